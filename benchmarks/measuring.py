@@ -1,0 +1,40 @@
+"""What every benchmark uses. A benchmark is a module `bench_*.py` whose `figures()` yields Figures."""
+
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Figure:
+    work: str
+    value: float
+    unit: str
+    peer: str = ""
+    """The peer or baseline, measured in the same run and the same unit."""
+    peer_value: float | None = None
+    note: str = ""
+
+    def __str__(self) -> str:
+        line = f"{self.work:<72} {self.value:>10.4g} {self.unit:<5}"
+        if self.peer_value is not None:
+            line += f" {self.value / self.peer_value:.3g} × {self.peer} ({self.peer_value:.4g} {self.unit})"
+        return f"{line}  {self.note}".rstrip()
+
+
+def seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """The median time of several runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def peak_gigabytes() -> float:
+    """The most memory that this process has held. Each benchmark module runs in a process of its own."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)

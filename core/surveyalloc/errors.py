@@ -1,0 +1,48 @@
+"""Errors that a user can act on."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+
+class SurveyError(Exception):
+    """A problem stated as a cause and a remedy.
+
+    `field` is the design field or reading option at fault, so that a page can show the message beside
+    its control. `nearest` is the closest value of that field that works, and `choices` maps the
+    description of each way to settle an ambiguity to the value of the field that does so.
+    """
+
+    def __init__(
+        self,
+        cause: str,
+        remedy: str = "",
+        *,
+        field: str | None = None,
+        found: Any = None,
+        nearest: Any = None,
+        choices: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(f"{cause} {remedy}".strip())
+        self.cause = cause
+        self.remedy = remedy
+        self.field = field
+        self.found = found
+        self.nearest = nearest
+        self.choices = dict(choices or {})
+
+
+class InputError(SurveyError):
+    """A table, file or setting is wrong."""
+
+
+class InfeasibleError(SurveyError):
+    """The input is valid, but no design satisfies it."""
+
+
+def listing(items: Iterable[object], most: int = 6, *, quote: bool = True) -> str:
+    """Name a few items in a sentence: "'a', 'b' and 3 more"."""
+    everything = list(items)
+    names = [f"'{str(item)[:80]}'" if quote else str(item) for item in everything[:most]]
+    if len(everything) > most:
+        names.append(f"{len(everything) - most:,} more")
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

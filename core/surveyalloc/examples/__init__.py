@@ -1,0 +1,1 @@
+"""The Swiss cantons and seeded synthetic populations, one module each."""

@@ -1,0 +1,1 @@
+"""Tables in; design files, projects and reports out."""

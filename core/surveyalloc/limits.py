@@ -1,0 +1,10 @@
+"""Sizes past which input is refused. All lie well above real use."""
+
+FILE_BYTES = 4 * 2**30
+UNPACKED_BYTES = 8 * 2**30
+ROWS = 50_000_000
+COLUMNS = 20_000
+DOMAINS = 20_000
+"""Estimation domains in one partition."""
+STRATA = 500_000
+TARGETS = 50_000

@@ -1,0 +1,67 @@
+"""What solving a design gives."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from surveyalloc.design import Design
+from surveyalloc.table import Table
+
+PRECISION_KEYS = ("partition", "domain", "variable")
+
+FREE, AT_MINIMUM, AT_MAXIMUM, TAKE_ALL = "free", "minimum", "maximum", "take-all"
+"""Values of an allocation's `bound` column."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """An allocation and the precision that it gives. Each method adds what is its own in a subclass.
+
+    A name that ends in `_real` belongs to the continuous optimum; the bare name belongs to the
+    whole-number design, and is absent where there is none. CVs are fractions.
+    """
+
+    design: Design
+    table: Table
+    """The rows that were used."""
+    allocation: pd.DataFrame
+    """Indexed by the user's label columns: `N`, `n_real`, `n`, `bound`, and the method's own."""
+    precision: pd.DataFrame
+    """Indexed by partition, domain and variable: `N`, `target`, `cv_real`, `cv`, and the method's own."""
+    summary: dict[str, Any]
+    """Plain numbers: `total`, `cost` and `max_cv` in both forms, `converged`, and the method's own."""
+    notices: tuple[str, ...]
+
+    @property
+    def whole(self) -> bool:
+        """Whether there is a whole-number design."""
+        return "cv" in self.precision.columns
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table by its file name, with the labels as leading columns."""
+        return {"allocation": flat(self.allocation), "precision": flat(self.precision)}
+
+    def __repr__(self) -> str:
+        suffix = "" if self.whole else "_real"
+        total, worst = self.summary[f"total{suffix}"], self.summary[f"max_cv{suffix}"]
+        return f"<{self.design.title}: sample {total:,.0f}, largest CV {worst:.2%}>"
+
+
+def flat(table: pd.DataFrame) -> pd.DataFrame:
+    """Labels as leading columns. A label column that bears a result column's name gains "_input"."""
+    return beside(table.index.to_frame(index=False), table.reset_index(drop=True))
+
+
+def beside(users: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
+    """The user's columns, then ours, row by row. Ours keep their names; a clashing one gains "_input"."""
+    taken = {*users.columns, *ours.columns}
+    renamed = {}
+    for name in users.columns.intersection(ours.columns):
+        renamed[name] = name
+        while renamed[name] in taken:
+            renamed[name] += "_input"
+        taken.add(renamed[name])
+    parts = [users.rename(columns=renamed), ours]
+    return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)

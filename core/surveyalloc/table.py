@@ -1,0 +1,332 @@
+"""Checked access to the columns of a user's table."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from surveyalloc import limits
+from surveyalloc.errors import InputError, listing
+from surveyalloc.labels import CROSS, WHOLE_POPULATION, as_label, folded, natural_order
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+T = TypeVar("T")
+
+_REMEMBERED = 64
+_YES = {"1", "true", "yes", "y", "t", "x"}
+_NO = {"0", "false", "no", "n", "f"}
+_MISSING_NUMBER = {"", "na", "n/a", "nan", "null", "none", ".", "..", "...", "-", "–", "#n/a"}
+
+
+class MissingValuesError(InputError):
+    """A column that the design uses has empty cells."""
+
+    def __init__(self, table: "Table", column: str, missing: Flags) -> None:
+        super().__init__(
+            f"Column '{column}' has no value in {table.rows(missing)}.",
+            'Fill in the values, or leave such rows out ("missing": "drop").',
+            field="missing",
+            choices={"Leave out rows with missing values": "drop"},
+        )
+        self.table = table
+        self.column = column
+        self.missing = missing
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """A division of the rows into domains, in the natural order of their labels."""
+
+    columns: tuple[str, ...]
+    codes: Ints
+    """For each row, the position of its domain."""
+    index: pd.Index
+    """The domains' labels, one level a column."""
+
+    @property
+    def name(self) -> str:
+        return CROSS.join(self.columns) or WHOLE_POPULATION
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return joined_labels(self.index)
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def sums(self, values: Floats | None = None) -> Floats:
+        """Each domain's total of `values`, or its number of rows."""
+        return np.bincount(self.codes, weights=values, minlength=len(self)).astype(float)
+
+
+def joined_labels(index: pd.Index) -> list[str]:
+    """One label for each entry of an index of one level or several."""
+    if isinstance(index, pd.MultiIndex):
+        return [CROSS.join(entry) for entry in index]
+    return list(index.tolist())
+
+
+class Table:
+    """A snapshot of a DataFrame that hands out checked columns and remembers what was derived from them.
+
+    `field` is always the design field that asked for the column. Arrays handed out are shared and
+    read-only. A page keeps one Table for as long as its data stays the same, so nothing is parsed twice.
+    """
+
+    def __init__(self, frame: pd.DataFrame, row_numbers: Ints | None = None) -> None:
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(
+                f"The data must be a pandas DataFrame, not {type(frame).__name__}.",
+                "Read a file with surveyalloc.read_table first.",
+                field="data",
+            )
+        if not 0 < len(frame) <= limits.ROWS:
+            raise InputError(
+                f"The table has {len(frame):,} rows.",
+                f"Give a table of 1 to {limits.ROWS:,} rows.",
+                field="data",
+            )
+        named_index = any(name is not None and name not in frame.columns for name in frame.index.names)
+        self.frame = frame.reset_index(drop=not named_index, allow_duplicates=True).rename(columns=str)
+        self._row_numbers = row_numbers
+        self._memory: OrderedDict[Hashable, Any] = OrderedDict()
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @property
+    def row_numbers(self) -> Ints:
+        """Each row's number in the table as it was given, from 1."""
+        return np.arange(1, len(self) + 1) if self._row_numbers is None else self._row_numbers
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """The value of `compute`, which must depend on nothing but this table and `key`."""
+        value = self._memory.pop(key) if key in self._memory else compute()
+        self._memory[key] = value
+        if len(self._memory) > _REMEMBERED:
+            self._memory.popitem(last=False)
+        return value
+
+    def rows(self, chosen: Flags) -> str:
+        """Name some rows in a sentence."""
+        numbers = self.row_numbers[chosen]
+        more = f" and {len(numbers) - 6:,} more" if len(numbers) > 6 else ""
+        named = ", ".join(map(str, numbers[:6])) + more if more else listing(numbers, quote=False)
+        return f"data row{'s' if len(numbers) > 1 else ''} {named}"
+
+    def subset(self, kept: Flags) -> "Table":
+        return Table(self.frame[kept], self.row_numbers[kept])
+
+    def has(self, name: str) -> bool:
+        return any(folded(column) == folded(name) for column in self.frame.columns)
+
+    def find(self, name: str, field: str) -> str:
+        """The table's own spelling of a column name."""
+        columns = list(self.frame.columns)
+        matches = [c for c in columns if c == name] or [c for c in columns if folded(c) == folded(name)]
+        if len(matches) == 1:
+            return str(matches[0])
+        if matches:
+            raise InputError(
+                f"The table has {len(matches)} columns named '{name}'.", "Rename all but one.", field=field
+            )
+        close = get_close_matches(name, columns, n=1)
+        hint = f"Did you mean '{close[0]}'? " if close else ""
+        raise InputError(
+            f"The table has no column '{name}'.",
+            f"{hint}Its columns are {listing(columns, 15)}.",
+            field=field,
+            found=name,
+            nearest=close[0] if close else None,
+        )
+
+    def numbers(
+        self,
+        name: str,
+        field: str,
+        *,
+        above: float | None = None,
+        at_least: float | None = None,
+        below: float | None = None,
+        at_most: float | None = None,
+        whole: bool = False,
+        allow_missing: bool = False,
+    ) -> Floats:
+        """A column as finite numbers within the given limits; NaN where missing, if that is allowed."""
+        column = self.find(name, field)
+        values = self.remember(("numbers", column), lambda: self._parsed(column, field))
+        if not allow_missing:
+            self._refuse_missing(column, np.isnan(values))
+        broken = _broken_rule(values, above, at_least, below, at_most, whole)
+        if broken:
+            wrong, rule = broken
+            found = float(values[wrong][0])
+            raise InputError(
+                f"Column '{column}' has {found:g} in {self.rows(wrong)}, but its values must be {rule}.",
+                "Correct the table, or choose another column.",
+                field=field,
+                found=found,
+            )
+        return values
+
+    def per_row(self, value: float | str, field: str, **rules: Any) -> Floats:
+        """A quantity given as one number or as a column name. `rules` are those of `numbers`."""
+        if isinstance(value, str):
+            return self.numbers(value, field, **rules)
+        rules.pop("allow_missing", None)
+        broken = _broken_rule(np.array([float(value)]), **rules)
+        if broken:
+            raise InputError(
+                f"'{field}' is {value:g}, but must be {broken[1]}.", "Change it.", field=field, found=value
+            )
+        return np.full(len(self), float(value))
+
+    def flags(self, name: str, field: str) -> Flags:
+        """A column of 1/0, true/false or yes/no."""
+        answers = self.partition([name], field, most=limits.ROWS)
+        words = [folded(label) for label in answers.labels]
+        unknown = np.array([word not in _YES | _NO for word in words])
+        if unknown.any():
+            first = int(unknown.argmax())
+            raise InputError(
+                f"Column '{answers.name}' has '{answers.labels[first]}' in "
+                f"{self.rows(answers.codes == first)}.",
+                "Use 1 for yes and 0 for no.",
+                field=field,
+                found=answers.labels[first],
+            )
+        return np.array([word in _YES for word in words])[answers.codes]
+
+    def partition(self, names: Sequence[str], field: str, *, most: int = limits.DOMAINS) -> Partition:
+        """The domains that crossing these columns forms. No columns give the whole population."""
+        columns = tuple(dict.fromkeys(self.find(name, field) for name in names))
+        partition = self.remember(("partition", columns), lambda: self._crossed(columns, field, most))
+        _refuse_identifier(partition.name, len(partition), most, field)
+        return partition
+
+    def keys(self, names: Sequence[str], field: str) -> pd.Index:
+        """Labels that tell the rows apart, in row order."""
+        partition = self.partition(names, field, most=limits.ROWS)
+        if len(partition) < len(self):
+            repeated = int((partition.sums() > 1).argmax())
+            label = partition.labels[repeated]
+            raise InputError(
+                f"The label '{label}' of '{partition.name}' stands in "
+                f"{self.rows(partition.codes == repeated)}, but each row needs its own.",
+                "Merge or rename those rows, or choose a column that tells them apart.",
+                field=field,
+                found=label,
+            )
+        return partition.index[partition.codes]
+
+    def _refuse_missing(self, column: str, missing: Flags) -> None:
+        if missing.any():
+            raise MissingValuesError(self, column, missing)
+
+    def _parsed(self, column: str, field: str) -> Floats:
+        series = self.frame[column]
+        if pd.api.types.is_numeric_dtype(series):
+            values = series.to_numpy(dtype=float, na_value=np.nan)
+        else:
+            values = self._parsed_text(column, field)
+        values = values.view()
+        values.flags.writeable = False
+        return values
+
+    def _parsed_text(self, column: str, field: str) -> Floats:
+        # The reader leaves a column as text where it could not tell what its numbers mean.
+        doubt = self.frame.attrs.get("doubts", {}).get(column)
+        if doubt:
+            raise InputError(**doubt)
+        codes, distinct = pd.factorize(self.frame[column])
+        texts = pd.Series([as_label(value) for value in distinct], dtype=object)
+        values = pd.to_numeric(texts, errors="coerce").to_numpy(dtype=float)
+        is_text = np.isnan(values) & ~texts.map(folded).isin(_MISSING_NUMBER).to_numpy(dtype=bool)
+        if is_text.any():
+            first = int(is_text.argmax())
+            raise InputError(
+                f"Column '{column}' should hold numbers, but has '{texts[first][:80]}' in "
+                f"{self.rows(codes == first)}.",
+                "Put a number there, or choose another column.",
+                field=field,
+                found=texts[first],
+            )
+        return np.append(values, np.nan)[codes]
+
+    def _crossed(self, columns: tuple[str, ...], field: str, most: int) -> Partition:
+        if not columns:
+            codes, index = np.zeros(len(self), dtype=np.int64), pd.Index([WHOLE_POPULATION], name="domain")
+        elif len(columns) == 1:
+            codes, index = self._labelled(columns[0], field, most)
+        else:
+            parts = [self.partition([column], field, most=most) for column in columns]
+            codes = parts[0].codes
+            for part in parts[1:]:
+                codes, _ = pd.factorize(codes * len(part) + part.codes, sort=True)
+            member = np.empty(codes.max() + 1, dtype=np.int64)
+            member[codes] = np.arange(len(self))
+            index = pd.MultiIndex(
+                levels=[part.index for part in parts],
+                codes=[part.codes[member] for part in parts],
+                names=columns,
+            )
+        codes.flags.writeable = False
+        return Partition(columns, codes, index)
+
+    def _labelled(self, column: str, field: str, most: int) -> tuple[Ints, pd.Index]:
+        codes, distinct = pd.factorize(self.frame[column])
+        _refuse_identifier(column, len(distinct), most, field)
+        if pd.api.types.is_integer_dtype(distinct):
+            order = np.argsort(distinct.to_numpy())
+            labels, ranks = distinct[order].astype(str).tolist(), np.argsort(order)
+        else:
+            texts = [as_label(value) for value in distinct.tolist()]
+            labels = sorted(set(texts) - {""}, key=lambda label: (natural_order(label), label))
+            position = {label: rank for rank, label in enumerate(labels)}
+            ranks = np.array([position.get(text, -1) for text in texts], dtype=np.int64)
+        codes = np.append(ranks, -1)[codes]
+        self._refuse_missing(column, codes < 0)
+        return codes, pd.Index(labels, name=column, dtype=str)
+
+
+def _refuse_identifier(name: str, count: int, most: int, field: str) -> None:
+    if count > most:
+        raise InputError(
+            f"'{name}' has {count:,} different values, and the limit here is {most:,}. "
+            "It looks like an identifier or a measurement.",
+            "Choose a column that puts the rows into groups, such as region or size class.",
+            field=field,
+            found=name,
+        )
+
+
+def _broken_rule(
+    values: Floats,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+    whole: bool = False,
+) -> tuple[Flags, str] | None:
+    """The values that break the first broken rule, and that rule in words."""
+    if np.isinf(values).any():
+        return np.isinf(values), "finite"
+    for limit, breaks, words in (
+        (above, np.less_equal, "above"),
+        (at_least, np.less, "at least"),
+        (below, np.greater_equal, "below"),
+        (at_most, np.greater, "at most"),
+    ):
+        if limit is not None and (wrong := breaks(values, limit)).any():
+            return wrong, f"{words} {limit:g}"
+    if whole and (wrong := np.abs(values - np.round(values)) > 1e-9).any():
+        return wrong, "whole numbers"
+    return None

@@ -1,0 +1,70 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from surveyalloc.errors import InputError
+from surveyalloc.labels import LabelFinder
+from surveyalloc.result import beside
+from surveyalloc.table import Table
+
+
+def table(**columns):
+    return Table(pd.DataFrame(columns))
+
+
+def test_columns_are_found_whatever_their_case_and_spaces():
+    assert table(**{" Pop  Size": [3, 4]}).numbers("pop size", "size").tolist() == [3, 4]
+
+
+def test_a_missing_column_names_the_nearest():
+    with pytest.raises(InputError, match="no column 'populaton'") as error:
+        table(population=[1]).numbers("populaton", "size")
+    assert (error.value.field, error.value.nearest) == ("size", "population")
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        (["1", "many"], "'many' in data row 2"),
+        (["1", None], "no value in data row 2"),
+        ([1, -2], "-2 in data row 2, but its values must be above 0"),
+        ([np.inf, 1], "finite"),
+    ],
+)
+def test_a_wrong_number_is_named_with_its_row(values, message):
+    with pytest.raises(InputError, match=message):
+        table(x=values).numbers("x", "size", above=0)
+
+
+def test_a_duplicate_label_is_named_with_its_rows():
+    with pytest.raises(InputError, match=r"'a' of 'area' stands in data rows 1 and 3"):
+        table(area=["a", "b", "a "]).keys(["area"], "area")
+
+
+def test_crossings_sort_naturally_and_skip_empty_cells():
+    crossing = table(a=["r10", "r2", "r2"], b=[1.0, 10.0, 2.0]).partition(["a", "b"], "domains")
+    assert crossing.labels == ["r2 × 2", "r2 × 10", "r10 × 1"]
+    assert crossing.codes.tolist() == [2, 1, 0]
+
+
+def test_an_identifier_is_refused_as_a_domain():
+    with pytest.raises(InputError, match="looks like an identifier"):
+        table(id=np.arange(30_000)).partition(["id"], "domains")
+
+
+def test_later_changes_to_the_frame_do_not_reach_the_table():
+    frame = pd.DataFrame({"x": [1.0, 2.0]})
+    snapshot = Table(frame)
+    frame.loc[0, "x"] = 9
+    assert snapshot.numbers("x", "size").tolist() == [1, 2]
+
+
+def test_labels_match_without_leading_zeros_only_where_that_is_unique():
+    assert LabelFinder(["01", "02"]).position(2) == 1
+    assert LabelFinder(["01", "001"]).position(1) is None
+    assert LabelFinder(["1.05"]).position("1.5") is None
+
+
+def test_result_columns_keep_their_names_beside_the_users():
+    joined = beside(pd.DataFrame({"n": [1], "n_input": [2]}), pd.DataFrame({"n": [3]}))
+    assert joined.iloc[0].to_dict() == {"n_input_input": 1, "n_input": 2, "n": 3}

@@ -1,0 +1,1 @@
+"""The dashboards, the server that shows them, and the command line."""
