@@ -79,7 +79,8 @@ def maximise(
 
     `ceiling` is the largest cost within the bounds: a dual value above it proves that nothing is feasible.
     """
-    multipliers, response, damping, steps = start, problem.respond(start), 1e-2, 0
+    multipliers, response, steps = start, problem.respond(start), 0
+    damping = np.full(len(start), 1e-2)
     while not (converged := _is_optimal(response, multipliers, tolerance)) and steps < most_steps:
         if _value(response, multipliers) > ceiling * (1 + tolerance):
             break
@@ -87,7 +88,7 @@ def maximise(
         advance = _advance(problem, response, multipliers, damping)
         if advance is None:
             break
-        multipliers, response, damping = advance
+        multipliers, response = advance
         steps += 1
     return Ascent(response, multipliers, _value(response, multipliers), converged, steps)
 
@@ -108,32 +109,40 @@ def _is_optimal(response: Response, multipliers: Floats, tolerance: float) -> bo
 
 
 def _advance(
-    problem: Lagrangian[R], response: R, multipliers: Floats, damping: float
-) -> tuple[Floats, R, float] | None:
-    """One Levenberg-Marquardt step that raises the dual, with the damping for the next; None if stuck."""
+    problem: Lagrangian[R], response: R, multipliers: Floats, damping: Floats
+) -> tuple[Floats, R] | None:
+    """One Levenberg-Marquardt step that raises the dual, or None if stuck. Updates `damping`.
+
+    Each multiplier has its own damping, so that one erratic target does not hold back the others.
+    """
     rows = np.flatnonzero((multipliers > 0) | (response.residuals > -_MARGIN))
     hessian, diagonal = problem.curvature(response, rows)
     unit = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
     hessian = _scaled(hessian, unit)
-    slope = response.residuals[rows] + _MARGIN
+    slope = (response.residuals[rows] + _MARGIN) * unit
     floor = -multipliers[rows] / unit
-    while damping < 1e12:
-        step = _bounded_step(hessian, slope * unit, floor, damping)
-        predicted = step @ (slope * unit - 0.5 * (hessian @ step))
-        if predicted > 0:
-            trial = multipliers.copy()
-            trial[rows] = (step - floor) * unit
-            outcome = problem.respond(trial)
-            if np.isfinite(outcome.residuals).all():
-                change = step * unit
-                if predicted > 1e-10 * (abs(response.cost) + multipliers.sum()):
-                    gain = _value(outcome, trial) - _value(response, multipliers) + _MARGIN * change.sum()
-                else:  # the difference of values drowns in rounding; the trapezoid rule does not
-                    gain = change @ (slope + outcome.residuals[rows] + _MARGIN) / 2
-                if gain > 1e-3 * predicted:
-                    factor = 0.1 if gain > 0.7 * predicted else 1 if gain > 0.25 * predicted else 3
-                    return trial, outcome, max(damping * factor, _LEAST_DAMPING)
-        damping *= 8
+    for _ in range(60):
+        step = _bounded_step(hessian, slope, floor, damping[rows])
+        expected_slope = slope - hessian @ step
+        predicted = step @ (slope + expected_slope) / 2
+        trial = multipliers.copy()
+        trial[rows] = (step - floor) * unit
+        outcome = problem.respond(trial)
+        if not (predicted > 0 and np.isfinite(outcome.residuals).all()):
+            damping[rows] *= 8
+            continue
+        new_slope = (outcome.residuals[rows] + _MARGIN) * unit
+        if predicted > 1e-10 * (abs(response.cost) + multipliers.sum()):
+            gain = _value(outcome, trial) - _value(response, multipliers) + _MARGIN * (step @ unit)
+        else:  # the difference of values drowns in rounding; the trapezoid rule does not
+            gain = step @ (slope + new_slope) / 2
+        overshoot = step * (expected_slope - new_slope)
+        erratic = overshoot >= 0.1 * overshoot.max()
+        if gain > 1e-3 * predicted:
+            factor = 0.1 if gain > 0.7 * predicted else np.where(erratic, 2, 0.3)
+            damping[rows] = np.maximum(damping[rows] * factor, _LEAST_DAMPING)
+            return trial, outcome
+        damping[rows] *= np.where(erratic, 10, 2)
     return None
 
 
@@ -145,7 +154,7 @@ def _scaled(hessian: Any, unit: Floats) -> Any:
     return (hessian.toarray() if sparse.issparse(hessian) else hessian) * unit * unit[:, None]
 
 
-def _bounded_step(hessian: Any, slope: Floats, floor: Floats, damping: float) -> Floats:
+def _bounded_step(hessian: Any, slope: Floats, floor: Floats, damping: Floats) -> Floats:
     """Maximise slope·s - s'(H + damping)s/2 over s >= floor, by a few rounds of an active-set method."""
     held = slope < floor * (hessian.diagonal() + damping)
     best, best_gain = np.zeros_like(slope), 0.0
@@ -163,7 +172,7 @@ def _bounded_step(hessian: Any, slope: Floats, floor: Floats, damping: float) ->
     return best
 
 
-def _solved(hessian: Any, damping: float, slope: Floats, guess: Floats, free: Flags) -> Floats:
+def _solved(hessian: Any, damping: Floats, slope: Floats, guess: Floats, free: Flags) -> Floats:
     """`guess` with its free entries moved to where the damped model is flat."""
     rest = np.where(free, slope - hessian @ guess - damping * guess, 0)
     if sparse.issparse(hessian):
@@ -171,14 +180,14 @@ def _solved(hessian: Any, damping: float, slope: Floats, guess: Floats, free: Fl
     step = guess.copy()
     if free.any():
         block = hessian[free][:, free]
-        block[np.diag_indices_from(block)] += damping
+        block[np.diag_indices_from(block)] += damping[free]
         _, change, failed = dposv(block.T, rest[free], lower=True, overwrite_a=True)
         if not failed:
             step[free] += change
     return step
 
 
-def _conjugate_gradients(hessian: Any, damping: float, rest: Floats, free: Flags) -> Floats:
+def _conjugate_gradients(hessian: Any, damping: Floats, rest: Floats, free: Flags) -> Floats:
     """A rough solution on the free entries. scipy's routine spends longer on its set-up than this runs."""
     inverse_diagonal = free / (hessian.diagonal() + damping)
     change, direction = np.zeros_like(rest), rest * inverse_diagonal
