@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
+from threading import Lock
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,6 +22,7 @@ Flags = NDArray[np.bool_]
 T = TypeVar("T")
 
 _REMEMBERED = 64
+_MEMORY_LOCK = Lock()
 _YES = {"1", "true", "yes", "y", "t", "x"}
 _NO = {"0", "false", "no", "n", "f"}
 _MISSING_NUMBER = {"", "na", "n/a", "nan", "null", "none", ".", "..", "...", "-", "–", "#n/a"}
@@ -109,10 +111,16 @@ class Table:
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """The value of `compute`, which must depend on nothing but this table and `key`."""
-        value = self._memory.pop(key) if key in self._memory else compute()
-        self._memory[key] = value
-        if len(self._memory) > _REMEMBERED:
-            self._memory.popitem(last=False)
+        # A page solves in one thread while it reads in another. At worst both compute the value.
+        with _MEMORY_LOCK:
+            if key in self._memory:
+                self._memory.move_to_end(key)
+                return self._memory[key]
+        value = compute()
+        with _MEMORY_LOCK:
+            self._memory[key] = value
+            if len(self._memory) > _REMEMBERED:
+                self._memory.popitem(last=False)
         return value
 
     def rows(self, chosen: Flags) -> str:
