@@ -1,0 +1,22 @@
+"""Serves the notebooks with Voilà. Kernels import `links` from here, so this file imports nothing heavy."""
+
+__all__ = ["serve"]
+
+
+def serve(
+    notebook: str | None = None,
+    *,
+    host: str = "127.0.0.1",
+    port: int | None = None,
+    token: str | None = None,
+    open_browser: bool = True,
+) -> None:
+    """Serve the workbench, print its address, and return when interrupted.
+
+    `notebook` is the name of one page or the path of a notebook, which is then all that is served.
+    Without a `port` the first free one from 8866 is taken. Without a `token` a random one is made.
+    """
+    from .running import run
+    from .settings import Settings
+
+    run(Settings.checked(notebook, host=host, port=port, token=token), open_browser=open_browser)

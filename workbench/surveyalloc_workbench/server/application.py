@@ -1,0 +1,124 @@
+"""Voilà, configured here alone: it reads no configuration file and loads no server extension."""
+
+import logging
+import math
+import os
+import secrets
+from pathlib import Path
+from typing import Any
+
+import tornado.web
+from jupyter_server.auth.login import LoginFormHandler
+from jupyter_server.base.handlers import Template404
+from traitlets.config import Config
+from voila.app import Voila
+from voila.configuration import VoilaConfiguration
+
+from .handlers import LeavingHandler, OwnKernelOnly, PageHandler
+from .kernels import OwnedKernels, OwnPython, one_blas_thread
+from .links import NOTEBOOKS_URL
+from .settings import Settings
+
+JUPYTER_DATA = Path(__file__).parent / "jupyter"
+"""Holds the template, laid out as a Jupyter data folder."""
+
+KEPT_ROUTES = ("api/kernels/", "voila/templates/", "voila/static/", "voila/labextensions/")
+"""Of Voilà's routes, those for one kernel and for scripts. The rest serve files or listings."""
+
+SECONDS_BEFORE_PREHEATING = 6
+"""The next visitor's kernel would otherwise take the processor from the page that is being drawn."""
+
+OPEN_SECONDS_WHEN_SHARED = 24 * 3600
+LONGEST_SOCKET_FOLDER = 50
+"""The path of a Unix socket has at most 103 bytes, and a kernel's name takes half of them."""
+
+
+def build_application(settings: Settings, port: int, scratch: str) -> tornado.web.Application:
+    """Must be called in a running event loop, on which it starts to preheat a kernel."""
+    notebooks, base = settings.notebooks, settings.base_url
+    voila = Voila(
+        config=_configuration(settings, scratch),
+        log_level=logging.ERROR,
+        notebook_path=str(notebooks.folder / notebooks.home),
+        base_url=base,
+        port=port,
+        token=settings.token,
+        authorizer_class=OwnKernelOnly,
+    )
+    voila.connection_dir = scratch
+    voila.voila_configuration = VoilaConfiguration(parent=voila)
+    voila.setup_template_dirs()
+
+    options = voila.init_settings()
+    public_host = [settings.public_url.hostname] if settings.public_url else []
+    options |= {
+        # Refusing other names stops a hostile web page from reaching loopback by rebinding its own name.
+        "allow_remote_access": not settings.on_loopback,
+        "local_hostnames": ["localhost", *public_host],
+        "jinja2_env": options["voila_jinja2_env"],
+        "default_handler_class": Template404,
+        "log_function": lambda handler: None,  # An access log would hold the token.
+    }
+    voila.app = tornado.web.Application(**options)
+
+    page = {
+        "notebooks": notebooks,
+        "template_paths": voila.template_paths,
+        "config": voila.config,
+        "voila_configuration": voila.voila_configuration,
+    }
+    routes: list[Any] = [
+        *(route for route in voila.init_handlers() if route[0].removeprefix(base).startswith(KEPT_ROUTES)),
+        (f"{base}voila/api/shutdown/(?P<kernel_id>[\\w-]+)", LeavingHandler),
+        (f"{base}voila/render/(.*)", PageHandler, page),
+        (f"{base}login", LoginFormHandler),
+        (base, PageHandler, page),
+    ]
+    if base != "/":
+        routes.append((base.rstrip("/"), tornado.web.RedirectHandler, {"url": base}))
+    voila.app.add_handlers(".*$", routes)
+    return voila.app
+
+
+def _configuration(settings: Settings, scratch: str) -> Config:
+    # Any user of the machine can listen to a kernel's TCP port, but not to a socket in a private folder.
+    private_sockets = os.name == "posix" and len(os.fsencode(scratch)) <= LONGEST_SOCKET_FOLDER
+    https = settings.public_url is not None and settings.public_url.scheme == "https"
+    environment = {
+        **one_blas_thread(),
+        NOTEBOOKS_URL: f"{settings.base_url}voila/render/" if settings.notebooks.others else "",
+        "IPYTHONDIR": scratch,  # So that no personal start-up script runs.
+    }
+    return Config(
+        VoilaConfiguration=Config(
+            template="surveyalloc",
+            allow_template_override="NO",
+            allow_theme_override="NO",
+            preheat_kernel=True,
+            multi_kernel_manager_class=OwnedKernels,
+            kernel_spec_manager_class=OwnPython,
+            language_kernel_mapping={"": "python3"},
+        ),
+        VoilaKernelManager=Config(fill_delay=SECONDS_BEFORE_PREHEATING),
+        VoilaExecutor=Config(
+            cell_error_instruction="The terminal that runs surveyalloc shows the cause.",
+            startup_timeout=300,  # A whole class may arrive at once on a small machine.
+        ),
+        OwnPython=Config(environment=environment),
+        OwnedKernels=Config(
+            disconnected_seconds=settings.idle_seconds,
+            open_seconds=max(OPEN_SECONDS_WHEN_SHARED, settings.idle_seconds)
+            if settings.shared
+            else math.inf,
+            cull_idle_timeout=math.ceil(settings.idle_seconds),
+            cull_interval=math.ceil(min(30, settings.idle_seconds / 4)),
+        ),
+        KernelManager=Config(transport="ipc" if private_sockets else "tcp"),
+        # A restarted kernel would be empty, behind a page that looks alive.
+        KernelRestarter=Config(restart_limit=0),
+        # The limit drops messages silently, which leaves a page showing old numbers.
+        ZMQChannelsWebsocketConnection=Config(limit_rate=False),
+        IdentityProvider=Config(cookie_options={"samesite": "Lax"}, secure_cookie=https),
+        # Signatures go unused, and would be written to the home folder.
+        NotebookNotary=Config(db_file=":memory:", secret=secrets.token_bytes(32), data_dir=scratch),
+    )

@@ -1,0 +1,71 @@
+"""What the server answers, and to whom."""
+
+from functools import cached_property
+from typing import Any
+from urllib.parse import urlencode
+
+from jupyter_server.auth.authorizer import Authorizer
+from jupyter_server.auth.decorator import authorized
+from jupyter_server.auth.identity import User
+from jupyter_server.base.handlers import APIHandler, JupyterHandler
+from tornado.web import HTTPError, authenticated
+from voila.handler import VoilaHandler
+
+from .kernels import Visit
+from .notebooks import Notebooks
+
+
+class OwnKernelOnly(Authorizer):
+    """The token is shared, but the login cookie names one browser, and a kernel answers only to that one."""
+
+    def is_authorized(self, handler: JupyterHandler, user: User, action: str, resource: str) -> bool:
+        owners = handler.settings["kernel_manager"].owners
+        return owners.get(handler.path_kwargs.get("kernel_id")) == user.username
+
+
+class PageHandler(VoilaHandler):
+    def initialize(self, notebooks: Notebooks, **options: Any) -> None:
+        super().initialize(**options)
+        self.notebooks = notebooks
+        self.visitor_left = False
+
+    @cached_property
+    def kernel_manager(self) -> Visit:
+        return Visit(self.settings["kernel_manager"], self.current_user.username)
+
+    @authenticated
+    async def get(self, path: str | None = None) -> None:
+        if path is not None and path not in self.notebooks.others:
+            raise HTTPError(404)
+        if "token" in self.request.query_arguments:
+            # The cookie is set by now. Keep the token off a projected address bar, and out of the kernel.
+            rest = {name: values for name, values in self.request.query_arguments.items() if name != "token"}
+            self.redirect(f"{self.request.path}?{urlencode(rest, doseq=True)}".removesuffix("?"))
+            return
+        visit = self.kernel_manager
+        try:
+            async for html in self.get_generator(path or self.notebooks.home):
+                if not self.visitor_left:
+                    self.write(html)
+                    self.flush()
+        finally:
+            if visit.kernel_id and self.visitor_left:
+                await visit.end(visit.kernel_id)
+            elif visit.kernel_id:
+                visit.await_browser(visit.kernel_id)
+
+    def on_connection_close(self) -> None:
+        self.visitor_left = True
+
+
+class LeavingHandler(APIHandler):
+    """Ends a kernel when its page is closed. Voilà's own handler would end anyone's."""
+
+    auth_resource = "kernels"
+
+    @authenticated
+    @authorized
+    async def post(self, kernel_id: str) -> None:
+        await self.settings["kernel_manager"].end(kernel_id)
+        self.set_status(204)
+        self.finish()

@@ -1,0 +1,85 @@
+"""Starting the server, saying where it is, and stopping it with nothing left behind."""
+
+import asyncio
+import logging
+import os
+import signal
+import socket
+import tempfile
+import threading
+import webbrowser
+from typing import Any
+
+from tornado.httpserver import HTTPServer
+
+from .application import JUPYTER_DATA, build_application
+from .settings import TOKEN, Settings
+
+
+def run(settings: Settings, *, open_browser: bool) -> None:
+    sockets = settings.listen()
+    os.environ.pop(TOKEN, None)  # Kernels inherit the environment.
+    # Voilà finds templates by this path alone. The installed copy would be stale in a checkout.
+    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(JUPYTER_DATA), os.getenv("JUPYTER_PATH")]))
+    # Tornado remarks on refused requests and on Jupyter's ping settings; neither is the user's concern.
+    logging.getLogger("tornado.general").setLevel(logging.ERROR)
+    with (
+        tempfile.TemporaryDirectory(prefix="surveyalloc-", ignore_cleanup_errors=True) as scratch,
+        # ZeroMQ cannot use the loop that is the default on Windows.
+        asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
+    ):
+        asyncio.set_event_loop(runner.get_loop())
+        runner.run(_serve(settings, sockets, scratch, open_browser))
+
+
+async def _serve(settings: Settings, sockets: list[socket.socket], scratch: str, open_browser: bool) -> None:
+    stopping = _stop_on_signals()
+    port = sockets[0].getsockname()[1]
+    application = build_application(settings, port, scratch)
+    kernels = application.settings["kernel_manager"]
+    server = HTTPServer(application)
+    try:
+        # Once its process exists, the first visitor gets the preheated kernel instead of racing it.
+        await asyncio.gather(*kernels._pools[settings.notebooks.home])
+        server.add_sockets(sockets)
+        print(_announcement(settings, port), flush=True)
+        if open_browser:
+            threading.Thread(target=webbrowser.open, args=[settings.local_url(port)], daemon=True).start()
+        await stopping.wait()
+    finally:
+        server.stop()
+        await _stop_kernels(kernels)
+    print("surveyalloc has stopped.", flush=True)
+
+
+def _announcement(settings: Settings, port: int) -> str:
+    lines = ["surveyalloc is running at", "", f"    {settings.visitors_url(port)}", ""]
+    if settings.visitors_url(port) != settings.local_url(port):
+        lines += ["or, on this machine,", "", f"    {settings.local_url(port)}", ""]
+    if not settings.on_loopback:
+        lines.append("Anyone with this address can use it. It is not encrypted: keep to a network you trust.")
+    return "\n".join([*lines, "Press Ctrl-C to stop."])
+
+
+def _stop_on_signals() -> asyncio.Event:
+    """Ctrl-C, a service manager and a closed terminal all ask for the same orderly stop."""
+    stopping = asyncio.Event()
+    loop = asyncio.get_running_loop()
+    if os.name == "posix":
+        hang_up = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]  # nohup
+        for number in (signal.SIGINT, signal.SIGTERM, *hang_up):
+            loop.add_signal_handler(number, stopping.set)
+    else:
+        signal.signal(signal.SIGINT, lambda *_: loop.call_soon_threadsafe(stopping.set))
+    return stopping
+
+
+async def _stop_kernels(kernels: Any) -> None:
+    # Pages that are still being prepared would report the death of their kernels as errors.
+    kernels.log.disabled = True
+    asyncio.get_running_loop().set_exception_handler(lambda loop, context: None)
+    for pool in kernels._pools.values():
+        for preheating in pool:
+            preheating.cancel()
+    kernels._pools.clear()
+    await kernels.shutdown_all(now=True)
