@@ -4,6 +4,7 @@ FILE_BYTES = 4 * 2**30
 UNPACKED_BYTES = 8 * 2**30
 ROWS = 50_000_000
 COLUMNS = 20_000
+CELLS = 1_000_000_000
 DOMAINS = 20_000
 """Estimation domains in one partition."""
 STRATA = 500_000

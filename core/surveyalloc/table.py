@@ -200,7 +200,7 @@ class Table:
     def flags(self, name: str, field: str) -> Flags:
         """A column of 1/0, true/false or yes/no."""
         answers = self.partition([name], field, most=limits.ROWS)
-        words = [folded(label) for label in answers.labels]
+        words = [folded(self._code(answers.name, label)) for label in answers.labels]
         unknown = np.array([word not in _YES | _NO for word in words])
         if unknown.any():
             first = int(unknown.argmax())
@@ -235,6 +235,10 @@ class Table:
             )
         return partition.index[partition.codes]
 
+    def _code(self, column: str, label: str) -> str:
+        """The number behind a value label of SPSS, Stata or SAS; any other text as it is."""
+        return as_label(self.frame.attrs.get("codes", {}).get(column, {}).get(label, label))
+
     def _refuse_missing(self, column: str, missing: Flags) -> None:
         if missing.any():
             raise MissingValuesError(self, column, missing)
@@ -253,9 +257,9 @@ class Table:
         # The reader leaves a column as text where it could not tell what its numbers mean.
         doubt = self.frame.attrs.get("doubts", {}).get(column)
         if doubt:
-            raise InputError(**doubt)
+            raise InputError(**{"field": field, **doubt})
         codes, distinct = pd.factorize(self.frame[column])
-        texts = pd.Series([as_label(value) for value in distinct], dtype=object)
+        texts = pd.Series([self._code(column, as_label(value)) for value in distinct], dtype=object)
         values = pd.to_numeric(texts, errors="coerce").to_numpy(dtype=float)
         is_text = np.isnan(values) & ~texts.map(folded).isin(_MISSING_NUMBER).to_numpy(dtype=bool)
         if is_text.any():
