@@ -1,0 +1,74 @@
+"""What drawing gives."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from surveyalloc.errors import InputError
+from surveyalloc.labels import as_label
+from surveyalloc.result import beside
+from surveyalloc.table import Floats, Ints, Table
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sample:
+    """The units that go to the field."""
+
+    seed: int
+    units: pd.DataFrame
+    """A row for each selected unit: the user's columns, then `stratum`, `pi`, `weight` and the like."""
+    notices: tuple[str, ...] = ()
+    imbalance: pd.DataFrame | None = None
+    """Multi-way designs: `planned`, `drawn` and `difference`, indexed by partition and planned domain."""
+    _marked: Callable[[], dict[str, pd.DataFrame]] = field(default=dict)
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Flat tables by file name, which replace or add to those of the result."""
+        tables = {"sample": self.units, **self._marked()}
+        if self.imbalance is not None:
+            tables["imbalance"] = self.imbalance.reset_index()
+        return tables
+
+    def __repr__(self) -> str:
+        return f"<Sample of {len(self.units):,} units, seed {self.seed}>"
+
+
+def listed(users: pd.DataFrame, rows: Ints, ours: Mapping[str, ArrayLike]) -> pd.DataFrame:
+    """Some of the user's rows beside our columns. A label column that they have already is not repeated."""
+    chosen, added = users.iloc[rows], pd.DataFrame(ours)
+    repeated = [
+        name
+        for name in added.select_dtypes(exclude="number")
+        if list(chosen.columns).count(name) == 1 and list(map(as_label, chosen[name])) == added[name].tolist()
+    ]
+    return beside(chosen, added.drop(columns=repeated))
+
+
+def marked(table: pd.DataFrame, rows: Ints, weights: ArrayLike) -> pd.DataFrame:
+    """A table of the whole frame with `selected` and `weight`, which are 0 outside the sample."""
+    selected, weight = np.zeros(len(table), dtype=np.int64), np.zeros(len(table))
+    selected[rows], weight[rows] = 1, weights
+    return beside(table, pd.DataFrame({"selected": selected, "weight": weight}))
+
+
+def answers(table: Table, name: str, field: str) -> Floats:
+    """A column of numbers that an estimator needs for every row."""
+    values = table.numbers(name, field, allow_missing=True)
+    if np.isnan(values).any():
+        raise InputError(
+            f"Column '{name}' has no value in {table.rows(np.isnan(values))}.",
+            "Fill in the values. In a sample, you may instead remove those rows and adjust the weights.",
+            field=field,
+        )
+    return values
+
+
+def columns_of(table: Table, names: Sequence[str], field: str = "covariates") -> Floats:
+    """Rows × columns of numbers."""
+    names = [names] if isinstance(names, str) else names
+    return np.array([answers(table, name, field) for name in names]).reshape(-1, len(table)).T

@@ -1,0 +1,139 @@
+"""What the designs with simple random sampling in strata share: the draw, and its errors in simulation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from surveyalloc import limits
+from surveyalloc.errors import InputError
+from surveyalloc.result import Result
+from surveyalloc.sampling.sample import Sample, listed, marked
+from surveyalloc.sampling.schemes import Listing, simple_random, starts_of
+from surveyalloc.sampling.seeds import DRAW, stream
+from surveyalloc.table import Floats, Ints, Partition, joined_labels
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+VALUES_USED = {
+    "frame": "The frame's own values were used",
+    "model": "Normal values were generated for each sample from the {}",
+}
+NUMBERED = (
+    "The table lists no units, so the sample gives their numbers: 'unit' counts from 1 within each {}. "
+    "Fix the order of each list before you look the numbers up."
+)
+
+
+def countable(sizes: Floats, takes: Ints) -> tuple[Ints, list[str]]:
+    """Population sizes as whole numbers, and a notice if they were not."""
+    if takes.sum() > limits.ROWS:
+        raise InputError(
+            f"The sample has {takes.sum():,} units, and the limit for drawing is {limits.ROWS:,}.",
+            "Lower the sample size.",
+        )
+    whole = np.maximum(np.round(sizes).astype(np.int64), takes)
+    if np.allclose(whole, sizes, rtol=0, atol=1e-9):
+        return whole, []
+    return whole, ["Some population sizes are not whole numbers, and were rounded to draw from them."]
+
+
+def sizes_and_takes(result: Result) -> tuple[Ints, Ints, list[str]]:
+    takes = result.allocation["n"].to_numpy(dtype=np.int64)
+    sizes, notices = countable(result.allocation["N"].to_numpy(dtype=float), takes)
+    return sizes, takes, notices
+
+
+def draw_strata(result: Result, seed: int, stratum_of_unit: Ints | None) -> Sample:
+    """A sample from the strata of `result.allocation`: rows of a unit frame, or else units' numbers."""
+    (sizes, takes, notices), rng = sizes_and_takes(result), stream(seed, DRAW)
+    labels = np.array(joined_labels(result.allocation.index), dtype=object)
+
+    def described(stratum: Ints) -> dict[str, np.ndarray]:
+        size, take = sizes[stratum], takes[stratum]
+        return {"stratum": labels[stratum], "stratum_size": size, "pi": take / size, "weight": size / take}
+
+    if stratum_of_unit is None:
+        rows = np.repeat(np.arange(len(sizes)), takes)
+        units = listed(
+            result.table.frame, rows, {"unit": simple_random(sizes, takes, rng) + 1, **described(rows)}
+        )
+        return Sample(seed=seed, units=units, notices=(NUMBERED.format("stratum"), *notices))
+    rows = np.sort(Listing(stratum_of_unit, len(sizes)).draw(np.arange(len(sizes)), takes, rng))
+    ours = described(stratum_of_unit[rows])
+    return Sample(
+        seed=seed,
+        units=listed(result.table.frame, rows, ours),
+        _marked=lambda: {"units": marked(result.tables["units"], rows, ours["weight"])},
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class FrameValues:
+    """The units' own values, measured from their stratum's mean."""
+
+    listing: Listing
+    deviations: Floats
+    """Variables × units."""
+
+    @classmethod
+    def of(cls, stratum: Ints, means: Floats, values: Floats) -> "FrameValues":
+        """`means` is strata × variables, and `values` variables × units."""
+        return cls(Listing(stratum, len(means)), values - means.T[:, stratum])
+
+    def mean_errors(self, strata: Ints, takes: Ints, rng: np.random.Generator) -> Floats:
+        """Sample mean less population mean, for a sample from each of `strata` and each variable."""
+        rows = self.listing.draw(strata, takes, rng)
+        return (np.add.reduceat(self.deviations.take(rows, axis=1), starts_of(takes), axis=1) / takes).T
+
+
+@dataclass(frozen=True, eq=False)
+class ModelValues:
+    """Normal values for the sampled units. Those of all other units enter only through their sum."""
+
+    sizes: Ints
+    sd: Floats
+    """Strata × variables."""
+
+    def mean_errors(self, strata: Ints, takes: Ints, rng: np.random.Generator) -> Floats:
+        sizes, variables = self.sizes[strata], self.sd.shape[1]
+        sampled = np.add.reduceat(rng.standard_normal((variables, takes.sum())), starts_of(takes), axis=1)
+        others = np.sqrt(sizes - takes) * rng.standard_normal(sampled.shape)
+        return (sampled / takes - (sampled + others) / sizes).T * self.sd[strata]
+
+
+@dataclass(frozen=True, eq=False)
+class StratifiedExperiment:
+    """Each stratum's total is estimated by its size times the mean of its respondents."""
+
+    values: FrameValues | ModelValues
+    takes: Ints
+    response: Floats
+    expansion: Floats
+    """Strata × variables: what turns the error of a stratum's mean into that of its total."""
+    domains: "csr_array"
+    """Domains × strata."""
+
+    @property
+    def work(self) -> int:
+        return (int(self.takes.sum()) + self.domains.shape[0]) * self.expansion.shape[1]
+
+    def errors(self, rng: np.random.Generator, count: int) -> Floats:
+        sampled = np.flatnonzero(self.takes)
+        strata = np.tile(sampled, count)
+        # Respondents to a simple random sample are a smaller simple random sample.
+        respondents = np.maximum(rng.binomial(self.takes[strata], self.response[strata]), 1)
+        errors = self.values.mean_errors(strata, respondents, rng) * self.expansion[strata]
+        domains = self.domains[:, sampled]
+        return np.array([(domains @ replicate).ravel() for replicate in np.split(errors, count)])
+
+
+def membership(partitions: Sequence[Partition]) -> "csr_array":
+    """Domains × rows: 1 where the row lies in the domain. The partitions follow one another."""
+    from scipy.sparse import csr_array, vstack
+
+    rows = np.arange(len(partitions[0].codes))
+    blocks = [csr_array((np.ones(len(rows)), (p.codes, rows)), shape=(len(p), len(rows))) for p in partitions]
+    return vstack(blocks, format="csr")
