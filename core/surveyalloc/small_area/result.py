@@ -130,8 +130,8 @@ def _remarks(problem: Problem, n: Floats) -> list[str]:
         )
     if not problem.rho.all():
         notices.append(
-            f"The intra-class correlation is 0 in {problem.named(problem.rho == 0)}. The model then takes the "
-            "synthetic estimate to be exact, and shows an RRMSE of 0 whatever the sample."
+            f"The intra-class correlation is 0 in {problem.named(problem.rho == 0)}. The model then takes "
+            "the synthetic estimate to be exact, and shows an RRMSE of 0 whatever the sample."
         )
     if design.max_rrmse is not None and design.max_rrmse >= 1:
         notices.append(f"The RRMSE cap is {design.max_rrmse:.0%}. It is a fraction: 0.08 means 8%.")

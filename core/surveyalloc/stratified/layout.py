@@ -1,0 +1,71 @@
+"""The column names of R2BEAT and SamplingStrata."""
+
+import re
+from typing import Any
+
+from surveyalloc.errors import InputError, listing
+from surveyalloc.labels import folded
+from surveyalloc.stratified.design import Stratified
+from surveyalloc.table import Table
+
+
+def r_layout(table: Table) -> dict[str, Any] | None:
+    """The column settings of `Stratified` for a strata file of the R packages; None for any other table.
+
+    Columns M1 and S1 are the mean and deviation of variable V1, and so on. A file that lacks a column gives
+    settings that name it, so that solving says which.
+    """
+    means, sds, domains = (_numbered(table, prefix) for prefix in ("m", "s", "dom"))
+    label = _spelling(table, "STRATUM") or _spelling(table, "STRATO")
+    if not (means and sds) and not (label and (means or sds)):
+        return None
+    stratum = [label or "STRATUM"]
+    # SamplingStrata forms strata within each domain, so the same label may stand in several.
+    per_domain = label and len(domains) == 1 and (folded(label) == "strato" or table.has("X1"))
+    if per_domain and table.frame[label].duplicated().any():
+        stratum = [*domains.values(), *stratum]
+    numbers = sorted({*means, *sds})
+    return {
+        "stratum": tuple(stratum),
+        "size": _spelling(table, "N") or "N",
+        "variables": tuple(f"V{number}" for number in numbers),
+        "mean": {f"V{number}": means.get(number, f"M{number}") for number in numbers},
+        "sd": {f"V{number}": sds.get(number, f"S{number}") for number in numbers},
+        "domains": tuple((domains[number],) for number in sorted(domains)),
+        "cost": _spelling(table, "COST"),
+        "take_all": _spelling(table, "CENS"),
+    }
+
+
+def with_columns(design: Stratified, table: Table) -> tuple[Stratified, list[str]]:
+    """The design with the R packages' columns filled in if it names none of its own, and notices."""
+    if design.variables or design.mean is not None or design.sd is not None:
+        return design, []
+    layout = r_layout(table)
+    if layout is None:
+        raise InputError(
+            "The design does not say which columns to use, and the table does not have those of R2BEAT or "
+            f"SamplingStrata (STRATUM, N, M1, S1, DOM1…). It has {listing(table.frame.columns, 15)}.",
+            "For a table of strata give 'stratum', 'size', 'mean' and 'sd'; "
+            "for a frame of units give 'stratum' and 'variables'.",
+            field="variables",
+        )
+    unset = {field: value for field, value in layout.items() if getattr(design, field) in (None, ())}
+    shuffled = [p.upper() for p in ("m", "s", "dom") if list(found := _numbered(table, p)) != sorted(found)]
+    notices = [
+        f"The columns {prefix}1, {prefix}2… are not in that order. They were paired by name; "
+        "R2BEAT and SamplingStrata pair by position, and may give another answer."
+        for prefix in shuffled
+    ]
+    return design.replace(**unset), notices
+
+
+def _spelling(table: Table, name: str) -> str | None:
+    return table.find(name, "data") if table.has(name) else None
+
+
+def _numbered(table: Table, prefix: str) -> dict[int, str]:
+    matches = (
+        (re.fullmatch(prefix + "([0-9]{1,6})", folded(column)), column) for column in table.frame.columns
+    )
+    return {int(match[1]): table.find(column, "data") for match, column in matches if match}

@@ -1,0 +1,26 @@
+"""The precision of any allocation, straight from the variance formula."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from surveyalloc.table import Floats
+
+if TYPE_CHECKING:
+    from surveyalloc.stratified.problem import Problem
+
+
+def cvs(problem: "Problem", n: Floats) -> Floats:
+    """The CV of each estimate: NaN where the total is 0, infinite where a stratum is left out."""
+    strata = problem.strata
+    respondents = problem.response * n
+    spread = problem.deff * strata.sd**2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        inflation = np.where(strata.size > 0, strata.size * (strata.size - respondents) / respondents, 0)
+        variance = strata.by_estimate(np.where(spread > 0, spread * inflation[:, None], 0))
+        return np.where(strata.totals > 0, np.sqrt(variance) / strata.totals, np.nan)
+
+
+def target_factor(problem: "Problem", n: Floats) -> float:
+    """The largest ratio of a CV to its target."""
+    return float(np.nanmax(cvs(problem, n) / problem.targets))

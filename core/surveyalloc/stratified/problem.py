@@ -1,0 +1,170 @@
+"""A design and a table become one checked problem."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from surveyalloc.errors import InfeasibleError, InputError, listing
+from surveyalloc.labels import WHOLE_POPULATION
+from surveyalloc.numerics.size_bounds import checked_bounds, quoted_cost, rounded_up
+from surveyalloc.stratified.design import Stratified
+from surveyalloc.stratified.layout import with_columns
+from surveyalloc.stratified.precision import cvs
+from surveyalloc.stratified.strata import Strata, for_variable, read_strata
+from surveyalloc.table import Flags, Floats, Table
+from surveyalloc.targets import Target, resolve_targets
+
+SLACK = 1e-12
+"""Relative rounding error forgiven when a cost is held against the budget."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Arrays have an entry for each stratum; `targets` has one for each of `strata.estimates`."""
+
+    strata: Strata
+    cost: Floats
+    response: Floats
+    deff: Floats
+    """Strata × variables."""
+    take_all: Flags
+    minimum: Floats
+    """`min_n`, capped at the population."""
+    maximum: Floats
+    """`max_n`, capped at the population. It does not bind take-all strata."""
+    targets: Floats
+    """NaN where there is none."""
+    budget: float | None
+    notices: tuple[str, ...]
+
+    @cached_property
+    def upper(self) -> Floats:
+        return np.where(self.take_all, np.floor(self.strata.size), self.maximum)
+
+    @cached_property
+    def lower(self) -> Floats:
+        return np.where(self.take_all, self.upper, self.minimum)
+
+    @cached_property
+    def whole_lower(self) -> Floats:
+        """A stratum without a sample would be missing from the totals, so each gets a unit."""
+        return np.maximum(self.lower, np.minimum(self.upper, 1))
+
+    @cached_property
+    def best_cvs(self) -> Floats:
+        """The CVs that the largest sample allowed gives."""
+        return cvs(self, self.upper)
+
+    def describe(self, row: int) -> str:
+        partition, domain, variable = self.strata.estimates[row]
+        where = "the whole population" if partition == WHOLE_POPULATION else f"'{domain}' of '{partition}'"
+        return f"'{variable}' in {where}"
+
+
+def build_problem(design: Stratified, table: Table) -> Problem:
+    design, notices = with_columns(design, table)
+    strata = read_strata(design, table)
+    size = np.floor(strata.size)
+    take_all = np.zeros(len(size), dtype=bool)
+    if design.take_all is not None:
+        take_all = strata.flags(table, design.take_all, "take_all")
+    min_n, max_n = strata.common(table, design.min_n, "min_n", at_least=0, whole=True), size
+    if design.max_n is not None:
+        max_n = strata.common(table, design.max_n, "max_n", at_least=1, whole=True, allow_missing=True)
+    if (overruled := take_all & (max_n < size)).any():
+        notices.append(
+            f"The maximum sample does not apply to the {overruled.sum():,} take-all strata above it."
+        )
+    minimum, maximum = checked_bounds(min_n, np.where(take_all, size, max_n), size, strata.index)
+    targets, target_notices = resolve_targets(design, strata.partitions, strata.variables)
+    deffs = [for_variable(design.deff, variable, "deff") for variable in strata.variables]
+    if design.cv is not None and design.cv >= 1:
+        notices.append(f"The CV target is {design.cv:.0%}. It is a fraction: 0.05 means 5%.")
+    problem = Problem(
+        strata=strata,
+        cost=strata.averaged(table, 1 if design.cost is None else design.cost, "cost", above=0),
+        response=strata.averaged(table, design.response, "response", above=0, at_most=1),
+        deff=np.column_stack([strata.averaged(table, deff, "deff", above=0) for deff in deffs]),
+        take_all=take_all,
+        minimum=minimum,
+        maximum=maximum,
+        targets=targets,
+        budget=design.budget,
+        notices=(*notices, *target_notices),
+    )
+    _check_totals(problem, design)
+    return problem
+
+
+def check_feasible(problem: Problem, design: Stratified, whole: bool) -> None:
+    """Raise where no allocation will do. The nearest value named works in whole numbers too."""
+    if problem.budget is None:
+        if (short := problem.best_cvs > problem.targets * (1 + 1e-14)).any():
+            raise _out_of_reach(problem, design, short)
+        return
+    least = float(problem.cost @ problem.whole_lower)
+    if (least if whole else problem.cost @ problem.lower) > problem.budget * (1 + SLACK):
+        what = "minimum samples and take-all strata" if problem.take_all.any() else "minimum samples"
+        raise InfeasibleError(
+            f"A budget of {problem.budget:,.12g} is too small: the {what} cost {quoted_cost(least):,.12g}.",
+            f"Raise it to {quoted_cost(least):,.12g}, or lower the minimum.",
+            field="budget",
+            found=problem.budget,
+            nearest=quoted_cost(least),
+        )
+
+
+def _check_totals(problem: Problem, design: Stratified) -> None:
+    rows = np.flatnonzero((problem.strata.totals == 0) & ~np.isnan(problem.targets))
+    if not len(rows):
+        return
+    cause = f"The total of {listing(map(problem.describe, rows), 3, quote=False)} is 0, so it has no CV."
+    if len(rows) == np.count_nonzero(~np.isnan(problem.targets)):
+        raise InputError(cause, "Choose another variable.", field="variables")
+    lifted = _with_rules(problem, design, dict.fromkeys(rows.tolist()))
+    raise InputError(
+        cause,
+        "Leave the target empty there, or merge the domain with another.",
+        field="targets",
+        nearest=lifted,
+        choices={"Set no target where the total is 0": lifted},
+    )
+
+
+def _out_of_reach(problem: Problem, design: Stratified, short: Flags) -> InfeasibleError:
+    best = problem.best_cvs
+    worst = int(np.where(short, best / problem.targets, 0).argmax())
+    reachable = {int(row): rounded_up(best[row]) for row in np.flatnonzero(short)}
+    limit = "a census" if (problem.upper >= np.floor(problem.strata.size)).all() else "the maximum samples"
+    nonresponse = " at these response rates" if (problem.response < 1).any() else ""
+    others = f" {len(reachable) - 1:,} more cannot be met either." if len(reachable) > 1 else ""
+    cause = (
+        f"The target of {100 * problem.targets[worst]:.6g}% for {problem.describe(worst)} is out of reach: "
+        f"even {limit}{nonresponse} cannot do better than {100 * reachable[worst]:.6g}%.{others}"
+    )
+    remedy = f"Raise the target to {100 * reachable[worst]:.6g}%."
+    found = float(problem.targets[worst])
+    if design.cv is not None:
+        raised = design.replace(cv=reachable[worst])
+        if not (best > resolve_targets(raised, problem.strata.partitions, problem.strata.variables)[0]).any():
+            return InfeasibleError(cause, remedy, field="cv", found=found, nearest=reachable[worst])
+    relaxed = _with_rules(problem, design, reachable)
+    choices = {"Raise each such target to the best that can be reached": relaxed}
+    return InfeasibleError(cause, remedy, field="targets", found=found, nearest=relaxed, choices=choices)
+
+
+def _with_rules(problem: Problem, design: Stratified, changes: dict) -> tuple[Target, ...]:
+    """The design's targets, with the CVs of some rows of the precision table changed."""
+    estimates = problem.strata.estimates
+
+    def rule(row: int, cv: float | None) -> Target:
+        partition, domain, variable = estimates[row]
+        return Target(partition=partition, domain=domain, variable=variable, cv=cv)
+
+    broad = tuple(r for r in design.targets if r.domain is None)
+    if len(broad) == len(design.targets):
+        return (*broad, *(rule(row, cv) for row, cv in changes.items()))
+    # Rules for single domains may spell them otherwise, or number them, so all are written out anew.
+    kept = {row: None if np.isnan(cv) else float(cv) for row, cv in enumerate(problem.targets)}
+    return tuple(rule(row, cv) for row, cv in (kept | changes).items())
