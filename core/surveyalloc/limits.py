@@ -2,6 +2,8 @@
 
 FILE_BYTES = 4 * 2**30
 UNPACKED_BYTES = 8 * 2**30
+DESIGN_BYTES = 2**28
+"""The JSON of a design file, or of all the designs in a saved project."""
 ROWS = 50_000_000
 COLUMNS = 20_000
 CELLS = 1_000_000_000

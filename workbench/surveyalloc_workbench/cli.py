@@ -1,0 +1,142 @@
+"""The `surveyalloc` command. Whatever is slow to import is imported by the command that needs it."""
+
+import secrets
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from surveyalloc import __version__
+from surveyalloc.errors import SurveyError
+from surveyalloc.progress import Progress, portion, silent
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+_BAD_INPUT = 2
+_SERVER_OPTIONS = ("--port", "--host", "--token", "--notebook")
+
+
+def main() -> None:
+    # A label must not crash a console whose code page lacks its letters.
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    app(with_notebook_named(sys.argv[1:]), prog_name="surveyalloc")
+
+
+def with_notebook_named(arguments: list[str]) -> list[str]:
+    """Let `surveyalloc PAGE` stand for `surveyalloc --notebook PAGE`, which a subcommand rules out."""
+    for position, argument in enumerate(arguments):
+        if not argument.startswith("-") and (not position or arguments[position - 1] not in _SERVER_OPTIONS):
+            return (
+                arguments
+                if argument == "run"
+                else [*arguments[:position], "--notebook", *arguments[position:]]
+            )
+    return arguments
+
+
+@app.callback(invoke_without_command=True, subcommand_metavar="[PAGE | run DESIGN --out DIR]")
+def workbench(
+    context: typer.Context,
+    notebook: Annotated[
+        str | None, typer.Option(metavar="PAGE", help="Serve only this page, or the notebook at this path.")
+    ] = None,
+    port: Annotated[int | None, typer.Option(help="By default, the first free one from 8866.")] = None,
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    token: Annotated[str | None, typer.Option(help="By default, a random one.")] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    version: Annotated[bool, typer.Option("--version", help="Print the version and stop.")] = False,
+) -> None:
+    """Sample allocation for surveys with many domains. Without a command, opens the workbench."""
+    if version:
+        typer.echo(f"surveyalloc {__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        from surveyalloc_workbench import server
+
+        with _plain_errors():
+            server.serve(notebook, host=host, port=port, token=token, open_browser=not no_browser)
+
+
+@app.command()
+def run(
+    design: Annotated[Path, typer.Argument(metavar="DESIGN", help="A design file or a saved project.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    draw: Annotated[bool, typer.Option("--draw", help="Also draw the sample.")] = False,
+    simulate: Annotated[
+        int | None, typer.Option(metavar="R", help="Also check the precision on R simulated samples.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="S", min=0, help="Fixes the draw and the simulation.")
+    ] = None,
+) -> None:
+    """Solve a design file or a saved project, and write its tables and reports."""
+    import surveyalloc as sa
+    from surveyalloc.files.outputs import earlier_outputs, write_outputs
+
+    earlier = f" The files in '{out}' are still those of an earlier run." if earlier_outputs(out) else ""
+    with _plain_errors(earlier), _progress_bar() as progress:
+        progress(0, "Reading")
+        project = sa.load_project(design)
+        seed = project.seed if seed is None else seed
+        if seed is None and (draw or simulate is not None):
+            seed = secrets.randbelow(10**9)
+        solved = 0.8 if simulate is None else 0.3
+        result = sa.solve(project.design, project.data, progress=portion(progress, 0.05, solved))
+        sample = simulation = None
+        if draw:
+            sample = sa.draw(result, seed=seed, progress=portion(progress, solved, solved + 0.1))
+        if simulate is not None:
+            simulation = sa.simulate(
+                result, replicates=simulate, seed=seed, progress=portion(progress, 0.4, 0.9)
+            )
+        progress(0.9, "Writing the results")
+        names = write_outputs(
+            out, result, sample=sample, simulation=simulation, seed=seed, inputs=project.paths
+        )
+    typer.echo(repr(result).strip("<>") + ".")
+    for part in (result, sample, simulation):
+        for notice in part.notices if part is not None else ():
+            typer.echo(f"Notice: {_printable(notice)}")
+    if draw or simulate is not None:
+        typer.echo(f"Seed: {seed}")
+    typer.echo(f"Wrote {', '.join(names)} to {out}")
+
+
+def _printable(text: str) -> str:
+    """One line, in which no label can send control codes to the terminal."""
+    return "".join(sign if sign.isprintable() else " " for sign in text)
+
+
+@contextmanager
+def _plain_errors(afterword: str = "") -> Iterator[None]:
+    try:
+        yield
+    except (SurveyError, MemoryError) as error:
+        lacking = "There is not enough memory. Keep only the columns that the design uses."
+        typer.echo(
+            _printable(f"Error: {error if isinstance(error, SurveyError) else lacking}{afterword}"), err=True
+        )
+        raise typer.Exit(_BAD_INPUT) from None
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Progress]:
+    if not sys.stderr.isatty():
+        yield silent
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeElapsedColumn())
+    step = bars.TextColumn("{task.description}", markup=False)
+    with bars.Progress(*columns, step, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=1)
+        yield lambda share, what: bar.update(task, completed=share, description=what)
+
+
+if __name__ == "__main__":
+    main()
