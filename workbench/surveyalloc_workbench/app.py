@@ -1,0 +1,128 @@
+"""The workbench: a header, and under it the landing page or one of the method pages."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import ipywidgets as w
+import pandas as pd
+from traitlets import dlink
+
+from surveyalloc.design import Design
+from surveyalloc.errors import InputError, listing
+from surveyalloc.result import Result
+from surveyalloc.table import Table
+from surveyalloc_workbench.browser.bridge import Bridge
+from surveyalloc_workbench.browser.upload import Upload
+from surveyalloc_workbench.landing import landing
+from surveyalloc_workbench.pages import PAGES, page_of, page_spec
+from surveyalloc_workbench.parts import Message, ProgressBar, box, button, markup, set_class
+from surveyalloc_workbench.state.jobs import Runner
+from surveyalloc_workbench.state.session import Opened, Session
+from surveyalloc_workbench.state.values import Dataset, State
+from surveyalloc_workbench.text import tag
+
+if TYPE_CHECKING:
+    from surveyalloc_workbench.frame import Page
+
+PROJECT_FILE = "project.surveyalloc"
+_REPLACE = "Opening a project replaces designs and scenarios that you have not saved. Go on?"
+
+
+class Workbench(w.Box):
+    """See `surveyalloc_workbench.workbench`."""
+
+    def __init__(self, page: str | None, *, data: pd.DataFrame | None, design: Design | None) -> None:
+        super().__init__(_dom_classes=("sa-app", "sa-ready"))
+        only = page and page_of(page)
+        _check(only, data, design)
+        self._session, self._bridge = Session([only] if only else list(PAGES)), Bridge()
+        self._runner, self._message = Runner(), Message()
+        self._pages: dict[str, Page] = {}
+        self._current: str | None = None
+        self._main = box("sa-main")
+        self._landing = None if only else landing(self._open, self._message.show)
+        progress = ProgressBar(self._runner, self._runner.cancel, self._message.show).widget
+        self.children = (self._bridge.dressed(), self._header(only), progress, self._message.widget, self._main)
+
+        first = only or (design and page_of(design.method))
+        dataset = None if data is None else Dataset("Your table", Table(data))
+        if dataset:
+            self._session.keep(dataset)
+        if first and dataset:
+            self._session.model(first, partial(_opening, first, dataset, design))
+        self._open(first or None)
+
+    @property
+    def design(self) -> Design | None:
+        """The design of the result on show; None on the landing page, or before any has been solved."""
+        return self.result.design if self.result else None
+
+    @property
+    def result(self) -> Result | None:
+        """The last good result of the page in view."""
+        solved = self._session.models[self._current].solved if self._current else None
+        return solved.result if solved else None
+
+    def _header(self, only: str | None) -> w.Box:
+        report = self._message.show
+        self._links = {
+            page: button(entry.name, partial(self._open, page), report, "sa-nav")
+            for page, entry in PAGES.items()
+            if not only
+        }
+        if only:
+            title = markup("sa-brand", tag("h1", "surveyalloc ", tag("span", PAGES[only].wish)))
+        else:
+            title = button("surveyalloc", partial(self._open, None), report, "sa-brand", "Start page and lessons")
+        opener = Upload("Open project…", self._open_project, report, drop_zone=False)
+        dlink((self._session, "unsaved"), (self._bridge, "unsaved"))
+        dlink((self._session, "unsaved"), (opener, "question"), lambda unsaved: _REPLACE * unsaved)
+        save = button("Save project", self._save, report, tip="One file with designs, scenarios, data and seed")
+        return box("sa-header", title, *self._links.values(), box("sa-row sa-project", opener, save))
+
+    def _open(self, page: str | None) -> None:
+        self._message.show(None)
+        if page and page not in self._pages:
+            from surveyalloc_workbench.frame import Page
+
+            spec = page_spec(page)
+            model = self._session.model(page, spec.example)
+            self._pages[page] = Page(spec, model, self._session, self._bridge)
+        self._current = page
+        self._main.children = (self._pages[page].widget if page else self._landing,)
+        for name, link in self._links.items():
+            set_class(link, "sa-current", name == page)
+
+    def _save(self) -> None:
+        self._message.show(None)
+        states = [(model.state, model.scenarios) for model in self._session.models.values()]
+
+        def done(content: bytes) -> None:
+            self._bridge.download(PROJECT_FILE, content)
+            now = [(model.state, model.scenarios) for model in self._session.models.values()]
+            self._session.unsaved = now != states
+
+        self._runner.submit(lambda _: self._session.saved(self._current), done, self._message.show)
+
+    def _open_project(self, name: str, content: bytes) -> None:
+        def done(opened: Opened) -> None:
+            self._session.restore(opened)
+            self._open(page_of(opened.states[0].method))
+
+        self._runner.submit(partial(self._session.read, name, content), done, self._message.show)
+
+
+def _check(page: str | None, data: pd.DataFrame | None, design: Design | None) -> None:
+    if page and page not in PAGES:
+        raise InputError(f"There is no page '{page}'.", f"Use one of {listing(PAGES)}.")
+    if design and data is None:
+        raise InputError("A design needs its table.", "Give `data` too.")
+    if design and page and page_of(design.method) != page:
+        raise InputError(f"The page '{page}' cannot show a {type(design).__name__}.", "Leave the page out.")
+
+
+def _opening(page: str, dataset: Dataset, design: Design | None) -> State:
+    spec = page_spec(page)
+    if design:
+        return spec.spelt_out(State.of(design, dataset))
+    return spec.inputs[0].use(spec.example(), dataset)

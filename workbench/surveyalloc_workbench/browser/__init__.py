@@ -1,0 +1,1 @@
+"""What the stock widgets cannot do in the browser: large transfers, warnings and the style sheet."""

@@ -1,0 +1,42 @@
+"""The page's line to the browser: downloads, and the warnings about unsaved work and a lost kernel."""
+
+from pathlib import Path
+from typing import Any
+
+import ipywidgets as w
+from anywidget import AnyWidget
+from traitlets import Bool
+
+from surveyalloc_workbench.parts import box, markup
+from surveyalloc_workbench.text import Html
+
+FOLDER = Path(__file__).parent
+CHUNK_BYTES = 4 * 2**20
+"""A websocket message past 10 MiB closes the connection."""
+
+
+def script(*names: str) -> str:
+    return "\n".join((FOLDER / name).read_text(encoding="utf-8") for name in names)
+
+
+class Bridge(AnyWidget):
+    _esm = script("chart_image.js", "accessibility.js", "bridge.js")
+    unsaved = Bool(False).tag(sync=True)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.on_msg(self._answer)
+
+    def download(self, name: str, content: bytes | str) -> None:
+        data = memoryview(content.encode() if isinstance(content, str) else content)
+        for start in range(0, len(data), CHUNK_BYTES):
+            self.send({"kind": "chunk"}, [data[start : start + CHUNK_BYTES]])
+        self.send({"kind": "file", "name": name})
+
+    def dressed(self) -> w.Box:
+        """What a root widget must hold, once: this bridge and the style sheet."""
+        return box("sa-bridge", markup("sa-hidden", Html(f"<style>{script('style.css')}</style>")), self)
+
+    def _answer(self, _: object, content: dict[str, Any], buffers: object) -> None:
+        if content.get("kind") == "ping":
+            self.send({"kind": "pong"})

@@ -1,0 +1,49 @@
+"""A file picker that takes large files, in chunks and with progress."""
+
+from collections.abc import Callable, Sequence
+from io import BytesIO
+from typing import Any
+
+from anywidget import AnyWidget
+from traitlets import Bool, Int, Unicode
+
+from surveyalloc import limits
+from surveyalloc.errors import InputError
+from surveyalloc_workbench.browser.bridge import CHUNK_BYTES, script
+from surveyalloc_workbench.state.jobs import Report, guarded
+
+
+class Upload(AnyWidget):
+    _esm = script("upload.js")
+    label = Unicode().tag(sync=True)
+    drop_zone = Bool(True).tag(sync=True)
+    """Whether to offer a place to drop a file on, or to paste cells into."""
+    question = Unicode().tag(sync=True)
+    """If set, asked before a chosen file is sent."""
+    chunk_bytes = Int(CHUNK_BYTES).tag(sync=True)
+
+    def __init__(self, label: str, received: Callable[[str, bytes], object], report: Report, **traits: Any):
+        super().__init__(label=label, **traits)
+        self._received, self._report = received, report
+        self._content = BytesIO()
+        self.on_msg(guarded(lambda _, message, buffers: self._take(message, buffers), report))
+
+    def _take(self, message: dict[str, Any], buffers: Sequence[memoryview]) -> None:
+        if message["offset"] == 0:
+            self._content = BytesIO()
+        name, size = str(message["name"]), message["size"]
+        refusal = None
+        if size > limits.FILE_BYTES:
+            refusal = InputError(
+                f"'{name}' has {size / 2**30:.1f} GB, and the limit is {limits.FILE_BYTES / 2**30:g} GB.",
+                "Keep only the columns that the design needs, or save it as Parquet.",
+            )
+        elif message["offset"] != self._content.tell():
+            refusal = InputError(f"Part of '{name}' was lost on the way.", "Choose the file again.")
+        self.send({"accepted": refusal is None})
+        if refusal:
+            raise refusal
+        self._content.writelines(buffers)
+        if self._content.tell() >= size:
+            content, self._content = self._content.getvalue(), BytesIO()
+            self._received(name, content)

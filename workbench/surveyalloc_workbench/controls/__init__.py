@@ -1,0 +1,1 @@
+"""Controls: each shows some settings of a design and changes them."""

@@ -1,0 +1,96 @@
+"""Controls for a number: a box for an exact value, with or without a slider."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import ipywidgets as w
+
+from surveyalloc.errors import InputError, SurveyError
+from surveyalloc.files.reading import parse_number
+from surveyalloc_workbench.controls.base import Control
+from surveyalloc_workbench.parts import make
+from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.text import typed
+
+Stops = Sequence[float | None]
+_ROUND = (10, 11, 12, 13, 14, 15, 16, 18, 20, 22, 25, 28, 30, 35, 40, 45, 50, 55, 60, 65, 70, 75, 80, 90)
+
+
+def steps(low: float, high: float, step: float) -> list[float]:
+    return [round(low + i * step, 10) for i in range(round((high - low) / step) + 1)]
+
+
+def round_values(low: float, high: float, *, whole: bool = False) -> list[float]:
+    """Round numbers that rise by about a tenth each, for a range of several orders of magnitude."""
+    decades = range(math.floor(math.log10(low)) - 1, math.ceil(math.log10(high)))
+    values = [float(f"{digits}e{power}") for power in decades for digits in _ROUND]
+    return [v for v in values if low <= v <= high and (not whole or v.is_integer())] or [low]
+
+
+def read_typed(text: str, *, percent: bool) -> float | None:
+    """What a user typed; None for nothing. In a percent box, 5 and 5% are the same."""
+    text = text.strip()
+    if not text:
+        return None
+    return float(typed(parse_number(text.removesuffix("%")) / 100)) if percent else parse_number(text)
+
+
+def as_typed(value: float | None, *, percent: bool) -> str:
+    return "" if value is None else f"{100 * value:.6g}" if percent else typed(value)
+
+
+class Number(Control):
+    """`blank` says what an empty box means; without it, a number is required."""
+
+    def __init__(self, *arguments: Any, percent: bool = False, blank: str = "", **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._percent, self._blank = percent, blank
+
+    def inputs(self) -> Sequence[w.Widget]:
+        css = "sa-number sa-percent" if self._percent else "sa-number"
+        self.box = make(w.Text, css, continuous_update=False, placeholder=self._blank)
+        self.listen(self.box, self._take)
+        return [self.box]
+
+    def display(self, value: Any, state: State) -> None:
+        self.box.value = as_typed(value, percent=self._percent)
+
+    def remedy(self, error: SurveyError) -> tuple[str, Callable[[], object]] | None:
+        if error.field != self.field or not isinstance(error.nearest, int | float):
+            return None
+        label = f"Use {as_typed(error.nearest, percent=self._percent)}{'%' * self._percent}"
+        return label, lambda: self.commit(error.nearest)
+
+    def _take(self, text: str) -> None:
+        value = read_typed(text, percent=self._percent)
+        if value is None and not self._blank:
+            raise InputError(f"{self.term.name} needs a number.", "Type one.")
+        self.commit(value)
+
+
+class Slider(Number):
+    """The slider moves between `stops`; the box takes any value."""
+
+    def __init__(
+        self, field: str, stops: Stops | Callable[[State], Stops], *arguments: Any, **options: Any
+    ) -> None:
+        super().__init__(field, *arguments, **options)
+        self._stops_for = stops if callable(stops) else lambda state: stops
+        self._stops: Stops = ()
+
+    def inputs(self) -> Sequence[w.Widget]:
+        self.slider = make(w.IntSlider, "sa-slider", readout=False)
+        self.listen(self.slider, lambda position: self.commit(self._stops[position], gesture=True))
+        return [*super().inputs(), self.slider]
+
+    def display(self, value: Any, state: State) -> None:
+        super().display(value, state)
+        self._stops = self._stops_for(state)
+        distances = [
+            0 if stop == value else math.inf if stop is None or value is None else abs(stop - value)
+            for stop in self._stops
+        ]
+        with self.slider.hold_sync():
+            self.slider.max = len(self._stops) - 1
+            self.slider.value = distances.index(min(distances))

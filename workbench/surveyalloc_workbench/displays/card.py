@@ -1,0 +1,58 @@
+"""A place on the page that shows whichever kind of chart or table it is given."""
+
+from surveyalloc.errors import SurveyError
+from surveyalloc_workbench.displays.frame import Display
+from surveyalloc_workbench.displays.listing import ListingTable
+from surveyalloc_workbench.displays.specs import Curves, Heat, Listing, Rows, Spec
+from surveyalloc_workbench.parts import box, markup, set_class, set_visible
+from surveyalloc_workbench.text import tag
+
+
+def _display_for(spec: Spec) -> Display:
+    # bqplot and ipydatagrid load on first use, which spares the landing page their import.
+    if isinstance(spec, Listing):
+        return ListingTable()
+    if isinstance(spec, Rows):
+        from surveyalloc_workbench.displays.rows import RowChart
+
+        return RowChart()
+    if isinstance(spec, Curves):
+        from surveyalloc_workbench.displays.curves import CurveChart
+
+        return CurveChart()
+    if isinstance(spec, Heat):
+        from surveyalloc_workbench.displays.heat import HeatMap
+
+        return HeatMap()
+    from surveyalloc_workbench.displays.grid import SheetGrid
+
+    return SheetGrid()
+
+
+class Card:
+    def __init__(self, *, wide: bool = False) -> None:
+        self.spec: Spec | None = None
+        self._displays: dict[type, Display] = {}
+        self._note = markup("sa-caption", tag("p", "Working…"))
+        self.widget = box("sa-card sa-wide" if wide else "sa-card", self._note)
+
+    def show(self, spec: Spec | None) -> None:
+        """Draw `spec`, or hide the card if there is nothing to show."""
+        self.spec = spec
+        set_visible(self.widget, spec is not None)
+        if spec is not None:
+            if type(spec) not in self._displays:
+                self._displays[type(spec)] = _display_for(spec)
+            self._displays[type(spec)].show(spec)
+            self.widget.children = (self._displays[type(spec)].widget,)
+        self.dim(False)
+
+    def fail(self, error: SurveyError) -> None:
+        self.spec = None
+        self._note.value = tag("p", error)
+        self.widget.children = (self._note,)
+        set_visible(self.widget, True)
+        self.dim(False)
+
+    def dim(self, outdated: bool) -> None:
+        set_class(self.widget, "sa-outdated", outdated)

@@ -1,0 +1,42 @@
+"""The frame around every chart and table: title, legend, body and caption."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import ipywidgets as w
+
+from surveyalloc.errors import SurveyError
+from surveyalloc_workbench.parts import box, markup
+from surveyalloc_workbench.text import joined, shortened, tag
+
+LegendEntry = tuple[str, str, str]
+"""A glyph, its colour and its meaning."""
+
+
+class Display:
+    def __init__(self) -> None:
+        self._heading = markup("sa-card-heading")
+        self._caption = markup("sa-caption")
+        self.widget = box("sa-display")
+
+    def show(self, spec: Any) -> None:
+        raise NotImplementedError
+
+    def fail(self, error: SurveyError) -> None:
+        self._caption.value = tag("p", error)
+
+    def frame(
+        self, title: str, body: w.Widget, caption: str, legend: Sequence[LegendEntry] | None = None
+    ) -> None:
+        """Set what surrounds the body. Only a chart has a legend, and can be saved as an image."""
+        heading = [tag("h3", title)] if title else []
+        if legend is not None:
+            entries = (
+                tag("li", tag("i", glyph, style=f"color:{ink}"), tag("span", shortened(name, 32)), title=name)
+                for glyph, ink, name in legend
+            )
+            heading.append(tag("button", "PNG", css="sa-save-image", title="Save this chart as an image"))
+            heading.append(tag("ul", *entries, css="sa-legend"))
+        self._heading.value = joined(*heading)
+        self._caption.value = tag("p", caption) if caption else ""
+        self.widget.children = (self._heading, body, self._caption)

@@ -1,0 +1,149 @@
+"""Long tables in ipydatagrid, with its ways of losing or bending a value closed off."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+
+import ipywidgets as w
+import numpy as np
+import pandas as pd
+from ipydatagrid import DataGrid, TextRenderer
+
+from surveyalloc.errors import SurveyError
+from surveyalloc_workbench.displays.frame import Display
+from surveyalloc_workbench.displays.specs import Sheet
+from surveyalloc_workbench.state.jobs import Report, guarded
+
+MOST_ROWS = 5000
+MOST_COLUMNS = 100
+_ROW_PIXELS = 24
+_FONT = "system-ui, sans-serif"
+_STYLE = {
+    "void_color": "white",
+    "background_color": "white",
+    "header_background_color": "#eef2f6",
+    "grid_line_color": "#e3e8ee",
+    "header_grid_line_color": "#d3dae2",
+}
+
+
+@cache
+def _renderer(number_format: str | None = None, align: str = "left", weight: int = 400) -> TextRenderer:
+    return TextRenderer(
+        format=number_format,
+        horizontal_alignment=align,
+        font=f"{weight} 12px {_FONT}",
+        text_color="#1d2733",
+        missing="",
+    )
+
+
+def _new_grid(frame: pd.DataFrame, **traits: object) -> DataGrid:
+    return DataGrid(
+        frame,
+        base_row_size=_ROW_PIXELS,
+        base_column_header_size=_ROW_PIXELS + 4,
+        grid_style=dict(_STYLE),
+        header_renderer=_renderer(weight=600),
+        corner_renderer=_renderer(weight=600),
+        selection_mode="cell",
+        layout=w.Layout(width="100%"),
+        **traits,
+    )
+
+
+def _width(heading: str, values: pd.Series | pd.Index) -> int:
+    longest = 10 if values.dtype == float else max((len(str(value)) for value in values[:200]), default=0)
+    return int(np.clip(max(7.4 * len(heading) + 44, 7 * longest + 24), 70, 340))
+
+
+def _fit(grid: DataGrid, frame: pd.DataFrame, most_rows: int) -> None:
+    grid.column_widths = {str(name): _width(str(name), values) for name, values in frame.items()}
+    grid.layout.height = f"{(min(len(frame), most_rows) + 2) * _ROW_PIXELS + 4}px"
+
+
+def sendable(frame: pd.DataFrame) -> pd.DataFrame:
+    """Numbers as float64, since the grid wraps integers at 2³¹; all else as text; names made distinct."""
+    columns: dict[str, pd.Series] = {}
+    for name, values in frame.iloc[:MOST_ROWS, :MOST_COLUMNS].reset_index(drop=True).items():
+        heading = str(name)
+        while heading in columns:
+            heading += " "
+        if pd.api.types.is_bool_dtype(values):
+            values = values.map({True: "yes", False: "no"})
+        if pd.api.types.is_numeric_dtype(values) and not (values.dtype.kind in "iu" and values.max() > 2**53):
+            columns[heading] = values.astype(float)
+        else:
+            columns[heading] = values.astype(object).map(lambda v: "" if pd.isna(v) else str(v)).astype(object)
+    return pd.DataFrame(columns)
+
+
+class SheetGrid(Display):
+    def __init__(self) -> None:
+        super().__init__()
+        self._grid: DataGrid | None = None
+
+    def show(self, spec: Sheet) -> None:
+        frame = sendable(spec.frame)
+        renderers = {
+            name: _renderer(spec.formats.get(name, ".12~g"), "right")
+            for name, values in frame.items()
+            if values.dtype == float
+        }
+        if self._grid is None:
+            self._grid = _new_grid(frame, header_visibility="column", default_renderer=_renderer())
+        with self._grid.hold_sync():
+            self._grid.data, self._grid.renderers = frame, renderers
+            _fit(self._grid, frame, 12)
+        caption = spec.caption
+        if frame.shape != spec.frame.shape:
+            caption += f" The first {len(frame):,} rows and {frame.shape[1]} columns are shown."
+        self.frame(spec.title, self._grid, caption)
+
+
+class TextGrid:
+    """An editable grid. Cells are text, read in Python: the grid's own number editor reads 1,5 as 15."""
+
+    def __init__(
+        self, edited: Callable[[int, int, str], object], report: Report, *, align: str = "right"
+    ) -> None:
+        self._edited, self._report = edited, report
+        self._shown = pd.DataFrame({"": [""]})
+        self._typed: tuple[int, int] | None = None
+        self.widget = _new_grid(self._shown, editable=True, default_renderer=_renderer(align=align))
+        self.widget.on_cell_change(guarded(self._take, self._refuse))
+
+    def show(self, frame: pd.DataFrame) -> None:
+        """Show a frame of strings; its index heads the rows."""
+        frame = frame.astype(object)
+        if self._typed and self._shown.shape == frame.shape:
+            # The cell stays as typed: replacing the data would close the editor on the next cell.
+            self._shown.iat[self._typed] = frame.iat[self._typed]
+        if not frame.equals(self._shown):
+            self._replace(frame)
+
+    def selected_rows(self) -> set[int]:
+        """Positions in the frame shown, however the user has sorted or filtered the view."""
+        in_view = self.widget._visible_rows or range(len(self._shown))
+        spans = (sorted((span["r1"], span["r2"])) for span in self.widget.selections)
+        return {row for first, last in spans for row in in_view[first : last + 1]}
+
+    def _replace(self, frame: pd.DataFrame) -> None:
+        self._shown = frame.copy()
+        labels = frame.index.astype(object)
+        with self.widget.hold_sync():
+            self.widget.data = frame.set_axis(labels)
+            self.widget.renderers = {labels.name: _renderer()}
+            self.widget.base_row_header_size = _width(str(labels.name), labels)
+            _fit(self.widget, frame, 16)
+
+    def _take(self, cell: Mapping[str, object]) -> None:
+        row, column = int(str(cell["row"])), list(self._shown.columns).index(cell["column"])
+        self._typed = (row, column)
+        try:
+            self._edited(row, column, "" if cell["value"] is None else str(cell["value"]))
+        finally:
+            self._typed = None
+
+    def _refuse(self, error: SurveyError) -> None:
+        self._replace(self._shown)
+        self._report(error)

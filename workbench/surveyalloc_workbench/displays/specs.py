@@ -1,0 +1,107 @@
+"""What a chart or table shows, as plain data. Pages make these from results; no widget is involved."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Series:
+    """A value for each row of a `Rows` chart. A limit is a line across the row; a ring is a comparison."""
+
+    name: str
+    values: ArrayLike
+    style: Literal["bar", "dot", "ring", "limit"] = "bar"
+    colour: int | None = None
+    """Position in the palette; by default, the next unused."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Values by label, one row each. Past a few dozen rows they are ranked, and named on hover."""
+
+    title: str
+    labels: Sequence[str]
+    axis: str
+    series: Sequence[Series]
+    noun: str = "domains"
+    percent: bool = False
+    kinds: Sequence[str] | None = None
+    """What colours each bar, such as the bound that holds it. The empty string is the ordinary kind."""
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Curve:
+    name: str
+    x: ArrayLike
+    y: ArrayLike
+    style: Literal["line", "dashed", "dots", "here"] = "line"
+    """"here" marks the current design."""
+    labels: Sequence[str] | None = None
+    """Each point's name, for its tooltip."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    percent: bool = False
+    log: bool = False
+    from_zero: bool = False
+
+
+@dataclass(frozen=True)
+class Curves:
+    title: str
+    x: Axis
+    y: Axis
+    curves: Sequence[Curve]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Heat:
+    """A value for each cell of two crossed partitions; NaN where the cell is empty."""
+
+    title: str
+    cells: pd.DataFrame
+    quantity: str
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A short table of formatted text, to be read."""
+
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+    marked: int | None = None
+    """The row that is the current design."""
+    text_columns: Sequence[int] = (0,)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A long table, to be scrolled, sorted and filtered."""
+
+    title: str
+    frame: pd.DataFrame
+    formats: Mapping[str, str] = field(default_factory=dict)
+    """d3 number formats by column."""
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Headline:
+    name: str
+    value: str
+    detail: str = ""
+    warning: bool = False
+
+
+Spec = Rows | Curves | Heat | Listing | Sheet

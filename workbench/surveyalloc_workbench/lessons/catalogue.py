@@ -1,0 +1,19 @@
+"""The lessons in order, with their notebooks under dashboards/."""
+
+from typing import NamedTuple
+
+
+class Entry(NamedTuple):
+    title: str
+    notebook: str
+
+
+GLOSSARY = "lessons/glossary.ipynb"
+LESSONS = (
+    Entry("Equal, proportional, Neyman and power allocation", "lessons/1_classic_rules.ipynb"),
+    Entry("Small areas and borrowing strength", "lessons/2_small_areas.ipynb"),
+    Entry("Many targets, and which one sets the cost", "lessons/3_many_targets.ipynb"),
+    Entry("Equal precision, priorities and clusters", "lessons/4_equal_precision.ipynb"),
+    Entry("Why crossing all strata wastes sample", "lessons/5_planned_domains.ipynb"),
+    Entry("From probabilities to a sample", "lessons/6_drawing.ipynb"),
+)

@@ -1,0 +1,51 @@
+"""One module a page. Each exports `PAGE`, which says what is its own; `frame` does the rest."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from surveyalloc_workbench.pages.spec import PageSpec
+
+
+class Entry(NamedTuple):
+    """What the landing page says of a page, without importing it."""
+
+    name: str
+    wish: str
+    explanation: str
+
+
+PAGES = {
+    "small_area": Entry(
+        "Small areas",
+        "Good estimates for small areas",
+        "Share a fixed sample among areas of very different size, when the small ones can borrow strength "
+        "from the rest. You need each area's population.",
+    ),
+    "stratified": Entry(
+        "CV targets",
+        "The cheapest sample that meets my CV targets",
+        "Set the precision of each variable in each domain, and see which targets drive the cost. You need "
+        "a table of strata or a list of units. R2BEAT and SamplingStrata files open as they are.",
+    ),
+    "equal_precision": Entry(
+        "Equal precision",
+        "The same precision in every region",
+        "Spend a fixed sample so that all regions are equally precise, or some more than others, in one "
+        "stage or in two. You need a table of strata, clusters or units.",
+    ),
+    "multiway": Entry(
+        "Multi-way",
+        "Many crossing domains, without a stratum for every cell",
+        "Fix the sample size by region and by industry, not by every combination, and give each unit its "
+        "own chance of selection. You need a list of units.",
+    ),
+}
+
+
+def page_of(method: str) -> str:
+    return "equal_precision" if method == "two_stage" else method
+
+
+def page_spec(page: str) -> "PageSpec":
+    return import_module(f"{__name__}.{page}").PAGE

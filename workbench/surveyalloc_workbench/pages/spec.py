@@ -1,0 +1,61 @@
+"""What a page declares about itself."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from surveyalloc_workbench.controls.base import Element
+from surveyalloc_workbench.displays.specs import Headline, Spec
+from surveyalloc_workbench.state.values import Dataset, State
+
+COLUMNS = "Columns of your table"
+"""The title of the section that unfolds when a new table is used."""
+
+
+@dataclass(frozen=True)
+class Live:
+    """A chart that is cheap enough to follow a slider. Pinned scenarios are drawn over it."""
+
+    make: Callable[..., Spec | None]
+    """Takes the result."""
+    wide: bool = False
+
+
+@dataclass(frozen=True)
+class Study:
+    """A chart or table made once the controls are at rest, and only while its tab is in view."""
+
+    make: Callable[..., Spec | None]
+    """Takes the result and a `Progress`."""
+    wide: bool = False
+
+
+@dataclass(frozen=True)
+class Tab:
+    title: str
+    items: Sequence[Live | Study | Element]
+
+
+@dataclass(frozen=True)
+class TableInput:
+    """A table that the user can load. The first of a page's inputs is the data itself."""
+
+    title: str
+    explanation: str
+    template: Callable[[State], pd.DataFrame]
+    use: Callable[[State, Dataset], State]
+
+
+@dataclass(frozen=True)
+class PageSpec:
+    example: Callable[[], State]
+    inputs: Sequence[TableInput]
+    controls: Callable[[], Sequence[Element]]
+    headline: Callable[..., Sequence[Headline]]
+    """Takes the result."""
+    tabs: Callable[[], Sequence[Tab]]
+    spelt_out: Callable[[State], State] = lambda state: state
+    """Names the columns that a design leaves implicit, so that the pickers can show them."""
+
+

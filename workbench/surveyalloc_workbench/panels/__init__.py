@@ -1,0 +1,1 @@
+"""The tabs that every page has: data, scenarios, sample and downloads."""

@@ -1,0 +1,112 @@
+"""The tab where the user's own tables come in, and small ones are edited."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import ipywidgets as w
+
+from surveyalloc.files.csv_files import csv_bytes
+from surveyalloc.table import Table
+from surveyalloc_workbench.displays.card import Card
+from surveyalloc_workbench.displays.grid import TextGrid
+from surveyalloc_workbench.displays.specs import Sheet
+from surveyalloc_workbench.pages.spec import PageSpec
+from surveyalloc_workbench.panels.base import Panel
+from surveyalloc_workbench.panels.loader import Loader
+from surveyalloc_workbench.parts import box, button, discard, make, markup, on_value, set_visible
+from surveyalloc_workbench.state import editing
+from surveyalloc_workbench.state.values import Dataset, State
+from surveyalloc_workbench.text import counted, joined, shortened, tag
+
+_FORMATS = "CSV, text, Excel, OpenDocument, Parquet, SPSS, Stata and SAS files all open."
+
+
+class DataPanel(Panel):
+    def __init__(self, spec: PageSpec, used: Callable[[], object], *context: Any) -> None:
+        super().__init__(*context)
+        self._spec, self._used, report = spec, used, self.message.show
+        self._shown: object = None
+        self._kind = make(w.ToggleButtons, "sa-choice", options=[(i.title, i) for i in spec.inputs])
+        set_visible(self._kind, len(spec.inputs) > 1)
+        on_value(self._kind, lambda _: self.refresh(), report)
+        self.loader = Loader(self._use)
+        self._explanation, self._others, self._heading = markup("sa-prose"), box("sa-row"), markup("sa-prose")
+        self.editor = TextGrid(self._edit, report)
+        self._editing = box("sa-stack", self.editor.widget, box("sa-row", button("Delete selected rows", self._delete, report)))
+        self._viewer = Card(wide=True)
+        self._template = button("Download a template", self._download_template, report)
+        self._typing = button("Type a table", self._start_typing, report)
+        self.widget.children = (
+            self._kind,
+            self._explanation,
+            self.loader.widget,
+            box("sa-row", self._template, self._typing, self._others),
+            self._heading,
+            self.message.widget,
+            self._editing,
+            self._viewer.widget,
+        )
+
+    def refresh(self) -> None:
+        dataset, is_main = self.model.state.dataset, self._kind.index == 0
+        self._explanation.value = tag("p", self._kind.value.explanation, " ", _FORMATS)
+        set_visible(self._typing, is_main)
+        if self._shown == (dataset, self.session.datasets, is_main):
+            return
+        self._shown = (dataset, self.session.datasets, is_main)
+        self.message.show(None)
+        self._offer_other_tables(dataset, is_main)
+        editable = editing.is_editable(dataset.frame)
+        hint = "Click a cell and type to change it. Type in the last row to add one." if editable else ""
+        title = f"In use: {dataset.name}, {counted(len(dataset.frame), 'row')}"
+        self._heading.value = joined(tag("h3", title), tag("p", hint))
+        set_visible(self._editing, editable)
+        self._viewer.show(None if editable else Sheet("", dataset.frame))
+        if editable:
+            self.editor.show(editing.as_text(dataset.frame))
+
+    def _offer_other_tables(self, current: Dataset, is_main: bool) -> None:
+        actions: list[tuple[str, Callable[[], object]]] = [
+            (f"Use {shortened(other.name, 40)}", partial(self._use, other, {}))
+            for other in self.session.datasets
+            if other is not current
+        ]
+        if not current.example:
+            actions.append(("Back to the example", lambda: self._start(self._spec.example())))
+        old = self._others.children
+        self._others.children = [button(*action, self.message.show) for action in actions if is_main]
+        discard(old)
+
+    def _use(self, dataset: Dataset, answers: dict[str, Any]) -> None:
+        state = self._kind.value.use(self.model.state.changed(answers), dataset)
+        if self._kind.index == 0:
+            self.session.keep(dataset)
+            self._start(state)
+        else:
+            self.model.move_to(state)
+            self._used()
+
+    def _start(self, state: State) -> None:
+        self.model.start_from(state)
+        self._used()
+
+    def _start_typing(self) -> None:
+        typed = Dataset("Typed table", Table(self._kind.value.template(self.model.state)))
+        self.model.start_from(self._kind.value.use(self.model.state, typed))
+
+    def _download_template(self) -> None:
+        kind = self._kind.value
+        name = f"{kind.title.lower().replace(' ', '_')}_template.csv"
+        self.bridge.download(name, csv_bytes(kind.template(self.model.state)))
+
+    def _edit(self, row: int, column: int, text: str) -> None:
+        self._replace(editing.with_cell(self.model.state.dataset, row, column, text))
+
+    def _delete(self) -> None:
+        self._replace(editing.without_rows(self.model.state.dataset, self.editor.selected_rows()))
+
+    def _replace(self, dataset: Dataset) -> None:
+        state = self.model.state
+        self.session.keep(dataset)
+        self.model.move_to(State(state.method, state.settings, dataset))

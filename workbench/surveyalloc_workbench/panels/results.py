@@ -1,0 +1,108 @@
+"""A tab of charts and tables that read the result."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from surveyalloc.errors import SurveyError
+from surveyalloc_workbench.controls.base import Element
+from surveyalloc_workbench.displays.card import Card
+from surveyalloc_workbench.displays.specs import Rows, Series, Spec
+from surveyalloc_workbench.pages.spec import Live, Study, Tab
+from surveyalloc_workbench.panels.base import Panel
+from surveyalloc_workbench.parts import ProgressBar
+from surveyalloc_workbench.state.jobs import Runner, guarded
+from surveyalloc_workbench.state.model import Solved
+
+AT_REST = 0.25
+"""Seconds without a change after which studies and grids are brought up to date."""
+
+
+def overlaid(spec: Spec | None, pinned: Sequence[tuple[str, Spec | None]]) -> Spec | None:
+    """Add each scenario's largest value in each row, matched by label."""
+    if not isinstance(spec, Rows):
+        return spec
+    rings = []
+    for name, other in pinned:
+        if isinstance(other, Rows) and other.axis == spec.axis:
+            own = [np.asarray(s.values, dtype=float) for s in other.series if s.style in ("bar", "dot")]
+            by_label = dict(zip(other.labels, np.fmax.reduce(own), strict=True))
+            values = [by_label.get(label, np.nan) for label in spec.labels]
+            rings.append(Series(f"{name}, largest" if len(own) > 1 else name, values, "ring"))
+    return replace(spec, series=[*spec.series, *rings])
+
+
+class ResultsPanel(Panel):
+    def __init__(self, tab: Tab, *context: Any) -> None:
+        super().__init__(*context)
+        self.runner = Runner()
+        self._elements = [item for item in tab.items if isinstance(item, Element)]
+        self.cards = {item: Card(wide=item.wide) for item in tab.items if not isinstance(item, Element)}
+        self._shown: dict[Live | Study, object] = {}
+        self._pinned: WeakKeyDictionary[Solved, dict[Live, Spec | None]] = WeakKeyDictionary()
+        self.widget.children = (
+            *(i.attach(self.model) if isinstance(i, Element) else self.cards[i].widget for i in tab.items),
+            ProgressBar(self.runner, self._cancel, self.model.fail).widget,
+        )
+        self.widget.add_class("sa-cards")
+
+    def controls(self) -> list[Element]:
+        return self._elements
+
+    def pause(self) -> None:
+        self.runner.cancel()
+
+    def settings_changed(self) -> None:
+        for element in self._elements:
+            element.show(self.model.state)
+        if self.model.stale:
+            self.pause()
+        else:
+            self._study_next(AT_REST)
+
+    def refresh(self) -> None:
+        solved, scenarios = self.model.solved, self.model.scenarios
+        for item, card in self.cards.items():
+            if solved is None:
+                card.show(None)
+            elif isinstance(item, Study):
+                card.dim(self._shown.get(item) is not solved)
+            elif self._shown.get(item) != (solved, scenarios):
+                self._shown[item] = (solved, scenarios)
+                guarded(partial(self._draw, item, solved), card.fail)()
+        self.settings_changed()
+
+    def _draw(self, item: Live, solved: Solved) -> None:
+        pinned = []
+        for scenario in self.model.scenarios:
+            specs = self._pinned.setdefault(scenario, {})
+            if item not in specs:
+                specs[item] = item.make(scenario.result)
+            pinned.append((scenario.name, specs[item]))
+        self.cards[item].show(overlaid(item.make(solved.result), pinned))
+
+    def _outdated(self) -> list[Study]:
+        return [i for i in self.cards if isinstance(i, Study) and self._shown.get(i) is not self.model.solved]
+
+    def _study_next(self, delay: float = 0.0) -> None:
+        solved, outdated = self.model.solved, self._outdated()
+        if solved is None or not outdated:
+            return
+        item, card = outdated[0], self.cards[outdated[0]]
+
+        def finish(show: Any, outcome: Spec | SurveyError | None) -> None:
+            self._shown[item] = solved
+            show(outcome)
+            self._study_next()
+
+        work = partial(item.make, solved.result)
+        self.runner.submit(work, partial(finish, card.show), partial(finish, card.fail), delay=delay)
+
+    def _cancel(self) -> None:
+        self.runner.cancel()
+        for item in self._outdated():
+            self.cards[item].fail(SurveyError("Cancelled.", "Choose this tab again to work it out."))

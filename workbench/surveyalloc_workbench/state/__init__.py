@@ -1,0 +1,1 @@
+"""What the workbench knows, without a single widget, so that it is tested without a browser."""

@@ -1,0 +1,77 @@
+"""Scenarios side by side: their headline figures, and the settings in which they differ."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from surveyalloc.design import Settings
+from surveyalloc.labels import CROSS
+from surveyalloc.result import Result
+from surveyalloc.targets import Target
+from surveyalloc_workbench.displays.specs import Listing
+from surveyalloc_workbench.state.model import Solved
+from surveyalloc_workbench.text import number, percent, shortened, typed
+
+_IN_PERCENT = {"cv", "max_rrmse"}
+
+
+def figure_of(result: Result, key: str) -> float:
+    """A summary figure of the whole-number design, or of the continuous one where there is no other."""
+    return result.summary[key] if key in result.summary else result.summary[f"{key}_real"]
+
+
+def side_by_side(scenarios: Sequence[Solved], current: Solved | None) -> Listing:
+    designs = [*scenarios, *filter(None, [current])]
+    rows = [
+        [name, *(show(figure_of(solved.result, key)) for solved in designs)]
+        for name, key, show in (
+            ("Sample", "total", number),
+            ("Cost", "cost", number),
+            ("Worst CV or RRMSE", "max_cv", percent),
+        )
+    ]
+    if len({solved.state.dataset for solved in designs}) > 1:
+        rows.append(["Table", *(solved.state.dataset.name for solved in designs)])
+    settings = [dict(solved.result.design) for solved in designs]
+    fields = {name: field for solved in designs for name, field in type(solved.result.design).model_fields.items()}
+    for name, field in fields.items():
+        values = [own.get(name) for own in settings]
+        if any(value != values[0] for value in values):
+            shared = _shared_entries(values)
+            texts = (_in_words(_without(value, shared), name in _IN_PERCENT) for value in values)
+            rows.append([field.title or name, *(shortened(text, 160) for text in texts)])
+    headings = ["", *(solved.name or "Current" for solved in designs)]
+    return Listing("Side by side", headings, rows, "Below the first three rows stand the settings that differ.")
+
+
+def _shared_entries(values: Sequence[Any]) -> set[Any]:
+    """Targets or weights that all scenarios have, and that would bury the differences."""
+    entries = [
+        set(value.items()) if isinstance(value, Mapping) else {v for v in value if isinstance(v, Target)}
+        for value in values
+        if isinstance(value, Mapping | tuple)
+    ]
+    return set.intersection(*entries) if len(entries) == len(values) else set()
+
+
+def _without(value: Any, shared: set[Any]) -> Any:
+    if isinstance(value, Mapping):
+        return {key: item for key, item in value.items() if (key, item) not in shared}
+    return tuple(item for item in value if item not in shared) if isinstance(value, tuple) else value
+
+
+def _in_words(value: Any, is_percent: bool = False) -> str:
+    match value:
+        case bool():
+            return "yes" if value else "no"
+        case int() | float():
+            return f"{typed(100 * value)}%" if is_percent else f"{value:,.10g}"
+        case Target():
+            return f"{', '.join(filter(None, value.key)) or 'all'}: {_in_words(value.cv, True)}"
+        case Settings():
+            return _in_words(value.model_dump(exclude_defaults=True))
+        case Mapping():
+            return "; ".join(f"{key}: {_in_words(item)}" for key, item in value.items()) or "–"
+        case tuple():
+            parts = (CROSS.join(item) or "all" if isinstance(item, tuple) else _in_words(item) for item in value)
+            return "; ".join(parts) or "–"
+    return "–" if value is None else str(value).replace("_", " ")

@@ -1,0 +1,80 @@
+"""The values that a page edits: a table, and the settings of a design for it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from typing import Any
+
+import pandas as pd
+
+from surveyalloc.design import Design
+from surveyalloc.solving import design_class
+from surveyalloc.table import Table
+
+PASTED = "pasted.txt"
+"""The name under which the browser sends pasted cells."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """A table and where it came from."""
+
+    name: str
+    table: Table
+    read_options: Mapping[str, Any] | None = None
+    """How it was read, if it is a file of the user's under this name."""
+    content: bytes | None = field(default=None, repr=False)
+    """The file itself, kept where a doubt about its numbers may call for another reading."""
+    example: str | None = None
+    """For a built-in table, the dotted name of the function that makes it."""
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        return self.table.frame
+
+    @classmethod
+    def read(cls, name: str, content: bytes, options: Mapping[str, Any]) -> "Dataset":
+        from surveyalloc.files.reading import read_table
+
+        frame = read_table(content, name=name, **options)
+        kept = content if frame.attrs.get("doubts") else None
+        return cls(name, Table(frame), None if name == PASTED else options, kept)
+
+    def read_again(self, options: Mapping[str, Any]) -> "Dataset":
+        return Dataset.read(self.name, self.content or b"", {**(self.read_options or {}), **options})
+
+
+@dataclass(frozen=True)
+class State:
+    """Settings as the user left them. They need not make a valid design."""
+
+    method: str
+    settings: Mapping[str, Any]
+    dataset: Dataset
+
+    @classmethod
+    def of(cls, design: Design, dataset: Dataset) -> "State":
+        return cls(design.method, dict(design), dataset)
+
+    @classmethod
+    def of_example(cls, function: str, name: str) -> "State":
+        module, _, attribute = function.rpartition(".")
+        design, frame = getattr(import_module(module), attribute)()
+        return cls.of(design, Dataset(name, Table(frame), example=function))
+
+    @property
+    def table(self) -> Table:
+        return self.dataset.table
+
+    def __getitem__(self, name: str) -> Any:
+        """A setting, or its default; None where the method has no such setting."""
+        if name in self.settings:
+            return self.settings[name]
+        known = design_class(self.method).model_fields.get(name)
+        return None if known is None or known.is_required() else known.get_default(call_default_factory=True)
+
+    def changed(self, changes: Mapping[str, Any]) -> "State":
+        return replace(self, settings={**self.settings, **changes})
+
+    def design(self) -> Design:
+        return design_class(self.method)(**self.settings)
