@@ -1,13 +1,27 @@
-PYTHON ?= python3
+# The first Python that is new enough. Choose another with `make run PYTHON=/path/to/python`.
+NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
+PYTHON ?= $(shell for python in python3 python python3.14 python3.13 python3.12 python3.11; do \
+	$$python $(NEW_ENOUGH) 2>/dev/null && echo $$python && break; done)
 BIN := .venv/bin
+
+# These take long to compile and need compilers, so a version without a wheel is of no use.
+COMPILED := numpy,scipy,pandas,pyarrow,numba,llvmlite,pyreadstat,python-calamine,pydantic-core,pyzmq
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary --only-binary $(COMPILED)
+
+define install
+	@echo "Installing into .venv. The first time, this takes a few minutes."
+	@$(PIP) -c constraints.txt -e "$(1)" || { \
+		echo "The versions in constraints.txt could not be installed here. Trying the newest ones that fit."; \
+		$(PIP) -e "$(1)"; }
+endef
 
 .PHONY: run test lint benchmark
 
 run: .venv/.run
-	$(BIN)/surveyalloc $(ARGS)
+	@$(BIN)/surveyalloc $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -18,12 +32,18 @@ benchmark: .venv/.dev
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	@"$(or $(PYTHON),false)" $(NEW_ENOUGH) 2>/dev/null || { \
+		echo "surveyalloc needs Python 3.11 or later. Install it, or name it: make run PYTHON=/path/to/python" >&2; \
+		exit 1; }
+	@"$(PYTHON)" -m venv .venv || { rm -f $@; exit 1; }
 
-.venv/.run: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
-	touch $@
+# The template is copied at installation, for Jupyter servers to find.
+INSTALLED := pyproject.toml constraints.txt $(wildcard workbench/*/server/jupyter/voila/templates/*/*)
 
-.venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev]"
-	touch $@ .venv/.run
+.venv/.run: $(INSTALLED) | $(BIN)/python
+	$(call install,.)
+	@touch $@
+
+.venv/.dev: $(INSTALLED) | $(BIN)/python
+	$(call install,.[dev])
+	@touch $@ .venv/.run

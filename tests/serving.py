@@ -46,7 +46,7 @@ def launch_chromium(playwright):
 
 
 def leave(context):
-    """Close a browser profile as a person would. Closing it outright gives its pages no time to end kernels."""
+    """Close a browser profile. Closing it outright would give its pages no time to end their kernels."""
     for page in context.pages:
         with suppress(PlaywrightError):
             page.goto("about:blank", timeout=5000)
@@ -63,7 +63,7 @@ def write_notebook(path, *cells):
 
 
 def wait_until(condition, what, seconds=60):
-    """Poll for a state of the machine, which unlike a page announces nothing. Returns the condition's value."""
+    """Poll for a state of the machine, which unlike a page announces nothing, and return it."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         if time.monotonic() > deadline:
@@ -158,7 +158,7 @@ class Server(Process):
 
     def __init__(self, notebook=None, *, options=("--port", "0", "--no-browser"), cwd=None, env=None):
         code = "import sys; from surveyalloc_workbench.server import serve; serve(*sys.argv[1:], port=0, open_browser=False)"
-        super().__init__([sys.executable, "-c", code, *([notebook] if notebook else [])], cwd=cwd, env=env)
+        super().__init__([sys.executable, "-P", "-c", code, *([notebook] if notebook else [])], cwd=cwd, env=env)
 
 
 class JupyterServer(Process):

@@ -1,5 +1,7 @@
 """Serves the notebooks with Voilà. Kernels import `links` from here, so this file imports nothing heavy."""
 
+import sys
+
 __all__ = ["serve"]
 
 
@@ -16,6 +18,8 @@ def serve(
     `notebook` is the name of one page or the path of a notebook, which is then all that is served.
     Without a `port` the first free one from 8866 is taken. Without a `token` a random one is made.
     """
+    # jsonschema imports this if it can, for a format that Jupyter never checks. That is most of the start-up.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     from .running import run
     from .settings import Settings
 

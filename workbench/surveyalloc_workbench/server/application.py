@@ -28,7 +28,6 @@ KEPT_ROUTES = ("api/kernels/", "voila/templates/", "voila/static/", "voila/labex
 SECONDS_BEFORE_PREHEATING = 6
 """The next visitor's kernel would otherwise take the processor from the page that is being drawn."""
 
-OPEN_SECONDS_WHEN_SHARED = 24 * 3600
 LONGEST_SOCKET_FOLDER = 50
 """The path of a Unix socket has at most 103 bytes, and a kernel's name takes half of them."""
 
@@ -107,9 +106,6 @@ def _configuration(settings: Settings, scratch: str) -> Config:
         OwnPython=Config(environment=environment),
         OwnedKernels=Config(
             disconnected_seconds=settings.idle_seconds,
-            open_seconds=max(OPEN_SECONDS_WHEN_SHARED, settings.idle_seconds)
-            if settings.shared
-            else math.inf,
             cull_idle_timeout=math.ceil(settings.idle_seconds),
             cull_interval=math.ceil(min(30, settings.idle_seconds / 4)),
         ),

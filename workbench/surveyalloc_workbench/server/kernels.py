@@ -1,6 +1,5 @@
 """The kernels: which Python they run, whose they are, and when they go."""
 
-import math
 import os
 import sys
 from contextlib import suppress
@@ -47,7 +46,6 @@ class OwnedKernels(AsyncMappingKernelManager):
     """Remembers which visitor each kernel was given to, and ends those that nobody will come back to."""
 
     disconnected_seconds = Float().tag(config=True)
-    open_seconds = Float(math.inf).tag(config=True)
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
@@ -68,7 +66,7 @@ class OwnedKernels(AsyncMappingKernelManager):
         """Shut a visitor's kernel down, once, however many reasons arrive together."""
         if self.owners.pop(kernel_id, None) is not None:
             with suppress(HTTPError):  # It died by itself meanwhile.
-                await self.shutdown_kernel(kernel_id, now=False)
+                await self.shutdown_kernel(kernel_id)
 
     def notify_connect(self, kernel_id: str) -> None:
         super().notify_connect(kernel_id)
@@ -85,15 +83,13 @@ class OwnedKernels(AsyncMappingKernelManager):
         return super().remove_kernel(kernel_id)
 
     async def cull_kernel_if_idle(self, kernel_id: str) -> None:
-        if kernel_id not in self.owners:
+        """Spares a preheated kernel, which has no owner yet, and that of a page that is still open."""
+        if kernel_id not in self.owners or self._kernel_connections.get(kernel_id):
             return
         kernel: Any = self.get_kernel(kernel_id)
-        if self._kernel_connections.get(kernel_id):
-            allowed = self.open_seconds
-        elif kernel_id in self._awaited:
-            allowed = SECONDS_TO_CONNECT
-        else:
-            allowed = self.disconnected_seconds
+        allowed = self.disconnected_seconds
+        if kernel_id in self._awaited:
+            allowed = min(allowed, SECONDS_TO_CONNECT)
         if (datetime.now(UTC) - kernel.last_activity).total_seconds() > allowed:
             await self.end(kernel_id)
 
@@ -104,7 +100,7 @@ class OwnedKernels(AsyncMappingKernelManager):
 
 
 class Visit:
-    """The kernel manager as one request for a page sees it: the kernel that it takes becomes the visitor's."""
+    """The kernel manager as one request for a page sees it: the kernel it takes becomes the visitor's."""
 
     def __init__(self, kernels: Any, visitor: str) -> None:
         self._kernels = kernels

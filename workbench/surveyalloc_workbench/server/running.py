@@ -7,6 +7,7 @@ import signal
 import socket
 import tempfile
 import threading
+import warnings
 import webbrowser
 from typing import Any
 
@@ -23,13 +24,12 @@ def run(settings: Settings, *, open_browser: bool) -> None:
     os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(JUPYTER_DATA), os.getenv("JUPYTER_PATH")]))
     # Tornado remarks on refused requests and on Jupyter's ping settings; neither is the user's concern.
     logging.getLogger("tornado.general").setLevel(logging.ERROR)
-    with (
-        tempfile.TemporaryDirectory(prefix="surveyalloc-", ignore_cleanup_errors=True) as scratch,
-        # ZeroMQ cannot use the loop that is the default on Windows.
-        asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
-    ):
-        asyncio.set_event_loop(runner.get_loop())
-        runner.run(_serve(settings, sockets, scratch, open_browser))
+    # Not asyncio.run: ZeroMQ cannot use its loop on Windows, and at the end it waits for every task,
+    # though one that is rendering a page ignores being cancelled.
+    loop = asyncio.SelectorEventLoop()
+    asyncio.set_event_loop(loop)
+    with tempfile.TemporaryDirectory(prefix="surveyalloc-", ignore_cleanup_errors=True) as scratch:
+        loop.run_until_complete(_serve(settings, sockets, scratch, open_browser))
 
 
 async def _serve(settings: Settings, sockets: list[socket.socket], scratch: str, open_browser: bool) -> None:
@@ -78,6 +78,7 @@ async def _stop_kernels(kernels: Any) -> None:
     # Pages that are still being prepared would report the death of their kernels as errors.
     kernels.log.disabled = True
     asyncio.get_running_loop().set_exception_handler(lambda loop, context: None)
+    warnings.filterwarnings("ignore", "coroutine .* was never awaited")
     for pool in kernels._pools.values():
         for preheating in pool:
             preheating.cancel()

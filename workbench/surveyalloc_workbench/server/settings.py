@@ -62,10 +62,6 @@ class Settings:
             return self.host.lower() == "localhost"
 
     @property
-    def shared(self) -> bool:
-        return self.public_url is not None or not self.on_loopback
-
-    @property
     def base_url(self) -> str:
         return self.public_url.path if self.public_url else "/"
 

@@ -1,0 +1,273 @@
+"""The server, on a small notebook of its own: who gets in, what is served, and when kernels go."""
+
+import json
+import re
+import signal
+import socket
+import sys
+import uuid
+from pathlib import Path
+
+import nbformat
+import pytest
+import requests
+import websocket
+from playwright.sync_api import expect
+
+from serving import Server, is_running, wait_until, write_notebook
+from surveyalloc.errors import InputError
+from surveyalloc_workbench.server import serve, settings
+from surveyalloc_workbench.server.kernels import THREAD_SETTINGS, one_blas_thread
+
+PROBE = """
+import html, json, os, sys
+import ipywidgets as widgets
+
+facts = widgets.HTML(html.escape(json.dumps({"python": sys.executable, **os.environ})))
+facts.add_class("facts")
+button = widgets.Button(description="0")
+button.on_click(lambda _: setattr(button, "description", str(int(button.description) + 1)))
+widgets.VBox([button, facts]).add_class("probe")
+"""
+
+
+@pytest.fixture(scope="module")
+def notebook(tmp_path_factory):
+    """Lies among things that a stock Voilà would run, obey or hand out."""
+    folder = tmp_path_factory.mktemp("office")
+    (folder / "voila.py").write_text(f"open({str(folder / 'voila-ran')!r}, 'w').close()")
+    (folder / "voila.json").write_text(json.dumps({"VoilaConfiguration": {"strip_sources": False}}))
+    (folder / "map.png").write_text("confidential")
+    (folder / "kernels" / "python3").mkdir(parents=True)
+    other_python = {"argv": [str(folder / "absent")], "display_name": "Other", "language": "python"}
+    (folder / "kernels" / "python3" / "kernel.json").write_text(json.dumps(other_python))
+    write_notebook(folder / "private.ipynb", "'confidential'")
+    return write_notebook(folder / "our page.ipynb", nbformat.v4.new_markdown_cell("Mean $x^2$"), PROBE)
+
+
+@pytest.fixture(scope="module")
+def office(notebook):
+    folder = notebook.parent
+    env = {"JUPYTER_PATH": folder, "JUPYTER_CONFIG_DIR": folder, **dict.fromkeys(THREAD_SETTINGS)}
+    with Server(notebook, cwd=folder, env=env) as server:
+        yield server
+    assert "Traceback" not in server.log
+
+
+def kernel_of(page):
+    expect(page.locator(".probe")).to_be_visible()
+    return json.loads(page.locator("#jupyter-config-data").text_content())["kernelId"]
+
+
+def assert_answers(page):
+    button = page.locator(".probe button")
+    clicks = int(button.inner_text())
+    button.click()
+    expect(button).to_have_text(str(clicks + 1))
+
+
+def fetch_page(server):
+    """A visitor without a browser: their session, and the kernel that they were given."""
+    session = requests.Session()
+    session.trust_env = False
+    html = session.get(server.url).text
+    return session, re.search(r'"kernelId": "([\w-]+)"', html)[1]
+
+
+def connect(server, kernel, session):
+    return websocket.create_connection(
+        f"ws://127.0.0.1:{server.port}/api/kernels/{kernel}/channels?session_id={uuid.uuid4()}",
+        cookie="; ".join(f"{name}={value}" for name, value in session.cookies.items()),
+        http_no_proxy=["127.0.0.1"],
+        timeout=60,
+    )
+
+
+def send(channel, kind, content):
+    header = {"msg_id": kind, "msg_type": kind, "session": "test", "username": "", "version": "5.3"}
+    message = {"header": header, "parent_header": {}, "metadata": {}, "content": content, "channel": "shell"}
+    channel.send(json.dumps(message))
+
+
+def test_the_first_page_is_preheated_and_self_contained(office, notebook, page):
+    (preheated,) = office.kernels()
+    assert re.fullmatch(r"http://127\.0\.0\.1:\d+/\?token=[0-9a-f]{48}", office.url)
+    page.goto(office.url)
+    assert kernel_of(page) == preheated
+    expect(page.locator("#sa-splash")).to_have_count(0)
+    expect(page.locator("mjx-container")).to_be_visible()
+    expect(page).to_have_title("surveyalloc")
+    assert page.locator(".probe").bounding_box()["width"] == page.evaluate("document.body.clientWidth")
+    assert page.url == office.base
+    assert_answers(page)
+
+    facts = json.loads(page.locator(".facts").inner_text())
+    assert facts["python"] == sys.executable
+    assert facts["OPENBLAS_NUM_THREADS"] == "1"
+    assert "import ipywidgets" not in page.content()
+    assert not (notebook.parent / "voila-ran").exists()
+
+
+def test_a_kernel_lasts_exactly_as_long_as_its_page(office, page):
+    page.goto(office.url)
+    first = kernel_of(page)
+    assert office.token not in page.content()
+    page.reload()
+    second = kernel_of(page)
+    wait_until(lambda: first not in office.kernels(), "the kernel from before the reload to go")
+
+    # Warned of unsaved work, the visitor stays.
+    assert_answers(page)
+    page.evaluate("addEventListener('beforeunload', (event) => event.preventDefault(), {once: true})")
+    page.on("dialog", lambda warning: warning.dismiss())
+    with page.expect_event("dialog"):
+        page.evaluate("location.reload()")
+    assert_answers(page)
+    assert kernel_of(page) == second
+
+    page.close(run_before_unload=True)
+    wait_until(lambda: page.context.cookies() and second not in office.kernels(), "the tab's kernel to go")
+
+
+def test_the_token_is_asked_for_and_can_be_typed(office, page):
+    page.goto(office.base + "?token=wrong")
+    page.get_by_label("Enter the token").fill("also wrong")
+    page.get_by_role("button").click()
+    expect(page.get_by_role("alert")).to_contain_text("not this server's token")
+    page.get_by_label("Enter the token").fill(office.token)
+    page.get_by_role("button").click()
+    expect(page.locator(".probe")).to_be_visible()
+
+
+def test_nothing_but_the_page_is_served(office, page):
+    token = {"Authorization": f"token {office.token}"}
+    for path in [
+        "map.png",
+        "voila/files/map.png",
+        "files/map.png",
+        "voila/render/map.png",
+        "voila/render/private.ipynb",
+        "voila/api/contents",
+        "voila/tree",
+        "api/kernels",
+        "api/sessions",
+    ]:
+        response = page.request.get(office.base + path, headers=token)
+        assert (path, response.status) == (path, 404)
+        assert "There is no page at this address" in response.text()
+    assert page.request.get(office.url, headers={"Host": "elsewhere.example"}).status == 403
+
+
+def test_a_visitor_reaches_only_their_own_kernel_and_cannot_run_code(office, tmp_path):
+    owner, kernel = fetch_page(office)
+    other, others_kernel = fetch_page(office)
+    other.headers["Authorization"] = f"token {office.token}"
+    given = {kernel, others_kernel}
+    unowned = wait_until(lambda: office.kernels().keys() - given, "a preheated kernel")
+
+    for foreign in (kernel, *unowned):
+        assert other.get(f"{office.base}api/kernels/{foreign}").status_code == 403
+        assert other.delete(f"{office.base}api/kernels/{foreign}").status_code == 403
+        assert other.post(f"{office.base}voila/api/shutdown/{foreign}").status_code == 403
+        with pytest.raises(websocket.WebSocketBadStatusException, match="403"):
+            connect(office, foreign, other)
+    assert other.post(f"{office.base}voila/api/shutdown/{others_kernel}").status_code == 204
+
+    channel = connect(office, kernel, owner)
+    send(channel, "execute_request", {"code": f"open({str(tmp_path / 'ran')!r}, 'w')", "silent": False})
+    send(channel, "comm_info_request", {})
+    while json.loads(channel.recv())["msg_type"] != "comm_info_reply":
+        pass
+    channel.close()
+    assert not (tmp_path / "ran").exists()
+
+
+def test_an_abandoned_kernel_is_culled_but_an_open_page_is_not(tmp_path):
+    with Server(write_notebook(tmp_path / "a.ipynb", "1"), env={settings.IDLE_MINUTES: 0.08}) as server:
+        session, reading = fetch_page(server)
+        channel = connect(server, reading, session)
+        _, abandoned = fetch_page(server)
+        wait_until(lambda: abandoned not in server.kernels(), "the abandoned kernel to be culled")
+        assert reading in server.kernels()  # Though it has been idle for longer.
+        channel.close()
+        wait_until(lambda: reading not in server.kernels(), "the disconnected kernel to be culled")
+
+
+def test_a_visitor_who_leaves_before_the_page_is_ready_leaves_no_kernel(tmp_path):
+    gate = tmp_path / "gate"
+    waiting = f"import os, time\nwhile not os.path.exists({str(gate)!r}): time.sleep(0.02)"
+    with Server(write_notebook(tmp_path / "a.ipynb", waiting)) as server:
+        (kernel,) = server.kernels()
+        with requests.Session() as session:
+            session.trust_env = False
+            session.get(server.url, stream=True).close()
+        gate.touch()
+        wait_until(lambda: kernel not in server.kernels(), "the kernel to go")
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM], ids=["ctrl-c", "terminate"])
+def test_stopping_is_clean_even_while_a_kernel_is_busy(tmp_path, how):
+    busy = write_notebook(tmp_path / "a.ipynb", "import time\nopen('started', 'w').close()\ntime.sleep(600)")
+    with Server(busy) as server:
+        wait_until((tmp_path / "started").exists, "the notebook to run")
+        (kernel,) = server.kernels().values()
+        scratch = Path(kernel.environ()["IPYTHONDIR"])
+        assert server.stop(how) == 0
+        assert not is_running(kernel)
+        assert not scratch.exists()
+        assert server.log.endswith("Press Ctrl-C to stop.\nsurveyalloc has stopped.\n")
+
+
+def checked(notebook, **options):
+    return settings.Settings.checked(str(notebook), **{"host": "127.0.0.1", "port": None, "token": None, **options})
+
+
+def test_a_busy_port_gets_the_next_one_unless_it_was_named(notebook, monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        busy = taken.getsockname()[1]
+        with pytest.raises(InputError, match=f"Port {busy} is in use"):
+            serve(str(notebook), port=busy, open_browser=False)
+        monkeypatch.setattr(settings, "USUAL_PORTS", range(busy, min(busy + 20, 65536)))
+        (listening,) = checked(notebook).listen()
+        with listening:
+            assert busy < listening.getsockname()[1] < busy + 20
+
+
+def test_the_printed_address_is_one_that_visitors_can_use(notebook, monkeypatch):
+    monkeypatch.setattr(socket, "gethostname", lambda: "lectern")
+    for_class = checked(notebook, host="0.0.0.0", token="a b&c")
+    assert not for_class.on_loopback
+    assert for_class.visitors_url(80) == "http://lectern:80/?token=a+b%26c"
+    assert for_class.local_url(80) == "http://127.0.0.1:80/?token=a+b%26c"
+    monkeypatch.setenv(settings.TOKEN, "kept")
+    assert checked(notebook, host="::1").visitors_url(80) == "http://[::1]:80/?token=kept"
+
+
+@pytest.mark.parametrize(
+    ("options", "env", "message"),
+    [
+        ({"token": " "}, {}, "token is empty"),
+        ({"host": ""}, {}, "host is empty"),
+        ({"port": 70000}, {}, "no port 70000"),
+        ({}, {settings.IDLE_MINUTES: "soon"}, "number of minutes"),
+        ({}, {settings.IDLE_MINUTES: "0"}, "number of minutes"),
+        ({}, {settings.PUBLIC_URL: "example.org/alloc"}, "not a plain web address"),
+    ],
+)
+def test_a_wrong_setting_is_explained(notebook, monkeypatch, options, env, message):
+    for name, value in env.items():
+        monkeypatch.setenv(name, value)
+    with pytest.raises(InputError, match=message):
+        checked(notebook, **options)
+
+
+@pytest.mark.parametrize("content", [b"", b"[]", b"{}", b'{"nbformat": 4}', b'{"nbformat": 99}', b"\xff\xfe"])
+def test_a_damaged_notebook_is_explained(tmp_path, content):
+    (tmp_path / "a.ipynb").write_bytes(content)
+    with pytest.raises(InputError, match="not a Jupyter notebook"):
+        checked(tmp_path / "a.ipynb")
+
+
+def test_the_users_own_thread_setting_is_respected(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "4")
+    assert one_blas_thread() == {}
