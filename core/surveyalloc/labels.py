@@ -12,7 +12,7 @@ WHOLE_POPULATION = "All"
 
 def as_label(value: object) -> str:
     """The label of a value: 3, 3.0 and " 3 " are all "3"."""
-    if isinstance(value, Real) and not isinstance(value, int) and float(value).is_integer():
+    if not isinstance(value, str | int) and isinstance(value, Real) and float(value).is_integer():
         return str(int(float(value)))
     return unicodedata.normalize("NFC", str(value)).strip()
 

@@ -222,6 +222,12 @@ class Table:
 
     def keys(self, names: Sequence[str], field: str) -> pd.Index:
         """Labels that tell the rows apart, in row order."""
+        column = self.frame[self.find(names[0], field)] if len(names) == 1 else None
+        if column is not None and not (pd.api.types.is_integer_dtype(column) or column.hasnans):
+            # Sound labels need no sorting, which for text takes longer than allocating to them.
+            labels = [as_label(value) for value in column.tolist()]
+            if all(labels) and len(set(labels)) == len(labels):
+                return pd.Index(labels, name=column.name, dtype=str)
         partition = self.partition(names, field, most=limits.ROWS)
         if len(partition) < len(self):
             repeated = int((partition.sums() > 1).argmax())

@@ -141,8 +141,10 @@ def resolve_targets(
     grids = [np.full((len(p), len(variables)), design.cv or np.nan) for p in partitions]
     partition_names = [p.name for p in partitions]
     partition_finder, variable_finder = LabelFinder(partition_names), LabelFinder(variables)
-    notices = _order_notices(design.targets, partition_finder)
-    domain_finders = [_domain_finder(design.targets, p, notices) for p in partitions]
+    # Only a table that sets every target itself can be one that the R packages would read by position.
+    positional = design.cv is None and _is_table_for_r(design.targets)
+    notices = _order_notices(design.targets, partition_finder) if positional else []
+    domain_finders = [_domain_finder(design.targets, p, positional, notices) for p in partitions]
     seen: dict[tuple[Any, ...], float | None] = {}
     for rule in sorted(design.targets, key=lambda rule: rule.specificity):
         if seen.setdefault(rule.key, rule.cv) != rule.cv:
@@ -187,7 +189,17 @@ def _unknown(kind: str, name: str, known: Sequence[str]) -> InputError:
     )
 
 
-def _domain_finder(rules: Sequence[Target], partition: Partition, notices: list[str]) -> LabelFinder:
+def _is_table_for_r(rules: Sequence[Target]) -> bool:
+    """Whether the rules fill a grid of rows by numbered variables."""
+    rows, variables = {rule.key[:2] for rule in rules}, {rule.variable for rule in rules}
+    return len(rules) == len(rows) * len(variables) and all(
+        re.fullmatch(r"V[0-9]+", variable or "") for variable in variables
+    )
+
+
+def _domain_finder(
+    rules: Sequence[Target], partition: Partition, positional: bool, notices: list[str]
+) -> LabelFinder:
     """Finds domains by label; or by number, where the targets count 1…D and the labels do not."""
     finder = LabelFinder(partition.labels)
     own = [rule for rule in rules if rule.domain and folded(rule.partition) == folded(partition.name)]
@@ -202,16 +214,15 @@ def _domain_finder(rules: Sequence[Target], partition: Partition, notices: list[
             f"labels: {listing(pairs, 4, quote=False)}."
         )
         finder = LabelFinder(numbers)
-    if named != numbers:
+    if positional and named != numbers:
         notices.append(_paired_by_name(f"domains of '{partition.name}'"))
     return finder
 
 
 def _order_notices(rules: Sequence[Target], partition_finder: LabelFinder) -> list[str]:
     """Notices where a table for the R packages lists things in another order than the strata do."""
-    theirs = [rule for rule in rules if re.fullmatch(r"V[0-9]+", rule.variable or "")]
-    partitions = [partition_finder.position(p) for p in dict.fromkeys(r.partition for r in theirs) if p]
-    variables = [int(v[1:]) - 1 for v in dict.fromkeys(r.variable for r in theirs) if v]
+    partitions = [partition_finder.position(p) for p in dict.fromkeys(r.partition for r in rules) if p]
+    variables = [int(v[1:]) - 1 for v in dict.fromkeys(r.variable for r in rules) if v]
     return [
         _paired_by_name(what)
         for what, order in (("partitions", partitions), ("variables", variables))

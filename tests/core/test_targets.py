@@ -37,6 +37,11 @@ def test_rows_pair_by_name_with_a_notice_where_position_would_differ():
     assert "paired by name" in notices[0]
 
 
+def test_a_few_rules_beside_a_common_cv_get_no_notice_about_their_order():
+    rules = [{"partition": "DOM2", "domain": d, "variable": "V2", "cv": 0.2} for d in (2, 1)]
+    assert resolved(cv=0.1, targets=rules)[1] == []
+
+
 def test_a_cv_of_five_is_a_question():
     errors = pd.DataFrame({"DOM": ["DOM1"], "CV1": [5]})
     with pytest.raises(InputError, match="could mean 5% or 500%") as error:
