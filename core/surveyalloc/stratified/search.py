@@ -66,7 +66,7 @@ class Search:
         Units are removed until the sample is cheaper than the best so far, then added to mend a broken
         target, and so on. A target that stays broken weighs more each time, which leads out of dead ends.
         """
-        moves = int(min(np.clip(2 * len(n), 200, 1500), 1e9 / self.entries.size))
+        moves = int(min(np.clip(2 * len(n), 200, 1500), 4e8 / self.entries.size))
         best, best_cost = n, float(self.cost @ n)
         n, cost, slack = n.copy(), best_cost, self.slack(n)
         # A target that does not bind has no price, so each starts from a share of what a unit is worth to it.

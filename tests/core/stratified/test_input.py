@@ -47,7 +47,9 @@ def test_labels_may_repeat_across_the_domains_of_samplingstrata_only():
     frame = NUMBERED.drop(columns="DOM2").sort_values("DOM1").assign(STRATUM=[*range(12)] * 2)
     result = sa.solve(sa.Stratified(cv=0.05), frame.rename(columns={"STRATUM": "STRATO"}))
     assert result.allocation.index.names == ["DOM1", "STRATO"]
-    assert "label '0' of 'STRATUM' stands in data rows 1 and 13" in str(failure(sa.Stratified(cv=0.05), frame))
+    assert "label '0' of 'STRATUM' stands in data rows 1 and 13" in str(
+        failure(sa.Stratified(cv=0.05), frame)
+    )
 
 
 def test_a_unit_frame_gives_what_its_strata_table_gives():
@@ -61,7 +63,9 @@ def test_a_unit_frame_gives_what_its_strata_table_gives():
     pd.testing.assert_frame_equal(from_units.precision, from_table.precision)
     by_unit = from_units.tables["units"]
     assert list(by_unit) == [*frame, "pi_real", "pi"]
-    assert by_unit.groupby(["region", "class"])["pi"].sum().tolist() == pytest.approx(from_table.allocation["n"])
+    assert by_unit.groupby(["region", "class"])["pi"].sum().tolist() == pytest.approx(
+        from_table.allocation["n"]
+    )
 
 
 def test_the_units_of_a_stratum_must_agree():
@@ -100,7 +104,11 @@ def test_a_census_of_every_stratum(budget):
         ({"size": "business"}, "size", "no column 'business'. Did you mean 'businesses'?"),
         ({"max_n": 10}, "cv", "even the maximum samples cannot do better than"),
         ({"response": 0.3, "cv": 0.01}, "cv", "even a census at these response rates"),
-        ({"response": 0.9, "targets": [{"domain": "Islands", "cv": 0.001}]}, "targets", "'Islands' of 'region'"),
+        (
+            {"response": 0.9, "targets": [{"domain": "Islands", "cv": 0.001}]},
+            "targets",
+            "'Islands' of 'region'",
+        ),
         ({"response": 0.9, "targets": [{"partition": "All", "cv": 1e-4}]}, "targets", "the whole population"),
         ({"budget": 1000}, "budget", "minimum samples and take-all strata cost"),
         ({"min_n": 70, "max_n": 60, "cv": 0.2}, "max_n", "below its minimum of 70"),

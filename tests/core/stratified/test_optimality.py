@@ -37,13 +37,24 @@ def squared_cvs(frame, inverse_n):
     return rows
 
 
-@pytest.mark.parametrize("seed", range(10))
+RULES = [{"partition": "DOM1", "cv": 0.04}, {"partition": "DOM3", "domain": 2, "variable": "V1", "cv": 0.06}]
+BOUNDED = sa.Stratified(cv=0.08, targets=RULES, response="rate", deff="deff", min_n=3, max_n=80)
+
+
+def test_a_target_out_of_reach_names_the_cv_of_the_largest_sample():
+    frame = strata(np.random.default_rng(9), 40, 400)
+    largest = np.where(frame["CENS"], frame["N"], np.minimum(frame["N"], 80))
+    best = squared_cvs(frame, 1 / largest)[8] ** 0.5
+    with pytest.raises(sa.InfeasibleError, match="'V1' in '2' of 'DOM3' is out of reach") as caught:
+        sa.solve(BOUNDED, frame)
+    assert f"Raise the target to {np.ceil(1e4 * best) / 100}%" in str(caught.value)
+    assert sa.solve(BOUNDED.replace(targets=caught.value.nearest), frame).summary["converged"]
+
+
+@pytest.mark.parametrize("seed", range(9))
 def test_the_continuous_optimum_agrees_with_cvxpy(seed):
-    rng = np.random.default_rng(seed)
-    frame = strata(rng, 40, 400)
-    rules = [{"partition": "DOM1", "cv": 0.04}, {"partition": "DOM3", "domain": 2, "variable": "V1", "cv": 0.06}]
-    design = sa.Stratified(cv=0.08, targets=rules, response="rate", deff="deff", min_n=3, max_n=80)
-    result = sa.solve(design, frame)
+    frame = strata(np.random.default_rng(seed), 40, 400)
+    result = sa.solve(BOUNDED, frame)
     targets, size = result.precision["target"].to_numpy(), frame["N"].to_numpy()
     scale = result.allocation["n_real"].to_numpy()  # only conditions the oracle; any positive scale is valid
     x = cp.Variable(40)
@@ -56,7 +67,9 @@ def test_the_continuous_optimum_agrees_with_cvxpy(seed):
     summary = result.summary
     assert summary["converged"]
     assert summary["cost_real"] == pytest.approx(oracle.value, rel=1e-6)
-    assert summary["cost_real"] * (1 - 1e-8) <= summary["lower_bound"] <= summary["cost_real"] <= summary["cost"]
+    assert (
+        summary["cost_real"] * (1 - 1e-8) <= summary["lower_bound"] <= summary["cost_real"] <= summary["cost"]
+    )
     assert result.precision["price"].to_numpy() == pytest.approx(0.02 * met.dual_value, rel=1e-2, abs=1e-3)
     cv = np.sqrt(squared_cvs(frame, 1 / result.allocation["n"].to_numpy()))
     assert result.precision["cv"].to_numpy() == pytest.approx(cv)
@@ -67,7 +80,9 @@ def test_the_continuous_optimum_agrees_with_cvxpy(seed):
 def test_whole_numbers_agree_with_brute_force(seed):
     rng = np.random.default_rng(seed)
     frame = strata(rng, 6, 10)
-    every = np.array(list(itertools.product(*(range(N if c else 1, N + 1) for N, c in frame[["N", "CENS"]].values))))
+    every = np.array(
+        list(itertools.product(*(range(N if c else 1, N + 1) for N, c in frame[["N", "CENS"]].values)))
+    )
     worst, cost = np.sqrt(np.max(squared_cvs(frame, 1 / every), axis=0)), every @ frame["COST"].to_numpy()
     cv = np.quantile(worst, rng.uniform(0.02, 0.5)) * 1.0001
     design = sa.Stratified(cv=cv, response="rate", deff="deff", min_n=1)
@@ -81,7 +96,9 @@ def test_whole_numbers_agree_with_brute_force(seed):
 
 
 def test_one_target_gives_the_textbook_allocation():
-    frame = pd.DataFrame({"h": list("abc"), "N": [9000, 4000, 800], "m": 50, "s": [10, 30, 90], "c": [1, 4, 9]})
+    frame = pd.DataFrame(
+        {"h": list("abc"), "N": [9000, 4000, 800], "m": 50, "s": [10, 30, 90], "c": [1, 4, 9]}
+    )
     design = sa.Stratified(stratum="h", size="N", mean="m", sd="s", cost="c", cv=0.02)
     spread = frame["N"] * frame["s"]
     level = (spread * frame["c"] ** 0.5).sum() / ((0.02 * 50 * 13_800) ** 2 + (spread * frame["s"]).sum())
@@ -116,7 +133,9 @@ def test_many_targets_take_the_sparse_route_to_the_same_proof():
     assert summary["cost"] < 1.005 * summary["lower_bound"]
 
 
-@pytest.mark.parametrize("name", ["r2beat", "samplingstrata", "swiss_per_domain", "swiss_tight", "360", "5000"])
+@pytest.mark.parametrize(
+    "name", ["r2beat", "samplingstrata", "swiss_per_domain", "swiss_tight", "360", "5000"]
+)
 def test_reference_cases(shared, expected, name):
     result, wanted = sa.solve(*read_case(shared, f"stratified_{name}")), expected[f"stratified_{name}"]
     assert result.summary["cost_real"] == pytest.approx(wanted["cost_real"], rel=1e-4)

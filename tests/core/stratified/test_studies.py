@@ -18,13 +18,16 @@ def test_savings_are_those_of_the_relaxed_design():
     assert len(drivers) == 3
     for key, row in drivers.iterrows():
         where = dict(zip(drivers.index.names, key, strict=True))
-        saved = [cost(DESIGN) - cost(DESIGN.replace(targets=[{**where, "cv": cv}])) for cv in (0.055, None, 0.050005)]
+        saved = [
+            cost(DESIGN) - cost(DESIGN.replace(targets=[{**where, "cv": cv}]))
+            for cv in (0.055, None, 0.050005)
+        ]
         assert [row["saving"], row["saving_if_dropped"]] == pytest.approx(saved[:2], rel=1e-5)
         assert row["price"] == pytest.approx(100 * saved[2], rel=1e-2)
 
 
 def test_bounds_cost_what_lifting_them_saves():
-    design = DESIGN.replace(min_n=10, max_n=45, cv=0.09)
+    design = DESIGN.replace(min_n=10, max_n=30, cv=0.09)
     table = studies.bound_costs(sa.solve(design, STRATA, whole=False))
     lifted = {"minimum": {"min_n": 1}, "take-all": {"take_all": None}, "maximum": {"max_n": None}}
     saved = {kind: cost(design) - cost(design.replace(**change)) for kind, change in lifted.items()}
@@ -33,7 +36,7 @@ def test_bounds_cost_what_lifting_them_saves():
 
 
 def test_the_curve_keeps_to_what_is_within_reach():
-    design = DESIGN.replace(response=0.6)
+    design = DESIGN.replace(response=0.9)
     curve = studies.cost_curve(sa.solve(design, STRATA, whole=False), [0.01, 1, 2])
     assert curve["cv"].tolist() == [0.05, 0.1]
     assert curve["cost"].tolist() == pytest.approx([cost(design), cost(design.replace(cv=0.1))])
