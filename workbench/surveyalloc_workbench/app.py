@@ -42,7 +42,13 @@ class Workbench(w.Box):
         self._main = box("sa-main")
         self._landing = None if only else landing(self._open, self._message.show)
         progress = ProgressBar(self._runner, self._runner.cancel, self._message.show).widget
-        self.children = (self._bridge.dressed(), self._header(only), progress, self._message.widget, self._main)
+        self.children = (
+            self._bridge.dressed(),
+            self._header(only),
+            progress,
+            self._message.widget,
+            self._main,
+        )
 
         first = only or (design and page_of(design.method))
         dataset = None if data is None else Dataset("Your table", Table(data))
@@ -73,11 +79,15 @@ class Workbench(w.Box):
         if only:
             title = markup("sa-brand", tag("h1", "surveyalloc ", tag("span", PAGES[only].wish)))
         else:
-            title = button("surveyalloc", partial(self._open, None), report, "sa-brand", "Start page and lessons")
+            title = button(
+                "surveyalloc", partial(self._open, None), report, "sa-brand", "Start page and lessons"
+            )
         opener = Upload("Open project…", self._open_project, report, drop_zone=False)
         dlink((self._session, "unsaved"), (self._bridge, "unsaved"))
         dlink((self._session, "unsaved"), (opener, "question"), lambda unsaved: _REPLACE * unsaved)
-        save = button("Save project", self._save, report, tip="One file with designs, scenarios, data and seed")
+        save = button(
+            "Save project", self._save, report, tip="One file with designs, scenarios, data and seed"
+        )
         return box("sa-header", title, *self._links.values(), box("sa-row sa-project", opener, save))
 
     def _open(self, page: str | None) -> None:

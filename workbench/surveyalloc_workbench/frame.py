@@ -13,7 +13,17 @@ from surveyalloc_workbench.displays.listing import headline_html
 from surveyalloc_workbench.pages.spec import COLUMNS, PageSpec
 from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.panels.results import ResultsPanel
-from surveyalloc_workbench.parts import Message, ProgressBar, box, button, discard, make, markup, on_value, set_class
+from surveyalloc_workbench.parts import (
+    Message,
+    ProgressBar,
+    box,
+    button,
+    discard,
+    make,
+    markup,
+    on_value,
+    set_class,
+)
 from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.session import Session
@@ -32,13 +42,23 @@ class Page:
         self._controls = Group.of(*self._elements)
         self._message: Message | None = None
         self._message_host = self._general_message = box("sa-stack")
-        self._source, self._headline, self._status = markup("sa-grow"), markup("sa-headline"), markup("sa-status")
-        self.tab_bar = make(w.ToggleButtons, "sa-tabs", options=[*self._tabs, SCENARIOS, SAMPLE, DATA, DOWNLOAD])
+        self._source, self._headline, self._status = (
+            markup("sa-grow"),
+            markup("sa-headline"),
+            markup("sa-status"),
+        )
+        self.tab_bar = make(
+            w.ToggleButtons, "sa-tabs", options=[*self._tabs, SCENARIOS, SAMPLE, DATA, DOWNLOAD]
+        )
         self._body = box("sa-body")
         self._undo = button("Undo", model.undo, model.fail)
         self._redo = button("Redo", model.redo, model.fail)
-        reset = button("Reset", model.reset, model.fail, tip="Return to the settings that this table opened with")
-        pin = button("Pin", model.pin, model.fail, tip="Keep this design as a scenario, to compare with the next")
+        reset = button(
+            "Reset", model.reset, model.fail, tip="Return to the settings that this table opened with"
+        )
+        pin = button(
+            "Pin", model.pin, model.fail, tip="Keep this design as a scenario, to compare with the next"
+        )
         own_data = button("Use my data", lambda: self.open_tab(DATA), model.fail, "sa-primary")
         left = box(
             "sa-left",

@@ -29,11 +29,16 @@ def landing(open_page: Callable[[str], object], report: Report) -> w.Box:
     ]
     welcome = joined(
         tag("h1", "What do you want from your sample?"),
-        tag("p", "Each page opens on a worked example. Move a control to see the effect, then load your own table."),
+        tag(
+            "p",
+            "Each page opens on a worked example. Move a control to see the effect, then load your own table.",
+        ),
     )
     lessons = joined(
         tag("h2", "New to sample allocation?"),
         tag("p", "Short lessons with live pictures, and a ", _link("glossary", GLOSSARY), "."),
         tag("ol", *(tag("li", _link(lesson.title, lesson.notebook)) for lesson in LESSONS)),
     )
-    return box("sa-landing", markup("sa-prose", welcome), box("sa-wishes", *wishes), markup("sa-prose", lessons))
+    return box(
+        "sa-landing", markup("sa-prose", welcome), box("sa-wishes", *wishes), markup("sa-prose", lessons)
+    )

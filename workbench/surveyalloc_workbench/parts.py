@@ -36,7 +36,9 @@ def paragraph(text: object) -> w.HTML:
     return markup("sa-prose", tag("p", text))
 
 
-def button(label: str, action: Callable[[], object], report: Report, css: str = "", tip: str = "") -> w.Button:
+def button(
+    label: str, action: Callable[[], object], report: Report, css: str = "", tip: str = ""
+) -> w.Button:
     widget = make(w.Button, f"sa-button {css}", description=label, tooltip=tip)
     widget.on_click(guarded(lambda _: action(), report))
     return widget
@@ -69,7 +71,9 @@ class Message:
         self._buttons = box("sa-row")
         self.widget = box("sa-message sa-hidden", self._text, self._buttons)
 
-    def show(self, error: SurveyError | None, remedies: Sequence[tuple[str, Callable[[], object]]] = ()) -> None:
+    def show(
+        self, error: SurveyError | None, remedies: Sequence[tuple[str, Callable[[], object]]] = ()
+    ) -> None:
         set_visible(self.widget, error is not None)
         self._text.value = tag("div", tag("b", error.cause), " ", error.remedy, role="alert") if error else ""
         old = self._buttons.children

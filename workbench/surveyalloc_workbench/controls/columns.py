@@ -30,6 +30,14 @@ def _spelling(name: Any, state: State) -> Any:
     return name if name in columns else next((c for c in columns if folded(c) == folded(name)), name)
 
 
+def entry_of(field: str, key: str) -> dict[str, Any]:
+    """The `read` and `write` of a control for one entry of a setting that is a mapping."""
+    return {
+        "read": lambda state: state[field].get(key),
+        "write": lambda state, value: {field: {**state[field], key: value}},
+    }
+
+
 class Column(Choice):
     """One column. `none` names the choice of no column, where that is allowed."""
 

@@ -70,7 +70,9 @@ class Chart(Display):
         """The lines of the tooltip for a point of a mark."""
         raise NotImplementedError
 
-    def mark(self, kind: type[bq.Mark], key: tuple[str, int], fixed: dict[str, Any], **traits: Any) -> bq.Mark:
+    def mark(
+        self, kind: type[bq.Mark], key: tuple[str, int], fixed: dict[str, Any], **traits: Any
+    ) -> bq.Mark:
         if key in self._marks:
             update(self._marks[key], **traits)
             return self._marks[key]

@@ -27,7 +27,9 @@ class CurveChart(Chart):
             self._figure.layout.height = "320px"
         self._drawn = [self._points(curve) for curve in spec.curves]
         for side, (axis, wanted) in enumerate(zip(self._figure.axes, (spec.x, spec.y), strict=True)):
-            values = np.concatenate([[0.0] if wanted.from_zero else [], *(drawn[side] for drawn in self._drawn)])
+            values = np.concatenate(
+                [[0.0] if wanted.from_zero else [], *(drawn[side] for drawn in self._drawn)]
+            )
             low, high = (values.min(), values.max()) if len(values) else (1.0, 1.0)
             fit_axis(axis, round_ticks(low, high, wanted.log), wanted.label, wanted.percent)
         scales = {"scales": {"x": self._figure.axes[0].scale, "y": self._figure.axes[1].scale}}

@@ -73,7 +73,9 @@ def sendable(frame: pd.DataFrame) -> pd.DataFrame:
         if pd.api.types.is_numeric_dtype(values) and not (values.dtype.kind in "iu" and values.max() > 2**53):
             columns[heading] = values.astype(float)
         else:
-            columns[heading] = values.astype(object).map(lambda v: "" if pd.isna(v) else str(v)).astype(object)
+            columns[heading] = (
+                values.astype(object).map(lambda v: "" if pd.isna(v) else str(v)).astype(object)
+            )
     return pd.DataFrame(columns)
 
 

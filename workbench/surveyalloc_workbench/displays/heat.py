@@ -21,7 +21,9 @@ class HeatMap(Chart):
     def __init__(self) -> None:
         super().__init__()
         self._axes = [
-            bq.Axis(scale=bq.OrdinalScale(), grid_lines="none", tick_rotate=-45, tick_style={"text-anchor": "end"}),
+            bq.Axis(
+                scale=bq.OrdinalScale(), grid_lines="none", tick_rotate=-45, tick_style={"text-anchor": "end"}
+            ),
             bq.Axis(scale=bq.OrdinalScale(reverse=True), grid_lines="none", orientation="vertical"),
         ]
         self._shading = bq.ColorScale(colors=list(_SHADES), min=0.0)
@@ -41,7 +43,12 @@ class HeatMap(Chart):
             axis.tick_labels = names
             widths.append(round(LABEL_CHARACTER_PIXELS * max(map(len, names.values()))))
         below = round(0.72 * widths[0]) + 24
-        self._figure.fig_margin = {"top": 4, "bottom": below, "left": max(widths[1] + 16, below - 24), "right": 8}
+        self._figure.fig_margin = {
+            "top": 4,
+            "bottom": below,
+            "left": max(widths[1] + 16, below - 24),
+            "right": 8,
+        }
         self._figure.layout.height = f"{below + max(16 * len(cells), 160)}px"
         values = cells.to_numpy(dtype=float)
         largest = float(np.nanmax(values))

@@ -16,7 +16,9 @@ class ListingTable(Display):
     def show(self, spec: Listing) -> None:
         def row(cell: str, values: Sequence[str], css: str = "") -> Html:
             kinds = ("sa-text" if column in spec.text_columns else "" for column in range(len(values)))
-            return tag("tr", *(tag(cell, v, css=kind) for v, kind in zip(values, kinds, strict=True)), css=css)
+            return tag(
+                "tr", *(tag(cell, v, css=kind) for v, kind in zip(values, kinds, strict=True)), css=css
+            )
 
         body = (row("td", values, "sa-marked" * (i == spec.marked)) for i, values in enumerate(spec.rows))
         table = tag("table", tag("thead", row("th", spec.headings)), tag("tbody", *body))

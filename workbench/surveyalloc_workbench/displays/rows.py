@@ -116,7 +116,9 @@ class RowChart(Chart):
         if series.style == "ring":
             fixed |= {"marker": "diamond", "fill": False, "stroke_width": 1.6}
         size = 12 if crowded else 48
-        return self.mark(bq.Scatter, key, fixed, x=values[known], y=places[known], colors=[ink], default_size=size)
+        return self.mark(
+            bq.Scatter, key, fixed, x=values[known], y=places[known], colors=[ink], default_size=size
+        )
 
     def _kind_colour(self, kind: str) -> str:
         # A kind keeps its colour for as long as the chart lives, whichever others come and go.

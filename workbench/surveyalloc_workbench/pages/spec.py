@@ -57,5 +57,3 @@ class PageSpec:
     tabs: Callable[[], Sequence[Tab]]
     spelt_out: Callable[[State], State] = lambda state: state
     """Names the columns that a design leaves implicit, so that the pickers can show them."""
-
-

@@ -33,7 +33,11 @@ class DataPanel(Panel):
         self.loader = Loader(self._use)
         self._explanation, self._others, self._heading = markup("sa-prose"), box("sa-row"), markup("sa-prose")
         self.editor = TextGrid(self._edit, report)
-        self._editing = box("sa-stack", self.editor.widget, box("sa-row", button("Delete selected rows", self._delete, report)))
+        self._editing = box(
+            "sa-stack",
+            self.editor.widget,
+            box("sa-row", button("Delete selected rows", self._delete, report)),
+        )
         self._viewer = Card(wide=True)
         self._template = button("Download a template", self._download_template, report)
         self._typing = button("Type a table", self._start_typing, report)

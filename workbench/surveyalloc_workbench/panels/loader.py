@@ -69,7 +69,9 @@ class Loader:
         self._facts, self._pickers = markup("sa-prose"), box("sa-row sa-fields")
         self._confirm = button("Use this table", self.confirm, self._fail, "sa-primary")
         actions = box("sa-row", self._confirm, button("Discard", self.clear, self._fail))
-        self._pending = box("sa-stack sa-pending sa-hidden", self._facts, self._pickers, actions, self._preview.widget)
+        self._pending = box(
+            "sa-stack sa-pending sa-hidden", self._facts, self._pickers, actions, self._preview.widget
+        )
         self.widget = box(
             "sa-stack",
             Upload("Choose a file…", self.receive, self._fail),
@@ -97,7 +99,9 @@ class Loader:
         if self._file is None:
             return
         name, content = self._file
-        options = {key: value for key, value in {**self._options, **(changes or {})}.items() if value is not None}
+        options = {
+            key: value for key, value in {**self._options, **(changes or {})}.items() if value is not None
+        }
         self._options, self.dataset = options, None
         self._confirm.disabled = True
 

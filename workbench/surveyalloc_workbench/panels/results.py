@@ -15,11 +15,8 @@ from surveyalloc_workbench.displays.specs import Rows, Series, Spec
 from surveyalloc_workbench.pages.spec import Live, Study, Tab
 from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.parts import ProgressBar
-from surveyalloc_workbench.state.jobs import Runner, guarded
+from surveyalloc_workbench.state.jobs import AT_REST, Runner, guarded
 from surveyalloc_workbench.state.model import Solved
-
-AT_REST = 0.25
-"""Seconds without a change after which studies and grids are brought up to date."""
 
 
 def overlaid(spec: Spec | None, pinned: Sequence[tuple[str, Spec | None]]) -> Spec | None:

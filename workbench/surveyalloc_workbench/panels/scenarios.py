@@ -50,6 +50,11 @@ class ScenariosPanel(Panel):
         return box(
             "sa-row sa-fields sa-scenario",
             labelled("Name (type to rename)", name),
-            button("Restore", lambda: self.model.move_to(scenario.state), report, tip="Put its settings on the page"),
+            button(
+                "Restore",
+                lambda: self.model.move_to(scenario.state),
+                report,
+                tip="Put its settings on the page",
+            ),
             button("Delete", lambda: self.model.unpin(scenario), report),
         )

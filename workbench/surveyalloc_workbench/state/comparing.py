@@ -32,7 +32,9 @@ def side_by_side(scenarios: Sequence[Solved], current: Solved | None) -> Listing
     if len({solved.state.dataset for solved in designs}) > 1:
         rows.append(["Table", *(solved.state.dataset.name for solved in designs)])
     settings = [dict(solved.result.design) for solved in designs]
-    fields = {name: field for solved in designs for name, field in type(solved.result.design).model_fields.items()}
+    fields = {
+        name: field for solved in designs for name, field in type(solved.result.design).model_fields.items()
+    }
     for name, field in fields.items():
         values = [own.get(name) for own in settings]
         if any(value != values[0] for value in values):
@@ -40,7 +42,9 @@ def side_by_side(scenarios: Sequence[Solved], current: Solved | None) -> Listing
             texts = (_in_words(_without(value, shared), name in _IN_PERCENT) for value in values)
             rows.append([field.title or name, *(shortened(text, 160) for text in texts)])
     headings = ["", *(solved.name or "Current" for solved in designs)]
-    return Listing("Side by side", headings, rows, "Below the first three rows stand the settings that differ.")
+    return Listing(
+        "Side by side", headings, rows, "Below the first three rows stand the settings that differ."
+    )
 
 
 def _shared_entries(values: Sequence[Any]) -> set[Any]:
@@ -72,6 +76,8 @@ def _in_words(value: Any, is_percent: bool = False) -> str:
         case Mapping():
             return "; ".join(f"{key}: {_in_words(item)}" for key, item in value.items()) or "–"
         case tuple():
-            parts = (CROSS.join(item) or "all" if isinstance(item, tuple) else _in_words(item) for item in value)
+            parts = (
+                CROSS.join(item) or "all" if isinstance(item, tuple) else _in_words(item) for item in value
+            )
             return "; ".join(parts) or "–"
     return "–" if value is None else str(value).replace("_", " ")

@@ -21,7 +21,9 @@ def is_editable(frame: pd.DataFrame) -> bool:
 
 def as_text(frame: pd.DataFrame) -> pd.DataFrame:
     """The cells as strings, and one empty row to type a new one into."""
-    cells = frame.astype(object).map(lambda v: "" if pd.isna(v) else typed(v) if isinstance(v, float) else str(v))
+    cells = frame.astype(object).map(
+        lambda v: "" if pd.isna(v) else typed(v) if isinstance(v, float) else str(v)
+    )
     cells = cells.reindex(range(len(frame) + 1), fill_value="")
     heading = "Row" + " " * sum(name.strip() == "Row" for name in frame.columns)
     return cells.set_axis(pd.Index([*map(str, range(1, len(frame) + 1)), "new"], name=heading))

@@ -15,10 +15,15 @@ _MOST_GROUPS = 600
 SIZE = r"n|n_?h|size|pop\w*|units|count|households|firms|einwohner|bev[oö]lkerung|habitants|population.*"
 COST = r"(unit.)?costs?(.per.unit)?|kosten|co[uû]t"
 MEAN = r"mean|average|avg|mu|μ"
-SD = r"sd|std|stdev|s|sigma|σ|standard.deviation"
+SD = r"sd|std|stdev|std.?dev|s|sigma|σ|standard.deviation"
 TAKE_ALL = r"cens|census|take.?all|certain\w*|forced?"
 RESPONSE = r"response(.rate|.propensity)?"
-GROUP = r".*(region|canton|province|state|county|district|domain|class|band|sector|industry|activity|nace|nuts|strat|type|group).*"
+GROUP = (
+    r".*(reg|canton|province|state|county|district|area|dom|class|band|sector|industry|activity|nace|nuts"
+    r"|strat|type|group).*"
+)
+STRATIFIER = r".*(size|class|band|strat).*"
+"""Groups that serve the design, and for which estimates are seldom published."""
 IDENTIFIER = r"(.*[ _])?(id|code|no|nr|number|key)"
 
 

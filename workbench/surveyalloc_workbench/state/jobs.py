@@ -14,6 +14,8 @@ from surveyalloc.progress import Progress
 
 # Work that ends sooner is neither announced nor interrupted, so the charts follow a dragged slider.
 PATIENCE = 0.25
+AT_REST = 0.25
+"""Seconds without a change after which studies and grids are brought up to date."""
 
 Report = Callable[[SurveyError], None]
 

@@ -11,6 +11,7 @@ from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.progress import Progress
 from surveyalloc.result import Result
 from surveyalloc.solving import solve
+from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.state.jobs import Runner
 from surveyalloc_workbench.state.values import State
 
@@ -48,6 +49,7 @@ class PageModel(traitlets.HasTraits):
         self._future: list[State] = []
         self._gesture: tuple[object, float] = (None, 0.0)
         self._slow = len(state.table) > LARGE_TABLE
+        self._fieldwork: Fieldwork | None = None
 
     @property
     def stale(self) -> bool:
@@ -70,6 +72,13 @@ class PageModel(traitlets.HasTraits):
                 "Wait for it, or mend what the message beside the controls names, or press Undo.",
             )
         return self.solved
+
+    def fieldwork(self) -> Fieldwork:
+        """What was drawn from the current result. A sample never outlives the design that it came from."""
+        result = self.current().result
+        if self._fieldwork is None or self._fieldwork.result is not result:
+            self._fieldwork = Fieldwork(result)
+        return self._fieldwork
 
     def change(self, changes: Mapping[str, Any], gesture: object = None) -> None:
         self.move_to(self.state.changed(changes), gesture)

@@ -61,7 +61,13 @@ class Session(traitlets.HasTraits):
         pinned = [stored(s.name, s.state) for page in pages for s in self.models[page].scenarios]
         file = BytesIO()
         save_project(
-            file, main.design, main.data, data_name=main.data_name, scenarios=pinned, others=others, seed=self.seed
+            file,
+            main.design,
+            main.data,
+            data_name=main.data_name,
+            scenarios=pinned,
+            others=others,
+            seed=self.seed,
         )
         return file.getvalue()
 

@@ -1,15 +1,19 @@
 """The values that a page edits: a table, and the settings of a design for it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from surveyalloc.design import Design
+from surveyalloc.errors import SurveyError
 from surveyalloc.solving import design_class
 from surveyalloc.table import Table
+
+T = TypeVar("T")
 
 PASTED = "pasted.txt"
 """The name under which the browser sends pasted cells."""
@@ -51,6 +55,7 @@ class State:
     method: str
     settings: Mapping[str, Any]
     dataset: Dataset
+    _derived: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     @classmethod
     def of(cls, design: Design, dataset: Dataset) -> "State":
@@ -72,6 +77,21 @@ class State:
             return self.settings[name]
         known = design_class(self.method).model_fields.get(name)
         return None if known is None or known.is_required() else known.get_default(call_default_factory=True)
+
+    def remember(self, key: str, compute: Callable[[], T]) -> T:
+        """Something that several controls derive from this state."""
+        if key not in self._derived:
+            self._derived[key] = compute()
+        return self._derived[key]
+
+    def total(self, name: str) -> float:
+        """The sum of the column that a setting names, or else the number of rows."""
+        try:
+            if isinstance(self[name], str):
+                return max(float(np.nansum(self.table.numbers(self[name], name, allow_missing=True))), 1)
+        except SurveyError:
+            pass
+        return len(self.table)
 
     def changed(self, changes: Mapping[str, Any]) -> "State":
         return replace(self, settings={**self.settings, **changes})

@@ -1,0 +1,31 @@
+"""Controls that several pages have."""
+
+from surveyalloc_workbench.controls.base import Element
+from surveyalloc_workbench.controls.choices import Choice, Option
+from surveyalloc_workbench.controls.columns import Quantity
+from surveyalloc_workbench.controls.numbers import round_values
+from surveyalloc_workbench.state.values import State
+
+
+def total_stops(state: State) -> list[float]:
+    """Sample sizes from a few for each row of a summary table up to a half of the population."""
+    population = state.total("size")
+    least = len(state.table) if state["size"] else 10
+    most = min(population / 2, max(1000 * least, 100_000))
+    return round_values(max(min(least, most / 10), 1), max(most, 10), whole=True)
+
+
+def limit_controls(least: int, term: str = "") -> list[Element]:
+    return [
+        Quantity("min_n", least, f"min_n{term}"),
+        Quantity("max_n", None, f"max_n{term}", blank="none"),
+    ]
+
+
+def missing_choice() -> Choice:
+    return Choice("missing", [Option("Stop, and say where", "error"), Option("Leave them out", "drop")])
+
+
+def bounds_choice() -> Choice:
+    formula = "For comparison with the paper. It may ask for more units than there are."
+    return Choice("bounds", [Option("Keep within them", True), Option("Ignore them", False, formula)])

@@ -1,0 +1,99 @@
+"""The tab that estimates ρ, σ and μ for small areas from a pilot survey."""
+
+from typing import TYPE_CHECKING, Any
+
+import ipywidgets as w
+
+from surveyalloc.errors import SurveyError
+from surveyalloc_workbench.controls.base import Element
+from surveyalloc_workbench.displays.card import Card
+from surveyalloc_workbench.displays.specs import Listing
+from surveyalloc_workbench.parts import Message, box, button, labelled, make, on_value, paragraph, set_visible
+from surveyalloc_workbench.state.guessing import Guesser
+from surveyalloc_workbench.state.jobs import Runner
+from surveyalloc_workbench.state.values import Dataset
+from surveyalloc_workbench.text import number, percent
+
+if TYPE_CHECKING:
+    from surveyalloc.small_area.pilot import PilotEstimates
+
+
+class PilotEstimator(Element):
+    def build(self) -> None:
+        from surveyalloc_workbench.panels.loader import Loader
+
+        self._dataset: Dataset | None = None
+        self.loader, self.message, self.card = Loader(self._take), Message(), Card(wide=True)
+        self._runner, report = Runner(), self.message.show
+        self._area, self._variable = make(w.Dropdown, "sa-choice"), make(w.Dropdown, "sa-choice")
+        self._covariates = make(w.SelectMultiple, "sa-several", rows=4)
+        pickers = {
+            "Area": self._area,
+            "Variable": self._variable,
+            "Covariates (Ctrl-click for several)": self._covariates,
+        }
+        for picker in pickers.values():
+            on_value(picker, lambda _: self._estimate(), report)
+        self._pickers = box(
+            "sa-row sa-fields sa-top sa-hidden", *(labelled(*pair) for pair in pickers.items())
+        )
+        self._apply = box("sa-row sa-hidden", button("Use these values", self._use, report, "sa-primary"))
+        self.card.show(None)
+        self.widget.add_class("sa-wide")
+        self.widget.children = (
+            paragraph(
+                "If you have a pilot or an earlier survey, it can tell how much areas differ. Load a table with "
+                "a row for each respondent: the area, the variable, and any covariates that the synthetic "
+                "estimate will use."
+            ),
+            self.loader.widget,
+            self._pickers,
+            self.message.widget,
+            self.card.widget,
+            self._apply,
+        )
+
+    def _take(self, dataset: Dataset, answers: dict[str, Any]) -> None:
+        self._dataset, guesser, names = None, Guesser(dataset.table), list(dataset.frame.columns)
+        area = guesser.first(guesser.groups()) or names[0]
+        self._area.options = self._variable.options = self._covariates.options = names
+        self._area.value, self._variable.value = area, guesser.first(guesser.measures()) or names[-1]
+        self._dataset = dataset
+        set_visible(self._pickers, True)
+        self._estimate()
+
+    def _estimate(self) -> None:
+        from surveyalloc.small_area.pilot import pilot_estimates
+
+        if self._dataset:
+            table, area, variable = self._dataset.table, self._area.value, self._variable.value
+            covariates = self._covariates.value
+            self._runner.submit(
+                lambda _: pilot_estimates(table, area=area, variable=variable, covariates=covariates),
+                self._show,
+                self._fail,
+            )
+
+    def _show(self, found: "PilotEstimates") -> None:
+        self._found = found
+        rows = [
+            ["Intra-class correlation, ρ", number(found.rho)],
+            ["Standard deviation, σ", number(found.sd)],
+            ["Mean, μ", number(found.mean)],
+            ["Explained by the covariates, R²", percent(found.r_squared, 1)],
+        ]
+        self.message.show(None)
+        self.card.show(
+            Listing("What the pilot shows", ["Quantity", "Estimate"], rows, " ".join(found.notices))
+        )
+        set_visible(self._apply, True)
+
+    def _fail(self, error: SurveyError) -> None:
+        self.message.show(error)
+        self.card.show(None)
+        set_visible(self._apply, False)
+
+    def _use(self) -> None:
+        self.model.change(
+            {name: float(f"{getattr(self._found, name):.4g}") for name in ("rho", "sd", "mean")}
+        )

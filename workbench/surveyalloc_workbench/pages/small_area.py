@@ -1,0 +1,232 @@
+"""The page of small areas."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from surveyalloc.progress import Progress
+from surveyalloc.small_area import SmallAreaResult, studies
+from surveyalloc.small_area.design import RULES
+from surveyalloc.table import joined_labels
+from surveyalloc_workbench.controls.base import Element, Section
+from surveyalloc_workbench.controls.choices import Choice, Option
+from surveyalloc_workbench.controls.columns import Column, ColumnList, Quantity
+from surveyalloc_workbench.controls.common import bounds_choice, limit_controls, missing_choice, total_stops
+from surveyalloc_workbench.controls.numbers import Slider, round_values, steps
+from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Listing, Rows, Series
+from surveyalloc_workbench.pages import views
+from surveyalloc_workbench.pages.pilot import PilotEstimator
+from surveyalloc_workbench.pages.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
+from surveyalloc_workbench.state import guessing
+from surveyalloc_workbench.state.values import Dataset, State
+from surveyalloc_workbench.text import number, percent
+
+USUAL_RHO = 0.025
+_RULES = {
+    "equal": "Every area gets the same sample.",
+    "proportional": "The sample follows the population.",
+    "power": "The sample follows a power of the population.",
+    "half_q": "The sample follows the population to the power q/2.",
+    "optimal_power": "The power of the population that serves your priorities best.",
+    "optimal": "The best of all allocations for your priorities.",
+}
+
+
+def _mean_cost(state: State) -> float:
+    return state.total("cost") / len(state.table) if isinstance(state["cost"], str) else state["cost"]
+
+
+def _switch_total(state: State, to_budget: bool) -> dict[str, Any]:
+    if to_budget:
+        return {"n": None, "budget": float(f"{state['n'] * _mean_cost(state):.3g}")}
+    return {"n": max(1, round(state["budget"] / (_mean_cost(state) or 1))), "budget": None}
+
+
+def _controls() -> list[Element]:
+    def has_budget(state: State) -> bool:
+        return state["budget"] is not None
+
+    def budget_stops(state: State) -> list[float]:
+        return [float(f"{n * _mean_cost(state):.2g}") for n in total_stops(state)]
+
+    totals = [Option("Sample size", False), Option("Budget", True)]
+    return [
+        Slider("n", total_stops, when=lambda state: not has_budget(state)),
+        Slider("budget", budget_stops, "fixed budget", when=has_budget),
+        Slider("q", steps(0, 2, 0.05)),
+        Slider("G", [0, *round_values(0.1, 1000)[::3]]),
+        Slider("rho", round_values(0.001, 0.5), when=lambda state: not isinstance(state["rho"], str)),
+        Slider("max_rrmse", [*round_values(0.01, 0.5), None], percent=True, blank="none"),
+        Choice("rule", [Option(name, rule, _RULES[rule]) for rule, name in RULES.items()]),
+        Slider("power", steps(0, 2, 0.05), when=lambda state: state["rule"] == "power"),
+        Section(COLUMNS, ColumnList("area"), Column("size"), missing_choice()),
+        Section("The variable", Quantity("sd", 1), Quantity("mean", 1), Quantity("rho", USUAL_RHO)),
+        Section(
+            "Costs and bounds",
+            Choice("total", totals, buttons=True, read=has_budget, write=_switch_total),
+            Quantity("cost", 1),
+            *limit_controls(least=1),
+            bounds_choice(),
+        ),
+    ]
+
+
+def _headline(result: SmallAreaResult) -> list[Headline]:
+    national = result.summary.get("national_cv", result.summary.get("national_cv_real", np.nan))
+    capped = result.design.max_rrmse is not None
+    typical = Headline(
+        "Median RRMSE", percent(np.median(views.values(result.precision, "cv"))), "over all areas"
+    )
+    return [
+        views.sample_headline(result, result.allocation["N"].sum()),
+        *([views.cost_headline(result)] if result.design.cost != 1 or result.design.budget else []),
+        views.worst_headline(result, "Worst RRMSE"),
+        views.met_headline(result, "Areas within the cap") if capped else typical,
+        Headline("National CV", percent(national), "of the estimate for all areas"),
+    ]
+
+
+def rrmse_chart(result: SmallAreaResult) -> Rows:
+    series = [Series("RRMSE", views.values(result.precision, "cv"))]
+    if result.design.max_rrmse is not None:
+        series.append(Series("Cap", result.precision["target"], "limit"))
+    return Rows(
+        "Precision by area", joined_labels(result.allocation.index), "RRMSE", series, "areas", percent=True
+    )
+
+
+def sample_chart(result: SmallAreaResult) -> Rows:
+    return views.sample_chart(result, "Sample by area", "areas")
+
+
+def _rules_listing(result: SmallAreaResult, progress: Progress) -> Listing:
+    rules = studies.compare_rules(result, progress)
+    rows = [
+        [
+            rule.name,
+            "–" if np.isnan(rule.power) else f"{rule.power:.3f}",
+            f"{rule.efficiency:.3f}",
+            *map(percent, (rule.mean_cv, rule.max_cv, rule.national_cv)),
+        ]
+        for rule in rules.itertuples()
+    ]
+    return Listing(
+        "All rules, with your settings and bounds",
+        ["Rule", "Exponent", "Efficiency", "Mean RRMSE", "Worst RRMSE", "National CV"],
+        rows,
+        "Efficiency is the criterion that q and G define, relative to equal allocation: lower is better, and 0.9 "
+        "means a tenth less weighted error. Figures are before rounding.",
+        marked=list(rules.index).index(result.design.rule),
+    )
+
+
+def _size_curve(result: SmallAreaResult) -> Curves:
+    table = result.allocation
+    areas = Curve("", table["N"], views.values(table, "n"), "dots", joined_labels(table.index))
+    return Curves(
+        "Sample against population", Axis("Population", log=True), Axis("Sample", from_zero=True), [areas]
+    )
+
+
+def _weight_chart(result: SmallAreaResult) -> Curves:
+    table = result.allocation
+    weights = views.values(table, "synthetic_weight")
+    return Curves(
+        "How much each area borrows",
+        Axis("Population", log=True),
+        Axis("Weight of the synthetic estimate", percent=True, from_zero=True),
+        [Curve("", table["N"], weights, "dots", joined_labels(table.index))],
+        "The rest of the weight goes to the area's own sample.",
+    )
+
+
+def _spread_by_q(result: SmallAreaResult, progress: Progress) -> Curves:
+    rrmse = studies.rrmse_by_q(result, progress=progress)
+    shares = {"Worst": 1, "Upper quartile": 0.75, "Median": 0.5, "Lower quartile": 0.25, "Best": 0}
+    curves = [Curve(name, rrmse.columns, rrmse.quantile(share)) for name, share in shares.items()]
+    own = np.quantile(result.precision["cv_real"], list(shares.values()))
+    curves.append(Curve("Your q", [result.design.q] * len(own), own, "here", list(shares)))
+    return Curves(
+        "The spread of RRMSEs as q varies",
+        Axis("Priority of large areas, q"),
+        Axis("RRMSE of the areas", percent=True, from_zero=True),
+        curves,
+        "A higher q makes the large areas more precise, and the small ones less.",
+    )
+
+
+def _trade_off(result: SmallAreaResult, progress: Progress) -> Curves:
+    curve = studies.national_trade_off(result, progress=progress)
+    own = curve.loc[[result.design.G]]
+    return Curves(
+        "National against area precision as G varies",
+        Axis("CV of the national estimate", percent=True),
+        Axis("Mean RRMSE of the areas", percent=True),
+        [
+            Curve(
+                "Best allocation for each G",
+                curve["national_cv"],
+                curve["mean_cv"],
+                "line",
+                [f"G = {number(G)}" for G in curve.index],
+            ),
+            Curve("Your G", own["national_cv"], own["mean_cv"], "here"),
+        ],
+        "A higher G moves to the left: the nation gains, and the areas pay.",
+    )
+
+
+def _tabs() -> list[Tab]:
+    grids = [
+        views.grid_of("allocation", "Allocation"),
+        views.grid_of("precision", "Precision", hidden=["partition", "variable"]),
+    ]
+    return [
+        Tab("Result", [Live(rrmse_chart), Live(sample_chart), *grids]),
+        Tab("Rules", [Study(_rules_listing, wide=True), Live(_size_curve), Live(_weight_chart)]),
+        Tab("Priorities", [Study(_spread_by_q), Study(_trade_off)]),
+        Tab("Pilot", [PilotEstimator()]),
+    ]
+
+
+def _template(state: State) -> pd.DataFrame:
+    return pd.DataFrame({"area": ["North", "South", "Islands"], "population": [420_000, 135_000, 18_000]})
+
+
+def _use(state: State, dataset: Dataset) -> State:
+    guesser = guessing.Guesser(dataset.table)
+    named = {"rho": r"rho|ρ|icc|intra.*", "sd": guessing.SD, "mean": guessing.MEAN, "cost": guessing.COST}
+    columns = {field: column for field, pattern in named.items() if (column := guesser.named(pattern))}
+    size, area = guesser.size(), guesser.label()
+    settings = {
+        "area": (area,) if area else (),
+        "size": size or "population",
+        "rho": USUAL_RHO if isinstance(state["rho"], str) else state["rho"],
+        **{field: state[field] for field in ("q", "G", "rule", "power")},
+        **columns,
+    }
+    state = State("small_area", settings, dataset).changed({"n": state["n"] or 10_000})
+    least, most = 2 * len(dataset.table), state.total("size") / 2
+    return (
+        state
+        if least <= state["n"] <= most
+        else state.changed({"n": int(float(f"{(least * most) ** 0.5:.2g}"))})
+    )
+
+
+PAGE = PageSpec(
+    example=lambda: State.of_example("surveyalloc.examples.cantons.example", "Swiss cantons"),
+    inputs=[
+        TableInput(
+            "Areas",
+            "A row for each area, with its name and population. Columns for the mean, the standard deviation, "
+            "ρ, the cost per unit and bounds are optional.",
+            _template,
+            _use,
+        )
+    ],
+    controls=_controls,
+    headline=_headline,
+    tabs=_tabs,
+)

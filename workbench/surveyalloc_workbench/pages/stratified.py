@@ -1,0 +1,242 @@
+"""The page of CV targets for strata."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from surveyalloc.errors import SurveyError
+from surveyalloc.progress import Progress
+from surveyalloc.stratified import Stratified, StratifiedResult, studies
+from surveyalloc.stratified.layout import with_columns
+from surveyalloc_workbench.controls.base import Element, Group, Section
+from surveyalloc_workbench.controls.choices import Choice, Option
+from surveyalloc_workbench.controls.columns import Column, ColumnList, Quantity, entry_of
+from surveyalloc_workbench.controls.common import limit_controls, missing_choice
+from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Listing, Rows
+from surveyalloc_workbench.glossary import TERMS, Term
+from surveyalloc_workbench.pages import targeted, views
+from surveyalloc_workbench.pages.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
+from surveyalloc_workbench.state import strata_guessing
+from surveyalloc_workbench.state.targets import USUAL_CV, overall, with_estimates
+from surveyalloc_workbench.state.values import Dataset, State
+from surveyalloc_workbench.text import counted, number, percent
+
+
+def _has_strata(state: State) -> bool:
+    return state["mean"] is not None
+
+
+def _switch_rows(state: State, to_strata: bool) -> State:
+    guess = strata_guessing.strata_columns if to_strata else strata_guessing.unit_columns
+    return with_estimates(state, {"size": None, "mean": None, "sd": None, **guess(state.table)})
+
+
+def _mean_columns(state: State) -> tuple[str, ...]:
+    return tuple(str(state["mean"].get(variable)) for variable in state["variables"])
+
+
+def _with_means(state: State, columns: Sequence[str]) -> State:
+    """Each column of means is a variable. A new one gets a guess at its deviations."""
+    known = dict(zip(_mean_columns(state), state["variables"], strict=True))
+    mean, sd = {}, {}
+    for column in columns:
+        if variable := known.get(column):
+            mean[variable], sd[variable] = state["mean"][variable], state["sd"][variable]
+        else:
+            variable, deviation = strata_guessing.variable_of(column, state.table)
+            variable = column if variable in known.values() else variable
+            mean[variable], sd[variable] = column, deviation or f"{variable}_sd"
+    deff = {v: state["deff"].get(v, 1) for v in mean} if isinstance(state["deff"], dict) else state["deff"]
+    return with_estimates(state, {"variables": tuple(mean), "mean": mean, "sd": sd, "deff": deff})
+
+
+def _deviations(variables: Sequence[str]) -> list[Element]:
+    return [
+        Quantity("sd", 1, Term(f"Standard deviation of {v}", "S"), **entry_of("sd", v)) for v in variables
+    ]
+
+
+def _design_effects(variables: Sequence[str] | None) -> list[Element]:
+    if variables is None:
+        return [Quantity("deff", 1)]
+    return [
+        Quantity("deff", 1, Term(f"{TERMS['deff'].name} of {v}"), **entry_of("deff", v)) for v in variables
+    ]
+
+
+def _controls() -> list[Element]:
+    rows = [Option("Strata", True), Option("Units", False)]
+    return [
+        *targeted.target_controls(),
+        targeted.domains_control(),
+        targeted.by_partition_section(),
+        Section(
+            COLUMNS,
+            Choice("rows", rows, buttons=True, read=_has_strata, write=_switch_rows),
+            ColumnList("stratum"),
+            Column("size", when=_has_strata),
+            ColumnList(
+                "mean",
+                "means",
+                when=_has_strata,
+                read=_mean_columns,
+                write=_with_means,
+                also_owns=["variables"],
+            ),
+            Group(_deviations, lambda state: state["variables"], when=_has_strata),
+            ColumnList(
+                "variables",
+                when=lambda state: not _has_strata(state),
+                write=lambda state, names: with_estimates(state, {"variables": names}),
+            ),
+            missing_choice(),
+        ),
+        Section(
+            "Costs and bounds",
+            Quantity("cost", None, blank="1"),
+            *limit_controls(least=2),
+            Column("take_all", none="None"),
+        ),
+        Section(
+            "Nonresponse and design effects",
+            Quantity("response", 1, percent=True),
+            Group(_design_effects, lambda s: s["variables"] if isinstance(s["deff"], dict) else None),
+        ),
+    ]
+
+
+def _headline(result: StratifiedResult) -> list[Headline]:
+    return [
+        views.sample_headline(result, result.allocation["N"].sum()),
+        views.cost_headline(result),
+        views.worst_headline(result),
+        views.met_headline(result),
+    ]
+
+
+def _strata_chart(result: StratifiedResult, progress: Progress) -> Rows:
+    return views.sample_chart(result, "Sample by stratum", "strata")
+
+
+def drivers(result: StratifiedResult, progress: Progress) -> Listing:
+    return targeted.drivers_listing(result, studies.cost_drivers(result, 8, targeted.RELAXATION, progress))
+
+
+def _bounds_listing(result: StratifiedResult, progress: Progress) -> Listing | None:
+    rows = [
+        [views.BOUNDS[row.Index], counted(row.strata, "stratum", "strata"), row.change, number(row.saving)]
+        for row in studies.bound_costs(result, progress).itertuples()
+    ]
+    headings = ["Bound", "Holds in", "Change", "Saves"]
+    return Listing("What the bounds cost", headings, rows, text_columns=(0, 1, 2)) if rows else None
+
+
+def cost_curve(result: StratifiedResult, progress: Progress) -> Curves:
+    curve = studies.cost_curve(result, progress=progress)
+    own = curve[curve.index == 1]
+    return Curves(
+        "Cost against precision",
+        Axis("CV target (the median, if they differ)", percent=True, from_zero=True),
+        Axis("Least cost", from_zero=True),
+        [
+            Curve("All targets scaled together", curve["cv"], curve["cost"]),
+            Curve("Your design", own["cv"], own["cost"], "here"),
+        ],
+    )
+
+
+def _comparison(result: StratifiedResult, progress: Progress) -> Listing:
+    table = studies.compare_allocations(result, progress)
+    least = table["cost_needed"].iloc[0]
+    rows = [
+        [
+            row.Index,
+            number(row.total),
+            percent(row.max_cv),
+            f"{row.targets_met:,} of {row.targets:,}",
+            f"{number(row.cost_needed)} ({row.cost_needed / (least or 1):.2f} times)",
+        ]
+        for row in table.itertuples()
+    ]
+    return Listing(
+        "The classic allocations, for the same cost",
+        ["Allocation", "Sample", "Worst CV", "Targets met", "Cost to meet all targets"],
+        rows,
+        "All keep your bounds, and figures are before rounding. Neyman allocation is best for the whole "
+        "population, and takes no notice of domains.",
+        marked=0,
+    )
+
+
+def _tabs() -> list[Tab]:
+    charts = [Live(targeted.precision_chart), Live(targeted.domain_sample_chart)]
+    return [
+        Tab("Result", [*charts, views.grid_of("allocation", "Sample by stratum")]),
+        targeted.targets_tab(),
+        Tab(
+            "Why this cost",
+            [
+                Study(drivers, wide=True),
+                Study(cost_curve),
+                Study(_strata_chart),
+                Study(_bounds_listing, wide=True),
+            ],
+        ),
+        Tab("Compare", [Study(_comparison, wide=True)]),
+    ]
+
+
+def _template(state: State) -> pd.DataFrame:
+    columns: dict[str, Any] = {
+        "region": ["North", "North", "South", "South"],
+        "size_class": ["small", "large", "small", "large"],
+        "population": [5200, 310, 2400, 95],
+        "turnover_mean": [480, 9200, 390, 7600],
+        "turnover_sd": [510, 8100, 350, 9000],
+        "cost": [40, 70, 45, 80],
+    }
+    return pd.DataFrame(columns)
+
+
+def _use(state: State, dataset: Dataset) -> State:
+    settings = {"cv": overall(state) or USUAL_CV, **strata_guessing.columns(dataset.table)}
+    return State("stratified", settings, dataset)
+
+
+def _spelt_out(state: State) -> State:
+    try:
+        design = state.design()
+        assert isinstance(design, Stratified)
+        design = with_columns(design, state.table)[0]
+    except SurveyError:
+        return state
+    state = State.of(design, state.dataset)
+    if design.mean is None:
+        return state
+    named = next((tuple(s) for s in (design.mean, design.sd) if isinstance(s, dict) and s), None)
+    variables = design.variables or named or (design.mean if isinstance(design.mean, str) else "y",)
+    moments = {
+        f: s if isinstance(s := state[f], dict) else dict.fromkeys(variables, s) for f in ("mean", "sd")
+    }
+    return state.changed({"variables": variables, **moments})
+
+
+PAGE = PageSpec(
+    example=lambda: State.of_example("surveyalloc.examples.strata.example", "Synthetic business strata"),
+    inputs=[
+        TableInput(
+            "Strata or units",
+            "Either a row for each stratum, with its population and the mean and standard deviation of each "
+            "variable; or a row for each unit, with its values. Both need the columns that form the domains. "
+            "The strata files of R2BEAT and SamplingStrata open as they are.",
+            _template,
+            _use,
+        ),
+        targeted.TARGETS_INPUT,
+    ],
+    controls=_controls,
+    headline=_headline,
+    tabs=_tabs,
+    spelt_out=_spelt_out,
+)

@@ -1,0 +1,132 @@
+"""What the two pages with CV targets share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from surveyalloc.labels import WHOLE_POPULATION
+from surveyalloc.result import PRECISION_KEYS, Result
+from surveyalloc.targets import targets_from_table
+from surveyalloc_workbench.controls.base import Element, Section
+from surveyalloc_workbench.controls.columns import Crossings
+from surveyalloc_workbench.controls.numbers import Number
+from surveyalloc_workbench.controls.targets import TargetGrid, cv_slider, partition_sliders
+from surveyalloc_workbench.displays.specs import Listing, Rows, Series
+from surveyalloc_workbench.pages.spec import Live, Tab, TableInput
+from surveyalloc_workbench.pages.views import domain_labels, grid_of, values
+from surveyalloc_workbench.state.comparing import figure_of
+from surveyalloc_workbench.state.targets import target_grid, with_estimates
+from surveyalloc_workbench.state.values import Dataset, State
+from surveyalloc_workbench.text import number, percent
+
+MOST_VARIABLES = 5
+RELAXATION = 0.1
+
+
+def target_controls() -> list[Element]:
+    return [cv_slider(), Number("budget", blank="none")]
+
+
+def by_partition_section() -> Section:
+    return Section("Targets by partition and variable", partition_sliders())
+
+
+def domains_control() -> Crossings:
+    return Crossings(
+        "domains", write=lambda state, chosen: with_estimates(state, {"domains": chosen or ((),)})
+    )
+
+
+def targets_tab() -> Tab:
+    return Tab("Targets", [TargetGrid(), Live(precision_chart), grid_of("precision", "Every estimate")])
+
+
+def _by_domain(result: Result) -> tuple[list[str], list[str]]:
+    """The domains and the variables. The precision table has the variables of a domain in adjacent rows."""
+    index = result.precision.index
+    variables = index.get_level_values("variable").unique().tolist()
+    return domain_labels(index[:: len(variables)]), variables
+
+
+def precision_chart(result: Result) -> Rows:
+    labels, variables = _by_domain(result)
+    cvs, targets = (values(result.precision, name).reshape(len(labels), -1) for name in ("cv", "target"))
+    caption = ""
+    if len(variables) > MOST_VARIABLES:
+        tightest = np.nan_to_num(cvs / targets, nan=-1).argmax(axis=1)[:, None]
+        cvs, targets = (np.take_along_axis(table, tightest, axis=1) for table in (cvs, targets))
+        caption = (
+            f"Of the {len(variables)} variables, each domain shows the one that is nearest to its target."
+        )
+        variables = ["Tightest variable"]
+    series = [Series(name, cvs[:, i], "dot", i) for i, name in enumerate(variables)]
+    if np.array_equal(targets, np.broadcast_to(targets[:, :1], targets.shape), equal_nan=True):
+        series.append(Series("Target", targets[:, 0], "limit"))
+    else:
+        series += [Series("", column, "limit", i) for i, column in enumerate(targets.T)]
+        caption += " Each variable's target is the line in its colour."
+    return Rows("Precision against target", labels, "CV", series, percent=True, caption=caption)
+
+
+def domain_sample_chart(result: Result) -> Rows:
+    labels, variables = _by_domain(result)
+    rows = result.precision.iloc[:: len(variables)]
+    sizes = values(rows, "n")
+    # The whole population's bar would dwarf the rest, and its figure heads the page.
+    parts = rows.index.get_level_values("partition") != WHOLE_POPULATION
+    kept = np.flatnonzero(parts) if parts.any() else np.arange(len(rows))
+    return Rows(
+        "Sample by domain", [labels[i] for i in kept], "Units in the sample", [Series("Sample", sizes[kept])]
+    )
+
+
+def drivers_listing(result: Result, drivers: pd.DataFrame) -> Listing:
+    cost = figure_of(result, "cost")
+
+    def saved(amount: float) -> str:
+        return f"{number(amount)} ({percent(amount / cost, 1)})"
+
+    rows = [
+        [
+            domain,
+            key[2],
+            percent(row.target),
+            percent(row.relaxed_target),
+            saved(row.saving),
+            saved(row.saving_if_dropped),
+        ]
+        for domain, key, row in zip(
+            domain_labels(drivers.index), drivers.index, drivers.itertuples(), strict=True
+        )
+    ]
+    caption = (
+        "Each row changes one target and leaves the others. Savings do not add up, as another target soon "
+        "takes over. Change a target in the Targets tab."
+        if rows
+        else "No target adds to the cost: the minimum samples already meet them all."
+    )
+    headings = ["Domain", "Variable", "Target", "Relaxed to", "Saves", "Dropping it saves"]
+    return Listing("The targets that drive the cost", headings, rows, caption, text_columns=(0, 1))
+
+
+def _template(state: State) -> pd.DataFrame:
+    cvs: Sequence[float] = (stacked := target_grid(state).stack()).tolist()
+    texts = ["" if np.isnan(cv) else f"{100 * cv:.10g}%" for cv in cvs]
+    return pd.DataFrame(
+        [(*key, cv) for key, cv in zip(stacked.index, texts, strict=True)], columns=[*PRECISION_KEYS, "cv"]
+    )
+
+
+def _use(state: State, dataset: Dataset) -> State:
+    rules = targets_from_table(dataset.frame, state["cv_unit"])
+    return state.changed({"cv": None, "targets": rules, "cv_unit": None})
+
+
+TARGETS_INPUT = TableInput(
+    "CV targets",
+    "A row for each target, with the columns partition, domain, variable and cv; an empty cell stands for all. "
+    "The error files of R2BEAT and SamplingStrata open as they are. These replace the targets on the page.",
+    _template,
+    _use,
+)

@@ -1,0 +1,105 @@
+"""The charts, tables and headline figures that every method has."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from surveyalloc.files.headings import heading, kind
+from surveyalloc.labels import WHOLE_POPULATION
+from surveyalloc.progress import Progress
+from surveyalloc.result import AT_MAXIMUM, AT_MINIMUM, TAKE_ALL, Result, flat
+from surveyalloc.table import Floats, joined_labels
+from surveyalloc_workbench.displays.specs import Headline, Rows, Series, Sheet
+from surveyalloc_workbench.pages.spec import Study
+from surveyalloc_workbench.state.comparing import figure_of
+from surveyalloc_workbench.text import number, percent
+
+BOUNDS = {AT_MINIMUM: "At the minimum", AT_MAXIMUM: "At the maximum", TAKE_ALL: "Take-all"}
+_FORMATS = {"percent": ".2%", "count": ",.0f", "amount": ",.1f", "decimal": ".3f", "probability": ".4f"}
+
+
+def values(table: pd.DataFrame, name: str) -> Floats:
+    """A column of the whole-number design, or of the continuous one where there is no other."""
+    return table[name if name in table.columns else f"{name}_real"].to_numpy(dtype=float)
+
+
+def domain_labels(index: pd.Index) -> list[str]:
+    """Short names for rows by partition and domain. The partition is named where a label needs it."""
+    partitions, domains = (index.get_level_values(level).tolist() for level in (0, 1))
+    pairs = set(zip(partitions, domains, strict=True))
+    several = len(set(partitions) - {WHOLE_POPULATION}) > 1
+    clashing = len({domain for _, domain in pairs}) < len(pairs)
+    return [
+        "Whole population"
+        if partition == WHOLE_POPULATION
+        else f"{partition} {domain}"
+        if (several and clashing) or domain.isdigit()
+        else domain
+        for partition, domain in zip(partitions, domains, strict=True)
+    ]
+
+
+def bound_kinds(result: Result) -> list[str]:
+    return [BOUNDS.get(bound, "") for bound in result.allocation["bound"].tolist()]
+
+
+def sample_chart(result: Result, title: str, noun: str, labels: Sequence[str] | None = None) -> Rows:
+    """The rows of the allocation, coloured by the bound that holds each."""
+    series = [Series("Sample", values(result.allocation, "n"))]
+    labels = labels or joined_labels(result.allocation.index)
+    return Rows(title, labels, "Units in the sample", series, noun, kinds=bound_kinds(result))
+
+
+def sample_headline(result: Result, population: float) -> Headline:
+    total = figure_of(result, "total")
+    share = f"{percent(total / population, 1)} of {number(population)}"
+    return Headline("Sample", number(total), share if result.whole else f"{share}, before rounding")
+
+
+def cost_headline(result: Result) -> Headline:
+    cost, budget = figure_of(result, "cost"), getattr(result.design, "budget", None)
+    if budget is not None:
+        detail = f"of a budget of {number(budget)}"
+    elif bound := result.summary.get("lower_bound"):
+        detail = f"no design costs under {number(np.floor(bound))}"
+    else:
+        detail = f"{number(cost / max(figure_of(result, 'total'), 1))} per unit"
+    return Headline("Cost", number(cost), detail)
+
+
+def worst_headline(result: Result, name: str = "Worst CV") -> Headline:
+    precision = result.precision
+    cvs = values(precision, "cv")
+    row = int(np.nanargmin(np.abs(cvs - figure_of(result, "max_cv"))))
+    where = domain_labels(precision.index[row : row + 1])[0]
+    if len(precision.index.levels[2]) > 1:
+        where = f"{precision.index[row][2]}, {where}"
+    return Headline(name, percent(cvs[row]), where)
+
+
+def met_headline(result: Result, name: str = "Targets met") -> Headline:
+    targets = result.precision["target"].to_numpy(dtype=float)
+    ratios = (values(result.precision, "cv") / targets)[~np.isnan(targets)]
+    missed = int((ratios > 1 + 1e-6).sum())
+    detail = f"CVs up to {np.nanmax(ratios):.2f} times the target" if missed else "all of them"
+    return Headline(name, f"{len(ratios) - missed:,} of {len(ratios):,}", detail, warning=missed > 0)
+
+
+def sheet(title: str, frame: pd.DataFrame, method: str, own: Sequence[str] = (), caption: str = "") -> Sheet:
+    """A result's table under plain headings. Columns in `own` are the user's, and stay as they are."""
+    names: Mapping[str, str] = {key: key if key in own else heading(key, method) for key in frame.columns}
+    formats = {names[key]: _FORMATS[kind(key)] for key in names if key not in own and kind(key) in _FORMATS}
+    return Sheet(title, frame.dropna(axis=1, how="all").rename(columns=names), formats, caption)
+
+
+def grid_of(table: str, title: str, hidden: Sequence[str] = ()) -> Study:
+    """The grid of one of the result's tables. The downloads also hold the figures before rounding."""
+
+    def make(result: Result, progress: Progress) -> Sheet:
+        indexed = getattr(result, table)
+        unrounded = [name for name in indexed if name.endswith("_real") and name[:-5] in indexed]
+        frame = flat(indexed.drop(columns=unrounded)).drop(columns=list(hidden), errors="ignore")
+        return sheet(title, frame, result.design.method)
+
+    return Study(make, wide=True)

@@ -1,0 +1,151 @@
+"""The tab where the result is taken away: reports, tables, the design and the Python behind it."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import ipywidgets as w
+
+from surveyalloc.files.csv_files import csv_bytes
+from surveyalloc.files.project import design_file
+from surveyalloc.files.script import python_script
+from surveyalloc_workbench.panels.base import Panel
+from surveyalloc_workbench.parts import ProgressBar, box, button, discard, markup, set_visible
+from surveyalloc_workbench.state.fieldwork import Fieldwork
+from surveyalloc_workbench.state.jobs import Runner
+from surveyalloc_workbench.state.values import Dataset
+from surveyalloc_workbench.text import joined, tag
+
+_TABLES = {
+    "allocation": "Allocation",
+    "precision": "Precision",
+    "psus": "PSUs with their π",
+    "units": "Frame with its π",
+    "sample": "Sample",
+    "imbalance": "Planned and drawn sizes",
+}
+_DATA_FILE = "data.csv"
+
+
+def _excel(work: Fieldwork) -> bytes:
+    from surveyalloc.files.workbook import excel_report
+
+    return excel_report(work.result, sample=work.sample, simulation=work.simulation)
+
+
+def _html(work: Fieldwork) -> str:
+    from surveyalloc.files.html_report import html_report
+
+    return html_report(work.result, sample=work.sample, simulation=work.simulation)
+
+
+def _tables(work: Fieldwork) -> dict[str, Any]:
+    from surveyalloc.files.report import Report
+
+    return Report(work.result, work.sample, work.simulation).tables
+
+
+def _r2beat(name: str, work: Fieldwork) -> bytes:
+    from surveyalloc.files.r2beat import r2beat_tables
+
+    return csv_bytes(r2beat_tables(work.result)[name])
+
+
+def _file_name(dataset: Dataset) -> str:
+    """The user's file; or, where the table is no file of theirs, the copy that this tab offers."""
+    return _DATA_FILE if dataset.read_options is None else dataset.name
+
+
+class DownloadPanel(Panel):
+    def __init__(self, *context: Any) -> None:
+        super().__init__(*context)
+        self.runner, report = Runner(), self.message.show
+        self._names: object = None
+        self._csv, self._code = box("sa-row"), markup("sa-code sa-hidden")
+        self._r2beat_notes = markup("sa-help")
+        self._r2beat = self._group(
+            "For R2BEAT",
+            "The strata and targets in the layout of that R package.",
+            self._button("Strata", "strata.csv", partial(_r2beat, "strata")),
+            self._button("Targets", "errors.csv", partial(_r2beat, "errors")),
+        )
+        self._r2beat.children = (*self._r2beat.children, self._r2beat_notes)
+        self._data = self._button(
+            "Input table", _DATA_FILE, lambda _: csv_bytes(self.model.state.dataset.frame)
+        )
+        self.widget.children = (
+            ProgressBar(self.runner, self.runner.cancel, report).widget,
+            self.message.widget,
+            self._group(
+                "Reports",
+                "The summary, settings, tables, charts and notices, with the sample and the simulation if you made them.",
+                self._button("Excel report", "report.xlsx", _excel, "sa-primary"),
+                self._button("HTML report", "report.html", _html),
+            ),
+            self._group("Tables as CSV", "With every digit, and the figures before rounding.", self._csv),
+            self._r2beat,
+            self._group(
+                "To repeat this without the page",
+                "Keep the design file or the script in one folder with your table. "
+                "The command surveyalloc run takes the design file.",
+                button("Show Python", self._show_code, report),
+                self._button("Python script", "design.py", self._script),
+                self._button("Design file", "design.json", self._design_file),
+                self._data,
+            ),
+            self._code,
+        )
+
+    def refresh(self) -> None:
+        set_visible(self._data, self.model.state.dataset.read_options is None)
+        set_visible(self._r2beat, self.model.state.method == "stratified")
+        if self.model.stale:
+            return
+        work = self.model.fieldwork()
+        if self._code.value:
+            self._show_code()
+        if self.model.state.method == "stratified":
+            from surveyalloc.files.r2beat import r2beat_tables
+
+            self._r2beat_notes.value = tag(
+                "p", " ".join(r2beat_tables(work.result)["strata"].attrs["notices"])
+            )
+        if (names := list(_tables(work))) != self._names:
+            self._names, old = names, self._csv.children
+            self._csv.children = [
+                self._button(
+                    _TABLES.get(n, n.capitalize()), f"{n}.csv", lambda work, n=n: csv_bytes(_tables(work)[n])
+                )  # type: ignore[misc]
+                for n in names
+            ]
+            discard(old)
+
+    def _group(self, title: str, explanation: str, *buttons: w.Widget) -> w.Box:
+        heading = markup("sa-prose", joined(tag("h3", title), tag("p", explanation)))
+        return box("sa-stack sa-group", heading, box("sa-row", *buttons))
+
+    def _button(
+        self, label: str, name: str, content: Callable[[Fieldwork], bytes | str], css: str = ""
+    ) -> w.Button:
+        def download() -> None:
+            self.message.show(None)
+            work = self.model.fieldwork()
+            self.runner.submit(
+                lambda _: content(work), partial(self.bridge.download, name), self.message.show
+            )
+
+        return button(label, download, self.message.show, css)
+
+    def _script(self, work: Fieldwork) -> str:
+        dataset, seed = self.model.state.dataset, work.sample.seed if work.sample else None
+        return python_script(
+            work.result.design, _file_name(dataset), dataset.read_options, example=dataset.example, seed=seed
+        )
+
+    def _design_file(self, work: Fieldwork) -> bytes | str:
+        dataset = self.model.state.dataset
+        return design_file(work.result.design, _file_name(dataset), dataset.read_options)
+
+    def _show_code(self) -> None:
+        self._code.value = tag("pre", self._script(self.model.fieldwork()))
+        set_visible(self._code, True)

@@ -1,0 +1,187 @@
+"""The tab that draws the sample, and checks its precision by simulation."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import ipywidgets as w
+import numpy as np
+
+from surveyalloc.errors import InputError, SurveyError
+from surveyalloc.files.csv_files import csv_bytes
+from surveyalloc.files.reading import parse_number
+from surveyalloc.progress import Progress
+from surveyalloc.result import flat
+from surveyalloc.sampling import draw, simulate
+from surveyalloc_workbench.displays.card import Card
+from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Sheet
+from surveyalloc_workbench.pages.views import domain_labels, sheet
+from surveyalloc_workbench.panels.base import Panel
+from surveyalloc_workbench.parts import (
+    ProgressBar,
+    box,
+    button,
+    labelled,
+    make,
+    markup,
+    on_value,
+    set_visible,
+)
+from surveyalloc_workbench.state.fieldwork import Fieldwork
+from surveyalloc_workbench.state.jobs import Runner
+from surveyalloc_workbench.text import Html, counted, joined, tag
+
+if TYPE_CHECKING:
+    from surveyalloc.sampling import Sample, Simulation
+
+_VALUES = [("The table's, if it has units", "auto"), ("Generated from the model", "model")]
+
+
+def ratio_chart(simulation: "Simulation") -> Curves:
+    table = simulation.precision
+    variables = table.index.get_level_values("variable")
+    labels = np.array(domain_labels(table.index), dtype=object)
+    if variables.nunique() > 1:
+        labels = labels + ", " + variables.to_numpy(dtype=object)
+    flagged = table["flagged"].to_numpy(dtype=bool)
+    curves = [
+        Curve(name, table["N"][rows], table["ratio"][rows], "dots", labels[rows].tolist())
+        for name, rows in (("As precise as promised", ~flagged), ("Less precise than promised", flagged))
+    ]
+    return Curves(
+        "Anticipated over simulated error",
+        Axis("Population of the domain", log=True),
+        Axis("Anticipated over simulated", from_zero=True),
+        [*curves, Curve("Exactly as promised", [table["N"].min(), table["N"].max()], [1, 1], "dashed")],
+        "Above the line, the design promised less than it gives. The scatter shrinks with more samples.",
+    )
+
+
+def _whole_number(text: str, name: str) -> int:
+    value = int(text) if text.strip().isdecimal() else parse_number(text)
+    if value < 0 or value != int(value):
+        raise InputError(f"The {name} cannot be {text}.", "Type a whole number.")
+    return int(value)
+
+
+def _account(first: str, notices: tuple[str, ...]) -> Html:
+    return joined(tag("p", tag("b", first)), tag("ul", *(tag("li", notice) for notice in notices)))
+
+
+class SamplePanel(Panel):
+    def __init__(self, *context: Any) -> None:
+        super().__init__(*context)
+        self.runner, report = Runner(), self.message.show
+        self._shown: object = None
+        self._seed = make(w.Text, "sa-text-box")
+        self._replicates = make(w.Text, "sa-text-box", value="1000")
+        self._values = make(w.Dropdown, "sa-choice", options=_VALUES)
+        on_value(
+            self._seed, lambda text: text.isdecimal() and self.session.set_trait("seed", int(text)), report
+        )
+        self._save = button("Download the sample", self._download, report)
+        self._drawn, self._simulated = markup("sa-prose"), markup("sa-prose")
+        self._cards = {name: Card(wide=True) for name in ("units", "imbalance", "ratio", "precision")}
+        explanation = (
+            "Draw selects the units that go to the field; the same seed gives the same sample. Simulate draws "
+            "many samples and estimates from each, to see whether the promised precision comes true."
+        )
+        self.widget.children = (
+            markup("sa-prose", tag("p", explanation)),
+            box(
+                "sa-row sa-fields sa-narrow",
+                labelled("Seed", self._seed),
+                button("Draw", self._draw, report, "sa-primary"),
+                self._save,
+                box("sa-gap"),
+                labelled("Samples to simulate", self._replicates),
+                labelled("Values", self._values),
+                button("Simulate", self._simulate, report, "sa-primary"),
+            ),
+            ProgressBar(self.runner, self._cancel, report).widget,
+            self.message.widget,
+            self._simulated,
+            self._cards["ratio"].widget,
+            self._cards["precision"].widget,
+            self._drawn,
+            self._cards["units"].widget,
+            self._cards["imbalance"].widget,
+        )
+
+    def refresh(self) -> None:
+        if self._seed.value.strip() != str(self.session.seed):
+            self._seed.value = str(self.session.seed)
+        work = None if self.model.stale else self.model.fieldwork()
+        sample, simulation = (work.sample, work.simulation) if work else (None, None)
+        if self._shown != (sample, simulation):
+            self._shown = (sample, simulation)
+            method = self.model.state.method
+            self._show_sample(sample, method)
+            self._show_simulation(simulation, method)
+
+    def settings_changed(self) -> None:
+        self.runner.cancel()
+        self.refresh()
+
+    def _show_sample(self, sample: "Sample | None", method: str) -> None:
+        set_visible(self._save, sample is not None)
+        units: Sheet | None = None
+        imbalance: Sheet | None = None
+        self._drawn.value = ""
+        if sample:
+            self._drawn.value = _account(
+                f"Drew {counted(len(sample.units), 'unit')} with seed {sample.seed}.", sample.notices
+            )
+            units = sheet(
+                "The sample", sample.units, method, own=list(self.model.state.dataset.frame.columns)
+            )
+            if sample.imbalance is not None and sample.imbalance["difference"].any():
+                missed = sample.imbalance[sample.imbalance["difference"] != 0]
+                imbalance = sheet("Planned sizes that were not met exactly", flat(missed), method)
+        self._cards["units"].show(units)
+        self._cards["imbalance"].show(imbalance)
+
+    def _show_simulation(self, simulation: "Simulation | None", method: str) -> None:
+        self._simulated.value = ""
+        if simulation:
+            flagged, rows = int(simulation.precision["flagged"].sum()), len(simulation.precision)
+            verdict = f"{rows - flagged:,} of {counted(rows, 'estimate')} were as precise as promised"
+            self._simulated.value = _account(
+                f"In {simulation.replicates:,} samples, {verdict}.", simulation.notices
+            )
+        self._cards["ratio"].show(simulation and ratio_chart(simulation))
+        self._cards["precision"].show(
+            simulation and sheet("Every estimate", flat(simulation.precision), method)
+        )
+
+    def _start(self, name: str, work: Callable[[Fieldwork, int, Progress], object]) -> None:
+        self.message.show(None)
+        fieldwork, seed = self.model.fieldwork(), _whole_number(self._seed.value, "seed")
+        if self.model.runner.progress is not None:
+            raise InputError("The whole-number design is not ready yet.", "Wait for it, and try again.")
+
+        def done(outcome: object) -> None:
+            setattr(fieldwork, name, outcome)
+            self.refresh()
+
+        self.runner.submit(lambda progress: work(fieldwork, seed, progress), done, self.message.show)
+
+    def _draw(self) -> None:
+        self._start("sample", lambda work, seed, progress: draw(work.result, seed=seed, progress=progress))
+
+    def _simulate(self) -> None:
+        settings = {
+            "replicates": _whole_number(self._replicates.value, "number of samples"),
+            "values": self._values.value,
+        }
+        self._start(
+            "simulation",
+            lambda work, seed, progress: simulate(work.result, seed=seed, progress=progress, **settings),
+        )
+
+    def _cancel(self) -> None:
+        self.runner.cancel()
+        self.message.show(SurveyError("Cancelled.", "Your design is as it was."))
+
+    def _download(self) -> None:
+        if sample := self.model.fieldwork().sample:
+            self.bridge.download("sample.csv", csv_bytes(sample.units))
