@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import sysconfig
 import tempfile
 import time
 from contextlib import suppress
@@ -18,6 +19,7 @@ import psutil
 from playwright.sync_api import Error as PlaywrightError
 
 CHECKOUT = Path(__file__).resolve().parents[1]
+COMMAND = Path(sysconfig.get_path("scripts")) / "surveyalloc"
 CHROMIUM_FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -156,9 +158,9 @@ class Process:
 class Server(Process):
     """The `surveyalloc` command. A value of None in `env` removes that setting."""
 
-    def __init__(self, notebook=None, *, options=("--port", "0", "--no-browser"), cwd=None, env=None):
-        code = "import sys; from surveyalloc_workbench.server import serve; serve(*sys.argv[1:], port=0, open_browser=False)"
-        super().__init__([sys.executable, "-P", "-c", code, *([notebook] if notebook else [])], cwd=cwd, env=env)
+    def __init__(self, notebook=None, *, options=(), command=COMMAND, cwd=None, env=None):
+        page = ["--notebook", notebook] if notebook else []
+        super().__init__([command, "--port", 0, "--no-browser", *page, *options], cwd=cwd, env=env)
 
 
 class JupyterServer(Process):
