@@ -1,0 +1,5 @@
+"""Equal precision in domains, from one stage of sampling (Wesołowski and Wieczorkowski, section 2)."""
+
+from surveyalloc.equal_precision.design import EqualPrecision
+
+__all__ = ["EqualPrecision"]

@@ -1,0 +1,88 @@
+"""The settings of an equal-precision allocation in two stages."""
+
+from typing import ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from surveyalloc.design import Columns, NonNegative, PerRow, Positive
+from surveyalloc.errors import InputError, listing
+from surveyalloc.priorities import PrioritisedDesign
+
+_GOALS = (("m", "n"), ("m", "cv"), ("budget",), ("cv",))
+
+
+class TwoStage(PrioritisedDesign):
+    """Samples of PSUs in strata and of units in PSUs, which give all domains the same CV, up to κ.
+
+    A stratum has M primary sampling units (PSUs), of which m are drawn, with equal probabilities (`srs`) or
+    in proportion to a size measure (`pps`). A PSU has N units (`size`), total t (`total`), standard
+    deviation S (`sd`, divisor N−1) and inclusion probability π; if it is drawn, n of its units are, its take.
+    A domain's variance is that between PSUs plus Σ N²S² (1/n − 1/N) / π. Minimise the largest CV²/κ subject to
+
+        Σ m = `m`      Σ π n = `n`      `min_m` <= m <= M      `min_n` <= n <= `max_n`      n <= N      π <= 1
+
+    A design exists if `m` lies between the sums of its bounds, and so many PSUs can hold `n` units.
+    In place of `m` and `n`, give `m` and `cv` for the fewest units that reach CV <= `cv`·√κ; or give
+    `psu_cost` and either a `budget` for its best split, or `cv` for the cheapest design that reaches it.
+
+    The data is a table with a row for each PSU, or for each secondary stratum of each PSU (give `size`,
+    `sd` and `total` or `mean`), or a frame of units (give `variable`).
+    """
+
+    method: ClassVar[str] = "two_stage"
+    title: ClassVar[str] = "Equal precision in two stages"
+
+    psu: Columns = Field(min_length=1, title="Primary sampling unit (PSU)")
+    secondary_stratum: Columns = Field((), title="Stratum within PSUs")
+    first_stage: Literal["srs", "pps"] = Field("srs", title="Selection of PSUs")
+    pps_size: str | None = Field(None, title="Size measure of a PSU")
+    """By default its number of units. All rows of a PSU repeat the same value."""
+    take: Literal["variable", "fixed"] = Field("variable", title="Take")
+    """A fixed take is one for all PSUs of a stratum, but for those that `pps` makes self-representing."""
+    m: int | None = Field(None, ge=1, le=10**12, title="PSUs in the sample")
+    budget: Positive | None = Field(None, title="Budget")
+    psu_cost: NonNegative | None = Field(None, title="Cost per PSU")
+    unit_cost: Positive = Field(1, title="Cost per interview")
+    min_m: PerRow = Field(2, title="Minimum PSUs per stratum")
+    min_n: PerRow = Field(1, title="Minimum take")
+    max_n: PerRow | None = Field(None, title="Maximum take")
+    current_m: PerRow | None = Field(None, title="Current PSUs per stratum")
+    current_n: PerRow | None = Field(None, title="Current take")
+    """With `current_m`, the allocation now in use, to compare with."""
+
+    @model_validator(mode="after")
+    def _has_one_goal(self) -> Self:
+        given = tuple(name for name in ("m", "n", "cv", "budget") if getattr(self, name) is not None)
+        if given not in _GOALS:
+            lacking = {(): "n", ("m",): "n", ("n",): "m"}.get(given)
+            cause = f"has no '{lacking}'" if lacking else f"has {listing(given)}, which do not go together"
+            raise InputError(
+                f"The design {cause}.",
+                "Give the number of PSUs 'm' with the sample size 'n' or a common 'cv'; or give 'psu_cost' "
+                "with a 'budget' or a common 'cv'.",
+                field=lacking or given[-1],
+            )
+        if self.m is None and self.psu_cost is None:
+            raise InputError(
+                "The best split between PSUs and units depends on the cost of a PSU, which is not given.",
+                "Give 'psu_cost' and 'unit_cost'" + ("." if self.budget else ", or the number of PSUs 'm'."),
+                field="psu_cost",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.take == "fixed" and self.secondary_stratum:
+            raise InputError(
+                "A fixed take cannot be combined with strata within PSUs.",
+                "Use a variable take, or leave out 'secondary_stratum'.",
+                field="take",
+                nearest="variable",
+            )
+        if (self.current_m is None) != (self.current_n is None):
+            raise InputError(
+                "The current allocation needs both its PSUs per stratum, 'current_m', and its take, 'current_n'.",
+                "Give both, or neither.",
+                field="current_m" if self.current_m is None else "current_n",
+            )
+        return self
