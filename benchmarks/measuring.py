@@ -4,6 +4,7 @@ import resource
 import statistics
 import sys
 import time
+import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -38,3 +39,13 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
 def peak_gigabytes() -> float:
     """The most memory that this process has held. Each benchmark module runs in a process of its own."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
+
+
+def peak_megabytes(work: Callable[[], object]) -> float:
+    """The most memory that Python and numpy allocate during some work."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1] / 2**20
+    finally:
+        tracemalloc.stop()
