@@ -6,6 +6,7 @@ unknowns as there are targets. `reciprocal.py` poses the problem for sparse matr
 structure implements `Lagrangian` itself.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -73,16 +74,20 @@ def maximise(
     tolerance: float = 1e-9,
     ceiling: float = np.inf,
     most_steps: int = 300,
+    enough: Callable[[R, Floats], bool] | None = None,
     progress: Progress = silent,
 ) -> Ascent[R]:
     """Maximise the dual from multipliers whose residuals are finite.
 
     `ceiling` is the largest cost within the bounds: a dual value above it proves that nothing is feasible.
+    `enough(response, multipliers)` ends the ascent early, for a caller that needs only a rough answer.
     """
     multipliers, response, steps = start, problem.respond(start), 0
     damping = np.full(len(start), 1e-2)
     while not (converged := _is_optimal(response, multipliers, tolerance)) and steps < most_steps:
         if _value(response, multipliers) > ceiling * (1 + tolerance):
+            break
+        if enough and enough(response, multipliers):
             break
         progress(steps / (steps + 10), "Finding the optimum")
         advance = _advance(problem, response, multipliers, damping)
