@@ -42,6 +42,7 @@ _ALPHABETS = {
     "mac_roman": _WESTERN,
 }
 _SIGNS = "\xa0€£©®°±²³µ×§«»‘’“”„–—…•"
+_STRAY = "[\udc80-\udcff]"
 _BLOCK = 2**24
 
 
@@ -51,10 +52,12 @@ def to_utf8(contents: bytes, encoding: str | None, called: str) -> tuple[bytes, 
     marked = next((name for mark, name in _MARKS if contents.startswith(mark)), None)
     encoding = marked or ("utf-8" if contents.startswith(codecs.BOM_UTF8) else encoding)
     encoding = encoding or _unmarked_utf16(contents[:4096])
-    if encoding is None and b"\0" in contents[:4096].rstrip(b"\0"):
+    if encoding is None and _is_binary(contents[:4096]):
         raise not_a_table(called)
     if encoding is None and not _is_utf8(contents):
         words = list(dict.fromkeys(_words_beyond_ascii(contents)))
+        if _is_mostly_utf8(words):
+            return _mended(contents)
         encoding = _code_page(words)
         shown = [word.decode(encoding, "replace") for word in words[:3]]
         notices.append(
@@ -90,6 +93,32 @@ def _unmarked_utf16(start: bytes) -> str | None:
     if max(even, odd) > len(start) / 8 and min(even, odd) <= max(even, odd) / 10:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _is_binary(start: bytes) -> bool:
+    """Text may be padded with NULs, but has next to none of the other control codes."""
+    return b"\0" in start and len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 200
+
+
+def _is_mostly_utf8(words: list[bytes]) -> bool:
+    """Two files joined, or one edited in two programs. Text in a code page is seldom valid UTF-8."""
+    text = b"\n".join(words).decode(errors="surrogateescape")
+    stray = len(re.findall(_STRAY, text))
+    return (
+        len(re.findall("[\xa0-\u017f]", text)) >= stray / 2
+        or len(re.findall(r"[^\0-\x7f]", text)) > 5 * stray
+    )
+
+
+def _mended(contents: bytes) -> tuple[bytes, str, list[str]]:
+    text = contents.decode(errors="surrogateescape")
+    line = text.count("\n", 0, next(re.finditer(_STRAY, text)).start()) + 1
+    text = re.sub(_STRAY, lambda m: m[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text)
+    notice = (
+        f"The file is UTF-8 but for some letters, the first in line {line:,}, which were read as "
+        f"{CODE_PAGES['cp1252']}. Check their spelling."
+    )
+    return text.encode(), "UTF-8", [notice]
 
 
 def _is_utf8(contents: bytes) -> bool:
@@ -142,5 +171,7 @@ def _oddity(text: str, alphabets: tuple[str, ...]) -> float:
         else:
             inside_word = before.isalpha() and after.isalpha() and sign not in "\xa0’–"
             odd += 3 if sign == "\ufffd" else sign not in _SIGNS or inside_word
+    # Turkish read as Western European looks Icelandic, but for the accented vowels.
+    odd += bool({*"ðþ"} & {*letters}) and not {*"áíóúæø"} & {*letters}
     foreign = sum(letter not in "".join(alphabets) for letter in letters)
     return odd + foreign + min(sum(letter not in known for letter in letters) for known in alphabets) / 2

@@ -29,7 +29,9 @@ def read_grid(text: bytes, delimiter: str | None, called: str) -> tuple[Grid, st
         )
     if stated := re.match(rb'"?sep=([\t -~])"?[,;\t]*(?=[\r\n])', text):
         text, delimiter = text[stated.end() :], delimiter or stated[1].decode()
-    text = text.rstrip(b"\x1a\0")
+    text = text.replace(b"\0", b"").rstrip(b"\x1a")
+    if fence := re.match(rb"\s*```\w*(?=[\r\n])", text):
+        text = text[fence.end() :].rstrip().removesuffix(b"```")
     if b"\r\r\n" in text[:_SAMPLE_BYTES]:
         text = text.replace(b"\r\r\n", b"\n")
     sample = text[:_SAMPLE_BYTES].decode(errors="ignore")

@@ -108,6 +108,10 @@ def parse_json(contents: bytes, called: str) -> dict[str, Any]:
         text = to_utf8(contents, None, called)[0].decode()
     except InputError:
         raise not_a_design from None
+    if text.lstrip().startswith(("//", "/*", "```")):
+        raise InputError(
+            f"There is a comment or a code fence at the top of {called}.", "Remove it: JSON allows neither."
+        )
     if not text.lstrip().startswith("{"):
         raise not_a_design
     try:
@@ -124,14 +128,14 @@ def parse_json(contents: bytes, called: str) -> dict[str, Any]:
     except (RecursionError, ValueError):
         raise not_a_design from None
     version = document.pop("format", FORMAT)
-    if type(version) is int and version > FORMAT:
+    if type(version) in (int, float) and version > FORMAT:
         raise InputError(
             f"A newer surveyalloc wrote {called}: it has format {version}, and this version reads {FORMAT}.",
             "Upgrade surveyalloc to open it.",
             field="format",
             found=version,
         )
-    if type(version) is not int or version != FORMAT:
+    if isinstance(version, bool) or version != FORMAT:
         raise InputError(f"There is no format {version!r}.", f'Write "format": {FORMAT}.', field="format")
     return document
 

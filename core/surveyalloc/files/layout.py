@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from statistics import median_high
+from itertools import accumulate
 
 import numpy as np
 import pyarrow.compute as pc
@@ -44,13 +44,20 @@ def find_layout(grid: Grid, header_row: int | None, called: str) -> Layout:
     else:
         header, start = _chosen_header(grid, header_row, filled, called)
     notices = []
-    if len(above := filled[filled < (start if header is None else header)]):
-        notices.append(f"Skipped what stands above the table: {_quote(grid, above)}.")
+    above = filled[filled < (start if header is None else header)]
     names = [""] * len(grid.columns) if header is None else grid.rows(np.array([header]))[0]
+    if header and header - 1 in above and (joined := _under_groups(grid.rows(above[-1:])[0], names)):
+        names, above = joined, above[:-1]
+        notices.append(f"Rows {header} and {header + 1} were joined to name the columns.")
+    if len(above):
+        notices.append(f"Skipped what stands above the table: {_quote(grid, above)}.")
     if header is None and header_row is None:
         notices.append("The first row holds numbers, so it was read as data, and the columns were numbered.")
     rows = _without_asides(grid, filled[filled >= start], names, counts, notices)
-    end = _end_of_table(grid, rows)
+    if header is not None and len(rows) > 1 and _holds_units(grid.rows(rows[:_HEAD_ROWS])):
+        notices.append(f"Skipped the row under the header, which holds no data: {_quote(grid, rows[:1])}.")
+        rows = rows[1:]
+    end = _end_of_table(grid, rows, names)
     if end < len(rows):
         notices.append(f"Skipped what stands below the table: {_quote(grid, rows[end:])}.")
     rows = rows[:end]
@@ -98,6 +105,12 @@ def _is_note(row: list[str]) -> bool:
     return first != "#" and _NOTE.match(first) is not None
 
 
+def _is_name(text: str) -> bool:
+    """Such as "San Juan de la Costa"."""
+    words = text.split()
+    return sum(word[0].isupper() for word in words) > len(words) / 2 and not re.search(r"[0-9:]|\.$", text)
+
+
 def _number_columns(rows: list[list[str]]) -> list[int]:
     columns = ([cell for cell in column if cell.lower() not in MISSING] for column in zip(*rows, strict=True))
     return [i for i, cells in enumerate(columns) if cells and sum(map(is_number, cells)) >= len(cells) / 2]
@@ -119,7 +132,7 @@ def _find_header(grid: Grid, positions: Ints) -> tuple[int | None, int]:
     rows = grid.rows(positions)
     sizes = [_size(row) for row in rows]
     wide = [size for size in sizes if size > 1]
-    usual = median_high(wide) if len(wide) > 1 else max(sizes)
+    usual = sorted(wide)[len(wide) // 2] if len(wide) > 1 else max(sizes)
     first = next(i for i, size in enumerate(sizes) if size > usual / 2)
     numeric = _number_columns([row for row in rows[first + 1 :] if _size(row) > usual / 2])
 
@@ -148,6 +161,30 @@ def _find_header(grid: Grid, positions: Ints) -> tuple[int | None, int]:
     return int(positions[first]), int(positions[first]) + 1
 
 
+def _under_groups(groups: list[str], names: list[str]) -> list[str] | None:
+    """Names such as "Turnover mean", where a row of groups tells apart columns that share a name."""
+    twins = {name for name, uses in Counter(filter(None, names)).items() if uses > 1}
+    spread = accumulate(groups, lambda last, group: group or last)
+    joined = [
+        f"{group} {name}" if name in twins else name or own
+        for name, own, group in zip(names, groups, spread, strict=True)
+    ]
+    distinct = len(set(filter(None, joined))) == _size(joined)
+    return joined if twins and distinct else None
+
+
+def _holds_units(rows: list[list[str]]) -> bool:
+    """Whether the first row is one of units, or a ruled line: it has neither a number nor a label."""
+    first, numeric = rows[0], _number_columns(rows[1:])
+    if not numeric or any(map(is_number, first)):
+        return False
+    labels = [cell for column, cell in enumerate(first) if column not in numeric]
+    units = [first[column] for column in numeric]
+    return all(re.fullmatch(r"[-–=:]*|[(\[].*[)\]]", label) for label in labels) and any(
+        unit == "-" or unit.lower() not in MISSING for unit in units
+    )
+
+
 def _without_asides(grid: Grid, rows: Ints, names: list[str], counts: Ints, notices: list[str]) -> Ints:
     """Leave out comment lines, and the header where it is repeated on each page."""
     aside = np.zeros(len(grid), dtype=bool)
@@ -170,7 +207,7 @@ def _lines(chosen: np.ndarray) -> str:
     return listing(np.flatnonzero(chosen) + 1, quote=False)
 
 
-def _end_of_table(grid: Grid, rows: Ints) -> int:
+def _end_of_table(grid: Grid, rows: Ints, names: list[str]) -> int:
     """How many of the rows are data. A last row that merely lacks its numbers is data, to be reported."""
     if len(rows) < 2:
         return len(rows)
@@ -193,8 +230,10 @@ def _end_of_table(grid: Grid, rows: Ints) -> int:
             break
         words = len(" ".join(row).split())
         apart = rows[i] > rows[i - 1] + 1 and i >= 2 and rows[i - 1] == rows[i - 2] + 1
-        sentence = words >= 4 and len("".join(row)) > longest and (_size(row) == 1 or odd_length)
-        misplaced = column in numeric and _size(row) == 1 < usual and text.lower() not in MISSING
+        long = words >= 4 and len("".join(row)) > longest
+        sentence = long and (odd_length or (_size(row) == 1 and not _is_name(text)))
+        unlabelled = column in numeric or (column > 0 and any(names) and not names[column])
+        misplaced = unlabelled and _size(row) == 1 < usual and text.lower() not in MISSING
         if marked or (usual > 1 and (sentence or misplaced or (apart and words > 1 and _size(row) < usual))):
             end = i
     return end

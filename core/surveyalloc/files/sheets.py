@@ -48,8 +48,14 @@ def read_grid(contents: bytes, sheet: str | int | None, called: str) -> tuple[Gr
         cells = workbook.get_sheet_by_name(name)
         refuse_shape(cells.height, cells.width, called)
         rows = cells.to_python(skip_empty_area=False)
-    except CalamineError:
-        raise damaged(called, "a workbook") from None
+    except CalamineError as error:
+        if "limit exceeded" not in str(error):
+            raise damaged(called, "a workbook") from None
+        raise InputError(
+            f"A sheet of {called} spans more cells than can be read.",
+            "Delete any stray cell far from the table (Ctrl+End finds it), or save the table as CSV.",
+            field="data",
+        ) from None
     # A label merged down several rows belongs to each of them. A merged number does not.
     for (top, left), (bottom, _) in cells.merged_cell_ranges or ():
         if top < len(rows) and left < len(rows[top]) and isinstance(rows[top][left], str):

@@ -10,13 +10,13 @@ from surveyalloc.labels import folded
 from surveyalloc.table import Flags, Floats, Ints
 
 _WORDS = (
-    "(?:grand |sub-?|sous-)?totals?|totale|totaal|totalt|totaux|total général|total general|sum|summe|summa"
-    "|somme|suma|zwischensumme|gesamt|gesamtsumme|gesamtergebnis|insgesamt|zusammen|ensemble|i alt|yhteensä"
+    "(?:grand |sub-?|sous-)?totals?|totale|totaal|totalt|totaux|total général|total general|sum|summe"
+    "|zwischensumme|gesamt|gesamtsumme|gesamtergebnis|insgesamt|zusammen|ensemble|i alt|yhteensä"
     "|razem|ogółem|celkem|spolu|összesen|ukupno|skupaj|toplam|итого|всего|σύνολο|合計|合计|总计|총계|합계"
 )
 _EXACT = re.compile(rf"\W*(?:{_WORDS})\W*", re.IGNORECASE)
-# "Total Switzerland", "North total" and "All" are totals only if the figures agree.
-_LOOSE = rf"^[*( ]*(?:{_WORDS}|all|alle|overall|tous)(?:$|[ :.,*)(])| (?:{_WORDS})[:)]?$"
+# "Total Switzerland", "North total", "All" and Somme (also a place) are totals only if the figures agree.
+_LOOSE = rf"^[*( ]*(?:{_WORDS}|all|alle|overall|tous|somme|summ?a)(?:$|[ :.,*)(])| (?:{_WORDS})[:)]?$"
 _CV_COLUMN = re.compile(r"cv ?[0-9]*|target")
 _TARGET_KEYS = {"dom", "partition", "domain", "domainvalue", "variable"}
 
@@ -43,22 +43,24 @@ def find_totals(frame: pd.DataFrame) -> tuple[Flags, list[str]]:
             sure = exact & (rows == len(frame) - 1) & (empty | summed)
         else:
             others = [frame[other].iloc[rows].isna().to_numpy() for other in texts if other not in named]
-            bare = np.all(others, axis=0) if others else len(rows) == 1 and len(frame) < 1000
+            largest = np.any([values[rows] >= np.fmax.reduce(values) for values in figures], axis=0)
+            bare = np.all(others, axis=0) if others else largest & (len(rows) == 1 and len(frame) < 1000)
             at_edge = ((rows == 0) | (rows == len(frame) - 1)) & (exact.sum() <= 2)
             sure = _adds_up(figures, rows, candidates) | (exact & (at_edge | bare))
             suspects[rows[exact]] = True
         totals[rows[sure]] = True
         labels |= dict(zip(rows[exact | sure][:1000].tolist(), words[exact | sure], strict=False))
     notices = []
-    if not totals.any() and not of_targets and _last_row_is_sum(figures):
-        last = frame[texts].iloc[-1]
-        if frame.iloc[-1].isna().any() and last.isna().all():
-            totals[-1], labels[len(frame) - 1] = True, "without a label"
-        elif texts:
+    for row, which in ((len(frame) - 1, "last"), (0, "first")):
+        if totals.any() or of_targets or not _is_sum_of_others(figures, row):
+            continue
+        if len(own := frame.iloc[[row]][texts].iloc[0].dropna()):
             notices.append(
-                f"The last row, '{last.dropna().iloc[0] if last.notna().any() else ''}', equals the sum of "
-                "the rows above it. It was kept: delete it if it is their total."
+                f"The {which} row, '{own.iloc[0]}', equals the sum of all the others. It was kept: delete "
+                "it if it is their total."
             )
+        elif frame.iloc[row].isna().any():
+            totals[row], labels[row] = True, "without a label"
     if totals.all():
         return ~totals, []
     if totals.any():
@@ -123,5 +125,5 @@ def _adds_up(figures: list[Floats], rows: Ints, candidates: Flags) -> Flags:
     return (votes > 0) & ((votes > 0).mean() >= 0.5 or (rows == len(candidates) - 1))
 
 
-def _last_row_is_sum(figures: list[Floats]) -> bool:
-    return any(len(values) > 4 and 20 < values[-1] == np.nansum(values[:-1]) for values in figures)
+def _is_sum_of_others(figures: list[Floats], row: int) -> bool:
+    return any(len(values) > 4 and 20 < values[row] == np.nansum(values) / 2 for values in figures)
