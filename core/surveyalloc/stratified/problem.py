@@ -116,13 +116,13 @@ def check_feasible(problem: Problem, design: Stratified, whole: bool) -> None:
 
 
 def _check_totals(problem: Problem, design: Stratified) -> None:
-    rows = np.flatnonzero((problem.strata.totals == 0) & ~np.isnan(problem.targets))
-    if not len(rows):
+    rows = np.flatnonzero((problem.strata.totals == 0) & ~np.isnan(problem.targets)).tolist()
+    if not rows:
         return
     cause = f"The total of {listing(map(problem.describe, rows), 3, quote=False)} is 0, so it has no CV."
     if len(rows) == np.count_nonzero(~np.isnan(problem.targets)):
         raise InputError(cause, "Choose another variable.", field="variables")
-    lifted = _with_rules(problem, design, dict.fromkeys(rows.tolist()))
+    lifted = _with_rules(problem, design, dict.fromkeys(rows))
     raise InputError(
         cause,
         "Leave the target empty there, or merge the domain with another.",

@@ -100,7 +100,7 @@ def _remarks(problem: Problem, real: Optimum, summary: dict[str, Any]) -> list[s
             "The search for the optimum stopped early. The design is valid, but may cost up to "
             f"{real.cost - real.lower_bound:,.2f} more than it needs to."
         )
-    if len(rows := np.flatnonzero(problem.strata.totals == 0)):
+    if rows := np.flatnonzero(problem.strata.totals == 0).tolist():
         notices.append(
             f"The total of {listing(map(problem.describe, rows), 3, quote=False)} is 0, so it has no CV."
         )
@@ -112,9 +112,8 @@ def _remarks(problem: Problem, real: Optimum, summary: dict[str, Any]) -> list[s
         return notices
     factor = summary.get("target_factor", summary["target_factor_real"])
     if factor > 1 + 1e-9:
-        notices.append(
-            f"The budget does not meet the targets: CVs are up to {rounded_up(factor, 4):g} times their target."
-        )
+        times = rounded_up(factor, 4)
+        notices.append(f"The budget does not meet the targets: CVs are up to {times:g} times their target.")
     if real.cost < problem.budget * (1 - 1e-6):
         worst = int(np.nanargmax(problem.best_cvs / problem.targets))
         why = (

@@ -1,7 +1,7 @@
 """The continuous optimum: least cost for the targets, or the least factor on them for a budget."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -70,15 +70,13 @@ class Program:
     def optimum(self, factor: float = 1, near: Optimum | None = None, progress: Progress = silent) -> Optimum:
         """The least cost for targets that are within reach. `near` is the optimum of a similar program."""
         problem, n = self.problem, self.settled.copy()
-        found = minimise_cost(
-            problem.cost[self.open],
-            self.weights,
-            self.limits(factor),
-            problem.lower[self.open],
-            problem.upper[self.open],
-            start=None if near is None else near.multipliers,
-            progress=progress,
-        )
+        lower, upper = problem.lower[self.open], problem.upper[self.open]
+        solve = partial(minimise_cost, problem.cost[self.open], self.weights, self.limits(factor))
+        found = solve(lower, upper, start=None if near is None else near.multipliers, progress=progress)
+        if not found.converged:
+            # A target at the very limit of reach takes all it may, and its multiplier can grow without end.
+            at_limit = (factor * self.targets) ** 2 <= self.least * (1 + 1e-14)
+            found = solve(np.where(at_limit @ self.weights > 0, upper, lower), upper, progress=progress)
         n[self.open] = found.x
         cost = float(problem.cost @ n)
         bound = min(cost, found.lower_bound + float(problem.cost[~self.open] @ n[~self.open]))
@@ -98,12 +96,15 @@ class Program:
         found = self.optimum(low) if low or problem.cost @ self.fullest <= budget * (1 + SLACK) else None
         if found and found.cost <= budget * (1 + SLACK):
             return found
-        factor, best, found = 1.0, None, None
+        factor = 1.0
+        best: Optimum | None = None
+        near: Optimum | None = None
         for step in range(100):
             if not low < factor < high:
                 factor = 2 * max(low, 1) if np.isinf(high) else (low * high) ** 0.5 or high / 4
-            near = found if found and 0.8 < factor / found.factor < 1.25 else None
-            found = self.optimum(factor, near, portion(progress, step / (step + 4), (step + 1) / (step + 5)))
+            near = near if near and 0.8 < factor / near.factor < 1.25 else None
+            part = portion(progress, step / (step + 4), (step + 1) / (step + 5))
+            found = near = self.optimum(factor, near, part)
             if found.cost <= budget:
                 best, high = found, factor
             else:

@@ -81,7 +81,8 @@ def read_strata(design: Stratified, table: Table) -> Strata:
     """`design` names its columns."""
     if not design.stratum:
         raise InputError("The design does not say what the strata are.", "Give 'stratum'.", field="stratum")
-    key = ("strata", design.stratum, design.size, design.variables, design.mean, design.sd, design.domains)
+    columns: tuple[Any, ...] = design.size, design.variables, design.mean, design.sd
+    key = ("strata", design.stratum, design.domains, *columns)
     from_units = design.size is None and design.mean is None and design.sd is None
     return table.remember(key, lambda: (_from_units if from_units else _from_rows)(design, table))
 

@@ -6,9 +6,9 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
-from shared_cases import read_case
 
 import surveyalloc as sa
+from shared_cases import read_case
 from surveyalloc.examples.strata import example, numbered_strata
 
 
@@ -121,6 +121,15 @@ def test_a_budget_is_the_reverse_question(share):
     assert budget * 0.999 < summary["cost"] <= budget
     assert 1 <= summary["target_factor"] / summary["target_factor_real"] < 1.01
     assert (summary["target_factor"] <= 1) == (share >= 1)
+
+
+def test_a_target_at_the_limit_of_reach_fills_its_strata_and_no_others():
+    frame = pd.DataFrame(
+        {"STRATUM": range(3), "DOM1": list("aab"), "N": 1000, "M1": 1, "S1": [9, 1e-4, 1e-3]}
+    )
+    result = sa.solve(sa.Stratified(cv=0.01, max_n=50, budget=500), frame)
+    assert result.summary["converged"]
+    assert result.allocation["n_real"].tolist() == pytest.approx([50, 50, 2])
 
 
 def test_many_targets_take_the_sparse_route_to_the_same_proof():
