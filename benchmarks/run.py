@@ -13,6 +13,7 @@ def report(name: str) -> None:
 
 
 def main() -> int:
+    sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))  # For the servers and the browser.
     known = sorted(path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py"))
     failed = False
     for name in sys.argv[1:] or known:

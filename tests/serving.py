@@ -1,5 +1,6 @@
 """Real servers on loopback and a Chromium to visit them, for tests, benchmarks and scripts."""
 
+import json
 import os
 import re
 import secrets
@@ -31,6 +32,8 @@ CHROMIUM_FLAGS = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
 ]
 VIEWPORT = {"width": 1366, "height": 768}
+DRAWN = ".sa-ready .svg-figure :is(.bar, .dot, .line)"
+"""Finds the marks of a page's charts, once they are drawn."""
 
 
 def find_chromium():
@@ -53,6 +56,10 @@ def leave(context):
         with suppress(PlaywrightError):
             page.goto("about:blank", timeout=5000)
     context.close()
+
+
+def kernel_id(page):
+    return json.loads(page.locator("#jupyter-config-data").text_content())["kernelId"]
 
 
 def write_notebook(path, *cells):

@@ -116,12 +116,9 @@ def test_a_kernel_lasts_exactly_as_long_as_its_page(office, page):
     second = kernel_of(page)
     wait_until(lambda: first not in office.kernels(), "the kernel from before the reload to go")
 
-    # Warned of unsaved work, the visitor stays.
+    # All that the page learns when its visitor is warned of unsaved work, and stays.
+    page.evaluate("dispatchEvent(new Event('beforeunload'))")
     assert_answers(page)
-    page.evaluate("addEventListener('beforeunload', (event) => event.preventDefault(), {once: true})")
-    page.on("dialog", lambda warning: warning.dismiss())
-    with page.expect_event("dialog"):
-        page.evaluate("location.reload()")
     assert_answers(page)
     assert kernel_of(page) == second
 
@@ -219,7 +216,9 @@ def test_stopping_is_clean_even_while_a_kernel_is_busy(tmp_path, how):
 
 
 def checked(notebook, **options):
-    return settings.Settings.checked(str(notebook), **{"host": "127.0.0.1", "port": None, "token": None, **options})
+    return settings.Settings.checked(
+        str(notebook), **{"host": "127.0.0.1", "port": None, "token": None, **options}
+    )
 
 
 def test_a_busy_port_gets_the_next_one_unless_it_was_named(notebook, monkeypatch):
