@@ -27,7 +27,7 @@ def shipped_folder() -> Path:
 def choose_notebooks(wanted: str | None) -> Notebooks:
     """Everything shipped, or only the page or notebook file that is named."""
     folder = shipped_folder()
-    if wanted is None:
+    if wanted is None or wanted == Path(LANDING).stem:  # The landing page links to the rest.
         paths = (path.relative_to(folder) for path in folder.rglob("*.ipynb"))
         visible = (path for path in paths if not any(part.startswith(".") for part in path.parts))
         _check_readable(folder / LANDING)
