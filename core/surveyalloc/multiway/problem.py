@@ -1,0 +1,170 @@
+"""A design and a table become one checked problem."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from surveyalloc.errors import InputError, listing
+from surveyalloc.labels import WHOLE_POPULATION
+from surveyalloc.multiway.bounds import read_bounds
+from surveyalloc.multiway.design import Multiway
+from surveyalloc.multiway.groups import Groups, group_units
+from surveyalloc.multiway.layout import Layout, additive_fit, read_layout
+from surveyalloc.multiway.models import Fit, fit_model
+from surveyalloc.table import Flags, Floats, Table
+from surveyalloc.targets import Target, resolve_targets, target_index
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """All that no target changes. Arrays have an entry for each unit."""
+
+    layout: Layout
+    fit: Fit
+    estimator: str
+    full: bool
+    """Whether the variance is the full form."""
+    cost: Floats
+    response: Floats
+    forced: Flags
+
+    @cached_property
+    def estimates(self) -> pd.MultiIndex:
+        return target_index(self.layout.domains, self.fit.variables)
+
+    @cached_property
+    def totals(self) -> Floats:
+        """The size of each estimate's predicted total; 0 where its terms cancel to rounding error."""
+        totals = np.abs(self.by_estimate(self.fit.mean))
+        return np.where(totals > 1e-12 * self.by_estimate(np.abs(self.fit.mean)), totals, 0)
+
+    @cached_property
+    def factor(self) -> float:
+        """f, the correction for the degrees of freedom that balancing uses."""
+        units = len(self.cost)
+        return 1.0 if self.estimator == "calibration" else units / max(units - self.layout.rank, 1)
+
+    @cached_property
+    def squared_errors(self) -> Floats:
+        """e² of the calibration estimator, units × variables."""
+        cells, delta = self.layout.cells, self.layout.delta
+        fitted = [additive_fit(delta, cells.sums(), cells.sums(y))[cells.codes] for y in self.fit.mean.T]
+        return self.fit.variance + (self.fit.mean - np.array(fitted).T) ** 2
+
+    @cached_property
+    def census_variances(self) -> Floats:
+        """What nonresponse leaves of each estimate's variance."""
+        if self.estimator != "calibration":
+            return np.zeros(len(self.totals))
+        return self.by_estimate(self.squared_errors * (1 / self.response - 1)[:, None])
+
+    @cached_property
+    def groups(self) -> Groups:
+        mean, variance = self.fit.mean if self.estimator == "ht" else None, self.fit.variance
+        if self.estimator == "calibration":
+            variance = self.squared_errors / self.response[:, None]
+        return group_units(self.layout, mean, variance, self.cost, self.forced)
+
+    def by_estimate(self, values: Floats) -> Floats:
+        """Each estimate's total of a quantity given as units × variables."""
+        return np.column_stack([self.layout.by_domain(column) for column in values.T]).ravel()
+
+    def describe(self, row: int) -> str:
+        partition, domain, variable = self.estimates[row]
+        where = "the whole population" if partition == WHOLE_POPULATION else f"'{domain}' of '{partition}'"
+        return f"'{variable}' in {where}"
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    population: Population
+    lower: Floats
+    upper: Floats
+    """Bounds on the sample of each planned domain, forced units included."""
+    targets: Floats
+    """For each of `population.estimates`; NaN where there is none."""
+    budget: float | None
+    notices: tuple[str, ...]
+
+
+def build_problem(design: Multiway, table: Table) -> Problem:
+    layout = read_layout(design, table)
+    fit = fit_model(design, table)
+    forced = np.zeros(len(table), dtype=bool)
+    if design.take_all is not None:
+        forced = table.flags(design.take_all, "take_all")
+    lower, upper, notices = read_bounds(design, table, layout, forced)
+    census = lower >= layout.size
+
+    def populate() -> Population:
+        calibrated = design.estimator == "calibration"
+        return Population(
+            layout=layout,
+            fit=fit,
+            estimator=design.estimator,
+            full=design.variance == "full" and not calibrated,
+            cost=table.per_row(design.cost, "cost", above=0),
+            response=table.per_row(design.response if calibrated else 1, "response", above=0, at_most=1),
+            forced=forced | (layout.delta @ census > 0)[layout.cells.codes],
+        )
+
+    settings = design.estimator, design.variance, design.cost, design.response, design.take_all
+    population = table.remember(("multiway population", layout, fit, *settings, census.tobytes()), populate)
+    targets, target_notices = resolve_targets(design, layout.domains, fit.variables)
+    notices = [*fit.notices, *notices, *target_notices, *_remarks(design, layout)]
+    problem = Problem(population, lower, upper, targets, design.budget, tuple(notices))
+    _check_totals(problem, design)
+    return problem
+
+
+def _remarks(design: Multiway, layout: Layout) -> list[str]:
+    notices = []
+    if layout.unplanned:
+        notices.append(
+            f"The domains of {listing(layout.unplanned)} are not all unions of planned domains, "
+            "so their sample sizes will be random."
+        )
+    if design.response != 1 and design.estimator != "calibration":
+        notices.append(
+            "The response rate is not used: only the calibration estimator allows for nonresponse."
+        )
+    if design.cv is not None and design.cv >= 1:
+        notices.append(f"The CV target is {design.cv:.0%}. It is a fraction: 0.05 means 5%.")
+    return notices
+
+
+def _check_totals(problem: Problem, design: Multiway) -> None:
+    population, targeted = problem.population, ~np.isnan(problem.targets)
+    rows = np.flatnonzero((population.totals == 0) & targeted)
+    if not len(rows):
+        return
+    named = listing(map(population.describe, rows), 3, quote=False)
+    cause = f"The predicted total of {named} is 0, so it has no CV."
+    if len(rows) == targeted.sum():
+        raise InputError(cause, "Choose another variable.", field="variables")
+    lifted = with_rules(problem, design, dict.fromkeys(rows.tolist()))
+    raise InputError(
+        cause,
+        "Leave the target empty there, or merge the domain with another.",
+        field="targets",
+        nearest=lifted,
+        choices={"Set no target where the total is 0": lifted},
+    )
+
+
+def with_rules(problem: Problem, design: Multiway, changes: dict) -> tuple[Target, ...]:
+    """The design's targets, with the CVs of some rows of the precision table changed."""
+    estimates = problem.population.estimates
+
+    def rule(row: int, cv: float | None) -> Target:
+        partition, domain, variable = estimates[row]
+        return Target(partition=partition, domain=domain, variable=variable, cv=cv)
+
+    broad = tuple(r for r in design.targets if r.domain is None)
+    if len(broad) == len(design.targets):
+        return (*broad, *(rule(row, cv) for row, cv in changes.items()))
+    # Rules for single domains may spell them otherwise, or number them, so all are written out anew.
+    kept = {row: None if np.isnan(cv) else float(cv) for row, cv in enumerate(problem.targets)}
+    return tuple(rule(row, cv) for row, cv in (kept | changes).items())

@@ -1,0 +1,221 @@
+"""Solving a multi-way design, and the tables that it gives."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from surveyalloc.errors import listing
+from surveyalloc.multiway.design import Multiway
+from surveyalloc.multiway.feasibility import check_bounds, check_budget, out_of_reach
+from surveyalloc.multiway.precision import cvs
+from surveyalloc.multiway.problem import Problem, build_problem
+from surveyalloc.multiway.program import Optimum, Program
+from surveyalloc.multiway.solver import OutOfReachError, cheapest, closest
+from surveyalloc.multiway.whole import least_cost, most_precise
+from surveyalloc.numerics.size_bounds import holding_bounds, rounded_up
+from surveyalloc.progress import Progress, portion, silent
+from surveyalloc.result import Result, beside
+from surveyalloc.table import Floats, Partition, Table
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MultiwayResult(Result):
+    """`allocation` is indexed by the partition and domain of the planned domains. Where they overlap, each
+    partition adds up to the total.
+
+    `precision` adds each estimation domain's expected sample, `n_real` and `n`, and the `price` of each
+    target: the cost saved by relaxing it by 1% of itself, at the margin. `tables` adds `units`.
+
+    `summary` adds `planned_domains`, `steps`, and the burden in both forms: `certainty_units`, and, if the
+    design names a `size` and there are such units, `certainty_mean_size` and `certainty_least_size`. With a
+    budget it adds `target_factor`, the largest ratio of a CV to its target. `max_cv` is the largest among
+    the estimates that have a target.
+
+    Arrays have a row for each row of `table`, and a column for each of `variables`.
+    """
+
+    design: Multiway
+    pi_real: Floats
+    """Each unit's inclusion probability in the continuous optimum."""
+    pi: Floats | None
+    """The same after calibration, when every planned size is whole; None with `whole=False`."""
+    problem: Problem
+    optimum: Optimum
+
+    @property
+    def planned(self) -> tuple[Partition, ...]:
+        """The planned partitions in the order of `allocation`. `codes` gives each unit's domain."""
+        return self.problem.population.layout.planned
+
+    @property
+    def domains(self) -> tuple[Partition, ...]:
+        """The estimation partitions in the order of `precision`. `codes` gives each unit's domain."""
+        return self.problem.population.layout.domains
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.problem.population.fit.variables
+
+    @property
+    def prediction(self) -> Floats:
+        """ỹ, whatever the estimator."""
+        return self.problem.population.fit.mean
+
+    @property
+    def model_variance(self) -> Floats:
+        """σ²."""
+        return self.problem.population.fit.variance
+
+    @property
+    def values(self) -> Floats:
+        """The frame's own values, NaN where it has none."""
+        return self.problem.population.fit.values
+
+    @property
+    def response(self) -> Floats:
+        """Each unit's response propensity; 1 unless the estimator is `calibration`."""
+        return self.problem.population.response
+
+    @property
+    def r_squared(self) -> pd.Series:
+        """The working model's R² by variable, on the rows that it was fitted on; NaN without values."""
+        fit = self.problem.population.fit
+        return pd.Series(fit.r_squared, index=pd.Index(fit.variables, name="variable"), name="r_squared")
+
+    @property
+    def tau(self) -> pd.Series:
+        """The power of x in each variable's model variance; NaN where the model has none."""
+        return pd.Series(self.problem.population.fit.tau, index=self.r_squared.index, name="tau")
+
+    @property
+    def trace(self) -> pd.DataFrame:
+        """The columns `step`, `cost` and `worst_ratio`, the largest ratio of a CV to its target.
+
+        Before its last step, the optimal solver records the upper bound on that ratio that it works with.
+        """
+        cost, ratio = np.array(self.optimum.trace).T
+        return pd.DataFrame({"step": np.arange(1, len(cost) + 1), "cost": cost, "worst_ratio": ratio})
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        pi = {"pi_real": self.pi_real} | ({} if self.pi is None else {"pi": self.pi})
+        return super().tables | {"units": beside(self.table.frame, pd.DataFrame(pi))}
+
+
+def solve(
+    design: Multiway, table: Table, *, whole: bool = True, progress: Progress = silent
+) -> MultiwayResult:
+    progress(0, "Fitting the working model")
+    problem = build_problem(design, table)
+    population, budget = problem.population, problem.budget
+    layout = population.layout
+    size = None if design.size is None else table.numbers(design.size, "size", allow_missing=True)
+    progress(0.05, "Grouping the units")
+    check_bounds(problem, design)
+    program = Program(problem, design.start if design.solver == "published" else None)
+    first, then = portion(progress, 0.1, 0.7 if whole else 1), portion(progress, 0.7, 1)
+    try:
+        if budget is not None:
+            check_budget(problem, budget)
+        real = cheapest(program, progress=first) if budget is None else closest(program, budget, first)
+        found = {"_real": real.pi}
+        if whole:
+            found[""] = (
+                least_cost(program, real, then)
+                if budget is None
+                else most_precise(program, real, budget, then)
+            )
+    except OutOfReachError as error:
+        raise out_of_reach(problem, design, error) from None
+
+    pis = {suffix: program.groups.by_unit(pi) for suffix, pi in found.items()}
+    variables, targeted = len(population.fit.variables), ~np.isnan(problem.targets)
+    summary: dict[str, Any] = {"converged": bool(real.converged)}
+    allocation: dict[str, Any] = {"N": layout.size}
+    precision = {"N": np.repeat(layout.by_domain(None), variables)}
+    precision |= {
+        f"n{suffix}": np.repeat(layout.by_domain(pi).round(9), variables) for suffix, pi in pis.items()
+    }
+    precision["target"] = problem.targets
+    for suffix, pi in pis.items():
+        n = layout.by_planned(pi)
+        allocation[f"n{suffix}"] = _at_bounds(n, problem) if suffix else np.round(n).astype(np.int64)
+        precision[f"cv{suffix}"] = cv = cvs(population, pi)
+        summary[f"total{suffix}"] = float(pi.sum()) if suffix else round(pi.sum())
+        summary[f"cost{suffix}"] = float(f"{population.cost @ pi:.12g}")
+        summary[f"max_cv{suffix}"] = float(cv[targeted].max())
+        if budget is not None:
+            summary[f"target_factor{suffix}"] = float((cv / problem.targets)[targeted].max())
+        summary |= {f"{name}{suffix}": value for name, value in burden(pi, size).items()}
+    summary |= {"planned_domains": len(layout.size), "steps": len(real.trace)}
+    precision["price"] = 0.02 * real.multipliers
+    allocation["bound"] = holding_bounds(allocation["n_real"], problem.lower, problem.upper, layout.size)
+    return MultiwayResult(
+        design=design,
+        table=table,
+        problem=problem,
+        optimum=real,
+        pi_real=pis["_real"],
+        pi=pis.get(""),
+        allocation=pd.DataFrame(allocation, index=layout.index),
+        precision=pd.DataFrame(precision, index=population.estimates),
+        summary=summary,
+        notices=(*problem.notices, *_remarks(program, real, summary)),
+    )
+
+
+def burden(pi: Floats, size: Floats | None) -> dict[str, float]:
+    """The units taken with certainty, and their sizes."""
+    certain = pi >= 1
+    figures: dict[str, float] = {"certainty_units": int(certain.sum())}
+    if size is not None and len(sizes := size[certain & ~np.isnan(size)]):
+        figures |= {"certainty_mean_size": float(sizes.mean()), "certainty_least_size": float(sizes.min())}
+    return figures
+
+
+def _at_bounds(n: Floats, problem: Problem) -> Floats:
+    """Sizes without the solver's last digits where a bound holds them."""
+    for bound in (problem.lower, problem.upper):
+        n = np.where(np.abs(n - bound) <= 1e-7 * bound, bound, n)
+    return n
+
+
+def _remarks(program: Program, real: Optimum, summary: dict[str, Any]) -> list[str]:
+    problem, notices = program.problem, []
+    population = problem.population
+    if not real.converged:
+        notices.append(
+            f"The {'optimal' if program.start is None else 'published'} solver did not converge in "
+            f"{len(real.trace):,} steps. The design is valid, but may cost more than it needs to."
+        )
+    if len(rows := np.flatnonzero(population.totals == 0)):
+        named = listing(map(population.describe, rows), 3, quote=False)
+        notices.append(f"The predicted total of {named} is 0, so it has no CV.")
+    if idle := int(program.groups.count @ (real.pi <= program.floor * 2)):
+        notices.append(
+            f"{idle:,} units have almost no chance of selection, because the model gives them no variance "
+            "that a target asks about. If the model is wrong there, the estimates are unreliable."
+        )
+    if problem.budget is None:
+        if real.multipliers.sum() <= 1e-9 * summary["cost_real"] and real.pi.min(initial=1) < 1:
+            notices.append(
+                "The minimum samples already meet every target, so the minimum alone sets the cost."
+            )
+        return notices
+    factor = summary.get("target_factor", summary["target_factor_real"])
+    if factor > 1 + 1e-9:
+        notices.append(
+            f"The budget does not meet the targets: CVs are up to {rounded_up(factor, 4):g} times their target."
+        )
+    if summary["cost_real"] < problem.budget * (1 - 1e-5):
+        why = (
+            "no sample allowed improves the least precise estimate"
+            if real.factor
+            else "no sampling error is left"
+        )
+        notices.append(
+            f"Only {summary.get('cost', summary['cost_real']):,.2f} of the budget is spent, as {why}."
+        )
+    return notices

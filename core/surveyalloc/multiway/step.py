@@ -1,0 +1,234 @@
+"""One step of either solver: a separable convex problem, solved through its dual."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from surveyalloc.multiway.variance import CHUNK, Tangent, Variances
+from surveyalloc.numerics.dual import Ascent, Response, maximise
+from surveyalloc.progress import Progress
+from surveyalloc.table import Floats, Ints
+
+_EXACT = 1e4  # a size that must be exact is a maximum with this reward, in mean unit costs, for reaching it
+_STIFFNESS = 100.0  # the weight of the targets' squared excesses, in costs of the design
+
+
+class Aim(Enum):
+    CHEAPEST = auto()
+    """Least cost, with every target met."""
+    CLOSEST = auto()
+    """The least common factor on the targets."""
+    NEAREST = auto()
+    """Least cost plus the variances at their `worth`, plus a steep charge for exceeding a target."""
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """Linear constraints. Sizes and the budget leave out the forced units."""
+
+    variances: Variances
+    low: Floats
+    high: Floats
+    """Bounds on each group's π."""
+    domains: Ints
+    """The planned domain of each constraint on a size."""
+    sizes: Floats
+    """Its maximum, or its minimum with a minus sign."""
+    exact: bool = False
+    budget: float | None = None
+
+    def __len__(self) -> int:
+        return len(self.domains) + (self.budget is not None)
+
+    @cached_property
+    def links(self) -> Any:
+        """Cells × constraints on sizes: the slope of each residual."""
+        links = sparse.csr_array(self.variances.groups.delta[:, self.domains] * (1 / self.sizes))
+        return links.toarray() if self.variances.dense else links
+
+    def residuals(self, pi: Floats) -> Floats:
+        groups = self.variances.groups
+        residuals = (
+            groups.sizes(pi)[self.domains] / self.sizes - np.sign(self.sizes) if len(self.sizes) else []
+        )
+        return np.append(residuals, [] if self.budget is None else groups.weight @ pi / self.budget - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Choice(Response):
+    pull: Floats
+    """Each group's coefficient of 1/π in the Lagrangian."""
+    merit: float
+    """The objective without the inertia, corrected to first order for the residuals."""
+    worst: float
+    """The largest bound, as a share of its target."""
+
+
+class Step:
+    """Minimise the aim's objective + inertia·Σ c(π − π₀)²/π, subject to `limits` and scale·bound <= room.
+
+    The inertia keeps the dual smooth where no variance sets a probability, and vanishes at convergence.
+    Multipliers are those of the estimates, then those of the limits.
+    """
+
+    def __init__(
+        self,
+        limits: Limits,
+        tangent: Tangent,
+        scale: Floats,
+        room: Floats,
+        aim: Aim,
+        inertia: float,
+        worth: Floats | None = None,
+    ) -> None:
+        self.limits, self.tangent, self.scale, self.room, self.aim = limits, tangent, scale, room, aim
+        self.variances, self.groups = limits.variances, limits.variances.groups
+        self.inertia = inertia
+        self.spent = float(self.groups.weight @ tangent.pi)
+        self._anchor = inertia * self.groups.cost * tangent.pi**2 + 1e-300
+        self._tilt = 1 - 2 * tangent.pi
+        self._thrift = 1e-6 if aim is Aim.CLOSEST else 1.0
+        self._reward = np.zeros(len(scale) + len(limits))
+        if worth is not None:
+            self._reward[: len(scale)] = -worth
+        if limits.exact:
+            self._reward[len(scale) :] = _EXACT * limits.sizes * self.groups.cost.mean()
+
+    def solve(
+        self,
+        start: Floats,
+        accuracy: float,
+        progress: Progress,
+        ceiling: float = np.inf,
+        most_steps: int = 60,
+    ) -> Ascent[Choice]:
+        """It counts as converged once the residuals are within `accuracy` of what is optimal."""
+
+        def enough(choice: Choice, multipliers: Floats) -> bool:
+            residuals = choice.residuals
+            return max(residuals.max(), -residuals[multipliers > 0].min(initial=0)) <= accuracy
+
+        found = maximise(
+            self,
+            np.maximum(start + self._reward, 0),
+            tolerance=1e-12,
+            ceiling=ceiling,
+            most_steps=most_steps,
+            enough=enough,
+            progress=progress,
+        )
+        reached = found.converged or enough(found.response, found.multipliers)
+        multipliers = found.multipliers - self._reward
+        return Ascent(found.response, multipliers, found.lower_bound, reached, found.steps)
+
+    def respond(self, multipliers: Floats) -> Choice:
+        groups, tangent, limits, count = self.groups, self.tangent, self.limits, len(self.scale)
+        on_targets, shifted = multipliers[:count], multipliers - self._reward
+        weights, on_limits = shifted[:count] * self.scale, shifted[count:]
+        own = weights[groups.estimates]
+        by_variable = groups.by_group(own.sum(axis=1).T)
+        pull = np.einsum("vg,vg->g", by_variable, groups.moment) + self._anchor
+        price = self._thrift + self.inertia + (0 if limits.budget is None else on_limits[-1] / limits.budget)
+        push = price * groups.cost
+        if len(limits.domains):
+            push += groups.by_group(limits.links @ on_limits[: len(limits.domains)])
+        if tangent.own is not None:
+            push += np.einsum("vg,vg->g", groups.by_group(2 * (own * tangent.own).sum(axis=1).T), groups.mean)
+        if tangent.leverage is not None:
+            push += 2 * np.einsum("vg,vg->g", by_variable, tangent.leverage)
+        if tangent.square is not None:
+            push += groups.by_group(tangent.square @ weights) * self._tilt
+        pi = np.sqrt(pull / np.maximum(push, pull))
+        pi = np.minimum(np.maximum(pi, limits.low, out=pi), limits.high, out=pi)
+
+        excess = self.scale * self.variances.bound(tangent, pi) - self.room
+        worst = 1 + float(excess.max())
+        objective = self._thrift * float(groups.weight @ pi) - self._reward[:count] @ excess
+        if self.aim is Aim.CLOSEST:
+            factor = on_targets.sum() / self.spent
+            excess, objective = excess + 1 - factor, objective + self.spent * factor**2 / 2
+        elif self.aim is Aim.NEAREST:
+            allowed = on_targets / (_STIFFNESS * self.spent)
+            excess, objective = excess - allowed, objective + on_targets @ allowed / 2
+        residuals = np.concatenate([excess, limits.residuals(pi)])
+        moved = self.inertia * float(groups.weight @ ((pi - tangent.pi) ** 2 / pi)) if self.inertia else 0
+        objective -= self._reward[count:] @ residuals[count:]
+        return Choice(pi, objective + moved, residuals, pull, objective + multipliers @ residuals, worst)
+
+    def curvature(self, response: Choice, rows: Ints) -> tuple[Any, Floats]:
+        groups, limits, pi, count = self.groups, self.limits, response.x, len(self.scale)
+        # As if no π were at a bound; one that nothing pulls on would be infinitely pliant.
+        pliancy = groups.count * pi**3 / (2 * np.maximum(response.pull, 1e-6 * groups.cost * pi**2))
+        steep = groups.moment / pi**2
+        diagonal = [
+            self.scale**2 * self.variances.by_estimate(groups.by_cell(steep**2 * pliancy).T[:, None]),
+            groups.by_planned(groups.by_cell(pliancy))[limits.domains] / limits.sizes**2,
+            [] if limits.budget is None else [pliancy @ groups.cost**2 / limits.budget**2],
+        ]
+        scale = np.concatenate(diagonal)[rows]
+        hessian = self._products(
+            self._slopes(steep), pliancy * ((pi > limits.low) & (pi < limits.high)), rows
+        )
+        targets = (rows < count).astype(float)
+        if self.aim is Aim.CHEAPEST:
+            return hessian, scale
+        if self.aim is Aim.NEAREST:
+            give = targets / (_STIFFNESS * self.spent)
+            return hessian + (
+                np.diag(give) if self.variances.dense else sparse.diags_array(give)
+            ), scale + give
+        column = targets[:, None] if self.variances.dense else sparse.csr_array(targets[:, None])
+        return hessian + column @ column.T / self.spent, scale + targets / self.spent
+
+    def _slopes(self, steep: Floats) -> Floats:
+        """Terms × groups. Within a cell, the slope of every residual is a combination of these terms."""
+        tangent, groups = self.tangent, self.groups
+        terms = [-steep if tangent.leverage is None else 2 * tangent.leverage - steep]
+        if groups.mean is not None and tangent.own is not None:
+            terms.append(groups.mean)
+        if self.limits.budget is not None:
+            terms.append(groups.cost)
+        return np.vstack([*terms, self._tilt, np.ones(len(groups))])
+
+    def _products(self, terms: Floats, pliancy: Floats, rows: Ints) -> Any:
+        """J D J', through each cell's moments of the terms where cells hold many groups."""
+        groups, width = self.groups, len(terms)
+        terms *= np.sqrt(pliancy)
+        if len(groups) <= 3 * width * len(groups.planned):
+            cells, left, right = groups.cell, terms.T, None
+        else:
+            blocks = np.split(terms, groups.starts[1:], axis=1)
+            cells = np.repeat(np.arange(len(blocks)), width)
+            left, right = np.tile(np.eye(width), (len(blocks), 1)), np.concatenate([b @ b.T for b in blocks])
+        step = max(CHUNK // (len(self.scale) + len(self.limits)), 1) if self.variances.dense else len(cells)
+        product: Any = None
+        for part in (slice(first, first + step) for first in range(0, len(cells), step)):
+            one = self._jacobian(cells[part], left[part], rows)
+            other = one if right is None else self._jacobian(cells[part], right[part], rows)
+            product = one.T @ other if product is None else product + one.T @ other
+        return product
+
+    def _jacobian(self, cells: Ints, terms: Floats, rows: Ints) -> Any:
+        tangent, limits, variables = self.tangent, self.limits, len(self.groups.variance)
+        own = terms[:, None, :variables]
+        if tangent.own is not None:
+            own = own + 2 * tangent.own[cells] * terms[:, None, variables : 2 * variables]
+        parts = [self.variances.matrix(own * self.scale[self.groups.estimates[cells]], cells)]
+        if tangent.square is not None:
+            parts[0] += self._scaled_square[cells] * terms[:, -2:-1]
+        if rows[-1] >= len(self.scale):
+            parts.append(limits.links[cells] * terms[:, -1:])
+            if limits.budget is not None:
+                parts.append(terms[:, -3:-2] / limits.budget)
+        if self.variances.dense:
+            return np.hstack(parts)[:, rows]
+        return sparse.hstack([sparse.csr_array(part) for part in parts], format="csr")[:, rows]
+
+    @cached_property
+    def _scaled_square(self) -> Any:
+        scaled = self.tangent.square * self.scale
+        return scaled if self.variances.dense else sparse.csr_array(scaled)
