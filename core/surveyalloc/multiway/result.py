@@ -111,7 +111,7 @@ def solve(
     problem = build_problem(design, table)
     population, budget = problem.population, problem.budget
     layout = population.layout
-    size = None if design.size is None else table.numbers(design.size, "size", allow_missing=True)
+    size = unit_sizes(design, table)
     progress(0.05, "Grouping the units")
     check_bounds(problem, design)
     program = Program(problem, design.start if design.solver == "published" else None)
@@ -164,6 +164,10 @@ def solve(
         summary=summary,
         notices=(*problem.notices, *_remarks(program, real, summary)),
     )
+
+
+def unit_sizes(design: Multiway, table: Table) -> Floats | None:
+    return None if design.size is None else table.numbers(design.size, "size", allow_missing=True)
 
 
 def burden(pi: Floats, size: Floats | None) -> dict[str, float]:

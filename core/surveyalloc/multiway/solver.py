@@ -22,15 +22,20 @@ class OutOfReachError(Exception):
         self.whole = whole
 
 
-def cheapest(program: Program, factor: float = 1.0, progress: Progress = silent) -> Optimum:
-    """The least cost with all targets times `factor`."""
+def cheapest(
+    program: Program, factor: float = 1.0, progress: Progress = silent, near: Optimum | None = None
+) -> Optimum:
+    """The least cost with all targets times `factor`. The search may start `near` a similar optimum."""
     groups, limits, level = program.groups, program.bounded, factor**2 * (1 - MARGIN)
     if (program.census > factor**2).any() and not (program.problem.upper < groups.taken + groups.open).any():
         raise OutOfReachError(np.sqrt(program.census))
     if not len(groups):
         return Optimum(np.ones(0), np.zeros(len(program.scale)), factor, trace=[(groups.taken_cost, 0.0)])
     level = max(level, program.census.max())
-    tangent, multipliers = program.guess(level)
+    if near is None:
+        tangent, multipliers = program.guess(level)
+    else:
+        tangent, multipliers = program.variances.tangent(near.pi), near.multipliers * (program.scale > 0)
     tangent = program.raised(tangent, level, 0.05)
     if level > factor**2 or _over_maximum(program, tangent.pi):
         tangent = _within_maxima(program, tangent, multipliers, factor, portion(progress, 0, 0.3))

@@ -1,0 +1,236 @@
+"""What else a solved design could have been, and what it rests on. All use continuous designs.
+
+Designs that are solved again use the optimal solver. Under a budget, "the targets" are those that it
+reaches: the design's, times `target_factor_real`.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from surveyalloc import limits
+from surveyalloc.errors import InputError, SurveyError, listing
+from surveyalloc.labels import LabelFinder
+from surveyalloc.multiway.design import Multiway
+from surveyalloc.multiway.feasibility import check_bounds, out_of_reach
+from surveyalloc.multiway.layout import partitions, planned_partitions
+from surveyalloc.multiway.precision import cvs
+from surveyalloc.multiway.problem import Problem, build_problem
+from surveyalloc.multiway.program import Program
+from surveyalloc.multiway.result import MultiwayResult, burden, unit_sizes
+from surveyalloc.multiway.solver import OutOfReachError, cheapest
+from surveyalloc.progress import Progress, portion, silent
+from surveyalloc.table import Floats, Partition, Table
+
+CHANGES = ((1, 1), (1.2, 1), (2.2, 1), (1, 0.8))
+"""The factors on σ² and on ỹ in the paper's Table 6.3."""
+_MODELS = {
+    "cell_means": "cell means",
+    "additive": "additive model",
+    "linear": "linear model",
+    "given": "given predictions",
+}
+_BURDEN = ["certainty_units", "certainty_mean_size", "certainty_least_size"]
+
+
+def planned_counts(design: Multiway, table: Table) -> pd.DataFrame:
+    """The number of planned `domains` and `partitions` for "cross", "margins", "pairs" and "design".
+
+    It needs no model and no solving. An option with too many domains to count has no row.
+    """
+    domains, rows = partitions(table, design.domains, "domains", limits.DOMAINS), {}
+    for name in ("cross", "margins", "pairs", "design"):
+        try:
+            planned = planned_partitions(design.planned if name == "design" else name, domains, table)
+        except InputError:
+            if name == "design":
+                raise
+        else:
+            rows[name] = sum(map(len, planned)), len(planned)
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="option"), ["domains", "partitions"])
+
+
+def cell_sample(
+    result: MultiwayResult, rows: str | Sequence[str], columns: str | Sequence[str]
+) -> pd.DataFrame:
+    """The expected sample where the domains of two partitions cross; NaN where no unit is.
+
+    A partition is the name of one in the result, or columns of the frame.
+    """
+    down, across = _partition(result, rows, "rows"), _partition(result, columns, "columns")
+    if len(down) * len(across) > limits.STRATA:
+        raise InputError(
+            f"Crossing {listing([down.name, across.name])} gives {len(down) * len(across):,} cells.",
+            "Choose coarser partitions.",
+            field="rows",
+        )
+    pi = result.pi_real if result.pi is None else result.pi
+    sample = np.bincount(down.codes * len(across) + across.codes, pi, len(down) * len(across))
+    return pd.DataFrame(
+        np.where(sample > 0, sample, np.nan).reshape(len(down), len(across)),
+        index=pd.Index(down.labels, name=down.name),
+        columns=pd.Index(across.labels, name=across.name),
+    )
+
+
+def compare_options(result: MultiwayResult, progress: Progress = silent) -> pd.DataFrame:
+    """The paper's Table 6.2: stratified designs beside incomplete stratification, for the same targets.
+
+    The stratified rows cross all estimation domains and keep the design's model, but not its bounds.
+    The others plan the design's own domains (the margins, if its own are that crossing) under each model
+    that its settings allow. `current` marks the design itself, and `note` says why a row has no figures.
+    """
+    options, rows = list(_options(result)), {}
+    size = unit_sizes(result.design, result.table)
+    for done, (name, design) in enumerate(options):
+        part = portion(progress, done / len(options), (done + 1) / len(options))
+        part(0, "Comparing designs")
+        current = design == result.design
+        try:
+            problem = result.problem if current else build_problem(design, result.table)
+            pi = result.pi_real if current else _solved(result, problem, design, part)
+        except SurveyError as error:
+            rows[name] = {"current": current, "note": error.cause}
+            continue
+        rows[name] = {
+            "planned_domains": len(problem.lower),
+            "total": pi.sum(),
+            "cost": problem.population.cost @ pi,
+            **burden(pi, size),
+            "current": current,
+            "note": "",
+        }
+    columns = ["planned_domains", "total", "cost", *_BURDEN, "current", "note"]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="option"), columns)
+
+
+def sensitivity(
+    result: MultiwayResult, progress: Progress = silent, *, changes: Sequence[tuple[float, float]] = CHANGES
+) -> pd.DataFrame:
+    """The paper's Table 6.3: what if σ² and ỹ were other than predicted, by these pairs of factors?
+
+    `total` and `cost` are those of solving again, NaN if the targets are then out of reach. With the design
+    held fixed, `max_cv`, `worst_ratio` of CV to target, and `targets_met` out of `targets`.
+    """
+    population, rows = result.problem.population, {}
+    targets = result.problem.targets * _factor(result)
+    targeted = ~np.isnan(targets)
+    for done, (on_variance, on_mean) in enumerate(changes):
+        part = portion(progress, done / len(changes), (done + 1) / len(changes))
+        part(0, "Changing the model")
+        if not (on_variance > 0 and on_mean > 0):
+            raise InputError(
+                "A factor on the model must be above 0.", "Use 1.2 for 20% more.", field="changes"
+            )
+        fit, pi = population.fit, result.pi_real
+        changed = replace(
+            population, fit=replace(fit, mean=fit.mean * on_mean, variance=fit.variance * on_variance)
+        )
+        cv = cvs(changed, pi)[targeted]
+        try:
+            if (on_variance, on_mean) != (1, 1):
+                pi = _solved(result, replace(result.problem, population=changed), result.design, part)
+            again = pi.sum(), population.cost @ pi
+        except SurveyError:
+            again = np.nan, np.nan
+        ratios = cv / targets[targeted]
+        held = cv.max(), ratios.max(), int((ratios <= 1 + 1e-9).sum()), len(cv)
+        rows[_change_in_words(on_variance, on_mean)] = (on_variance, on_mean, *again, *held)
+    columns = [
+        "variance_factor",
+        "mean_factor",
+        "total",
+        "cost",
+        "max_cv",
+        "worst_ratio",
+        "targets_met",
+        "targets",
+    ]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="change"), columns)
+
+
+def cost_drivers(
+    result: MultiwayResult, top: int = 8, relaxation: float = 0.1, progress: Progress = silent
+) -> pd.DataFrame:
+    """The dearest binding targets, each solved again without the others changing.
+
+    `price` is the saving per 1% of relaxation at the margin; `saving` is that of raising the target by the
+    share `relaxation` to `relaxed_target`, and `saving_if_dropped` that of having no target there.
+    """
+    prices, targets = result.precision["price"].to_numpy(), result.problem.targets
+    rows = np.argsort(-prices, kind="stable")[:top]
+    rows = rows[prices[rows] > 1e-9 * prices.max()]
+    savings, start = np.empty((len(rows), 2)), result.optimum
+    if len(rows) and result.design.solver == "published":
+        start = cheapest(Program(result.problem), start.factor * (1 + 1e-6), near=start)
+    for done, row in enumerate(rows):
+        part = portion(progress, done / len(rows), (done + 1) / len(rows))
+        for column, cv in enumerate([targets[row] * (1 + relaxation), np.nan]):
+            changed = targets.copy()
+            changed[row] = cv
+            program = Program(replace(result.problem, targets=changed))
+            found = cheapest(
+                program, start.factor * (1 + 1e-6), portion(part, column / 2, (column + 1) / 2), start
+            )
+            savings[done, column] = program.groups.weight @ (start.pi - found.pi)
+    # Whatever meets the relaxed target also meets none.
+    savings = np.maximum.accumulate(np.maximum(savings, 0), axis=1)
+    reached = targets[rows] * result.optimum.factor
+    columns = {
+        "target": reached,
+        "price": prices[rows],
+        "relaxed_target": reached * (1 + relaxation),
+        "saving": savings[:, 0],
+        "saving_if_dropped": savings[:, 1],
+    }
+    return pd.DataFrame(columns, index=result.precision.index[rows])
+
+
+def _partition(result: MultiwayResult, chosen: str | Sequence[str], field: str) -> Partition:
+    known = [*result.domains, *result.planned]
+    if (
+        isinstance(chosen, str)
+        and (position := LabelFinder([p.name for p in known]).position(chosen)) is not None
+    ):
+        return known[position]
+    return result.table.partition([chosen] if isinstance(chosen, str) else chosen, field)
+
+
+def _options(result: MultiwayResult) -> Iterator[tuple[str, Multiway]]:
+    design = result.design
+    for least, words in enumerate(["no minimum", "at least 1 unit a stratum", "at least 2 units a stratum"]):
+        yield f"Stratified, {words}", design.replace(planned="cross", min_n=least, max_n=None, size_bounds=())
+    if design.planned == "cross":
+        design = design.replace(planned="margins", size_bounds=())
+    source = result.table if design.pilot is None else design.pilot
+    fitted = all(source.has(name) for name in design.variables)
+    applies = {"linear": fitted and bool(design.model.covariates), "given": bool(design.model.mean)}
+    for kind, words in _MODELS.items():
+        if applies.get(kind, fitted):
+            yield f"Incomplete stratification, {words}", design.replace(model=design.model.replace(kind=kind))
+
+
+def _factor(result: MultiwayResult) -> float:
+    """A census reaches a factor of 0, which says nothing; the design's own targets then serve."""
+    return result.optimum.factor or 1.0
+
+
+def _solved(result: MultiwayResult, problem: Problem, design: Multiway, progress: Progress) -> Floats:
+    check_bounds(problem, design)
+    problem = replace(problem, targets=problem.targets * _factor(result))
+    program = Program(problem)
+    try:
+        return program.groups.by_unit(cheapest(program, progress=progress).pi)
+    except OutOfReachError as error:
+        raise out_of_reach(problem, design, error) from None
+
+
+def _change_in_words(on_variance: float, on_mean: float) -> str:
+    changes = [
+        f"{name} {100 * abs(factor - 1):.4g}% {'higher' if factor > 1 else 'lower'}"
+        for name, factor in (("variances", on_variance), ("predictions", on_mean))
+        if factor != 1
+    ]
+    return ", ".join(changes).capitalize() or "As predicted"
