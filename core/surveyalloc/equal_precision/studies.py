@@ -1,0 +1,41 @@
+"""Curves around a solved design. All use continuous allocations, under the same bounds."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from surveyalloc.equal_precision.precision import cvs
+from surveyalloc.equal_precision.problem import check_total
+from surveyalloc.equal_precision.result import EqualPrecisionResult
+from surveyalloc.equal_precision.solver import optimum, proportional
+from surveyalloc.errors import InfeasibleError
+from surveyalloc.numerics.domain_report import totals_around
+from surveyalloc.progress import Progress, silent
+
+
+def level_by_n(
+    result: EqualPrecisionResult, values: Sequence[int] | None = None, progress: Progress = silent
+) -> pd.DataFrame:
+    """The common CV (`level`, the largest CV/√κ) and `level_proportional` for each total n that is feasible.
+
+    By default n runs from a quarter of the design's own to four times it.
+    """
+    if values is None:
+        own = math.ceil(result.summary["total_real"] - 1e-6)
+        values = totals_around(own, result.problem.whole_lower.sum(), result.problem.upper.sum())
+    rows = {}
+    for done, n in enumerate(values):
+        progress(done / len(values), "Varying the sample size")
+        problem = replace(result.problem, design=result.design.replace(n=n, cv=None))
+        try:
+            if problem.design.bounds:
+                check_total(problem, whole=False)
+            samples = optimum(problem).n, proportional(problem, n)
+        except InfeasibleError:
+            continue
+        rows[n] = [(cvs(problem, sample) / np.sqrt(problem.kappa)).max() for sample in samples]
+    index = pd.Index(list(rows), name="n", dtype=np.int64)
+    return pd.DataFrame(list(rows.values()), index=index, columns=["level", "level_proportional"])

@@ -1,0 +1,124 @@
+"""How many units a number of PSUs can hold, and the totals that the bounds therefore allow."""
+
+import math
+
+import numpy as np
+
+from surveyalloc.errors import InfeasibleError
+from surveyalloc.numerics.ramps import running_sums
+from surveyalloc.numerics.size_bounds import quoted_cost
+from surveyalloc.table import Floats
+from surveyalloc.two_stage.problem import Problem
+from surveyalloc.two_stage.terms import Terms, terms_at
+
+_SLACK = 1e-10
+
+
+def room(terms: Terms, m: Floats) -> tuple[float, float]:
+    """The fewest and the most units that these m can have."""
+    takes = terms.levelling(m)
+    return float(takes.cost @ takes.lower), float(takes.cost @ takes.upper)
+
+
+def check_totals(problem: Problem) -> None:
+    """Raise where the bounds do not allow `m` or the budget."""
+    design = problem.design
+    least, most = int(problem.min_m.sum()), int(problem.population.count.sum())
+    if design.m is not None and not least <= design.m <= most:
+        cause, remedy, nearest = (
+            (f"too few: the minimum in every stratum takes {least:,}", "Raise", least)
+            if design.m < least
+            else (f"more than the population has, {most:,}", "Lower", most)
+        )
+        raise InfeasibleError(
+            f"{design.m:,} PSUs are {cause}.",
+            f"{remedy} the number of PSUs to {nearest:,}.",
+            field="m",
+            found=design.m,
+            nearest=nearest,
+        )
+    if design.budget is not None:
+        units = room(terms_at(problem, problem.min_m), problem.min_m)[0]
+        cost = design.unit_cost * (units + problem.psu_price * least)
+        if design.budget < cost * (1 - 1e-12):
+            raise InfeasibleError(
+                f"A budget of {design.budget:,.12g} is too small: the minimum of {least:,} PSUs with their "
+                f"minimum takes costs {quoted_cost(cost):,.12g}.",
+                "Raise it to that, or lower the minimums.",
+                field="budget",
+                found=design.budget,
+                nearest=quoted_cost(cost),
+            )
+
+
+def fitted(problem: Problem, terms: Terms, m: Floats) -> Floats:
+    """`m` itself if it can have the design's units; otherwise the nearest that can, on the way to an extreme."""
+    n, (least, most) = problem.design.n, room(terms, m)
+    if n is None or least * (1 - _SLACK) <= n <= most * (1 + _SLACK):
+        return m
+    full = n > most
+    far = extreme(problem, full)
+
+    def fits(m: Floats) -> bool:
+        least, most = room(terms_at(problem, m), m)
+        return n <= most * (1 + _SLACK) if full else n >= least * (1 - _SLACK)
+
+    if not fits(far):
+        raise _no_room(problem, room(terms_at(problem, far), far)[full], full)
+    for _ in range(30):
+        middle = (m + far) / 2
+        m, far = (m, middle) if fits(middle) else (middle, far)
+    return far
+
+
+def extreme(problem: Problem, full: bool) -> Floats:
+    """Whole m with the design's total that hold the most units, or the fewest. Each PSU goes where it adds most."""
+    population = problem.population
+    stratum = population.strata.codes[population.ranking]
+    m = np.arange(len(stratum)) - population.starts[stratum] + 1
+    open_ = m > problem.min_m[stratum]
+    step = np.diff(_units_by_m(problem, full), prepend=0)[open_]
+    left = int((problem.design.m or 0) - problem.min_m.sum())
+    chosen = np.argsort(-step if full else step, kind="stable")[:left]
+    return problem.min_m + np.bincount(stratum[open_][chosen], minlength=len(problem.min_m))
+
+
+def _units_by_m(problem: Problem, full: bool) -> Floats:
+    """For each stratum in turn and m = 1…M, its units when all takes are at their upper or lower bound."""
+    population = problem.population
+    ranking, starts = population.ranking, population.starts
+    stratum = population.strata.codes[ranking]
+    m = np.arange(len(stratum)) - starts[stratum] + 1
+    # A PSU becomes self-representing at the first whole m that reaches its threshold.
+    when = np.ceil(population.threshold[ranking] / (1 + 1e-12))
+    joins = (starts[stratum] + when - 1)[when <= population.count[stratum]].astype(np.int64)
+    certain = running_sums(np.bincount(joins, minlength=len(m)).astype(float), starts)
+    last = (starts + population.count - 1).astype(np.int64)[stratum]
+    largest_left = last - certain.astype(np.int64)
+
+    lower, upper = (population.psus.sums(bound)[ranking] for bound in (problem.lower, problem.upper))
+    bound = upper if full else lower
+    if problem.design.take == "fixed":
+        apart = stratum * (upper.max() + 1)
+        take = np.minimum.accumulate(upper - apart) + apart
+        take = take if full else np.minimum(take, np.maximum.accumulate(lower + apart) - apart)
+    else:
+        measure = np.ones(len(m)) if population.measure is None else population.measure[ranking]
+        take = running_sums(measure * bound, starts) / running_sums(measure, starts)
+    sums = running_sums(bound, starts)
+    return sums[last] - sums[largest_left] + (m - certain) * take[largest_left]
+
+
+def _no_room(problem: Problem, limit: float, full: bool) -> InfeasibleError:
+    design = problem.design
+    nearest = math.floor(limit * (1 + _SLACK / 2)) if full else math.ceil(limit * (1 - _SLACK / 2))
+    if full:
+        why = " A fixed take cannot exceed its stratum's smallest PSU." if design.take == "fixed" else ""
+        cause = f"is more than {design.m:,} PSUs can hold within the bounds on their takes, {nearest:,}.{why}"
+        remedy = f"Lower it to {nearest:,}, or draw more PSUs."
+    else:
+        cause = f"is too small for {design.m:,} PSUs: their minimum takes need {nearest:,}."
+        remedy = f"Raise it to {nearest:,}, or draw fewer PSUs."
+    return InfeasibleError(
+        f"A sample of {design.n:,} {cause}", remedy, field="n", found=design.n, nearest=nearest
+    )

@@ -1,0 +1,97 @@
+"""The paper's solution without bounds: the largest eigenvalue of aa' + bb' − diag(c), and its eigenvector."""
+
+import math
+
+import numpy as np
+
+from surveyalloc.errors import InfeasibleError
+from surveyalloc.numerics.crossing import crossing
+from surveyalloc.numerics.levelling import LOG_RANGE
+from surveyalloc.numerics.ramps import quotient
+from surveyalloc.table import Floats
+from surveyalloc.two_stage.problem import Problem
+from surveyalloc.two_stage.solver import Optimum, Plan
+from surveyalloc.two_stage.terms import terms_at
+
+_KEEP_BOUNDS = 'Keep within the bounds ("bounds": true)'
+
+
+def unbounded(problem: Problem) -> Optimum:
+    population = problem.population
+    terms = terms_at(problem, np.zeros(len(problem.min_m)))
+    if (alike := terms.between <= 0).any():
+        raise InfeasibleError(
+            f"The formula needs A > 0, but in {population.named_strata(alike)} the PSUs are too alike for "
+            "that, or there is only one.",
+            f"{_KEEP_BOUNDS}.",
+            field="bounds",
+            found=False,
+            nearest=True,
+        )
+    takes, first = terms.takes, np.sqrt(terms.between)
+    a = terms.by_domain(first)
+    b = terms.by_domain(terms.by_stratum(np.sqrt(takes.weight * takes.share)))
+    c = terms.by_domain(terms.constant)
+    if not b.any() or (problem.design.m is None and not problem.psu_price):
+        raise InfeasibleError(
+            "The formula has no answer where no PSU varies within, or where PSUs cost nothing.",
+            f"{_KEEP_BOUNDS}.",
+            field="bounds",
+            found=False,
+            nearest=True,
+        )
+    level, root_price = _level_and_root_price(problem, a, b, c)
+    scale = (a * root_price + b) / (level + c)
+    m = scale[terms.domain] * first / root_price
+    n = (scale[terms.domain] / m)[takes.stratum] * np.sqrt(takes.weight / takes.share)
+    pi = m[population.strata.codes] * population.shares(np.zeros(len(population.psus), dtype=bool))
+    return Optimum(Plan(m, pi, n[terms.take_of_cell]), level, scale, terms)
+
+
+def _level_and_root_price(problem: Problem, a: Floats, b: Floats, c: Floats) -> tuple[float, float]:
+    """With a, b not yet divided by √m and √n, and r the root of a PSU's price in interviews.
+
+    At level T the totals are m = aa + ab/r and n = ab·r + bb, where xy = Σ x y / (T + c). For given m and
+    n this is the matrix's secular equation: T is where a 2×2 matrix has the largest eigenvalue 1.
+    """
+    design, root_price = problem.design, math.sqrt(problem.psu_price)
+
+    def products(level: float) -> tuple[float, float, float]:
+        over_a, over_b = quotient(a, level + c), quotient(b, level + c)
+        return float(over_a @ a), float(over_a @ b), float(over_b @ b)
+
+    def load(x: float) -> tuple[float, None, float]:
+        aa, ab, bb = products(math.exp(-x))
+        if design.m is None or design.n is None:
+            return (aa * root_price**2 + 2 * ab * root_price + bb) / (problem.units(0) or 1), None, x
+        aa, ab, bb = aa / design.m, ab / math.sqrt(design.m * design.n), bb / design.n
+        return (aa + bb) / 2 + math.hypot((aa - bb) / 2, ab), None, x
+
+    level = problem.level
+    if level is None:
+        found = crossing(load, 1, 0, LOG_RANGE, tolerance=1e-15, width=1e-15)
+        if found.side:
+            raise InfeasibleError(
+                "Without bounds the formula has no positive eigenvalue for so large a sample: it would "
+                "overfill strata until variances turn negative.",
+                f"{_KEEP_BOUNDS}, or ask for less.",
+                field="bounds",
+                found=False,
+                nearest=True,
+            )
+        level = math.exp(-found.x)
+    if design.m is None:
+        return level, root_price
+    aa, ab, bb = products(level)
+    if design.n is not None and bb / design.n < aa / design.m:
+        return level, (design.n - bb) / ab  # the same price as below, with less cancellation
+    if design.m <= aa:
+        nearest = math.floor(aa) + 1
+        raise InfeasibleError(
+            f"No takes bring {design.m:,} PSUs to a common CV of {100 * math.sqrt(level):.6g}%.",
+            f"Draw {nearest:,} PSUs or more, or raise the CV.",
+            field="m",
+            found=design.m,
+            nearest=nearest,
+        )
+    return level, ab / (design.m - aa)

@@ -1,0 +1,34 @@
+"""The precision of any inclusion probabilities and takes, from the textbook formulas and apart from the solver."""
+
+import numpy as np
+
+from surveyalloc.table import Floats
+from surveyalloc.two_stage.population import Population
+
+
+def cvs(population: Population, pi: Floats, takes: Floats, *, capped: bool = True) -> Floats:
+    """Each domain's CV. Unless `capped`, a π of 1 or more is not taken to mean a self-representing PSU."""
+    size, sd = population.cells.size, population.cells.sd
+    with np.errstate(divide="ignore", invalid="ignore"):
+        within = np.where(sd > 0, size * (size - takes) / takes * sd**2, 0) / pi[population.psus.codes]
+    between = (
+        _simple_random(population, pi) if population.measure is None else _hartley_rao(population, pi, capped)
+    )
+    variance = population.domains.partition.sums(between + population.over_cells(within))
+    return np.sqrt(np.maximum(variance, 0)) / population.domains.total
+
+
+def _simple_random(population: Population, pi: Floats) -> Floats:
+    """M²(1/m − 1/M)D², with D² the variance of the PSUs' totals."""
+    strata, count, total = population.strata, population.count, population.psu_total
+    squares = (total - (strata.sums(total) / count)[strata.codes]) ** 2
+    return strata.sums(squares * (1 / pi - 1)) * count / np.maximum(count - 1, 1)
+
+
+def _hartley_rao(population: Population, pi: Floats, capped: bool) -> Floats:
+    """Σ π (1 − π(m−1)/m) (t/π − Σt/m)², over the m PSUs that are left to chance."""
+    strata = population.strata
+    chance = pi < (1 if capped else np.inf)
+    m, total = (strata.sums(values * chance)[strata.codes] for values in (pi, population.psu_total))
+    m = np.where(chance, m, 1)
+    return strata.sums(chance * pi * (1 - pi * (m - 1) / m) * (population.psu_total / pi - total / m) ** 2)

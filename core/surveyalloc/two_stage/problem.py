@@ -1,0 +1,66 @@
+"""A design and a table become one checked problem."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from surveyalloc.numerics.size_bounds import checked_bounds
+from surveyalloc.priorities import kappa_by_domain
+from surveyalloc.table import Floats, Table
+from surveyalloc.two_stage.design import TwoStage
+from surveyalloc.two_stage.population import Population, by_stratum, read_population
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    design: TwoStage
+    population: Population
+    kappa: Floats
+    """By domain."""
+    min_m: Floats
+    """By stratum, capped at its number of PSUs."""
+    lower: Floats
+    """The least take of each cell."""
+    upper: Floats
+    current: tuple[Floats, Floats] | None
+    """m by stratum and the take by cell."""
+
+    @cached_property
+    def norm(self) -> Floats:
+        """By stratum: what turns a variance into CV²/κ."""
+        domains = self.population.domains
+        return (1 / (domains.total**2 * self.kappa))[domains.partition.codes]
+
+    @property
+    def psu_price(self) -> float:
+        """What a PSU costs, in interviews."""
+        return (self.design.psu_cost or 0) / self.design.unit_cost
+
+    @property
+    def level(self) -> float | None:
+        """The CV²/κ to reach, if the design names one."""
+        return None if self.design.cv is None else self.design.cv**2
+
+    def units(self, m: float) -> float | None:
+        """The units to draw along with m PSUs, unless the design names a level in their place."""
+        if self.design.budget is None:
+            return self.design.n
+        return self.design.budget / self.design.unit_cost - self.psu_price * m
+
+
+def build_problem(design: TwoStage, table: Table) -> Problem:
+    population = read_population(design, table)
+    cells, kind = population.cells, "secondary stratum" if design.secondary_stratum else "PSU"
+    most = size = np.floor(cells.size)
+    least = cells.setting(table, design.min_n, "min_n", kind, at_least=1, whole=True)
+    if design.max_n is not None:
+        most = cells.setting(table, design.max_n, "max_n", kind, at_least=1, whole=True, allow_missing=True)
+    lower, upper = checked_bounds(least, most, size, cells.groups.index)
+    min_m = np.minimum(by_stratum(design, table, "min_m", at_least=1, whole=True), population.count)
+    current = None
+    if design.current_n is not None:
+        takes = cells.setting(table, design.current_n, "current_n", kind, above=0)
+        current = by_stratum(design, table, "current_m", at_least=1), takes
+    kappa = kappa_by_domain(design.kappa, population.domains.partition)
+    return Problem(design, population, kappa, min_m, lower, upper, current)
