@@ -38,6 +38,7 @@ _KNOWN: dict[str, tuple[str, Kind]] = {
     "m": ("PSUs in the sample", "count"),
     # Samples and simulations
     "selected": ("Selected", "count"),
+    "stratum_size": ("Population of the stratum", "count"),
     "unit": ("Unit number", "text"),
     "weight": ("Weight", "amount"),
     "planned": ("Planned sample", "count"),
@@ -62,18 +63,19 @@ _BY_METHOD = {
         "cv_simulated_error": "Standard error of the simulated RRMSE",
     },
 }
+_BY_TABLE = {"psus": {"n": "Take if selected"}}
 
 
 def is_known(key: str) -> bool:
     return str(key).removesuffix(_REAL) in _KNOWN
 
 
-def heading(key: str, method: str | None = None) -> str:
+def heading(key: str, method: str | None = None, table: str | None = None) -> str:
     """The plain name of a column or summary key. One of the user's own keeps its name."""
     if not is_known(key):
         return str(key)
     base = key.removesuffix(_REAL)
-    name = _BY_METHOD.get(method or "", {}).get(base, _KNOWN[base][0])
+    name = (_BY_METHOD.get(method or "", {}) | _BY_TABLE.get(table or "", {})).get(base, _KNOWN[base][0])
     return name if base == key else f"{name} before rounding"
 
 

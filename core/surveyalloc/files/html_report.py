@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from surveyalloc import __version__
 from surveyalloc.files.headings import Kind
 from surveyalloc.files.method_notes import METHOD_NOTES, ON_WHOLE_NUMBERS
-from surveyalloc.files.report import BARS, BLUE, ORANGE, Fact, Listing, Report
+from surveyalloc.files.report import BARS, BLUE, ORANGE, UNIT_RECORDS, Fact, Listing, Report
 from surveyalloc.files.svg_charts import bar_chart, overview_chart
 from surveyalloc.result import Result
 
@@ -17,9 +16,7 @@ if TYPE_CHECKING:
     from surveyalloc.sampling import Sample, Simulation
 
 MOST_ROWS = 2000
-_LEFT_TO_CSV = ("units", "psus", "sample")
-"""Records of single units stay out of a file that is made to be passed on."""
-_FORMATS = {"percent": ".2%", "count": ",.0f", "amount": ",.2f", "decimal": ".3f", "probability": ".5f"}
+_FORMATS = {"percent": "z.2%", "count": "z,.0f", "amount": "z,.2f", "decimal": ".3f", "probability": ".5f"}
 _STYLE = f"""
 body {{ font: 15px/1.5 system-ui, sans-serif; color: #1d2329; max-width: 60rem; margin: 2rem auto;
   padding: 0 1rem }}
@@ -49,11 +46,11 @@ def html_report(
 ) -> str:
     """A page with the headline figures, notices, charts, method, settings and tables."""
     report = Report(result, sample, simulation)
-    title = escape(f"Sample allocation: {result.design.title}")
+    title = escape(report.title)
     cards = (
         f"<div><dt>{escape(f.name)}</dt><dd>{_shown(f.value, f.kind)}</dd></div>" for f in report.headline()
     )
-    parts = [f'<h1>{title}</h1><p class="aside">Made with surveyalloc {__version__}</p><dl>', *cards, "</dl>"]
+    parts = [f'<h1>{title}</h1><p class="aside">{report.provenance}</p><dl>', *cards, "</dl>"]
     if report.notices:
         parts += ["<h2>Notices</h2><ul>", *(f"<li>{escape(n)}</li>" for n in report.notices), "</ul>"]
     for ranking in report.rankings():
@@ -65,7 +62,8 @@ def html_report(
     parts.append(f"<p>{escape(ON_WHOLE_NUMBERS)}</p>")
     parts.append(_facts("In more detail", report.details()))
     parts.append(_facts("Settings", [fact for _, fact in report.settings()]))
-    parts += [_table(listing) for listing in report.listings() if listing.name not in _LEFT_TO_CSV]
+    # Records of single units stay out of a file that is made to be passed on.
+    parts += [_table(listing) for listing in report.listings(brief=True) if listing.name not in UNIT_RECORDS]
     return "\n".join(
         [
             '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
@@ -108,7 +106,7 @@ def _table(listing: Listing) -> str:
     body = "\n".join(f"<tr>{''.join(cells)}</tr>" for cells in zip(*columns, strict=True))
     note = ""
     if len(frame) < len(listing.frame):
-        rest = f"The first {len(frame):,} rows of {len(listing.frame):,}. All are in {listing.name}.csv."
+        rest = f"The first {len(frame):,} rows of {len(listing.frame):,}. All are in {listing.file}."
         note = f'<p class="aside">{rest}</p>'
     table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
     return f'<h2>{escape(listing.title)}</h2>{note}<div class="scroll" tabindex="0">{table}</div>'

@@ -11,6 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
+import numpy as np
+
 from surveyalloc import __version__
 from surveyalloc.errors import InputError
 from surveyalloc.files.csv_files import write_csv
@@ -23,7 +25,7 @@ from surveyalloc.result import Result
 if TYPE_CHECKING:
     from surveyalloc.sampling import Sample, Simulation
 
-SUMMARY = "summary.json"
+SUMMARY, WORKBOOK = "summary.json", "report.xlsx"
 
 
 def output_files(
@@ -64,9 +66,11 @@ def write_outputs(
         stale = [name for name in earlier_outputs(folder) if name not in writers and not is_input(name)]
         folder.mkdir(parents=True, exist_ok=True)
         with ExitStack() as drafts:
-            # The summary is entered first, so it is the last to take its place.
-            for name in reversed(writers):
-                writers[name](drafts.enter_context(replacing(folder / name)))
+            # Drafts take their places in reverse: first the workbook, which Excel may have locked, and
+            # last the summary.
+            for name in sorted(reversed(writers), key=lambda name: name == WORKBOOK):
+                writers[name](draft := drafts.enter_context(replacing(folder / name)))
+                draft.flush()
         for name in stale:
             (folder / name).unlink(missing_ok=True)
     except OSError as error:
@@ -88,7 +92,7 @@ def _writers(report: Report, seed: int | None) -> dict[str, Callable[[BinaryIO],
     writers: dict[str, Callable[[BinaryIO], object]] = {
         f"{name}.csv": partial(write_csv, frame=frame) for name, frame in report.tables.items()
     }
-    writers["report.xlsx"] = lambda f: f.write(excel_report(result, sample=sample, simulation=simulation))
+    writers[WORKBOOK] = lambda f: f.write(excel_report(result, sample=sample, simulation=simulation))
     writers["report.html"] = lambda f: f.write(
         html_report(result, sample=sample, simulation=simulation).encode()
     )
@@ -106,5 +110,6 @@ def _writers(report: Report, seed: int | None) -> dict[str, Callable[[BinaryIO],
 
 
 def _json_value(value: Any) -> Any:
-    """JSON has no infinity."""
+    """JSON has no infinity, and none of numpy's types."""
+    value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value

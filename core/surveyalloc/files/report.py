@@ -1,6 +1,5 @@
 """What the Excel and the HTML report say, apart from how each shows it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -8,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from surveyalloc.design import Settings, SideTable
+from surveyalloc import __version__
 from surveyalloc.files.headings import Kind, heading, kind
-from surveyalloc.labels import CROSS, WHOLE_POPULATION
+from surveyalloc.files.setting_words import settings_in_words
+from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.result import Result, flat
 from surveyalloc.table import Floats, joined_labels
-from surveyalloc.targets import Target
 
 if TYPE_CHECKING:
     from surveyalloc.sampling import Sample, Simulation
@@ -22,9 +21,11 @@ BARS = 30
 """The most bars that a chart labels one by one."""
 BLUE, ORANGE = "#0072B2", "#D55E00"
 
-_TITLES = {"psus": "PSUs", "sample": "Selected sample", "units": "Units"}
+UNIT_RECORDS = ("sample", "psus", "units")
+"""The tables that repeat the user's rows."""
+
+_TITLES = {"psus": "PSUs", "sample": "Selected sample", "imbalance": "Balance of the sample"}
 _HEADLINE = ("total", "cost", "max_cv")
-_PERCENT_SETTINGS = {"cv", "max_rrmse", "response"}
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Listing:
     """A table under plain headings."""
 
     name: str
+    file: str
+    """The CSV file that holds all of it."""
     title: str
     frame: pd.DataFrame
     headings: list[str]
@@ -74,8 +77,17 @@ class Report:
     def _suffix(self) -> str:
         return "" if self.result.whole else "_real"
 
-    def _heading(self, key: str) -> str:
-        return heading(key, self.result.design.method)
+    def _heading(self, key: str, table: str | None = None) -> str:
+        return heading(key, self.result.design.method, table)
+
+    @property
+    def title(self) -> str:
+        return f"Sample allocation: {self.result.design.title}"
+
+    @property
+    def provenance(self) -> str:
+        seed = f", with seed {self.summary['seed']}" if "seed" in self.summary else ""
+        return f"Made by surveyalloc {__version__} from a table of {len(self.result.table):,} rows{seed}"
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -105,46 +117,73 @@ class Report:
                 summary["simulation_seed"] = self.simulation.seed
         return summary
 
+    @property
+    def _headline_keys(self) -> list[str]:
+        keys = [key + self._suffix for key in _HEADLINE]
+        return [key for key in keys if key in self._figures]
+
+    @cached_property
+    def _figures(self) -> dict[str, Any]:
+        """The summary without a cost that only repeats the sample size."""
+        figures = {key: value for key, value in self.summary.items() if value is not None}
+        for suffix in ("", "_real"):
+            if np.isclose(figures.get(f"cost{suffix}", np.nan), figures.get(f"total{suffix}", 0), 1e-12, 0):
+                del figures[f"cost{suffix}"]
+        return figures
+
     def headline(self) -> list[Fact]:
         """The figures that a reader wants first: those of the design that goes to the field."""
         precision = self.result.precision
-        facts = [self._fact(key + self._suffix) for key in _HEADLINE if key + self._suffix in self.summary]
+        facts = [self._fact(key) for key in self._headline_keys]
         cv, target = precision["cv" + self._suffix].to_numpy(float), precision["target"].to_numpy(float)
         at_largest = np.flatnonzero(np.isclose(cv, self.summary["max_cv" + self._suffix], rtol=1e-12, atol=0))
-        if len(at_largest):
+        if len(at_largest) == 1 < len(cv):
             facts.append(Fact("Least precise estimate", self._estimates[at_largest[0]]))
         if count := int(np.isfinite(target).sum()):
             facts.append(Fact("Targets met", f"{int((cv <= target * (1 + 1e-6)).sum()):,} of {count:,}"))
+        if self.simulation is not None:
+            flagged = self.simulation.precision["flagged"]
+            facts.append(Fact("Less precise in the simulation", f"{flagged.sum():,} of {len(flagged):,}"))
         return facts
 
     def details(self) -> list[Fact]:
-        first = {key + self._suffix for key in _HEADLINE}
-        keys = sorted((key for key in self.summary if key not in first), key=lambda k: k.endswith("_real"))
-        return [self._fact(key) for key in keys if self.summary[key] is not None]
+        keys = [key for key in self._figures if key not in self._headline_keys]
+        return [self._fact(key) for key in sorted(keys, key=lambda key: key.endswith("_real"))]
 
     def _fact(self, key: str) -> Fact:
         return Fact(self._heading(key), self.summary[key], kind(key))
 
     def settings(self) -> list[tuple[str, Fact]]:
-        """Each setting that has a value, with its key in a design file."""
-        return _settings(self.result.design, "", "")
+        """Each setting that has an effect, with its key in a design file."""
+        return [(key, Fact(title, words)) for key, title, words in settings_in_words(self.result.design)]
 
-    def listings(self) -> list[Listing]:
+    def listings(self, *, brief: bool = False) -> list[Listing]:
+        """The figures before rounding stand last, or are left out if `brief`."""
+        tables = self.tables | {"precision": flat(self.result.precision).dropna(axis=1, how="all")}
+        if self.simulation is not None:
+            tables["simulation"] = flat(self.simulation.precision)
         listings = []
-        users = set(self.result.table.frame.columns)
-        for name, frame in self.tables.items():
-            if name == "allocation":
-                theirs = set(frame.columns[: self.result.allocation.index.nlevels]) & users
-            else:
-                theirs = set() if name == "precision" else {c for c in users if f"{c}_input" not in frame}
-            theirs |= {column for column in frame.columns if str(column).endswith("_input")}
-            if name == "precision":
-                frame = frame.dropna(axis=1, how="all")
-            headings = [str(c) if c in theirs else self._heading(c) for c in frame.columns]
+        for name in sorted(tables, key=lambda name: name in UNIT_RECORDS):
+            frame, theirs = tables[name], self._users_columns(name, tables[name])
+            real = [c for c in frame if c not in theirs and c.endswith("_real") and self.result.whole]
+            order = np.argsort(frame.columns.isin(real), kind="stable")
+            frame = frame.iloc[:, order[: len(order) - brief * len(real)]]
+            headings = [c if c in theirs else self._heading(c, name) for c in frame.columns]
             kinds: list[Kind] = ["text" if c in theirs else kind(c) for c in frame.columns]
             title = _TITLES.get(name, name.replace("_", " ").capitalize())
-            listings.append(Listing(name, title, frame, headings, kinds))
+            file = "precision.csv" if name == "simulation" else f"{name}.csv"
+            listings.append(Listing(name, file, title, frame, headings, kinds))
         return listings
+
+    def _users_columns(self, name: str, frame: pd.DataFrame) -> set[str]:
+        """They keep their names, even where one of ours is spelt the same."""
+        users = set(self.result.table.frame.columns)
+        if name == "allocation":
+            users &= set(frame.columns[: self.result.allocation.index.nlevels])
+        elif name not in UNIT_RECORDS:
+            return set()
+        renamed = {column for column in frame.columns if column.endswith("_input")}
+        return renamed | {column for column in users if f"{column}_input" not in renamed}
 
     @cached_property
     def _estimates(self) -> list[str]:
@@ -153,6 +192,8 @@ class Report:
         partitions, variables = (
             index.get_level_values(key).nunique() > 1 for key in ("partition", "variable")
         )
+        domains = index.droplevel("variable").unique().get_level_values("domain")
+        partitions = partitions and (domains.has_duplicates or domains.str.fullmatch("[0-9]+").any())
         return [
             (f"{partition} " if partitions and partition != WHOLE_POPULATION else "")
             + str(domain)
@@ -189,38 +230,3 @@ class Report:
                 "largest",
             ),
         ]
-
-
-def _settings(group: Settings, key_prefix: str, title_prefix: str) -> list[tuple[str, Fact]]:
-    rows = []
-    fields = type(group).model_fields
-    for name in sorted(fields, key=lambda name: name == "missing"):
-        value, title = getattr(group, name), title_prefix + (fields[name].title or name)
-        if isinstance(value, Settings):
-            rows += _settings(value, f"{key_prefix}{name}.", f"{title}: ")
-        elif isinstance(value, int | float) and not isinstance(value, bool):
-            rows.append(
-                (key_prefix + name, Fact(title, value, "percent" if name in _PERCENT_SETTINGS else "text"))
-            )
-        elif value is not None and value not in ((), {}):
-            rows.append((key_prefix + name, Fact(title, _in_words(value))))
-    return rows
-
-
-def _in_words(value: Any) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    if isinstance(value, SideTable):
-        return f"a table of {len(value):,} rows"
-    if isinstance(value, Target):
-        cv = "none" if value.cv is None else f"{100 * value.cv:.6g}%"
-        return f"{', '.join(filter(None, value.key)) or 'everything'}: {cv}"
-    if isinstance(value, Mapping):
-        items = [f"{key}: {_in_words(item)}" for key, item in value.items()]
-    elif isinstance(value, tuple):
-        items = [(CROSS.join(i) or WHOLE_POPULATION) if isinstance(i, tuple) else _in_words(i) for i in value]
-    else:
-        return str(value)
-    return "; ".join(items[:20]) + (f"; and {len(items) - 20:,} more" if len(items) > 20 else "")

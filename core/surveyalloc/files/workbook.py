@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from surveyalloc import __version__
 from surveyalloc.files.headings import Kind
 from surveyalloc.files.method_notes import METHOD_NOTES, ON_WHOLE_NUMBERS
 from surveyalloc.files.report import BARS, BLUE, ORANGE, Fact, Listing, Ranking, Report
@@ -38,7 +37,7 @@ def excel_report(
 
     report, file = Report(result, sample, simulation), io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True, "use_zip64": True}) as workbook:
-        workbook.set_properties({"title": f"Sample allocation: {result.design.title}"})
+        workbook.set_properties({"title": report.title})
         writer, notices = _Writer(workbook), report.notices
         summary = writer.sheet("Summary")
         writer.settings(report.settings())
@@ -48,7 +47,7 @@ def excel_report(
             else:
                 notices.append(
                     f"The table '{listing.title}' has {len(listing.frame):,} rows, too many for this report. "
-                    f"It is in {listing.name}.csv."
+                    f"It is in {listing.file}."
                 )
         writer.notices(notices)
         writer.summary(summary, report, len(notices))
@@ -110,12 +109,10 @@ class _Writer:
         sheet.set_column(0, 0, 56)
         sheet.set_column(1, 1, 32)
         sheet.set_column(2, 2, 3)
-        sheet.set_landscape()
         sheet.fit_to_pages(1, 1)
-        title = f"Sample allocation: {report.result.design.title}"
-        sheet.write_string(0, 0, title, self._format(bold=True, font_size=16, font_color=BLUE))
+        sheet.write_string(0, 0, report.title, self._format(bold=True, font_size=16, font_color=BLUE))
         sheet.set_row(0, 24)
-        sheet.write_string(1, 0, f"Made with surveyalloc {__version__}", self._format(font_color="#666666"))
+        sheet.write_string(1, 0, report.provenance, self._format(font_color="#666666"))
         headline = [
             *report.headline(),
             Fact("Notices", f"{notices:,}: see that sheet" if notices else "none"),
@@ -125,10 +122,11 @@ class _Writer:
         sheet.merge_range(row, 0, row, 1, "Method", self._header())
         text = f"{METHOD_NOTES[report.result.design.method]}\n\n{ON_WHOLE_NUMBERS}"
         sheet.merge_range(row + 1, 0, row + 4 + len(text) // 85, 1, text, self._format(text_wrap=True))
-        data = self.sheet(_CHART_SHEET)
+        data, top = self.sheet(_CHART_SHEET), 0
         for number, ranking in enumerate(r for r in report.rankings() if len(r.values)):
             chart = self._chart(data, 4 * number, ranking)
-            sheet.insert_chart(3, 3, chart, {"x_offset": 570 * number, "description": ranking.caption})
+            sheet.insert_chart(3, 3, chart, {"y_offset": top, "description": ranking.caption})
+            top += chart.height + 15
 
     def _facts(self, sheet: Any, row: int, title: str, facts: list[Fact], **style: Any) -> int:
         sheet.merge_range(row, 0, row, 1, title, self._header())
@@ -172,6 +170,7 @@ class _Writer:
         chart.set_x_axis(
             {
                 "name": ranking.measure,
+                "label_position": "high",
                 "min": 0,
                 "num_format": "0.0%" if ranking.kind == "percent" else "#,##0",
                 "major_gridlines": {"visible": True, "line": {"color": "#E5E5E5"}},
@@ -187,9 +186,10 @@ class _Writer:
             sheet.set_column(column, column, width)
         for row, (key, fact) in enumerate(settings, 1):
             sheet.write_string(row, 0, fact.name, self._format())
-            self._put(sheet, row, 1, fact.value, self._numbers(fact.kind, align="left", text_wrap=True))
+            self._put(sheet, row, 1, fact.value, self._format(text_wrap=True))
             sheet.write_string(row, 2, key, self._format(font_color="#666666"))
             sheet.set_row(row, _height(fact.value, 60))
+        sheet.ignore_errors({"number_stored_as_text": "B1:B1000"})
 
     def table(self, listing: Listing) -> None:
         sheet, frame = self.sheet(listing.title), listing.frame
@@ -198,18 +198,20 @@ class _Writer:
             values, is_number = series.tolist(), series.dtype.kind in "iuf"
             if kind == "count" and is_number and (abs(series - series.round()) > 1e-6).any():
                 kind = "amount"
-            style = self._numbers(kind, indent=0 if is_number or not column else 1)
-            side = {"align": "right", "indent": 2} if is_number else {"indent": int(column > 0)}
+            # Numbers keep clear of the filter's button, as their heading must.
+            side = {"align": "right", "indent": 2} if is_number else {"align": "left"}
+            style = self._numbers(kind, **side)
             self._put(sheet, 0, column, name, self._header(**side))
             longest = 11 if is_number else max(len(str(value)) for value in [*values[:1000], ""])
-            sheet.set_column(column, column, min(45, max(longest + 3, len(name) / 2 + 8)))
+            sheet.set_column(column, column, min(45, max(longest + 4, len(name) / 2 + 9)))
             for row, value in enumerate(values, 1):
                 self._put(sheet, row, column, value, style)
         sheet.set_row(0, 32)
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
         sheet.repeat_rows(0)
-        sheet.set_landscape()
+        if frame.shape[1] > 6:
+            sheet.set_landscape()
         # Labels such as 01 are text on purpose.
         sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
 

@@ -11,9 +11,9 @@ import pandas as pd
 import pyreadstat
 import pytest
 import xlwt
-from input_tables import KINDS
 
 import surveyalloc as sa
+from input_tables import KINDS
 
 
 def rows_of(table, decimal=".", thousands=""):

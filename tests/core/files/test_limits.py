@@ -1,4 +1,4 @@
-"""Input past a limit is refused, with the limit named. The limits are lowered here to keep the files small."""
+"""Input past a limit is refused, with the limit named. The limits are lowered to keep the files small."""
 
 import gzip
 import io
@@ -6,9 +6,9 @@ import zipfile
 
 import pandas as pd
 import pytest
-from input_tables import on_units, problem, units
 
 import surveyalloc as sa
+from input_tables import on_units, problem, units
 from surveyalloc import limits
 
 CSV = b"a,b,c\n" + b"x,1,2\n" * 1000

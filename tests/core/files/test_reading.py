@@ -13,9 +13,9 @@ import pytest
 import xlsxwriter
 from hypothesis import given
 from hypothesis import strategies as st
-from input_tables import areas
 
 import surveyalloc as sa
+from input_tables import areas
 from surveyalloc.files.reading import parse_number, sheet_names
 from surveyalloc.table import Table
 
