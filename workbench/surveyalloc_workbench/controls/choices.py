@@ -52,3 +52,16 @@ class Choice(Control):
         self._options = self._options_for(state)
         offer(self.picker, self._options, value)
         self._sentence.value = html(next((o.sentence for o in self._options if o.value == value), ""))
+
+
+class Explained(Choice):
+    """Radio buttons, each with its sentence."""
+
+    def inputs(self) -> Sequence[w.Widget]:
+        self.picker = make(w.RadioButtons, "sa-explained")
+        self.listen(self.picker, lambda position: self.commit(self._options[position].value))
+        return [self.picker]
+
+    def display(self, value: Any, state: State) -> None:
+        self._options = [Option(f"{o.label}\n{o.sentence}", o.value) for o in self._options_for(state)]
+        offer(self.picker, self._options, value)

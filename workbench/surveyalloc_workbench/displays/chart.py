@@ -53,7 +53,7 @@ def update(widget: w.Widget, **traits: Any) -> None:
 
 def fit_axis(axis: bq.Axis, ticks: Sequence[float], label: str, is_percent: bool) -> None:
     update(axis.scale, min=float(ticks[0]), max=float(ticks[-1]))
-    large = max(map(abs, ticks)) >= 1e6
+    large = max(map(abs, ticks)) >= 1e5
     tick_format = ",.4~p" if is_percent else "~s" if large else ",.6~r"
     update(axis, tick_values=np.array(ticks, dtype=float), tick_format=tick_format, label=label)
 

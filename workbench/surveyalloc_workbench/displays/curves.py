@@ -22,7 +22,7 @@ class CurveChart(Chart):
     def show(self, spec: Curves) -> None:
         self._spec = spec
         if self._figure is None:
-            self._figure = figure([_axis(spec.x, "horizontal", "34px"), _axis(spec.y, "vertical", "52px")])
+            self._figure = figure([_axis(spec.x, "bottom", "34px"), _axis(spec.y, "left", "52px")])
             self._figure.fig_margin = {"top": 10, "bottom": 44, "left": 68, "right": 24}
             self._figure.layout.height = "320px"
         self._drawn = [self._points(curve) for curve in spec.curves]
@@ -68,6 +68,6 @@ class CurveChart(Chart):
         return x[kept], y[kept], kept
 
 
-def _axis(wanted: Axis, orientation: str, offset: str) -> bq.Axis:
+def _axis(wanted: Axis, side: str, offset: str) -> bq.Axis:
     scale = bq.LogScale() if wanted.log else bq.LinearScale()
-    return bq.Axis(scale=scale, orientation=orientation, label_offset=offset)
+    return bq.Axis(scale=scale, side=side, label_offset=offset)

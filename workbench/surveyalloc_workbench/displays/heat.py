@@ -24,7 +24,7 @@ class HeatMap(Chart):
             bq.Axis(
                 scale=bq.OrdinalScale(), grid_lines="none", tick_rotate=-45, tick_style={"text-anchor": "end"}
             ),
-            bq.Axis(scale=bq.OrdinalScale(reverse=True), grid_lines="none", orientation="vertical"),
+            bq.Axis(scale=bq.OrdinalScale(reverse=True), grid_lines="none", side="left"),
         ]
         self._shading = bq.ColorScale(colors=list(_SHADES), min=0.0)
         self._figure = figure(self._axes)

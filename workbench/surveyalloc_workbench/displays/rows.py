@@ -26,6 +26,7 @@ MOST_NAMED = 60
 MOST_DRAWN = 500
 LABEL_CHARACTERS = 26
 _GLYPHS = {"bar": "■", "dot": "●", "ring": "◇", "limit": "┃"}
+_MARKERS = (("circle", "●"), ("square", "■"), ("triangle-up", "▲"), ("triangle-down", "▼"), ("cross", "✚"))
 
 
 def drawn_rows(spec: Rows) -> tuple[Ints, Ints]:
@@ -44,7 +45,7 @@ class RowChart(Chart):
         super().__init__()
         self._value_axis = bq.Axis(scale=bq.LinearScale(), label_offset="34px")
         self._row_axis = bq.Axis(
-            scale=bq.LinearScale(reverse=True), orientation="vertical", grid_lines="none", label_offset="44px"
+            scale=bq.LinearScale(reverse=True), side="left", grid_lines="none", label_offset="44px"
         )
         self._figure = figure([self._value_axis, self._row_axis])
         self._kinds: list[str] = []
@@ -66,7 +67,8 @@ class RowChart(Chart):
                 ink, used = colour(used), used + 1
             marks.append(self._draw(position, series, np.where(np.isfinite(shown), shown, np.nan), ink))
             if series.name:
-                legend.append((_GLYPHS[series.style], ink, series.name))
+                marker = getattr(marks[-1], "marker", None) if series.style == "dot" else None
+                legend.append((dict(_MARKERS).get(marker or "", _GLYPHS[series.style]), ink, series.name))
         self._figure.marks = marks
         self.frame(spec.title, self._figure, spec.caption, [*legend, *self._kind_legend()])
 
@@ -88,6 +90,8 @@ class RowChart(Chart):
             left, height, label = 64, 380, f"{len(spec.labels):,} {spec.noun}, largest first"
         update(self._row_axis.scale, min=-0.6, max=count - 0.4)
         update(self._row_axis, tick_values=np.array(list(names), dtype=float), tick_labels=names, label=label)
+        guided = not label and spec.series[0].style != "bar"
+        self._row_axis.grid_lines = "solid" if guided else "none"
         self._figure.fig_margin = {"top": 4, "bottom": 44, "left": round(left), "right": 22}
         self._figure.layout.height = f"{max(height, 90) + 48:.0f}px"
 
@@ -111,11 +115,17 @@ class RowChart(Chart):
         if series.style == "limit":
             x = np.column_stack([values, values, np.full(len(values), np.nan)]).ravel()
             y = np.column_stack([places - 0.5, places + 0.5, places]).ravel()
+            # bqplot lifts the pen at a missing y, and stops for good at a missing x.
+            x, y = np.nan_to_num(x), np.where(np.isnan(x), np.nan, y)
             return self.mark(bq.Lines, key, {**fixed, "stroke_width": 1.5}, x=x, y=y, colors=[ink])
         known = np.isfinite(values)
         if series.style == "ring":
             fixed |= {"marker": "diamond", "fill": False, "stroke_width": 1.6}
-        size = 12 if crowded else 48
+        elif len(dots := [i for i, s in enumerate(self._spec.series) if s.style == "dot"]) > 1:
+            # Equal values are common, so the dots of one row stand slightly apart.
+            fixed["marker"] = _MARKERS[position % len(_MARKERS)][0]
+            places = places + np.linspace(-0.22, 0.22, len(dots))[dots.index(position)]
+        size = 12 if crowded else 44
         return self.mark(
             bq.Scatter, key, fixed, x=values[known], y=places[known], colors=[ink], default_size=size
         )

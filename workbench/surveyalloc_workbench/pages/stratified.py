@@ -85,11 +85,7 @@ def _controls() -> list[Element]:
                 also_owns=["variables"],
             ),
             Group(_deviations, lambda state: state["variables"], when=_has_strata),
-            ColumnList(
-                "variables",
-                when=lambda state: not _has_strata(state),
-                write=lambda state, names: with_estimates(state, {"variables": names}),
-            ),
+            targeted.variables_control(when=lambda state: not _has_strata(state)),
             missing_choice(),
         ),
         Section(
@@ -178,12 +174,11 @@ def _tabs() -> list[Tab]:
             "Why this cost",
             [
                 Study(drivers, wide=True),
-                Study(cost_curve),
                 Study(_strata_chart),
-                Study(_bounds_listing, wide=True),
+                Study(_bounds_listing),
             ],
         ),
-        Tab("Compare", [Study(_comparison, wide=True)]),
+        Tab("Compare", [Study(_comparison, wide=True), Study(cost_curve)]),
     ]
 
 
@@ -223,7 +218,7 @@ def _spelt_out(state: State) -> State:
 
 
 PAGE = PageSpec(
-    example=lambda: State.of_example("surveyalloc.examples.strata.example", "Synthetic business strata"),
+    example=lambda: State.of_example("surveyalloc.examples.strata.example", "Synthetic strata"),
     inputs=[
         TableInput(
             "Strata or units",

@@ -8,8 +8,8 @@ import pandas as pd
 from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.result import PRECISION_KEYS, Result
 from surveyalloc.targets import targets_from_table
-from surveyalloc_workbench.controls.base import Element, Section
-from surveyalloc_workbench.controls.columns import Crossings
+from surveyalloc_workbench.controls.base import Element, Section, When
+from surveyalloc_workbench.controls.columns import ColumnList, Crossings
 from surveyalloc_workbench.controls.numbers import Number
 from surveyalloc_workbench.controls.targets import TargetGrid, cv_slider, partition_sliders
 from surveyalloc_workbench.displays.specs import Listing, Rows, Series
@@ -38,6 +38,12 @@ def domains_control() -> Crossings:
     )
 
 
+def variables_control(when: When | None = None) -> ColumnList:
+    return ColumnList(
+        "variables", when=when, write=lambda state, names: with_estimates(state, {"variables": names})
+    )
+
+
 def targets_tab() -> Tab:
     return Tab("Targets", [TargetGrid(), Live(precision_chart), grid_of("precision", "Every estimate")])
 
@@ -61,11 +67,13 @@ def precision_chart(result: Result) -> Rows:
         )
         variables = ["Tightest variable"]
     series = [Series(name, cvs[:, i], "dot", i) for i, name in enumerate(variables)]
-    if np.array_equal(targets, np.broadcast_to(targets[:, :1], targets.shape), equal_nan=True):
-        series.append(Series("Target", targets[:, 0], "limit"))
-    else:
-        series += [Series("", column, "limit", i) for i, column in enumerate(targets.T)]
-        caption += " Each variable's target is the line in its colour."
+    loosest = np.fmax.reduce(targets, axis=1)
+    series.append(Series("Target", loosest, "limit"))
+    if (tighter := targets < loosest[:, None]).any():
+        series += [
+            Series("", column, "limit", i) for i, column in enumerate(np.where(tighter, targets, np.nan).T)
+        ]
+        caption += " A tighter target for one variable is a line in its colour."
     return Rows("Precision against target", labels, "CV", series, percent=True, caption=caption)
 
 

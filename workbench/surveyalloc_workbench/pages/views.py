@@ -86,20 +86,32 @@ def met_headline(result: Result, name: str = "Targets met") -> Headline:
     return Headline(name, f"{len(ratios) - missed:,} of {len(ratios):,}", detail, warning=missed > 0)
 
 
-def sheet(title: str, frame: pd.DataFrame, method: str, own: Sequence[str] = (), caption: str = "") -> Sheet:
+def sheet(
+    title: str,
+    frame: pd.DataFrame,
+    method: str,
+    own: Sequence[str] = (),
+    *,
+    table: str | None = None,
+    caption: str = "",
+) -> Sheet:
     """A result's table under plain headings. Columns in `own` are the user's, and stay as they are."""
-    names: Mapping[str, str] = {key: key if key in own else heading(key, method) for key in frame.columns}
+    names: Mapping[str, str] = {
+        key: key if key in own else heading(key, method, table) for key in frame.columns
+    }
     formats = {names[key]: _FORMATS[kind(key)] for key in names if key not in own and kind(key) in _FORMATS}
     return Sheet(title, frame.dropna(axis=1, how="all").rename(columns=names), formats, caption)
+
+
+def rounded_only(table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns=[name for name in table if name.endswith("_real") and name[:-5] in table])
 
 
 def grid_of(table: str, title: str, hidden: Sequence[str] = ()) -> Study:
     """The grid of one of the result's tables. The downloads also hold the figures before rounding."""
 
     def make(result: Result, progress: Progress) -> Sheet:
-        indexed = getattr(result, table)
-        unrounded = [name for name in indexed if name.endswith("_real") and name[:-5] in indexed]
-        frame = flat(indexed.drop(columns=unrounded)).drop(columns=list(hidden), errors="ignore")
+        frame = flat(rounded_only(getattr(result, table))).drop(columns=list(hidden), errors="ignore")
         return sheet(title, frame, result.design.method)
 
     return Study(make, wide=True)

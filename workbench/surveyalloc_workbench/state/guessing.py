@@ -13,6 +13,7 @@ _LOOKED_AT = 20_000
 _MOST_GROUPS = 600
 
 SIZE = r"n|n_?h|size|pop\w*|units|count|households|firms|einwohner|bev[oö]lkerung|habitants|population.*"
+UNIT_SIZE = r"employees|employment|staff|persons.employed|size"
 COST = r"(unit.)?costs?(.per.unit)?|kosten|co[uû]t"
 MEAN = r"mean|average|avg|mu|μ"
 SD = r"sd|std|stdev|std.?dev|s|sigma|σ|standard.deviation"
@@ -35,6 +36,7 @@ class Column:
     distinct: int
     unique: bool
     largest: float
+    smallest: float
 
     def is_named(self, pattern: str) -> bool:
         return re.fullmatch(pattern, folded(self.name)) is not None
@@ -45,7 +47,7 @@ class Guesser:
 
     def __init__(self, table: Table) -> None:
         self.free = list(table.remember("column profiles", lambda: _profiles(table.frame)))
-        self._rows = min(len(table), _LOOKED_AT)
+        self._rows = len(table)
 
     def take(self, *names: str | None) -> None:
         self.free = [column for column in self.free if column.name not in names]
@@ -83,7 +85,9 @@ class Guesser:
         return [c for c in self.free if c.numeric and c not in groups and not self._identifies(c)]
 
     def _identifies(self, column: Column) -> bool:
-        counts_rows = column.unique and column.whole and column.largest <= 3 * self._rows > 60
+        counts_rows = (
+            column.unique and column.whole and column.largest - column.smallest <= 3 * self._rows > 60
+        )
         return column.is_named(IDENTIFIER) or counts_rows
 
 
@@ -99,6 +103,6 @@ def _profiles(frame: pd.DataFrame) -> tuple[Column, ...]:
         numeric = name in doubtful or (not is_code and len(numbers) > len(values) / 2)
         distinct = values.nunique()
         whole = bool((numbers % 1 == 0).all())
-        largest = float(numbers.max()) if len(numbers) else 0.0
-        profiles.append(Column(str(name), numeric, whole, distinct, distinct == len(column), largest))
+        extremes = (float(numbers.max()), float(numbers.min())) if len(numbers) else (0.0, 0.0)
+        profiles.append(Column(str(name), numeric, whole, distinct, distinct == len(column), *extremes))
     return tuple(profiles)

@@ -77,6 +77,23 @@ def unit_columns(table: Table) -> dict[str, Any]:
     }
 
 
+def frame_columns(table: Table) -> dict[str, Any]:
+    """The column settings of a multi-way design."""
+    guesser = Guesser(table)
+    extras = optional_columns(guesser)
+    if "response" in extras:
+        extras["estimator"] = "calibration"
+    groups = guesser.groups()[:3]
+    measures = guesser.measures()
+    size = guesser.named(guessing.UNIT_SIZE) if len(measures) > 1 else None
+    return {
+        "variables": tuple(column.name for column in guesser.measures()[:MOST_VARIABLES]),
+        "domains": tuple((column.name,) for column in groups) or ((),),
+        "size": size,
+        **extras,
+    }
+
+
 def optional_columns(guesser: Guesser) -> dict[str, str]:
     named = {"cost": guessing.COST, "take_all": guessing.TAKE_ALL, "response": guessing.RESPONSE}
     return {field: column for field, pattern in named.items() if (column := guesser.named(pattern))}

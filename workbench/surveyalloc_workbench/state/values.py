@@ -93,6 +93,14 @@ class State:
             pass
         return len(self.table)
 
+    def count(self, *names: str) -> int:
+        """How many groups the columns of these settings form together; 1 while they are wrong."""
+        columns = tuple(dict.fromkeys(column for name in names for column in self[name] or ()))
+        try:
+            return len(self.table.partition(columns, names[0], most=len(self.table)))
+        except SurveyError:
+            return 1
+
     def changed(self, changes: Mapping[str, Any]) -> "State":
         return replace(self, settings={**self.settings, **changes})
 

@@ -1,0 +1,90 @@
+"""What a user does on a page, for the browser tests and the benchmarks."""
+
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+from serving import wait_until
+
+ROW_PIXELS, HEADER_PIXELS = 24, 28
+
+
+class User:
+    def __init__(self, page):
+        self.page = page
+
+    def visit(self, url):
+        self.page.goto(url)
+        self.page.locator(".sa-ready").wait_for()
+        return self
+
+    def press(self, name, within=".sa-app"):
+        self.page.locator(within).get_by_role("button", name=name, exact=True).click()
+
+    def go_to(self, page):
+        self.press(page, ".sa-header")
+        expect(self.page.locator(".sa-nav.sa-current")).to_have_text(page)
+        self.page.locator(".sa-tile").first.wait_for()
+
+    def tab(self, title):
+        self.press(title, ".sa-tabs")
+
+    def unfold(self, title):
+        self.page.locator(".sa-fold", has_text=title).click()
+
+    def control(self, name):
+        label = self.page.locator(".sa-name").and_(self.page.get_by_text(name, exact=True))
+        return self.page.locator(".sa-control:visible", has=label).first
+
+    def type(self, name, text):
+        box = self.control(name).locator("input[type=text]")
+        box.fill(text)
+        box.press("Enter")
+
+    def choose(self, name, option):
+        self.control(name).locator("select").last.select_option(label=option)
+
+    def drag(self, name, share):
+        """Pull a slider's handle to a share of its track, with a real pointer."""
+        handle = self.control(name).locator(".noUi-handle")
+        handle.hover()
+        track = self.control(name).locator(".noUi-base").bounding_box()
+        self.page.mouse.down()
+        self.page.mouse.move(track["x"] + share * track["width"], track["y"], steps=6)
+        self.page.mouse.up()
+
+    def type_in_grid(self, x, row, text):
+        """Type into the first grid of the tab, `x` pixels from its left."""
+        grid = self.page.locator(".sa-body .lm-DataGrid-viewport").first
+        editor = self.page.locator(".lm-DataGrid-cellEditorInput")
+
+        def opens():
+            grid.dblclick(position={"x": x, "y": HEADER_PIXELS + (row + 0.5) * ROW_PIXELS})
+            return editor.count()
+
+        # The grid is a canvas, which does not tell when it has been filled.
+        wait_until(opens, "a cell to open")
+        editor.fill(text)
+        editor.press("Enter")
+
+    def figure(self, name):
+        tile = self.page.locator(".sa-tile", has=self.page.get_by_text(name, exact=True))
+        return tile.locator(".sa-value")
+
+    @property
+    def message(self):
+        return self.page.locator(".sa-message:visible")
+
+    def upload(self, path):
+        self.page.locator(".sa-body input[type=file]").set_input_files(path)
+
+    def use_table(self, path):
+        self.press("Use my data")
+        self.upload(path)
+        self.page.locator(".sa-pending", has_text=Path(path).name).wait_for()
+        self.press("Use this table")
+
+    def download(self, name, within=".sa-app"):
+        with self.page.expect_download() as started:
+            self.press(name, within)
+        return Path(started.value.path()).read_bytes()
