@@ -75,15 +75,17 @@ def maximise(
     ceiling: float = np.inf,
     most_steps: int = 300,
     enough: Callable[[R, Floats], bool] | None = None,
+    first_damping: float = 1e-2,
     progress: Progress = silent,
 ) -> Ascent[R]:
     """Maximise the dual from multipliers whose residuals are finite.
 
     `ceiling` is the largest cost within the bounds: a dual value above it proves that nothing is feasible.
     `enough(response, multipliers)` ends the ascent early, for a caller that needs only a rough answer.
+    A start that is known to be near the end does better with a smaller `first_damping`.
     """
     multipliers, response, steps = start, problem.respond(start), 0
-    damping = np.full(len(start), 1e-2)
+    damping = np.full(len(start), first_damping)
     while not (converged := _is_optimal(response, multipliers, tolerance)) and steps < most_steps:
         if _value(response, multipliers) > ceiling * (1 + tolerance):
             break
