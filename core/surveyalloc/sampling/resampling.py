@@ -138,7 +138,7 @@ def _stages(
 
     sampled = pi_psu[member] < _CERTAIN
     stratum = np.where(sampled, codes("domain", "stratum")[member], -1)
-    psu_group, pooled = _pooled(stratum, codes("domain")[member], np.bincount(psu, weight))
+    psu_group, pooled = _pooled(stratum, codes("domain")[member], np.bincount(psu, weight).astype(float))
     alone = sampled & (psu_group < 0)
     # Resampling PSUs shows this share of the variance within them; resampling units shows the rest.
     shown = np.where(psu_group < 0, 0.0, 1 - pi_psu[member] if finite_population else 1.0)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from surveyalloc.errors import InputError
 from surveyalloc.labels import as_label
 from surveyalloc.result import beside
-from surveyalloc.table import Floats, Ints, Table
+from surveyalloc.table import Floats, Ints, Table, joined_labels
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,6 +36,12 @@ class Sample:
 
     def __repr__(self) -> str:
         return f"<Sample of {len(self.units):,} units, seed {self.seed}>"
+
+
+def labelled(index: pd.Index, positions: Ints) -> np.ndarray:
+    """One label for each of these entries of an index."""
+    used, place = np.unique(positions, return_inverse=True)
+    return np.array(joined_labels(index[used]), dtype=object)[place]
 
 
 def listed(users: pd.DataFrame, rows: Ints, ours: Mapping[str, ArrayLike]) -> pd.DataFrame:

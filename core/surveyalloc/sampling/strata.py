@@ -9,13 +9,15 @@ import numpy as np
 from surveyalloc import limits
 from surveyalloc.errors import InputError
 from surveyalloc.result import Result
-from surveyalloc.sampling.sample import Sample, listed, marked
+from surveyalloc.sampling.sample import Sample, labelled, listed, marked
 from surveyalloc.sampling.schemes import Listing, simple_random, starts_of
 from surveyalloc.sampling.seeds import DRAW, stream
-from surveyalloc.table import Floats, Ints, Partition, joined_labels
+from surveyalloc.table import Floats, Ints, Partition, Table
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+    from surveyalloc.numerics.summaries import Summaries
 
 VALUES_USED = {
     "frame": "The frame's own values were used",
@@ -27,11 +29,11 @@ NUMBERED = (
 )
 
 
-def countable(sizes: Floats, takes: Ints) -> tuple[Ints, list[str]]:
-    """Population sizes as whole numbers, and a notice if they were not."""
-    if takes.sum() > limits.ROWS:
+def countable(sizes: Floats, takes: Ints, total: float) -> tuple[Ints, list[str]]:
+    """Population sizes as whole numbers, and a notice if they were not. `total` is the sample's size."""
+    if total > limits.ROWS:
         raise InputError(
-            f"The sample has {takes.sum():,} units, and the limit for drawing is {limits.ROWS:,}.",
+            f"The sample has {total:,.0f} units, and the limit for drawing is {limits.ROWS:,}.",
             "Lower the sample size.",
         )
     whole = np.maximum(np.round(sizes).astype(np.int64), takes)
@@ -42,18 +44,17 @@ def countable(sizes: Floats, takes: Ints) -> tuple[Ints, list[str]]:
 
 def sizes_and_takes(result: Result) -> tuple[Ints, Ints, list[str]]:
     takes = result.allocation["n"].to_numpy(dtype=np.int64)
-    sizes, notices = countable(result.allocation["N"].to_numpy(dtype=float), takes)
+    sizes, notices = countable(result.allocation["N"].to_numpy(dtype=float), takes, takes.sum())
     return sizes, takes, notices
 
 
 def draw_strata(result: Result, seed: int, stratum_of_unit: Ints | None) -> Sample:
     """A sample from the strata of `result.allocation`: rows of a unit frame, or else units' numbers."""
     (sizes, takes, notices), rng = sizes_and_takes(result), stream(seed, DRAW)
-    labels = np.array(joined_labels(result.allocation.index), dtype=object)
 
     def described(stratum: Ints) -> dict[str, np.ndarray]:
-        size, take = sizes[stratum], takes[stratum]
-        return {"stratum": labels[stratum], "stratum_size": size, "pi": take / size, "weight": size / take}
+        size, take, label = sizes[stratum], takes[stratum], labelled(result.allocation.index, stratum)
+        return {"stratum": label, "stratum_size": size, "pi": take / size, "weight": size / take}
 
     if stratum_of_unit is None:
         rows = np.repeat(np.arange(len(sizes)), takes)
@@ -102,6 +103,16 @@ class ModelValues:
         sampled = np.add.reduceat(rng.standard_normal((variables, takes.sum())), starts_of(takes), axis=1)
         others = np.sqrt(sizes - takes) * rng.standard_normal(sampled.shape)
         return (sampled / takes - (sampled + others) / sizes).T * self.sd[strata]
+
+
+def summarised_values(
+    groups: "Summaries", table: Table, sizes: Ints, source: str
+) -> FrameValues | ModelValues:
+    """The values of a design for one variable, by stratum or PSU."""
+    if source == "model":
+        return ModelValues(sizes, groups.sd[:, None])
+    values = table.numbers(groups.variable, "variable")
+    return FrameValues.of(groups.groups.codes, (groups.total / groups.size)[:, None], values[None])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,45 @@
+"""Simulated nonresponse, and linear calibration to the populations of planned domains."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from surveyalloc.table import Floats, Ints, Partition
+
+_RIDGE = 1e-11
+"""Overlapping domains make the equations singular. Any of their solutions gives the same weights."""
+
+
+class Calibration:
+    """`response` is each unit's propensity to respond."""
+
+    def __init__(self, planned: Sequence[Partition], response: Floats) -> None:
+        first = np.cumsum([0, *map(len, planned)])
+        self._member = np.column_stack([p.codes + start for p, start in zip(planned, first, strict=False)])
+        self._sizes = np.concatenate([partition.sums() for partition in planned])
+        self._response = response
+
+    def respondents(self, rows: Ints, weights: Floats, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        """The sampled units that respond, and their calibrated weights.
+
+        A domain without any respondent is followed up until its least reluctant unit gives in.
+        """
+        reluctance = rng.random(len(rows)) / self._response[rows]
+        responds = reluctance < 1
+        for domain in self._member[rows].T:
+            silent = np.flatnonzero(np.bincount(domain, responds)[domain] == 0)
+            silent = silent[np.argsort(reluctance[silent])]
+            responds[silent[np.unique(domain[silent], return_index=True)[1]]] = True
+        rows = rows[responds]
+        return rows, self.calibrated(rows, weights[responds] / self._response[rows])
+
+    def calibrated(self, rows: Ints, weights: Floats) -> Floats:
+        """The nearest weights, in the chi-squared distance, that add up to each domain's population."""
+        member, count = self._member[rows], len(self._sizes)
+        estimated = np.bincount(member.ravel(), np.repeat(weights, member.shape[1]), count)
+        if member.shape[1] == 1:
+            return weights * self._sizes[member[:, 0]] / estimated[member[:, 0]]
+        pairs = (member[:, :, None] * count + member[:, None, :]).ravel()
+        gram = np.bincount(pairs, np.repeat(weights, member.shape[1] ** 2), count**2).reshape(count, count)
+        gram[np.diag_indices(count)] += _RIDGE * np.maximum(estimated, 1)
+        return weights * (1 + np.linalg.solve(gram, self._sizes - estimated)[member].sum(axis=1))
