@@ -182,7 +182,9 @@ class Page:
     def _remedies(self, error: SurveyError, owner: Element | None) -> list[tuple[str, Callable[[], object]]]:
         remedies = [remedy] if owner and (remedy := owner.remedy(error)) else []
         if error.field != "decimal" or self.model.state.dataset.content:
-            remedies += [(label, partial(self._choose, error.field, v)) for label, v in error.choices.items()]
+            remedies += [
+                (label, partial(self._choose, str(error.field), v)) for label, v in error.choices.items()
+            ]
         return remedies
 
     def _choose(self, field: str, value: object) -> None:

@@ -31,7 +31,7 @@ def landing(open_page: Callable[[str], object], report: Report) -> w.Box:
         tag("h1", "What do you want from your sample?"),
         tag(
             "p",
-            "Each page opens on a worked example. Move a control to see the effect, then load your own table.",
+            "Each page opens on a worked example. Move a control, then load your own table.",
         ),
     )
     lessons = joined(

@@ -17,7 +17,7 @@ def _shared(kind: type[w.Widget]) -> w.Widget:
 
 
 def make(kind: type[w.DOMWidget], css: str = "", **traits: Any) -> Any:
-    """A widget that shares its layout and style with its kind, which cuts what the browser loads by two thirds."""
+    """A widget that shares its layout and style with its kind, so the browser has far less to load."""
     style = getattr(kind.class_traits().get("style"), "klass", None)
     if style is not None:
         traits["style"] = _shared(style)

@@ -59,7 +59,7 @@ class Element:
 
 
 class Control(Element):
-    """A named input. By default it edits the design field `field`, and the glossary entry of that name explains it.
+    """A named input for the design field `field`, explained by the glossary entry of that name.
 
     `read` and `write` let it stand for something else: `write` gives the changes that a value makes.
     """
@@ -121,7 +121,7 @@ class Control(Element):
 
 
 class Group(Element):
-    """Controls that depend on the state, such as one for each variable. They are remade when `key` changes."""
+    """Controls that depend on the state, such as one for each variable; remade when `key` changes."""
 
     def __init__(
         self,

@@ -90,8 +90,6 @@ class Chart(Display):
 def figure(axes: Sequence[bq.Axis]) -> bq.Figure:
     return bq.Figure(
         axes=list(axes),
-        scale_x=axes[0].scale,
-        scale_y=axes[1].scale,
         padding_y=0,
         display_toolbar=False,
         layout=w.Layout(width="100%"),

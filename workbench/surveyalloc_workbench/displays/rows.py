@@ -25,7 +25,7 @@ from surveyalloc_workbench.text import shortened
 MOST_NAMED = 60
 MOST_DRAWN = 500
 LABEL_CHARACTERS = 26
-_GLYPHS = {"bar": "■", "dot": "●", "ring": "◇", "limit": "┃"}
+_GLYPHS = {"bar": "■", "dot": "●", "ring": "◆", "limit": "┃"}
 _MARKERS = (("circle", "●"), ("square", "■"), ("triangle-up", "▲"), ("triangle-down", "▼"), ("cross", "✚"))
 
 
@@ -92,7 +92,11 @@ class RowChart(Chart):
         update(self._row_axis, tick_values=np.array(list(names), dtype=float), tick_labels=names, label=label)
         guided = not label and spec.series[0].style != "bar"
         self._row_axis.grid_lines = "solid" if guided else "none"
-        self._figure.fig_margin = {"top": 4, "bottom": 44, "left": round(left), "right": 22}
+        # The foot of a tall chart is out of view on a laptop.
+        tall = height > 420
+        self._value_axis.side = "top" if tall else "bottom"
+        top, bottom = (44, 4) if tall else (4, 44)
+        self._figure.fig_margin = {"top": top, "bottom": bottom, "left": round(left), "right": 22}
         self._figure.layout.height = f"{max(height, 90) + 48:.0f}px"
 
     def _draw(self, position: int, series: Series, values: Floats, ink: str) -> bq.Mark:
@@ -103,7 +107,7 @@ class RowChart(Chart):
             fixed = {
                 "scales": {"x": row_scale, "y": value_scale},
                 "orientation": "horizontal",
-                "color_mode": "element",
+                "color_mode": "group",
                 "stroke_width": 0,
             }
             # bqplot takes a bar's width from its neighbours, so a lone bar gets an empty one.
@@ -120,14 +124,14 @@ class RowChart(Chart):
             return self.mark(bq.Lines, key, {**fixed, "stroke_width": 1.5}, x=x, y=y, colors=[ink])
         known = np.isfinite(values)
         if series.style == "ring":
-            fixed |= {"marker": "diamond", "fill": False, "stroke_width": 1.6}
+            fixed |= {"marker": "diamond", "stroke": "white", "stroke_width": 1}
         elif len(dots := [i for i, s in enumerate(self._spec.series) if s.style == "dot"]) > 1:
             # Equal values are common, so the dots of one row stand slightly apart.
             fixed["marker"] = _MARKERS[position % len(_MARKERS)][0]
             places = places + np.linspace(-0.22, 0.22, len(dots))[dots.index(position)]
-        size = 12 if crowded else 44
+        size = (12 if crowded else 44) * (1.7 if series.style == "ring" else 1)
         return self.mark(
-            bq.Scatter, key, fixed, x=values[known], y=places[known], colors=[ink], default_size=size
+            bq.Scatter, key, fixed, x=values[known], y=places[known], colors=[ink], default_size=round(size)
         )
 
     def _kind_colour(self, kind: str) -> str:

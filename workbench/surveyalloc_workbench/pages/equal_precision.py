@@ -114,7 +114,7 @@ def _headline(result: Result) -> list[Headline]:
     figures = [views.sample_headline(result, result.allocation["N"].sum())]
     if _has_psus(result):
         m = figure_of(result, "m")
-        detail = f"mean take {number(figure_of(result, 'total') / m)}; {summary['self_representing']:,} self-representing"
+        detail = f"with a mean take of {number(figure_of(result, 'total') / m)}"
         figures.append(Headline("PSUs", number(m), detail))
         figures += [views.cost_headline(result)] if dict(result.design)["psu_cost"] is not None else []
     figures.append(
@@ -122,8 +122,11 @@ def _headline(result: Result) -> list[Headline]:
             "Common CV", percent(level), "of a domain whose κ is 1" if weighted else "no domain has more"
         )
     )
-    if weighted or len(figures) < 3:
+    if weighted:
         figures.append(views.worst_headline(result))
+    elif len(figures) < 3:
+        worst = result.precision["cv_proportional"].max()
+        figures.append(Headline("If proportional", percent(worst), "in the worst domain"))
     if "gain" in summary:
         figures.append(
             Headline("Gain over current", percent(summary["gain"], 1), "by which the mean CV falls")
@@ -234,7 +237,11 @@ def level_by_m(result: Any, progress: Progress) -> Curves | None:
 
 def _tabs() -> list[Tab]:
     by_domain = views.grid_of("precision", "By domain", hidden=["partition", "variable", "price", "target"])
-    by_stratum = [Live(_strata_chart), Live(_strata_psu_chart), views.grid_of("allocation", "By stratum")]
+    by_stratum: list[Live | Study] = [
+        Live(_strata_chart),
+        Live(_strata_psu_chart),
+        views.grid_of("allocation", "By stratum"),
+    ]
     return [
         Tab("Result", [Live(precision_chart), Live(sample_chart), by_domain]),
         Tab("Strata", [*by_stratum, Live(_psu_chart), Study(_psu_sheet, wide=True)]),
@@ -278,8 +285,8 @@ PAGE = PageSpec(
     inputs=[
         TableInput(
             "Strata, PSUs or units",
-            "Either a row for each stratum (or, for two stages, each PSU) with its domain, population, mean or "
-            "total, and standard deviation; or a row for each unit, with its domain, stratum, PSU and value.",
+            "Either a row for each stratum (or, for two stages, each PSU) with its domain, population, mean "
+            "or total, and standard deviation; or a row for each unit, with its groups and its value.",
             _template,
             _use,
         )

@@ -118,7 +118,8 @@ def heat_map(result: MultiwayResult, progress: Progress, pair: int = 0) -> Heat 
     cells = studies.cell_sample(result, *pairs[pair])
     cells = cells.T if len(cells) < cells.shape[1] else cells
     small = int((cells < 1).sum().sum())
-    caption = f"Of {counted(int(cells.notna().sum().sum()), 'cell')} with units, {small:,} expect less than one in the sample."
+    filled = counted(int(cells.notna().sum().sum()), "cell")
+    caption = f"Of {filled} with units, {small:,} expect less than one in the sample."
     return Heat(
         f"Expected sample by {cells.index.name} and {cells.columns.name}", cells, "Expected sample", caption
     )
@@ -229,8 +230,8 @@ PAGE = PageSpec(
     inputs=[
         TableInput(
             "Frame",
-            "A row for each unit of the population, with the columns that form the domains, and values of the "
-            "variables from a register or an earlier year. With a pilot survey, the values may be missing.",
+            "A row for each unit of the population, with the columns that form the domains, and values "
+            "of the variables from a register or an earlier year. A pilot survey can stand in for those.",
             _template,
             _use,
         ),

@@ -42,9 +42,9 @@ class PilotEstimator(Element):
         self.widget.add_class("sa-wide")
         self.widget.children = (
             paragraph(
-                "If you have a pilot or an earlier survey, it can tell how much areas differ. Load a table with "
-                "a row for each respondent: the area, the variable, and any covariates that the synthetic "
-                "estimate will use."
+                "If you have a pilot or an earlier survey, it can tell how much areas differ. Load a "
+                "table with a row for each respondent: the area, the variable, and any covariates that the "
+                "synthetic estimate will use."
             ),
             self.loader.widget,
             self._pickers,

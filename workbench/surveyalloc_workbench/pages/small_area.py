@@ -115,8 +115,8 @@ def _rules_listing(result: SmallAreaResult, progress: Progress) -> Listing:
         "All rules, with your settings and bounds",
         ["Rule", "Exponent", "Efficiency", "Mean RRMSE", "Worst RRMSE", "National CV"],
         rows,
-        "Efficiency is the criterion that q and G define, relative to equal allocation: lower is better, and 0.9 "
-        "means a tenth less weighted error. Figures are before rounding.",
+        "Efficiency is the criterion that q and G define, relative to equal allocation: lower is better, "
+        "and 0.9 means a tenth less weighted error. Figures are before rounding.",
         marked=list(rules.index).index(result.design.rule),
     )
 
@@ -220,8 +220,8 @@ PAGE = PageSpec(
     inputs=[
         TableInput(
             "Areas",
-            "A row for each area, with its name and population. Columns for the mean, the standard deviation, "
-            "ρ, the cost per unit and bounds are optional.",
+            "A row for each area, with its name and population. Columns for the mean, the standard "
+            "deviation, ρ, the cost per unit and bounds are optional.",
             _template,
             _use,
         )

@@ -133,8 +133,8 @@ def _use(state: State, dataset: Dataset) -> State:
 
 TARGETS_INPUT = TableInput(
     "CV targets",
-    "A row for each target, with the columns partition, domain, variable and cv; an empty cell stands for all. "
-    "The error files of R2BEAT and SamplingStrata open as they are. These replace the targets on the page.",
+    "A row for each target, with the columns partition, domain, variable and cv; an empty cell stands for "
+    "all. The error files of R2BEAT and SamplingStrata open as they are. It replaces the present targets.",
     _template,
     _use,
 )

@@ -45,6 +45,10 @@ def _tables(work: Fieldwork) -> dict[str, Any]:
     return Report(work.result, work.sample, work.simulation).tables
 
 
+def _csv(name: str, work: Fieldwork) -> bytes:
+    return csv_bytes(_tables(work)[name])
+
+
 def _r2beat(name: str, work: Fieldwork) -> bytes:
     from surveyalloc.files.r2beat import r2beat_tables
 
@@ -78,7 +82,7 @@ class DownloadPanel(Panel):
             self.message.widget,
             self._group(
                 "Reports",
-                "The summary, settings, tables, charts and notices, with the sample and the simulation if you made them.",
+                "Summary, settings, tables, charts and notices, with any sample and simulation that you made.",
                 self._button("Excel report", "report.xlsx", _excel, "sa-primary"),
                 self._button("HTML report", "report.html", _html),
             ),
@@ -113,10 +117,7 @@ class DownloadPanel(Panel):
         if (names := list(_tables(work))) != self._names:
             self._names, old = names, self._csv.children
             self._csv.children = [
-                self._button(
-                    _TABLES.get(n, n.capitalize()), f"{n}.csv", lambda work, n=n: csv_bytes(_tables(work)[n])
-                )  # type: ignore[misc]
-                for n in names
+                self._button(_TABLES.get(n, n.capitalize()), f"{n}.csv", partial(_csv, n)) for n in names
             ]
             discard(old)
 

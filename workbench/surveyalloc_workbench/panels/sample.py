@@ -75,15 +75,13 @@ class SamplePanel(Panel):
         self._seed = make(w.Text, "sa-text-box")
         self._replicates = make(w.Text, "sa-text-box", value="1000")
         self._values = make(w.Dropdown, "sa-choice", options=_VALUES)
-        on_value(
-            self._seed, lambda text: text.isdecimal() and self.session.set_trait("seed", int(text)), report
-        )
+        on_value(self._seed, self._keep_seed, report)
         self._save = button("Download the sample", self._download, report)
         self._drawn, self._simulated = markup("sa-prose"), markup("sa-prose")
         self._cards = {name: Card(wide=True) for name in ("units", "imbalance", "ratio", "precision")}
         explanation = (
-            "Draw selects the units that go to the field; the same seed gives the same sample. Simulate draws "
-            "many samples and estimates from each, to see whether the promised precision comes true."
+            "Draw selects the units that go to the field; the same seed gives the same sample. Simulate "
+            "draws many samples and estimates from each, to see whether the promised CVs come true."
         )
         self.widget.children = (
             markup("sa-prose", tag("p", explanation)),
@@ -148,10 +146,14 @@ class SamplePanel(Panel):
             self._simulated.value = _account(
                 f"In {simulation.replicates:,} samples, {verdict}.", simulation.notices
             )
-        self._cards["ratio"].show(simulation and ratio_chart(simulation))
+        self._cards["ratio"].show(ratio_chart(simulation) if simulation else None)
         self._cards["precision"].show(
-            simulation and sheet("Every estimate", flat(simulation.precision), method)
+            sheet("Every estimate", flat(simulation.precision), method) if simulation else None
         )
+
+    def _keep_seed(self, text: str) -> None:
+        if text.isdecimal():
+            self.session.seed = int(text)
 
     def _start(self, name: str, work: Callable[[Fieldwork, int, Progress], object]) -> None:
         self.message.show(None)

@@ -21,8 +21,8 @@ class ScenariosPanel(Panel):
         pin = button("Pin the current design", self._pin, self.message.show, "sa-primary")
         self.widget.children = (
             paragraph(
-                "Pin a design, then change anything. Pinned designs are drawn as diamonds in the charts of the "
-                "Result tab, and are saved with the project."
+                "Pin a design, then change anything. Pinned designs are drawn as diamonds in the charts "
+                "of the other tabs, and are saved with the project."
             ),
             box("sa-row sa-fields", labelled("Name of the new scenario", self._name), pin),
             self.message.widget,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from threading import Event
 from typing import Any
 
-from traitlets import HasTraits, Tuple
+import traitlets
 
 from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress
@@ -64,15 +64,14 @@ class _Job:
         self.reached = (share, step)
 
 
-class Runner(HasTraits):
+class Runner(traitlets.HasTraits):
     """One lane of work. With no event loop running, as in a script, work is done at once."""
 
-    progress = Tuple(default_value=None, allow_none=True)
+    progress: tuple[float, str] | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
     """The share done and the step under way while long work runs; otherwise None."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.progress = None
         self._waiting: _Job | None = None
         self._running: _Job | None = None
         self._task: asyncio.Task[None] | None = None

@@ -6,7 +6,10 @@ from surveyalloc.table import Table
 from surveyalloc_workbench.state import guessing
 from surveyalloc_workbench.state.guessing import Guesser
 
-PSU = r"(.*[ _])?(psu|cluster|ea|enumeration.area|municipality|commune|village|block|school|segment)([ _](id|code|no))?"
+PSU = (
+    r"(.*[ _])?(psu|cluster|ea|enumeration.area|municipality|commune|village|block|school|segment)"
+    r"([ _](id|code|no))?"
+)
 _SD = rf"(.*[ _])?({guessing.SD})|({guessing.SD})[ _].*"
 _MEAN = rf"(.*[ _])?({guessing.MEAN})|({guessing.MEAN})[ _].*"
 _DOMAIN_TOTAL = r"(domain|region|province|state).total"

@@ -25,7 +25,7 @@ def columns(table: Table) -> dict[str, Any]:
 
 
 def variable_of(mean_column: str, table: Table) -> tuple[str, str | None]:
-    """The name of the variable whose means are in a column, and the column of its deviations if there is one."""
+    """The variable whose means are in a column, and the column of its deviations if there is one."""
     stem = _stem(mean_column, guessing.MEAN + "|m")
     variable = mean_column if stem is None else stem
     for name in table.frame.columns:
@@ -101,7 +101,8 @@ def optional_columns(guesser: Guesser) -> dict[str, str]:
 
 def affordable_groups(groups: Sequence[Column], rows: int) -> list[Column]:
     """As many of the first grouping columns as leave a few units in each cell of their crossing."""
-    chosen, cells = [], 1
+    chosen: list[Column] = []
+    cells = 1
     for column in groups:
         if len(chosen) < 3 and cells * column.distinct * UNITS_PER_CELL <= rows:
             chosen.append(column)

@@ -33,7 +33,7 @@ def target_grid(state: State) -> pd.DataFrame:
             design = TargetedDesign(cv=state["cv"], targets=state["targets"])
             cvs = resolve_targets(design, partitions, state["variables"])[0].reshape(len(rows), -1)
         except SurveyError:
-            cvs = np.nan
+            cvs = np.full((len(rows), len(state["variables"])), np.nan)
         return pd.DataFrame(cvs, index=rows, columns=list(state["variables"]), dtype=float)
 
     return state.remember("targets", compute) if state["variables"] else pd.DataFrame()
