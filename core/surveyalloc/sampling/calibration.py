@@ -41,5 +41,5 @@ class Calibration:
             return weights * self._sizes[member[:, 0]] / estimated[member[:, 0]]
         pairs = (member[:, :, None] * count + member[:, None, :]).ravel()
         gram = np.bincount(pairs, np.repeat(weights, member.shape[1] ** 2), count**2).reshape(count, count)
-        gram[np.diag_indices(count)] += _RIDGE * np.maximum(estimated, 1)
+        gram = gram + np.diag(_RIDGE * np.maximum(estimated, 1))
         return weights * (1 + np.linalg.solve(gram, self._sizes - estimated)[member].sum(axis=1))

@@ -78,11 +78,14 @@ class HartleyRao:
         missing = np.round(expected).astype(np.int64) * _ONE
         np.subtract.at(missing, stratum, self._parts)
         # What rounding lost goes to the units that lie furthest from both 0 and 1.
-        for unit in np.argsort(np.abs(pi - 0.5), kind="stable"):
-            if lost := missing[stratum[unit]]:
-                change = min(max(lost, -self._parts[unit]), _ONE - self._parts[unit])
-                self._parts[unit] += change
-                missing[stratum[unit]] -= change
+        order = np.lexsort((np.abs(pi - 0.5), stratum))
+        place = np.searchsorted(self._listed, np.arange(self._strata))
+        while len(short := np.flatnonzero(missing)):
+            units = order[place[short]]
+            change = np.clip(missing[short], -self._parts[units], _ONE - self._parts[units])
+            self._parts[units] += change
+            missing[short] -= change
+            place += 1
 
     def draw(self, rng: np.random.Generator) -> Ints:
         """The positions of the selected units, ascending."""

@@ -1,3 +1,4 @@
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -125,3 +126,37 @@ def test_kernels_compile_where_no_cache_can_be_written():
     homeless = {}
     exec(compile("def double(x): return 2 * x", "/no/such/folder/kernel.py", "exec"), homeless)
     assert compiled(homeless["double"])(21) == 42
+
+
+def expectation(step):
+    """The mean of `step(chance)` over a uniform chance, for a step that has at most two outcomes."""
+    low, high = 0.0, 1 - 2**-53
+    first, second = step(low), step(high)
+    for _ in range(45):
+        middle = (low + high) / 2
+        low, high = (middle, high) if (step(middle) == first).all() else (low, middle)
+    return low * first + (1 - low) * second
+
+
+@pytest.mark.parametrize("counts", [(1, 4), (4, 5), (3, 4, 2), (3, 3, 2, 2)])
+def test_every_single_step_leaves_the_expectation_exactly_as_it_was(counts):
+    from surveyalloc.sampling.cube_kernels import cancel_cycles, fly_and_relax
+
+    rng, units, domains = np.random.default_rng(6), 60, sum(counts)
+    pi, chances = rng.integers(1, 10, units) / 10, rng.random(units + domains)
+    member = rng.integers(counts, size=(units, len(counts))) + np.cumsum(counts) - counts
+    relaxed = np.arange(sum(counts[:2]), domains)
+
+    def after(turns, last):
+        moved, chance = pi.copy(), np.append(chances[: turns - 1], last)
+        if len(relaxed):
+            fly_and_relax(moved[:turns], member[:turns], domains, relaxed[: max(turns - units, 0)], chance)
+        else:
+            cancel_cycles(moved[:turns], *member[:turns].T.copy(), domains, chance)
+        return moved
+
+    before = pi
+    for turns in range(1, units + len(relaxed) + 1):
+        assert expectation(partial(after, turns)) == pytest.approx(before, abs=1e-10)
+        before = after(turns, chances[turns - 1])
+    assert (np.minimum(before, 1 - before) > 1e-9).sum() < sum(counts[:2])

@@ -133,6 +133,7 @@ def test_memory_does_not_grow_with_the_replicates(result):
         finally:
             tracemalloc.stop()
 
+    peak(20_000)  # fills the interpreter's own pools of small objects
     # Keeping the 5,000 × 20 estimates would take 800 kB.
     assert peak(5000) < peak(100) + 50_000
 
@@ -195,9 +196,12 @@ import sys
 import surveyalloc.sampling, surveyalloc.sampling.cube
 assert not {'numba', 'scipy'} & set(sys.modules)
 import surveyalloc as sa, surveyalloc.sampling.adapters.multiway
-from surveyalloc.examples.cantons import example
-sa.draw(sa.solve(*example()))
+from surveyalloc.examples import business, cantons
+sa.draw(sa.solve(*cantons.example()))
+result = sa.solve(sa.Multiway(variables='Employees', cv=0.2), business.business_population(300))
 assert 'numba' not in sys.modules
+sa.draw(result)
+assert 'numba' in sys.modules
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -82,7 +82,10 @@ def test_empty_constant_census_and_zero_total_strata():
             "S1": [1, 0, 0, 3, 0, 2],
         }
     )
-    solved = sa.solve(sa.Stratified(cv=0.04), strata.assign(DOM1=list("bbcdef"), CENS=[0, 0, 0, 1, 0, 0]))
+    solved = sa.solve(
+        sa.Stratified(cv=0.04, targets=[{"domain": "e", "cv": None}]),
+        strata.assign(DOM1=list("bbcdef"), CENS=[0, 0, 0, 1, 0, 0]),
+    )
     sample, simulation = sa.draw(solved, seed=4), sa.simulate(solved, replicates=100, seed=4)
     assert len(sample.units) == solved.summary["total"]
     assert sample.units.unit[sample.units.STRATUM == "d"].tolist() == list(range(1, 10))

@@ -9,7 +9,7 @@ import pandas as pd
 from surveyalloc.errors import listing
 from surveyalloc.multiway import MultiwayResult
 from surveyalloc.progress import Progress
-from surveyalloc.sampling.adapters import Trial, Values, source_of
+from surveyalloc.sampling.adapters import Source, Trial, Values, source_of
 from surveyalloc.sampling.calibration import Calibration
 from surveyalloc.sampling.cube import Cube
 from surveyalloc.sampling.sample import Sample, labelled, listed, marked
@@ -104,7 +104,14 @@ def trial(result: MultiwayResult, values: Values) -> Trial:
         domains=domains,
         calibration=Calibration(result.planned, result.response) if estimator == "calibration" else None,
     )
-    used = VALUES_USED[source].format("working model")
+    totals, terms = (domains @ y).ravel(), (domains @ np.abs(y)).ravel()
+    return Trial(
+        experiment, np.where(np.abs(totals) > 1e-12 * terms, totals, 0), source, _notices(result, source)
+    )
+
+
+def _notices(result: MultiwayResult, source: Source) -> list[str]:
+    used, estimator = VALUES_USED[source].format("working model"), result.design.estimator
     notices = [f"{used}; totals were estimated by {_ESTIMATORS[estimator]}."]
     if source == "frame":
         notices.append(
@@ -113,8 +120,14 @@ def trial(result: MultiwayResult, values: Values) -> Trial:
         )
     if (result.response < 1).any():
         notices.append(
-            "The anticipated CV counts on the expected number of respondents. That number varies, which costs "
-            "precision in small planned domains. One without any was followed up until a unit responded."
+            "The anticipated CV counts on the expected number of respondents. That number varies, which "
+            "costs precision in small planned domains. One without any was followed up until one responded."
         )
-    totals, terms = (domains @ y).ravel(), (domains @ np.abs(y)).ravel()
-    return Trial(experiment, np.where(np.abs(totals) > 1e-12 * terms, totals, 0), source, notices)
+    nested = all(set(d.columns) <= set(p.columns) for d in result.domains for p in result.planned)
+    if estimator == "calibration" and not nested:
+        notices.append(
+            "Calibration does not fix how an estimation domain's sample divides among the planned domains "
+            "that cut across it. Where these differ in their means, that adds variance. Planning the "
+            'crossing ("cross") avoids it.'
+        )
+    return notices

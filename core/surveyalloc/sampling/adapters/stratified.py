@@ -30,7 +30,7 @@ def trial(result: StratifiedResult, values: Values) -> Trial:
     if strata.units is not None and source == "frame":
         columns = columns_of(result.table, strata.variables, "variables").T
         population = FrameValues.of(strata.units.partition.codes, strata.mean, columns)
-    expansion = np.sqrt(problem.deff) * sizes[:, None]
+    expansion = sizes[:, None].astype(float) * np.sqrt(problem.deff)
     experiment = StratifiedExperiment(
         population, takes, problem.response, expansion, membership(strata.partitions)
     )
