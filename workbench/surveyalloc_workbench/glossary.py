@@ -88,7 +88,7 @@ TOPICS: dict[str, dict[str, Term]] = {
             "CV targets in percent",
             "",
             "Click a cell and type its target. An empty cell has none.",
-            "A target for one domain takes precedence over one for its partition, and that over the common one.",
+            "A target for one domain overrules one for its partition, which overrules the common one.",
         ),
         "domains": Term(
             "Domains",

@@ -6,7 +6,7 @@ from typing import Any
 import bqplot as bq
 import numpy as np
 
-from surveyalloc_workbench.displays.chart import LABEL_CHARACTER_PIXELS, Chart, figure, update
+from surveyalloc_workbench.displays.chart import LABEL_CHARACTER_PIXELS, Chart, figure
 from surveyalloc_workbench.displays.specs import Heat
 from surveyalloc_workbench.text import number, shortened
 
@@ -24,9 +24,9 @@ class HeatMap(Chart):
             bq.Axis(
                 scale=bq.OrdinalScale(), grid_lines="none", tick_rotate=-45, tick_style={"text-anchor": "end"}
             ),
-            bq.Axis(scale=bq.OrdinalScale(reverse=True), grid_lines="none", side="left"),
+            bq.Axis(scale=bq.OrdinalScale(), grid_lines="none", side="left"),
         ]
-        self._shading = bq.ColorScale(colors=list(_SHADES), min=0.0)
+        self._shading = bq.ColorScale(colors=[_EMPTY, *_SHADES], min=0.0, max=len(_SHADES))
         self._figure = figure(self._axes)
 
     def show(self, spec: Heat) -> None:
@@ -52,13 +52,14 @@ class HeatMap(Chart):
         self._figure.layout.height = f"{below + max(16 * len(cells), 160)}px"
         values = cells.to_numpy(dtype=float)
         largest = float(np.nanmax(values))
-        update(self._shading, max=largest**0.5 or 1.0)
+        # bqplot paints NaN black, so an empty cell takes the place before the first shade.
+        shades = np.nan_to_num(1 + (len(_SHADES) - 1) * np.sqrt(values / (largest or 1)))
         scales = {"column": self._axes[0].scale, "row": self._axes[1].scale, "color": self._shading}
         # bqplot cannot change a heat map's shape in place, so each shape has its own mark.
         key = (f"{len(cells)} rows", cells.shape[1])
-        fixed = {"scales": scales, "null_color": _EMPTY, "stroke": "white"}
+        fixed = {"scales": scales, "stroke": "white"}
         fixed |= {"row": np.arange(len(cells)), "column": np.arange(cells.shape[1])}
-        self._figure.marks = [self.mark(bq.GridHeatMap, key, fixed, color=np.sqrt(values))]
+        self._figure.marks = [self.mark(bq.GridHeatMap, key, fixed, color=shades)]
         steps = [("■", shade, number(largest * (i / 3) ** 2)) for i, shade in enumerate(_SHADES)]
         self.frame(spec.title, self._figure, caption, [*steps, ("□", "#6b6b6b", "No units")])
 

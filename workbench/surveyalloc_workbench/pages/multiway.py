@@ -192,12 +192,12 @@ def _convergence(result: MultiwayResult) -> Curves:
 
 def _tabs() -> list[Tab]:
     charts = [Live(targeted.precision_chart), Live(targeted.domain_sample_chart)]
-    maps = [Study(partial(heat_map, pair=pair)) for pair in range(3)]
+    maps = [Study(partial(heat_map, pair=pair), wide=True) for pair in range(3)]
     return [
         Tab("Result", [*charts, views.grid_of("allocation", "Sample by planned domain")]),
         targeted.targets_tab(),
-        Tab("Cells", [maps[0], Live(probability_chart), *maps[1:]]),
-        Tab("Why this cost", [Study(_drivers, wide=True), Study(_planned_chart)]),
+        Tab("Cells", [*maps, Live(probability_chart), Study(_planned_chart)]),
+        Tab("Why this cost", [Study(_drivers, wide=True)]),
         Tab("Compare", [Study(options_listing, wide=True)]),
         Tab("Model", [Study(_sensitivity, wide=True), Live(_fit), Live(_convergence)]),
     ]

@@ -82,7 +82,7 @@ class DownloadPanel(Panel):
             self.message.widget,
             self._group(
                 "Reports",
-                "Summary, settings, tables, charts and notices, with any sample and simulation that you made.",
+                "Summary, settings, tables, charts and notices, with your sample and simulation, if any.",
                 self._button("Excel report", "report.xlsx", _excel, "sa-primary"),
                 self._button("HTML report", "report.html", _html),
             ),
