@@ -13,10 +13,12 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import nbformat
 import psutil
+import requests
 from playwright.sync_api import Error as PlaywrightError
 
 CHECKOUT = Path(__file__).resolve().parents[1]
@@ -60,6 +62,20 @@ def leave(context):
 
 def kernel_id(page):
     return json.loads(page.locator("#jupyter-config-data").text_content())["kernelId"]
+
+
+class Fetched(NamedTuple):
+    session: requests.Session
+    kernel: str
+    html: str
+
+
+def fetch_page(server):
+    """A visit without a browser."""
+    session = requests.Session()
+    session.trust_env = False
+    html = session.get(server.url, timeout=120).text
+    return Fetched(session, re.search(r'"kernelId": "([\w-]+)"', html)[1], html)
 
 
 def write_notebook(path, *cells):
@@ -173,14 +189,17 @@ class Server(Process):
 class JupyterServer(Process):
     """JupyterLab with the Voilà extension under a URL prefix, configured by binder/ as on Binder."""
 
-    def __init__(self, root=CHECKOUT, *, prefix="/user/visitor/", python=sys.executable, env=None):
-        self.prefix = prefix
+    prefix = "/user/visitor/"
+
+    def __init__(
+        self, root=CHECKOUT, *, launcher=(sys.executable,), config_folder=CHECKOUT / "binder", env=None
+    ):
         self.token = secrets.token_hex(16)
         command = [
-            *(python, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0"),
-            f"--config={CHECKOUT / 'binder' / 'jupyter_server_config.json'}",
+            *(*launcher, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0"),
+            f"--config={config_folder / 'jupyter_server_config.json'}",
             f"--ServerApp.root_dir={root}",
-            f"--ServerApp.base_url={prefix}",
+            f"--ServerApp.base_url={self.prefix}",
             # JupyterLab would otherwise ask other hosts for news, updates and extensions.
             "--LabApp.news_url=None",
             "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",

@@ -14,7 +14,7 @@ import requests
 import websocket
 from playwright.sync_api import expect
 
-from serving import Server, is_running, wait_until, write_notebook
+from serving import Server, fetch_page, is_running, kernel_id, wait_until, write_notebook
 from surveyalloc.errors import InputError
 from surveyalloc_workbench.server import serve, settings
 from surveyalloc_workbench.server.kernels import THREAD_SETTINGS, one_blas_thread
@@ -56,7 +56,7 @@ def office(notebook):
 
 def kernel_of(page):
     expect(page.locator(".probe")).to_be_visible()
-    return json.loads(page.locator("#jupyter-config-data").text_content())["kernelId"]
+    return kernel_id(page)
 
 
 def assert_answers(page):
@@ -64,14 +64,6 @@ def assert_answers(page):
     clicks = int(button.inner_text())
     button.click()
     expect(button).to_have_text(str(clicks + 1))
-
-
-def fetch_page(server):
-    """A visitor without a browser: their session, and the kernel that they were given."""
-    session = requests.Session()
-    session.trust_env = False
-    html = session.get(server.url).text
-    return session, re.search(r'"kernelId": "([\w-]+)"', html)[1]
 
 
 def connect(server, kernel, session):
@@ -156,8 +148,8 @@ def test_nothing_but_the_page_is_served(office, page):
 
 
 def test_a_visitor_reaches_only_their_own_kernel_and_cannot_run_code(office, tmp_path):
-    owner, kernel = fetch_page(office)
-    other, others_kernel = fetch_page(office)
+    owner, kernel, _ = fetch_page(office)
+    other, others_kernel, _ = fetch_page(office)
     other.headers["Authorization"] = f"token {office.token}"
     given = {kernel, others_kernel}
     unowned = wait_until(lambda: office.kernels().keys() - given, "a preheated kernel")
@@ -180,10 +172,10 @@ def test_a_visitor_reaches_only_their_own_kernel_and_cannot_run_code(office, tmp
 
 
 def test_an_abandoned_kernel_is_culled_but_an_open_page_is_not(tmp_path):
-    with Server(write_notebook(tmp_path / "a.ipynb", "1"), env={settings.IDLE_MINUTES: 0.08}) as server:
-        session, reading = fetch_page(server)
+    with Server(write_notebook(tmp_path / "a.ipynb", "1"), env={settings.IDLE_MINUTES: 0.04}) as server:
+        session, reading, _ = fetch_page(server)
         channel = connect(server, reading, session)
-        _, abandoned = fetch_page(server)
+        abandoned = fetch_page(server).kernel
         wait_until(lambda: abandoned not in server.kernels(), "the abandoned kernel to be culled")
         assert reading in server.kernels()  # Though it has been idle for longer.
         channel.close()
@@ -200,6 +192,16 @@ def test_a_visitor_who_leaves_before_the_page_is_ready_leaves_no_kernel(tmp_path
             session.get(server.url, stream=True).close()
         gate.touch()
         wait_until(lambda: kernel not in server.kernels(), "the kernel to go")
+
+
+def test_a_failing_cell_is_explained_to_the_publisher_but_not_to_the_visitor(tmp_path, page):
+    with Server(write_notebook(tmp_path / "a.ipynb", "open('payroll.csv')")) as server:
+        page.goto(server.url)
+        expect(page.get_by_text("The terminal that runs surveyalloc shows the cause")).to_be_visible()
+        expect(page.locator("#sa-splash")).to_have_count(0)
+        assert "payroll" not in page.content()
+        assert "No such file or directory: 'payroll.csv'" in server.log
+        print(server.log)
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM], ids=["ctrl-c", "terminate"])
@@ -265,6 +267,14 @@ def test_a_damaged_notebook_is_explained(tmp_path, content):
     (tmp_path / "a.ipynb").write_bytes(content)
     with pytest.raises(InputError, match="not a Jupyter notebook"):
         checked(tmp_path / "a.ipynb")
+
+
+def test_a_named_page_is_served_alone_but_the_landing_page_with_all_that_it_links_to():
+    alone = checked("small-area").notebooks
+    assert (alone.home, alone.others) == ("small_area.ipynb", set())
+    assert "small_area.ipynb" in checked("workbench").notebooks.others
+    with pytest.raises(InputError, match=r"neither a page.*small_area"):
+        checked("small_aera")
 
 
 def test_the_users_own_thread_setting_is_respected(monkeypatch):

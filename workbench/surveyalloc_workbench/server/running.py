@@ -24,6 +24,9 @@ def run(settings: Settings, *, open_browser: bool) -> None:
     os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(JUPYTER_DATA), os.getenv("JUPYTER_PATH")]))
     # Tornado remarks on refused requests and on Jupyter's ping settings; neither is the user's concern.
     logging.getLogger("tornado.general").setLevel(logging.ERROR)
+    # Voilà reports a failed cell or a dead kernel to this logger, which by default prints nothing.
+    logging.getLogger("traitlets").addHandler(logging.StreamHandler())
+    logging.getLogger("traitlets").setLevel(logging.ERROR)
     # Not asyncio.run: ZeroMQ cannot use its loop on Windows, and at the end it waits for every task,
     # though one that is rendering a page ignores being cancelled.
     loop = asyncio.SelectorEventLoop()
@@ -76,7 +79,7 @@ def _stop_on_signals() -> asyncio.Event:
 
 async def _stop_kernels(kernels: Any) -> None:
     # Pages that are still being prepared would report the death of their kernels as errors.
-    kernels.log.disabled = True
+    logging.disable()
     asyncio.get_running_loop().set_exception_handler(lambda loop, context: None)
     warnings.filterwarnings("ignore", "coroutine .* was never awaited")
     for pool in kernels._pools.values():

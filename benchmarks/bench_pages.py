@@ -1,0 +1,115 @@
+"""From a slider to redrawn charts in Chromium, against a bare slider with one chart; and a large upload."""
+
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+from driving import User
+from measuring import Figure
+from serving import VIEWPORT, Server, launch_chromium, leave, write_notebook
+from surveyalloc.examples.business import business_population
+
+MOVES = 16
+UPLOAD_MEGABYTES = 200
+BARE = """
+import bqplot as bq, ipywidgets as widgets, numpy as np
+
+x, y = bq.OrdinalScale(), bq.LinearScale()
+sizes = np.arange(1.0, 27)
+bars = bq.Bars(x=[f"area {i}" for i in range(26)], y=sizes, scales={"x": x, "y": y})
+chart = bq.Figure(marks=[bars], axes=[bq.Axis(scale=x), bq.Axis(scale=y, side="left")])
+slider = widgets.IntSlider(50)
+slider.observe(lambda change: setattr(bars, "y", sizes ** (change["new"] / 50)), "value")
+widgets.VBox([slider, chart]).add_class("sa-ready")
+"""
+PAGES = [
+    ("small areas", "small_area", "Priority of large areas", None),
+    ("CV targets", "stratified", "CV target", None),
+    ("equal precision, one stage", "equal_precision", "Sample size", None),
+    ("equal precision, two stages", "equal_precision", "Sample size", "Two stages"),
+    ("multi-way", "multiway", "CV target", None),
+]
+# From the key press until the marks of every chart have changed, and the frame with them has been painted.
+WATCH = """() => {
+  window.redrawn = new Promise((resolve) => {
+    let start;
+    document.addEventListener("keydown", (event) => (start = event.timeStamp), { capture: true, once: true });
+    const waiting = new Set(document.querySelectorAll(".bqplot"));
+    const observer = new MutationObserver((changes) => {
+      for (const { target } of changes) {
+        if (start && target.closest(".mark")) waiting.delete(target.closest(".bqplot"));
+      }
+      if (waiting.size) return;
+      observer.disconnect();
+      requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - start)));
+    });
+    for (const chart of waiting) observer.observe(chart, { attributes: true, subtree: true });
+  });
+}"""
+# Between moves, the page finishes its whole numbers and grids, as it does when a hand rests.
+REST_SECONDS = 1.5
+
+
+def milliseconds(page, handle, move):
+    page.bring_to_front()
+    handle.focus()
+    page.evaluate(WATCH)
+    page.keyboard.press("ArrowRight" if move % 8 < 4 else "ArrowLeft")
+    elapsed = page.evaluate("window.redrawn")
+    time.sleep(REST_SECONDS)
+    return elapsed
+
+
+def opened(browser, url):
+    page = browser.new_context(viewport=VIEWPORT).new_page()
+    page.set_default_timeout(300_000)
+    user = User(page).visit(url)
+    page.locator(".bqplot .mark").first.wait_for(state="attached")
+    return user
+
+
+def slider_figures(browser, server, bare_server):
+    bare = opened(browser, bare_server.url).page
+    for name, notebook, slider, button in PAGES:
+        user = opened(browser, server.url_of(f"{notebook}.ipynb"))
+        if button:
+            user.press(button)
+            user.figure("PSUs").wait_for()
+        time.sleep(3 * REST_SECONDS)
+        ours, theirs = [], []
+        # The two take turns, so that a busy spell of the machine slows them alike.
+        for move in range(MOVES):
+            ours.append(milliseconds(user.page, user.control(slider).locator(".noUi-handle"), move))
+            theirs.append(milliseconds(bare, bare.locator(".noUi-handle"), move))
+        leave(user.page.context)
+        work = f"slider to redrawn charts: {name}"
+        yield Figure(
+            work, statistics.median(ours), "ms", "a bare slider and chart", statistics.median(theirs)
+        )
+    leave(bare.context)
+
+
+def upload_figure(browser, server, folder):
+    header, rows = business_population().to_csv(index=False).encode().split(b"\n", 1)
+    file = folder / "frame.csv"
+    file.write_bytes(header + b"\n" + rows * (UPLOAD_MEGABYTES * 2**20 // len(rows) + 1))
+    user = opened(browser, server.url_of("multiway.ipynb"))
+    user.press("Use my data")
+    start = time.perf_counter()
+    user.upload(file)
+    user.page.locator(".sa-upload progress:visible").wait_for()
+    read = user.page.locator(".sa-pending h3", has_text="rows").first.inner_text()
+    elapsed = time.perf_counter() - start
+    leave(user.page.context)
+    return Figure(f"uploading and reading {UPLOAD_MEGABYTES} MB of CSV", elapsed, "s", note=read)
+
+
+def figures():
+    with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright, Server() as server:
+        browser, folder = launch_chromium(playwright), Path(name)
+        with Server(write_notebook(folder / "bare.ipynb", BARE)) as bare_server:
+            yield from slider_figures(browser, server, bare_server)
+        yield upload_figure(browser, server, folder)
