@@ -80,7 +80,7 @@ class _Column:
             lowered = pc.utf8_lower(self.values.filter(self.text))
             self.text[~self.present] = ~pc.is_in(lowered, pa.array(numbers.MISSING)).to_numpy()
         self.plain = bool((plain | stored)[self.present].all())
-        self.numeric = self.present.any() and not self.text.any() and not self._among(~stored, _CODE).any()
+        self.numeric = bool(self.present.any()) and not (self.text.any() or self._among(~stored, _CODE).any())
         self.marks = {"."} if (marked & self.point & ~self.ambiguous).any() else set()
         self.marks |= {","} if self.comma.any() else set()
 

@@ -36,10 +36,29 @@ _KNOWN: dict[str, tuple[str, Kind]] = {
     "level": ("Common level of CV/√κ", "percent"),
     "M": ("PSUs in the population", "count"),
     "m": ("PSUs in the sample", "count"),
+    "kappa": ("Priority κ", "decimal"),
+    "self_representing": ("Self-representing PSUs", "count"),
+    "cv_proportional": ("CV if proportional", "percent"),
+    "level_proportional": ("Largest CV/√κ if proportional", "percent"),
+    "n_current": ("Current sample", "amount"),
+    "m_current": ("Current PSUs", "amount"),
+    "total_current": ("Current total sample", "amount"),
+    "cost_current": ("Current cost", "amount"),
+    "cv_current": ("Current CV", "percent"),
+    "level_current": ("Current largest CV/√κ", "percent"),
+    "gain": ("Fall in the mean CV from the current allocation", "percent"),
+    # Multi-way designs
+    "planned_domains": ("Planned domains", "count"),
+    "certainty_units": ("Units taken with certainty", "count"),
+    "certainty_mean_size": ("Mean size of the certainty units", "amount"),
+    "certainty_least_size": ("Least size of the certainty units", "amount"),
+    "steps": ("Steps of the solver", "count"),
     # Samples and simulations
     "selected": ("Selected", "count"),
     "stratum_size": ("Population of the stratum", "count"),
     "unit": ("Unit number", "text"),
+    "pi_psu": ("Inclusion probability of the PSU", "probability"),
+    "pi_within": ("Inclusion probability within the PSU", "probability"),
     "weight": ("Weight", "amount"),
     "planned": ("Planned sample", "count"),
     "drawn": ("Units drawn", "count"),
@@ -63,7 +82,7 @@ _BY_METHOD = {
         "cv_simulated_error": "Standard error of the simulated RRMSE",
     },
 }
-_BY_TABLE = {"psus": {"n": "Take if selected"}}
+_BY_TABLE = {"psus": {"n": "Take if selected", "self_representing": "Self-representing"}}
 
 
 def is_known(key: str) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -33,7 +34,7 @@ class Layout:
 
 def find_layout(grid: Grid, header_row: int | None, called: str) -> Layout:
     """`header_row` counts from 1, as the file does; 0 means that there is no header."""
-    counts = np.zeros(len(grid), dtype=np.int32)
+    counts = np.zeros(len(grid), dtype=np.int64)
     for cells in grid.columns:
         counts += pc.not_equal(cells.texts, "").to_numpy()
     filled = np.flatnonzero(counts)
@@ -164,7 +165,7 @@ def _find_header(grid: Grid, positions: Ints) -> tuple[int | None, int]:
 def _under_groups(groups: list[str], names: list[str]) -> list[str] | None:
     """Names such as "Turnover mean", where a row of groups tells apart columns that share a name."""
     twins = {name for name, uses in Counter(filter(None, names)).items() if uses > 1}
-    spread = accumulate(groups, lambda last, group: group or last)
+    spread: Iterator[str] = accumulate(groups, lambda last, group: group or last)
     joined = [
         f"{group} {name}" if name in twins else name or own
         for name, own, group in zip(names, groups, spread, strict=True)

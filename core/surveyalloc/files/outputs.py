@@ -68,7 +68,7 @@ def write_outputs(
         with ExitStack() as drafts:
             # Drafts take their places in reverse: first the workbook, which Excel may have locked, and
             # last the summary.
-            for name in sorted(reversed(writers), key=lambda name: name == WORKBOOK):
+            for name in sorted(writers, key=lambda name: name != WORKBOOK)[::-1]:
                 writers[name](draft := drafts.enter_context(replacing(folder / name)))
                 draft.flush()
         for name in stale:

@@ -194,7 +194,7 @@ def _open_design(
         )
     method, data_name = settings.pop("method"), settings.pop("data", None)
     seed, options = _checked_seed(settings.pop("seed", None)), _read_options(settings.pop("read", {}))
-    side_notices = []
+    side_notices: list[str] = []
 
     def table(field: str, name: object) -> pd.DataFrame:
         if field in tables:

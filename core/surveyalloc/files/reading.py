@@ -66,7 +66,7 @@ def read_table(
             frame, notices = typed_files.statistical_frame(contents, kind, encoding, called, catalog)
         read_as, marks = f"{kind} file" + (" with value labels" if "codes" in frame.attrs else ""), set()
         frame = _tidied(frame, called, notices, totals)
-    refuse_shape(*frame.shape, called)
+    refuse_shape(len(frame), len(frame.columns), called)
     if marks:
         read_as += f", with a decimal {' or '.join(sorted(MARK_NAMES[mark] for mark in marks))}"
     frame.attrs = {"percent_columns": [], "doubts": {}, **frame.attrs}

@@ -59,8 +59,8 @@ def overview_chart(ranking: Ranking) -> str:
             _line(left, y, _WIDTH - 20, y, "#e2e2e2"),
             _text(left - 6, y + 4, _tick_text(ranking, tick), "end"),
         ]
-    for rank in ranks:
-        x, row = left + 5 + rank * step, order[rank]
+    for rank in ranks.tolist():
+        x, row = left + 5 + rank * step, int(order[rank])
         if ranking.targets is not None and ranking.targets[row] <= ticks[-1]:
             y = bottom - ranking.targets[row] * scale
             parts.append(_line(x - 2, y, x + 2, y, ORANGE, 2))

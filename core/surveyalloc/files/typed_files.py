@@ -79,7 +79,8 @@ def statistical_frame(
         frame, about = read(io.BytesIO(contents), **options)
         labels = about.variable_value_labels
         if catalog is not None:
-            formats = pyreadstat.read_sas7bcat(io.BytesIO(catalog), **options)[1].value_labels
+            _, formats_about = pyreadstat.read_sas7bcat(io.BytesIO(catalog), encoding=encoding)
+            formats = formats_about.value_labels
             labels = {name: formats[key] for name, key in about.variable_to_label.items() if key in formats}
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError) as error:
         if not isinstance(error, UnicodeError) and "encoding" not in str(error):

@@ -94,9 +94,9 @@ class _Writer:
         """Each type has its own call, so that text never becomes a formula or a link."""
         if isinstance(value, bool | np.bool_):
             sheet.write_string(row, column, "yes" if value else "no", style)
-        elif isinstance(value, int | float | np.number) and abs(value) < (
-            1e15 if isinstance(value, int) else math.inf
-        ):
+        elif isinstance(value, int) and abs(value) >= 10**15:
+            sheet.write_string(row, column, str(value), style)  # Excel keeps only 15 digits of a number.
+        elif isinstance(value, int | float | np.number) and math.isfinite(value):
             sheet.write_number(row, column, value, style)
         elif isinstance(value, str) and value.startswith("<r>") and value.endswith("</r>"):
             # The library would take this for its own markup of rich text.

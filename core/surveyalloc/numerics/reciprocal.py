@@ -47,7 +47,8 @@ def minimise_cost(
     """
     problem = _Problem(cost, weights, linear, limits, lower, upper)
     multipliers = rebalanced(problem, problem.alone(), 6) if start is None else start * problem.scale
-    ascent = maximise(problem, multipliers, tolerance=tolerance, ceiling=cost @ upper, progress=progress)
+    ceiling = float(cost @ upper)
+    ascent = maximise(problem, multipliers, tolerance=tolerance, ceiling=ceiling, progress=progress)
     x, residuals = ascent.response.x, ascent.response.residuals
     if (broken := residuals > ROUNDING).any():
         inside = upper if inside is None else inside

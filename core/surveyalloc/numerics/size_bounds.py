@@ -36,7 +36,7 @@ def in_proportion(shares: Floats, budget: float, cost: Floats, lower: Floats, up
         settled = allowed > wanted if cost[free] @ (allowed - wanted) > 0 else allowed < wanted
         if not settled.any():
             break
-        budget -= cost[free[settled]] @ allowed[settled]
+        budget -= float(cost[free[settled]] @ allowed[settled])
         free = free[~settled]
     return n
 
