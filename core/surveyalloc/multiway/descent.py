@@ -6,8 +6,9 @@ design that it leads to is better.
 
 import numpy as np
 
+from surveyalloc.multiway.constraints import Limits
 from surveyalloc.multiway.program import Program
-from surveyalloc.multiway.step import Aim, Choice, Limits, Step
+from surveyalloc.multiway.step import Aim, Choice, Step
 from surveyalloc.multiway.variance import Tangent
 from surveyalloc.numerics.anderson import Anderson
 from surveyalloc.progress import Progress
@@ -16,7 +17,6 @@ from surveyalloc.table import Floats
 MOST_STEPS = 500
 TOLERANCE = 1e-5
 """The descent has converged when three steps gain less than this share."""
-LOG = []
 
 
 class Descent:
@@ -42,7 +42,7 @@ class Descent:
         self.trace: list[tuple[float, float]] = []
         self.merits: list[float] = []
         self._tangent, self._guessed, self._accuracy, self._steps = tangent, False, 0.03, 0
-        self._anderson = Anderson(8)
+        self._anderson = Anderson(len(self.pi), 8)
         self._last: Step | None = None
         self._progress = progress
 
@@ -55,16 +55,6 @@ class Descent:
         found = step.solve(self.multipliers, self._accuracy, self._report, ceiling)
         merit = self._merit(step, found.response)
         self._steps += 1
-        LOG.append(
-            (
-                self._steps,
-                self._guessed,
-                found.steps,
-                found.converged,
-                merit + groups.taken_cost,
-                self._accuracy,
-            )
-        )
         if self._guessed and not (found.converged and merit <= self.merits[-1]):
             self._anderson.forget()
             self._tangent, self._guessed = self.program.variances.tangent(self.pi), False
@@ -80,7 +70,7 @@ class Descent:
         self.converged = moved < 1e-12 or (stalled and moved < TOLERANCE)
         self._accuracy = min(max(0.1 * moved**0.5, 1e-7), self._accuracy)
         if not self.converged:
-            ahead = self._anderson.next(np.log(self.pi), change, weights)
+            ahead = self._anderson.next(np.log(self.pi), change * np.sqrt(weights))
             self._guessed = ahead is not None
             pi = self.pi if ahead is None else np.clip(np.exp(ahead), self.limits.low, self.limits.high)
             self._tangent = self.program.variances.tangent(pi)
@@ -94,13 +84,12 @@ class Descent:
 
     def polish(self) -> None:
         found = (self._last or self.step(self._tangent)).solve(self.multipliers, 1e-9, self._report)
-        LOG.append(("end", 0, found.steps, found.converged))
         self.pi, self.multipliers = found.response.x, found.multipliers
 
     def step(self, tangent: Tangent, allowance: Floats | float = 0) -> Step:
         program, level = self.program, self.level
         needed = len(self.limits) or self.aim is not Aim.CHEAPEST
-        inertia = max(0.1 * 0.3**self._steps, 1e-3) if needed else 0.0
+        inertia = max(0.5 ** (self._steps + 1), 0.1) if needed else 0.0
         room = 1 + (allowance - program.census) / level
         return Step(self.limits, tangent, program.scale / level, room, self.aim, inertia, self.worth)
 

@@ -74,9 +74,10 @@ def out_of_reach(problem: Problem, design: Multiway, error: OutOfReachError) -> 
     nonresponse = " at these response rates" if (population.response < 1).any() else ""
     target = float(problem.targets[worst])
     reachable = rounded_up(target * factor)
+    best = "the best design found" + " in whole numbers" * error.whole
     cause = (
         f"The target of {100 * target:.6g}% for {population.describe(worst)} is out of reach: with {limit}"
-        f"{nonresponse}, the best design found{' in whole numbers' * error.whole} gives {100 * reachable:.6g}%."
+        f"{nonresponse}, {best} gives {100 * reachable:.6g}%."
     )
     remedy = f"Raise the target to {100 * reachable:.6g}%{', or raise the maximum' * bool(capped)}."
     if not design.targets:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surveyalloc.multiway.layout import Layout, indicators
+from surveyalloc.multiway.layout import Layout, indicators, totals
 from surveyalloc.table import Flags, Floats, Ints
 
 
@@ -73,11 +73,11 @@ class Groups:
     def by_cell(self, values: Floats) -> Floats:
         return values if len(self) == len(self.planned) else np.add.reduceat(values, self.starts, axis=-1)
 
-    def by_group(self, values: Floats) -> Floats:
+    def by_group(self, values: Any) -> Any:
         return values if len(self) == len(self.planned) else np.repeat(values, self.lengths, axis=-1)
 
     def by_planned(self, by_cell: Floats) -> Floats:
-        return np.bincount(self.planned.ravel(), np.repeat(by_cell, self.planned.shape[1]), len(self.taken))
+        return totals(self.planned.ravel(), np.repeat(by_cell, self.planned.shape[1]), len(self.taken))
 
     def sizes(self, pi: Floats) -> Floats:
         """Each planned domain's expected sample, without its forced units."""

@@ -159,6 +159,10 @@ def members(partition: Partition) -> Ints:
     return member
 
 
+def totals(codes: Ints, values: Floats, count: int) -> Floats:
+    return np.bincount(codes, values, count).astype(float, copy=False)
+
+
 def holding(parts: Sequence[Partition], cells: Partition) -> Ints:
     member, first = members(cells), np.cumsum([0, *map(len, parts)])
     return np.column_stack([part.codes[member] + first[p] for p, part in enumerate(parts)])

@@ -10,7 +10,15 @@ from surveyalloc import limits
 from surveyalloc.errors import InputError
 from surveyalloc.labels import LabelFinder
 from surveyalloc.multiway.design import Multiway, WorkingModel
-from surveyalloc.multiway.layout import additive_fit, crossing, holding, indicators, members, partitions
+from surveyalloc.multiway.layout import (
+    additive_fit,
+    crossing,
+    holding,
+    indicators,
+    members,
+    partitions,
+    totals,
+)
 from surveyalloc.multiway.regression import power_of_variance, weighted_fit
 from surveyalloc.table import Flags, Floats, Ints, Partition, Table
 
@@ -119,7 +127,7 @@ def _by_cell(design: Multiway, table: Table, source: Table, notices: list[str]) 
         known = ~np.isnan(observed) & ~strangers
         _require_values(name, known, 2)
         cell, y = codes[known], observed[known]
-        counts, sums = np.bincount(cell, minlength=len(cells)).astype(float), np.bincount(cell, y, len(cells))
+        counts, sums = np.bincount(cell, minlength=len(cells)).astype(float), totals(cell, y, len(cells))
         if design.model.kind == "additive":
             mean = additive_fit(effects, counts, sums)
             used = min(np.count_nonzero(counts @ effects) - len(groups) + 1, np.count_nonzero(counts))
@@ -133,7 +141,7 @@ def _by_cell(design: Multiway, table: Table, source: Table, notices: list[str]) 
                     f"{empty.sum():,} of {len(cells):,} cells have no value of '{name}', "
                     "and take the prediction of the additive model."
                 )
-        squares = np.bincount(cell, (y - mean[cell]) ** 2, len(cells))
+        squares = totals(cell, (y - mean[cell]) ** 2, len(cells))
         variance = _variances(name, squares, freedom, counts > 1, mean, "cells", notices)
         return _Prediction(mean[cells.codes], variance[cells.codes], np.where(known, mean[codes], np.nan))
 
@@ -180,7 +188,7 @@ def _linear(design: Multiway, table: Table, source: Table, notices: list[str]) -
             return _Prediction(line.predict(covariates), line.variance(log_x), fitted, tau)
         codes, distinct = pd.factorize(np.concatenate([x, own_x[known]]))
         counts = np.bincount(codes[len(x) :], minlength=len(distinct)).astype(float)
-        squares = np.bincount(codes[len(x) :], (observed - fitted)[known] ** 2, len(distinct))
+        squares = totals(codes[len(x) :], (observed - fitted)[known] ** 2, len(distinct))
         variance = _variances(name, squares, counts, counts > 1, distinct, f"values of '{column}'", notices)
         return _Prediction(line.predict(covariates), variance[codes[: len(x)]], fitted)
 

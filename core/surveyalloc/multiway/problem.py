@@ -140,7 +140,7 @@ def _check_totals(problem: Problem, design: Multiway) -> None:
     rows = np.flatnonzero((population.totals == 0) & targeted)
     if not len(rows):
         return
-    named = listing(map(population.describe, rows), 3, quote=False)
+    named = listing(map(population.describe, rows.tolist()), 3, quote=False)
     cause = f"The predicted total of {named} is 0, so it has no CV."
     if len(rows) == targeted.sum():
         raise InputError(cause, "Choose another variable.", field="variables")

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from surveyalloc.multiway.constraints import Limits
 from surveyalloc.multiway.precision import cvs
 from surveyalloc.multiway.problem import Problem
-from surveyalloc.multiway.step import Limits
 from surveyalloc.multiway.variance import Tangent, Variances
 from surveyalloc.table import Floats
 

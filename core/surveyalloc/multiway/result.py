@@ -195,7 +195,7 @@ def _remarks(program: Program, real: Optimum, summary: dict[str, Any]) -> list[s
             f"{len(real.trace):,} steps. The design is valid, but may cost more than it needs to."
         )
     if len(rows := np.flatnonzero(population.totals == 0)):
-        named = listing(map(population.describe, rows), 3, quote=False)
+        named = listing(map(population.describe, rows.tolist()), 3, quote=False)
         notices.append(f"The predicted total of {named} is 0, so it has no CV.")
     if idle := int(program.groups.count @ (real.pi <= program.floor * 2)):
         notices.append(
@@ -211,7 +211,8 @@ def _remarks(program: Program, real: Optimum, summary: dict[str, Any]) -> list[s
     factor = summary.get("target_factor", summary["target_factor_real"])
     if factor > 1 + 1e-9:
         notices.append(
-            f"The budget does not meet the targets: CVs are up to {rounded_up(factor, 4):g} times their target."
+            "The budget does not meet the targets: "
+            f"CVs are up to {rounded_up(factor, 4):g} times their target."
         )
     if summary["cost_real"] < problem.budget * (1 - 1e-5):
         why = (

@@ -23,7 +23,7 @@ def agreed(program: Program, pi: Floats, wanted: Floats, total: float) -> Floats
     parts = list(zip(*(np.split(values, ends) for values in (real, wanted, most)), strict=True))
     common = min(max(total, *(part[1].sum() for part in parts)), *(part[2].sum() for part in parts))
     if all(part[1].sum() <= common for part in parts):
-        sizes = np.concatenate([_apportioned(*part, common) for part in parts])
+        sizes = np.concatenate([_apportioned(part[0], part[1], part[2], common) for part in parts])
         if (fitted := raked(program.variances, pi, sizes)) is not None:
             return fitted
     cells = _programmed(program, groups.by_cell(groups.count * pi), wanted, total)

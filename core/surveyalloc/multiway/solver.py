@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from surveyalloc.multiway.constraints import Limits
 from surveyalloc.multiway.descent import Descent
 from surveyalloc.multiway.program import MARGIN, Optimum, Program
 from surveyalloc.multiway.published import NestedLoops
-from surveyalloc.multiway.step import Aim, Limits
+from surveyalloc.multiway.step import Aim
 from surveyalloc.multiway.variance import Tangent
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.table import Floats

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from surveyalloc.multiway.variance import CHUNK, Tangent, Variances
+from surveyalloc.multiway.constraints import Limits, Slopes
+from surveyalloc.multiway.variance import Tangent
 from surveyalloc.numerics.dual import Ascent, Response, maximise
 from surveyalloc.progress import Progress
 from surveyalloc.table import Floats, Ints
@@ -24,38 +24,6 @@ class Aim(Enum):
     """The least common factor on the targets."""
     NEAREST = auto()
     """Least cost plus the variances at their `worth`, plus a steep charge for exceeding a target."""
-
-
-@dataclass(frozen=True, eq=False)
-class Limits:
-    """Linear constraints. Sizes and the budget leave out the forced units."""
-
-    variances: Variances
-    low: Floats
-    high: Floats
-    """Bounds on each group's π."""
-    domains: Ints
-    """The planned domain of each constraint on a size."""
-    sizes: Floats
-    """Its maximum, or its minimum with a minus sign."""
-    exact: bool = False
-    budget: float | None = None
-
-    def __len__(self) -> int:
-        return len(self.domains) + (self.budget is not None)
-
-    @cached_property
-    def links(self) -> Any:
-        """Cells × constraints on sizes: the slope of each residual."""
-        links = sparse.csr_array(self.variances.groups.delta[:, self.domains] * (1 / self.sizes))
-        return links.toarray() if self.variances.dense else links
-
-    def residuals(self, pi: Floats) -> Floats:
-        groups = self.variances.groups
-        residuals = (
-            groups.sizes(pi)[self.domains] / self.sizes - np.sign(self.sizes) if len(self.sizes) else []
-        )
-        return np.append(residuals, [] if self.budget is None else groups.weight @ pi / self.budget - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +58,7 @@ class Step:
         self.inertia = inertia
         self.spent = float(self.groups.weight @ tangent.pi)
         self._anchor = inertia * self.groups.cost * tangent.pi**2 + 1e-300
-        self._tilt = 1 - 2 * tangent.pi
+        self._slopes = Slopes(limits, tangent, scale)
         self._thrift = 1e-6 if aim is Aim.CLOSEST else 1.0
         self._reward = np.zeros(len(scale) + len(limits))
         if worth is not None:
@@ -119,6 +87,7 @@ class Step:
             ceiling=ceiling,
             most_steps=most_steps,
             enough=enough,
+            first_damping=min(max(accuracy, 1e-6), 1e-2),
             progress=progress,
         )
         reached = found.converged or enough(found.response, found.multipliers)
@@ -136,18 +105,18 @@ class Step:
         push = price * groups.cost
         if len(limits.domains):
             push += groups.by_group(limits.links @ on_limits[: len(limits.domains)])
-        if tangent.own is not None:
+        if tangent.own is not None and groups.mean is not None:
             push += np.einsum("vg,vg->g", groups.by_group(2 * (own * tangent.own).sum(axis=1).T), groups.mean)
         if tangent.leverage is not None:
             push += 2 * np.einsum("vg,vg->g", by_variable, tangent.leverage)
         if tangent.square is not None:
-            push += groups.by_group(tangent.square @ weights) * self._tilt
+            push += groups.by_group(tangent.square @ weights) * self._slopes.tilt
         pi = np.sqrt(pull / np.maximum(push, pull))
         pi = np.minimum(np.maximum(pi, limits.low, out=pi), limits.high, out=pi)
 
         excess = self.scale * self.variances.bound(tangent, pi) - self.room
         worst = 1 + float(excess.max())
-        objective = self._thrift * float(groups.weight @ pi) - self._reward[:count] @ excess
+        objective = self._thrift * float(groups.weight @ pi) - float(self._reward[:count] @ excess)
         if self.aim is Aim.CLOSEST:
             factor = on_targets.sum() / self.spent
             excess, objective = excess + 1 - factor, objective + self.spent * factor**2 / 2
@@ -160,20 +129,19 @@ class Step:
         return Choice(pi, objective + moved, residuals, pull, objective + multipliers @ residuals, worst)
 
     def curvature(self, response: Choice, rows: Ints) -> tuple[Any, Floats]:
-        groups, limits, pi, count = self.groups, self.limits, response.x, len(self.scale)
-        # As if no π were at a bound; one that nothing pulls on would be infinitely pliant.
-        pliancy = groups.count * pi**3 / (2 * np.maximum(response.pull, 1e-6 * groups.cost * pi**2))
-        steep = groups.moment / pi**2
-        diagonal = [
-            self.scale**2 * self.variances.by_estimate(groups.by_cell(steep**2 * pliancy).T[:, None]),
-            groups.by_planned(groups.by_cell(pliancy))[limits.domains] / limits.sizes**2,
-            [] if limits.budget is None else [pliancy @ groups.cost**2 / limits.budget**2],
+        groups, limits, pi = self.groups, self.limits, response.x
+        # A group that nothing pulls on would be infinitely pliant.
+        squared = pi * pi
+        pliancy = groups.count * pi / (2 * np.maximum(response.pull / squared, 1e-6 * groups.cost))
+        steep, free = groups.moment / squared, (pi > limits.low) & (pi < limits.high)
+        hessian, held = self._slopes.products(steep, pliancy * free, rows), pliancy * ~free
+        if_freed: list[Any] = [
+            self.scale**2 * self.variances.by_estimate(groups.by_cell(steep**2 * held).T[:, None]),
+            groups.by_planned(groups.by_cell(held))[limits.domains] / limits.sizes**2,
+            [] if limits.budget is None else [held @ groups.cost**2 / limits.budget**2],
         ]
-        scale = np.concatenate(diagonal)[rows]
-        hessian = self._products(
-            self._slopes(steep), pliancy * ((pi > limits.low) & (pi < limits.high)), rows
-        )
-        targets = (rows < count).astype(float)
+        scale = hessian.diagonal() + np.concatenate(if_freed)[rows]
+        targets = (rows < len(self.scale)).astype(float)
         if self.aim is Aim.CHEAPEST:
             return hessian, scale
         if self.aim is Aim.NEAREST:
@@ -183,52 +151,3 @@ class Step:
             ), scale + give
         column = targets[:, None] if self.variances.dense else sparse.csr_array(targets[:, None])
         return hessian + column @ column.T / self.spent, scale + targets / self.spent
-
-    def _slopes(self, steep: Floats) -> Floats:
-        """Terms × groups. Within a cell, the slope of every residual is a combination of these terms."""
-        tangent, groups = self.tangent, self.groups
-        terms = [-steep if tangent.leverage is None else 2 * tangent.leverage - steep]
-        if groups.mean is not None and tangent.own is not None:
-            terms.append(groups.mean)
-        if self.limits.budget is not None:
-            terms.append(groups.cost)
-        return np.vstack([*terms, self._tilt, np.ones(len(groups))])
-
-    def _products(self, terms: Floats, pliancy: Floats, rows: Ints) -> Any:
-        """J D J', through each cell's moments of the terms where cells hold many groups."""
-        groups, width = self.groups, len(terms)
-        terms *= np.sqrt(pliancy)
-        if len(groups) <= 3 * width * len(groups.planned):
-            cells, left, right = groups.cell, terms.T, None
-        else:
-            blocks = np.split(terms, groups.starts[1:], axis=1)
-            cells = np.repeat(np.arange(len(blocks)), width)
-            left, right = np.tile(np.eye(width), (len(blocks), 1)), np.concatenate([b @ b.T for b in blocks])
-        step = max(CHUNK // (len(self.scale) + len(self.limits)), 1) if self.variances.dense else len(cells)
-        product: Any = None
-        for part in (slice(first, first + step) for first in range(0, len(cells), step)):
-            one = self._jacobian(cells[part], left[part], rows)
-            other = one if right is None else self._jacobian(cells[part], right[part], rows)
-            product = one.T @ other if product is None else product + one.T @ other
-        return product
-
-    def _jacobian(self, cells: Ints, terms: Floats, rows: Ints) -> Any:
-        tangent, limits, variables = self.tangent, self.limits, len(self.groups.variance)
-        own = terms[:, None, :variables]
-        if tangent.own is not None:
-            own = own + 2 * tangent.own[cells] * terms[:, None, variables : 2 * variables]
-        parts = [self.variances.matrix(own * self.scale[self.groups.estimates[cells]], cells)]
-        if tangent.square is not None:
-            parts[0] += self._scaled_square[cells] * terms[:, -2:-1]
-        if rows[-1] >= len(self.scale):
-            parts.append(limits.links[cells] * terms[:, -1:])
-            if limits.budget is not None:
-                parts.append(terms[:, -3:-2] / limits.budget)
-        if self.variances.dense:
-            return np.hstack(parts)[:, rows]
-        return sparse.hstack([sparse.csr_array(part) for part in parts], format="csr")[:, rows]
-
-    @cached_property
-    def _scaled_square(self) -> Any:
-        scaled = self.tangent.square * self.scale
-        return scaled if self.variances.dense else sparse.csr_array(scaled)

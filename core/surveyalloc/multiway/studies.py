@@ -132,7 +132,7 @@ def sensitivity(
         try:
             if (on_variance, on_mean) != (1, 1):
                 pi = _solved(result, replace(result.problem, population=changed), result.design, part)
-            again = pi.sum(), population.cost @ pi
+            again = float(pi.sum()), float(population.cost @ pi)
         except SurveyError:
             again = np.nan, np.nan
         ratios = cv / targets[targeted]

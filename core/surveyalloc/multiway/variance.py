@@ -8,6 +8,7 @@ Holding β, and replacing the concave −π²a² by its tangent at π₀, gives 
 touches the variance at π₀. The full variance adds σ²h(1−π₀) to ỹa, and δ'A⁺MA⁺δ to a².
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from surveyalloc.multiway.groups import Groups
-from surveyalloc.multiway.layout import indicators
+from surveyalloc.multiway.layout import indicators, totals
 from surveyalloc.table import Floats
 
 CHUNK = 2_000_000
@@ -50,8 +51,8 @@ class Variances:
         )
         self.delta = groups.delta.toarray() if self.overlapping else groups.delta
         self._transposed = self.delta.T if self.overlapping else groups.delta.T.tocsr()
-        self._columns = groups.estimates.reshape(len(groups.planned), -1)
-        self._cells = np.arange(len(groups.planned))[:, None]
+        self._columns = groups.estimates.reshape(len(groups.planned), math.prod(groups.estimates.shape[1:]))
+        self._rows = np.repeat(np.arange(len(groups.planned)), self._columns.shape[1])
         noise = groups.variance * ~groups.alone if simplify else groups.variance
         self._noise = noise if full and noise.any() else None
 
@@ -94,25 +95,27 @@ class Variances:
         return self._transposed @ terms
 
     def by_estimate(self, values: Floats) -> Floats:
-        """Totals of values that broadcast to the layout of `Groups.estimates`."""
-        entries = np.broadcast_to(values, self.groups.estimates.shape).ravel()
-        return np.bincount(self._columns.ravel(), entries, self.count)
+        """Totals of values laid out like `Groups.estimates`, or with one entry for all partitions."""
+        return totals(self._columns.ravel(), self._spread(values).ravel(), self.count)
 
     def matrix(self, values: Floats, cells: Any = slice(None)) -> Any:
         """Such values as a matrix of cells × estimates."""
         columns = self._columns[cells]
-        entries = np.broadcast_to(values, (len(columns), *self.groups.estimates.shape[1:]))
+        entries = self._spread(values)
         if not self.dense:
             return indicators(columns, self.count, entries)
         matrix = np.zeros((len(columns), self.count))
-        np.put_along_axis(matrix, columns, entries.reshape(columns.shape), axis=1)
+        matrix[np.arange(len(columns))[:, None], columns] = entries.reshape(columns.shape)
         return matrix
 
     def crossed(self, weights: Floats) -> Floats:
         """Σ δδ' times a weight for each cell."""
         planned, width = self.groups.planned, len(self.groups.taken)
         pairs = (planned[:, :, None] * width + planned[:, None, :]).ravel()
-        return np.bincount(pairs, np.repeat(weights, planned.shape[1] ** 2), width**2).reshape(width, width)
+        return totals(pairs, np.repeat(weights, planned.shape[1] ** 2), width**2).reshape(width, width)
+
+    def _spread(self, values: Floats) -> Floats:
+        return np.repeat(values, self.groups.estimates.shape[1] // values.shape[1], axis=1)
 
     def _own_terms(self, tangent: Tangent, pi: Floats) -> Floats:
         groups = self.groups
@@ -126,8 +129,7 @@ class Variances:
         return by_cell - 2 * tangent.own * groups.by_cell(groups.mean * rest).T[:, None]
 
     def _own(self, a: Any) -> Floats:
-        rows = np.broadcast_to(self._cells, self._columns.shape).ravel()
-        return np.asarray(a[rows, self._columns.ravel()]).reshape(self.groups.estimates.shape)
+        return np.asarray(a[self._rows, self._columns.ravel()]).reshape(self.groups.estimates.shape)
 
     def _inverse_root(self, weights: Floats) -> Floats:
         """R such that R'R acts as the inverse of A; its diagonal, if the planned domains are strata."""

@@ -6,20 +6,20 @@ import numpy as np
 from scipy import sparse
 
 from surveyalloc.errors import InfeasibleError
+from surveyalloc.multiway.constraints import Limits
 from surveyalloc.multiway.descent import Descent
 from surveyalloc.multiway.feasibility import too_small, without_targets
 from surveyalloc.multiway.program import MARGIN, Optimum, Program
 from surveyalloc.multiway.raking import raked, scaled
 from surveyalloc.multiway.sizes import agreed, size_range
 from surveyalloc.multiway.solver import OutOfReachError, cheapest
-from surveyalloc.multiway.step import Aim, Limits
+from surveyalloc.multiway.step import Aim
 from surveyalloc.progress import Progress, portion
 from surveyalloc.table import Floats
 
 _STEP = "Calibrating to whole sizes"
 _MOST_REPAIRS = 40
 _INSIDE = 2e-3  # the repair aims this far inside each squared target
-LOG = []
 
 
 def least_cost(program: Program, real: Optimum, progress: Progress) -> Floats:
@@ -38,7 +38,7 @@ def least_cost(program: Program, real: Optimum, progress: Progress) -> Floats:
 def most_precise(program: Program, real: Optimum, budget: float, progress: Progress) -> Floats:
     """Calibrate the optima of ever better guesses at the factor that the budget reaches in whole numbers."""
     groups, best, optimum = program.groups, None, real
-    low, high, tries = real.factor, np.inf, 8
+    low, high, factor, tries = real.factor, np.inf, real.factor, 8
     for done in range(tries):
         part = portion(progress, done / tries, (done + 1) / tries)
         try:
@@ -70,7 +70,7 @@ def most_precise(program: Program, real: Optimum, budget: float, progress: Progr
 def _topped_up(program: Program, pi: Floats, budget: float) -> Floats:
     """Spend what is left, where that makes nothing worse."""
     groups = program.groups
-    sizes, total = np.round(groups.sizes(pi)), round(groups.count @ pi)
+    sizes, total = np.round(groups.sizes(pi)), round(float(groups.count @ pi))
     spare = int((budget - groups.total_cost(pi)) / (groups.weight @ pi / total) + 1e-9)
     level = program.factor(pi) ** 2
     while spare > 0:
@@ -119,7 +119,7 @@ def _overlapping(program: Program, real: Optimum, progress: Progress) -> Floats:
     groups, (least, most) = program.groups, size_range(program)
     level, sizes = real.factor**2, groups.sizes(real.pi)
     wanted = np.clip(np.ceil(sizes - _spare(program, real) - 1e-6), least, most)
-    total = np.ceil(groups.count @ real.pi * (1.002 if real.multipliers.any() else 1) - 1e-6)
+    total = float(np.ceil(groups.count @ real.pi * (1.002 if real.multipliers.any() else 1) - 1e-6))
     closest: Floats | None = None
     for done in range(_MOST_REPAIRS):
         part = portion(progress, done / (done + 1), (done + 1) / (done + 2))
@@ -130,7 +130,6 @@ def _overlapping(program: Program, real: Optimum, progress: Progress) -> Floats:
         sizes = np.round(groups.sizes(pi))
         pi, worth = _fitted(program, pi, level, real.multipliers, part)
         ratios = program.ratios(program.variances.tangent(pi))
-        LOG.append((done, round(groups.count @ pi), ratios.max(), int((ratios > level).sum())))
         if ratios.max() <= level * (1 - MARGIN / 100):
             return pi
         if closest is None or ratios.max() < closest.max():
@@ -140,8 +139,7 @@ def _overlapping(program: Program, real: Optimum, progress: Progress) -> Floats:
             break
         chosen = worth >= min(worth.max(), max(worth.max() * 0.1, 2 * groups.cost.mean()))
         wanted = np.where(chosen, sizes + 1 + np.floor(sizes * 0.002 * 2**done * (done > 2)), wanted)
-        total = groups.count @ pi // 1 + 1 + np.floor(total * 0.001 * 1.5**done)
-        total = np.round(total)
+        total = round(float(groups.count @ pi)) + 1 + int(total * 0.001 * 1.5**done)
     if closest is None:
         raise InfeasibleError(
             "No whole sample sizes were found that agree across the partitions and keep within the bounds.",

@@ -1,35 +1,32 @@
 """Anderson's acceleration of a fixed-point iteration x ← g(x)."""
 
-from collections import deque
-
 import numpy as np
 
 from surveyalloc.table import Floats
 
-_LONGEST = 3.0
+_LONGEST = 3.0  # no entry is moved further than this beyond g(x)
 
 
 class Anderson:
-    def __init__(self, memory: int) -> None:
-        self._images: deque[Floats] = deque(maxlen=memory + 1)
-        self._changes: deque[Floats] = deque(maxlen=memory + 1)
+    def __init__(self, size: int, memory: int) -> None:
+        self._images, self._changes = np.empty((2, memory, size))
+        self._gram = np.empty((memory, memory))
+        self._seen = 0
 
     def forget(self) -> None:
-        self._images.clear()
-        self._changes.clear()
+        self._seen = 0
 
-    def next(self, image: Floats, change: Floats, weights: Floats) -> Floats | None:
-        """The next x from g(x) and g(x) − x; None until there are two steps to go by.
+    def next(self, image: Floats, change: Floats) -> Floats | None:
+        """The next x from g(x) and the weighted g(x) − x; None until there are two steps to go by.
 
-        It mixes the recent images so that the same mix of their changes has the least weighted square.
+        It mixes the recent images so that the same mix of their changes has the least sum of squares.
         """
-        self._images.append(image)
-        self._changes.append(change)
-        if len(self._images) < 2:
+        slot, kept = self._seen % len(self._gram), min(self._seen + 1, len(self._gram))
+        self._images[slot], self._changes[slot] = image, change
+        self._gram[slot, :kept] = self._gram[:kept, slot] = self._changes[:kept] @ change
+        self._seen += 1
+        if kept < 2:
             return None
-        differences = np.array(self._changes)[:-1] - change
-        weighted = differences * weights
-        gram = weighted @ differences.T
-        gram[np.diag_indices_from(gram)] = gram.diagonal() * (1 + 1e-8) + 1e-300
-        mix = np.linalg.solve(gram, -weighted @ change)
-        return image + np.clip(mix @ np.array(self._images)[:-1] - mix.sum() * image, -_LONGEST, _LONGEST)
+        gram = self._gram[:kept, :kept]
+        mix = np.linalg.solve(gram + np.diag(1e-9 * gram.diagonal() + 1e-100), np.ones(kept))
+        return image + np.clip(mix / mix.sum() @ self._images[:kept] - image, -_LONGEST, _LONGEST)
