@@ -1,0 +1,101 @@
+"""A small live picture: one or two of the pages' controls, a sentence that reads the result, and charts."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import ipywidgets as w
+import pandas as pd
+
+from surveyalloc.errors import InputError
+from surveyalloc.table import Table
+from surveyalloc_workbench.controls.base import Control, Group
+from surveyalloc_workbench.controls.choices import Choice, Option
+from surveyalloc_workbench.controls.numbers import Slider, as_typed
+from surveyalloc_workbench.displays.card import Card
+from surveyalloc_workbench.displays.specs import Spec
+from surveyalloc_workbench.glossary import Term
+from surveyalloc_workbench.parts import Message, box, markup, set_class
+from surveyalloc_workbench.state.jobs import guarded
+from surveyalloc_workbench.state.model import PageModel
+from surveyalloc_workbench.state.values import Dataset, State
+from surveyalloc_workbench.text import Html, html, tag
+
+
+class View(NamedTuple):
+    reading: str
+    """What the charts say at these settings."""
+    charts: Sequence[Spec]
+
+
+def reading(template: str, **figures: object) -> Html:
+    """A sentence with its figures in bold."""
+    return Html(html(template).format(**{name: tag("b", value) for name, value in figures.items()}))
+
+
+def slider(field: str, stops: Sequence[float], term: Term | None = None, *, percent: bool = False) -> Slider:
+    """Unlike on a page, its box stays within the slider's range, for which the lesson was written."""
+    whole = all(isinstance(stop, int) for stop in stops)
+
+    def write(state: State, value: float) -> Mapping[str, float]:
+        if not stops[0] <= value <= stops[-1] or (whole and value % 1):
+            low, high = (as_typed(end, percent=percent) + "%" * percent for end in (stops[0], stops[-1]))
+            kind = "whole number" if whole else "number"
+            raise InputError("This picture cannot show that value.", f"Type a {kind} from {low} to {high}.")
+        return {field: int(value) if whole else value}
+
+    return Slider(field, stops, term, write=write, percent=percent)
+
+
+def buttons(field: str, name: str, options: Mapping[str, Hashable]) -> Choice:
+    return Choice(field, [Option(*option) for option in options.items()], Term(name), buttons=True)
+
+
+class _Settings(PageModel):
+    """What the controls edit. A view may solve several designs, so these settings are not a design."""
+
+    def __init__(self, start: Mapping[str, Any], view: Callable[..., View], show: Callable[[View], None]):
+        super().__init__(State("lesson", start, Dataset("", Table(pd.DataFrame({"unused": [0]})))))
+        self._view, self._show = view, show
+
+    def refresh(self, *, at_once: bool = False) -> None:
+        def done(view: View) -> None:
+            self.error = None
+            self._show(view)
+
+        work = partial(self._view, **self.state.settings)
+        self.runner.submit(lambda _: work(), done, self.fail, at_once=at_once)
+
+
+class Picture(w.Box):
+    """`view` takes the value of each control by its field; `start` gives the values to open with."""
+
+    def __init__(self, scene: str, view: Callable[..., View], *controls: Control, **start: Any) -> None:
+        super().__init__(_dom_classes=("sa-app", "sa-lesson", "sa-picture"))
+        self.controls = controls
+        self.cards: list[Card] = []
+        self._settings = _Settings(start, view, self._show)
+        self._group, self._message = Group.of(*controls), Message()
+        self._reading, self._charts = markup("sa-reading"), box("sa-cards")
+        self.children = (
+            markup("sa-scene", tag("p", scene)),
+            box("sa-knobs", self._group.attach(self._settings), self._message.widget),
+            self._reading,
+            self._charts,
+        )
+        self._follow(self._settings, "state", lambda: self._group.show(self._settings.state))
+        self._follow(self._settings, "error", lambda: self._message.show(self._settings.error))
+        runner = self._settings.runner
+        self._follow(runner, "progress", lambda: set_class(self, "sa-stale", runner.progress is not None))
+        self._group.show(self._settings.state)
+        self._settings.refresh(at_once=True)
+
+    def _follow(self, source: w.Widget, name: str, show: Callable[[], None]) -> None:
+        source.observe(guarded(lambda _: show(), self._message.show), name)
+
+    def _show(self, view: View) -> None:
+        self.cards = self.cards or [Card() for _ in view.charts]
+        for card, chart in zip(self.cards, view.charts, strict=True):
+            card.show(chart)
+        self._charts.children = [card.widget for card in self.cards]
+        self._reading.value = tag("p", view.reading)
