@@ -83,9 +83,10 @@ def check_total(problem: Problem, whole: bool) -> None:
     if n is not None and n < (least if whole else problem.lower.sum() + starved):
         by_minimum = (problem.lower == problem.whole_lower).all()
         need = "the minimum sample" if by_minimum else "the minimum sample, and at least one unit,"
+        other_way = "lower the minimum" if problem.lower.max() > 1 else "merge strata"
         raise InfeasibleError(
             f"A sample of {n:,} is too small: {need} in every stratum takes {least:,}.",
-            f"Raise it to {least:,}, or {'lower the minimum' if problem.lower.max() > 1 else 'merge strata'}.",
+            f"Raise it to {least:,}, or {other_way}.",
             field="n",
             found=n,
             nearest=least,

@@ -115,7 +115,7 @@ def _remarks(problem: Problem, samples: dict[str, Any]) -> list[str]:
     size, current, notices = problem.strata.size, problem.current, []
     if "" in samples and (single := (samples[""] == 1) & (size >= 2)).any():
         notices.append(
-            f"Only one unit is drawn in {_named(problem, single)}, so the sample cannot show the variance there."
+            f"Only one unit is drawn in {_named(problem, single)}, so the sample shows no variance there."
         )
     if current is not None and (over := current > size).any():
         notices.append(

@@ -42,7 +42,7 @@ def labour_force_psus(psus: int = 12_000, psu_size: float = 90, seed: int = 2015
     That allocation has `current_psus` in the stratum, and the same `current_take` everywhere.
     """
     stratum, counts = _population(psus, psu_size, seed)
-    size = np.bincount(stratum, counts.sum(axis=1))
+    size = np.bincount(stratum, counts.sum(axis=1)).astype(float)
     current = _customary(size, min(SAMPLE_PSUS, psus), np.bincount(stratum).astype(float))
     return _labels(stratum).assign(
         psu=np.arange(1, psus + 1),

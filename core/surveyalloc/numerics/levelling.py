@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from surveyalloc.numerics.crossing import crossing
-from surveyalloc.numerics.ramps import Ramps, quotient
+from surveyalloc.numerics.ramps import Ramps, group_sums, quotient
 from surveyalloc.numerics.size_bounds import in_proportion
 from surveyalloc.table import Floats, Ints
 
@@ -38,7 +38,7 @@ class Levelling:
     offset: Floats
 
     def sums(self, values: Floats) -> Floats:
-        return np.bincount(self.domain, values, len(self.offset))
+        return group_sums(self.domain, values, len(self.offset))
 
     def levels(self, n: Floats) -> Floats:
         return self.sums(quotient(self.weight, n)) + self.offset

@@ -18,9 +18,10 @@ class Ramps:
         self, group: Ints, count: int, weight: Floats, cost: Floats, lower: Floats, upper: Floats
     ) -> None:
         at_lower = quotient(weight, lower)
-        spent, variance = (np.bincount(group, terms, count) for terms in (cost * lower, at_lower))
+        spent, variance = (group_sums(group, terms, count) for terms in (cost * lower, at_lower))
         moving = np.flatnonzero((weight > 0) & (lower < upper))
-        group, weight, cost, lower, upper = (a[moving] for a in (group, weight, cost, lower, upper))
+        group = group[moving]
+        weight, cost, lower, upper = (a[moving] for a in (weight, cost, lower, upper))
         pace = np.sqrt(weight / cost)
         root, nothing = pace * cost, np.zeros(count)
 
@@ -56,6 +57,10 @@ class Ramps:
     def span(self) -> tuple[Floats, Floats]:
         """The scales at which each group starts and stops moving; both 0 if it never does."""
         return self.knots[np.minimum(self.first + 1, self.last)], self.knots[self.last]
+
+
+def group_sums(group: Ints, values: Floats, count: int = 0) -> Floats:
+    return np.bincount(group, values, count).astype(float, copy=False)
 
 
 def quotient(numerator: Floats, denominator: Floats) -> Floats:

@@ -52,7 +52,7 @@ def check_totals(problem: Problem) -> None:
 
 
 def fitted(problem: Problem, terms: Terms, m: Floats) -> Floats:
-    """`m` itself if it can have the design's units; otherwise the nearest that can, on the way to an extreme."""
+    """`m` itself if it can have the design's units; else the nearest that can, on the way to an extreme."""
     n, (least, most) = problem.design.n, room(terms, m)
     if n is None or least * (1 - _SLACK) <= n <= most * (1 + _SLACK):
         return m
@@ -72,7 +72,7 @@ def fitted(problem: Problem, terms: Terms, m: Floats) -> Floats:
 
 
 def extreme(problem: Problem, full: bool) -> Floats:
-    """Whole m with the design's total that hold the most units, or the fewest. Each PSU goes where it adds most."""
+    """Whole m with the design's total that hold the most units, or the fewest, chosen PSU by PSU."""
     population = problem.population
     stratum = population.strata.codes[population.ranking]
     m = np.arange(len(stratum)) - population.starts[stratum] + 1

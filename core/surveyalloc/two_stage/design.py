@@ -17,7 +17,7 @@ class TwoStage(PrioritisedDesign):
     A stratum has M primary sampling units (PSUs), of which m are drawn, with equal probabilities (`srs`) or
     in proportion to a size measure (`pps`). A PSU has N units (`size`), total t (`total`), standard
     deviation S (`sd`, divisor N−1) and inclusion probability π; if it is drawn, n of its units are, its take.
-    A domain's variance is that between PSUs plus Σ N²S² (1/n − 1/N) / π. Minimise the largest CV²/κ subject to
+    A domain's variance is that between PSUs plus Σ N²S² (1/n − 1/N) / π. Minimise the largest CV²/κ under
 
         Σ m = `m`      Σ π n = `n`      `min_m` <= m <= M      `min_n` <= n <= `max_n`      n <= N      π <= 1
 
@@ -81,7 +81,7 @@ class TwoStage(PrioritisedDesign):
             )
         if (self.current_m is None) != (self.current_n is None):
             raise InputError(
-                "The current allocation needs both its PSUs per stratum, 'current_m', and its take, 'current_n'.",
+                "The current allocation needs its PSUs per stratum, 'current_m', and its take, 'current_n'.",
                 "Give both, or neither.",
                 field="current_m" if self.current_m is None else "current_n",
             )

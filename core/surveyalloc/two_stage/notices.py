@@ -37,8 +37,8 @@ def on_optimum(problem: Problem, real: Optimum, units: float) -> list[str]:
     varies = terms.by_stratum(terms.takes.weight) > 0
     if (alike := (terms.between <= 0) & sampled & varies).any():
         notices.append(
-            f"The PSUs of {population.named_strata(alike)} are so alike (A ≤ 0) that the paper's formula does "
-            "not apply: for the same interviews, fewer PSUs with larger takes are no less precise there."
+            f"The PSUs of {population.named_strata(alike)} are so alike (A ≤ 0) that the paper's formula "
+            "does not apply: for the same interviews, fewer PSUs with larger takes are no less precise there."
         )
     if not real.converged:
         notices.append(
@@ -71,8 +71,8 @@ def on_whole(problem: Problem, plan: Plan, units: float) -> list[str]:
     population, n, notices = problem.population, problem.design.n, []
     if certain := int((plan.pi == 1).sum()):
         notices.append(
-            f"{certain:,} of the {plan.m.sum():,.0f} PSUs {'are' if certain > 1 else 'is'} self-representing: "
-            "in every sample, with variance from the second stage only."
+            f"{certain:,} of the {plan.m.sum():,.0f} PSUs {'are' if certain > 1 else 'is'} "
+            "self-representing: in every sample, with variance from the second stage only."
         )
     if (single := np.isclose(population.strata.sums(plan.pi * (plan.pi < 1)), 1)).any():
         notices.append(
@@ -93,7 +93,7 @@ def on_current(problem: Problem, m: float) -> list[str]:
         )
     if abs((current := np.minimum(psus, population.count).sum()) - m) > TOLERANCE * m:
         notices.append(
-            f"The current allocation has {current:,.0f} PSUs and this one {m:,.0f}, so the gain reflects that "
-            "difference as well as the allocation."
+            f"The current allocation has {current:,.0f} PSUs and this one {m:,.0f}, so the gain reflects "
+            "that difference as well as the allocation."
         )
     return notices

@@ -8,7 +8,7 @@ import numpy as np
 from surveyalloc import limits
 from surveyalloc.errors import InputError, listing
 from surveyalloc.numerics.domain_report import Domains
-from surveyalloc.numerics.ramps import order_in_groups, running_sums
+from surveyalloc.numerics.ramps import group_sums, order_in_groups, running_sums
 from surveyalloc.numerics.summaries import Summaries, common, domain_totals, members, summarise
 from surveyalloc.table import Flags, Floats, Ints, Partition, Table, joined_labels
 from surveyalloc.two_stage.design import TwoStage
@@ -92,7 +92,7 @@ class Population:
 
     def over_cells(self, values: Floats) -> Floats:
         """Sums by stratum."""
-        return np.bincount(self.cell_stratum, values, len(self.strata))
+        return group_sums(self.cell_stratum, values, len(self.strata))
 
     def named_strata(self, chosen: Flags) -> str:
         return _named(self.strata, chosen)
@@ -137,7 +137,7 @@ def _read(design: TwoStage, table: Table) -> Population:
     of_psus = Partition(strata.columns, strata.codes[member], strata.index)
     of_strata = Partition(domains.columns, domains.codes[member[members(of_psus)]], domains.index)
     total, magnitude = (
-        np.bincount(domains.codes[cells.member], t) for t in (cells.total, np.abs(cells.total))
+        group_sums(domains.codes[cells.member], t) for t in (cells.total, np.abs(cells.total))
     )
     field = next((name for name in _TOTALS if getattr(design, name) is not None), "variable")
     total = domain_totals(total, magnitude, domains, field)

@@ -1,4 +1,4 @@
-"""The precision of any inclusion probabilities and takes, from the textbook formulas and apart from the solver."""
+"""The precision of any probabilities and takes, from the textbook formulas and apart from the solver."""
 
 import numpy as np
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from surveyalloc.numerics.crossing import crossing
 from surveyalloc.numerics.levelling import LOG_RANGE
-from surveyalloc.numerics.ramps import quotient
+from surveyalloc.numerics.ramps import group_sums, quotient
 from surveyalloc.table import Floats
 from surveyalloc.two_stage.terms import Terms
 
@@ -59,7 +59,7 @@ class Market:
         self.by_price = ramps.keys(ramps.knots**2 * (self.shape[ramps.group] + ramps.variance) - ramps.spent)
 
     def sums(self, values: Floats) -> Floats:
-        return np.bincount(self.domain, values)
+        return group_sums(self.domain, values)
 
 
 class Priced:
@@ -71,7 +71,8 @@ class Priced:
         prices[: market.strata] = price
         piece = ramps.piece(market.by_price, prices)
         dearness = prices + ramps.spent[piece]
-        pace = np.sqrt(quotient(np.maximum(market.shape + ramps.variance[piece], 0), dearness))
+        variance = market.shape + ramps.variance[piece]
+        pace = np.sqrt(quotient(variance * (variance > 1e-12 * np.abs(market.shape)), dearness))
         self.pace = np.where(dearness > 0, pace, _HUGE)
 
         # Between these scales something moves in each domain.

@@ -40,7 +40,7 @@ class TwoStageResult(Result):
 
     @cached_property
     def psus(self) -> pd.DataFrame:
-        """By cell: `N`, the PSU's `pi`, the take `n` if it is drawn, and whether it is `self_representing`."""
+        """By cell: `N`, the PSU's `pi`, the take `n` if it is drawn, and `self_representing`, 0 or 1."""
         population, columns = self.problem.population, dict[str, Any]()
         plans = {"_real": self.plan_real} | ({"": self.plan} if self.plan else {})
         for ending, plan in plans.items():

@@ -1,12 +1,12 @@
 """The terms of CV²/κ = Σ (A + Σ B/n) / m − c, for one set of self-representing PSUs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from surveyalloc.numerics.levelling import Levelling
-from surveyalloc.numerics.ramps import Ramps
+from surveyalloc.numerics.levelling import Levelled, Levelling
+from surveyalloc.numerics.ramps import Ramps, group_sums
 from surveyalloc.table import Flags, Floats, Ints
 from surveyalloc.two_stage.problem import Problem
 
@@ -44,11 +44,11 @@ class Terms:
         return self.problem.population.domains.partition.codes
 
     def by_domain(self, values: Floats) -> Floats:
-        return np.bincount(self.domain, values)
+        return group_sums(self.domain, values)
 
     def by_stratum(self, values: Floats) -> Floats:
         """Sums of values by take."""
-        return np.bincount(self.takes.stratum, values, len(self.certain))
+        return group_sums(self.takes.stratum, values, len(self.certain))
 
     def offset(self, m: Floats) -> Floats:
         """The part of each stratum's CV²/κ that does not depend on its takes."""
@@ -105,6 +105,16 @@ def terms_at(problem: Problem, m: Floats) -> Terms:
     return Terms(problem, count, between * problem.norm, constant * problem.norm, takes, take_of_cell)
 
 
+def best_takes(problem: Problem, takes: Levelling, m: float) -> Levelled:
+    """The continuous takes that go with m PSUs in all, for the design's units, budget or level."""
+    units = problem.units(m)
+    if units is None:
+        assert problem.level is not None
+        return takes.for_level(problem.level)
+    found = takes.for_budget(units)
+    return found if problem.design.n is None else replace(found, n=takes.topped_up(found.n, units))
+
+
 def _shared_in_strata(cells: Takes, strata: int) -> tuple[Takes, Ints]:
     own = np.flatnonzero(cells.certain)
     take, count = cells.stratum.copy(), strata + len(own)
@@ -113,5 +123,5 @@ def _shared_in_strata(cells: Takes, strata: int) -> tuple[Takes, Ints]:
     np.maximum.at(lower, take, cells.lower)
     np.minimum.at(upper, take, cells.upper)
     stratum = np.concatenate([np.arange(strata), cells.stratum[own]])
-    weight, certain = np.bincount(take, cells.weight, count), np.arange(count) >= strata
+    weight, certain = group_sums(take, cells.weight, count), np.arange(count) >= strata
     return Takes(stratum, certain, weight, np.ones(count), np.minimum(lower, upper), upper), take

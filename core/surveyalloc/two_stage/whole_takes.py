@@ -15,7 +15,7 @@ _REPAIRS, _REPAIRED_TAKES = 12, 60
 
 
 def whole_takes(problem: Problem, takes: Levelling, m: float, scale: Floats) -> tuple[Floats, Floats, float]:
-    """The takes, the domains' scales, and the share by which the design's units, budget or level is missed."""
+    """The takes, the domains' scales, and the share by which the units, budget or level is missed."""
     units = problem.units(m)
     if units is None:
         level = problem.level or 0
@@ -27,7 +27,7 @@ def whole_takes(problem: Problem, takes: Levelling, m: float, scale: Floats) -> 
     scale = near.for_budget(units).scale
     n = whole_for_budget(near, scale, units)
     if problem.design.n is None:
-        n = _repaired(takes, n, min(units, takes.cost @ takes.useful) * (1 - TOLERANCE), units)
+        n = _repaired(takes, n, min(units, float(takes.cost @ takes.useful)) * (1 - TOLERANCE), units)
         return n, scale, max(float(takes.cost @ n - units) / (problem.units(0) or 1) - 1e-12, 0)
     n = _repaired(takes, whole_topped_up(near, n, units), units * (1 - TOLERANCE), units * (1 + TOLERANCE))
     return n, scale, max(abs(float(takes.cost @ n) / units - 1) - TOLERANCE, 0)
