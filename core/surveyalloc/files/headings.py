@@ -11,6 +11,7 @@ _KNOWN: dict[str, tuple[str, Kind]] = {
     "domain": ("Domain", "text"),
     "variable": ("Variable", "text"),
     "stratum": ("Stratum", "text"),
+    "psu": ("PSU", "text"),
     "N": ("Population", "count"),
     "n": ("Sample", "count"),
     "bound": ("Bound", "text"),
