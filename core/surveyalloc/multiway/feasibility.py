@@ -1,6 +1,7 @@
 """Why there is no design, and the nearest setting that has one."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +11,11 @@ from scipy.optimize import linprog
 from surveyalloc.errors import InfeasibleError
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.problem import Problem, with_rules
-from surveyalloc.multiway.program import Program
-from surveyalloc.multiway.solver import OutOfReachError, cheapest
-from surveyalloc.numerics.size_bounds import quoted_cost, rounded_up
+from surveyalloc.multiway.solver import OutOfReachError
+from surveyalloc.numerics.size_bounds import rounded_up
+from surveyalloc.table import Floats
+
+_MOST_ATTEMPTS = 10
 
 
 def check_bounds(problem: Problem, design: Multiway) -> None:
@@ -40,50 +43,39 @@ def check_bounds(problem: Problem, design: Multiway) -> None:
         )
 
 
-def check_budget(problem: Problem, budget: float) -> None:
-    groups = problem.population.groups
-    surely_enough = np.maximum(problem.lower - groups.taken, 0.01).sum() * groups.cost.max(initial=0)
-    if budget < groups.taken_cost + surely_enough:
-        least = groups.total_cost(cheapest(Program(without_targets(problem))).pi)
-        if budget < least * (1 - 1e-9) or (len(groups) and budget <= groups.taken_cost):
-            raise too_small(problem, budget, least)
-
-
-def without_targets(problem: Problem) -> Problem:
-    return replace(problem, targets=np.full(len(problem.targets), np.nan))
-
-
-def too_small(problem: Problem, budget: float, least: float) -> InfeasibleError:
-    what = "minimum samples and forced units" if problem.population.forced.any() else "minimum samples"
-    quoted = quoted_cost(least * (1 - 1e-10))
-    return InfeasibleError(
-        f"A budget of {budget:,.12g} is too small: the {what} cost {quoted:,.12g}.",
-        f"Raise it to {quoted:,.12g}, or lower the minimum.",
-        field="budget",
-        found=budget,
-        nearest=quoted,
-    )
-
-
-def out_of_reach(problem: Problem, design: Multiway, error: OutOfReachError) -> InfeasibleError:
+def out_of_reach(
+    problem: Problem, design: Multiway, error: OutOfReachError, attempt: Callable[[Problem], object]
+) -> InfeasibleError:
+    """The error, with targets that `attempt` has solved if maxima make the limit a matter of search."""
     population, worst = problem.population, int(error.ratios.argmax())
-    capped = (problem.upper < population.layout.size).any()
-    # Under maxima the closest design is a compromise, so leave some room for whole numbers.
-    factor = error.ratios[worst] * (1.002 if capped else 1 + 1e-6)
+    capped = bool((problem.upper < population.layout.size).any())
+    targets = _relaxed(problem.targets, design, error.ratios * (1.002 if capped else 1 + 1e-6))
+    for done in range(_MOST_ATTEMPTS if capped else 0):
+        try:
+            attempt(replace(problem, targets=targets))
+            break
+        except OutOfReachError as again:
+            targets = _relaxed(targets, design, np.maximum(again.ratios, 0.999) * (1 + 0.002 * 2**done))
     limit = "the maximum samples" if capped else "a census"
     nonresponse = " at these response rates" if (population.response < 1).any() else ""
-    target = float(problem.targets[worst])
-    reachable = rounded_up(target * factor)
-    best = "the best design found" + " in whole numbers" * error.whole
+    target, reachable = float(problem.targets[worst]), float(targets[worst])
     cause = (
         f"The target of {100 * target:.6g}% for {population.describe(worst)} is out of reach: with {limit}"
-        f"{nonresponse}, {best} gives {100 * reachable:.6g}%."
+        f"{nonresponse}, the best design found meets {100 * reachable:.6g}%."
     )
-    remedy = f"Raise the target to {100 * reachable:.6g}%{', or raise the maximum' * bool(capped)}."
+    remedy = f"Raise the target to {100 * reachable:.6g}%{', or raise the maximum' * capped}."
     if not design.targets:
         return InfeasibleError(cause, remedy, field="cv", found=target, nearest=reachable)
-    needed = problem.targets * error.ratios * factor / error.ratios[worst]
-    rows = np.flatnonzero(needed > problem.targets)
-    relaxed = with_rules(problem, design, {int(row): rounded_up(needed[row]) for row in rows})
+    rows = np.flatnonzero(targets > problem.targets)
+    relaxed = with_rules(problem, design, {int(row): float(targets[row]) for row in rows})
     choices = {"Raise each such target to what can be reached": relaxed}
     return InfeasibleError(cause, remedy, field="targets", found=target, nearest=relaxed, choices=choices)
+
+
+def _relaxed(targets: Floats, design: Multiway, ratios: Floats) -> Floats:
+    """Targets raised by the ratios above 1, to three digits. One common target stays common."""
+    if not design.targets:
+        ratios = np.full(len(ratios), ratios.max())
+    raised, rows = targets.copy(), (ratios > 1) & ~np.isnan(targets)
+    raised[rows] = [rounded_up(cv) for cv in (targets * ratios)[rows]]
+    return raised

@@ -79,9 +79,12 @@ class Groups:
     def by_planned(self, by_cell: Floats) -> Floats:
         return totals(self.planned.ravel(), np.repeat(by_cell, self.planned.shape[1]), len(self.taken))
 
+    def cell_sizes(self, pi: Floats) -> Floats:
+        return self.by_cell(self.count * pi)
+
     def sizes(self, pi: Floats) -> Floats:
         """Each planned domain's expected sample, without its forced units."""
-        return self.by_planned(self.by_cell(self.count * pi))
+        return self.by_planned(self.cell_sizes(pi))
 
     def total_cost(self, pi: Floats) -> float:
         return self.taken_cost + float(self.weight @ pi)

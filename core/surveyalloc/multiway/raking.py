@@ -1,40 +1,51 @@
-"""Capped proportional fitting of probabilities to the sizes of the planned domains."""
+"""Capped proportional fitting of probabilities to given sizes. Sizes leave out the forced units."""
+
+from collections.abc import Callable
 
 import numpy as np
 
+from surveyalloc.multiway.groups import Groups
 from surveyalloc.multiway.variance import Variances
-from surveyalloc.table import Floats
+from surveyalloc.table import Floats, Ints
 
 _HEADROOM = 1.5  # a unit taken with certainty stays so until its neighbours have shrunk by this factor
+_STARVED = 4.0  # give up once some cell's sample has shrunk by this power of e
 
 
-def raked(variances: Variances, pi: Floats, sizes: Floats) -> Floats | None:
-    """min(1, π·exp(δ'u)) with these sizes, forced units apart; None if there is none."""
+def raked(variances: Variances, pi: Floats, sizes: Floats) -> tuple[Floats, bool]:
+    """min(1, π·exp(δ'u)) by Newton's method on u, and whether it reached the planned sizes."""
     if not variances.overlapping:
-        return scaled(variances, pi, sizes)
+        return to_strata(variances.groups, pi, sizes), True
     groups, base = variances.groups, np.where(pi < 1, pi, _HEADROOM)
     logs, unit = np.zeros(len(groups.planned)), np.maximum(sizes, 1)
     for _ in range(60):
         fitted = np.minimum(base * groups.by_group(np.exp(logs)), 1)
         gap = sizes - groups.sizes(fitted)
         if (worst := np.abs(gap / unit).max()) < 1e-13:
-            return np.where(fitted > 1 - 1e-12, 1, fitted)
+            return np.where(fitted > 1 - 1e-12, 1, fitted), True
+        if logs.min() < -_STARVED:
+            break
         curvature = variances.crossed(groups.by_cell(groups.count * fitted * (fitted < 1)))
         curvature[np.diag_indices_from(curvature)] += unit * max(0.1 * min(worst, 1), 1e-9)
         change = variances.delta @ np.linalg.solve(curvature, gap)
         logs += change / max(np.abs(change).max(), 1)
-        if logs.min() < -5:  # the sizes leave some cell next to nothing
-            break
-    return None
+    return fitted, False
 
 
-def scaled(variances: Variances, pi: Floats, sizes: Floats) -> Floats:
-    """The same for strata, where it always exists."""
-    groups, base = variances.groups, np.where(pi < 1, pi, _HEADROOM)
-    stratum, capped = groups.planned[groups.cell, 0], np.zeros(len(pi), dtype=bool)
+def to_strata(groups: Groups, pi: Floats, sizes: Floats) -> Floats:
+    return _scaled(pi, sizes, groups.sizes, groups.planned[groups.cell, 0])
+
+
+def to_cells(groups: Groups, pi: Floats, sizes: Floats) -> Floats:
+    return _scaled(pi, sizes, groups.cell_sizes, groups.cell)
+
+
+def _scaled(pi: Floats, sizes: Floats, sums: Callable[[Floats], Floats], part: Ints) -> Floats:
+    """min(1, s·π), with one s for each part of a partition."""
+    base, capped = np.where(pi < 1, pi, _HEADROOM), np.zeros(len(pi))
     while True:
-        factor = (sizes - groups.sizes(capped)) / np.maximum(groups.sizes(base * ~capped), 1e-300)
-        fitted = np.where(capped, 1, base * factor[stratum])
-        if not (over := (fitted > 1 - 1e-12) & ~capped).any():
+        factor = (sizes - sums(capped)) / np.maximum(sums(base * (1 - capped)), 1e-300)
+        fitted = np.where(capped, 1, base * factor[part])
+        if not (over := (fitted > 1 - 1e-12) & (capped == 0)).any():
             return fitted
-        capped |= over
+        capped += over

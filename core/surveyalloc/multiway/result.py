@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.errors import listing
+from surveyalloc.multiway.budget import check_budget, most_precise
 from surveyalloc.multiway.design import Multiway
-from surveyalloc.multiway.feasibility import check_bounds, check_budget, out_of_reach
+from surveyalloc.multiway.feasibility import check_bounds, out_of_reach
 from surveyalloc.multiway.precision import cvs
 from surveyalloc.multiway.problem import Problem, build_problem
 from surveyalloc.multiway.program import Optimum, Program
 from surveyalloc.multiway.solver import OutOfReachError, cheapest, closest
-from surveyalloc.multiway.whole import least_cost, most_precise
+from surveyalloc.multiway.whole import least_cost
 from surveyalloc.numerics.size_bounds import holding_bounds, rounded_up
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import Result, beside
@@ -114,21 +115,21 @@ def solve(
     size = unit_sizes(design, table)
     progress(0.05, "Grouping the units")
     check_bounds(problem, design)
-    program = Program(problem, design.start if design.solver == "published" else None)
+    start = design.start if design.solver == "published" else None
+    program = Program(problem, start)
     first, then = portion(progress, 0.1, 0.7 if whole else 1), portion(progress, 0.7, 1)
     try:
-        if budget is not None:
-            check_budget(problem, budget)
-        real = cheapest(program, progress=first) if budget is None else closest(program, budget, first)
-        found = {"_real": real.pi}
-        if whole:
-            found[""] = (
-                least_cost(program, real, then)
-                if budget is None
-                else most_precise(program, real, budget, then)
-            )
+        # A page asks for the continuous optimum first, and then for whole numbers.
+        real = table.remember(("multiway optimum", design), lambda: _optimum(program, first))
+        found = {"_real": real.pi} | ({"": _calibrated(program, real, then)} if whole else {})
     except OutOfReachError as error:
-        raise out_of_reach(problem, design, error) from None
+        waiting = portion(progress, 1, 1)
+
+        def attempt(relaxed: Problem) -> None:
+            other = Program(relaxed, start)
+            _calibrated(other, _optimum(other, waiting), waiting)
+
+        raise out_of_reach(problem, design, error, attempt) from None
 
     pis = {suffix: program.groups.by_unit(pi) for suffix, pi in found.items()}
     variables, targeted = len(population.fit.variables), ~np.isnan(problem.targets)
@@ -163,6 +164,23 @@ def solve(
         precision=pd.DataFrame(precision, index=population.estimates),
         summary=summary,
         notices=(*problem.notices, *_remarks(program, real, summary)),
+    )
+
+
+def _optimum(program: Program, progress: Progress) -> Optimum:
+    budget = program.problem.budget
+    if budget is None:
+        return cheapest(program, progress=progress)
+    check_budget(program.problem, budget, portion(progress, 0, 0))
+    return closest(program, budget, progress)
+
+
+def _calibrated(program: Program, real: Optimum, progress: Progress) -> Floats:
+    budget = program.problem.budget
+    return (
+        least_cost(program, real, progress)
+        if budget is None
+        else most_precise(program, real, budget, progress)
     )
 
 

@@ -1,12 +1,19 @@
 """Whole sample sizes that agree across the planned partitions. All sizes leave out the forced units."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
+from surveyalloc.multiway.layout import indicators
 from surveyalloc.multiway.program import Program
-from surveyalloc.multiway.raking import raked
+from surveyalloc.multiway.raking import raked, to_cells
+from surveyalloc.multiway.tabling import Charges, whole_table
 from surveyalloc.table import Floats
+
+SPARE = 0.2
+"""The fraction of a unit that an estimation domain may lose in rounding."""
 
 
 def size_range(program: Program) -> tuple[Floats, Floats]:
@@ -15,27 +22,42 @@ def size_range(program: Program) -> tuple[Floats, Floats]:
     return np.maximum(problem.lower - groups.taken, groups.open > 0), problem.upper - groups.taken
 
 
-def agreed(program: Program, pi: Floats, wanted: Floats, total: float) -> Floats | None:
-    """π fitted to whole sizes near its own: at least `wanted`, and `total` in all, if the bounds allow."""
-    groups, most = program.groups, size_range(program)[1]
-    real, wanted = groups.sizes(pi), np.minimum(wanted, most)
-    ends = np.cumsum([len(partition) for partition in program.problem.population.layout.planned])[:-1]
-    parts = list(zip(*(np.split(values, ends) for values in (real, wanted, most)), strict=True))
-    common = min(max(total, *(part[1].sum() for part in parts)), *(part[2].sum() for part in parts))
-    if all(part[1].sum() <= common for part in parts):
-        sizes = np.concatenate([_apportioned(part[0], part[1], part[2], common) for part in parts])
-        if (fitted := raked(program.variances, pi, sizes)) is not None:
-            return fitted
-    cells = _programmed(program, groups.by_cell(groups.count * pi), wanted, total)
-    if cells is None:
-        return None
-    sizes = np.round(groups.by_planned(cells))
-    # Starting from the cells' own sizes reaches solutions that lie far from proportional.
-    nearer = np.minimum(pi * groups.by_group(cells / groups.by_cell(groups.count * pi)), 1)
-    return raked(program.variances, nearer, sizes)
+def by_partition(program: Program, values: Floats) -> list[Floats]:
+    return np.split(values, np.cumsum([len(p) for p in program.problem.population.layout.planned])[:-1])
 
 
-def _apportioned(real: Floats, least: Floats, most: Floats, total: float) -> Floats:
+def rounded(program: Program, pi: Floats) -> Floats:
+    """The least size to ask for. Only an estimation domain is tied to its size; others can trade units."""
+    layout, sizes = program.problem.population.layout, program.groups.sizes(pi)
+    estimated = {frozenset(partition.columns) for partition in layout.domains}
+    tied = np.concatenate([np.full(len(p), frozenset(p.columns) in estimated) for p in layout.planned])
+    return np.clip(np.ceil(sizes - np.where(tied, SPARE, LOOSE) - 1e-6), *size_range(program))
+
+
+LOOSE = 0.5
+
+
+def agreed(
+    program: Program, pi: Floats, wanted: Floats, total: int, tick: Callable[[], None]
+) -> Floats | None:
+    """π fitted to whole sizes near its own: at least `wanted`, and `total` in all, if the bounds allow.
+
+    Without a maximum there always is one.
+    """
+    layout, most = program.problem.population.layout, size_range(program)[1]
+    wanted = np.minimum(wanted, most)
+    if layout.rank == len(most) - len(layout.planned) + 1:  # only the total ties the partitions
+        real, least, room = (by_partition(program, v) for v in (program.groups.sizes(pi), wanted, most))
+        common = min(max(total, *map(np.sum, least)), *map(np.sum, room))
+        if max(map(np.sum, least)) <= common:
+            sizes = np.concatenate(list(map(partial(_apportioned, common), real, least, room)))
+            fitted, reached = raked(program.variances, pi, sizes)
+            if reached:
+                return fitted
+    return _through_table(program, pi, wanted, total, tick)
+
+
+def _apportioned(total: float, real: Floats, least: Floats, most: Floats) -> Floats:
     """Add units where the sample is furthest below its share."""
     sizes, share = least.copy(), real * total / real.sum()
     while (spare := int(total - sizes.sum())) > 0:
@@ -46,32 +68,62 @@ def _apportioned(real: Floats, least: Floats, most: Floats, total: float) -> Flo
     return sizes
 
 
-def _programmed(program: Program, real: Floats, wanted: Floats, total: float) -> Floats | None:
-    """Samples of the cells that add up to whole sizes, for partitions that are tied by more than the total.
+def _through_table(
+    program: Program, pi: Floats, wanted: Floats, total: int, tick: Callable[[], None]
+) -> Floats | None:
+    """The margins of a whole table agree. Where they leave a cell no chance, that cell gets a unit."""
+    groups, most = program.groups, size_range(program)[1]
+    real, count = groups.cell_sizes(pi), groups.by_cell(groups.count)
+    cells = _around(real, np.zeros(len(real)), count, CELL / np.sqrt(real + 1))
+    sums, margins = _margins(program, real, wanted, total)
+    least = np.zeros(len(real))
+    while True:
+        table = whole_table(sums, cells, margins, least, tick)
+        sizes = groups.by_planned(table)
+        if (sizes > most).any():
+            return None
+        fitted, reached = raked(program.variances, pi, sizes)
+        if reached:
+            return fitted
+        if table.min() > 0:
+            return to_cells(groups, pi, table)
+        # Starting nearer to the table reaches sizes that lie far from proportional.
+        nearer = to_cells(groups, pi, (table + real) / 2)
+        fitted, reached = raked(program.variances, nearer, sizes)
+        if reached:
+            return fitted
+        kept = np.where(table == 0, groups.cell_sizes(fitted) / groups.cell_sizes(nearer), np.inf)
+        starved = np.flatnonzero(kept <= max(kept.min(), kept.min() ** STARVE))
+        least[starved[np.argsort(-real[starved], kind="stable")[: 1 + len(starved) // 4]]] = 1
 
-    The unknowns are each cell's gain and loss, each domain's size and shortfall, and the total's shortfall.
-    """
-    groups, (least, most) = program.groups, size_range(program)
-    count, sums, one = groups.by_cell(groups.count), groups.delta.T, sparse.eye_array(len(least))
-    ones, sizes = np.ones((1, len(real))), groups.by_planned(real)
-    rows = sparse.block_array(
-        [[sums, -sums, -one, None, None], [None, None, one, one, None], [ones, -ones, None, None, [[1]]]]
-    )
-    low = np.concatenate([-sizes, wanted, [total - real.sum()]])
-    high = np.concatenate([-sizes, np.full(len(least) + 1, np.inf)])
-    price = groups.by_cell(groups.weight) / count / groups.cost.mean()
-    spans = [len(real), len(real), len(least), len(least), 1]
-    for kept in (0.5, 0.01):  # the share of its sample that every cell keeps
-        found = milp(
-            np.concatenate([price, 1 / np.sqrt(real + 0.01), np.repeat([0, 50, 10], spans[2:])]),
-            constraints=LinearConstraint(rows, low, high),
-            integrality=np.repeat([0, 0, 1, 0, 0], spans),
-            bounds=Bounds(
-                np.concatenate([np.zeros(2 * len(real)), least, np.zeros(len(least) + 1)]),
-                np.concatenate([np.maximum(count - real, 0), real * (1 - kept), most, most, [np.inf]]),
-            ),
-            options={"mip_rel_gap": 0.5, "node_limit": 200},
-        )
-        if found.x is not None:
-            return real + found.x[: len(real)] - found.x[len(real) : 2 * len(real)]
-    return None
+
+CELL = 0.1
+STARVE = 0.5
+
+
+def _around(real: Floats, low: Floats, high: Floats, weight: Floats) -> Charges:
+    """A charge for the distance from `real`."""
+    below = np.floor(real)
+    knots = np.clip([low, below, below + 1, high], low, high)
+    return Charges(knots, np.array([-weight, weight * (1 - 2 * (real - below)), weight]))
+
+
+def _margins(program: Program, cells: Floats, wanted: Floats, total: int) -> tuple[sparse.csr_array, Charges]:
+    """The planned domains, the estimation domains that are not planned, and the total."""
+    groups, layout, (least, most) = program.groups, program.problem.population.layout, size_range(program)
+    planned = {frozenset(partition.columns) for partition in layout.planned} | {frozenset()}
+    others = [
+        p
+        for p, partition in enumerate(layout.domains)
+        if frozenset(partition.columns) not in planned and partition.name not in layout.unplanned
+    ]
+    gamma = indicators(groups.estimates[:, others, 0] // len(groups.variance), layout.gamma.shape[1])
+    sums = sparse.vstack([groups.delta.T, gamma.T, np.ones((1, len(cells)))], format="csr")
+    real, count = sums @ cells, sums @ groups.by_cell(groups.count)
+    rest = slice(len(least), None)
+    low, high = np.append(least, np.zeros(len(real))[rest]), np.append(most, count[rest])
+    wanted = np.concatenate([wanted, np.ceil(real[rest][:-1] - SPARE), [total]]).clip(low, high)
+    near = _around(real, wanted, high, 1 / np.sqrt(real + 1))
+    short, over = np.full(len(real), -10.0), np.full(len(real), 1e4)
+    near.slopes[:, -1] = 1  # the price of a unit
+    return sums, Charges(np.vstack([low, near.knots, count]), np.vstack([short, near.slopes, over]))

@@ -17,10 +17,9 @@ from surveyalloc.table import Floats
 class OutOfReachError(Exception):
     """No design was found that meets the targets within the maximum samples."""
 
-    def __init__(self, ratios: Floats, whole: bool = False) -> None:
+    def __init__(self, ratios: Floats) -> None:
         self.ratios = ratios
         """Each CV over its target, in the closest design found."""
-        self.whole = whole
 
 
 def cheapest(

@@ -122,11 +122,12 @@ class Step:
             excess, objective = excess + 1 - factor, objective + self.spent * factor**2 / 2
         elif self.aim is Aim.NEAREST:
             allowed = on_targets / (_STIFFNESS * self.spent)
-            excess, objective = excess - allowed, objective + on_targets @ allowed / 2
+            excess, objective = excess - allowed, objective + float(on_targets @ allowed) / 2
         residuals = np.concatenate([excess, limits.residuals(pi)])
         moved = self.inertia * float(groups.weight @ ((pi - tangent.pi) ** 2 / pi)) if self.inertia else 0
-        objective -= self._reward[count:] @ residuals[count:]
-        return Choice(pi, objective + moved, residuals, pull, objective + multipliers @ residuals, worst)
+        objective -= float(self._reward[count:] @ residuals[count:])
+        merit = objective + float(multipliers @ residuals)
+        return Choice(pi, objective + moved, residuals, pull, merit, worst)
 
     def curvature(self, response: Choice, rows: Ints) -> tuple[Any, Floats]:
         groups, limits, pi = self.groups, self.limits, response.x

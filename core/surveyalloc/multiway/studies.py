@@ -224,7 +224,7 @@ def _solved(result: MultiwayResult, problem: Problem, design: Multiway, progress
     try:
         return program.groups.by_unit(cheapest(program, progress=progress).pi)
     except OutOfReachError as error:
-        raise out_of_reach(problem, design, error) from None
+        raise out_of_reach(problem, design, error, lambda relaxed: cheapest(Program(relaxed))) from None
 
 
 def _change_in_words(on_variance: float, on_mean: float) -> str:

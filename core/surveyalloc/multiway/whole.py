@@ -1,6 +1,7 @@
 """Calibration: whole sample sizes in every planned domain, after which every target still holds."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -8,16 +9,15 @@ from scipy import sparse
 from surveyalloc.errors import InfeasibleError
 from surveyalloc.multiway.constraints import Limits
 from surveyalloc.multiway.descent import Descent
-from surveyalloc.multiway.feasibility import too_small, without_targets
 from surveyalloc.multiway.program import MARGIN, Optimum, Program
-from surveyalloc.multiway.raking import raked, scaled
-from surveyalloc.multiway.sizes import agreed, size_range
+from surveyalloc.multiway.raking import raked, to_strata
+from surveyalloc.multiway.sizes import agreed, by_partition, rounded, size_range
 from surveyalloc.multiway.solver import OutOfReachError, cheapest
 from surveyalloc.multiway.step import Aim
 from surveyalloc.progress import Progress, portion
 from surveyalloc.table import Floats
 
-_STEP = "Calibrating to whole sizes"
+STEP = "Calibrating to whole sizes"
 _MOST_REPAIRS = 40
 _INSIDE = 2e-3  # the repair aims this far inside each squared target
 
@@ -35,66 +35,14 @@ def least_cost(program: Program, real: Optimum, progress: Progress) -> Floats:
     return (_overlapping if program.variances.overlapping else _strata)(program, real, progress)
 
 
-def most_precise(program: Program, real: Optimum, budget: float, progress: Progress) -> Floats:
-    """Calibrate the optima of ever better guesses at the factor that the budget reaches in whole numbers."""
-    groups, best, optimum = program.groups, None, real
-    low, high, factor, tries = real.factor, np.inf, real.factor, 8
-    for done in range(tries):
-        part = portion(progress, done / tries, (done + 1) / tries)
-        try:
-            optimum = optimum if done == 0 else cheapest(program, factor, portion(part, 0, 0.5))
-            pi = least_cost(program, optimum, portion(part, 0.5, 1))
-        except OutOfReachError as error:
-            low, factor = optimum.factor, float(error.ratios.max()) * 1.002
-            continue
-        cost, factor = groups.total_cost(pi), optimum.factor
-        if cost <= budget * (1 + 1e-12):
-            best, high = pi, factor
-            if done == 0 or cost >= budget * 0.998 - groups.cost.mean():
-                break
-        else:
-            low = factor
-        elasticity = max(2 * optimum.multipliers.sum() / cost, 0.1)
-        factor *= (cost / (budget * 0.999)) ** ((1 if best is not None else 1.5**done) / elasticity)
-        if not low < factor < high:
-            factor = (low * high) ** 0.5 if best is not None else 2 * low
-    if best is None:
-        bare = Program(without_targets(program.problem))
-        best = least_cost(bare, cheapest(bare), progress)
-        if groups.total_cost(best) > budget * (1 + 1e-12):
-            raise too_small(program.problem, budget, groups.total_cost(best))
-    binding = groups.total_cost(real.pi) >= budget * (1 - 1e-6)
-    return _topped_up(program, best, budget) if binding and len(groups) else best
-
-
-def _topped_up(program: Program, pi: Floats, budget: float) -> Floats:
-    """Spend what is left, where that makes nothing worse."""
-    groups = program.groups
-    sizes, total = np.round(groups.sizes(pi)), round(float(groups.count @ pi))
-    spare = int((budget - groups.total_cost(pi)) / (groups.weight @ pi / total) + 1e-9)
-    level = program.factor(pi) ** 2
-    while spare > 0:
-        more = agreed(program, pi, sizes, total + spare)
-        if more is not None and program.variances.overlapping and program.factor(more) ** 2 > level:
-            more = _fitted(Program(program.problem), more, level, None, lambda share, step: None)[0]
-        if (
-            more is not None
-            and groups.total_cost(more) <= budget * (1 + 1e-12)
-            and program.factor(more) ** 2 <= level
-        ):
-            return more
-        spare //= 2
-    return pi
-
-
 def _strata(program: Program, real: Optimum, progress: Progress) -> Floats:
     """Round up, which raises no variance, and then take away the units that the targets miss least."""
     groups, variances, (least, most) = program.groups, program.variances, size_range(program)
     sizes, level = groups.sizes(real.pi), real.factor**2 * (1 - MARGIN / 100)
     sizes = np.clip(np.ceil(sizes * (1 - 1e-12)), least, most)
     for done in range(20):
-        progress(done / (done + 2), _STEP)
-        pi, fewer = (scaled(variances, real.pi, n) for n in (sizes, np.maximum(sizes - 1, least)))
+        progress(done / (done + 2), STEP)
+        pi, fewer = (to_strata(groups, real.pi, n) for n in (sizes, np.maximum(sizes - 1, least)))
         held = variances.by_stratum(pi)
         room = level - program.census - program.scale * held.sum(axis=0)
         losses = sparse.csr_array((variances.by_stratum(fewer) - held) * program.scale)
@@ -111,24 +59,23 @@ def _strata(program: Program, real: Optimum, progress: Progress) -> Floats:
                 sizes[h] -= 1
         if sizes.sum() == before:
             break
-    return scaled(variances, real.pi, sizes)
+    return to_strata(groups, real.pi, sizes)
 
 
 def _overlapping(program: Program, real: Optimum, progress: Progress) -> Floats:
     """Round, fit π to the sizes, and add units where the targets still break."""
-    groups, (least, most) = program.groups, size_range(program)
-    level, sizes = real.factor**2, groups.sizes(real.pi)
-    wanted = np.clip(np.ceil(sizes - _spare(program, real) - 1e-6), least, most)
-    total = float(np.ceil(groups.count @ real.pi * (1.002 if real.multipliers.any() else 1) - 1e-6))
+    groups, most = program.groups, size_range(program)[1]
+    level, wanted = real.factor**2, rounded(program, real.pi)
+    total = int(np.ceil(groups.count @ real.pi * (1.002 if real.multipliers.any() else 1) - 1e-6))
     closest: Floats | None = None
     for done in range(_MOST_REPAIRS):
         part = portion(progress, done / (done + 1), (done + 1) / (done + 2))
-        part(0, _STEP)
-        pi = agreed(program, real.pi, wanted, total)
+        part(0, STEP)
+        pi = agreed(program, real.pi, wanted, total, partial(part, 0, STEP))
         if pi is None:
             break
         sizes = np.round(groups.sizes(pi))
-        pi, worth = _fitted(program, pi, level, real.multipliers, part)
+        pi, worth = refitted(program, pi, level, real.multipliers, part)
         ratios = program.ratios(program.variances.tangent(pi))
         if ratios.max() <= level * (1 - MARGIN / 100):
             return pi
@@ -146,18 +93,10 @@ def _overlapping(program: Program, real: Optimum, progress: Progress) -> Floats:
             "Widen the bounds, or plan fewer partitions.",
             field="max_n",
         )
-    raise OutOfReachError(np.sqrt(np.maximum(closest, 0)), whole=True)
+    raise OutOfReachError(np.sqrt(np.maximum(closest, 0)))
 
 
-def _spare(program: Program, real: Optimum) -> Floats:
-    """The fraction of a unit that each planned domain may lose in rounding."""
-    return np.full(len(program.groups.taken), SPARE)
-
-
-SPARE = 0.2
-
-
-def _fitted(
+def refitted(
     program: Program, pi: Floats, level: float, multipliers: Floats | None, progress: Progress
 ) -> tuple[Floats, Floats]:
     """π moved within its whole sizes until it meets the targets, and what a further unit is worth where."""
@@ -176,12 +115,12 @@ def _fitted(
     while search.advance() and len(search.merits) < 25:
         worst = [ratio for _, ratio in search.trace]
         if worst[-1] ** 2 <= level * (1 - _INSIDE / 4):
-            fitted = raked(variances, search.pi, sizes)
-            if fitted is not None and program.ratios(variances.tangent(fitted)).max() <= level * (1 - MARGIN):
+            fitted, reached = raked(variances, search.pi, sizes)
+            if reached and program.ratios(variances.tangent(fitted)).max() <= level * (1 - MARGIN):
                 return fitted, worth
         elif len(worst) > 2 and worst[-3] - worst[-1] < 0.2 * (worst[-1] - level**0.5):
             break
     worth[domains] = search.multipliers[count:] / sizes[domains]
-    ends = np.cumsum([len(partition) for partition in program.problem.population.layout.planned])[:-1]
-    fitted = raked(variances, search.pi, sizes)
-    return pi if fitted is None else fitted, np.concatenate([w - np.median(w) for w in np.split(worth, ends)])
+    fitted, reached = raked(variances, search.pi, sizes)
+    worth = np.concatenate([part - np.median(part) for part in by_partition(program, worth)])
+    return fitted if reached else pi, worth
