@@ -128,11 +128,14 @@ def _in_plain_words(error: ValidationError, model: type[Settings]) -> InputError
         return InputError(f"{model.__name__} has no setting '{field}'.", remedy, field=field)
     if problem["type"] == "missing":
         return InputError(f"{model.__name__} needs the setting '{field}'.", "Add it.", field=field)
+    if problem["type"] == "too_short":
+        return InputError(f"'{field}' needs at least one column.", "Choose one.", field=field)
     context = problem.get("ctx", {})
     reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
     key = problem["loc"][-1] if len(problem["loc"]) > 1 else None
     where = f" for '{key}'" if isinstance(key, str) and "[" not in key and key not in ("float", "str") else ""
-    shown = repr(found) if len(repr(found)) <= 60 else f"this {type(found).__name__}"
+    shown = f"{found:.12g}" if isinstance(found, float) else repr(found)
+    shown = shown if len(shown) <= 60 else f"this {type(found).__name__}"
     return InputError(
         f"'{field}'{where} cannot be {shown}: {reason.rstrip('.')}.",
         field=field,

@@ -105,7 +105,7 @@ def _cvs(table: Table, name: str, unit: CvUnit | None) -> list[float | None]:
         raise InputError(
             f"The CV {found:g} in column '{name}', {table.rows(large)}, could mean {found:g}% "
             f"or {100 * found:g}%.",
-            'Say which with "cv_unit": "percent" or "fraction", or write the percent sign.',
+            'Say which ("cv_unit": "percent" or "fraction"), or write the percent sign.',
             field="cv_unit",
             found=float(found),
             choices={

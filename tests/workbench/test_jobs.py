@@ -94,3 +94,18 @@ def test_an_unforeseen_failure_of_a_handler_is_shown_and_logged(caplog):
     guarded(lambda: 1 / 0, errors.append)()
     assert "ZeroDivisionError" in errors[0].cause
     assert "ZeroDivisionError" in caplog.text
+
+
+@pytest.mark.parametrize("delay", [0, 1000])
+def test_work_that_yields_never_keeps_a_new_request_waiting(monkeypatch, delay):
+    monkeypatch.setattr(jobs, "PATIENCE", 1000)
+
+    async def scenario():
+        runner, shown, started = Runner(), [], threading.Event()
+        runner.submit(endless(started), shown.append, shown.append, delay=delay, yields=True)
+        await until(lambda: not runner.has_waiting and (delay or started.is_set()))
+        runner.submit(lambda _: "second", shown.append, shown.append)
+        await until(lambda: shown)
+        return shown
+
+    assert asyncio.run(scenario()) == ["second"]

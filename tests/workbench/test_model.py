@@ -85,3 +85,23 @@ def test_a_slow_design_shows_the_continuous_optimum_first(model, monkeypatch):
 
     asyncio.run(move())
     assert seen == [False, True]
+
+
+@pytest.mark.parametrize(("changes", "pinned"), [([5000], [5000]), ([5000, 4000], []), ([10], [])])
+def test_an_action_waits_for_the_whole_numbers_of_the_settings_that_it_was_meant_for(
+    model, monkeypatch, changes, pinned
+):
+    monkeypatch.setattr(model_module, "SLOW_SOLVE", 0)
+    model.change({"q": 0.5})
+    errors = []
+
+    async def move():
+        model.change({"n": changes[0]})
+        model.when_settled(model.pin, errors.append)
+        for n in changes[1:]:
+            model.change({"n": n})
+        await model.runner.idle()
+
+    asyncio.run(move())
+    assert [scenario.result.summary["total"] for scenario in model.scenarios] == pinned
+    assert len(errors) == (changes == [10])

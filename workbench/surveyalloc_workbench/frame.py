@@ -1,5 +1,6 @@
 """The layout that every page has: controls on the left; headline figures and tabs on the right."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -8,7 +9,7 @@ import ipywidgets as w
 
 from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.browser.bridge import Bridge
-from surveyalloc_workbench.controls.base import Element, Group, Section
+from surveyalloc_workbench.controls.base import Control, Element, Group, Section
 from surveyalloc_workbench.displays.listing import headline_html
 from surveyalloc_workbench.pages.spec import COLUMNS, PageSpec
 from surveyalloc_workbench.panels.base import Panel
@@ -30,6 +31,7 @@ from surveyalloc_workbench.state.session import Session
 from surveyalloc_workbench.text import Html, counted, joined, tag
 
 DATA, SCENARIOS, SAMPLE, DOWNLOAD = "Data", "Scenarios", "Draw and check", "Download"
+_SETTING_KEY = re.compile(r"'\w+'(?= (is -?\d|cannot be|needs at least|has no entry))")
 
 
 class Page:
@@ -57,7 +59,10 @@ class Page:
             "Reset", model.reset, model.fail, tip="Return to the settings that this table opened with"
         )
         pin = button(
-            "Pin", model.pin, model.fail, tip="Keep this design as a scenario, to compare with the next"
+            "Pin",
+            lambda: model.when_settled(model.pin, model.fail),
+            model.fail,
+            tip="Keep this design as a scenario, to compare with the next",
         )
         own_data = button("Use my data", lambda: self.open_tab(DATA), model.fail, "sa-primary")
         left = box(
@@ -144,7 +149,7 @@ class Page:
 
     def _show_status(self) -> None:
         model = self.model
-        stale = model.error is not None and model.stale
+        stale = model.error is not None and not model.settled
         set_class(self._right, "sa-stale", stale or (model.stale and model.runner.progress is not None))
         if stale and model.solved:
             warning = "These figures are for your earlier settings. The message in red says what to change."
@@ -163,7 +168,7 @@ class Page:
             if self._message is None:
                 self._message, self._message_host = Message(), host
                 host.children = (*host.children, self._message.widget)
-            self._message.show(error, self._remedies(error, owner))
+            self._message.show(_by_name(error, owner), self._remedies(error, owner))
         self._show_status()
 
     def _owner(self) -> Element | None:
@@ -193,6 +198,13 @@ class Page:
             self.model.start_from(replace(state, dataset=state.dataset.read_again({field: value})))
         else:
             self.model.change({field: value})
+
+
+def _by_name(error: SurveyError, owner: Element | None) -> SurveyError:
+    """A message that opens with a setting's key in design files opens with its control's name instead."""
+    if isinstance(owner, Control) and (key := _SETTING_KEY.match(error.cause)):
+        return SurveyError(owner.term.name + error.cause[key.end() :], error.remedy)
+    return error
 
 
 def _notices(notices: tuple[str, ...]) -> Html:

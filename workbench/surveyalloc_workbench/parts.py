@@ -1,5 +1,6 @@
 """Stock widgets as every page uses them: styled by CSS class, with guarded handlers."""
 
+import re
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
@@ -9,6 +10,9 @@ import ipywidgets as w
 from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.state.jobs import Report, Runner, guarded
 from surveyalloc_workbench.text import html, tag
+
+_FOR_DESIGN_FILES = re.compile(r' \((in a design file, )?"\w+": [^()]*\)')
+"""A remedy's aside on how to write it as JSON, which a page's buttons and pickers replace."""
 
 
 @cache
@@ -75,7 +79,10 @@ class Message:
         self, error: SurveyError | None, remedies: Sequence[tuple[str, Callable[[], object]]] = ()
     ) -> None:
         set_visible(self.widget, error is not None)
-        self._text.value = tag("div", tag("b", error.cause), " ", error.remedy, role="alert") if error else ""
+        self._text.value = ""
+        if error:
+            remedy = _FOR_DESIGN_FILES.sub("", error.remedy)
+            self._text.value = tag("div", tag("b", error.cause), " ", remedy, role="alert")
         old = self._buttons.children
         self._buttons.children = [button(label, action, self.show) for label, action in remedies]
         discard(old)

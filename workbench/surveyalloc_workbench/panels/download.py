@@ -92,7 +92,7 @@ class DownloadPanel(Panel):
                 "To repeat this without the page",
                 "Keep the design file or the script in one folder with your table. "
                 "The command surveyalloc run takes the design file.",
-                button("Show Python", self._show_code, report),
+                self._once_settled("Show Python", self._show_code),
                 self._button("Python script", "design.py", self._script),
                 self._button("Design file", "design.json", self._design_file),
                 self._data,
@@ -103,7 +103,7 @@ class DownloadPanel(Panel):
     def refresh(self) -> None:
         set_visible(self._data, self.model.state.dataset.read_options is None)
         set_visible(self._r2beat, self.model.state.method == "stratified")
-        if self.model.stale:
+        if not self.model.settled:
             return
         work = self.model.fieldwork()
         if self._code.value:
@@ -135,7 +135,11 @@ class DownloadPanel(Panel):
                 lambda _: content(work), partial(self.bridge.download, name), self.message.show
             )
 
-        return button(label, download, self.message.show, css)
+        return self._once_settled(label, download, css)
+
+    def _once_settled(self, label: str, action: Callable[[], object], css: str = "") -> w.Button:
+        report = self.message.show
+        return button(label, lambda: self.model.when_settled(action, report), report, css)
 
     def _script(self, work: Fieldwork) -> str:
         dataset, seed = self.model.state.dataset, work.sample.seed if work.sample else None

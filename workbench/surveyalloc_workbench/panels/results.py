@@ -56,10 +56,10 @@ class ResultsPanel(Panel):
     def settings_changed(self) -> None:
         for element in self._elements:
             element.show(self.model.state)
-        if self.model.stale:
-            self.pause()
-        else:
+        if self.model.settled:
             self._study_next(AT_REST)
+        else:
+            self.pause()
 
     def refresh(self) -> None:
         solved, scenarios = self.model.solved, self.model.scenarios

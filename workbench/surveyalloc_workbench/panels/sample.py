@@ -1,6 +1,7 @@
 """The tab that draws the sample, and checks its precision by simulation."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import ipywidgets as w
@@ -108,7 +109,7 @@ class SamplePanel(Panel):
     def refresh(self) -> None:
         if self._seed.value.strip() != str(self.session.seed):
             self._seed.value = str(self.session.seed)
-        work = None if self.model.stale else self.model.fieldwork()
+        work = self.model.fieldwork() if self.model.settled else None
         sample, simulation = (work.sample, work.simulation) if work else (None, None)
         if self._shown != (sample, simulation):
             self._shown = (sample, simulation)
@@ -157,15 +158,17 @@ class SamplePanel(Panel):
 
     def _start(self, name: str, work: Callable[[Fieldwork, int, Progress], object]) -> None:
         self.message.show(None)
-        fieldwork, seed = self.model.fieldwork(), _whole_number(self._seed.value, "seed")
-        if self.model.runner.progress is not None:
-            raise InputError("The whole-number design is not ready yet.", "Wait for it, and try again.")
+        seed = _whole_number(self._seed.value, "seed")
 
-        def done(outcome: object) -> None:
+        def done(fieldwork: Fieldwork, outcome: object) -> None:
             setattr(fieldwork, name, outcome)
             self.refresh()
 
-        self.runner.submit(lambda progress: work(fieldwork, seed, progress), done, self.message.show)
+        def begin() -> None:
+            fieldwork = self.model.fieldwork()
+            self.runner.submit(partial(work, fieldwork, seed), partial(done, fieldwork), self.message.show)
+
+        self.model.when_settled(begin, self.message.show)
 
     def _draw(self) -> None:
         self._start("sample", lambda work, seed, progress: draw(work.result, seed=seed, progress=progress))

@@ -40,7 +40,7 @@ class ScenariosPanel(Panel):
             discard(old)
 
     def _pin(self) -> None:
-        self.model.pin(self._name.value)
+        self.model.when_settled(partial(self.model.pin, self._name.value), self.message.show)
         self._name.value = ""
 
     def _row(self, scenario: Solved) -> w.Box:

@@ -55,6 +55,7 @@ class _Job:
     done: Callable[[Any], object]
     failed: Report
     delay: float
+    yields: bool
     cancelled: Event = field(default_factory=Event)
     reached: tuple[float, str] = (0.0, "Working")
 
@@ -75,10 +76,15 @@ class Runner(traitlets.HasTraits):
         self._waiting: _Job | None = None
         self._running: _Job | None = None
         self._task: asyncio.Task[None] | None = None
+        self._delay: asyncio.Future[None] | None = None
 
     @property
     def has_waiting(self) -> bool:
         return self._waiting is not None
+
+    @property
+    def busy(self) -> bool:
+        return self.has_waiting or (self._running is not None and not self._running.cancelled.is_set())
 
     def submit(
         self,
@@ -87,14 +93,21 @@ class Runner(traitlets.HasTraits):
         failed: Report,
         *,
         delay: float = 0.0,
+        yields: bool = False,
         at_once: bool = False,
     ) -> None:
-        """Run `work` after `delay` seconds, in place of any that is still waiting."""
-        job = _Job(work, done, failed, delay)
+        """Run `work` after `delay` seconds, in place of any that is still waiting.
+
+        Work that `yields` is interrupted by the next request however briefly it has run.
+        """
+        job = _Job(work, done, failed, delay, yields)
         if at_once or not _loop_is_running():
             guarded(lambda: done(work(job.progress)), failed)()
             return
         self._waiting = job
+        if self._running and self._running.yields:
+            self._running.cancelled.set()
+        self._interrupt_delay()
         if self._task is None or self._task.done():
             self._task = asyncio.create_task(self._drain())
 
@@ -102,11 +115,16 @@ class Runner(traitlets.HasTraits):
         self._waiting = None
         if self._running:
             self._running.cancelled.set()
+        self._interrupt_delay()
         self.progress = None
 
     async def idle(self) -> None:
         while self._task and not self._task.done():
             await self._task
+
+    def _interrupt_delay(self) -> None:
+        if self._delay and not self._delay.done():
+            self._delay.set_result(None)
 
     async def _drain(self) -> None:
         while self._waiting:
@@ -116,7 +134,8 @@ class Runner(traitlets.HasTraits):
 
     async def _run(self, job: _Job) -> None:
         if job.delay:
-            await asyncio.sleep(job.delay)
+            self._delay = asyncio.get_running_loop().create_future()
+            await asyncio.wait([self._delay], timeout=job.delay)
             if self._waiting or job.cancelled.is_set():
                 return
         future = asyncio.get_running_loop().run_in_executor(None, job.work, job.progress)

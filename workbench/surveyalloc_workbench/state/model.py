@@ -1,7 +1,7 @@
 """One page's settings, result, history and scenarios."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,14 +12,16 @@ from surveyalloc.progress import Progress
 from surveyalloc.result import Result
 from surveyalloc.solving import solve
 from surveyalloc_workbench.state.fieldwork import Fieldwork
-from surveyalloc_workbench.state.jobs import Runner
+from surveyalloc_workbench.state.jobs import Report, Runner, guarded
 from surveyalloc_workbench.state.values import State
 
 HISTORY = 200
 ONE_GESTURE = 0.8
 """Changes to one control within this many seconds of each other are one step to undo."""
-SLOW_SOLVE = 0.6
+SLOW_SOLVE = 0.04
 """Past this many seconds, the continuous optimum is shown while the whole numbers are found."""
+BEFORE_ROUNDING = 0.12
+"""Seconds for the browser to draw the continuous optimum, and for a dragged slider to move on."""
 LARGE_TABLE = 50_000
 """Past this many rows, a solve is taken to be slow until one has been timed."""
 
@@ -31,6 +33,8 @@ class Solved:
     state: State
     result: Result
     name: str = ""
+    provisional: bool = False
+    """The continuous optimum, with the whole numbers yet to come."""
 
 
 class PageModel(traitlets.HasTraits):
@@ -50,11 +54,17 @@ class PageModel(traitlets.HasTraits):
         self._gesture: tuple[object, float] = (None, 0.0)
         self._slow = len(state.table) > LARGE_TABLE
         self._fieldwork: Fieldwork | None = None
+        self._deferred: list[Callable[[], object]] = []
 
     @property
     def stale(self) -> bool:
         """Whether the result on show belongs to other settings than those on show."""
         return self.solved is None or self.solved.state != self.state
+
+    @property
+    def settled(self) -> bool:
+        """Whether the result on show is the last word on the settings on show."""
+        return self.solved is not None and not self.stale and not self.solved.provisional
 
     @property
     def can_undo(self) -> bool:
@@ -66,12 +76,18 @@ class PageModel(traitlets.HasTraits):
 
     def current(self) -> Solved:
         """The result for the settings on show, or an error that says why there is none."""
-        if self.solved is None or self.stale:
+        if self.solved is None or not self.settled:
             raise InputError(
                 "The settings on the page have no result yet.",
-                "Wait for it, or mend what the message beside the controls names, or press Undo.",
+                "Mend what the message in red names, or press Undo.",
             )
         return self.solved
+
+    def when_settled(self, action: Callable[[], object], report: Report) -> None:
+        """Act on the result as soon as it is there, unless the settings change first."""
+        self._deferred.append(guarded(action, report))
+        if self.settled or not self.runner.busy:
+            self._act()
 
     def fieldwork(self) -> Fieldwork:
         """What was drawn from the current result. A sample never outlives the design that it came from."""
@@ -113,11 +129,12 @@ class PageModel(traitlets.HasTraits):
 
     def cancel(self) -> None:
         self.runner.cancel()
+        self._deferred = []
         self.fail(SurveyError("You cancelled the calculation.", "Change a setting to start it again."))
 
     def refresh(self, *, at_once: bool = False) -> None:
         """Solve, unless the result is up to date. `at_once` waits for it if the table is small."""
-        if self.solved and not self.stale and self.solved.result.whole:
+        if self.settled:
             self.runner.cancel()
             self.error = None
         else:
@@ -151,10 +168,17 @@ class PageModel(traitlets.HasTraits):
             self._enter(source.pop())
 
     def _enter(self, state: State) -> None:
+        if state != self.state:
+            self._deferred = []
         self.state = state
         self.refresh()
 
-    def _solve(self, state: State, *, whole: bool, at_once: bool = False) -> None:
+    def _act(self) -> None:
+        actions, self._deferred = self._deferred, []
+        for action in actions:
+            action()
+
+    def _solve(self, state: State, *, whole: bool, **timing: Any) -> None:
         def work(progress: Progress) -> Result:
             start = time.monotonic()
             result = solve(state.design(), state.table, whole=whole, progress=progress)
@@ -164,8 +188,14 @@ class PageModel(traitlets.HasTraits):
 
         def done(result: Result) -> None:
             with self.hold_trait_notifications():
-                self.solved, self.error = Solved(state, result), None
-            if not whole and not self.runner.has_waiting:
-                self._solve(state, whole=True)
+                self.solved, self.error = Solved(state, result, provisional=not whole), None
+            if self.settled:
+                self._act()
+            elif not self.runner.has_waiting:
+                self._solve(state, whole=True, delay=BEFORE_ROUNDING, yields=True)
 
-        self.runner.submit(work, done, self.fail, at_once=at_once)
+        def failed(error: SurveyError) -> None:
+            self.fail(error)
+            self._act()
+
+        self.runner.submit(work, done, failed, **timing)
