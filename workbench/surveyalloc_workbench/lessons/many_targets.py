@@ -9,12 +9,11 @@ from surveyalloc.examples.strata import example
 from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.stratified import StratifiedResult, solve, studies
 from surveyalloc.table import Table
-from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.numbers import steps
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Rows, Series
 from surveyalloc_workbench.glossary import Term
 from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Mistake, NumberExercise
-from surveyalloc_workbench.lessons.picture import Picture, View, buttons, reading, slider
+from surveyalloc_workbench.lessons.picture import Picture, View, buttons, menu, reading, slider
 from surveyalloc_workbench.pages.targeted import precision_chart
 from surveyalloc_workbench.text import number, percent
 
@@ -138,7 +137,7 @@ def binding_targets() -> Picture:
         )
 
     return Picture(
-        "The same firms. Every estimate is drawn, but only the domains that you choose get a target of "
+        "The same firms. Every estimate is shown, but only the domains that you choose get a target of "
         f"{CV:.0%}.",
         view,
         buttons("domains", "Who gets a target", {name: name for name in DOMAINS}),
@@ -217,7 +216,7 @@ def prices() -> Picture:
     return Picture(
         f"One target moves, and the other {len(price) - 1} stay at {CV:.0%}.",
         view,
-        Choice("key", [Option(_named(key), key) for key in shown.index], Term("Target to move")),
+        menu("key", "Target to move", {_named(key): key for key in shown.index}),
         slider("cv", TARGET_STOPS, Term("Its CV target"), percent=True),
         key=_dearest(),
         cv=TARGET_STOPS[8],

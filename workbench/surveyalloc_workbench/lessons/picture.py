@@ -51,6 +51,10 @@ def buttons(field: str, name: str, options: Mapping[str, Hashable]) -> Choice:
     return Choice(field, [Option(*option) for option in options.items()], Term(name), buttons=True)
 
 
+def menu(field: str, name: str, options: Mapping[str, Hashable]) -> Choice:
+    return Choice(field, [Option(*option) for option in options.items()], Term(name))
+
+
 class _Settings(PageModel):
     """What the controls edit. A view may solve several designs, so these settings are not a design."""
 

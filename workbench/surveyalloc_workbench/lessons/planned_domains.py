@@ -1,0 +1,286 @@
+"""Lesson 5: why crossing all strata wastes sample, and what planned domains do."""
+
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from surveyalloc.examples.business import example
+from surveyalloc.multiway import MultiwayResult, solve, studies
+from surveyalloc.table import Table
+from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Rows, Series
+from surveyalloc_workbench.glossary import Term
+from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Mistake, NumberExercise
+from surveyalloc_workbench.lessons.picture import Picture, View, buttons, menu, reading, slider
+from surveyalloc_workbench.text import number, percent
+
+DESIGN, FIRMS = example()
+(REGION,), SECTOR = DESIGN.domains
+LEAST = 2
+CV_STOPS = (0.05, 0.075, 0.1, 0.15, 0.2, 0.25)
+LOOSE = 0.2
+PLANS = {"Only the total": ((),), "Regions": ((REGION,),), "Regions and sectors": "margins"}
+_CELL_SIZES = {"1 or 2": 2, "3 to 5": 5, "6 to 20": 20, "21 to 100": 100, "Over 100": np.inf}
+_TABLE = Table(FIRMS)
+_REGION = FIRMS[REGION].str.split().str[-1].astype(int)
+_SECTOR = FIRMS[SECTOR[0]] + ", " + FIRMS[SECTOR[1]]
+_TARGET = Term("CV target", "", "For both variables, in every region and every sector.")
+
+
+@lru_cache(maxsize=64)
+def _solved(planned: object, cv: float) -> MultiwayResult:
+    return solve(DESIGN.replace(planned=planned, cv=cv), _TABLE, whole=False)
+
+
+def _total(planned: object, cv: float) -> float:
+    return _solved(planned, cv).summary["total_real"]
+
+
+def _cells(regions: int) -> pd.Series:
+    """The firms in each cell that has any, after merging the regions into so many."""
+    return _SECTOR.groupby([_REGION % regions, _SECTOR]).size()
+
+
+def cells() -> Picture:
+    counts, sectors = range(1, _REGION.max() + 1), _SECTOR.nunique()
+    floors = [_cells(regions).clip(upper=LEAST).sum() for regions in counts]
+
+    def view(regions: int) -> View:
+        firms, floor = _cells(regions), floors[regions - 1]
+        curves = [
+            Curve("In every cell", counts, floors),
+            Curve("In every region and sector", counts, [LEAST * max(count, sectors) for count in counts]),
+            Curve("Your map", [regions], [floor], "here"),
+        ]
+        bands = np.bincount(np.searchsorted(list(_CELL_SIZES.values()), firms), minlength=len(_CELL_SIZES))
+        return View(
+            reading(
+                "You publish {domains} domains, but have {cells} cells with firms in them. Their minimum "
+                "takes {floor} firms, before any target is set.",
+                domains=regions + sectors,
+                cells=len(firms),
+                floor=floor,
+            ),
+            [
+                Curves(
+                    f"The sample that a minimum of {LEAST} takes",
+                    Axis("Regions", from_zero=True),
+                    Axis("Firms in the sample", from_zero=True),
+                    curves,
+                ),
+                Rows(
+                    "Cells by the firms that they hold",
+                    [f"{band} firms" for band in _CELL_SIZES],
+                    "Cells",
+                    [Series("Cells", bands)],
+                ),
+            ],
+        )
+
+    return Picture(
+        f"{len(FIRMS):,} synthetic firms in {sectors} sectors: {FIRMS[SECTOR[0]].nunique()} activities, "
+        f"each in {FIRMS[SECTOR[1]].nunique()} size classes.",
+        view,
+        slider("regions", counts, Term("Regions", "", "Into how many the country is divided.")),
+        regions=5,
+    )
+
+
+def cells_exercise() -> NumberExercise:
+    sides = (12, 15, 4)
+    count = int(np.prod(sides))
+    return NumberExercise(
+        f"A survey publishes figures for {sides[0]} regions, for {sides[1]} industries and for {sides[2]} "
+        f"size classes. It crosses all three to form its strata, and takes at least {LEAST} firms from "
+        "each. If no cell is short of firms, what is its smallest possible sample?",
+        LEAST * count,
+        tolerance=0.5,
+        unit="firms",
+        solution=f"There are {count} cells, for only {sum(sides)} published domains. Without the crossing, "
+        f"{LEAST * max(sides)} firms could give each of those domains its {LEAST}.",
+        hint="Count the combinations of a region, an industry and a size class.",
+        mistakes=[
+            Mistake(count, f"That is the number of cells. Each of them needs {LEAST} firms."),
+            Mistake(sum(sides), "That is the number of domains. The strata are their combinations."),
+            Mistake(LEAST * sum(sides), "That adds the three numbers. Crossing multiplies them."),
+            Mistake(LEAST * sides[0] * sides[1], "The size classes divide each of those cells again."),
+        ],
+    )
+
+
+def cost_of_crossing() -> Picture:
+    plans = {"A stratum for each cell": "cross", "Regions and sectors planned": "margins"}
+    paths = [Curve(name, CV_STOPS, [_total(plan, cv) for cv in CV_STOPS]) for name, plan in plans.items()]
+
+    def view(cv: float) -> View:
+        totals, strata = [_total(plan, cv) for plan in plans.values()], _solved("cross", cv).allocation
+        return View(
+            reading(
+                "With a stratum for each cell you need {crossed} firms, and {held} of the {cells} cells get "
+                "just their minimum. With only regions and sectors planned, you need {planned}.",
+                crossed=number(totals[0]),
+                held=(strata["n_real"] <= LEAST * (1 + 1e-6)).sum(),
+                cells=len(strata),
+                planned=number(totals[1]),
+            ),
+            [
+                Curves(
+                    "The smallest sample that meets the targets",
+                    Axis("CV target", percent=True),
+                    Axis("Firms in the sample", from_zero=True),
+                    [*paths, Curve("Your target", [cv, cv], totals, "here")],
+                )
+            ],
+        )
+
+    return Picture(
+        f"The same firms in {_REGION.max()} regions. We estimate total labour cost and value added. Samples "
+        "are not rounded here.",
+        view,
+        slider("cv", CV_STOPS, _TARGET, percent=True),
+        cv=CV_STOPS[3],
+    )
+
+
+def cost_of_crossing_exercise() -> ChoiceExercise:
+    tight = CV_STOPS[0]
+    saved = {cv: _total("cross", cv) - _total("margins", cv) for cv in (tight, LOOSE)}
+
+    def outcome(cv: float) -> str:
+        crossed, planned = (number(_total(plan, cv)) for plan in ("cross", "margins"))
+        return f"At {cv:.0%}, the crossing needs {crossed} firms, and the planned domains {planned}."
+
+    return ChoiceExercise(
+        "Which survey gains more by giving up its stratum for each cell?",
+        {
+            "One with tight targets": f"{outcome(tight)} The targets set this sample, not the minimum, and "
+            "fixing the cells' sizes removes some variance. With enough sample, the crossing does no harm.",
+            "One with loose targets": f"{outcome(LOOSE)} The less sample that the targets need, the more of "
+            "the crossed design is there only to fill its cells.",
+            "Both gain alike": "The minimum is the same for both. What differs is how much of it the targets "
+            "would have asked for anyway. Compare the two ends of the picture.",
+        },
+        "One with loose targets" if saved[tight] < saved[LOOSE] else "One with tight targets",
+    )
+
+
+def _in_sector(plan: str, sector: str) -> tuple[pd.Series, float]:
+    """A sector's expected sample in each region, and the larger of its CVs."""
+    result = _solved(plan, LOOSE)
+    table = studies.cell_sample(result, REGION, SECTOR)
+    domain = table.columns[result.domains[1].codes[np.argmax(_SECTOR == sector)]]
+    return table[domain].dropna(), result.precision["cv_real"].xs(domain, level="domain").max()
+
+
+def inside_a_domain() -> Picture:
+    def view(sector: str) -> View:
+        (crossed, crossed_cv), (planned, cv) = (_in_sector(plan, sector) for plan in ("cross", "margins"))
+        series = [
+            Series("Regions and sectors planned", planned),
+            Series("A stratum for each cell", crossed, "ring"),
+        ]
+        return View(
+            reading(
+                "The crossing gives this sector {crossed} firms and a CV of {crossed_cv}. Planned domains "
+                "give it {planned} and {cv}; {small} of its {cells} cells then expect less than one firm.",
+                crossed=f"{crossed.sum():.0f}",
+                crossed_cv=percent(crossed_cv, 1),
+                planned=f"{planned.sum():.0f}",
+                cv=percent(cv, 1),
+                small=(planned < 1 - 1e-6).sum(),
+                cells=len(planned),
+            ),
+            [
+                Rows(
+                    "The sector's sample by region",
+                    list(planned.index),
+                    "Expected firms in the sample",
+                    series,
+                )
+            ],
+        )
+
+    return Picture(
+        f"Both designs at a target of {LOOSE:.0%}. Each row is one cell of the sector that you choose.",
+        view,
+        menu("sector", "Sector", {sector: sector for sector in sorted(_SECTOR.unique())}),
+        sector="Repair, 5–9",
+    )
+
+
+def inside_a_domain_exercise() -> ChoiceExercise:
+    firms, pi = 8, 0.05
+    return ChoiceExercise(
+        f"A cell holds {firms} firms, each with π = {pi}, so it expects {firms * pi:g} of a firm and is "
+        "often missing from the sample. What does that do to the estimate for its region?",
+        {
+            "It is too low on average": f"When one of these firms is drawn, it gets a weight of {1 / pi:g}. "
+            "That makes up exactly for the samples that miss the cell.",
+            "It cannot be computed": "The region is a planned domain, so it always has its sample. Only an "
+            "estimate for the cell itself is lost.",
+            "It stays unbiased": f"Every firm has a chance, and counts {1 / pi:g} times if drawn. The cell "
+            "adds some variance, which the target allows for. But you can publish no figure for the cell "
+            "itself.",
+        },
+        "It stays unbiased",
+    )
+
+
+def why_plan() -> Picture:
+    def view(plan: str, cv: float) -> View:
+        totals = [_total(planned, cv) for planned in PLANS.values()]
+        chosen, best = _solved(PLANS[plan], cv), _solved("margins", cv)
+        classes = FIRMS[SECTOR[1]].loc[FIRMS["Employees"].sort_values().index]
+        own, planned = (pd.Series(r.pi_real).groupby(classes).sum()[classes.unique()] for r in (chosen, best))
+        return View(
+            reading(
+                "With this plan, the targets take {total} firms: {factor} times as many as with regions and "
+                "sectors planned.",
+                total=number(own.sum()),
+                factor=f"{own.sum() / planned.sum():.1f}",
+            ),
+            [
+                Rows(
+                    "Sample under each plan",
+                    list(PLANS),
+                    "Firms in the sample",
+                    [Series("Your plan", totals)],
+                    kinds=["" if name == plan else "The others" for name in PLANS],
+                ),
+                Rows(
+                    "Where it goes",
+                    [f"{size} employees" for size in own.index],
+                    "Expected firms in the sample",
+                    [Series("Your plan", own), Series("Regions and sectors planned", planned, "ring")],
+                ),
+            ],
+        )
+
+    return Picture(
+        "The same firms. Every plan meets the same targets, with the best probabilities for that plan.",
+        view,
+        buttons("plan", "Whose sample size is fixed", {name: name for name in PLANS}),
+        slider("cv", CV_STOPS, _TARGET, percent=True),
+        plan=next(iter(PLANS)),
+        cv=LOOSE,
+    )
+
+
+def why_plan_exercise() -> NumberExercise:
+    spread = 0.5
+    answer = (spread**2 + 1) / spread**2
+    return NumberExercise(
+        f"In a sector, the firms' labour cost has a standard deviation of {spread} times its mean. By what "
+        "factor must the sector's sample grow to keep its CV, if its size is left to chance?",
+        answer,
+        tolerance=0.1,
+        unit="times",
+        solution=f"The numerator grows from {spread**2:g} to {spread**2 + 1:g}. The more alike the firms of "
+        "a domain are, the more of its error comes from not knowing how many will be drawn.",
+        hint=f"Put σ/μ = {spread} into both formulas, and divide one numerator by the other.",
+        mistakes=[
+            Mistake(answer**0.5, "That is how much the CV grows. The sample must grow by its square."),
+            Mistake((spread + 1) / spread, "Square σ/μ before you add the 1."),
+            Mistake(spread**2 + 1, "That is the new numerator. Divide it by the old one."),
+        ],
+    )
