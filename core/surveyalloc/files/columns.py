@@ -153,7 +153,7 @@ def _mark(
         return decimal or next(iter(column.marks))
     text, where = column.first(column.ambiguous)
     if not column.marks:
-        # A file parted by commas has decimal points unless it shows otherwise.
+        # A file separated by commas has decimal points unless it shows otherwise.
         usual = {"."} if delimiter in (",", " ") and column.plain else set()
         marks = shown or usual
         if marks == {","} or (marks == {"."} and not column.looks_grouped()):

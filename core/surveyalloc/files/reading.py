@@ -51,8 +51,10 @@ def read_table(
         contents, encoding, notices = to_utf8(contents, encoding, called)
         grid, delimiter = delimited.read_grid(contents, delimiter, called)
         del contents
-        parted = delimited.DELIMITERS.get(delimiter, f"'{delimiter}'")
-        read_as = f"Text in {encoding}, " + (f"parted by {parted}" if len(grid.columns) > 1 else "one column")
+        separator = delimited.DELIMITERS.get(delimiter, f"'{delimiter}'")
+        read_as = f"Text in {encoding}, " + (
+            f"separated by {separator}" if len(grid.columns) > 1 else "one column"
+        )
         frame, marks = _from_grid(grid, called, notices, decimal, delimiter, header_row, totals)
     elif kind in formats.WORKBOOKS:
         grid, sheet, notices = sheets.read_grid(contents, sheet, called)

@@ -1,0 +1,47 @@
+"""Takes the screenshots of the manual: `python tests/screenshots.py`."""
+
+from playwright.sync_api import expect, sync_playwright
+
+from driving import User
+from serving import CHECKOUT, VIEWPORT, Server, launch_chromium, leave
+
+IMAGES = CHECKOUT / "docs" / "images"
+MESSY = "Population by district\n\nDistrict;People;Cost\nCoast;910.000;20,5\nHills;240.000;35\nIslands;18.000;80\n"
+DRAWING_MS = 2500
+
+
+def take(user):
+    def shot(name):
+        expect(user.page.locator(".sa-outdated:visible, .sa-progress:visible")).to_have_count(
+            0, timeout=120_000
+        )
+        user.page.mouse.move(0, 0)
+        user.page.wait_for_timeout(DRAWING_MS)
+        user.page.screenshot(path=IMAGES / f"{name}.png")
+
+    user.go_to("Small areas")
+    user.press("Pin")
+    user.type("Cap on RRMSE", "8")
+    shot("small_area")
+    user.press("Use my data")
+    content = (MESSY + "Total;1.168.000;\n").encode()
+    user.upload({"name": "synthetic.csv", "mimeType": "text/csv", "buffer": content})
+    shot("data")
+    user.go_to("CV targets")
+    shot("stratified")
+    user.tab("Why this cost")
+    shot("cost_drivers")
+    user.go_to("Equal precision")
+    user.press("Two stages")
+    shot("equal_precision")
+    user.go_to("Multi-way")
+    user.tab("Compare")
+    shot("multiway")
+
+
+if __name__ == "__main__":
+    IMAGES.mkdir(exist_ok=True)
+    with sync_playwright() as playwright, Server() as server:
+        context = launch_chromium(playwright).new_context(viewport=VIEWPORT)
+        take(User(context.new_page()).visit(server.url))
+        leave(context)

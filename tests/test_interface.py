@@ -1,0 +1,133 @@
+"""What a release promises to programs, and the direction of imports. Entries are added, never changed."""
+
+import ast
+import inspect
+import json
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+import typer
+
+import surveyalloc as sa
+from input_tables import ALL_METHODS, problem
+from surveyalloc.files.outputs import output_files
+from surveyalloc_workbench.cli import app
+
+ROOT = Path(__file__).parents[1]
+PINNED = json.loads((ROOT / "tests" / "interface.json").read_text(encoding="utf-8"))
+
+
+def named(dotted):
+    module, _, name = dotted.rpartition(".")
+    return getattr(import_module(module), name)
+
+
+def arguments_of(function):
+    """Such as ["design", "*whole=True"], where a star marks what can only be given by name."""
+
+    def default(value):
+        return "" if value is inspect.Parameter.empty else f"={getattr(value, '__name__', repr(value))}"
+
+    parameters = inspect.signature(function).parameters.values()
+    return [f"{'*' * (p.kind == p.KEYWORD_ONLY)}{p.name}{default(p.default)}" for p in parameters]
+
+
+def settings_of(design):
+    return [
+        name if field.is_required() else f"{name}={field.get_default(call_default_factory=True)!r}"
+        for name, field in design.model_fields.items()
+        if name != "model"
+    ]
+
+
+def outputs_of(method):
+    """The columns or keys of each file that `run` writes; the user's own columns are left out."""
+    design, data = problem(method, 1)
+    result = sa.solve(design, data)
+    files = output_files(
+        result, sample=sa.draw(result, seed=1), simulation=sa.simulate(result, replicates=5, seed=1)
+    )
+    tables = {name: content.decode("utf-8-sig") for name, content in files.items() if name.endswith(".csv")}
+    found = {
+        name: [c for c in text.splitlines()[0].split(",") if c not in data] for name, text in tables.items()
+    }
+    return dict.fromkeys(files, []) | found | {"summary.json": list(json.loads(files["summary.json"]))}
+
+
+def options_of(command):
+    return [option for parameter in command.params for option in parameter.opts]
+
+
+def test_the_package_exports_exactly_its_public_names():
+    assert sorted(sa.__all__) == PINNED["exports"]
+    assert all(getattr(sa, name) for name in sa.__all__)
+
+
+@pytest.mark.parametrize("name", PINNED["functions"])
+def test_a_function_keeps_its_arguments(name):
+    pinned, found = PINNED["functions"][name], arguments_of(named(name))
+    positional = [argument for argument in pinned if not argument.startswith("*")]
+    assert found[: len(positional)] == positional
+    assert set(pinned) <= set(found)
+    assert all("=" in argument for argument in set(found) - set(pinned))
+
+
+@pytest.mark.parametrize("name", PINNED["designs"])
+def test_a_design_keeps_its_settings_and_their_defaults(name):
+    pinned, found = set(PINNED["designs"][name]), set(settings_of(named(name)))
+    assert pinned <= found
+    assert all("=" in setting for setting in found - pinned)
+
+
+@pytest.mark.parametrize("method", ALL_METHODS)
+def test_the_output_files_keep_their_columns(method):
+    found = outputs_of(method)
+    for file, columns in PINNED["outputs"][method].items():
+        assert set(columns) <= set(found[file]), file
+
+
+def test_the_command_line_keeps_its_options():
+    command = typer.main.get_command(app)
+    assert set(PINNED["options"]["surveyalloc"]) <= set(options_of(command))
+    assert set(PINNED["options"]["run"]) <= set(options_of(command.commands["run"]))
+
+
+def test_the_pages_keep_their_addresses():
+    assert [name for name in PINNED["notebooks"] if not (ROOT / "dashboards" / name).is_file()] == []
+
+
+def test_the_core_loads_no_widget_library():
+    code = (
+        "import importlib, pkgutil, sys, surveyalloc\n"
+        "for module in pkgutil.walk_packages(surveyalloc.__path__, 'surveyalloc.'):\n"
+        "    importlib.import_module(module.name)\n"
+        "print(*sys.modules)"
+    )
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert "surveyalloc.multiway.solver" in loaded
+    widgets = {
+        "ipywidgets",
+        "bqplot",
+        "ipydatagrid",
+        "anywidget",
+        "voila",
+        "traitlets",
+        "surveyalloc_workbench",
+    }
+    assert loaded & widgets == set()
+
+
+@pytest.mark.parametrize("package", [*ALL_METHODS, "numerics"])
+def test_no_method_is_imported_by_another_or_by_the_numerics(package):
+    imported = {
+        f"{getattr(node, 'module', '')}.{alias.name}".strip(".")
+        for path in (ROOT / "core" / "surveyalloc" / package).glob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for alias in node.names
+    }
+    packages = {name.split(".")[1] for name in imported if name.startswith("surveyalloc.")}
+    assert packages and packages & set(ALL_METHODS) <= {package}
