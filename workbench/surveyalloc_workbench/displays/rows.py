@@ -22,7 +22,7 @@ from surveyalloc_workbench.displays.frame import LegendEntry
 from surveyalloc_workbench.displays.specs import Rows, Series
 from surveyalloc_workbench.text import shortened
 
-MOST_NAMED = 60
+MOST_NAMED = 64
 MOST_DRAWN = 500
 LABEL_CHARACTERS = 26
 _GLYPHS = {"bar": "■", "dot": "●", "ring": "◆", "limit": "┃"}
@@ -55,7 +55,8 @@ class RowChart(Chart):
         self._rows, ranks = drawn_rows(spec)
         values = [np.asarray(series.values, dtype=float)[self._rows] for series in spec.series]
         finite = np.concatenate([[0.0], *(v[np.isfinite(v)] for v in values)])
-        fit_axis(self._value_axis, round_ticks(finite.min(), finite.max() * 1.02), spec.axis, spec.percent)
+        ticks = round_ticks(finite.min(), max(finite.max() * 1.02, spec.reach))
+        fit_axis(self._value_axis, ticks, spec.axis, spec.percent)
         self._label_rows(ranks)
         marks, legend, used = [], [], 0
         for position, (series, shown) in enumerate(zip(spec.series, values, strict=True)):

@@ -32,6 +32,8 @@ class Rows:
     kinds: Sequence[str] | None = None
     """What colours each bar, such as the bound that holds it. The empty string is the ordinary kind."""
     caption: str = ""
+    reach: float = 0.0
+    """The axis reaches at least this far, so that a control moves the bars and not the scale."""
 
 
 @dataclass(frozen=True)

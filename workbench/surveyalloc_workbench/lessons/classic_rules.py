@@ -58,7 +58,8 @@ def _allocated(n: int, power: float) -> tuple[Floats, float, Floats]:
 
 def _precision_chart(national: float, regional: Floats, *more: Series) -> Rows:
     labels = [*HOUSEHOLDS, "Whole country"]
-    return Rows("Precision", labels, "CV", [Series("CV", [*regional, national]), *more], percent=True)
+    series = [Series("CV", [*regional, national]), *more]
+    return Rows("Precision", labels, "CV", series, percent=True, reach=0.2)
 
 
 def equal_or_proportional() -> Picture:
@@ -76,7 +77,7 @@ def equal_or_proportional() -> Picture:
                 national=percent(national),
             ),
             [
-                Rows("Sample by region", list(HOUSEHOLDS), "Households in the sample", sizes),
+                Rows("Sample by region", list(HOUSEHOLDS), "Households in the sample", sizes, reach=SAMPLE),
                 _precision_chart(national, regional, compared),
             ],
         )
@@ -87,7 +88,7 @@ def equal_or_proportional() -> Picture:
         f"and a standard deviation of {INCOME_SD:,}.",
         view,
         buttons("rule", "Allocation", {name: name for name in RULES}),
-        slider("n", range(600, 6001, 200)),
+        slider("n", range(1500, 4801, 100), Term("Sample size", "n", "Households in all regions together.")),
         rule="Proportional",
         n=SAMPLE,
     )

@@ -19,8 +19,8 @@ from surveyalloc_workbench.lessons.picture import Picture, View, buttons, readin
 from surveyalloc_workbench.pages.views import domain_labels
 from surveyalloc_workbench.text import counted, number, percent
 
-FIRMS = business_population(1500)
-VARIABLE, CV = "Labour cost", 0.2
+FIRMS = business_population(2000)
+VARIABLE, CV = "Labour cost", 0.1
 DESIGN = Multiway(variables=(VARIABLE,), domains=(("Activity",), ("Size class",)), cv=CV)
 DRAWS = 100
 REPLICATES = (25, 50, 100, 200, 400, 800)
@@ -61,14 +61,22 @@ def selecting() -> Picture:
         series = [Series("Drawn", drawn), Series("Planned", planned, "limit")]
         return View(
             reading(
-                "This sample has {total} firms, and {exact} of the {domains} domains have their planned "
-                "size. Of its firms, {shared} are in the next draw too.",
+                "This sample has {total} firms, and the planned size in {exact} of the {domains} domains. "
+                "It shares {shared} firms with the next draw.",
                 total=selected.sum(),
                 exact=(drawn == planned).sum(),
                 domains=len(planned),
                 shared=(selected & _samples(balanced)[draw % DRAWS]).sum(),
             ),
-            [Rows("Sample by planned domain", _labels(planned.index), "Firms in the sample", series)],
+            [
+                Rows(
+                    "Sample by planned domain",
+                    _labels(planned.index),
+                    "Firms in the sample",
+                    series,
+                    reach=100,
+                )
+            ],
         )
 
     return Picture(
@@ -144,9 +152,9 @@ def weighting() -> Picture:
 
 def weighting_exercise() -> NumberExercise:
     values, pi = np.array([900, 120, 30]), np.array([1, 0.2, 0.02])
-    firms = [f"{value} with π = {chance:g}" for value, chance in zip(values, pi, strict=True)]
+    firms = [f"{value} (π = {chance:g})" for value, chance in zip(values, pi, strict=True)]
     return NumberExercise(
-        f"A domain's sample holds three firms. Their labour costs are {firms[0]}, {firms[1]}, and "
+        f"A domain's sample holds three firms. Their labour costs are {firms[0]}, {firms[1]} and "
         f"{firms[2]}. Estimate the domain's total.",
         (values / pi).sum(),
         tolerance=0.5,
@@ -175,9 +183,9 @@ def _simulated(replicates: int, spread: float = 1) -> pd.DataFrame:
     return simulate(result, replicates=replicates, seed=replicates).precision
 
 
-def _promised_and_simulated(table: pd.DataFrame, *more: Series) -> Rows:
+def _promised_and_simulated(table: pd.DataFrame, reach: float, *more: Series) -> Rows:
     series = [Series("Anticipated", table["cv"]), Series("Simulated", table["cv_simulated"], "ring"), *more]
-    return Rows("Precision by domain", _labels(table.index), "CV", series, percent=True)
+    return Rows("Precision by domain", _labels(table.index), "CV", series, percent=True, reach=reach)
 
 
 def simulating() -> Picture:
@@ -209,7 +217,7 @@ def simulating() -> Picture:
                 high=percent(own.max(), 0),
             ),
             [
-                _promised_and_simulated(_simulated(replicates)),
+                _promised_and_simulated(_simulated(replicates), 1.5 * CV),
                 Curves(
                     "More samples, less noise",
                     Axis("Samples drawn", log=True),
@@ -259,7 +267,7 @@ def wrong_assumptions() -> Picture:
                 worst=percent(table["cv_simulated"].max(), 1),
                 flagged=counted(table["flagged"].sum(), "domain"),
             ),
-            [_promised_and_simulated(table, Series("Target", [CV] * len(table), "limit"))],
+            [_promised_and_simulated(table, 2.5 * CV, Series("Target", [CV] * len(table), "limit"))],
         )
 
     return Picture(

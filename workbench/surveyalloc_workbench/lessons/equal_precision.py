@@ -30,7 +30,7 @@ KAPPA_STOPS = (0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.5, 2, 3, 4)
 VILLAGES, VILLAGE_SIZE, RATE, CLUSTERED_SAMPLE = 2000, 100, 0.1, 600
 TAKES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 60)
 RHOS = {"Mixed": 0.02, "Ordinary": 0.05, "Segregated": 0.15}
-BUDGET = 6000
+BUDGET, PSU_COST = 6000, 10
 
 
 def _regions(rates: Mapping[str, float], n: int = SAMPLE, **settings: Any) -> Result:
@@ -49,13 +49,16 @@ def _regions(rates: Mapping[str, float], n: int = SAMPLE, **settings: Any) -> Re
 
 
 def _by_region(result: Result, column: str) -> pd.Series:
-    return result.precision[column].droplevel(["partition", "variable"])
+    """In the order of the table, which is that of the first lesson."""
+    return result.precision[column].droplevel(["partition", "variable"])[
+        result.table.frame["region"].unique()
+    ]
 
 
 def _charts(sizes: list[Series], cvs: list[Series], labels: list[str]) -> list[Rows]:
     return [
-        Rows("Sample by region", labels, "Households in the sample", sizes),
-        Rows("Precision", labels, "CV of the number in poverty", cvs, percent=True),
+        Rows("Sample by region", labels, "Households in the sample", sizes, reach=4000),
+        Rows("Precision", labels, "CV of the number in poverty", cvs, percent=True, reach=0.15),
     ]
 
 
@@ -289,9 +292,15 @@ def _best_split(psu_cost: float) -> pd.DataFrame:
 
 
 def travel() -> Picture:
+    opening = _best_split(PSU_COST)
+    labels = [f"{region} (ρ = {RHOS[region]})" for region in opening.index]
+
     def view(psu_cost: int) -> View:
         split = _best_split(psu_cost)
-        labels = [f"{region} (ρ = {RHOS[region]})" for region in split.index]
+        m, take = (
+            [Series("At your cost", split[name]), Series(f"At a cost of {PSU_COST}", opening[name], "ring")]
+            for name in ("m", "take")
+        )
         return View(
             reading(
                 "Every region has a CV of {cv}. The mixed region gets {few} villages with a take of "
@@ -303,10 +312,8 @@ def travel() -> Picture:
                 small=f"{split.loc['Segregated', 'take']:.0f}",
             ),
             [
-                Rows(
-                    "Villages by region", labels, "Villages in the sample", [Series("Villages", split["m"])]
-                ),
-                Rows("Take by region", labels, "Households in each village", [Series("Take", split["take"])]),
+                Rows("Villages by region", labels, "Villages in the sample", m, reach=300),
+                Rows("Take by region", labels, "Households in each village", take, reach=50),
             ],
         )
 
@@ -315,14 +322,14 @@ def travel() -> Picture:
         f"and the budget is {BUDGET:,}.",
         view,
         slider(
-            "psu_cost", range(1, 51), Term("Cost per village", "", "The journey, and listing its households.")
+            "psu_cost", range(2, 46), Term("Cost per village", "", "The journey, and listing its households.")
         ),
-        psu_cost=10,
+        psu_cost=PSU_COST,
     )
 
 
 def travel_exercise() -> NumberExercise:
-    cost, rise = 10, 4
+    cost, rise = PSU_COST, 4
     before, after = (_best_split(psu_cost).loc["Ordinary"] for psu_cost in (cost, rise * cost))
     return NumberExercise(
         f"When a village costs {cost}, the best take in the ordinary region is {before['take']:.1f}. What "

@@ -24,7 +24,7 @@ class Exercise(w.Box):
         super().__init__(_dom_classes=("sa-app", "sa-lesson", "sa-exercise"))
         self._feedback = markup("sa-feedback")
         self.children = (
-            markup("", joined(tag("h3", "Your turn"), tag("p", question))),
+            markup("", joined(tag("h3", "Your turn"), tag("p", question.replace(" = ", "\xa0=\xa0")))),
             *inputs,
             self._feedback,
         )

@@ -24,8 +24,8 @@ DESIGN, STRATA = example()
 CV = DESIGN.cv or 0.0
 DOMAINS = {
     "The country": DESIGN.domains[:1],
-    "And regions": DESIGN.domains[:2],
-    "And industries": DESIGN.domains,
+    "+ regions": DESIGN.domains[:2],
+    "+ industries": DESIGN.domains,
 }
 TARGET_STOPS = steps(0.035, 0.07, 0.0025)
 _TABLE = Table(STRATA)
@@ -147,12 +147,18 @@ def binding_targets() -> Picture:
 
 def binding_targets_exercise() -> ChoiceExercise:
     groups = {
-        "The country's": (
+        "National targets": (
             WHOLE_POPULATION,
             "The regional samples together are far more than the country needs.",
         ),
-        "The regions'": ("region", "Each region needs its own sample, and the small ones are dear to reach."),
-        "The industries'": ("industry", "The regional samples already come close to serving the industries."),
+        "Regional targets": (
+            "region",
+            "Each region needs its own sample, and the small ones are dear to reach.",
+        ),
+        "Industry targets": (
+            "industry",
+            "The regional samples already come close to serving the industries.",
+        ),
     }
     savings = {}
     for name, (partition, _) in groups.items():
@@ -177,7 +183,7 @@ def prices() -> Picture:
     bars = Rows(
         f"Some prices, with all targets at {CV:.0%}",
         [_named(key) for key in shown.index],
-        "Saving if the target is one hundredth larger",
+        "Price",
         [Series("Price", shown)],
     )
 

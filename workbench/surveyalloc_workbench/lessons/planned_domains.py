@@ -41,6 +41,10 @@ def _cells(regions: int) -> pd.Series:
     return _SECTOR.groupby([_REGION % regions, _SECTOR]).size()
 
 
+def _sectors() -> list[str]:
+    return list(_SECTOR[FIRMS.sort_values([SECTOR[0], "Employees"]).index].unique())
+
+
 def cells() -> Picture:
     counts, sectors = range(1, _REGION.max() + 1), _SECTOR.nunique()
     floors = [_cells(regions).clip(upper=LEAST).sum() for regions in counts]
@@ -50,7 +54,7 @@ def cells() -> Picture:
         curves = [
             Curve("In every cell", counts, floors),
             Curve("In every region and sector", counts, [LEAST * max(count, sectors) for count in counts]),
-            Curve("Your map", [regions], [floor], "here"),
+            Curve("Your regions", [regions], [floor], "here"),
         ]
         bands = np.bincount(np.searchsorted(list(_CELL_SIZES.values()), firms), minlength=len(_CELL_SIZES))
         return View(
@@ -73,6 +77,7 @@ def cells() -> Picture:
                     [f"{band} firms" for band in _CELL_SIZES],
                     "Cells",
                     [Series("Cells", bands)],
+                    reach=120,
                 ),
             ],
         )
@@ -144,7 +149,7 @@ def cost_of_crossing() -> Picture:
 
 def cost_of_crossing_exercise() -> ChoiceExercise:
     tight = CV_STOPS[0]
-    saved = {cv: _total("cross", cv) - _total("margins", cv) for cv in (tight, LOOSE)}
+    if_tight, if_loose = (_total("cross", cv) - _total("margins", cv) for cv in (tight, LOOSE))
 
     def outcome(cv: float) -> str:
         crossed, planned = (number(_total(plan, cv)) for plan in ("cross", "margins"))
@@ -160,7 +165,7 @@ def cost_of_crossing_exercise() -> ChoiceExercise:
             "Both gain alike": "The minimum is the same for both. What differs is how much of it the targets "
             "would have asked for anyway. Compare the two ends of the picture.",
         },
-        "One with loose targets" if saved[tight] < saved[LOOSE] else "One with tight targets",
+        "One with loose targets" if if_loose > if_tight else "One with tight targets",
     )
 
 
@@ -168,7 +173,7 @@ def _in_sector(plan: str, sector: str) -> tuple[pd.Series, float]:
     """A sector's expected sample in each region, and the larger of its CVs."""
     result = _solved(plan, LOOSE)
     table = studies.cell_sample(result, REGION, SECTOR)
-    domain = table.columns[result.domains[1].codes[np.argmax(_SECTOR == sector)]]
+    domain = table.columns[result.domains[1].codes[_SECTOR.eq(sector).argmax()]]
     return table[domain].dropna(), result.precision["cv_real"].xs(domain, level="domain").max()
 
 
@@ -203,7 +208,7 @@ def inside_a_domain() -> Picture:
     return Picture(
         f"Both designs at a target of {LOOSE:.0%}. Each row is one cell of the sector that you choose.",
         view,
-        menu("sector", "Sector", {sector: sector for sector in sorted(_SECTOR.unique())}),
+        menu("sector", "Sector", {f"{sector} employees": sector for sector in _sectors()}),
         sector="Repair, 5–9",
     )
 
@@ -214,13 +219,13 @@ def inside_a_domain_exercise() -> ChoiceExercise:
         f"A cell holds {firms} firms, each with π = {pi}, so it expects {firms * pi:g} of a firm and is "
         "often missing from the sample. What does that do to the estimate for its region?",
         {
+            "It stays unbiased": f"Every firm has a chance, and counts {1 / pi:g} times if drawn. The cell "
+            "adds some variance, which the target allows for. But you can publish no figure for the cell "
+            "itself.",
             "It is too low on average": f"When one of these firms is drawn, it gets a weight of {1 / pi:g}. "
             "That makes up exactly for the samples that miss the cell.",
             "It cannot be computed": "The region is a planned domain, so it always has its sample. Only an "
             "estimate for the cell itself is lost.",
-            "It stays unbiased": f"Every firm has a chance, and counts {1 / pi:g} times if drawn. The cell "
-            "adds some variance, which the target allows for. But you can publish no figure for the cell "
-            "itself.",
         },
         "It stays unbiased",
     )

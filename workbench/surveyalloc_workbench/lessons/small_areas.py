@@ -11,7 +11,7 @@ from surveyalloc.examples.cantons import example
 from surveyalloc.small_area import SmallAreaResult, precision, solve, studies
 from surveyalloc.table import Table
 from surveyalloc_workbench.controls.numbers import steps
-from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Series
+from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Rows, Series
 from surveyalloc_workbench.glossary import Term
 from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Mistake, NumberExercise
 from surveyalloc_workbench.lessons.picture import Picture, View, reading, slider
@@ -28,6 +28,10 @@ _SETTING = f"{DESIGN.n:,} people, ρ = {DESIGN.rho}, and a standard deviation as
 
 def _cantons(**changes: Any) -> SmallAreaResult:
     return solve(DESIGN.replace(**changes), _TABLE)
+
+
+def _sample_chart(result: SmallAreaResult) -> Rows:
+    return replace(sample_chart(result), axis="People in the sample", reach=2000)
 
 
 @cache
@@ -127,7 +131,7 @@ def priority_of_large_areas() -> Picture:
                 least=number(n.iloc[-1]),
                 worst=percent(cv.iloc[-1], 1),
             ),
-            [sample_chart(result), rrmse_chart(result)],
+            [_sample_chart(result), replace(rrmse_chart(result), reach=0.2)],
         )
 
     return Picture(
@@ -186,7 +190,7 @@ def priority_of_the_nation() -> Picture:
                 mean=percent(mean),
                 worst=percent(result.summary["max_cv"], 1),
             ),
-            [sample_chart(result), Curves("The trade-off", *axes, curves)],
+            [_sample_chart(result), Curves("The trade-off", *axes, curves)],
         )
 
     return Picture(f"The cantons again, with q = {DESIGN.q:g}.", view, slider("G", G_STOPS), G=10)
@@ -237,7 +241,7 @@ def cap() -> Picture:
                 largest=percent(result.precision["cv"].iloc[0]),
                 largest_before=percent(free.precision["cv"].iloc[0]),
             ),
-            [sample_chart(result), replace(chart, series=[*chart.series, uncapped])],
+            [_sample_chart(result), replace(chart, series=[*chart.series, uncapped])],
         )
 
     return Picture(

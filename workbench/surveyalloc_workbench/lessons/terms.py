@@ -66,6 +66,13 @@ BASICS = (
         "1, without changing any on average and, for as long as it can, without disturbing the balance.",
         6,
     ),
+    Entry(
+        "Design effect",
+        "The variance of a design over that of a simple random sample of the same size. The sample divided "
+        "by it is the effective sample size.",
+        4,
+        "deff",
+    ),
     Entry("Direct estimator", "An estimate for a domain that rests on that domain's own sample.", 2),
     Entry(
         "Domain",
@@ -86,10 +93,23 @@ BASICS = (
     ),
     Entry("Inclusion probability", "A unit's chance of being in the sample.", 6, "π"),
     Entry(
+        "Intra-class correlation",
+        "The share of a variable's variance that lies between groups, such as areas or villages. The higher "
+        "it is, the more alike are the units of one group.",
+        2,
+        "ρ",
+    ),
+    Entry(
         "Mean squared error",
         "Variance plus squared bias. The anticipated mean squared error (AMSE) is its average under a model "
         "of how areas differ.",
         2,
+    ),
+    Entry(
+        "Multi-way design",
+        "A design that fixes the sample size of overlapping domains, such as regions and sectors, but not "
+        "that of the cells where they cross.",
+        5,
     ),
     Entry(
         "Neyman allocation",
@@ -98,6 +118,7 @@ BASICS = (
         1,
     ),
     Entry("Partition", "A set of domains that holds every unit exactly once, such as all the regions.", 3),
+    Entry("Planned domain", "A group of units whose sample size is the same in every draw.", 5),
     Entry(
         "Power allocation",
         "A sample in proportion to a power of each stratum's size: a compromise between equal and "
@@ -167,6 +188,7 @@ BASICS = (
         2,
     ),
     Entry("Take", "The number of units that are sampled within one selected PSU.", 4),
+    Entry("Take-all stratum", "A stratum that is surveyed in full, and so adds no variance.", 3),
     Entry(
         "Two-stage sample", "A sample of PSUs, and then a sample of units within each PSU that was drawn.", 4
     ),
@@ -184,8 +206,15 @@ BASICS = (
 def _topics() -> Iterator[tuple[str, list[Entry]]]:
     yield "Words of survey sampling", list(BASICS)
     for topic, terms in TOPICS.items():
-        entries = (Entry(t.name, f"{t.help} {t.more}".strip(), symbol=t.symbol) for t in terms.values())
-        yield f"Controls: {topic[0].lower()}{topic[1:]}", sorted({entry for entry in entries if entry.text})
+        # Two controls may share a name, and a note may stand in the place of a symbol.
+        texts: dict[tuple[str, str], list[str]] = {}
+        for term in terms.values():
+            symbol = "" if " " in term.symbol else term.symbol
+            texts.setdefault((term.name, symbol), []).extend(filter(None, (term.help, term.more)))
+        entries = [
+            Entry(name, " ".join(text), symbol=symbol) for (name, symbol), text in texts.items() if text
+        ]
+        yield f"Controls: {topic[0].lower()}{topic[1:]}", sorted(entries)
 
 
 def _listed(entry: Entry, lessons: list[Html]) -> Html:

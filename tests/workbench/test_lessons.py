@@ -1,0 +1,254 @@
+"""The lesson notebooks, run cell by cell in this process, with every control and exercise used."""
+
+import ast
+import html
+import math
+import re
+from functools import cache
+
+import nbformat
+import pytest
+
+from serving import CHECKOUT
+from surveyalloc_workbench.controls.numbers import Slider
+from surveyalloc_workbench.glossary import TERMS
+from surveyalloc_workbench.lessons.catalogue import GLOSSARY, LESSONS
+from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Exercise, NumberExercise
+from surveyalloc_workbench.lessons.picture import Picture
+from surveyalloc_workbench.server.links import NOTEBOOKS_URL
+
+DASHBOARDS = CHECKOUT / "dashboards"
+NOTEBOOKS = [entry.notebook for entry in LESSONS]
+every_lesson = pytest.mark.parametrize("notebook", NOTEBOOKS)
+
+
+def cells(notebook, kind):
+    read = nbformat.read(DASHBOARDS / notebook, as_version=4)
+    nbformat.validate(read)
+    return [cell.source for cell in read.cells if cell.cell_type == kind]
+
+
+@cache
+def outputs(notebook):
+    """What each code cell displays, by its last expression."""
+    names, shown = {}, {}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(NOTEBOOKS_URL, "/")
+        for source in cells(notebook, "code"):
+            *statements, last = ast.parse(source).body
+            exec(compile(ast.Module(statements, []), notebook, "exec"), names)
+            shown[ast.unparse(last)] = eval(ast.unparse(last), names)
+    return shown
+
+
+def of_kind(notebook, kind):
+    return [widget for widget in outputs(notebook).values() if isinstance(widget, kind)]
+
+
+def step(lesson, name):
+    return outputs(NOTEBOOKS[lesson - 1])[f"lesson.{name}()"]
+
+
+def within(widget):
+    yield widget
+    for child in getattr(widget, "children", ()):
+        yield from within(child)
+
+
+def part(widget, css):
+    return next(inner for inner in within(widget) if css in inner._dom_classes)
+
+
+def markup_of(widget):
+    return " ".join(inner.value for inner in within(widget) if type(inner).__name__ == "HTML")
+
+
+def text_of(widget, css):
+    return html.unescape(re.sub("<[^>]+>", "", markup_of(part(widget, css)))).strip()
+
+
+def press(widget, label):
+    next(inner for inner in within(widget) if getattr(inner, "description", "") == label).click()
+
+
+def answered(exercise, text):
+    exercise.entry.value = text
+    press(exercise, "Check")
+    return text_of(exercise, "sa-feedback")
+
+
+def figures(picture, **settings):
+    """The bold figures of a picture's sentence, after typing in its boxes and pressing its buttons."""
+    for control in picture.controls:
+        if isinstance(control, Slider) and control.field in settings:
+            control.box.value = str(settings[control.field])
+        elif control.field in settings:
+            control.picker.label = settings[control.field]
+    assert not text_of(picture, "sa-message")
+    bold = re.findall(r"<b>([\d,.]+)", part(picture, "sa-reading").value)
+    return [float(figure.replace(",", "")) for figure in bold]
+
+
+def test_the_catalogue_lists_every_notebook_under_its_title():
+    found = {path.relative_to(DASHBOARDS).as_posix() for path in DASHBOARDS.glob("lessons/*.ipynb")}
+    assert found == {*NOTEBOOKS, GLOSSARY}
+    for title, notebook in LESSONS:
+        assert cells(notebook, "markdown")[0].startswith(f"# {title}\n")
+
+
+@every_lesson
+def test_each_step_is_a_question_a_picture_a_formula_and_an_exercise(notebook):
+    _, *steps, _ = cells(notebook, "markdown")
+    _, *widgets, _ = outputs(notebook).values()
+    assert len(steps) == len(widgets) >= 6
+    assert all(re.match(r"## \d\. .*\?\n", question) for question in steps[::2])
+    assert all(isinstance(picture, Picture) and len(picture.controls) in (1, 2) for picture in widgets[::2])
+    assert all("$$" in formula for formula in steps[1::2])
+    assert all(isinstance(exercise, Exercise) for exercise in widgets[1::2])
+
+
+@every_lesson
+def test_every_control_changes_its_picture(notebook):
+    for picture in of_kind(notebook, Picture):
+        for control in picture.controls:
+            widget = control.slider if isinstance(control, Slider) else control.picker
+            ends = (0, widget.max) if isinstance(control, Slider) else range(len(widget.options))
+            opening, sentences = widget.value, set()
+            for position in (*ends, opening):
+                widget.value = position
+                assert not text_of(picture, "sa-message")
+                sentences.add(text_of(picture, "sa-reading"))
+                assert picture.cards and all(card.spec for card in picture.cards)
+            assert len(sentences) > 1
+            assert not re.search(r"nan|inf\b|[{}]|\.\d{4}| – ", " ".join(sentences))
+
+
+@every_lesson
+def test_a_box_takes_a_value_between_the_stops_and_explains_a_bad_one(notebook):
+    for picture in of_kind(notebook, Picture):
+        for control in (control for control in picture.controls if isinstance(control, Slider)):
+            control.slider.value = control.slider.max // 2
+            opening, sentence = control.box.value, text_of(picture, "sa-reading")
+            for text in ("many", "", "-1", "1e9"):
+                control.box.value = text
+                assert text_of(picture, "sa-message")
+                assert text_of(picture, "sa-reading") == sentence
+            whole = "whole number" in text_of(picture, "sa-message")
+            for text in (str(int(opening) + 1 if whole else 1.013 * float(opening)), opening):
+                control.box.value = text
+                assert not text_of(picture, "sa-message")
+            assert text_of(picture, "sa-reading") == sentence
+
+
+@every_lesson
+def test_number_exercises_tell_each_mistake_from_the_answer(notebook):
+    for exercise in of_kind(notebook, NumberExercise):
+        assert answered(exercise, "").startswith("There is no answer yet.")
+        assert not answered(exercise, "many").startswith(("Right", "Not yet"))
+        for mistake in exercise.mistakes:
+            assert answered(exercise, f"{mistake.value:.4f}") == f"Not yet. {mistake.why}"
+        assert "too high" in answered(exercise, "1e9")
+        assert "too low" in answered(exercise, "-5")
+        press(exercise, "Show the answer")
+        shown = re.match(r"The answer is ([\d,.]*\d)", text_of(exercise, "sa-feedback"))[1]
+        assert answered(exercise, shown).startswith("Right.")
+
+
+@every_lesson
+def test_choice_exercises_have_one_right_answer_and_explain_each(notebook):
+    for exercise in of_kind(notebook, ChoiceExercise):
+        replies = []
+        for button in exercise.buttons.values():
+            button.click()
+            replies.append(text_of(exercise, "sa-feedback"))
+        assert sum(reply.startswith("Right.") for reply in replies) == 1
+        assert len(set(replies)) == len(replies)
+
+
+@pytest.mark.parametrize(
+    ("lesson", "name", "by_hand"),
+    [
+        (1, "equal_or_proportional", 4 * 3000),
+        (1, "neyman", 200 * 500 * 120 / (500 * 120 + 9000 * 10)),
+        (2, "borrowing", 100 * 0.96 / (1 + 71 * 0.04)),
+        (2, "cap", math.ceil(0.975 / 0.08**2 - 0.975 / 0.025)),
+        (4, "levelling", 2300 * 19 / (19 + 4)),
+        (4, "priorities", 0.64),
+        (4, "clustering", 600 / (1 + 19 * 0.1)),
+        (4, "travel", math.sqrt(40 * 0.95 / 0.05)),
+        (5, "cells", 1440),
+        (5, "why_plan", 5),
+        (6, "selecting", 13),
+        (6, "weighting", 3000),
+        (6, "simulating", 1250),
+    ],
+)
+def test_the_formula_in_the_text_gives_the_answer(lesson, name, by_hand):
+    assert answered(step(lesson, f"{name}_exercise"), f"{by_hand:.2f}").startswith("Right.")
+
+
+@pytest.mark.parametrize(
+    ("lesson", "name", "answer"),
+    [
+        (2, "priority_of_large_areas", "Fewer"),
+        (2, "priority_of_the_nation", "Proportional"),
+        (3, "binding_targets", "Regional targets"),
+        (5, "cost_of_crossing", "One with loose targets"),
+        (6, "wrong_assumptions", "Means 20% lower"),
+    ],
+)
+def test_the_computed_choice_is_the_one_that_the_text_explains(lesson, name, answer):
+    assert step(lesson, f"{name}_exercise").answer == answer
+
+
+def test_the_pictures_of_equal_precision_follow_their_formulas():
+    assert figures(step(4, "priorities"), kappa=0.25)[1] == 0.5
+    for take, rho in ((10, 0), (30, 0.1)):
+        deff = figures(step(4, "clustering"), take=take, rho=rho)[-1]
+        assert deff == pytest.approx(1 + (take - 1) * rho, abs=0.06)
+
+
+def test_a_crossed_design_ends_at_the_minimum_of_its_cells():
+    *_, floor = figures(step(5, "cells"), regions=20)
+    crossed, *_, planned = figures(step(5, "cost_of_crossing"), cv=25)
+    assert planned < crossed == floor
+
+
+def test_the_draws_show_what_their_lesson_says():
+    _, exact, domains, _ = figures(step(6, "selecting"), balanced="Cube method", draw=7)
+    assert figures(step(6, "selecting"), balanced="Independently")[1] < exact == domains
+    spreads = []
+    for method in ("Cube method", "Independently"):
+        mean, spread = figures(step(6, "weighting"), weighted="1/π times", balanced=method)
+        assert abs(mean - 100) <= 0.5 + 3 * spread / math.sqrt(100)
+        spreads.append(spread)
+    assert spreads[0] < spreads[1]
+    assert figures(step(6, "weighting"), weighted="The same")[0] > 150
+    _, low, high = figures(step(6, "simulating"), replicates=800)
+    assert 90 < low < high < 110
+    assert figures(step(6, "wrong_assumptions"), spread=1)[1] == 0
+    assert figures(step(6, "wrong_assumptions"), spread=2)[0] == pytest.approx(20, rel=0.15)
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS[1:])
+def test_the_python_at_the_end_runs(notebook):
+    names = {}
+    exec(re.search("```python\n(.*?)```", cells(notebook, "markdown")[-1], re.S)[1], names)
+    assert "design" in names
+
+
+def test_each_lesson_leads_to_the_next():
+    for number, following in enumerate(NOTEBOOKS[1:], start=1):
+        bottom = outputs(NOTEBOOKS[number - 1])[f"navigation.bottom({number})"]
+        assert f'href="/{following}"' in markup_of(bottom)
+
+
+def test_the_glossary_holds_every_help_line_and_can_be_searched():
+    glossary = outputs(GLOSSARY)["terms.glossary()"]
+    everything = text_of(glossary, "sa-glossary")
+    assert all(term.help in everything and term.more in everything for term in TERMS.values())
+    search = next(inner for inner in within(glossary) if type(inner).__name__ == "Text")
+    search.value = "NEYMAN"
+    assert re.findall("<dt>(.*?) <var", markup_of(glossary)) == ["Neyman allocation"]
+    search.value = "<b>zebra"
+    assert "No entry mentions &#x27;&lt;b&gt;zebra" in markup_of(glossary)
