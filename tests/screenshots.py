@@ -6,7 +6,14 @@ from driving import User
 from serving import CHECKOUT, VIEWPORT, Server, launch_chromium, leave
 
 IMAGES = CHECKOUT / "docs" / "images"
-MESSY = "Population by district\n\nDistrict;People;Cost\nCoast;910.000;20,5\nHills;240.000;35\nIslands;18.000;80\n"
+MESSY = """Population by district
+
+District;People;Cost
+Coast;910.000;20,5
+Hills;240.000;35
+Islands;18.000;80
+Total;1.168.000;
+"""
 DRAWING_MS = 2500
 
 
@@ -24,8 +31,7 @@ def take(user):
     user.type("Cap on RRMSE", "8")
     shot("small_area")
     user.press("Use my data")
-    content = (MESSY + "Total;1.168.000;\n").encode()
-    user.upload({"name": "synthetic.csv", "mimeType": "text/csv", "buffer": content})
+    user.upload({"name": "synthetic.csv", "mimeType": "text/csv", "buffer": MESSY.encode()})
     shot("data")
     user.go_to("CV targets")
     shot("stratified")

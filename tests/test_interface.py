@@ -54,7 +54,7 @@ def outputs_of(method):
     found = {
         name: [c for c in text.splitlines()[0].split(",") if c not in data] for name, text in tables.items()
     }
-    return dict.fromkeys(files, []) | found | {"summary.json": list(json.loads(files["summary.json"]))}
+    return {name: [] for name in files} | found | {"summary.json": list(json.loads(files["summary.json"]))}
 
 
 def options_of(command):

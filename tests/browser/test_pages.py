@@ -68,12 +68,12 @@ def test_small_areas_from_an_upload_to_a_workbook(user, server, tmp_path):
 def test_a_decimal_comma_in_the_target_grid(user, server):
     design, table = strata.example()
     user.visit(server.url_of("stratified.ipynb")).tab("Targets")
-    user.type_in_grid(220, 2, "1,5")
+    user.type_in_grid(170, 2, "1,5")
     rule = {"partition": "region", "domain": "Coast", "variable": "turnover", "cv": 0.015}
     result = sa.solve(design.replace(targets=[rule]), table)
     expect(user.figure("Sample")).to_have_text(f"{result.summary['total']:,}")
 
-    user.type_in_grid(220, 3, "abc")
+    user.type_in_grid(170, 3, "abc")
     expect(user.message).to_contain_text("abc")
     expect(user.figure("Sample")).to_have_text(f"{result.summary['total']:,}")
 

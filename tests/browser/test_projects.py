@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 import surveyalloc as sa
 from driving import User
-from serving import JupyterServer, write_notebook
+from serving import JupyterServer, wait_until, write_notebook
 
 MESSY = """Bevölkerung nach Kreis;;
 ;;
@@ -110,3 +110,23 @@ def test_in_jupyterlab_the_page_takes_a_frame_and_gives_its_result(page, tmp_pat
         page.keyboard.press("Control+Enter")
         expect(page.locator(".jp-OutputArea-output", has_text="n is 1000 1000")).to_be_visible()
         page.goto("about:blank")
+
+
+def test_files_go_both_ways_on_a_computer_that_is_slow_to_load_the_page(page, server):
+    # anywidget gives a widget two seconds to start. Here they are over at once.
+    page.add_init_script(
+        "const t = AbortSignal.timeout; AbortSignal.timeout = (ms) => t(ms == 2000 ? 0 : ms)"
+    )
+    timeouts = []
+    page.on("pageerror", lambda error: timeouts.append(error.message))
+    user = User(page).visit(server.url_of("small_area.ipynb"))
+    user.press("Use my data")
+    for name in ("first.csv", "second.csv"):
+        user.upload({"name": name, "mimeType": "text/csv", "buffer": CLEAN.to_csv(index=False).encode()})
+        expect(page.locator(".sa-pending")).to_contain_text(name)
+    preview = page.locator(".sa-pending .lm-DataGrid-viewport")
+    wait_until(
+        lambda: preview.count() and preview.bounding_box()["width"] > 500, "the preview to fill its box"
+    )
+    assert user.download("Save project").startswith(b"PK")
+    assert any("Failed to initialize" in message for message in timeouts)

@@ -9,6 +9,7 @@ function saveBlob(blob, name) {
 
 // Once for each model, so that two views of one page do not download a file twice.
 function initialize({ model }) {
+  keepListening(model);
   let chunks = [];
   model.on("msg:custom", (message, buffers) => {
     if (message.kind === "chunk") chunks.push(buffers[0]);
@@ -52,7 +53,7 @@ function render({ model, el }) {
     if (chart && chart.closest(".sa-app") === el.closest(".sa-app")) saveBlob(...(await chartImage(chart)));
   };
   document.addEventListener("click", saveChart, { signal });
-  keepAccessible(signal);
+  tendWidgets(signal);
   return () => life.abort();
 }
 

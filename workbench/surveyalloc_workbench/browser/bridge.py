@@ -2,10 +2,11 @@
 
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import ipywidgets as w
 from anywidget import AnyWidget
-from traitlets import Bool
+from traitlets import Bool, Unicode
 
 from surveyalloc_workbench.parts import box, markup
 from surveyalloc_workbench.text import Html
@@ -19,8 +20,18 @@ def script(*names: str) -> str:
     return "\n".join((FOLDER / name).read_text(encoding="utf-8") for name in names)
 
 
-class Bridge(AnyWidget):
-    _esm = script("chart_image.js", "accessibility.js", "bridge.js")
+class Listener(AnyWidget):
+    """A widget whose script calls `keepListening`, which finds it in the browser by this id."""
+
+    own_id = Unicode().tag(sync=True)
+
+    def __init__(self, **traits: Any) -> None:
+        own_id = uuid4().hex
+        super().__init__(model_id=own_id, own_id=own_id, **traits)
+
+
+class Bridge(Listener):
+    _esm = script("listening.js", "chart_image.js", "stock_widgets.js", "bridge.js")
     unsaved = Bool(False).tag(sync=True)
 
     def __init__(self) -> None:

@@ -65,4 +65,4 @@ function render({ model, el }) {
   };
 }
 
-export default { render };
+export default { initialize: ({ model }) => void keepListening(model), render };

@@ -4,17 +4,16 @@ from collections.abc import Callable, Sequence
 from io import BytesIO
 from typing import Any
 
-from anywidget import AnyWidget
 from traitlets import Bool, Int, Unicode
 
 from surveyalloc import limits
 from surveyalloc.errors import InputError
-from surveyalloc_workbench.browser.bridge import CHUNK_BYTES, script
+from surveyalloc_workbench.browser.bridge import CHUNK_BYTES, Listener, script
 from surveyalloc_workbench.state.jobs import Report, guarded
 
 
-class Upload(AnyWidget):
-    _esm = script("upload.js")
+class Upload(Listener):
+    _esm = script("listening.js", "upload.js")
     label = Unicode().tag(sync=True)
     drop_zone = Bool(True).tag(sync=True)
     """Whether to offer a place to drop a file on, or to paste cells into."""

@@ -15,9 +15,11 @@ from surveyalloc_workbench.glossary import TERMS, Term
 from surveyalloc_workbench.parts import box, button
 from surveyalloc_workbench.state import targets
 from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.text import domain_labels, shortened
 
 CV_STOPS = round_values(0.005, 0.5)
 MOST_SLIDERS = 40
+_LABEL_CHARACTERS = 40
 
 
 def cv_slider() -> Slider:
@@ -53,10 +55,6 @@ def _slider(partition: str, variable: str | None) -> Slider:
     return Slider("partition targets", CV_STOPS, term, percent=True, blank="none", read=read, write=write)
 
 
-def domain_name(partition: str, domain: str) -> str:
-    return "Whole population" if partition == WHOLE_POPULATION else f"{partition}: {domain}"
-
-
 class TargetGrid(Cells):
     def __init__(self) -> None:
         super().__init__("target grid", TERMS["targets"], also_owns=["targets"])
@@ -69,7 +67,10 @@ class TargetGrid(Cells):
     def cells(self, state: State) -> pd.DataFrame:
         grid = targets.target_grid(state)
         texts = grid.map(lambda cv: "" if np.isnan(cv) else as_typed(cv, percent=True))
-        return texts.set_axis(pd.Index([domain_name(*row) for row in grid.index], name="Domain"))
+        labels = (
+            [shortened(label, _LABEL_CHARACTERS) for label in domain_labels(grid.index)] if len(grid) else []
+        )
+        return texts.set_axis(pd.Index(labels, name="Domain"))
 
     def edited(self, state: State, row: int, column: int, text: str) -> dict[str, object]:
         grid = targets.target_grid(state)

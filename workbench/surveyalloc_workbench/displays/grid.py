@@ -53,7 +53,7 @@ def _new_grid(frame: pd.DataFrame, **traits: object) -> DataGrid:
 
 def _width(heading: str, values: pd.Series | pd.Index) -> int:
     longest = 10 if values.dtype == float else max((len(str(value)) for value in values[:200]), default=0)
-    return int(np.clip(max(8.2 * len(heading) + 30, 6.6 * longest + 20), 64, 340))
+    return int(np.clip(max(8.2 * len(heading) + 30, 6.6 * longest + 20), 64, 520))
 
 
 def _fit(grid: DataGrid, frame: pd.DataFrame, most_rows: int) -> None:

@@ -35,6 +35,7 @@ class HeatMap(Chart):
             rows, columns = (np.sort(np.argsort(-cells.sum(axis=a).to_numpy())[:MOST_A_SIDE]) for a in (1, 0))
             cells = cells.iloc[rows, columns]
             caption += f" Only the {MOST_A_SIDE} largest domains of each side are drawn."
+        cells = cells.iloc[::-1]  # bqplot draws the first row lowest.
         self._cells, self._quantity = cells, spec.quantity
         widths = []
         for axis, labels in zip(self._axes, (cells.columns, cells.index), strict=True):

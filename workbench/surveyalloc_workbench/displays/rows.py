@@ -19,10 +19,9 @@ from surveyalloc_workbench.displays.chart import (
     update,
 )
 from surveyalloc_workbench.displays.frame import LegendEntry
-from surveyalloc_workbench.displays.specs import Rows, Series
+from surveyalloc_workbench.displays.specs import MOST_NAMED, Rows, Series
 from surveyalloc_workbench.text import shortened
 
-MOST_NAMED = 64
 MOST_DRAWN = 500
 LABEL_CHARACTERS = 26
 _GLYPHS = {"bar": "■", "dot": "●", "ring": "◆", "limit": "┃"}
@@ -87,7 +86,8 @@ class RowChart(Chart):
             left = 16 + LABEL_CHARACTER_PIXELS * max(map(len, names.values()), default=0)
             height, label = count * float(np.clip(400 / max(count, 1), 12.5, 30)), ""
         else:
-            names = {int(place): f"{ranks[place]:,}" for place in np.linspace(0, count - 1, 6).astype(int)}
+            marked = [max(round(rank), 1) for rank in round_ticks(0, ranks[-1]) if rank <= ranks[-1]]
+            names = {int(np.searchsorted(ranks, rank)): f"{rank:,}" for rank in marked}
             left, height, label = 64, 380, f"{len(spec.labels):,} {spec.noun}, largest first"
         update(self._row_axis.scale, min=-0.6, max=count - 0.4)
         update(self._row_axis, tick_values=np.array(list(names), dtype=float), tick_labels=names, label=label)

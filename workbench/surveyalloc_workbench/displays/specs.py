@@ -7,6 +7,8 @@ from typing import Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
+MOST_NAMED = 64
+
 
 @dataclass(frozen=True)
 class Series:
@@ -21,7 +23,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Rows:
-    """Values by label, one row each. Past a few dozen rows they are ranked, and named on hover."""
+    """Values by label, one row each. Past `MOST_NAMED` rows they are ranked, and named on hover."""
 
     title: str
     labels: Sequence[str]

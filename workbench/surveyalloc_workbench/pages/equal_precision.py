@@ -25,7 +25,7 @@ from surveyalloc_workbench.pages.spec import COLUMNS, Live, PageSpec, Study, Tab
 from surveyalloc_workbench.state import stage_guessing
 from surveyalloc_workbench.state.comparing import figure_of
 from surveyalloc_workbench.state.values import Dataset, State
-from surveyalloc_workbench.text import number, percent
+from surveyalloc_workbench.text import domain_labels, number, percent
 
 _FIRST_STAGES = [Option("Equal chances", "srs"), Option("By size (pps)", "pps")]
 _TAKES = [
@@ -142,7 +142,7 @@ def precision_chart(result: Result) -> Rows:
     ]
     if "cv_current" in table:
         series.append(Series("Current", table["cv_current"], "ring"))
-    return Rows("Precision by domain", views.domain_labels(table.index), "CV", series, percent=True)
+    return Rows("Precision by domain", domain_labels(table.index), "CV", series, percent=True)
 
 
 def _with_current(table: pd.DataFrame, name: str, title: str) -> list[Series]:
@@ -154,7 +154,7 @@ def sample_chart(result: Result) -> Rows:
     table = result.precision
     return Rows(
         "Sample by domain",
-        views.domain_labels(table.index),
+        domain_labels(table.index),
         "Units in the sample",
         _with_current(table, "n", "Sample"),
     )
@@ -166,7 +166,7 @@ def _psu_chart(result: Result) -> Rows | None:
     table = result.precision
     return Rows(
         "PSUs by domain",
-        views.domain_labels(table.index),
+        domain_labels(table.index),
         "PSUs in the sample",
         _with_current(table, "m", "PSUs"),
     )

@@ -24,7 +24,7 @@ from surveyalloc_workbench.state import strata_guessing
 from surveyalloc_workbench.state.comparing import figure_of
 from surveyalloc_workbench.state.targets import USUAL_CV, overall
 from surveyalloc_workbench.state.values import Dataset, State
-from surveyalloc_workbench.text import counted, number, percent
+from surveyalloc_workbench.text import counted, domain_labels, number, percent
 
 _ESTIMATORS = [
     Option("Horvitz–Thompson", "ht", "Weights each answer by 1/π, and uses nothing else."),
@@ -49,12 +49,12 @@ def _controls() -> list[Element]:
     own_bounds = [Option("Keep them", True), Option("Remove them", False)]
     return [
         *targeted.target_controls(),
+        targeted.domains_control(),
         *planned_controls(),
         targeted.by_partition_section(),
         Section(
             COLUMNS,
             targeted.variables_control(),
-            targeted.domains_control(),
             Column("size", "unit size", none="None"),
             missing_choice(),
         ),
@@ -131,7 +131,7 @@ def probability_chart(result: MultiwayResult) -> Rows:
 
 
 def _planned_chart(result: MultiwayResult, progress: Progress) -> Rows:
-    labels = views.domain_labels(result.allocation.index)
+    labels = domain_labels(result.allocation.index)
     return views.sample_chart(result, "Sample by planned domain", "planned domains", labels)
 
 
@@ -197,7 +197,7 @@ def _tabs() -> list[Tab]:
         Tab("Result", [*charts, views.grid_of("allocation", "Sample by planned domain")]),
         targeted.targets_tab(),
         Tab("Cells", [*maps, Live(probability_chart), Study(_planned_chart)]),
-        Tab("Why this cost", [Study(_drivers, wide=True)]),
+        Tab("Why this cost", [Study(targeted.groups_listing, wide=True), Study(_drivers, wide=True)]),
         Tab("Compare", [Study(options_listing, wide=True)]),
         Tab("Model", [Study(_sensitivity, wide=True), Live(_fit), Live(_convergence)]),
     ]

@@ -173,6 +173,7 @@ def _tabs() -> list[Tab]:
         Tab(
             "Why this cost",
             [
+                Study(targeted.groups_listing, wide=True),
                 Study(drivers, wide=True),
                 Study(_strata_chart),
                 Study(_bounds_listing),

@@ -1,24 +1,26 @@
 """What the two pages with CV targets share."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from surveyalloc.labels import WHOLE_POPULATION
+from surveyalloc.progress import Progress
 from surveyalloc.result import PRECISION_KEYS, Result
 from surveyalloc.targets import targets_from_table
 from surveyalloc_workbench.controls.base import Element, Section, When
 from surveyalloc_workbench.controls.columns import ColumnList, Crossings
 from surveyalloc_workbench.controls.numbers import Number
 from surveyalloc_workbench.controls.targets import TargetGrid, cv_slider, partition_sliders
-from surveyalloc_workbench.displays.specs import Listing, Rows, Series
+from surveyalloc_workbench.displays.specs import MOST_NAMED, Listing, Rows, Series
 from surveyalloc_workbench.pages.spec import Live, Tab, TableInput
-from surveyalloc_workbench.pages.views import domain_labels, grid_of, values
-from surveyalloc_workbench.state.comparing import figure_of
+from surveyalloc_workbench.pages.views import grid_of, values
+from surveyalloc_workbench.state.relaxing import group_savings
 from surveyalloc_workbench.state.targets import target_grid, with_estimates
 from surveyalloc_workbench.state.values import Dataset, State
-from surveyalloc_workbench.text import number, percent
+from surveyalloc_workbench.text import domain_labels, number, percent
 
 MOST_VARIABLES = 5
 RELAXATION = 0.1
@@ -82,19 +84,41 @@ def domain_sample_chart(result: Result) -> Rows:
     rows = result.precision.iloc[:: len(variables)]
     sizes = values(rows, "n")
     # The whole population's bar would dwarf the rest, and its figure heads the page.
-    parts = rows.index.get_level_values("partition") != WHOLE_POPULATION
-    kept = np.flatnonzero(parts) if parts.any() else np.arange(len(rows))
+    partitions, by = rows.index.get_level_values("partition"), "domain"
+    shown = partitions != WHOLE_POPULATION if len(rows) > 1 else np.ones(1, dtype=bool)
+    if shown.sum() > MOST_NAMED:
+        # Ranked together, the domains of a coarse partition would do the same.
+        by = partitions.value_counts().idxmax()
+        shown = partitions == by
+    kept = np.flatnonzero(shown)
     return Rows(
-        "Sample by domain", [labels[i] for i in kept], "Units in the sample", [Series("Sample", sizes[kept])]
+        f"Sample by {by}", [labels[i] for i in kept], "Units in the sample", [Series("Sample", sizes[kept])]
     )
 
 
+def _saved(result: Result, amount: float) -> str:
+    share = amount / result.summary["cost_real"]
+    return (
+        "–" if np.isnan(amount) else f"{number(amount)} ({percent(share, 1)})" if share >= 5e-4 else "nothing"
+    )
+
+
+def groups_listing(result: Result, progress: Progress) -> Listing | None:
+    if dict(result.design)["budget"] is not None:
+        return None
+    savings = group_savings(result, progress)
+    rows = [
+        [name, *(_saved(result, amount) for amount in amounts)] for name, *amounts in savings.itertuples()
+    ]
+    headings = ["Targets", "CVs × 1.1 saves", "CVs × 1.5 saves", "Dropping them saves"]
+    caption = (
+        "Times 1.5 turns a target of 4% into 6%. Change a group under 'Targets by partition and variable'."
+    )
+    return Listing("What whole groups of targets cost", headings, rows, caption)
+
+
 def drivers_listing(result: Result, drivers: pd.DataFrame) -> Listing:
-    cost = figure_of(result, "cost")
-
-    def saved(amount: float) -> str:
-        return f"{number(amount)} ({percent(amount / cost, 1)})"
-
+    drivers, saved = drivers.sort_values("saving", ascending=False, kind="stable"), partial(_saved, result)
     rows = [
         [
             domain,
@@ -115,7 +139,7 @@ def drivers_listing(result: Result, drivers: pd.DataFrame) -> Listing:
         else "No target adds to the cost: the minimum samples already meet them all."
     )
     headings = ["Domain", "Variable", "Target", "Relaxed to", "Saves", "Dropping it saves"]
-    return Listing("The targets that drive the cost", headings, rows, caption, text_columns=(0, 1))
+    return Listing("The single targets that drive the cost", headings, rows, caption, text_columns=(0, 1))
 
 
 def _template(state: State) -> pd.DataFrame:

@@ -6,38 +6,22 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.files.headings import heading, kind
-from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.progress import Progress
 from surveyalloc.result import AT_MAXIMUM, AT_MINIMUM, TAKE_ALL, Result, flat
 from surveyalloc.table import Floats, joined_labels
 from surveyalloc_workbench.displays.specs import Headline, Rows, Series, Sheet
 from surveyalloc_workbench.pages.spec import Study
 from surveyalloc_workbench.state.comparing import figure_of
-from surveyalloc_workbench.text import number, percent
+from surveyalloc_workbench.text import domain_labels, number, percent
 
 BOUNDS = {AT_MINIMUM: "At the minimum", AT_MAXIMUM: "At the maximum", TAKE_ALL: "Take-all"}
+_LEADING = ("N", "m", "n", "target", "cv", "bound")
 _FORMATS = {"percent": ".2%", "count": ",.0f", "amount": ",.1f", "decimal": ".3f", "probability": ".4f"}
 
 
 def values(table: pd.DataFrame, name: str) -> Floats:
     """A column of the whole-number design, or of the continuous one where there is no other."""
     return table[name if name in table.columns else f"{name}_real"].to_numpy(dtype=float)
-
-
-def domain_labels(index: pd.Index) -> list[str]:
-    """Short names for rows by partition and domain. The partition is named where a label needs it."""
-    partitions, domains = (index.get_level_values(level).tolist() for level in (0, 1))
-    pairs = set(zip(partitions, domains, strict=True))
-    several = len(set(partitions) - {WHOLE_POPULATION}) > 1
-    clashing = len({domain for _, domain in pairs}) < len(pairs)
-    return [
-        "Whole population"
-        if partition == WHOLE_POPULATION
-        else f"{partition} {domain}"
-        if (several and clashing) or domain.isdigit()
-        else domain
-        for partition, domain in zip(partitions, domains, strict=True)
-    ]
 
 
 def bound_kinds(result: Result) -> list[str]:
@@ -112,6 +96,8 @@ def grid_of(table: str, title: str, hidden: Sequence[str] = ()) -> Study:
 
     def make(result: Result, progress: Progress) -> Sheet:
         frame = flat(rounded_only(getattr(result, table))).drop(columns=list(hidden), errors="ignore")
-        return sheet(title, frame, result.design.method)
+        labels = getattr(result, table).index.names
+        first = [name for name in frame if name in labels or name in _LEADING]
+        return sheet(title, frame[[*first, *frame.columns.drop(first)]], result.design.method)
 
     return Study(make, wide=True)

@@ -15,7 +15,7 @@ from surveyalloc.result import flat
 from surveyalloc.sampling import draw, simulate
 from surveyalloc_workbench.displays.card import Card
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Sheet
-from surveyalloc_workbench.pages.views import domain_labels, sheet
+from surveyalloc_workbench.pages.views import sheet
 from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.parts import (
     ProgressBar,
@@ -29,7 +29,7 @@ from surveyalloc_workbench.parts import (
 )
 from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.state.jobs import Runner
-from surveyalloc_workbench.text import Html, counted, joined, tag
+from surveyalloc_workbench.text import Html, counted, domain_labels, joined, tag
 
 if TYPE_CHECKING:
     from surveyalloc.sampling import Sample, Simulation
@@ -51,7 +51,7 @@ def ratio_chart(simulation: "Simulation") -> Curves:
     return Curves(
         "Anticipated over simulated error",
         Axis("Population of the domain", log=True),
-        Axis("Anticipated over simulated", from_zero=True),
+        Axis("Anticipated over simulated", log=True),
         [*curves, Curve("Exactly as promised", [table["N"].min(), table["N"].max()], [1, 1], "dashed")],
         "Above the line, the design promised less than it gives. The scatter shrinks with more samples.",
     )
@@ -98,10 +98,10 @@ class SamplePanel(Panel):
             ),
             ProgressBar(self.runner, self._cancel, report).widget,
             self.message.widget,
+            self._drawn,
             self._simulated,
             self._cards["ratio"].widget,
             self._cards["precision"].widget,
-            self._drawn,
             self._cards["units"].widget,
             self._cards["imbalance"].widget,
         )

@@ -1,3 +1,5 @@
+const SCROLLBAR_PIXELS = 20;
+
 // The stock widgets name neither their inputs nor their state to a screen reader.
 function describeControls() {
   for (const control of document.querySelectorAll(".sa-control")) {
@@ -22,17 +24,32 @@ function revealMessages() {
   }
 }
 
-function keepAccessible(signal) {
+// A grid measures itself only when the window is resized, so one that was made while hidden stays tiny.
+function fitGrids(sizes) {
+  for (const grid of document.querySelectorAll(".sa-app .datagrid-container:not([data-watched])")) {
+    grid.dataset.watched = "";
+    sizes.observe(grid);
+  }
+}
+
+function tendWidgets(signal) {
   let timer = null;
+  const isMisfit = ({ target }) => {
+    const inner = target.querySelector(".lm-DataGrid-viewport");
+    const gap = (side) => Math.abs(inner[side] - target[side]);
+    return inner && target.clientWidth && Math.max(gap("clientWidth"), gap("clientHeight")) > SCROLLBAR_PIXELS;
+  };
+  const sizes = new ResizeObserver((grids) => grids.some(isMisfit) && window.dispatchEvent(new Event("resize")));
   const soon = () => {
     timer ??= setTimeout(() => {
       timer = null;
       describeControls();
       revealMessages();
+      fitGrids(sizes);
     }, 150);
   };
   const observer = new MutationObserver(soon);
   observer.observe(document.body, { childList: true, subtree: true });
-  signal.addEventListener("abort", () => observer.disconnect());
+  signal.addEventListener("abort", () => [observer, sizes].forEach((watcher) => watcher.disconnect()));
   soon();
 }

@@ -1,0 +1,53 @@
+"""What relaxing whole groups of CV targets would save. One target alone often saves little."""
+
+import numpy as np
+import pandas as pd
+
+from surveyalloc.labels import WHOLE_POPULATION
+from surveyalloc.progress import Progress, portion, silent
+from surveyalloc.result import Result
+from surveyalloc.solving import solve
+from surveyalloc.table import Flags, Floats
+from surveyalloc.targets import Target
+
+FACTORS = (1.1, 1.5, np.nan)
+"""What a group's targets are multiplied by. The last drops them."""
+MOST_OF_A_KIND = 6
+
+
+def group_savings(result: Result, progress: Progress = silent) -> pd.DataFrame:
+    """The fall in the continuous cost, by group and factor; NaN where no target would be left."""
+    targets, groups = result.precision["target"].to_numpy(dtype=float), _groups(result.precision)
+    trials = [np.where(rows, targets * factor, targets) for rows in groups.values() for factor in FACTORS]
+    costs = [
+        _cost(result, trial, portion(progress, done / len(trials), (done + 1) / len(trials)))
+        for done, trial in enumerate(trials)
+    ]
+    savings = result.summary["cost_real"] - np.reshape(costs, (len(groups), len(FACTORS)))
+    return pd.DataFrame(savings, index=list(groups), columns=FACTORS)
+
+
+def _groups(precision: pd.DataFrame) -> dict[str, Flags]:
+    """All targets, and then the dearest partitions and variables."""
+    prices = precision.loc[precision["target"].notna(), "price"]
+    groups = {"All": np.ones(len(precision), dtype=bool)}
+    for level, wording in (("partition", "By {}"), ("variable", "Of {}")):
+        dearest = prices.groupby(level, sort=False).sum().nlargest(MOST_OF_A_KIND).index
+        for name in dearest if len(dearest) > 1 else ():
+            overall = (level, name) == ("partition", WHOLE_POPULATION)
+            label = "For the whole population" if overall else wording.format(name)
+            groups[label] = precision.index.get_level_values(level) == name
+    return groups
+
+
+def _cost(result: Result, targets: Floats, progress: Progress) -> float:
+    progress(0, "Relaxing groups of targets")
+    rules = tuple(
+        Target(partition=partition, domain=domain, variable=variable, cv=cv)
+        for (partition, domain, variable), cv in zip(result.precision.index, targets.tolist(), strict=True)
+        if not np.isnan(cv)
+    )
+    if not rules:
+        return np.nan
+    design = result.design.replace(cv=None, targets=rules)
+    return solve(design, result.table, whole=False, progress=progress).summary["cost_real"]
