@@ -60,7 +60,7 @@ def report(
 def off_level(domains: Domains, kappa: Floats, cv: Floats, level: float) -> list[str]:
     """Name the domains that bounds keep off the common level, which is given as CV²/κ."""
     common, own = np.sqrt(max(level, 0)), cv / np.sqrt(kappa)
-    slack = 1e-5 * common + 1e-7 * own.max()
+    slack = 1e-5 * common + 1e-7 * own.max() + 1e-9
     above, below = own > common + slack, own < common - slack
     level_text = f"the common level of {100 * common:.4g}%"
     notices = []

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from surveyalloc.table import Floats, Ints
+from surveyalloc.table import Flags, Floats, Ints
 
 
 class Ramps:
@@ -28,10 +28,7 @@ class Ramps:
         knots = np.concatenate([nothing - 1, lower / pace, upper / pace])
         groups = np.concatenate([np.arange(count), group, group])
         order = order_in_groups(groups, count, knots)
-        pieces = 1 + 2 * np.bincount(group, minlength=count)
-        self.group = np.repeat(np.arange(count), pieces)
-        self.last = np.cumsum(pieces) - 1
-        self.first = self.last - pieces + 1
+        self._lay_out(1 + 2 * np.bincount(group, minlength=count))
         self.knots = np.maximum(knots[order], 0)
 
         def running(start: Floats, on_rising: Floats, on_stopping: Floats) -> Floats:
@@ -43,6 +40,21 @@ class Ramps:
         # Where nothing rises the root must be 0, not what rounding leaves.
         rising = np.repeat(np.array([0, 1, -1], dtype=np.int8), [count, len(root), len(root)])
         self.root *= (np.cumsum(rising[order]) > 0) & (self.root > 0)
+
+    def _lay_out(self, pieces: Ints) -> None:
+        self.group = np.repeat(np.arange(len(pieces)), pieces)
+        self.last = np.cumsum(pieces) - 1
+        self.first = self.last - pieces + 1
+
+    def copy_groups(self, other: "Ramps", chosen: Flags) -> None:
+        """Replace some groups by those of other ramps, which saves sorting their knots again."""
+        start = np.where(chosen, other.first + len(self.knots), self.first)
+        self._lay_out(1 + np.where(chosen, other.last - other.first, self.last - self.first))
+        source = np.arange(len(self.group)) + (start - self.first)[self.group]
+        self.knots, self.spent, self.variance, self.root = (
+            np.concatenate([getattr(self, name), getattr(other, name)])[source]
+            for name in ("knots", "spent", "variance", "root")
+        )
 
     def keys(self, values: Floats) -> NDArray[np.complex128]:
         """For `piece`: a value at the start of each piece, which rises within each group."""

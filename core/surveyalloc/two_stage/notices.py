@@ -49,6 +49,10 @@ def on_optimum(problem: Problem, real: Optimum, units: float) -> list[str]:
             f"So many units fit into {design.m:,} PSUs only if these are moved to the strata where they hold "
             "most, which costs precision. A smaller sample, or more PSUs, would be more precise."
         )
+    if real.surplus:
+        notices.append(
+            f"{design.m:,} PSUs are more than is useful: fewer, for the same interviews, are no less precise."
+        )
     if design.take == "fixed" and design.bounds:
         shared = np.bincount(terms.take_of_cell, real.plan.takes) / np.bincount(terms.take_of_cell)
         roomier = np.bincount(terms.take_of_cell, problem.upper > real.plan.takes + _NEAR) > 0

@@ -10,7 +10,7 @@ import numpy as np
 
 from surveyalloc.numerics.crossing import crossing
 from surveyalloc.numerics.levelling import LOG_RANGE
-from surveyalloc.numerics.ramps import group_sums, quotient
+from surveyalloc.numerics.ramps import Ramps, group_sums, quotient
 from surveyalloc.table import Floats
 from surveyalloc.two_stage.terms import Terms
 
@@ -47,14 +47,15 @@ class Market:
     `shape` stands in for A where the best τ is chosen; levels are always computed with A itself.
     """
 
-    def __init__(self, terms: Terms, lower: Floats, upper: Floats, shape: Floats, guess: Guess) -> None:
+    def __init__(
+        self, terms: Terms, ramps: Ramps, lower: Floats, upper: Floats, shape: Floats, guess: Guess
+    ) -> None:
         domains = len(terms.problem.kappa)
-        self.ramps, self.guess, self.strata = terms.ramps, guess, len(lower)
+        self.ramps, self.guess, self.strata = ramps, guess, len(lower)
         self.domain = np.concatenate([terms.domain, np.arange(domains)])
         self.lower, self.upper = (np.append(bound, np.ones(domains)) for bound in (lower, upper))
         self.between, self.shape = (np.append(a, np.zeros(domains)) for a in (terms.between, shape))
         self.constant = terms.by_domain(terms.constant)
-        ramps = self.ramps
         self.by_scale = ramps.keys(ramps.knots)
         self.by_price = ramps.keys(ramps.knots**2 * (self.shape[ramps.group] + ramps.variance) - ramps.spent)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from surveyalloc.numerics.crossing import Crossing, crossing
 from surveyalloc.numerics.levelling import Levelling
+from surveyalloc.numerics.ramps import Ramps
 from surveyalloc.numerics.size_bounds import in_proportion
 from surveyalloc.progress import Progress
 from surveyalloc.table import Floats
@@ -13,7 +14,8 @@ from surveyalloc.two_stage.terms import Terms, best_takes
 
 _LOG_PRICES = (-21.0, 70.0)
 _LINEARISATIONS = 60
-_PATIENCE = 3
+_PATIENCE, _GAIN = 3, 1e-6
+"""Linearising stops after so many steps that gain less than this share."""
 
 
 class Search:
@@ -24,28 +26,30 @@ class Search:
     """
 
     def __init__(
-        self, terms: Terms, lower: Floats, guess: Guess, tolerance: float, progress: Progress
+        self, terms: Terms, ramps: Ramps, lower: Floats, guess: Guess, tolerance: float, progress: Progress
     ) -> None:
-        self.terms, self.problem, self.guess = terms, terms.problem, guess
+        self.terms, self.ramps, self.problem, self.guess = terms, ramps, terms.problem, guess
         self.upper = self.problem.population.count - terms.certain
         self.lower, self.tolerance, self.progress = np.minimum(lower, self.upper), tolerance, progress
         self.total = (self.problem.design.m or 0) - terms.certain.sum()
-        self.converged, self.crowded = True, False
+        self.converged, self.crowded, self.surplus = True, False, False
 
     def run(self) -> Floats:
         problem, terms = self.problem, self.terms
-        market = Market(terms, self.lower, self.upper, terms.between, self.guess)
+        market = self._market(terms.between)
         if problem.design.m is None:
             return self._at_price(market, max(problem.psu_price, np.exp(_LOG_PRICES[0])), problem.psu_price)
         found = self._priced(market, 0, np.log(self.guess.price))
         self.guess.price = float(np.exp(-found.x))
         m = self._exact(found.blend(np.asarray))
-        if found.side > 0:
-            # Where one kind of bound holds all takes, prices no longer tell the domains apart.
-            at_bounds = (self._for_takes(takes) for takes in (terms.takes.lower, terms.takes.upper))
-            m = min(self._with_surplus(), *at_bounds, key=self._merit)
+        self.surplus = found.side > 0
+        if self.surplus:
+            m = self._with_surplus()
         units = (problem.design.n or 0) * (1 - 10 * self.tolerance)
         return self._when_crowded() if found.side < 0 or room(terms, m + terms.certain)[1] < units else m
+
+    def _market(self, shape: Floats) -> Market:
+        return Market(self.terms, self.ramps, self.lower, self.upper, shape, self.guess)
 
     def _exact(self, m: Floats) -> Floats:
         return in_proportion(m, self.total, np.ones(len(m)), self.lower, self.upper)
@@ -66,26 +70,45 @@ class Search:
         return crossing(drawn, self.total, -start, limits, tolerance=self.tolerance, width=width)
 
     def _with_surplus(self) -> Floats:
-        """At a negative price A/m with A < 0 makes the problem concave, so it is linearised repeatedly."""
-        terms, ramps, strata = self.terms, self.terms.ramps, len(self.lower)
-        concave = terms.between <= 0
+        """The best m at a negative price."""
+        terms, units = self.terms, self.problem.design.n
+        if (terms.between <= 0).any():
+            m = self._linearised()
+        else:
+            found = self._below_zero(self._market(terms.between), np.zeros(len(self.lower)), 0)
+            m = self._exact(found.blend(np.asarray))
+            least, most = room(terms, m + terms.certain)
+            if not found.side and units is not None and least * 1.001 < units < most * 0.999:
+                return m
+        # Where one kind of bound holds all takes, prices no longer tell the domains apart.
+        at_bounds = (self._for_takes(takes) for takes in (terms.takes.lower, terms.takes.upper))
+        return min(m, *at_bounds, key=self._merit)
+
+    def _below_zero(self, market: Market, tangent: Floats, start: float) -> Crossing[Floats]:
+        """Prices fall until a PSU with its least take costs nothing in any stratum."""
+        least_take = self.ramps.spent[self.ramps.first[: len(tangent)]]
+        return self._priced(market, tangent - (tangent + least_take).max() - 1e-8, start)
+
+    def _linearised(self) -> Floats:
+        """A/m with A < 0 is concave, so it is replaced by its tangent again and again."""
+        terms, ramps, strata = self.terms, self.ramps, len(self.lower)
         # A trace of curvature keeps each step's answer unique.
         trace = 1e-6 * ramps.variance[ramps.last[:strata]] - 0.02 * terms.between
-        shape = np.where(concave, trace, terms.between)
-        market = Market(terms, self.lower, self.upper, shape, self.guess)
-        least_take, tangent = ramps.spent[ramps.first[:strata]], np.zeros(strata)
+        shape = np.where(terms.between <= 0, trace, terms.between)
+        market, tangent = self._market(shape), np.zeros(strata)
+        patience = 1 if self.tolerance > _GAIN else _PATIENCE
         best, lowest, start, last_gain = self.lower, (np.inf, np.inf), 0.0, 0
         for done in range(_LINEARISATIONS):
             self.progress(done / _LINEARISATIONS, "Placing the PSUs that add no precision")
-            found = self._priced(market, tangent - (tangent + least_take).max() - 1e-8, start)
+            found = self._below_zero(market, tangent, start)
             m, start = self._exact(found.blend(np.asarray)), -found.x
             merit = self._merit(m)
-            if merit < (lowest[0], lowest[1] * (1 - max(self.tolerance, 1e-6))):
+            if merit < (lowest[0], lowest[1] * (1 - max(self.tolerance, _GAIN))):
                 last_gain = done
-            settled = not concave.any() or np.allclose(m, best, rtol=1e-7, atol=0)
+            settled = np.allclose(m, best, rtol=1e-7, atol=0)
             if merit < lowest:
                 best, lowest = m, merit
-            if settled or done - last_gain >= _PATIENCE:
+            if settled or done - last_gain >= patience:
                 return best
             tangent = (self.guess.scale[terms.domain] / m) ** 2 * (shape - terms.between)
         self.converged = False

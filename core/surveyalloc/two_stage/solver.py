@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surveyalloc.numerics.size_bounds import in_proportion
-from surveyalloc.progress import Progress, silent
+from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.table import Flags, Floats
 from surveyalloc.two_stage import capacity
 from surveyalloc.two_stage.pricing import Guess
@@ -38,6 +38,8 @@ class Optimum:
     converged: bool = True
     crowded: bool = False
     """Whether the units fit only because PSUs were moved to strata where they hold more."""
+    surplus: bool = False
+    """Whether fewer PSUs would do as well."""
 
 
 def optimum(problem: Problem, progress: Progress = silent) -> Optimum:
@@ -47,11 +49,13 @@ def optimum(problem: Problem, progress: Progress = silent) -> Optimum:
     guess, m = _first_guess(terms)
     if population.measure is not None:
         terms = terms_at(problem, m)
+    ramps = terms.ramps()
     has_fallen = held = np.zeros(len(m), dtype=bool)
     tolerance, rounds = _FINE if population.measure is None else _ROUGH, 0
     while True:
-        progress(rounds / (rounds + 4), "Allocating the PSUs")
-        search = Search(terms, _least_drawn(terms, held), guess, tolerance, progress)
+        this_round = portion(progress, rounds / (rounds + 4), (rounds + 1) / (rounds + 5))
+        this_round(0, "Allocating the PSUs")
+        search = Search(terms, ramps, _least_drawn(terms, held), guess, tolerance, this_round)
         m = terms.certain + search.run()
         change = population.strata.sums(population.certain(m).astype(float)) - terms.certain
         if tolerance == _FINE and not change.any():
@@ -62,13 +66,17 @@ def optimum(problem: Problem, progress: Progress = silent) -> Optimum:
         has_fallen = has_fallen | (change < 0)
         tolerance = _FINE if rounds > 1 or not change.any() else _ROUGH
         if change.any():
-            terms = terms_at(problem, m)
+            earlier, terms = (terms, ramps), terms_at(problem, m)
+            ramps = terms.ramps(earlier)
 
+    crowded = search.crowded or capacity.room(terms, m)[1] < (problem.design.n or 0) * (1 - 1e-6)
     if (fitting := capacity.fitted(problem, terms, m)) is not m:
         m, terms = fitting, terms_at(problem, fitting)
     found = best_takes(problem, terms.levelling(m), m.sum())
     plan = Plan(m, population.inclusion(m), found.n[terms.take_of_cell])
-    return Optimum(plan, found.level, found.scale, terms, search.converged, search.crowded)
+    return Optimum(
+        plan, found.level, found.scale, terms, search.converged, crowded, search.surplus and not crowded
+    )
 
 
 def proportional(problem: Problem, m_total: float, units: float) -> Plan:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from surveyalloc.errors import InfeasibleError
 from surveyalloc.numerics.domain_report import totals_around
-from surveyalloc.progress import Progress, silent
+from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.two_stage.feasibility import checked_optimum
 from surveyalloc.two_stage.precision import cvs
 from surveyalloc.two_stage.result import TwoStageResult
@@ -50,7 +50,9 @@ def _levels(result: TwoStageResult, field: str, values: Sequence[int], progress:
         totals = _totals(result) | {field: value}
         problem = replace(result.problem, design=result.design.replace(cv=None, budget=None, **totals))
         try:
-            best = checked_optimum(problem).plan
+            best = checked_optimum(
+                problem, portion(progress, done / len(values), (done + 1) / len(values))
+            ).plan
         except InfeasibleError:
             continue
         plain = proportional(problem, totals["m"], totals["n"])

@@ -1,7 +1,6 @@
 """The terms of CV²/κ = Σ (A + Σ B/n) / m − c, for one set of self-representing PSUs."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -67,13 +66,21 @@ class Terms:
             self.by_domain(self.offset(m)),
         )
 
-    @cached_property
-    def ramps(self) -> Ramps:
-        """A group for each stratum's sampled PSUs, and then one for each domain's self-representing ones."""
+    def ramps(self, earlier: tuple["Terms", Ramps] | None = None) -> Ramps:
+        """A group for each stratum's sampled PSUs, and then one for each domain's self-representing ones.
+
+        Groups that have the same PSUs as in `earlier` terms are copied from their ramps.
+        """
         takes, strata = self.takes, len(self.certain)
         group = np.where(takes.certain, strata + self.domain[takes.stratum], takes.stratum)
-        count = strata + len(self.problem.kappa)
-        return Ramps(group, count, takes.weight, takes.share, takes.lower, takes.upper)
+        changed = np.ones(strata) if earlier is None else np.abs(self.certain - earlier[0].certain)
+        same = np.append(changed, self.by_domain(changed)) == 0
+        new = np.flatnonzero(~same[group])
+        weight, share, lower, upper = (a[new] for a in (takes.weight, takes.share, takes.lower, takes.upper))
+        ramps = Ramps(group[new], len(same), weight, share, lower, upper)
+        if earlier is not None:
+            ramps.copy_groups(earlier[1], same)
+        return ramps
 
 
 def terms_at(problem: Problem, m: Floats) -> Terms:
