@@ -105,7 +105,7 @@ def defined_variances(result, pi, variance=None):
 
 def defined_cvs(result, pi):
     totals = np.abs(dummies(result.domains).T @ result.prediction).ravel()
-    return np.sqrt(defined_variances(result, pi)) / totals
+    return np.sqrt(defined_variances(result, pi)) / np.where(totals > 0, totals, np.nan)
 
 
 def assert_sound(result):

@@ -48,7 +48,8 @@ def most_precise(program: Program, real: Optimum, budget: float, progress: Progr
         else:
             low = factor
         elasticity = max(2 * optimum.multipliers.sum() / cost, 0.1)
-        factor *= (cost / (budget * 0.999)) ** ((1 if best is not None else 1.5**done) / elasticity)
+        power = (1 if best is not None else 1.5**done) / elasticity
+        factor *= float(np.exp(min(power * np.log(cost / (budget * 0.999)), 5)))
         if not low < factor < high:
             factor = (low * high) ** 0.5 if best is not None else 2 * low
     if best is None:

@@ -17,6 +17,7 @@ from surveyalloc.table import Floats
 MOST_STEPS = 500
 TOLERANCE = 1e-5
 """The descent has converged when three steps gain less than this share."""
+_FINEST = 1e-8  # the accuracy of a step near the end
 
 
 class Descent:
@@ -44,12 +45,13 @@ class Descent:
         self._tangent, self._guessed, self._accuracy, self._steps = tangent, False, 0.03, 0
         self._anderson = Anderson(len(self.pi), 8)
         self._last: Step | None = None
-        self._progress = progress
+        self._first, self._progress = tangent, progress
 
     def advance(self) -> bool:
         """Take a step; False if there is none left to take."""
         if self.converged or self._steps >= MOST_STEPS:
             return False
+        self._report()
         groups, step = self.program.groups, self.step(self._tangent)
         ceiling = self._merit_as_value(step) * 1.001 if self._guessed else np.inf
         found = step.solve(self.multipliers, self._accuracy, self._report, ceiling)
@@ -59,6 +61,8 @@ class Descent:
             self._anderson.forget()
             self._tangent, self._guessed = self.program.variances.tangent(self.pi), False
             return True
+        if step.infeasible(found):
+            return self._retreat()
         self.pi, self.multipliers, self._last = found.response.x, found.multipliers, step
         self.merits.append(merit)
         self.trace.append((groups.total_cost(self.pi), (self.level * max(found.response.worst, 0)) ** 0.5))
@@ -68,7 +72,7 @@ class Descent:
         moved = float(weights @ change**2 / weights.sum())
         stalled = len(self.merits) > 4 and self.merits[-4] - merit < TOLERANCE * abs(merit)
         self.converged = moved < 1e-12 or (stalled and moved < TOLERANCE)
-        self._accuracy = min(max(0.1 * moved**0.5, 1e-7), self._accuracy)
+        self._accuracy = min(max(0.5 * moved**0.5, _FINEST), self._accuracy)
         if not self.converged:
             ahead = self._anderson.next(np.log(self.pi), change * np.sqrt(weights))
             self._guessed = ahead is not None
@@ -83,8 +87,19 @@ class Descent:
         self.polish()
 
     def polish(self) -> None:
-        found = (self._last or self.step(self._tangent)).solve(self.multipliers, 1e-9, self._report)
-        self.pi, self.multipliers = found.response.x, found.multipliers
+        step = self._last or self.step(self._tangent)
+        found = step.solve(self.multipliers, 1e-9, self._report)
+        if not step.infeasible(found):
+            self.pi, self.multipliers = found.response.x, found.multipliers
+
+    def _retreat(self) -> bool:
+        """Under tight maxima a rough step can end too far outside to return. Start again, with exact ones."""
+        if self._accuracy <= _FINEST:
+            return False
+        self._tangent, self.pi, self._last, self._accuracy = self._first, self._first.pi, None, _FINEST
+        self._anderson.forget()
+        self.merits.clear()
+        return True
 
     def step(self, tangent: Tangent, allowance: Floats | float = 0) -> Step:
         program, level = self.program, self.level
@@ -105,5 +120,6 @@ class Descent:
             else self.merits[-1]
         )
 
-    def _report(self, share: float, step: str) -> None:
+    def _report(self, share: float = 0, step: str = "") -> None:
+        """The share of one step says little, so count steps."""
         self._progress(self._steps / (self._steps + 10), "Finding the optimum")

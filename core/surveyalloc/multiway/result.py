@@ -220,6 +220,13 @@ def _remarks(program: Program, real: Optimum, summary: dict[str, Any]) -> list[s
             f"{idle:,} units have almost no chance of selection, because the model gives them no variance "
             "that a target asks about. If the model is wrong there, the estimates are unreliable."
         )
+    if population.full:
+        drawn = program.groups.sizes(real.pi * (real.pi < 1))
+        if few := np.count_nonzero((drawn > 0) & (drawn < 2.5)):
+            notices.append(
+                f"{few:,} planned domains draw only one or two units at random. The full variance can be "
+                "much too low there; the upward one is safer."
+            )
     if problem.budget is None:
         if real.multipliers.sum() <= 1e-9 * summary["cost_real"] and real.pi.min(initial=1) < 1:
             notices.append(

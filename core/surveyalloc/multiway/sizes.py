@@ -12,8 +12,7 @@ from surveyalloc.multiway.raking import raked, to_cells
 from surveyalloc.multiway.tabling import Charges, whole_table
 from surveyalloc.table import Floats
 
-SPARE = 0.2
-"""The fraction of a unit that an estimation domain may lose in rounding."""
+_SPARE = 0.2  # the fraction of a unit that an estimation domain may lose in rounding
 
 
 def size_range(program: Program) -> tuple[Floats, Floats]:
@@ -31,10 +30,7 @@ def rounded(program: Program, pi: Floats) -> Floats:
     layout, sizes = program.problem.population.layout, program.groups.sizes(pi)
     estimated = {frozenset(partition.columns) for partition in layout.domains}
     tied = np.concatenate([np.full(len(p), frozenset(p.columns) in estimated) for p in layout.planned])
-    return np.clip(np.ceil(sizes - np.where(tied, SPARE, LOOSE) - 1e-6), *size_range(program))
-
-
-LOOSE = 0.5
+    return np.clip(np.ceil(sizes - np.where(tied, _SPARE, 0.5) - 1e-6), *size_range(program))
 
 
 def agreed(
@@ -74,7 +70,7 @@ def _through_table(
     """The margins of a whole table agree. Where they leave a cell no chance, that cell gets a unit."""
     groups, most = program.groups, size_range(program)[1]
     real, count = groups.cell_sizes(pi), groups.by_cell(groups.count)
-    cells = _around(real, np.zeros(len(real)), count, CELL / np.sqrt(real + 1))
+    cells = _around(real, np.zeros(len(real)), count, 0.1 / np.sqrt(real + 1))
     sums, margins = _margins(program, real, wanted, total)
     least = np.zeros(len(real))
     while True:
@@ -93,12 +89,8 @@ def _through_table(
         if reached:
             return fitted
         kept = np.where(table == 0, groups.cell_sizes(fitted) / groups.cell_sizes(nearer), np.inf)
-        starved = np.flatnonzero(kept <= max(kept.min(), kept.min() ** STARVE))
+        starved = np.flatnonzero(kept <= max(kept.min(), kept.min() ** 0.5))
         least[starved[np.argsort(-real[starved], kind="stable")[: 1 + len(starved) // 4]]] = 1
-
-
-CELL = 0.1
-STARVE = 0.5
 
 
 def _around(real: Floats, low: Floats, high: Floats, weight: Floats) -> Charges:
@@ -122,8 +114,9 @@ def _margins(program: Program, cells: Floats, wanted: Floats, total: int) -> tup
     real, count = sums @ cells, sums @ groups.by_cell(groups.count)
     rest = slice(len(least), None)
     low, high = np.append(least, np.zeros(len(real))[rest]), np.append(most, count[rest])
-    wanted = np.concatenate([wanted, np.ceil(real[rest][:-1] - SPARE), [total]]).clip(low, high)
+    wanted = np.concatenate([wanted, np.ceil(real[rest][:-1] - _SPARE), [total]]).clip(low, high)
     near = _around(real, wanted, high, 1 / np.sqrt(real + 1))
-    short, over = np.full(len(real), -10.0), np.full(len(real), 1e4)
+    # A shortfall outweighs all distances that one unit changes, and a broken maximum all shortfalls.
+    short = np.full(len(real), -3.0 * sums.nnz / len(cells))
     near.slopes[:, -1] = 1  # the price of a unit
-    return sums, Charges(np.vstack([low, near.knots, count]), np.vstack([short, near.slopes, over]))
+    return sums, Charges(np.vstack([low, near.knots, count]), np.vstack([short, near.slopes, -1e3 * short]))

@@ -60,6 +60,8 @@ class Step:
         self._anchor = inertia * self.groups.cost * tangent.pi**2 + 1e-300
         self._slopes = Slopes(limits, tangent, scale)
         self._thrift = 1e-6 if aim is Aim.CLOSEST else 1.0
+        # A dual value far above the cost of a census shows that nothing is feasible.
+        self._hopeless = 1e4 * self.groups.weight.sum() if aim is Aim.CHEAPEST else np.inf
         self._reward = np.zeros(len(scale) + len(limits))
         if worth is not None:
             self._reward[: len(scale)] = -worth
@@ -84,7 +86,7 @@ class Step:
             self,
             np.maximum(start + self._reward, 0),
             tolerance=1e-12,
-            ceiling=ceiling,
+            ceiling=min(ceiling, self._hopeless),
             most_steps=most_steps,
             enough=enough,
             first_damping=min(max(accuracy, 1e-6), 1e-2),
@@ -93,6 +95,9 @@ class Step:
         reached = found.converged or enough(found.response, found.multipliers)
         multipliers = found.multipliers - self._reward
         return Ascent(found.response, multipliers, found.lower_bound, reached, found.steps)
+
+    def infeasible(self, found: Ascent[Choice]) -> bool:
+        return not found.converged and found.lower_bound > self._hopeless
 
     def respond(self, multipliers: Floats) -> Choice:
         groups, tangent, limits, count = self.groups, self.tangent, self.limits, len(self.scale)

@@ -50,8 +50,5 @@ def whole_table(
         fraction = table - below
         if fraction.max() < 1e-6:
             return below
-        raised = np.argsort(-fraction, kind="stable")[: 1 + int((fraction >= 1e-6).sum() * DIVE)]
+        raised = np.argsort(-fraction, kind="stable")[: 1 + np.count_nonzero(fraction >= 1e-6) // 10]
         knots[:, raised] = np.maximum(knots[:, raised], below[raised] + 1)
-
-
-DIVE = 0.1

@@ -22,7 +22,6 @@ from surveyalloc.table import Floats
 CHUNK = 2_000_000
 """The most entries of a temporary matrix."""
 _LARGEST_DENSE = 60_000
-_NEARLY_ONE = 1 - 1e-8  # a take-all domain then has the limit of its β, which lets it leave the bound
 _RIDGE = 1e-11
 
 
@@ -63,7 +62,8 @@ class Variances:
     def tangent(self, pi: Floats) -> Tangent:
         if self.separable:
             return Tangent(pi)
-        groups, rest = self.groups, 1 - np.minimum(pi, _NEARLY_ONE)
+        # With π just below 1, a take-all domain has the limit of its β, which lets it leave the bound.
+        groups, rest = self.groups, np.maximum(1 - pi, 1e-7 * pi.min(initial=0.1))
         root = self._inverse_root(groups.by_cell(groups.count * (1 - rest) * rest))
         own = square = leverage = None
         if groups.mean is not None:

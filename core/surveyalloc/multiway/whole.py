@@ -68,6 +68,7 @@ def _overlapping(program: Program, real: Optimum, progress: Progress) -> Floats:
     level, wanted = real.factor**2, rounded(program, real.pi)
     total = int(np.ceil(groups.count @ real.pi * (1.002 if real.multipliers.any() else 1) - 1e-6))
     closest: Floats | None = None
+    tried: set[bytes] = set()
     for done in range(_MOST_REPAIRS):
         part = portion(progress, done / (done + 1), (done + 1) / (done + 2))
         part(0, STEP)
@@ -75,6 +76,9 @@ def _overlapping(program: Program, real: Optimum, progress: Progress) -> Floats:
         if pi is None:
             break
         sizes = np.round(groups.sizes(pi))
+        if sizes.tobytes() in tried:  # the maxima leave nothing new to try
+            break
+        tried.add(sizes.tobytes())
         pi, worth = refitted(program, pi, level, real.multipliers, part)
         ratios = program.ratios(program.variances.tangent(pi))
         if ratios.max() <= level * (1 - MARGIN / 100):
@@ -84,7 +88,7 @@ def _overlapping(program: Program, real: Optimum, progress: Progress) -> Floats:
         worth = np.where(sizes < most, worth, -np.inf)
         if np.isinf(worth).all():
             break
-        chosen = worth >= min(worth.max(), max(worth.max() * 0.1, 2 * groups.cost.mean()))
+        chosen = worth >= min(worth.max(), max(worth.max() / 2, 2 * groups.cost.mean()))
         wanted = np.where(chosen, sizes + 1 + np.floor(sizes * 0.002 * 2**done * (done > 2)), wanted)
         total = round(float(groups.count @ pi)) + 1 + int(total * 0.001 * 1.5**done)
     if closest is None:
@@ -109,9 +113,11 @@ def refitted(
     low = np.where(whole, 1, np.minimum(program.floor, pi))
     limits = Limits(variances, low, np.ones(len(groups)), domains, sizes[domains], exact=True)
     start = np.zeros(count) if multipliers is None else multipliers
-    search = Descent(
-        program, limits, Aim.NEAREST, level * (1 - _INSIDE), tangent, start, progress, 0.5 * start
-    )
+
+    def report(share: float, step: str) -> None:
+        progress(share, STEP)
+
+    search = Descent(program, limits, Aim.NEAREST, level * (1 - _INSIDE), tangent, start, report, 0.5 * start)
     while search.advance() and len(search.merits) < 25:
         worst = [ratio for _, ratio in search.trace]
         if worst[-1] ** 2 <= level * (1 - _INSIDE / 4):

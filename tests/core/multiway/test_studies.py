@@ -1,0 +1,65 @@
+import pytest
+
+import surveyalloc as sa
+from multiway_frames import defined_cvs, design, frame
+from surveyalloc.multiway import studies
+
+DATA, DESIGN = frame(300, levels=(5, 3, 2)), design(size="x")
+
+
+def solved(data=DATA, **changes):
+    return sa.solve(DESIGN.replace(**changes), data, whole=False)
+
+
+def test_planned_domains_are_counted():
+    settings = DESIGN.replace(domains=[["a"], ["b"], ["c"]], planned=[["a", "c"]])
+    counts = studies.planned_counts(settings, solved().table)["domains"]
+    filled = {columns: DATA.groupby(list(columns)).ngroups for columns in ("abc", "ab", "ac", "bc")}
+    assert counts.tolist() == [filled.pop("abc"), 10, sum(filled.values()), filled["ac"]]
+
+
+def test_the_sample_by_cell_adds_up_the_probabilities():
+    result = sa.solve(DESIGN, DATA)
+    expected = DATA.assign(pi=result.pi).pivot_table("pi", "a", "c", aggfunc="sum")
+    assert studies.cell_sample(result, "a", ["c"]).to_numpy() == pytest.approx(expected.to_numpy())
+
+
+def test_each_option_is_the_design_that_it_names():
+    table = studies.compare_options(solved())
+    changes = [{"planned": "cross", "min_n": least} for least in range(3)]
+    changes += [{"model": "cell_means"}, {"model": "additive"}, {}]
+    assert table["current"].tolist() == [False] * 5 + [True]
+    for (_, row), change in zip(table.iterrows(), changes, strict=True):
+        summary = solved(**change).summary
+        assert row["total"] == pytest.approx(summary["total_real"])
+        assert row["certainty_units"] == summary["certainty_units_real"]
+
+
+def test_sensitivity_equals_changing_the_frame():
+    result = solved()
+    table = studies.sensitivity(result)
+    assert len(table) == 4
+    for _, row in table.iterrows():
+        data = DATA.copy()
+        data[["y_var", "z_var"]] *= row["variance_factor"]
+        data[["y_mean", "z_mean"]] *= row["mean_factor"]
+        changed = solved(data)
+        held = defined_cvs(changed, result.pi_real)
+        assert row["total"] == pytest.approx(changed.summary["total_real"])
+        assert (row["max_cv"], row["targets_met"]) == (pytest.approx(held.max()), (held <= 0.1).sum())
+    with pytest.raises(sa.InputError, match="above 0"):
+        studies.sensitivity(result, changes=[(0, 1)])
+
+
+def test_savings_are_those_of_the_relaxed_design():
+    result = solved()
+    drivers = studies.cost_drivers(result, top=2)
+    assert len(drivers) == 2
+    for key, row in drivers.iterrows():
+        where = dict(zip(drivers.index.names, key, strict=True))
+        saved = [
+            result.summary["cost_real"] - solved(targets=[{**where, "cv": cv}]).summary["cost_real"]
+            for cv in (0.11, None, 0.1005)
+        ]
+        assert [row["saving"], row["saving_if_dropped"]] == pytest.approx(saved[:2], rel=1e-2)
+        assert row["price"] == pytest.approx(2 * saved[2], rel=0.05)
