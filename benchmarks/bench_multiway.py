@@ -1,4 +1,4 @@
-"""Multi-way designs: the business population, the published solver, ten times the size, and a million units."""
+"""Multi-way designs: the example, the published solver, ten times the size, and a million units."""
 
 import time
 from collections.abc import Callable, Iterator

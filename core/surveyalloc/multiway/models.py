@@ -20,6 +20,7 @@ from surveyalloc.multiway.layout import (
     totals,
 )
 from surveyalloc.multiway.regression import power_of_variance, weighted_fit
+from surveyalloc.progress import Progress
 from surveyalloc.table import Flags, Floats, Ints, Partition, Table
 
 _NEIGHBOURS = 5  # a cell without a variance pools this many cells on either side
@@ -53,14 +54,14 @@ _Predictor = Callable[[str, Floats], _Prediction]
 """From a variable's name and its values in the rows fitted on, NaN where there are none."""
 
 
-def fit_model(design: Multiway, table: Table) -> Fit:
+def fit_model(design: Multiway, table: Table, progress: Progress) -> Fit:
     model = design.model
     groups = model.groups or design.domains if model.kind in ("cell_means", "additive") else None
     key = ("multiway fit", design.variables, model, groups, design.pilot)
-    return table.remember(key, lambda: _fit(design, table))
+    return table.remember(key, lambda: _fit(design, table, progress))
 
 
-def _fit(design: Multiway, table: Table) -> Fit:
+def _fit(design: Multiway, table: Table, progress: Progress) -> Fit:
     model = design.model
     notices: list[str] = []
     source = table if design.pilot is None or model.kind == "given" else design.pilot
@@ -74,6 +75,7 @@ def _fit(design: Multiway, table: Table) -> Fit:
     mean, variance = np.empty((2, len(names), len(table)))
     values, (r_squared, tau) = np.full_like(mean, np.nan), np.empty((2, len(names)))
     for v, name in enumerate(names):
+        progress(v / len(names), "Fitting the working model")
         if table.has(name):
             values[v] = table.numbers(name, "variables", allow_missing=True)
         observed = values[v] if source is table else source.numbers(name, field, allow_missing=True)

@@ -13,6 +13,7 @@ from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.groups import Groups, group_units
 from surveyalloc.multiway.layout import Layout, additive_fit, read_layout
 from surveyalloc.multiway.models import Fit, fit_model
+from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.table import Flags, Floats, Table
 from surveyalloc.targets import Target, resolve_targets, target_index
 
@@ -89,9 +90,10 @@ class Problem:
     notices: tuple[str, ...]
 
 
-def build_problem(design: Multiway, table: Table) -> Problem:
+def build_problem(design: Multiway, table: Table, progress: Progress = silent) -> Problem:
+    progress(0, "Reading the domains")
     layout = read_layout(design, table)
-    fit = fit_model(design, table)
+    fit = fit_model(design, table, portion(progress, 0.3, 1))
     forced = np.zeros(len(table), dtype=bool)
     if design.take_all is not None:
         forced = table.flags(design.take_all, "take_all")

@@ -9,6 +9,7 @@ from surveyalloc.multiway.constraints import Limits
 from surveyalloc.multiway.precision import cvs
 from surveyalloc.multiway.problem import Problem
 from surveyalloc.multiway.variance import Tangent, Variances
+from surveyalloc.progress import Progress
 from surveyalloc.table import Floats
 
 MARGIN = 1e-7
@@ -72,7 +73,7 @@ class Program:
     def bounded(self) -> Limits:
         return self.limits(self.problem.lower, self.problem.upper)
 
-    def guess(self, level: float) -> tuple[Tangent, Floats]:
+    def guess(self, level: float, progress: Progress) -> tuple[Tangent, Floats]:
         """A rough design and its multipliers, by Chromy's update with the residuals of balancing held."""
         groups, variances = self.groups, self.variances
         scale, room = self.scale / level, np.maximum(1 - self.census / level, 1e-300)
@@ -82,6 +83,7 @@ class Program:
         multipliers = scale * (variances.by_estimate(roots) / (room + census + 1e-9)) ** 2
         multipliers /= groups.estimates[0].size
         for _ in range(5):
+            progress(0, "Finding the optimum")
             pull = groups.by_group((multipliers * scale)[groups.estimates].sum(axis=1).T) * squares
             tangent = variances.tangent(self.above_minima(np.sqrt(pull.sum(axis=0) / groups.cost)))
             reached = scale * variances.bound(tangent, tangent.pi)

@@ -108,8 +108,7 @@ class MultiwayResult(Result):
 def solve(
     design: Multiway, table: Table, *, whole: bool = True, progress: Progress = silent
 ) -> MultiwayResult:
-    progress(0, "Fitting the working model")
-    problem = build_problem(design, table)
+    problem = build_problem(design, table, portion(progress, 0, 0.05))
     population, budget = problem.population, problem.budget
     layout = population.layout
     size = unit_sizes(design, table)
@@ -141,6 +140,7 @@ def solve(
     }
     precision["target"] = problem.targets
     for suffix, pi in pis.items():
+        progress(1, "Checking the precision")
         n = layout.by_planned(pi)
         allocation[f"n{suffix}"] = _at_bounds(n, problem) if suffix else np.round(n).astype(np.int64)
         precision[f"cv{suffix}"] = cv = cvs(population, pi)

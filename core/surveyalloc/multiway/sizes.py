@@ -103,11 +103,13 @@ def _around(real: Floats, low: Floats, high: Floats, weight: Floats) -> Charges:
 def _margins(program: Program, cells: Floats, wanted: Floats, total: int) -> tuple[sparse.csr_array, Charges]:
     """The planned domains, the estimation domains that are not planned, and the total."""
     groups, layout, (least, most) = program.groups, program.problem.population.layout, size_range(program)
-    planned = {frozenset(partition.columns) for partition in layout.planned} | {frozenset()}
+    planned = {frozenset(partition.columns) for partition in layout.planned}
     others = [
         p
         for p, partition in enumerate(layout.domains)
-        if frozenset(partition.columns) not in planned and partition.name not in layout.unplanned
+        if partition.columns
+        and frozenset(partition.columns) not in planned
+        and partition.name not in layout.unplanned
     ]
     gamma = indicators(groups.estimates[:, others, 0] // len(groups.variance), layout.gamma.shape[1])
     sums = sparse.vstack([groups.delta.T, gamma.T, np.ones((1, len(cells)))], format="csr")

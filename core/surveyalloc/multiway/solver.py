@@ -33,7 +33,7 @@ def cheapest(
         return Optimum(np.ones(0), np.zeros(len(program.scale)), factor, trace=[(groups.taken_cost, 0.0)])
     level = max(level, program.census.max())
     if near is None:
-        tangent, multipliers = program.guess(level)
+        tangent, multipliers = program.guess(level, progress)
     else:
         tangent, multipliers = program.variances.tangent(near.pi), near.multipliers * (program.scale > 0)
     tangent = program.raised(tangent, level, 0.05)
@@ -63,7 +63,7 @@ def closest(program: Program, budget: float, progress: Progress = silent) -> Opt
     limits = program.limits(problem.lower, problem.upper, budget)
     level = max(1.0, 2 * program.census.max())
     for _ in range(3):
-        tangent, multipliers = program.guess(level)
+        tangent, multipliers = program.guess(level, progress)
         spent = (groups.weight @ tangent.pi) / (budget - groups.taken_cost)
         level = program.census.max() + (level - program.census.max()) * float(np.clip(spent, 1e-3, 1e3))
     tangent = program.variances.tangent(program.above_minima(tangent.pi / spent))

@@ -88,7 +88,7 @@ def test_particular_targets_and_bounds_go_by_label():
         DATA,
     )
     assert_sound(result)
-    assert result.precision.loc[("b", "1", "z"), "cv_real"] == pytest.approx(0.04, rel=1e-5)
+    assert result.precision["target"].tolist() == [0.09] * 6 + [0.2] * 3 + [0.04]
     held = result.allocation.loc[[("a", "2"), ("b", "0")], ["n", "bound"]]
     assert held.to_numpy().tolist() == [[25, "minimum"], [27, "maximum"]]
 
