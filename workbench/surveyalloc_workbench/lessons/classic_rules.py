@@ -268,7 +268,7 @@ def power_exercise() -> NumberExercise:
         answer,
         tolerance=POWERS[1] / 2,
         solution=f"{outcome(answer)} One step further, the Islands break the limit.",
-        hint="Raise p for as long as the worst region stays within the limit.",
+        hint="Look for the largest p at which the worst region is still within the limit.",
         mistakes=[
             Mistake(p, f"{outcome(p)} {too_high if p > answer else too_low}") for p in POWERS if p != answer
         ],

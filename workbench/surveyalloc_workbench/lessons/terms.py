@@ -83,7 +83,7 @@ BASICS = (
     Entry(
         "Finite population correction",
         "The factor 1 − n/N in a variance. It reaches zero when a stratum is surveyed in full.",
-        3,
+        1,
     ),
     Entry("Frame", "The list of all units from which the sample is drawn, with what is known about each.", 6),
     Entry(
