@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from surveyalloc.design import ByLabel, Columns, Design, PerRow, Positive
+from surveyalloc.design import ByLabel, Columns, Design, PerRow
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import LabelFinder
 from surveyalloc.table import Floats, Partition
@@ -41,7 +41,7 @@ class PrioritisedDesign(Design):
     total: str | None = Field(None, title="Total")
     sd: PerRow | None = Field(None, title="Standard deviation")
     n: int | None = Field(None, ge=1, le=10**12, title="Total sample size")
-    cv: Positive | None = Field(None, le=1e6, title="Common CV")
+    cv: float | None = Field(None, ge=1e-5, le=1e6, title="Common CV")
     """In place of `n`: the CV of a domain whose κ is 1."""
     kappa: Annotated[ByLabel[float], AfterValidator(_in_range)] = Field({}, title="Priorities κ")
     """By domain label, 1 where absent. A larger κ means less precision."""

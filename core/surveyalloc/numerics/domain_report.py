@@ -14,6 +14,8 @@ from surveyalloc.table import Flags, Floats, Partition
 from surveyalloc.targets import target_index
 
 NO_WHOLE_DESIGN = "There is no whole-number design for this formula. Keep within the bounds to get one."
+_NO_ERROR = 1e-9
+"""A CV below this is what rounding leaves of 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +51,11 @@ def report(
     table |= {f"cv{ending}": cv for ending, cv in cvs.items()} | {"price": price}
     summary = {}
     for ending, cv in cvs.items():
-        summary[f"level{ending}"] = float((cv / np.sqrt(kappa)).max())
+        if np.isfinite(cv).all():
+            summary[f"level{ending}"] = float((cv / np.sqrt(kappa)).max())
         if ending in ("_real", ""):
             summary[f"max_cv{ending}"] = float(cv.max())
-            if "_current" in cvs and cvs["_current"].any():
+            if "_current" in cvs and _NO_ERROR < cvs["_current"].mean() < np.inf:
                 summary[f"gain{ending}"] = float(1 - cv.mean() / cvs["_current"].mean())
     return pd.DataFrame(table, index=domains.estimates), summary
 
@@ -60,7 +63,7 @@ def report(
 def off_level(domains: Domains, kappa: Floats, cv: Floats, level: float) -> list[str]:
     """Name the domains that bounds keep off the common level, which is given as CV²/κ."""
     common, own = np.sqrt(max(level, 0)), cv / np.sqrt(kappa)
-    slack = 1e-5 * common + 1e-7 * own.max() + 1e-9
+    slack = 1e-5 * common + 1e-7 * own.max() + _NO_ERROR
     above, below = own > common + slack, own < common - slack
     level_text = f"the common level of {100 * common:.4g}%"
     notices = []

@@ -17,9 +17,10 @@ class Ramps:
     def __init__(
         self, group: Ints, count: int, weight: Floats, cost: Floats, lower: Floats, upper: Floats
     ) -> None:
-        at_lower = quotient(weight, lower)
-        spent, variance = (group_sums(group, terms, count) for terms in (cost * lower, at_lower))
-        moving = np.flatnonzero((weight > 0) & (lower < upper))
+        moves = (weight > 0) & (lower < upper)
+        spent = group_sums(group, cost * lower, count)
+        variance = group_sums(group, quotient(weight * ~moves, lower), count)
+        moving = np.flatnonzero(moves)
         group = group[moving]
         weight, cost, lower, upper = (a[moving] for a in (weight, cost, lower, upper))
         pace = np.sqrt(weight / cost)
@@ -35,7 +36,12 @@ class Ramps:
             return running_sums(np.concatenate([start, on_rising, on_stopping])[order], self.first)
 
         self.spent = running(spent, -cost * lower, cost * upper)
-        self.variance = running(variance, -at_lower[moving], weight / upper)
+        self.variance = running(variance, 0 * root, weight / upper)
+        # Summed backwards, as subtracting the large terms of samples that rise would drown the small ones.
+        waiting = np.concatenate([nothing, quotient(weight, lower), 0 * root])[order]
+        self.variance[:-1] += running_sums(waiting[::-1], len(order) - 1 - self.last[::-1])[-2::-1] * (
+            np.diff(self.group) == 0
+        )
         self.root = running(nothing, root, -root)
         # Where nothing rises the root must be 0, not what rounding leaves.
         rising = np.repeat(np.array([0, 1, -1], dtype=np.int8), [count, len(root), len(root)])

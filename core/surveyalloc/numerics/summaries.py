@@ -12,6 +12,8 @@ from surveyalloc.numerics.units import strata_from_units
 from surveyalloc.priorities import PrioritisedDesign
 from surveyalloc.table import Floats, Ints, MissingValuesError, Partition, Table
 
+_WIDEST = 1e60
+
 
 @dataclass(frozen=True, eq=False)
 class Summaries:
@@ -83,7 +85,10 @@ def _from_rows(
             raise MissingValuesError(table, table.find(setting, name), missing)
         return np.where(size > needs, values, 0)
 
-    total, sd = moment(source, 0) * (size if source == "mean" else 1), moment("sd", 1, at_least=0)
+    total, sd = (
+        moment(source, 0) * (size if source == "mean" else 1),
+        moment("sd", 1, at_least=0, at_most=_WIDEST),
+    )
     if not columns and len(table) > 1:
         raise InputError(
             "The design does not say what the rows of the table are.",
@@ -137,5 +142,12 @@ def domain_totals(totals: Floats, magnitudes: Floats, domains: Partition, field:
             "Merge it with another domain, leave out its rows, or choose another variable.",
             field=field,
             found=0,
+        )
+    if (extreme := (magnitudes > _WIDEST) | (magnitudes < 1 / _WIDEST)).any():
+        raise InputError(
+            f"The values in domain {listing(np.array(domains.labels)[extreme], 3)} are too large or too "
+            "small to compute with.",
+            "Give them in another unit.",
+            field=field,
         )
     return np.abs(totals)

@@ -25,7 +25,7 @@ def whole_for_budget(levelling: Levelling, scale: Floats, budget: float) -> Floa
     def affordable(before: Floats, cost: Floats, spent: float) -> Flags:
         order = np.argsort(-before, kind="stable")
         chosen = np.empty(len(order), dtype=bool)
-        chosen[order] = spent + np.cumsum(cost[order]) <= budget * (1 + _SLACK)
+        chosen[order] = spent + np.cumsum(cost[order]) <= _with_slack(budget)
         return chosen
 
     return _greedy(levelling, scale, affordable)
@@ -39,7 +39,7 @@ def whole_topped_up(levelling: Levelling, n: Floats, budget: float) -> Floats:
     n = np.floor(real + 1e-9)
     order = np.argsort(n - real, kind="stable")
     order = order[(n < levelling.upper)[order]]
-    n[order[levelling.cost @ n + np.cumsum(levelling.cost[order]) <= budget * (1 + _SLACK)]] += 1
+    n[order[levelling.cost @ n + np.cumsum(levelling.cost[order]) <= _with_slack(budget)]] += 1
     return n
 
 
@@ -69,6 +69,11 @@ def _greedy(levelling: Levelling, scale: Floats, choose: Callable[[Floats, Float
         if not (at_low | at_high).any():
             return n
         window = np.where(at_low | at_high, 4 * window, window)
+
+
+def _with_slack(budget: float) -> float:
+    """Room for rounding errors, but never for a further unit."""
+    return budget + min(budget * _SLACK, 1e-3)
 
 
 def _nearest(levelling: Levelling, scale: Floats) -> Floats:

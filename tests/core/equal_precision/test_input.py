@@ -51,6 +51,12 @@ def test_an_unsound_current_allocation_gets_notices():
     assert "exceeds the population in 'North × farm'" in notices
     assert "no sample in 'South × farm'" in notices
     assert "has 95 units and this one 60" in notices
+    assert not {"gain", "level_current"} & result.summary.keys()
+
+
+def test_the_largest_total_is_kept_to_the_unit():
+    result = sa.solve(PLAN.replace(n=10**12), STRATA.assign(N=STRATA.N * 10**10))
+    assert result.allocation.n.sum() == 10**12
 
 
 def test_the_formula_names_the_bounds_it_breaks_and_gives_no_whole_numbers():
@@ -88,6 +94,8 @@ def test_the_example_and_its_curve():
         ({"stratum": ()}, {}, "stratum", "stands in data rows 1 and 2"),
         ({"mean": None, "domain_total": "N"}, {}, "domain_total", "rows of domain 'North' differ"),
         ({}, {"mean": [1, -20, 1, 1]}, "mean", "total is 0 in domain 'North'"),
+        ({}, {"mean": 1e160}, "mean", "too large or too small"),
+        ({"n": None, "cv": 0}, {}, "cv", "'cv' cannot be 0"),
         ({}, {"N": [0.4, 0.1, 0.3, 0.2]}, "size", "not their share"),
         ({}, {"S": [4, np.nan, 5, 3]}, "missing", "'S' has no value in data row 2"),
     ],

@@ -76,6 +76,11 @@ def test_the_current_allocation_is_evaluated():
     assert "has 42 PSUs and this one 40" in " ".join(sa.solve(plan.replace(m=40), PSUS).notices)
 
 
+def test_no_gain_is_claimed_over_an_allocation_without_error():
+    result = sa.solve(PLAN.replace(first_stage="pps", current_m=3, current_n=4), PSUS.assign(S=0, t=PSUS.N))
+    assert "gain" not in result.summary
+
+
 def test_the_formula_names_the_bounds_it_breaks_and_gives_no_whole_numbers():
     result = sa.solve(PLAN.replace(first_stage="pps", m=60, n=5000, bounds=False), regular_psus(spread=0.6))
     notices = " ".join(result.notices)

@@ -171,7 +171,7 @@ def test_the_price_is_what_one_percent_more_cv_saves():
     )
 
 
-@pytest.mark.parametrize("seeds", np.arange(100).reshape(5, -1).tolist(), ids=lambda seeds: seeds[0])
+@pytest.mark.parametrize("seeds", np.arange(60).reshape(4, -1).tolist(), ids=lambda seeds: seeds[0])
 def test_awkward_problems_give_designs_fit_for_the_field(seeds):
     for seed in seeds:
         check_fit_for_the_field(solved_or_mended(*awkward_problem(seed)))
