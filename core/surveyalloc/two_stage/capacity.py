@@ -64,7 +64,10 @@ def fitted(problem: Problem, terms: Terms, m: Floats) -> Floats:
         return n <= most * (1 + _SLACK) if full else n >= least * (1 - _SLACK)
 
     if not fits(far):
-        raise _no_room(problem, room(terms_at(problem, far), far)[full], full)
+        nearest = _nearest_total(problem, full)
+        if nearest == n:
+            return far
+        raise _no_room(problem, nearest, n > nearest)
     for _ in range(30):
         middle = (m + far) / 2
         m, far = (m, middle) if fits(middle) else (middle, far)
@@ -109,9 +112,17 @@ def _units_by_m(problem: Problem, full: bool) -> Floats:
     return sums[last] - sums[largest_left] + (m - certain) * take[largest_left]
 
 
-def _no_room(problem: Problem, limit: float, full: bool) -> InfeasibleError:
+def _nearest_total(problem: Problem, full: bool) -> int:
+    """The most units that the design's PSUs allow, or the fewest."""
+    ends = {end: extreme(problem, end) for end in (False, True)}
+    least, most = (room(terms_at(problem, m), m)[end] for end, m in ends.items())
+    low, high = math.ceil(least * (1 - _SLACK / 2)), math.floor(most * (1 + _SLACK / 2))
+    # Bounds that fix the takes may leave no whole number between the two.
+    return round((least + most) / 2) if low > high else high if full else low
+
+
+def _no_room(problem: Problem, nearest: int, full: bool) -> InfeasibleError:
     design = problem.design
-    nearest = math.floor(limit * (1 + _SLACK / 2)) if full else math.ceil(limit * (1 - _SLACK / 2))
     if full:
         why = " A fixed take cannot exceed its stratum's smallest PSU." if design.take == "fixed" else ""
         cause = f"is more than {design.m:,} PSUs can hold within the bounds on their takes, {nearest:,}.{why}"

@@ -95,6 +95,15 @@ def test_units_that_barely_fit_move_the_psus_with_a_notice():
     assert any("So many units fit into 40 PSUs" in notice for notice in result.notices)
 
 
+def test_takes_that_the_bounds_fix_allow_the_total_nearest_to_their_expectation():
+    plan, psus = PLAN.replace(m=7, min_n=8, max_n=8), PSUS.iloc[:20].assign(N=[5] + [100] * 19)
+    for n in (54, 56):
+        with pytest.raises(sa.InfeasibleError) as caught:
+            sa.solve(plan.replace(n=n), psus)
+        assert caught.value.nearest == 55
+    assert sa.solve(plan.replace(n=55), psus).summary["total"] == pytest.approx(7 * (5 + 19 * 8) / 20)
+
+
 def first_row(**values):
     psus = PSUS.assign(x=1.0)
     psus.loc[0, list(values)] = list(values.values())
