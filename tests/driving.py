@@ -24,13 +24,13 @@ class User:
     def go_to(self, page):
         self.press(page, ".sa-header")
         expect(self.page.locator(".sa-nav.sa-current")).to_have_text(page)
-        self.page.locator(".sa-tile").first.wait_for()
+        self.page.locator(".sa-tile:visible").first.wait_for()
 
     def tab(self, title):
         self.press(title, ".sa-tabs")
 
     def unfold(self, title):
-        self.page.locator(".sa-fold", has_text=title).click()
+        self.page.locator(".sa-fold:visible", has_text=title).click()
 
     def control(self, name):
         label = self.page.locator(".sa-name").and_(self.page.get_by_text(name, exact=True))
@@ -55,7 +55,7 @@ class User:
 
     def type_in_grid(self, x, row, text):
         """Type into the first grid of the tab, `x` pixels from its left."""
-        grid = self.page.locator(".sa-body .lm-DataGrid-viewport").first
+        grid = self.page.locator(".sa-body .lm-DataGrid-viewport:visible").first
         editor = self.page.locator(".lm-DataGrid-cellEditorInput")
 
         def opens():
@@ -68,7 +68,7 @@ class User:
         editor.press("Enter")
 
     def figure(self, name):
-        tile = self.page.locator(".sa-tile", has=self.page.get_by_text(name, exact=True))
+        tile = self.page.locator(".sa-tile:visible", has=self.page.get_by_text(name, exact=True))
         return tile.locator(".sa-value")
 
     @property
@@ -76,12 +76,12 @@ class User:
         return self.page.locator(".sa-message:visible")
 
     def upload(self, path):
-        self.page.locator(".sa-body input[type=file]").set_input_files(path)
+        self.page.locator(".sa-body .sa-upload:visible input").set_input_files(path)
 
     def use_table(self, path):
         self.press("Use my data")
         self.upload(path)
-        self.page.locator(".sa-pending", has_text=Path(path).name).wait_for()
+        self.page.locator(".sa-pending:visible", has_text=Path(path).name).wait_for()
         self.press("Use this table")
 
     def download(self, name, within=".sa-app"):

@@ -73,7 +73,13 @@ def test_a_decimal_comma_in_the_target_grid(user, server):
     result = sa.solve(design.replace(targets=[rule]), table)
     expect(user.figure("Sample")).to_have_text(f"{result.summary['total']:,}")
 
-    user.type_in_grid(170, 3, "abc")
+    # Enter has moved to the row below.
+    user.page.keyboard.type("9")
+    user.page.keyboard.press("Enter")
+    result = sa.solve(design.replace(targets=[rule, {**rule, "domain": "East", "cv": 0.09}]), table)
+    expect(user.figure("Sample")).to_have_text(f"{result.summary['total']:,}")
+
+    user.type_in_grid(170, 4, "abc")
     expect(user.message).to_contain_text("abc")
     expect(user.figure("Sample")).to_have_text(f"{result.summary['total']:,}")
 

@@ -15,7 +15,7 @@ from surveyalloc_workbench.browser.bridge import Bridge
 from surveyalloc_workbench.browser.upload import Upload
 from surveyalloc_workbench.landing import landing
 from surveyalloc_workbench.pages import PAGES, page_of, page_spec
-from surveyalloc_workbench.parts import Message, ProgressBar, box, button, markup, set_class
+from surveyalloc_workbench.parts import Message, ProgressBar, box, button, markup, set_class, show_only
 from surveyalloc_workbench.state.jobs import Runner
 from surveyalloc_workbench.state.session import Opened, Session
 from surveyalloc_workbench.state.values import Dataset, State
@@ -99,7 +99,7 @@ class Workbench(w.Box):
             model = self._session.model(page, spec.example)
             self._pages[page] = Page(spec, model, self._session, self._bridge)
         self._current = page
-        self._main.children = (self._pages[page].widget if page else self._landing,)
+        show_only(self._main, self._pages[page].widget if page else self._landing)
         for name, link in self._links.items():
             set_class(link, "sa-current", name == page)
 

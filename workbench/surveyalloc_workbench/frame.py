@@ -24,6 +24,7 @@ from surveyalloc_workbench.parts import (
     markup,
     on_value,
     set_class,
+    show_only,
 )
 from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.state.model import PageModel
@@ -128,7 +129,7 @@ class Page:
             panel.pause()
         panel = self.panel(self.tab_bar.value)
         panel.refresh()
-        self._body.children = (panel.widget,)
+        show_only(self._body, panel.widget)
         self._show_error()
 
     def _show_state(self) -> None:

@@ -31,7 +31,7 @@ TOPICS: dict[str, dict[str, Term]] = {
             "Two units are the fewest that let the survey estimate its own variance. A stratum smaller than "
             "the minimum is taken whole.",
         ),
-        "max_n": Term("Maximum sample", "", "In each area or stratum."),
+        "max_n": Term("Maximum sample", "", "The most units that an area or stratum may get."),
         "take_all": Term(
             "Take-all",
             "",
@@ -156,7 +156,9 @@ TOPICS: dict[str, dict[str, Term]] = {
         "domain": Term("Domains", "", "The groups that should be equally precise."),
         "inner stratum": Term("Strata", "", "Within the domains. None: each domain is one stratum."),
         "psu": Term("PSU", "", "The column that names each cluster."),
-        "secondary_stratum": Term("Strata within PSUs", "", "Optional."),
+        "secondary_stratum": Term(
+            "Strata within PSUs", "", "Groups in a PSU that each get their own take, if any."
+        ),
         "pps_size": Term("Size measure", "", "A PSU's chance of selection is in proportion to this."),
         "variable": Term("Variable", "y", "Whose total you will estimate."),
         "level column": Term(
@@ -188,7 +190,12 @@ TOPICS: dict[str, dict[str, Term]] = {
             "",
             "Predicts each unit's value, and how uncertain that is. Uncertain units are chosen more often.",
         ),
-        "groups": Term("Groups of the model", "", "None: the domains."),
+        "groups": Term(
+            "Groups of the model",
+            "",
+            "None: the domains.",
+            "The groups within which the working model takes units to be alike.",
+        ),
         "covariates": Term("Covariates", "x", "Numbers known for every unit, such as employees."),
         "spread": Term(
             "Model variance", "σ²", "", "How the uncertainty of a prediction grows with the first covariate."
@@ -197,7 +204,12 @@ TOPICS: dict[str, dict[str, Term]] = {
             "Power of the variance", "τ", "0: all units are equally uncertain. 2: in proportion to x."
         ),
         "pilot": Term("Model fitted on"),
-        "size_bounds": Term("Bounds on single planned domains", "", "These came with the design file."),
+        "size_bounds": Term(
+            "Bounds on single planned domains",
+            "",
+            "These came with the design file.",
+            "They take precedence over the common minimum and maximum.",
+        ),
         "estimator": Term("Estimator", "", "", "How the survey will estimate its totals."),
         "variance": Term(
             "Anticipated variance",

@@ -60,6 +60,14 @@ def set_visible(widget: w.DOMWidget, visible: bool) -> None:
     set_class(widget, "sa-hidden", not visible)
 
 
+def show_only(host: w.Box, chosen: w.Widget) -> None:
+    """Hide the other children. They stay, since a chart that is being drawn anew misses changes."""
+    for child in host.children:
+        set_visible(child, child is chosen)
+    if chosen not in host.children:
+        host.children = (*host.children, chosen)
+
+
 def discard(widgets: Sequence[w.Widget]) -> None:
     """Free widgets that will not be shown again; the kernel and the browser would keep them for good."""
     for widget in widgets:

@@ -121,7 +121,7 @@ class RowChart(Chart):
             x = np.column_stack([values, values, np.full(len(values), np.nan)]).ravel()
             y = np.column_stack([places - 0.5, places + 0.5, places]).ravel()
             # bqplot lifts the pen at a missing y, and stops for good at a missing x.
-            x, y = np.nan_to_num(x), np.where(np.isnan(x), np.nan, y)
+            x, y = np.nan_to_num(x)[:-1], np.where(np.isnan(x), np.nan, y)[:-1]
             return self.mark(bq.Lines, key, {**fixed, "stroke_width": 1.5}, x=x, y=y, colors=[ink])
         known = np.isfinite(values)
         if series.style == "ring":

@@ -111,9 +111,7 @@ def groups_listing(result: Result, progress: Progress) -> Listing | None:
         [name, *(_saved(result, amount) for amount in amounts)] for name, *amounts in savings.itertuples()
     ]
     headings = ["Targets", "CVs × 1.1 saves", "CVs × 1.5 saves", "Dropping them saves"]
-    caption = (
-        "Times 1.5 turns a target of 4% into 6%. Change a group under 'Targets by partition and variable'."
-    )
+    caption = "Times 1.5 turns 4% into 6%. Change a group under 'Targets by partition and variable'."
     return Listing("What whole groups of targets cost", headings, rows, caption)
 
 
