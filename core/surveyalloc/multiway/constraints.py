@@ -11,6 +11,8 @@ from scipy import sparse
 from surveyalloc.multiway.variance import CHUNK, Tangent, Variances
 from surveyalloc.table import Floats, Ints
 
+_MANY_SIZES = 200
+
 
 @dataclass(frozen=True, eq=False)
 class Limits:
@@ -31,10 +33,13 @@ class Limits:
         return len(self.domains) + (self.budget is not None)
 
     @cached_property
-    def links(self) -> Any:
+    def sparse_links(self) -> Any:
         """Cells × constraints on sizes: the slope of each residual."""
-        links = sparse.csr_array(self.variances.groups.delta[:, self.domains] * (1 / self.sizes))
-        return links.toarray() if self.variances.dense else links
+        return sparse.csr_array(self.variances.groups.delta[:, self.domains] * (1 / self.sizes))
+
+    @cached_property
+    def links(self) -> Any:
+        return self.sparse_links.toarray() if self.variances.dense else self.sparse_links
 
     def residuals(self, pi: Floats) -> Floats:
         groups = self.variances.groups
@@ -68,6 +73,9 @@ class Slopes:
                 moments[:, i, j] = moments[:, j, i] = groups.by_cell(weighted[i] * terms[j])
             cells = np.repeat(np.arange(count), width)
             left, right = np.tile(np.eye(width), (count, 1)), moments.reshape(-1, width)
+        first, last = np.searchsorted(rows, [len(self._scale), len(self._scale) + len(self._limits.domains)])
+        if self._variances.dense and last - first > _MANY_SIZES and first > 0 and last == len(rows):
+            return self._with_sparse_links(cells, left, left if right is None else right, rows, int(first))
         step = max(CHUNK // len(rows), 1) if self._variances.dense else len(cells)
         jacobian = self._dense if self._variances.dense else self._sparse
         product: Any = None
@@ -75,6 +83,18 @@ class Slopes:
             one = jacobian(cells[part], left[part], rows)
             other = one if right is None else jacobian(cells[part], right[part], rows)
             product = one.T @ other if product is None else product + one.T @ other
+        return product
+
+    def _with_sparse_links(self, cells: Ints, left: Floats, right: Floats, rows: Ints, first: int) -> Floats:
+        """The same product, where the rows from `first` on are many sizes, of which a cell has few."""
+        links = self._limits.sparse_links[cells][:, rows[first:] - len(self._scale)]
+        product, step = np.zeros((len(rows), len(rows))), max(CHUNK // first, 1)
+        for part in (slice(start, start + step) for start in range(0, len(cells), step)):
+            one, other = (self._dense(cells[part], terms[part], rows[:first]) for terms in (left, right))
+            product[:first, :first] += one.T @ other
+            product[first:, :first] += links[part].T @ (other * left[part, -1:])
+        product[:first, first:] = product[first:, :first].T
+        product[first:, first:] = (links.T @ (links * (left[:, -1:] * right[:, -1:]))).toarray()
         return product
 
     def _terms(self, steep: Floats) -> list[Floats]:

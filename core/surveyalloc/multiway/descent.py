@@ -51,10 +51,10 @@ class Descent:
         """Take a step; False if there is none left to take."""
         if self.converged or self._steps >= MOST_STEPS:
             return False
-        self._report()
+        self.report()
         groups, step = self.program.groups, self.step(self._tangent)
         ceiling = self._merit_as_value(step) * 1.001 if self._guessed else np.inf
-        found = step.solve(self.multipliers, self._accuracy, self._report, ceiling)
+        found = step.solve(self.multipliers, self._accuracy, self.report, ceiling)
         merit = self._merit(step, found.response)
         self._steps += 1
         if self._guessed and not (found.converged and merit <= self.merits[-1]):
@@ -88,7 +88,7 @@ class Descent:
 
     def polish(self) -> None:
         step = self._last or self.step(self._tangent)
-        found = step.solve(self.multipliers, 1e-9, self._report)
+        found = step.solve(self.multipliers, 1e-9, self.report)
         if not step.infeasible(found):
             self.pi, self.multipliers = found.response.x, found.multipliers
 
@@ -120,6 +120,6 @@ class Descent:
             else self.merits[-1]
         )
 
-    def _report(self, share: float = 0, step: str = "") -> None:
+    def report(self, share: float = 0, step: str = "") -> None:
         """The share of one step says little, so count steps."""
         self._progress(self._steps / (self._steps + 10), "Finding the optimum")

@@ -28,7 +28,7 @@ class NestedLoops(Descent):
             )
             # Far from the fixed point AAV₃ can be negative enough to leave no room for any sample.
             self._last = step = self.step(Tangent(inner), np.maximum(third, 0))
-            found = step.solve(self.multipliers, self._accuracy, self._report)
+            found = step.solve(self.multipliers, self._accuracy, self.report)
             self.pi, self.multipliers = found.response.x, found.multipliers
             self._steps += 1
             self._tangent = variances.tangent(self.pi)

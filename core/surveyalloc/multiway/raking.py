@@ -12,23 +12,34 @@ _HEADROOM = 1.5  # a unit taken with certainty stays so until its neighbours hav
 _STARVED = 4.0  # give up once some cell's sample has shrunk by this power of e
 
 
-def raked(variances: Variances, pi: Floats, sizes: Floats) -> tuple[Floats, bool]:
+def raked(variances: Variances, pi: Floats, sizes: Floats, tick: Callable[[], None]) -> tuple[Floats, bool]:
     """min(1, π·exp(δ'u)) by Newton's method on u, and whether it reached the planned sizes."""
     if not variances.overlapping:
         return to_strata(variances.groups, pi, sizes), True
     groups, base = variances.groups, np.where(pi < 1, pi, _HEADROOM)
     logs, unit = np.zeros(len(groups.planned)), np.maximum(sizes, 1)
-    for _ in range(60):
+
+    def at(logs: Floats) -> tuple[Floats, Floats]:
         fitted = np.minimum(base * groups.by_group(np.exp(logs)), 1)
-        gap = sizes - groups.sizes(fitted)
+        return fitted, sizes - groups.sizes(fitted)
+
+    fitted, gap = at(logs)
+    for _ in range(60):
+        tick()
         if (worst := np.abs(gap / unit).max()) < 1e-13:
             return np.where(fitted > 1 - 1e-12, 1, fitted), True
         if logs.min() < -_STARVED:
             break
         curvature = variances.crossed(groups.by_cell(groups.count * fitted * (fitted < 1)))
         curvature[np.diag_indices_from(curvature)] += unit * max(0.1 * min(worst, 1), 1e-9)
-        change = variances.delta @ np.linalg.solve(curvature, gap)
-        logs += change / max(np.abs(change).max(), 1)
+        direction = np.linalg.solve(curvature, gap)
+        change, slope = variances.delta @ direction, gap @ direction
+        # The cap at 1 hides curvature, so full steps can overshoot back and forth for ever.
+        for length in 0.5 ** np.arange(12) / max(np.abs(change).max(), 1):
+            fitted, gap = at(logs + length * change)
+            if gap @ direction > -0.3 * slope:
+                break
+        logs += length * change
     return fitted, False
 
 

@@ -47,7 +47,7 @@ def agreed(
         common = min(max(total, *map(np.sum, least)), *map(np.sum, room))
         if max(map(np.sum, least)) <= common:
             sizes = np.concatenate(list(map(partial(_apportioned, common), real, least, room)))
-            fitted, reached = raked(program.variances, pi, sizes)
+            fitted, reached = raked(program.variances, pi, sizes, tick)
             if reached:
                 return fitted
     return _through_table(program, pi, wanted, total, tick)
@@ -78,14 +78,14 @@ def _through_table(
         sizes = groups.by_planned(table)
         if (sizes > most).any():
             return None
-        fitted, reached = raked(program.variances, pi, sizes)
+        fitted, reached = raked(program.variances, pi, sizes, tick)
         if reached:
             return fitted
         if table.min() > 0:
             return to_cells(groups, pi, table)
         # Starting nearer to the table reaches sizes that lie far from proportional.
         nearer = to_cells(groups, pi, (table + real) / 2)
-        fitted, reached = raked(program.variances, nearer, sizes)
+        fitted, reached = raked(program.variances, nearer, sizes, tick)
         if reached:
             return fitted
         kept = np.where(table == 0, groups.cell_sizes(fitted) / groups.cell_sizes(nearer), np.inf)

@@ -48,8 +48,9 @@ class Variances:
         self.dense = (
             self.overlapping or len(groups.planned) * (estimates + len(groups.taken)) <= _LARGEST_DENSE
         )
-        self.delta = groups.delta.toarray() if self.overlapping else groups.delta
-        self._transposed = self.delta.T if self.overlapping else groups.delta.T.tocsr()
+        small = self.overlapping and len(groups.planned) * len(groups.taken) <= _LARGEST_DENSE
+        self.delta = groups.delta.toarray() if small else groups.delta
+        self._transposed = self.delta.T if small else groups.delta.T.tocsr()
         self._columns = groups.estimates.reshape(len(groups.planned), math.prod(groups.estimates.shape[1:]))
         self._rows = np.repeat(np.arange(len(groups.planned)), self._columns.shape[1])
         noise = groups.variance * ~groups.alone if simplify else groups.variance

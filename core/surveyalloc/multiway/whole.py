@@ -19,6 +19,7 @@ from surveyalloc.table import Floats
 
 STEP = "Calibrating to whole sizes"
 _MOST_REPAIRS = 40
+_MANY = 500  # with more overlapping planned domains, optimising π within their sizes is slow
 _INSIDE = 2e-3  # the repair aims this far inside each squared target
 
 
@@ -65,6 +66,8 @@ def _strata(program: Program, real: Optimum, progress: Progress) -> Floats:
 def _overlapping(program: Program, real: Optimum, progress: Progress) -> Floats:
     """Round, fit π to the sizes, and add units where the targets still break."""
     groups, most = program.groups, size_range(program)[1]
+    if len(most) > _MANY and (enlarged := _enlarged(program, real, portion(progress, 0, 0))) is not None:
+        return enlarged
     level, wanted = real.factor**2, rounded(program, real.pi)
     total = int(np.ceil(groups.count @ real.pi * (1.002 if real.multipliers.any() else 1) - 1e-6))
     closest: Floats | None = None
@@ -100,6 +103,17 @@ def _overlapping(program: Program, real: Optimum, progress: Progress) -> Floats:
     raise OutOfReachError(np.sqrt(np.maximum(closest, 0)))
 
 
+def _enlarged(program: Program, real: Optimum, progress: Progress) -> Floats | None:
+    """A slightly larger sample that meets the targets as soon as it is rounded, if there is one."""
+    for growth in (1.002, 1.005, 1.01, 1.02):
+        pi = np.minimum(real.pi * growth, program.bounded.high)
+        total = int(np.ceil(program.groups.count @ pi))
+        fitted = agreed(program, pi, rounded(program, pi), total, partial(progress, 0, STEP))
+        if fitted is not None and program.factor(fitted) <= real.factor * (1 - MARGIN):
+            return fitted
+    return None
+
+
 def refitted(
     program: Program, pi: Floats, level: float, multipliers: Floats | None, progress: Progress
 ) -> tuple[Floats, Floats]:
@@ -121,12 +135,12 @@ def refitted(
     while search.advance() and len(search.merits) < 25:
         worst = [ratio for _, ratio in search.trace]
         if worst[-1] ** 2 <= level * (1 - _INSIDE / 4):
-            fitted, reached = raked(variances, search.pi, sizes)
+            fitted, reached = raked(variances, search.pi, sizes, search.report)
             if reached and program.ratios(variances.tangent(fitted)).max() <= level * (1 - MARGIN):
                 return fitted, worth
         elif len(worst) > 2 and worst[-3] - worst[-1] < 0.2 * (worst[-1] - level**0.5):
             break
     worth[domains] = search.multipliers[count:] / sizes[domains]
-    fitted, reached = raked(variances, search.pi, sizes)
+    fitted, reached = raked(variances, search.pi, sizes, search.report)
     worth = np.concatenate([part - np.median(part) for part in by_partition(program, worth)])
     return fitted if reached else pi, worth

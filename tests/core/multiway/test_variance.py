@@ -3,7 +3,7 @@ import pytest
 
 import surveyalloc as sa
 from multiway_frames import assert_sound, defined_variances, design, frame
-from surveyalloc.multiway import variance
+from surveyalloc.multiway import constraints, variance, whole
 from surveyalloc.multiway.precision import variances
 from surveyalloc.multiway.program import Program
 
@@ -55,3 +55,13 @@ def test_sparse_and_dense_algebra_give_the_same_optimum(monkeypatch, form, budge
     sparse = sa.solve(settings, DATA)
     assert sparse.pi_real == pytest.approx(dense.pi_real, abs=1e-5)
     assert_sound(sparse)
+
+
+@pytest.mark.parametrize("units", [90, 400])
+def test_many_sizes_are_fitted_like_few(monkeypatch, units):
+    data, settings = frame(units), design(min_n=12, cv=0.12)
+    few = sa.solve(settings, data)
+    monkeypatch.setattr(constraints, "_MANY_SIZES", 0)
+    assert sa.solve(settings, data).pi == pytest.approx(few.pi, abs=1e-7)
+    monkeypatch.setattr(whole, "_MANY", 0)
+    assert_sound(sa.solve(settings, data))
