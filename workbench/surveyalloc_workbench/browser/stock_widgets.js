@@ -32,6 +32,15 @@ function fitGrids(sizes) {
   }
 }
 
+// A tab that the page opens by itself, as after a new table, should be seen from its top.
+function startTabsAtTop() {
+  for (const column of document.querySelectorAll(".sa-right")) {
+    const tab = column.querySelector(".sa-tabs .mod-active")?.textContent;
+    if (column.dataset.tab !== tab) column.scrollTop = 0;
+    column.dataset.tab = tab;
+  }
+}
+
 // As in a spreadsheet. The grid would stay on the cell, and the next number typed would overwrite it.
 function moveDownAfterEnter(event) {
   if (event.key !== "Enter" || !event.target.matches?.(".sa-app .lm-DataGrid-cellEditorInput")) return;
@@ -55,12 +64,13 @@ function tendWidgets(signal) {
     timer ??= setTimeout(() => {
       timer = null;
       describeControls();
+      startTabsAtTop();
       revealMessages();
       fitGrids(sizes);
     }, 150);
   };
   const observer = new MutationObserver(soon);
-  observer.observe(document.body, { childList: true, subtree: true });
+  observer.observe(document.body, { childList: true, subtree: true, attributeFilter: ["class"] });
   signal.addEventListener("abort", () => [observer, sizes].forEach((watcher) => watcher.disconnect()));
   soon();
 }

@@ -23,7 +23,7 @@ SLOW_SOLVE = 0.04
 BEFORE_ROUNDING = 0.12
 """Seconds for the browser to draw the continuous optimum, and for a dragged slider to move on."""
 LARGE_TABLE = 50_000
-"""Past this many rows, a solve is taken to be slow until one has been timed."""
+"""Past this many rows, a page opens without waiting for its first result."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +110,7 @@ class PageModel(traitlets.HasTraits):
 
     def start_from(self, state: State) -> None:
         """Move to a state, and make it the one that Reset returns to."""
-        self._opening = state
-        self._slow = len(state.table) > LARGE_TABLE
+        self._opening, self._slow = state, True
         self.move_to(state)
 
     def undo(self) -> None:
