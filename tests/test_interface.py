@@ -13,7 +13,7 @@ import typer
 
 import surveyalloc as sa
 from input_tables import ALL_METHODS, problem
-from surveyalloc.files.outputs import output_files
+from surveyalloc.files.outputs import write_outputs
 from surveyalloc_workbench.cli import app
 
 ROOT = Path(__file__).parents[1]
@@ -43,18 +43,15 @@ def settings_of(design):
     ]
 
 
-def outputs_of(method):
+def outputs_of(method, folder):
     """The columns or keys of each file that `run` writes; the user's own columns are left out."""
     design, data = problem(method, 1)
     result = sa.solve(design, data)
-    files = output_files(
-        result, sample=sa.draw(result, seed=1), simulation=sa.simulate(result, replicates=5, seed=1)
-    )
-    tables = {name: content.decode("utf-8-sig") for name, content in files.items() if name.endswith(".csv")}
-    found = {
-        name: [c for c in text.splitlines()[0].split(",") if c not in data] for name, text in tables.items()
-    }
-    return {name: [] for name in files} | found | {"summary.json": list(json.loads(files["summary.json"]))}
+    sample, simulation = sa.draw(result, seed=1), sa.simulate(result, replicates=5, seed=1)
+    found = {name: [] for name in write_outputs(folder, result, sample=sample, simulation=simulation)}
+    for path in folder.glob("*.csv"):
+        found[path.name] = [column for column in sa.read_table(path) if column not in data]
+    return found | {"summary.json": list(json.loads((folder / "summary.json").read_bytes()))}
 
 
 def options_of(command):
@@ -83,8 +80,8 @@ def test_a_design_keeps_its_settings_and_their_defaults(name):
 
 
 @pytest.mark.parametrize("method", ALL_METHODS)
-def test_the_output_files_keep_their_columns(method):
-    found = outputs_of(method)
+def test_the_output_files_keep_their_columns(method, tmp_path):
+    found = outputs_of(method, tmp_path)
     for file, columns in PINNED["outputs"][method].items():
         assert set(columns) <= set(found[file]), file
 

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from surveyalloc.design import Design
+from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.table import Table
 
 PRECISION_KEYS = ("partition", "domain", "variable")
@@ -47,6 +48,22 @@ class Result:
         suffix = "" if self.whole else "_real"
         total, worst = self.summary[f"total{suffix}"], self.summary[f"max_cv{suffix}"]
         return f"<{self.design.title}: sample {total:,.0f}, largest CV {worst:.2%}>"
+
+
+def domain_labels(index: pd.Index) -> list[str]:
+    """Short names for rows by partition and domain. The partition is named where a label needs it."""
+    partitions, domains = (index.get_level_values(level).tolist() for level in (0, 1))
+    pairs = set(zip(partitions, domains, strict=True))
+    several = len(set(partitions) - {WHOLE_POPULATION}) > 1
+    clashing = len({domain for _, domain in pairs}) < len(pairs)
+    return [
+        "Whole population"
+        if partition == WHOLE_POPULATION
+        else f"{partition} {domain}"
+        if (several and clashing) or domain.isdigit()
+        else domain
+        for partition, domain in zip(partitions, domains, strict=True)
+    ]
 
 
 def flat(table: pd.DataFrame) -> pd.DataFrame:

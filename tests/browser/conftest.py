@@ -18,8 +18,9 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.browser)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def browser():
+    """For one module only: Playwright keeps an event loop running, which other tests must not find."""
     if find_chromium() is None:
         reason = "BROWSER TESTS NOT RUN: no Chromium. Put it on PATH, or name it in SURVEYALLOC_CHROMIUM."
         if os.environ.get("CI"):

@@ -51,7 +51,7 @@ def office(notebook):
     env = {"JUPYTER_PATH": folder, "JUPYTER_CONFIG_DIR": folder, **dict.fromkeys(THREAD_SETTINGS)}
     with Server(notebook, cwd=folder, env=env) as server:
         yield server
-    assert "Traceback" not in server.log
+    assert "Traceback" not in server.log, server.log
 
 
 def kernel_of(page):

@@ -3,10 +3,6 @@
 import math
 from html import escape
 
-import pandas as pd
-
-from surveyalloc.labels import WHOLE_POPULATION
-
 
 class Html(str):
     """Markup that is safe to show. Any other string is text, and is escaped."""
@@ -51,22 +47,6 @@ def shortened(label: str, most: int) -> str:
         return label
     tail = (most - 1) // 3
     return f"{label[: most - 1 - tail]}…{label[-tail:]}"
-
-
-def domain_labels(index: pd.Index) -> list[str]:
-    """Short names for rows by partition and domain. The partition is named where a label needs it."""
-    partitions, domains = (index.get_level_values(level).tolist() for level in (0, 1))
-    pairs = set(zip(partitions, domains, strict=True))
-    several = len(set(partitions) - {WHOLE_POPULATION}) > 1
-    clashing = len({domain for _, domain in pairs}) < len(pairs)
-    return [
-        "Whole population"
-        if partition == WHOLE_POPULATION
-        else f"{partition} {domain}"
-        if (several and clashing) or domain.isdigit()
-        else domain
-        for partition, domain in zip(partitions, domains, strict=True)
-    ]
 
 
 def counted(count: float, noun: str, plural: str = "") -> str:

@@ -83,7 +83,8 @@ def _shown(value: Any, kind: Kind) -> str:
     if pd.isna(value) is True:
         return ""
     if isinstance(value, int | float) and kind in _FORMATS:
-        is_fraction = kind == "count" and abs(value - np.round(value)) > 1e-6
+        # Two-stage sizes are expectations. Their decimals matter only where they are small.
+        is_fraction = kind == "count" and value < 100 and abs(value - np.round(value)) > 1e-6
         return format(value, _FORMATS["amount" if is_fraction else kind])
     return f"{value:.12g}" if isinstance(value, float) else escape(str(value))
 

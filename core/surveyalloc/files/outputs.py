@@ -1,6 +1,5 @@
 """The files that `surveyalloc run` writes."""
 
-import io
 import json
 import math
 import os
@@ -26,17 +25,6 @@ if TYPE_CHECKING:
     from surveyalloc.sampling import Sample, Simulation
 
 SUMMARY, WORKBOOK = "summary.json", "report.xlsx"
-
-
-def output_files(
-    result: Result, *, sample: "Sample | None" = None, simulation: "Simulation | None" = None
-) -> dict[str, bytes]:
-    """Each file's contents by its name."""
-    files = {}
-    for name, write in _writers(Report(result, sample, simulation), None).items():
-        write(file := io.BytesIO())
-        files[name] = file.getvalue()
-    return files
 
 
 def write_outputs(

@@ -10,8 +10,7 @@ import pandas as pd
 from surveyalloc import __version__
 from surveyalloc.files.headings import Kind, heading, kind
 from surveyalloc.files.setting_words import settings_in_words
-from surveyalloc.labels import WHOLE_POPULATION
-from surveyalloc.result import Result, flat
+from surveyalloc.result import Result, domain_labels, flat
 from surveyalloc.table import Floats, joined_labels
 
 if TYPE_CHECKING:
@@ -25,7 +24,7 @@ UNIT_RECORDS = ("sample", "psus", "units")
 """The tables that repeat the user's rows."""
 
 _TITLES = {"psus": "PSUs", "sample": "Selected sample", "imbalance": "Balance of the sample"}
-_HEADLINE = ("total", "cost", "max_cv")
+_HEADLINE = ("total", "m", "cost", "max_cv")
 
 
 @dataclass(frozen=True)
@@ -189,17 +188,10 @@ class Report:
     def _estimates(self) -> list[str]:
         """A name for each row of the precision table, without the parts that all rows share."""
         index = self.result.precision.index
-        partitions, variables = (
-            index.get_level_values(key).nunique() > 1 for key in ("partition", "variable")
-        )
-        domains = index.droplevel("variable").unique().get_level_values("domain")
-        partitions = partitions and (domains.has_duplicates or domains.str.fullmatch("[0-9]+").any())
-        return [
-            (f"{partition} " if partitions and partition != WHOLE_POPULATION else "")
-            + str(domain)
-            + (f": {variable}" if variables else "")
-            for partition, domain, variable in index
-        ]
+        domains, variables = domain_labels(index), index.get_level_values("variable")
+        if variables.nunique() == 1:
+            return domains
+        return [f"{domain}: {variable}" for domain, variable in zip(domains, variables, strict=True)]
 
     def rankings(self) -> list[Ranking]:
         precision, allocation = self.result.precision, self.result.allocation
@@ -209,7 +201,8 @@ class Report:
         order = order[np.isfinite(cv[order])]
         sizes = allocation["n" + self._suffix].to_numpy(float)
         largest = np.argsort(-sizes, kind="stable")
-        labels = joined_labels(allocation.index)
+        is_planned = self.result.design.method == "multiway"
+        labels = (domain_labels if is_planned else joined_labels)(allocation.index)
         return [
             Ranking(
                 "Precision",

@@ -19,7 +19,6 @@ _READERS = {
     "SAS": "read_sas7bdat",
     "SAS transport": "read_xport",
 }
-STATISTICAL_FORMATS = tuple(_READERS)
 _MOST_UNLABELLED = 30
 
 

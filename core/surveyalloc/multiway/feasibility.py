@@ -10,10 +10,11 @@ from scipy.optimize import linprog
 
 from surveyalloc.errors import InfeasibleError
 from surveyalloc.multiway.design import Multiway
-from surveyalloc.multiway.problem import Problem, with_rules
+from surveyalloc.multiway.problem import Problem
 from surveyalloc.multiway.solver import OutOfReachError
 from surveyalloc.numerics.size_bounds import rounded_up
 from surveyalloc.table import Floats
+from surveyalloc.target_changes import with_rules
 
 _MOST_ATTEMPTS = 10
 
@@ -67,7 +68,8 @@ def out_of_reach(
     if not design.targets:
         return InfeasibleError(cause, remedy, field="cv", found=target, nearest=reachable)
     rows = np.flatnonzero(targets > problem.targets)
-    relaxed = with_rules(problem, design, {int(row): float(targets[row]) for row in rows})
+    raised = {int(row): float(targets[row]) for row in rows}
+    relaxed = with_rules(design, problem.population.estimates, problem.targets, raised)
     choices = {"Raise each such target to what can be reached": relaxed}
     return InfeasibleError(cause, remedy, field="targets", found=target, nearest=relaxed, choices=choices)
 

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from surveyalloc.errors import InputError, listing
-from surveyalloc.labels import WHOLE_POPULATION
+from surveyalloc.errors import listing
 from surveyalloc.multiway.bounds import read_bounds
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.groups import Groups, group_units
@@ -15,7 +14,8 @@ from surveyalloc.multiway.layout import Layout, additive_fit, read_layout
 from surveyalloc.multiway.models import Fit, fit_model
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.table import Flags, Floats, Table
-from surveyalloc.targets import Target, resolve_targets, target_index
+from surveyalloc.target_changes import estimate_in_words, refuse_zero_totals
+from surveyalloc.targets import resolve_targets, target_index
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +73,7 @@ class Population:
         return np.column_stack([self.layout.by_domain(column) for column in values.T]).ravel()
 
     def describe(self, row: int) -> str:
-        partition, domain, variable = self.estimates[row]
-        where = "the whole population" if partition == WHOLE_POPULATION else f"'{domain}' of '{partition}'"
-        return f"'{variable}' in {where}"
+        return estimate_in_words(self.estimates[row])
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +115,7 @@ def build_problem(design: Multiway, table: Table, progress: Progress = silent) -
     targets, target_notices = resolve_targets(design, layout.domains, fit.variables)
     notices = [*fit.notices, *notices, *target_notices, *_remarks(design, layout)]
     problem = Problem(population, lower, upper, targets, design.budget, tuple(notices))
-    _check_totals(problem, design)
+    refuse_zero_totals(design, population.estimates, problem.targets, population.totals, "predicted total")
     return problem
 
 
@@ -135,38 +133,3 @@ def _remarks(design: Multiway, layout: Layout) -> list[str]:
     if design.cv is not None and design.cv >= 1:
         notices.append(f"The CV target is {design.cv:.0%}. It is a fraction: 0.05 means 5%.")
     return notices
-
-
-def _check_totals(problem: Problem, design: Multiway) -> None:
-    population, targeted = problem.population, ~np.isnan(problem.targets)
-    rows = np.flatnonzero((population.totals == 0) & targeted)
-    if not len(rows):
-        return
-    named = listing(map(population.describe, rows.tolist()), 3, quote=False)
-    cause = f"The predicted total of {named} is 0, so it has no CV."
-    if len(rows) == targeted.sum():
-        raise InputError(cause, "Choose another variable.", field="variables")
-    lifted = with_rules(problem, design, dict.fromkeys(rows.tolist()))
-    raise InputError(
-        cause,
-        "Leave the target empty there, or merge the domain with another.",
-        field="targets",
-        nearest=lifted,
-        choices={"Set no target where the total is 0": lifted},
-    )
-
-
-def with_rules(problem: Problem, design: Multiway, changes: dict) -> tuple[Target, ...]:
-    """The design's targets, with the CVs of some rows of the precision table changed."""
-    estimates = problem.population.estimates
-
-    def rule(row: int, cv: float | None) -> Target:
-        partition, domain, variable = estimates[row]
-        return Target(partition=partition, domain=domain, variable=variable, cv=cv)
-
-    broad = tuple(r for r in design.targets if r.domain is None)
-    if len(broad) == len(design.targets):
-        return (*broad, *(rule(row, cv) for row, cv in changes.items()))
-    # Rules for single domains may spell them otherwise, or number them, so all are written out anew.
-    kept = {row: None if np.isnan(cv) else float(cv) for row, cv in enumerate(problem.targets)}
-    return tuple(rule(row, cv) for row, cv in (kept | changes).items())

@@ -23,6 +23,7 @@ from surveyalloc.multiway.result import MultiwayResult, burden, unit_sizes
 from surveyalloc.multiway.solver import OutOfReachError, cheapest
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.table import Floats, Partition, Table
+from surveyalloc.target_changes import dearest_targets
 
 CHANGES = ((1, 1), (1.2, 1), (2.2, 1), (1, 0.8))
 """The factors on σ² and on ỹ in the paper's Table 6.3."""
@@ -159,33 +160,17 @@ def cost_drivers(
     `price` is the saving per 1% of relaxation at the margin; `saving` is that of raising the target by the
     share `relaxation` to `relaxed_target`, and `saving_if_dropped` that of having no target there.
     """
-    prices, targets = result.precision["price"].to_numpy(), result.problem.targets
-    rows = np.argsort(-prices, kind="stable")[:top]
-    rows = rows[prices[rows] > 1e-9 * prices.max()]
-    savings, start = np.empty((len(rows), 2)), result.optimum
-    if len(rows) and result.design.solver == "published":
+    start = result.optimum
+    if result.design.solver == "published":
         start = cheapest(Program(result.problem), start.factor * (1 + 1e-6), near=start)
-    for done, row in enumerate(rows):
-        part = portion(progress, done / len(rows), (done + 1) / len(rows))
-        for column, cv in enumerate([targets[row] * (1 + relaxation), np.nan]):
-            changed = targets.copy()
-            changed[row] = cv
-            program = Program(replace(result.problem, targets=changed))
-            found = cheapest(
-                program, start.factor * (1 + 1e-6), portion(part, column / 2, (column + 1) / 2), start
-            )
-            savings[done, column] = program.groups.weight @ (start.pi - found.pi)
-    # Whatever meets the relaxed target also meets none.
-    savings = np.maximum.accumulate(np.maximum(savings, 0), axis=1)
-    reached = targets[rows] * result.optimum.factor
-    columns = {
-        "target": reached,
-        "price": prices[rows],
-        "relaxed_target": reached * (1 + relaxation),
-        "saving": savings[:, 0],
-        "saving_if_dropped": savings[:, 1],
-    }
-    return pd.DataFrame(columns, index=result.precision.index[rows])
+
+    def saving(targets: Floats, part: Progress) -> float:
+        program = Program(replace(result.problem, targets=targets))
+        found = cheapest(program, start.factor * (1 + 1e-6), part, start)
+        return float(program.groups.weight @ (start.pi - found.pi))
+
+    prices, factor = result.precision["price"], result.optimum.factor
+    return dearest_targets(prices, result.problem.targets, factor, saving, top, relaxation, progress)
 
 
 def _partition(result: MultiwayResult, chosen: str | Sequence[str], field: str) -> Partition:

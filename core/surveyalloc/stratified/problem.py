@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from surveyalloc.errors import InfeasibleError, InputError, listing
-from surveyalloc.labels import WHOLE_POPULATION
+from surveyalloc.errors import InfeasibleError
 from surveyalloc.numerics.size_bounds import checked_bounds, quoted_cost, rounded_up
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.layout import with_columns
 from surveyalloc.stratified.precision import cvs
 from surveyalloc.stratified.strata import Strata, for_variable, read_strata
 from surveyalloc.table import Flags, Floats, Table
-from surveyalloc.targets import Target, resolve_targets
+from surveyalloc.target_changes import estimate_in_words, refuse_zero_totals, with_rules
+from surveyalloc.targets import resolve_targets
 
 SLACK = 1e-12
 """Relative rounding error forgiven when a cost is held against the budget."""
@@ -57,9 +57,7 @@ class Problem:
         return cvs(self, self.upper)
 
     def describe(self, row: int) -> str:
-        partition, domain, variable = self.strata.estimates[row]
-        where = "the whole population" if partition == WHOLE_POPULATION else f"'{domain}' of '{partition}'"
-        return f"'{variable}' in {where}"
+        return estimate_in_words(self.strata.estimates[row])
 
 
 def build_problem(design: Stratified, table: Table) -> Problem:
@@ -93,7 +91,7 @@ def build_problem(design: Stratified, table: Table) -> Problem:
         budget=design.budget,
         notices=(*notices, *target_notices),
     )
-    _check_totals(problem, design)
+    refuse_zero_totals(design, problem.strata.estimates, problem.targets, problem.strata.totals)
     return problem
 
 
@@ -115,23 +113,6 @@ def check_feasible(problem: Problem, design: Stratified, whole: bool) -> None:
         )
 
 
-def _check_totals(problem: Problem, design: Stratified) -> None:
-    rows = np.flatnonzero((problem.strata.totals == 0) & ~np.isnan(problem.targets)).tolist()
-    if not rows:
-        return
-    cause = f"The total of {listing(map(problem.describe, rows), 3, quote=False)} is 0, so it has no CV."
-    if len(rows) == np.count_nonzero(~np.isnan(problem.targets)):
-        raise InputError(cause, "Choose another variable.", field="variables")
-    lifted = _with_rules(problem, design, dict.fromkeys(rows))
-    raise InputError(
-        cause,
-        "Leave the target empty there, or merge the domain with another.",
-        field="targets",
-        nearest=lifted,
-        choices={"Set no target where the total is 0": lifted},
-    )
-
-
 def _out_of_reach(problem: Problem, design: Stratified, short: Flags) -> InfeasibleError:
     best = problem.best_cvs
     worst = int(np.where(short, best / problem.targets, 0).argmax())
@@ -149,22 +130,6 @@ def _out_of_reach(problem: Problem, design: Stratified, short: Flags) -> Infeasi
         raised = design.replace(cv=reachable[worst])
         if not (best > resolve_targets(raised, problem.strata.partitions, problem.strata.variables)[0]).any():
             return InfeasibleError(cause, remedy, field="cv", found=found, nearest=reachable[worst])
-    relaxed = _with_rules(problem, design, reachable)
+    relaxed = with_rules(design, problem.strata.estimates, problem.targets, reachable)
     choices = {"Raise each such target to the best that can be reached": relaxed}
     return InfeasibleError(cause, remedy, field="targets", found=found, nearest=relaxed, choices=choices)
-
-
-def _with_rules(problem: Problem, design: Stratified, changes: dict) -> tuple[Target, ...]:
-    """The design's targets, with the CVs of some rows of the precision table changed."""
-    estimates = problem.strata.estimates
-
-    def rule(row: int, cv: float | None) -> Target:
-        partition, domain, variable = estimates[row]
-        return Target(partition=partition, domain=domain, variable=variable, cv=cv)
-
-    broad = tuple(r for r in design.targets if r.domain is None)
-    if len(broad) == len(design.targets):
-        return (*broad, *(rule(row, cv) for row, cv in changes.items()))
-    # Rules for single domains may spell them otherwise, or number them, so all are written out anew.
-    kept = {row: None if np.isnan(cv) else float(cv) for row, cv in enumerate(problem.targets)}
-    return tuple(rule(row, cv) for row, cv in (kept | changes).items())

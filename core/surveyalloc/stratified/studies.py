@@ -19,6 +19,7 @@ from surveyalloc.stratified.problem import Problem
 from surveyalloc.stratified.result import StratifiedResult
 from surveyalloc.stratified.solver import Program
 from surveyalloc.table import Floats
+from surveyalloc.target_changes import dearest_targets
 
 FACTORS = (0.4, 0.5, 0.6, 0.7, 0.85, 1, 1.2, 1.4, 1.7, 2, 2.5)
 _MET = 1 + 1e-9
@@ -32,25 +33,12 @@ def cost_drivers(
     `price` is the saving per 1% of relaxation at the margin; `saving` is that of raising the target by the
     share `relaxation` to `relaxed_target`, and `saving_if_dropped` that of having no target there.
     """
-    prices, targets = result.optimum.prices, result.problem.targets
-    rows = np.argsort(-prices, kind="stable")[:top]
-    rows = rows[prices[rows] > 1e-9 * prices.max()]
-    savings = np.empty((len(rows), 2))
-    for done, row in enumerate(rows):
-        progress(done / len(rows), "Relaxing the dearest targets")
-        for column, cv in enumerate([targets[row] * (1 + relaxation), np.nan]):
-            changed = targets.copy()
-            changed[row] = cv
-            savings[done, column] = _saving(result, targets=changed)
-    reached = targets[rows] * result.optimum.factor
-    columns = {
-        "target": reached,
-        "price": prices[rows],
-        "relaxed_target": reached * (1 + relaxation),
-        "saving": savings[:, 0],
-        "saving_if_dropped": savings[:, 1],
-    }
-    return pd.DataFrame(columns, index=result.precision.index[rows])
+
+    def saving(targets: Floats, _: Progress) -> float:
+        return _saving(result, targets=targets)
+
+    prices, factor = result.precision["price"], result.optimum.factor
+    return dearest_targets(prices, result.problem.targets, factor, saving, top, relaxation, progress)
 
 
 def bound_costs(result: StratifiedResult, progress: Progress = silent) -> pd.DataFrame:

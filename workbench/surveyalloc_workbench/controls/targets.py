@@ -7,6 +7,7 @@ import pandas as pd
 
 from surveyalloc.errors import SurveyError
 from surveyalloc.labels import WHOLE_POPULATION
+from surveyalloc.result import domain_labels
 from surveyalloc.targets import Target
 from surveyalloc_workbench.controls.base import Element, Group
 from surveyalloc_workbench.controls.cells import Cells
@@ -15,7 +16,7 @@ from surveyalloc_workbench.glossary import TERMS, Term
 from surveyalloc_workbench.parts import box, button
 from surveyalloc_workbench.state import targets
 from surveyalloc_workbench.state.values import State
-from surveyalloc_workbench.text import domain_labels, shortened
+from surveyalloc_workbench.text import shortened
 
 CV_STOPS = round_values(0.005, 0.5)
 MOST_SLIDERS = 40

@@ -8,6 +8,7 @@ import pandas as pd
 
 from surveyalloc.examples.business import business_population
 from surveyalloc.multiway import Multiway, MultiwayResult, solve, studies
+from surveyalloc.result import domain_labels
 from surveyalloc.sampling import simulate
 from surveyalloc.sampling.cube import Cube
 from surveyalloc.table import Flags, Floats, Table
@@ -16,7 +17,7 @@ from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Rows, Seri
 from surveyalloc_workbench.glossary import Term
 from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Mistake, NumberExercise
 from surveyalloc_workbench.lessons.picture import Picture, View, buttons, reading, slider
-from surveyalloc_workbench.text import counted, domain_labels, number, percent
+from surveyalloc_workbench.text import counted, number, percent
 
 FIRMS = business_population(2000)
 VARIABLE, CV = "Labour cost", 0.1

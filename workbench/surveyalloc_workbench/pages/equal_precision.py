@@ -8,7 +8,7 @@ import pandas as pd
 
 from surveyalloc.equal_precision import studies as one_stage_studies
 from surveyalloc.progress import Progress
-from surveyalloc.result import Result, flat
+from surveyalloc.result import Result, domain_labels, flat
 from surveyalloc.table import joined_labels
 from surveyalloc_workbench.controls import stages
 from surveyalloc_workbench.controls.base import Element, Group, Section
@@ -25,7 +25,7 @@ from surveyalloc_workbench.pages.spec import COLUMNS, Live, PageSpec, Study, Tab
 from surveyalloc_workbench.state import stage_guessing
 from surveyalloc_workbench.state.comparing import figure_of
 from surveyalloc_workbench.state.values import Dataset, State
-from surveyalloc_workbench.text import domain_labels, number, percent
+from surveyalloc_workbench.text import number, percent
 
 _FIRST_STAGES = [Option("Equal chances", "srs"), Option("By size (pps)", "pps")]
 _TAKES = [

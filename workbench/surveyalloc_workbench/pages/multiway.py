@@ -11,6 +11,7 @@ from surveyalloc.design import SideTable
 from surveyalloc.examples.business import business_population
 from surveyalloc.multiway import MultiwayResult, studies
 from surveyalloc.progress import Progress
+from surveyalloc.result import domain_labels
 from surveyalloc_workbench.controls.base import Element, Section
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.columns import Column, Quantity
@@ -24,7 +25,7 @@ from surveyalloc_workbench.state import strata_guessing
 from surveyalloc_workbench.state.comparing import figure_of
 from surveyalloc_workbench.state.targets import USUAL_CV, overall
 from surveyalloc_workbench.state.values import Dataset, State
-from surveyalloc_workbench.text import counted, domain_labels, number, percent
+from surveyalloc_workbench.text import counted, number, percent
 
 _ESTIMATORS = [
     Option("Horvitz–Thompson", "ht", "Weights each answer by 1/π, and uses nothing else."),

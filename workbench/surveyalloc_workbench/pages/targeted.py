@@ -8,7 +8,7 @@ import pandas as pd
 
 from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.progress import Progress
-from surveyalloc.result import PRECISION_KEYS, Result
+from surveyalloc.result import PRECISION_KEYS, Result, domain_labels
 from surveyalloc.targets import targets_from_table
 from surveyalloc_workbench.controls.base import Element, Section, When
 from surveyalloc_workbench.controls.columns import ColumnList, Crossings
@@ -20,7 +20,7 @@ from surveyalloc_workbench.pages.views import grid_of, values
 from surveyalloc_workbench.state.relaxing import group_savings
 from surveyalloc_workbench.state.targets import target_grid, with_estimates
 from surveyalloc_workbench.state.values import Dataset, State
-from surveyalloc_workbench.text import domain_labels, number, percent
+from surveyalloc_workbench.text import number, percent
 
 MOST_VARIABLES = 5
 RELAXATION = 0.1

@@ -7,12 +7,12 @@ import pandas as pd
 
 from surveyalloc.files.headings import heading, kind
 from surveyalloc.progress import Progress
-from surveyalloc.result import AT_MAXIMUM, AT_MINIMUM, TAKE_ALL, Result, flat
+from surveyalloc.result import AT_MAXIMUM, AT_MINIMUM, TAKE_ALL, Result, domain_labels, flat
 from surveyalloc.table import Floats, joined_labels
 from surveyalloc_workbench.displays.specs import Headline, Rows, Series, Sheet
 from surveyalloc_workbench.pages.spec import Study
 from surveyalloc_workbench.state.comparing import figure_of
-from surveyalloc_workbench.text import domain_labels, number, percent
+from surveyalloc_workbench.text import number, percent
 
 BOUNDS = {AT_MINIMUM: "At the minimum", AT_MAXIMUM: "At the maximum", TAKE_ALL: "Take-all"}
 _LEADING = ("N", "m", "n", "target", "cv", "bound")

@@ -11,7 +11,7 @@ from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.files.csv_files import csv_bytes
 from surveyalloc.files.reading import parse_number
 from surveyalloc.progress import Progress
-from surveyalloc.result import flat
+from surveyalloc.result import domain_labels, flat
 from surveyalloc.sampling import draw, simulate
 from surveyalloc_workbench.displays.card import Card
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Sheet
@@ -29,7 +29,7 @@ from surveyalloc_workbench.parts import (
 )
 from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.state.jobs import Runner
-from surveyalloc_workbench.text import Html, counted, domain_labels, joined, tag
+from surveyalloc_workbench.text import Html, counted, joined, tag
 
 if TYPE_CHECKING:
     from surveyalloc.sampling import Sample, Simulation
