@@ -37,7 +37,7 @@ WATCH = """() => {
   window.redrawn = new Promise((resolve) => {
     let start;
     document.addEventListener("keydown", (event) => (start = event.timeStamp), { capture: true, once: true });
-    const waiting = new Set(document.querySelectorAll(".bqplot"));
+    const waiting = new Set([...document.querySelectorAll(".bqplot")].filter((c) => c.clientWidth));
     const observer = new MutationObserver((changes) => {
       for (const { target } of changes) {
         if (start && target.closest(".mark")) waiting.delete(target.closest(".bqplot"));

@@ -54,8 +54,8 @@ class User:
         self.page.mouse.up()
 
     def type_in_grid(self, x, row, text):
-        """Type into the first grid of the tab, `x` pixels from its left."""
-        grid = self.page.locator(".sa-body .lm-DataGrid-viewport:visible").first
+        """Type into the first editable grid, `x` pixels from its left."""
+        grid = self.page.locator(".sa-control .lm-DataGrid-viewport:visible").first
         editor = self.page.locator(".lm-DataGrid-cellEditorInput")
 
         def opens():

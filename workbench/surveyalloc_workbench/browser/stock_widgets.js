@@ -25,7 +25,19 @@ function revealMessages() {
 }
 
 // A grid measures itself only when the window is resized, so one that was made while hidden stays tiny.
-function fitGrids(sizes) {
+function fitGrids() {
+  const isMisfit = (grid) => {
+    const inner = grid.querySelector(".lm-DataGrid-viewport");
+    const gap = (side) => Math.abs(inner[side] - grid[side]);
+    return inner && grid.clientWidth && Math.max(gap("clientWidth"), gap("clientHeight")) > SCROLLBAR_PIXELS;
+  };
+  if (![...document.querySelectorAll(".sa-app .datagrid-container")].some(isMisfit)) return;
+  // A resize would also throw away what is being typed into a cell.
+  if (document.querySelector(".lm-DataGrid-cellEditorInput")) setTimeout(fitGrids, 300);
+  else window.dispatchEvent(new Event("resize"));
+}
+
+function watchGrids(sizes) {
   for (const grid of document.querySelectorAll(".sa-app .datagrid-container:not([data-watched])")) {
     grid.dataset.watched = "";
     sizes.observe(grid);
@@ -54,19 +66,14 @@ function moveDownAfterEnter(event) {
 function tendWidgets(signal) {
   document.addEventListener("keydown", moveDownAfterEnter, { capture: true, signal });
   let timer = null;
-  const isMisfit = ({ target }) => {
-    const inner = target.querySelector(".lm-DataGrid-viewport");
-    const gap = (side) => Math.abs(inner[side] - target[side]);
-    return inner && target.clientWidth && Math.max(gap("clientWidth"), gap("clientHeight")) > SCROLLBAR_PIXELS;
-  };
-  const sizes = new ResizeObserver((grids) => grids.some(isMisfit) && window.dispatchEvent(new Event("resize")));
+  const sizes = new ResizeObserver(fitGrids);
   const soon = () => {
     timer ??= setTimeout(() => {
       timer = null;
       describeControls();
       startTabsAtTop();
       revealMessages();
-      fitGrids(sizes);
+      watchGrids(sizes);
     }, 150);
   };
   const observer = new MutationObserver(soon);

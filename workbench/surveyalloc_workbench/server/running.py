@@ -12,6 +12,8 @@ import webbrowser
 from typing import Any
 
 from tornado.httpserver import HTTPServer
+from tornado.iostream import StreamClosedError
+from tornado.websocket import WebSocketClosedError
 
 from .application import JUPYTER_DATA, build_application
 from .settings import TOKEN, Settings
@@ -31,8 +33,15 @@ def run(settings: Settings, *, open_browser: bool) -> None:
     # though one that is rendering a page ignores being cancelled.
     loop = asyncio.SelectorEventLoop()
     asyncio.set_event_loop(loop)
+    loop.set_exception_handler(_unless_visitor_left)
     with tempfile.TemporaryDirectory(prefix="surveyalloc-", ignore_cleanup_errors=True) as scratch:
         loop.run_until_complete(_serve(settings, sockets, scratch, open_browser))
+
+
+def _unless_visitor_left(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """A tab may close while a message is on its way there, which is no fault."""
+    if not isinstance(context.get("exception"), WebSocketClosedError | StreamClosedError):
+        loop.default_exception_handler(context)
 
 
 async def _serve(settings: Settings, sockets: list[socket.socket], scratch: str, open_browser: bool) -> None:
