@@ -9,7 +9,7 @@ from playwright.sync_api import sync_playwright
 
 from driving import User
 from measuring import Figure
-from serving import VIEWPORT, Server, launch_chromium, leave, write_notebook
+from serving import DRAWN, VIEWPORT, Server, launch_chromium, leave, write_notebook
 from surveyalloc.examples.business import business_population
 
 MOVES = 16
@@ -32,19 +32,26 @@ PAGES = [
     ("equal precision, two stages", "equal_precision", "Sample size", "Two stages"),
     ("multi-way", "multiway", "CV target", None),
 ]
-# From the key press until the marks of every chart have changed, and the frame with them has been painted.
+# From the key press to the painted frame in which the marks of every chart have stopped changing. Where a
+# page shows a continuous preview first, that is the frame; its whole numbers come after a longer pause.
 WATCH = """() => {
   window.redrawn = new Promise((resolve) => {
-    let start;
+    let start, painted, quiet;
     document.addEventListener("keydown", (event) => (start = event.timeStamp), { capture: true, once: true });
-    const waiting = new Set([...document.querySelectorAll(".bqplot")].filter((c) => c.clientWidth));
+    const waiting = new Set([...document.querySelectorAll(".bqplot")].filter((chart) => chart.clientWidth));
+    const finish = () => (observer.disconnect(), resolve(painted - start));
     const observer = new MutationObserver((changes) => {
-      for (const { target } of changes) {
-        if (start && target.closest(".mark")) waiting.delete(target.closest(".bqplot"));
-      }
-      if (waiting.size) return;
-      observer.disconnect();
-      requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - start)));
+      const marks = changes.filter(({ target }) => start && target.closest(".bargroup, .object_grp, .curve"));
+      for (const { target } of marks) waiting.delete(target.closest(".bqplot"));
+      if (waiting.size || !marks.length) return;
+      clearTimeout(quiet);
+      requestAnimationFrame(() =>
+        setTimeout(() => {
+          painted = performance.now();
+          clearTimeout(quiet);
+          quiet = setTimeout(finish, 40);
+        }),
+      );
     });
     for (const chart of waiting) observer.observe(chart, { attributes: true, subtree: true });
   });
@@ -56,8 +63,13 @@ REST_SECONDS = 1.5
 def milliseconds(page, handle, move):
     page.bring_to_front()
     handle.focus()
+    # Half the moves go up from the start and half go down, so that none finds its answer remembered.
+    if move == MOVES // 2:
+        for _ in range(move):
+            page.keyboard.press("ArrowLeft")
+        time.sleep(2 * REST_SECONDS)
     page.evaluate(WATCH)
-    page.keyboard.press("ArrowRight" if move % 8 < 4 else "ArrowLeft")
+    page.keyboard.press("ArrowRight" if move < MOVES // 2 else "ArrowLeft")
     elapsed = page.evaluate("window.redrawn")
     time.sleep(REST_SECONDS)
     return elapsed
@@ -65,9 +77,9 @@ def milliseconds(page, handle, move):
 
 def opened(browser, url):
     page = browser.new_context(viewport=VIEWPORT).new_page()
-    page.set_default_timeout(300_000)
+    page.set_default_timeout(120_000)
     user = User(page).visit(url)
-    page.locator(".bqplot .mark").first.wait_for(state="attached")
+    page.locator(DRAWN).first.wait_for(state="attached")
     return user
 
 
@@ -85,6 +97,8 @@ def slider_figures(browser, server, bare_server):
             ours.append(milliseconds(user.page, user.control(slider).locator(".noUi-handle"), move))
             theirs.append(milliseconds(bare, bare.locator(".noUi-handle"), move))
         leave(user.page.context)
+        bare.locator(".widget-readout").fill("50")
+        bare.keyboard.press("Enter")
         work = f"slider to redrawn charts: {name}"
         yield Figure(
             work, statistics.median(ours), "ms", "a bare slider and chart", statistics.median(theirs)

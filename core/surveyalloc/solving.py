@@ -1,5 +1,6 @@
 """The one function that pages, files and the command line all call."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -41,12 +42,23 @@ def solve(
             f"The first argument must be a design, not {type(design).__name__}.",
             f"Make one with {listing(METHODS.values(), quote=False).replace(' and ', ' or ')}.",
         )
-    table = data if isinstance(data, Table) else Table(data)
-    notices = list(table.frame.attrs.get("notices", ()))
     method = import_module(f"surveyalloc.{design.method}")
+    table = data if isinstance(data, Table) else Table(data)
+    return _on_usable_rows(partial(method.solve, whole=whole, progress=progress), design, table)
+
+
+def preview(design: Design, table: Table, progress: Progress) -> Result:
+    """What a page shows while it waits: the continuous optimum, or a method's quick approach to it."""
+    method = import_module(f"surveyalloc.{design.method}")
+    quick = getattr(method, "preview", partial(method.solve, whole=False))
+    return _on_usable_rows(partial(quick, progress=progress), design, table)
+
+
+def _on_usable_rows(method: Callable[[Design, Table], Result], design: Design, table: Table) -> Result:
+    notices = list(table.frame.attrs.get("notices", ()))
     while True:
         try:
-            result = method.solve(design, table, whole=whole, progress=progress)
+            result = method(design, table)
         except MissingValuesError as error:
             if design.missing != "drop" or error.table is not table or error.missing.all():
                 raise

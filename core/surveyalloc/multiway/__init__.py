@@ -1,6 +1,6 @@
 """Inclusion probabilities for balanced samples whose planned domains may overlap (Falorsi and Righi)."""
 
 from surveyalloc.multiway.design import Multiway, SizeBound, WorkingModel
-from surveyalloc.multiway.result import MultiwayResult, solve
+from surveyalloc.multiway.result import MultiwayResult, preview, solve
 
-__all__ = ["Multiway", "MultiwayResult", "SizeBound", "WorkingModel", "solve"]
+__all__ = ["Multiway", "MultiwayResult", "SizeBound", "WorkingModel", "preview", "solve"]

@@ -20,6 +20,8 @@ from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import Result, beside
 from surveyalloc.table import Floats, Partition, Table
 
+PREVIEW_STEPS = 3
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MultiwayResult(Result):
@@ -108,6 +110,15 @@ class MultiwayResult(Result):
 def solve(
     design: Multiway, table: Table, *, whole: bool = True, progress: Progress = silent
 ) -> MultiwayResult:
+    return _solved(design, table, whole, progress, rough=False)
+
+
+def preview(design: Multiway, table: Table, *, progress: Progress = silent) -> MultiwayResult:
+    """A continuous design after the first few steps, which meets the targets at nearly the least cost."""
+    return _solved(design, table, False, progress, rough=design.solver == "optimal" and design.budget is None)
+
+
+def _solved(design: Multiway, table: Table, whole: bool, progress: Progress, rough: bool) -> MultiwayResult:
     problem = build_problem(design, table, portion(progress, 0, 0.05))
     population, budget = problem.population, problem.budget
     layout = population.layout
@@ -118,8 +129,10 @@ def solve(
     program = Program(problem, start)
     first, then = portion(progress, 0.1, 0.7 if whole else 1), portion(progress, 0.7, 1)
     try:
-        # A page asks for the continuous optimum first, and then for whole numbers.
-        real = table.remember(("multiway optimum", design), lambda: _optimum(program, first))
+        if rough:
+            real = cheapest(program, progress=first, most_steps=PREVIEW_STEPS)
+        else:
+            real = table.remember(("multiway optimum", design), lambda: _optimum(program, first))
         found = {"_real": real.pi} | ({"": _calibrated(program, real, then)} if whole else {})
     except OutOfReachError as error:
         waiting = portion(progress, 1, 1)
@@ -163,7 +176,7 @@ def solve(
         allocation=pd.DataFrame(allocation, index=layout.index),
         precision=pd.DataFrame(precision, index=population.estimates),
         summary=summary,
-        notices=(*problem.notices, *_remarks(program, real, summary)),
+        notices=(*problem.notices, *_remarks(program, real, summary, rough)),
     )
 
 
@@ -204,10 +217,10 @@ def _at_bounds(n: Floats, problem: Problem) -> Floats:
     return n
 
 
-def _remarks(program: Program, real: Optimum, summary: dict[str, Any]) -> list[str]:
+def _remarks(program: Program, real: Optimum, summary: dict[str, Any], rough: bool) -> list[str]:
     problem, notices = program.problem, []
     population = problem.population
-    if not real.converged:
+    if not (real.converged or rough):
         notices.append(
             f"The {'optimal' if program.start is None else 'published'} solver did not converge in "
             f"{len(real.trace):,} steps. The design is valid, but may cost more than it needs to."

@@ -23,7 +23,11 @@ class OutOfReachError(Exception):
 
 
 def cheapest(
-    program: Program, factor: float = 1.0, progress: Progress = silent, near: Optimum | None = None
+    program: Program,
+    factor: float = 1.0,
+    progress: Progress = silent,
+    near: Optimum | None = None,
+    most_steps: float = np.inf,
 ) -> Optimum:
     """The least cost with all targets times `factor`. The search may start `near` a similar optimum."""
     groups, limits, level = program.groups, program.bounded, factor**2 * (1 - MARGIN)
@@ -41,7 +45,7 @@ def cheapest(
         tangent = _within_maxima(program, tangent, multipliers, factor, portion(progress, 0, 0.3))
         progress = portion(progress, 0.3, 1)
     search = _search(program, limits, Aim.CHEAPEST, level, tangent, multipliers, progress)
-    search.finish()
+    search.finish(most_steps)
     last = program.variances.tangent(_snapped(search.pi))
     pi = program.raised(last, max(factor**2 * (1 - MARGIN / 10), program.census.max()), MARGIN).pi
     cost = groups.total_cost(pi)

@@ -2,7 +2,11 @@ import pytest
 
 import surveyalloc as sa
 from multiway_frames import defined_cvs, design, frame
+from surveyalloc.examples import business
 from surveyalloc.multiway import studies
+from surveyalloc.progress import silent
+from surveyalloc.solving import preview
+from surveyalloc.table import Table
 
 DATA, DESIGN = frame(300, levels=(5, 3, 2)), design(size="x")
 
@@ -63,3 +67,14 @@ def test_savings_are_those_of_the_relaxed_design():
         ]
         assert [row["saving"], row["saving_if_dropped"]] == pytest.approx(saved[:2], rel=1e-2)
         assert row["price"] == pytest.approx(2 * saved[2], rel=0.05)
+
+
+@pytest.mark.parametrize("cv", [0.05, 0.1, 0.2])
+def test_a_preview_meets_the_targets_at_nearly_the_least_cost_and_changes_no_later_answer(cv):
+    settings, data = business.example()
+    settings, table = settings.replace(cv=cv), Table(data)
+    quick, optimum = preview(settings, table, silent), sa.solve(settings, data, whole=False)
+    assert quick.summary["steps"] < optimum.summary["steps"] and quick.notices == optimum.notices
+    assert quick.summary["max_cv_real"] <= cv
+    assert quick.summary["cost_real"] == pytest.approx(optimum.summary["cost_real"], rel=0.01)
+    assert sa.solve(settings, table, whole=False).summary == optimum.summary

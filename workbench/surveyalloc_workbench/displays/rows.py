@@ -54,8 +54,7 @@ class RowChart(Chart):
         self._rows, ranks = drawn_rows(spec)
         values = [np.asarray(series.values, dtype=float)[self._rows] for series in spec.series]
         finite = np.concatenate([[0.0], *(v[np.isfinite(v)] for v in values)])
-        ticks = round_ticks(finite.min(), max(finite.max() * 1.02, spec.reach))
-        fit_axis(self._value_axis, ticks, spec.axis, spec.percent)
+        self._fit_values(finite.min(), max(finite.max() * 1.02, spec.reach))
         self._label_rows(ranks)
         marks, legend, used = [], [], 0
         for position, (series, shown) in enumerate(zip(spec.series, values, strict=True)):
@@ -78,6 +77,12 @@ class RowChart(Chart):
         values = [(s.name, float(np.asarray(s.values)[row])) for s in spec.series if s.name]
         lines = [f"{name}: {formatted(value, spec.percent)}" for name, value in values if np.isfinite(value)]
         return [spec.labels[row], *lines, *filter(None, [spec.kinds[row] if spec.kinds else ""])]
+
+    def _fit_values(self, low: float, high: float) -> None:
+        """The axis holds still while the values fill most of it, so that the eye sees them move."""
+        axis, spec = self._value_axis, self._spec
+        if not (axis.label == spec.axis and low == axis.scale.min and 0.6 < high / axis.scale.max <= 1):
+            fit_axis(axis, round_ticks(low, high), spec.axis, spec.percent)
 
     def _label_rows(self, ranks: Ints) -> None:
         spec, count = self._spec, len(self._rows)

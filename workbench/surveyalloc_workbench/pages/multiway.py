@@ -178,7 +178,7 @@ def _fit(result: MultiwayResult) -> Listing:
     return Listing("Fit of the working model", headings, [row[:shown] for row in rows], caption)
 
 
-def _convergence(result: MultiwayResult) -> Curves:
+def _convergence(result: MultiwayResult, progress: Progress) -> Curves:
     trace = result.trace
     state = "converged" if result.summary["converged"] else "stopped without converging"
     caption = f"The solver {state} after {counted(len(trace), 'step')}."
@@ -200,7 +200,7 @@ def _tabs() -> list[Tab]:
         Tab("Cells", [*maps, Live(probability_chart), Study(_planned_chart)]),
         Tab("Why this cost", [Study(targeted.groups_listing, wide=True), Study(_drivers, wide=True)]),
         Tab("Compare", [Study(options_listing, wide=True)]),
-        Tab("Model", [Study(_sensitivity, wide=True), Live(_fit), Live(_convergence)]),
+        Tab("Model", [Study(_sensitivity, wide=True), Live(_fit), Study(_convergence)]),
     ]
 
 

@@ -10,7 +10,7 @@ import traitlets
 from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.progress import Progress
 from surveyalloc.result import Result
-from surveyalloc.solving import solve
+from surveyalloc.solving import preview, solve
 from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.state.jobs import Report, Runner, guarded
 from surveyalloc_workbench.state.values import State
@@ -18,10 +18,10 @@ from surveyalloc_workbench.state.values import State
 HISTORY = 200
 ONE_GESTURE = 0.8
 """Changes to one control within this many seconds of each other are one step to undo."""
-SLOW_SOLVE = 0.04
-"""Past this many seconds, the continuous optimum is shown while the whole numbers are found."""
+SLOW_SOLVE = 0.025
+"""Past this many seconds, a continuous preview is shown while the whole numbers are found."""
 BEFORE_ROUNDING = 0.12
-"""Seconds for the browser to draw the continuous optimum, and for a dragged slider to move on."""
+"""Seconds for the browser to draw the preview, and for a dragged slider to move on."""
 LARGE_TABLE = 50_000
 """Past this many rows, a page opens without waiting for its first result."""
 
@@ -34,7 +34,7 @@ class Solved:
     result: Result
     name: str = ""
     provisional: bool = False
-    """The continuous optimum, with the whole numbers yet to come."""
+    """A continuous preview, with the whole numbers yet to come."""
 
 
 class PageModel(traitlets.HasTraits):
@@ -52,7 +52,7 @@ class PageModel(traitlets.HasTraits):
         self._past: list[State] = []
         self._future: list[State] = []
         self._gesture: tuple[object, float] = (None, 0.0)
-        self._slow = len(state.table) > LARGE_TABLE
+        self._seconds = 2 * SLOW_SOLVE * (len(state.table) > LARGE_TABLE)
         self._fieldwork: Fieldwork | None = None
         self._deferred: list[Callable[[], object]] = []
 
@@ -110,7 +110,7 @@ class PageModel(traitlets.HasTraits):
 
     def start_from(self, state: State) -> None:
         """Move to a state, and make it the one that Reset returns to."""
-        self._opening, self._slow = state, True
+        self._opening, self._seconds = state, 2 * SLOW_SOLVE
         self.move_to(state)
 
     def undo(self) -> None:
@@ -137,7 +137,8 @@ class PageModel(traitlets.HasTraits):
             self.runner.cancel()
             self.error = None
         else:
-            self._solve(self.state, whole=not self._slow, at_once=at_once and not self._slow)
+            quick = self._seconds <= SLOW_SOLVE
+            self._solve(self.state, whole=quick, at_once=at_once and quick)
 
     def pin(self, name: str = "") -> None:
         taken = {scenario.name for scenario in self.scenarios}
@@ -179,10 +180,12 @@ class PageModel(traitlets.HasTraits):
 
     def _solve(self, state: State, *, whole: bool, **timing: Any) -> None:
         def work(progress: Progress) -> Result:
+            if not whole:
+                return preview(state.design(), state.table, progress)
             start = time.monotonic()
-            result = solve(state.design(), state.table, whole=whole, progress=progress)
-            if whole:
-                self._slow = time.monotonic() - start > SLOW_SOLVE
+            result = solve(state.design(), state.table, progress=progress)
+            # One quick solve may only have found its optimum remembered.
+            self._seconds = max(time.monotonic() - start, self._seconds / 2)
             return result
 
         def done(result: Result) -> None:
