@@ -80,9 +80,9 @@ class Descent:
             self._tangent = self.program.variances.tangent(pi)
         return True
 
-    def finish(self, most_steps: float = np.inf) -> None:
+    def finish(self) -> None:
         """Go on to the end, and solve the last step exactly."""
-        while len(self.trace) < most_steps and self.advance():
+        while self.advance():
             pass
         self.polish()
 

@@ -20,8 +20,6 @@ from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import Result, beside
 from surveyalloc.table import Floats, Partition, Table
 
-PREVIEW_STEPS = 3
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MultiwayResult(Result):
@@ -130,7 +128,7 @@ def _solved(design: Multiway, table: Table, whole: bool, progress: Progress, rou
     first, then = portion(progress, 0.1, 0.7 if whole else 1), portion(progress, 0.7, 1)
     try:
         if rough:
-            real = cheapest(program, progress=first, most_steps=PREVIEW_STEPS)
+            real = cheapest(program, progress=first, rough=True)
         else:
             real = table.remember(("multiway optimum", design), lambda: _optimum(program, first))
         found = {"_real": real.pi} | ({"": _calibrated(program, real, then)} if whole else {})

@@ -13,6 +13,8 @@ from surveyalloc.multiway.variance import Tangent
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.table import Floats
 
+_ROUGH_STEPS, _ROUGH_MARGIN = 3, 2e-3
+
 
 class OutOfReachError(Exception):
     """No design was found that meets the targets within the maximum samples."""
@@ -27,9 +29,12 @@ def cheapest(
     factor: float = 1.0,
     progress: Progress = silent,
     near: Optimum | None = None,
-    most_steps: float = np.inf,
+    rough: bool = False,
 ) -> Optimum:
-    """The least cost with all targets times `factor`. The search may start `near` a similar optimum."""
+    """The least cost with all targets times `factor`. The search may start `near` a similar optimum.
+
+    A `rough` answer stops after a few steps. It meets the targets, but costs a little more than it must.
+    """
     groups, limits, level = program.groups, program.bounded, factor**2 * (1 - MARGIN)
     if (program.census > factor**2).any() and not (program.problem.upper < groups.taken + groups.open).any():
         raise OutOfReachError(np.sqrt(program.census))
@@ -45,9 +50,14 @@ def cheapest(
         tangent = _within_maxima(program, tangent, multipliers, factor, portion(progress, 0, 0.3))
         progress = portion(progress, 0.3, 1)
     search = _search(program, limits, Aim.CHEAPEST, level, tangent, multipliers, progress)
-    search.finish(most_steps)
+    if rough:
+        while len(search.trace) < _ROUGH_STEPS and search.advance():
+            pass
+    else:
+        search.finish()
     last = program.variances.tangent(_snapped(search.pi))
-    pi = program.raised(last, max(factor**2 * (1 - MARGIN / 10), program.census.max()), MARGIN).pi
+    level = max(factor**2 * (1 - MARGIN / 10), program.census.max())
+    pi = program.raised(last, level, _ROUGH_MARGIN if rough else MARGIN).pi
     cost = groups.total_cost(pi)
     converged = search.converged and cost <= groups.total_cost(last.pi) * (1 + 1e-3)
     if _over_maximum(program, pi):

@@ -17,7 +17,7 @@ from surveyalloc.two_stage.terms import terms_at
 from surveyalloc.two_stage.whole import whole_numbers
 
 
-def checked_optimum(problem: Problem, progress: Progress = silent) -> Optimum:
+def checked_optimum(problem: Problem, progress: Progress = silent, rough: bool = False) -> Optimum:
     design, population = problem.design, problem.population
     if not design.bounds:
         return unbounded(problem)
@@ -26,7 +26,7 @@ def checked_optimum(problem: Problem, progress: Progress = silent) -> Optimum:
         terms = terms_at(problem, population.count)
         best = cvs(population, np.ones(len(population.psus)), terms.takes.upper[terms.take_of_cell])
         check_reachable(design, population.domains, best / np.sqrt(problem.kappa))
-    real = optimum(problem, progress)
+    real = optimum(problem, progress, rough)
     if design.m is not None and not _reaches(problem, real.plan):
         raise _too_few_psus(problem, progress)
     return real

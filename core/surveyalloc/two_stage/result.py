@@ -68,10 +68,19 @@ class TwoStageResult(Result):
 def solve(
     design: TwoStage, table: Table, *, whole: bool = True, progress: Progress = silent
 ) -> TwoStageResult:
+    return _solved(design, table, whole, progress, rough=False)
+
+
+def preview(design: TwoStage, table: Table, *, progress: Progress = silent) -> TwoStageResult:
+    """A continuous design with the right totals, before the self-representing PSUs have settled."""
+    return _solved(design, table, False, progress, rough=design.n is not None)
+
+
+def _solved(design: TwoStage, table: Table, whole: bool, progress: Progress, rough: bool) -> TwoStageResult:
     progress(0, "Reading the PSUs")
     problem = build_problem(design, table)
     population = problem.population
-    real = checked_optimum(problem, portion(progress, 0.1, 0.5 if whole else 1))
+    real = checked_optimum(problem, portion(progress, 0.1, 0.5 if whole else 1), rough)
     notices = [] if design.bounds else remarks.broken_bounds(problem, real.plan)
     plans = {"_real": real.plan}
     if whole and not notices:

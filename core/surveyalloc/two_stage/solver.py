@@ -42,8 +42,11 @@ class Optimum:
     """Whether fewer PSUs would do as well."""
 
 
-def optimum(problem: Problem, progress: Progress = silent) -> Optimum:
-    """Solve for one set of self-representing PSUs after another, until the answer bears its set out."""
+def optimum(problem: Problem, progress: Progress = silent, rough: bool = False) -> Optimum:
+    """Solve for one set of self-representing PSUs after another, until the answer bears its set out.
+
+    A `rough` answer stops after the first set.
+    """
     population = problem.population
     terms = terms_at(problem, problem.min_m)
     guess, m = _first_guess(terms)
@@ -59,6 +62,9 @@ def optimum(problem: Problem, progress: Progress = silent) -> Optimum:
         m = terms.certain + search.run()
         change = population.strata.sums(population.certain(m).astype(float)) - terms.certain
         if tolerance == _FINE and not change.any():
+            break
+        if rough:
+            terms = terms_at(problem, m) if change.any() else terms
             break
         # A stratum that goes back and forth keeps the PSUs that it has made self-representing.
         rounds += 1
