@@ -20,7 +20,8 @@ STOPWATCH = """
 
 def new_visitor(browser, shown=DRAWN):
     """A blank page with an empty cache, which notes when the selector `shown` finds something."""
-    context = browser.new_context(viewport=VIEWPORT)
+    # Without the moving splash, which would take the processors that the server is waiting for.
+    context = browser.new_context(viewport=VIEWPORT, reduced_motion="reduce")
     context.set_default_timeout(PATIENCE_MS)
     context.add_init_script(STOPWATCH % shown)
     return context.new_page()

@@ -280,3 +280,24 @@ def test_a_named_page_is_served_alone_but_the_landing_page_with_all_that_it_link
 def test_the_users_own_thread_setting_is_respected(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "4")
     assert one_blas_thread() == {}
+
+
+def test_output_that_a_busy_machine_delays_still_reaches_the_page(tmp_path):
+    # Voilà's default gives up on it four seconds after the cell has ended, and sends an empty page.
+    late = """
+import threading
+kernel = get_ipython().kernel
+publish = kernel._publish_status
+
+def late(status, channel, parent=None):
+    def send():
+        kernel.session.send(kernel.iopub_socket, "stream", {"name": "stdout", "text": "late" * 2}, parent=cell)
+        publish(status, channel, cell)
+
+    cell, kernel._publish_status = kernel.get_parent("shell"), publish
+    threading.Timer(5, send).start()
+
+kernel._publish_status = late
+"""
+    with Server(write_notebook(tmp_path / "late.ipynb", late)) as server:
+        assert "latelate" in fetch_page(server).html

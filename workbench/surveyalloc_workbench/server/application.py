@@ -101,7 +101,9 @@ def _configuration(settings: Settings, scratch: str) -> Config:
         VoilaKernelManager=Config(fill_delay=SECONDS_BEFORE_PREHEATING),
         VoilaExecutor=Config(
             cell_error_instruction="The terminal that runs surveyalloc shows the cause.",
-            startup_timeout=300,  # A whole class may arrive at once on a small machine.
+            # A whole class may arrive at once on a small machine. Output that comes too late is dropped.
+            startup_timeout=300,
+            iopub_timeout=300,
         ),
         OwnPython=Config(environment=environment),
         OwnedKernels=Config(
