@@ -291,7 +291,8 @@ publish = kernel._publish_status
 
 def late(status, channel, parent=None):
     def send():
-        kernel.session.send(kernel.iopub_socket, "stream", {"name": "stdout", "text": "late" * 2}, parent=cell)
+        text = {"name": "stdout", "text": "late" * 2}
+        kernel.session.send(kernel.iopub_socket, "stream", text, parent=cell)
         publish(status, channel, cell)
 
     cell, kernel._publish_status = kernel.get_parent("shell"), publish

@@ -1,6 +1,8 @@
 """From columns of text to numbers and labels, with one decimal mark for the file where it shows one."""
 
+import os
 import re
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +14,10 @@ import pyarrow.compute as pc
 from surveyalloc.files import numbers
 from surveyalloc.files.csv_files import GUARDED
 from surveyalloc.files.grid import Cells
-from surveyalloc.table import Flags, Floats
+from surveyalloc.table import Flags, Floats, Ints
 
 _SAMPLE = 2000
+_MOST_THREADS = 4
 _PLAIN = r"^-?[0-9]+(?:\.[0-9]+)?(?:[eE][-+][0-9]+)?$"
 # Leading zeros, more digits than a float holds, or a letter E between digits.
 _CODE = r"^(?:0[0-9][0-9.]*|[0-9]{16,}|[0-9]+E[0-9]+)$"
@@ -71,8 +74,8 @@ class _Column:
         marked = ~stored & pc.match_substring(self.values, ".").to_numpy()
         if not plain.all():
             marked |= pc.match_substring(self.values, ",").to_numpy()
-        short = pc.binary_length(self.values).to_numpy() <= 8
-        self.ambiguous = self._among(marked & self.point & (short | ~plain), numbers.AMBIGUOUS)
+        lengths = pc.binary_length(self.values).to_numpy()
+        self.ambiguous = self._among(marked & self.point & ((lengths <= 8) | ~plain), numbers.AMBIGUOUS)
         self.comma = self._among(~self.point, numbers.WRITTEN_WITH[","])
         self.present = self.point | self.comma
         self.text = ~self.present
@@ -80,9 +83,13 @@ class _Column:
             lowered = pc.utf8_lower(self.values.filter(self.text))
             self.text[~self.present] = ~pc.is_in(lowered, pa.array(numbers.MISSING)).to_numpy()
         self.plain = bool((plain | stored)[self.present].all())
-        self.numeric = bool(self.present.any()) and not (self.text.any() or self._among(~stored, _CODE).any())
+        self.numeric = bool(self.present.any()) and not (self.text.any() or self._has_codes(stored, lengths))
         self.marks = {"."} if (marked & self.point & ~self.ambiguous).any() else set()
         self.marks |= {","} if self.comma.any() else set()
+
+    def _has_codes(self, stored: Flags, lengths: Ints) -> bool:
+        hints = pc.or_(pc.starts_with(self.values, "0"), pc.match_substring(self.values, "E")).to_numpy()
+        return bool(self._among(~stored & (hints | (lengths >= 16)), _CODE).any())
 
     def first(self, chosen: Flags) -> tuple[str, str]:
         """The first of the chosen values, and where it stands."""
@@ -121,7 +128,9 @@ class _Column:
 
 def type_columns(columns: dict[str, Cells], decimal: str | None, delimiter: str | None) -> Typed:
     """`delimiter` is None for a workbook."""
-    looked_at = [_Column(name, cells) for name, cells in columns.items()]
+    # Arrow's pattern matching takes most of the time, and lets other threads run.
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
+        looked_at = list(threads.map(_Column, columns, columns.values()))
     shown = {m for c in looked_at if c.numeric and not _CODE_HEADER.search(c.name) for m in c.marks}
     typed = Typed(pd.DataFrame(), set(), [], {}, [])
     data = {}

@@ -131,12 +131,17 @@ def _parse(text: bytes, delimiter: str, width: int, called: str) -> Grid:
     if odd_lines:
         table = _with_odd_lines(table, odd_lines, delimiter, ragged, called)
     columns = table.columns
-    if quoted:
+    if quoted and len(table) < _line_count(text):
         _refuse_swallowed_rows(columns, delimiter, called)
     del table
     for position, column in enumerate(columns):
         columns[position] = pc.utf8_trim(column, " \t\r\n\xa0\u202f\u3000\ufeff\u200b")
     return Grid([Cells(column) for column in columns], ragged)
+
+
+def _line_count(text: bytes) -> int:
+    lone_returns = text.count(b"\r") - text.count(b"\r\n") if b"\r" in text else 0
+    return text.count(b"\n") + lone_returns + (not text.endswith((b"\n", b"\r")))
 
 
 def _with_odd_lines(

@@ -18,7 +18,7 @@ from surveyalloc_workbench.state.values import State
 HISTORY = 200
 ONE_GESTURE = 0.8
 """Changes to one control within this many seconds of each other are one step to undo."""
-SLOW_SOLVE = 0.025
+SLOW_SOLVE = 0.012
 """Past this many seconds, a continuous preview is shown while the whole numbers are found."""
 BEFORE_ROUNDING = 0.12
 """Seconds for the browser to draw the preview, and for a dragged slider to move on."""
