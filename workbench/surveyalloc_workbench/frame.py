@@ -142,10 +142,11 @@ class Page:
             self._panels[self.tab_bar.value].settings_changed()
 
     def _show_result(self) -> None:
-        if self.model.solved:
-            self._headline.value = headline_html(self.spec.headline(self.model.solved.result))
+        # The charts go first, as they take the browser longest.
         if self.tab_bar.value in self._panels:
             self._panels[self.tab_bar.value].refresh()
+        if self.model.solved:
+            self._headline.value = headline_html(self.spec.headline(self.model.solved.result))
         self._show_status()
 
     def _show_status(self) -> None:

@@ -128,9 +128,8 @@ def _headline(result: Result) -> list[Headline]:
         worst = result.precision["cv_proportional"].max()
         figures.append(Headline("If proportional", percent(worst), "in the worst domain"))
     if "gain" in summary:
-        figures.append(
-            Headline("Gain over current", percent(summary["gain"], 1), "by which the mean CV falls")
-        )
+        change = "the mean CV falls" if summary["gain"] >= 0 else "the mean CV rises"
+        figures.append(Headline("Gain over current", percent(summary["gain"], 1), change))
     return figures
 
 
