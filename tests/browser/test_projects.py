@@ -83,7 +83,7 @@ def test_a_file_past_the_websocket_limit_arrives_and_a_lost_kernel_is_announced(
     user = User(page).visit(server.url_of("stratified.ipynb"))
     user.press("Use my data")
     user.upload(tmp_path / "large.csv")
-    expect(page.locator(".sa-pending")).to_contain_text(f"{rows:,} rows and 2 columns")
+    expect(page.locator(".sa-pending:visible")).to_contain_text(f"{rows:,} rows and 2 columns")
 
     (kernel,) = (process for name, process in server.kernels().items() if name in "".join(sockets))
     kernel.kill()
