@@ -21,6 +21,12 @@ def estimate_in_words(estimate: tuple[str, str, str]) -> str:
     return f"'{variable}' in {where}"
 
 
+def zero_totals_in_words(estimates: pd.Index, noun: str = "total") -> str:
+    return (
+        f"The {noun} of {listing(map(estimate_in_words, estimates), 3, quote=False)} is 0, so it has no CV."
+    )
+
+
 def with_rules(
     design: TargetedDesign, estimates: pd.Index, targets: Floats, changes: Mapping[int, float | None]
 ) -> tuple[Target, ...]:
@@ -45,8 +51,7 @@ def refuse_zero_totals(
     rows = np.flatnonzero((totals == 0) & targeted).tolist()
     if not rows:
         return
-    named = listing(map(estimate_in_words, estimates[rows]), 3, quote=False)
-    cause = f"The {noun} of {named} is 0, so it has no CV."
+    cause = zero_totals_in_words(estimates[rows], noun)
     if len(rows) == targeted.sum():
         raise InputError(cause, "Choose another variable.", field="variables")
     lifted = with_rules(design, estimates, targets, dict.fromkeys(rows))

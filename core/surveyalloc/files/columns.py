@@ -88,6 +88,7 @@ class _Column:
         self.marks |= {","} if self.comma.any() else set()
 
     def _has_codes(self, stored: Flags, lengths: Ints) -> bool:
+        """The pattern is slow, so it is tried only where one of its three kinds of code could match."""
         hints = pc.or_(pc.starts_with(self.values, "0"), pc.match_substring(self.values, "E")).to_numpy()
         return bool(self._among(~stored & (hints | (lengths >= 16)), _CODE).any())
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surveyalloc.errors import listing
 from surveyalloc.multiway.budget import check_budget, most_precise
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.feasibility import check_bounds, out_of_reach
@@ -19,6 +18,7 @@ from surveyalloc.numerics.size_bounds import holding_bounds, rounded_up
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import Result, beside
 from surveyalloc.table import Floats, Partition, Table
+from surveyalloc.target_changes import zero_totals_in_words
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -224,8 +224,7 @@ def _remarks(program: Program, real: Optimum, summary: dict[str, Any], rough: bo
             f"{len(real.trace):,} steps. The design is valid, but may cost more than it needs to."
         )
     if len(rows := np.flatnonzero(population.totals == 0)):
-        named = listing(map(population.describe, rows.tolist()), 3, quote=False)
-        notices.append(f"The predicted total of {named} is 0, so it has no CV.")
+        notices.append(zero_totals_in_words(population.estimates[rows], "predicted total"))
     if idle := int(program.groups.count @ (real.pi <= program.floor * 2)):
         notices.append(
             f"{idle:,} units have almost no chance of selection, because the model gives them no variance "

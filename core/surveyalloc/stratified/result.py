@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surveyalloc.errors import listing
 from surveyalloc.numerics.size_bounds import holding_bounds, rounded_up
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import Result, beside
@@ -16,6 +15,7 @@ from surveyalloc.stratified.problem import Problem, build_problem, check_feasibl
 from surveyalloc.stratified.solver import Optimum, Program
 from surveyalloc.stratified.whole import least_cost, most_precise
 from surveyalloc.table import Table
+from surveyalloc.target_changes import zero_totals_in_words
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -101,9 +101,7 @@ def _remarks(problem: Problem, real: Optimum, summary: dict[str, Any]) -> list[s
             f"{real.cost - real.lower_bound:,.2f} more than it needs to."
         )
     if rows := np.flatnonzero(problem.strata.totals == 0).tolist():
-        notices.append(
-            f"The total of {listing(map(problem.describe, rows), 3, quote=False)} is 0, so it has no CV."
-        )
+        notices.append(zero_totals_in_words(problem.strata.estimates[rows]))
     if problem.budget is None:
         if (real.n <= problem.lower).all():
             notices.append(

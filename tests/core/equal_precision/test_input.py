@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import surveyalloc as sa
+from remedies import check_nearest_is_the_limit
 from surveyalloc.equal_precision import studies
 from surveyalloc.examples.labour_force import labour_force, labour_force_strata, one_stage_example
 
@@ -118,10 +119,4 @@ def test_wrong_input_is_named(changes, columns, field, words):
     ],
 )
 def test_totals_outside_the_bounds_name_the_nearest_that_works(changes, field, words, beyond):
-    plan = PLAN.replace(**changes)
-    with pytest.raises(sa.InfeasibleError, match=re.escape(words)) as caught:
-        sa.solve(plan, STRATA)
-    assert caught.value.field == field
-    sa.solve(plan.replace(**{field: caught.value.nearest}), STRATA)
-    with pytest.raises(sa.InfeasibleError):
-        sa.solve(plan.replace(**{field: caught.value.nearest + beyond}), STRATA)
+    check_nearest_is_the_limit(PLAN.replace(**changes), STRATA, field, words, beyond)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import surveyalloc as sa
+from remedies import check_nearest_is_the_limit
 from surveyalloc.examples.labour_force import labour_force, labour_force_psus
 from surveyalloc.table import Table
 from two_stage_problems import check_fit_for_the_field, design, paper_terms, regular_psus
@@ -154,13 +155,7 @@ def test_wrong_input_is_named(changes, data, field, words):
     ],
 )
 def test_totals_outside_the_bounds_name_the_nearest_that_works(changes, field, words, beyond):
-    plan = PLAN.replace(**changes)
-    with pytest.raises(sa.InfeasibleError, match=re.escape(words)) as caught:
-        sa.solve(plan, PSUS)
-    assert caught.value.field == field
-    sa.solve(plan.replace(**{field: caught.value.nearest}), PSUS)
-    with pytest.raises(sa.InfeasibleError):
-        sa.solve(plan.replace(**{field: caught.value.nearest + beyond}), PSUS)
+    check_nearest_is_the_limit(PLAN.replace(**changes), PSUS, field, words, beyond)
 
 
 @pytest.mark.parametrize(

@@ -97,10 +97,10 @@ def domain_sample_chart(result: Result) -> Rows:
 
 
 def _saved(result: Result, amount: float) -> str:
+    if np.isnan(amount):
+        return "–"
     share = amount / result.summary["cost_real"]
-    return (
-        "–" if np.isnan(amount) else f"{number(amount)} ({percent(share, 1)})" if share >= 5e-4 else "nothing"
-    )
+    return f"{number(amount)} ({percent(share, 1)})" if share >= 5e-4 else "nothing"
 
 
 def groups_listing(result: Result, progress: Progress) -> Listing | None:
