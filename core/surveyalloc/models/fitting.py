@@ -12,6 +12,7 @@ from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import LabelFinder
 from surveyalloc.models.by_cell import by_cell
 from surveyalloc.models.evidence import Evidence, Prediction, Predictor
+from surveyalloc.models.grouping import Grouping
 from surveyalloc.models.linear import Linear
 from surveyalloc.models.settings import Modelled, WorkingModel
 from surveyalloc.models.trust import UNSEEN_GIANTS, on_trust, trust_table
@@ -136,9 +137,12 @@ def _predictor(
 ) -> Predictor:
     if model.kind == "given":
         return _given(model, table)
-    if model.kind == "linear":
-        return Linear(model, table, source, notices)
-    return by_cell(model.kind, model.groups or groups, table, source, notices)
+    crossings = model.groups or groups
+    if model.kind != "linear":
+        return by_cell(model.kind, Grouping(crossings, table, source), notices)
+    # A line needs no groups, so its pilot may lack their columns.
+    shared = tuple(columns for columns in crossings if all(map(source.has, columns)))
+    return Linear(model, Grouping(shared or ((),), table, source), notices)
 
 
 def _explained(observed: Floats, fitted: Floats) -> float:

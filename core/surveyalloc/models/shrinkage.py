@@ -1,7 +1,7 @@
 """Means and variances from a pilot, drawn toward those of like cells: the more, the fewer their values.
 
 An optimiser starves the cells whose variance happened to come out low, so raw estimates promise too much.
-The priors were chosen on the frames of `benchmarks/bench_pilot.py`, and fade as the pilot grows.
+The priors were chosen on the `known` frames of `benchmarks/bench_pilot.py`, and fade as the pilot grows.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from scipy.special import expit, logit
 
 from surveyalloc.arrays import Floats, Ints
 from surveyalloc.models.effects import Slope, fit_effects
+from surveyalloc.models.tails import tail_shares, unseen_moments
 from surveyalloc.numerics.cells import totals
 
 _MEAN_SPREAD = 0.3**2
@@ -25,7 +26,7 @@ POWER_VARIANCE = 0.5**2
 """Such powers mostly lie within 1 of their guess."""
 _USUAL_KURTOSIS, _KURTOSIS_VALUES = 15.0, 60
 """A small pilot seldom shows the tail, so the kurtosis of a skewed amount counts as this many values."""
-_GUARD = 0.5
+_GUARD = 0.3
 """Standard errors added to a log variance: that of a skewed variable mostly comes out too low."""
 _LARGEST_ERROR = 2.0
 """Past this variance of a logarithm, its normal approximation would only inflate."""
@@ -41,8 +42,13 @@ class Cells:
 
     y: Floats
     cell: Ints
-    count: int
+    units: Floats
+    """The frame's, in each cell."""
     terms: Sequence[Ints] = ()
+
+    @property
+    def count(self) -> int:
+        return len(self.units)
 
     @cached_property
     def sizes(self) -> Floats:
@@ -105,7 +111,10 @@ def shrunk_amounts(cells: Cells) -> tuple[Floats, Floats]:
         squared_cv = float(((residuals / mean[cells.cell]) ** 2).sum() / cells.freedom(fit.leverage).sum())
     slope = Slope(log_mean, _CONSTANT_CV, POWER_VARIANCE)
     variance = shrunk_variances(cells, residuals, fit.leverage, slope)
-    variance += mean**2 * np.expm1(np.minimum(fit.error, _LARGEST_ERROR))
+    more_mean, more_square = unseen_moments(cells.y, int(cells.units.sum()))
+    shares = tail_shares(variance + mean**2, cells.units)
+    variance += more_square * shares + mean**2 * np.expm1(np.minimum(fit.error, _LARGEST_ERROR))
+    mean = mean + more_mean * shares
     # Their variance is at least what one more value, from the lowest cell that has any, would give them.
     lowest = np.where(has_any, mean, np.inf).argmin()
     below = mean < mean[lowest]
@@ -127,8 +136,10 @@ def shrunk_balances(cells: Cells) -> tuple[Floats, Floats]:
             longest_step=np.inf,
         )
         mean = fit.value * scale
-        variance = shrunk_variances(cells, cells.y - mean[cells.cell], fit.leverage, None)
-    return mean, variance + fit.error * scale**2
+        residuals = cells.y - mean[cells.cell]
+        variance = shrunk_variances(cells, residuals, fit.leverage, None)
+    _, more_square = unseen_moments(np.abs(residuals), int(cells.units.sum()))
+    return mean, variance + more_square * tail_shares(variance, cells.units) + fit.error * scale**2
 
 
 def shrunk_variances(

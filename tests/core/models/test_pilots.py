@@ -9,6 +9,7 @@ import surveyalloc as sa
 from pilot_trials import pilot_trials
 from surveyalloc.models.fitting import fit_model
 from surveyalloc.models.regression import logistic_fit, weighted_fit
+from surveyalloc.models.tails import unseen_moments
 from surveyalloc.progress import silent
 from surveyalloc.table import Table
 
@@ -48,6 +49,49 @@ def test_shrinking_keeps_the_promises_that_raw_cells_break():
 def test_small_pilots_of_household_spending(shared):
     design = sa.Multiway(variables="recreation", domains=["province", "income_fifth"], cv=0.08)
     assert_kept(pilot_trials(design, pd.read_csv(shared / "data" / "household_spending.csv"), [0.03] * 8))
+
+
+def test_small_pilots_of_towns_allow_for_the_cities_that_they_lack(shared):
+    design = sa.Multiway(variables=["built_area", "households"], domains=["region", "size_class"], cv=0.08)
+    trials = pilot_trials(
+        design, pd.read_csv(shared / "data" / "swiss_frame.csv"), [0.03, 0.05, 0.1, 0.2] * 2
+    )
+    assert (trials["of_target"] > 1.25).mean() <= 0.15
+    assert trials["sample"].mean() <= 1.4
+
+
+@pytest.mark.parametrize("spread", [0.5, 1, 1.5])
+def test_the_unseen_tail_makes_up_what_a_usual_pilot_lacks(spread):
+    rng, shares = np.random.default_rng(3), []
+    for _ in range(400):
+        values = rng.lognormal(0, spread, 4000)
+        more_mean, more_square = unseen_moments(values[:100], 4000)
+        found = values[:100].mean() + more_mean, np.mean(values[:100] ** 2) + more_square
+        shares.append(np.divide(found, [values.mean(), np.mean(values**2)]))
+    # Without the tail, the usual pilot shows about half the mean square at the widest spread.
+    assert np.median(shares, axis=0) == pytest.approx([1, 1], abs=0.12)
+
+
+def test_a_line_is_bent_where_a_domain_departs_from_it():
+    def departing(frame):
+        odd, noise = frame["region"] == 7, np.random.default_rng(4).normal(0, 0.1, len(frame))
+        return frame.assign(y=frame["x"] * np.where(odd, 2.5 + 4 * noise, 2 + noise))
+
+    frame = departing(FRAME)
+    found = fit(frame.sample(1200, random_state=0), frame, model={"kind": "linear", "covariates": "x"})
+    odd, x = (frame["region"] == 7).to_numpy(), frame["x"].to_numpy()
+    slope, spread = found.mean[:, 0] / x, np.sqrt(found.variance[:, 0]) / x
+    assert [np.median(slope[odd]), np.median(slope[~odd])] == pytest.approx([2.5, 2], rel=0.03)
+    assert [np.median(spread[odd]), np.median(spread[~odd])] == pytest.approx([0.4, 0.1], rel=0.25)
+
+
+def test_a_size_of_zero_is_not_taken_for_small_when_its_values_are_large():
+    frame = FRAME.assign(x=FRAME["x"].where(FRAME.index % 5 > 0, 0))
+    found = fit(frame.sample(1200, random_state=0), frame, model={"kind": "linear", "covariates": "x"})
+    unsized = (frame["x"] == 0).to_numpy()
+    missed = np.mean((frame["y"].to_numpy() - found.mean[:, 0])[unsized] ** 2)
+    assert 0.7 < found.variance[unsized].mean() / missed < 2
+    assert "1,200 values of 'x' of 0 or less count as" in found.notices[0]
 
 
 @pytest.mark.parametrize("shift", [0, -10])
