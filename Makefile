@@ -7,7 +7,7 @@ LOWEST := .venv/lowest
 # The long searches run once, in `make test`.
 LOWEST_TESTS := tests/core tests/workbench/test_loader.py tests/workbench/test_private_parts.py \
 	tests/browser/test_loading.py --ignore-glob='*/test_random_frames.py' --ignore-glob='*optimality.py' \
-	--ignore-glob='*properties.py' --ignore-glob='*/test_rounding.py'
+	--ignore-glob='*properties.py'
 # Every kernel and subprocess would otherwise compile the package anew.
 TESTING := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1
 

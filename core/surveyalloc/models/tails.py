@@ -18,8 +18,8 @@ _BLOM = 0.375
 """The offset of ranks that best gives the expected order statistics of a normal sample."""
 
 
-def unseen_moments(values: Floats, units: int) -> tuple[float, float]:
-    """What the mean and the mean square of a frame's `units` values have beyond those of the pilot's.
+def unseen_moment(values: Floats, units: int, power: int) -> float:
+    """What the mean of this power of a frame's `units` values has beyond that of the pilot's `values`.
 
     The tail is taken as lognormal: the logarithms of its values lie on a line against their normal scores,
     and that line goes on to the scores of the frame's largest values.
@@ -27,16 +27,12 @@ def unseen_moments(values: Floats, units: int) -> tuple[float, float]:
     wanted = max(int(_TOP_PER_ROOT * len(values) ** 0.5), _LEAST_TOP)
     top = np.sort(values[values > 0])[::-1][:wanted]
     if len(top) < _FEWEST_POSITIVE or units <= len(values):
-        return 0.0, 0.0
+        return 0.0
     in_pilot = _normal_scores(len(top), len(values))
     in_frame = _normal_scores(len(top) * units // len(values), units)
     slope = np.polyfit(in_pilot, np.log(top), 1)[0]
-
-    def added(power: int) -> float:
-        growth = np.exp(power * slope * in_frame).mean() / np.exp(power * slope * in_pilot).mean()
-        return float(max(growth - 1, 0) * (top**power).sum() / len(values))
-
-    return added(1), added(2)
+    growth = np.exp(power * slope * in_frame).mean() / np.exp(power * slope * in_pilot).mean()
+    return float(max(growth - 1, 0) * (top**power).sum() / len(values))
 
 
 def tail_shares(mean_squares: Floats, units: Floats) -> Floats:

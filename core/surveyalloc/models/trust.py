@@ -68,9 +68,10 @@ def on_trust(evidence: Evidence, trust: pd.DataFrame) -> list[str]:
     name, count = evidence.name, evidence.known.sum()
     trust = trust.assign(label=domain_labels(trust.index))
     if evidence.shrink:
+        proviso = "" if evidence.is_proportion else ", and more if a few units dwarf the rest"
         notices = [
             f"The model of '{name}' rests on {count:,} pilot values, so its precision is an estimate: about "
-            f"1 in 10 true CVs will be over {trust['factor'].median():.2f} times the one shown."
+            f"1 in 10 true CVs will be over {trust['factor'].median():.2f} times the one shown{proviso}."
         ]
     else:
         notices = [

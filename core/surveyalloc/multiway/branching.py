@@ -24,6 +24,8 @@ _MOST_DOMAINS, _MOST_GROUPS = 30, 2_000
 """With more, the search would not get as far as its first whole sizes."""
 _MOST_NEWTON_STEPS = 1_000
 """The work of a search, which is about a second. A clock would make the answer depend on the machine."""
+_FAR_OFF, _PERSISTENCE = 25, 8
+"""While its best merit is that many times what would be enough, a search may do this many times the work."""
 _WORTH_A_LOOK = 0.99
 """A node is searched if it promises less than this share of the best merit so far."""
 _NEARLY_WHOLE = 1e-6
@@ -61,24 +63,29 @@ class _Meter:
 
     def __init__(self, progress: Progress) -> None:
         self._progress, self._calls = progress, 0
+        self.most = _MOST_NEWTON_STEPS
 
     def __call__(self, share: float = 0, step: str = "") -> None:
         self._calls += 1
-        if self._calls > _MOST_NEWTON_STEPS:
+        if self._calls > self.most:
             raise _SpentError
-        self._progress(self._calls / _MOST_NEWTON_STEPS, STEP)
+        self._progress(min(self._calls / _MOST_NEWTON_STEPS, 1), STEP)
 
 
 def branched(
     program: Program, real: Optimum, best: Floats | None, enough: float, progress: Progress
 ) -> Floats | None:
     """Each group's π in whole sizes better than `best`, or else that. A merit of `enough` ends it."""
+    meter, record = _Meter(progress), np.inf if best is None else merit(program, best)
+    if record > _FAR_OFF * enough:
+        meter.most *= _PERSISTENCE
     with suppress(_SpentError):
-        record = np.inf if best is None else merit(program, best)
-        for pi in _ever_better(program, real, record, _Meter(progress)):
-            best = pi
-            if merit(program, best) <= enough:
+        for pi in _ever_better(program, real, record, meter):
+            best, record = pi, merit(program, pi)
+            if record <= enough:
                 break
+            if record <= _FAR_OFF * enough:
+                meter.most = _MOST_NEWTON_STEPS
     return best
 
 

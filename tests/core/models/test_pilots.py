@@ -9,7 +9,7 @@ import surveyalloc as sa
 from pilot_trials import pilot_trials
 from surveyalloc.models.fitting import fit_model
 from surveyalloc.models.regression import logistic_fit, weighted_fit
-from surveyalloc.models.tails import unseen_moments
+from surveyalloc.models.tails import unseen_moment
 from surveyalloc.progress import silent
 from surveyalloc.table import Table
 
@@ -65,7 +65,7 @@ def test_the_unseen_tail_makes_up_what_a_usual_pilot_lacks(spread):
     rng, shares = np.random.default_rng(3), []
     for _ in range(400):
         values = rng.lognormal(0, spread, 4000)
-        more_mean, more_square = unseen_moments(values[:100], 4000)
+        more_mean, more_square = (unseen_moment(values[:100], 4000, power) for power in (1, 2))
         found = values[:100].mean() + more_mean, np.mean(values[:100] ** 2) + more_square
         shares.append(np.divide(found, [values.mean(), np.mean(values**2)]))
     # Without the tail, the usual pilot shows about half the mean square at the widest spread.

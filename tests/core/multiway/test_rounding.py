@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import surveyalloc as sa
-from multiway_frames import assert_sound, design, dummies, frame, neighbourhoods
+from multiway_frames import assert_sound, awkward_case, design, dummies, frame, neighbourhoods
 from surveyalloc.multiway import plan
 
 
@@ -92,3 +92,10 @@ def test_strata_that_need_less_than_a_unit_say_what_rounding_costs():
     assert_sound(result)
     extra = result.summary["cost"] / result.summary["cost_real"] - 1
     assert any(f"Whole sizes cost {extra:.0%} more" in notice for notice in result.notices)
+
+
+def test_a_search_goes_on_while_its_best_sizes_are_far_off():
+    # With 25 times the usual work a search ends at 1.77 times the continuous CVs, and with the usual at 51.
+    data, settings = awkward_case(567)
+    summary = sa.solve(settings.replace(budget=21.17), data).summary
+    assert summary["target_factor"] < 1.8 * summary["target_factor_real"]
