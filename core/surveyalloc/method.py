@@ -25,7 +25,9 @@ class Solver(Protocol[D_contra, R_co]):
 
 
 class Previewer(Protocol[D_contra, R_co]):
-    def __call__(self, design: D_contra, table: Table, *, progress: Progress) -> R_co: ...
+    def __call__(
+        self, design: D_contra, table: Table, *, progress: Progress, near: Result | None
+    ) -> R_co: ...
 
 
 @dataclass(frozen=True, kw_only=True)

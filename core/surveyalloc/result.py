@@ -52,7 +52,7 @@ class Result:
         if self.design.precision_as is not None:
             return self.design.precision_as == "margin"
         if self.precision["target_margin"].isna().all():
-            return self.proportions >= set(self.precision.index.unique("variable"))
+            return self.proportions >= set(variables_of(self))
         return bool(self.precision["by_margin"].any())
 
     @cached_property
@@ -92,9 +92,19 @@ class Result:
         return f"<{self.design.title}: sample {total:,.0f}{precision}>"
 
 
+def level_labels(index: Any, level: int) -> list[str]:
+    """One level of a MultiIndex. A page asks at every move, and `get_level_values` is slow."""
+    return np.asarray(index.levels[level], dtype=object)[index.codes[level]].tolist()
+
+
+def variables_of(result: Result) -> list[str]:
+    """Those that are estimated, in the order of `precision`."""
+    return list(dict.fromkeys(level_labels(result.precision.index, PRECISION_KEYS.index("variable"))))
+
+
 def domain_labels(index: pd.Index) -> list[str]:
     """Short names for rows by partition and domain. The partition is named where a label needs it."""
-    partitions, domains = (index.get_level_values(level).tolist() for level in (0, 1))
+    partitions, domains = (level_labels(index, level) for level in (0, 1))
     pairs = set(zip(partitions, domains, strict=True))
     several = len(set(partitions) - {WHOLE_POPULATION}) > 1
     clashing = len({domain for _, domain in pairs}) < len(pairs)

@@ -101,12 +101,15 @@ def solve(
     return _on_usable_rows(partial(method.solve, whole=whole, progress=progress), design, table)
 
 
-def preview(design: Design, table: Table, progress: Progress) -> Result:
-    """What a page shows while it waits: the continuous optimum, or a method's quick approach to it."""
+def preview(design: Design, table: Table, progress: Progress, near: Result | None = None) -> Result:
+    """What a page shows while it waits: the continuous optimum, or a method's quick approach to it.
+
+    That approach may start from `near`, an earlier result.
+    """
     method = method_named(design.method)
     if method.preview is None:
         return solve(design, table, whole=False, progress=progress)
-    return _on_usable_rows(partial(method.preview, progress=progress), design, table)
+    return _on_usable_rows(partial(method.preview, progress=progress, near=near), design, table)
 
 
 def draw(result: Result, *, seed: int | None = None, progress: Progress = silent) -> Sample:

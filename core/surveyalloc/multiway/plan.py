@@ -11,7 +11,8 @@ from surveyalloc.multiway.budget import TooDearError, check_budget, most_precise
 from surveyalloc.multiway.descent import Effort
 from surveyalloc.multiway.design import THINNEST, Multiway
 from surveyalloc.multiway.problem import Problem
-from surveyalloc.multiway.program import Optimum, Program
+from surveyalloc.multiway.program import Earlier, Optimum, Program
+from surveyalloc.multiway.rescaling import rescaled
 from surveyalloc.multiway.sizes import by_partition, nearest_sizes
 from surveyalloc.multiway.solver import OutOfReachError, cheapest, closest
 from surveyalloc.multiway.spans import lacking_room
@@ -45,11 +46,15 @@ class Plan:
         return self.real.pi <= self.program.floor * _AT_FLOOR
 
 
-def continuous(design: Multiway, problem: Problem, progress: Progress, rough: bool = False) -> Plan:
-    """A `rough` plan takes only the first steps of the optimal solver."""
+def continuous(
+    design: Multiway, problem: Problem, progress: Progress, rough: bool = False, near: Earlier | None = None
+) -> Plan:
+    """A `rough` plan takes only the first steps of the optimal solver, or is rescaled from one `near` it."""
     program = Program(problem, design.start if design.solver == "published" else None)
     effort = Effort.ROUGH if rough else Effort.FULL
     _check(program, portion(progress, 0, 0))
+    if rough and near and (found := rescaled(program, near)):
+        return Plan(*found, program if design.min_pi is None else None)
     if design.min_pi is not None or not len(program.groups):
         return Plan(program, _optimum(program, effort, progress))
     # The default least π follows the sampling fractions, for which a rough design is usually enough.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,15 @@ class Optimum:
     converged: bool = True
     trace: list[tuple[float, float]] = field(default_factory=list)
     """The cost and the largest ratio of a CV to its target, after each step."""
+    rescaled_from: "Earlier | None" = None
+    """For a preview that was not searched for."""
+
+
+class Earlier(NamedTuple):
+    """A solved problem that a preview may start from."""
+
+    problem: Problem
+    optimum: Optimum
 
 
 class Program:

@@ -14,7 +14,7 @@ from surveyalloc.multiway.feasibility import explained
 from surveyalloc.multiway.plan import NO_DESIGN, Plan, calibrated, continuous
 from surveyalloc.multiway.precision import frame_variances
 from surveyalloc.multiway.problem import Problem, build_problem
-from surveyalloc.multiway.program import BOUND_MET, Optimum
+from surveyalloc.multiway.program import BOUND_MET, Earlier, Optimum
 from surveyalloc.multiway.remedies import make_remedies_work
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import Result, beside, domain_labels
@@ -123,16 +123,26 @@ def solve(
     return _solved(design, table, whole, progress, rough=False)
 
 
-def preview(design: Multiway, table: Table, *, progress: Progress = silent) -> MultiwayResult:
+def preview(
+    design: Multiway, table: Table, *, progress: Progress = silent, near: Result | None = None
+) -> MultiwayResult:
     """A continuous design after the first few steps, which meets the targets at nearly the least cost."""
-    return _solved(design, table, False, progress, rough=design.solver == "optimal" and design.budget is None)
+    rough = design.solver == "optimal" and design.budget is None
+    if isinstance(near, MultiwayResult) and (near.design.solver, near.design.min_pi) == (
+        design.solver,
+        design.min_pi,
+    ):
+        return _solved(design, table, False, progress, rough, Earlier(near.problem, near.optimum))
+    return _solved(design, table, False, progress, rough)
 
 
-def _solved(design: Multiway, table: Table, whole: bool, progress: Progress, rough: bool) -> MultiwayResult:
+def _solved(
+    design: Multiway, table: Table, whole: bool, progress: Progress, rough: bool, near: Earlier | None = None
+) -> MultiwayResult:
     table, on_classes = with_classes(design.classes, table)
     size = unit_sizes(design, table)
     try:
-        plan, pi = _planned(design, table, whole, portion(progress, 0, _SOLVED), rough)
+        plan, pi = _planned(design, table, whole, portion(progress, 0, _SOLVED), rough, near=near)
     except SurveyError as error:
 
         def waiting(share: float, step: str) -> None:
@@ -197,7 +207,13 @@ def _solved(design: Multiway, table: Table, whole: bool, progress: Progress, rou
 
 
 def _planned(
-    design: Multiway, table: Table, whole: bool, progress: Progress, rough: bool, earlier: int = 0
+    design: Multiway,
+    table: Table,
+    whole: bool,
+    progress: Progress,
+    rough: bool,
+    earlier: int = 0,
+    near: Earlier | None = None,
 ) -> tuple[Plan, Floats | None]:
     """The continuous design, and each group's π in whole sizes if they are asked for.
 
@@ -207,7 +223,7 @@ def _planned(
     first = portion(progress, _READ, _CONTINUOUS if whole else 1)
     try:
         if rough:
-            return continuous(design, problem, first, rough=True), None
+            return continuous(design, problem, first, rough=True, near=near), None
         plan = table.remember(("multiway optimum", design), lambda: continuous(design, problem, first))
         return plan, calibrated(plan, portion(progress, _CONTINUOUS, 1), not earlier) if whole else None
     except NO_DESIGN as failure:

@@ -10,15 +10,15 @@ from surveyalloc.multiway.constraints import Constraints
 from surveyalloc.multiway.descent import Descent, Effort
 from surveyalloc.multiway.program import LEAST_LEVEL, MARGIN, Optimum, Program
 from surveyalloc.multiway.published import NestedLoops
-from surveyalloc.multiway.start import above_minima, below_maxima, guess, raised
+from surveyalloc.multiway.start import ROUGH_RAISE, TOO_ROUGH, above_minima, below_maxima, guess, raised
 from surveyalloc.multiway.step import TINY, Aim
 from surveyalloc.multiway.variance import Tangent
 from surveyalloc.progress import Progress, portion, silent
 
-_ROUGH_RAISE = 2e-3
-"""After a rough search π rises by this share where a target is broken, which is about what it leaves."""
 _FIRST_RAISE = 0.05
-"""The same for a guess."""
+"""After a guess π rises by this share where a target is broken, which is about what it leaves."""
+_STILL_FALLING = 1.05
+"""A rough search goes on if its last step lowered the cost by this factor."""
 _CERTAIN = 1 - 1e-9
 """A π above this is 1 but for the accuracy of the last step."""
 _LAST_RAISE = 1e-3
@@ -68,12 +68,10 @@ def cheapest(
         start = _within_maxima(program, start, multipliers, factor, portion(progress, 0, 0.4))
         progress = portion(progress, 0.4, 1)
     search = _search(program, program.bounded, Aim.CHEAPEST, level, start, multipliers, progress)
-    search.finish(effort)
-
-    last = program.variances.tangent(_snapped(search.pi))
     barely = max(factor**2 * (1 - MARGIN / 10), unavoidable)
-    final = raised(program, last, barely, _ROUGH_RAISE if effort is Effort.ROUGH else MARGIN)
-    added = groups.total_cost(final.pi) / groups.total_cost(last.pi) - 1
+    final, added = _finished(search, effort, barely)
+    if effort is Effort.ROUGH and (added > TOO_ROUGH or _still_falling(search)):
+        final, added = _finished(search, Effort.BRISK, barely)
     converged = search.converged and added <= _LAST_RAISE
     if program.over_maximum(final.pi):
         final, converged = start, False
@@ -133,6 +131,20 @@ def utmost(program: Program, progress: Progress) -> Floats:
     search = Descent(tempered, program.bounded, Aim.UTMOST, 1 - MARGIN, start, multipliers, progress)
     search.finish(Effort.FULL)
     return np.sqrt(np.maximum(program.ratios_at(search.pi), 0))
+
+
+def _finished(search: Descent, effort: Effort, level: float) -> tuple[Tangent, float]:
+    """Where the search ends, raised to meet the targets, and the share that this adds to its cost."""
+    program, groups = search.program, search.program.groups
+    search.finish(effort)
+    last = program.variances.tangent(_snapped(search.pi))
+    final = raised(program, last, level, ROUGH_RAISE if effort is Effort.ROUGH else MARGIN)
+    return final, groups.total_cost(final.pi) / groups.total_cost(last.pi) - 1
+
+
+def _still_falling(search: Descent) -> bool:
+    costs = [cost for cost, _ in search.trace]
+    return len(costs) > 1 and costs[-2] > costs[-1] * _STILL_FALLING
 
 
 def _start(

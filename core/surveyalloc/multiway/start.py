@@ -9,6 +9,10 @@ from surveyalloc.multiway.step import TINY
 from surveyalloc.multiway.variance import Tangent
 from surveyalloc.progress import Progress
 
+ROUGH_RAISE = 2e-3
+"""In a rough design π rises by this share where a target is broken, which is about what a search leaves."""
+TOO_ROUGH = 0.02
+"""A rough design does not serve if meeting the targets adds more than this share to its cost."""
 _UNBALANCED = 0.1
 """The share of ỹ² that a guess expects balancing to leave in the variance."""
 _ROUNDS = 5

@@ -46,6 +46,8 @@ def twins_anywhere(table: Table) -> list[Guess]:
 
 def twin_notices(table: Table, design: object) -> list[str]:
     """Notices on the columns that a design names; on all, where it finds its columns by their layout."""
-    columns = table.named_in([design])
-    guesses = about_twins(table, columns) if columns else twins_anywhere(table)
+    columns = tuple(table.named_in([design]))
+    guesses = table.remember(
+        ("twins of", columns), lambda: about_twins(table, columns) if columns else twins_anywhere(table)
+    )
     return [guess.with_hint() if table.frame.attrs.get("hints", True) else guess.notice for guess in guesses]

@@ -4,7 +4,7 @@ import numpy as np
 
 from surveyalloc.errors import listing
 from surveyalloc.reports.headings import heading
-from surveyalloc.result import Result, domain_labels
+from surveyalloc.result import Result, domain_labels, variables_of
 from surveyalloc.solving import method_named
 from surveyalloc.targets.margins import margin_in_words
 
@@ -35,7 +35,7 @@ def precision_of(result: Result, row: int) -> str:
 def estimate_name(result: Result, row: int) -> str:
     index = result.precision.index
     domain = domain_labels(index[row : row + 1])[0]
-    return domain if len(index.unique("variable")) == 1 else f"{index[row][2]}, {domain}"
+    return domain if len(variables_of(result)) == 1 else f"{index[row][2]}, {domain}"
 
 
 def least_precise(result: Result) -> int | None:
@@ -56,7 +56,7 @@ def least_precise(result: Result) -> int | None:
 
 def has_one_unit(result: Result) -> bool:
     """Whether the margins of all estimates can be compared."""
-    variables = set(result.precision.index.unique("variable"))
+    variables = set(variables_of(result))
     return len(variables) == 1 or variables <= result.proportions
 
 

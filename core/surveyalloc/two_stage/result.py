@@ -10,7 +10,7 @@ import pandas as pd
 from surveyalloc.arrays import Floats
 from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress, portion, silent
-from surveyalloc.result import FREE, beside
+from surveyalloc.result import FREE, Result, beside
 from surveyalloc.strata.bounds import holding_bounds
 from surveyalloc.strata.classing import with_classes
 from surveyalloc.table import Table
@@ -22,9 +22,11 @@ from surveyalloc.two_stage.design import TwoStage
 from surveyalloc.two_stage.feasibility import checked_optimum, checked_whole
 from surveyalloc.two_stage.precision import standard_errors
 from surveyalloc.two_stage.problem import Problem, build_problem
-from surveyalloc.two_stage.solver import Optimum, Plan, proportional
+from surveyalloc.two_stage.solver import Optimum, Plan, proportional, with_same_psus
 from surveyalloc.two_stage.spread import likely_units
 
+_LARGEST_MOVE = 1.3
+"""Within this factor on the units, the best numbers of PSUs hardly change."""
 _ON_LEVEL = 1 - 1e-6
 """Below this share of the common level, a domain has precision to spare, and so no price."""
 
@@ -48,6 +50,8 @@ class TwoStageResult(LevelledResult):
     problem: Problem
     plan_real: Plan
     plan: Plan | None
+    psus_chosen_for: float | None = None
+    """The `n` for which the numbers of PSUs were searched. A preview may keep them for another."""
 
     @cached_property
     def psus(self) -> pd.DataFrame:
@@ -82,9 +86,26 @@ def solve(
     return _checked(design, table, whole, progress, rough=False)
 
 
-def preview(design: TwoStage, table: Table, *, progress: Progress = silent) -> TwoStageResult:
-    """A continuous design with the right totals, before the self-representing PSUs have settled."""
+def preview(
+    design: TwoStage, table: Table, *, progress: Progress = silent, near: Result | None = None
+) -> TwoStageResult:
+    """A continuous design with the right totals, before the self-representing PSUs have settled.
+
+    If it differs from `near` only by a few more or fewer units, it keeps those PSUs and changes the takes.
+    """
+    if isinstance(near, TwoStageResult) and near.table is table and _keeps_psus(design, near):
+        problem = replace(near.problem, design=design)
+        if real := with_same_psus(problem, near.plan_real.m):
+            result = _result(problem, table, real, {"_real": real.plan} | _current(problem), [])
+            return replace(result, psus_chosen_for=near.psus_chosen_for)
     return _checked(design, table, False, progress, rough=True)
+
+
+def _keeps_psus(design: TwoStage, near: TwoStageResult) -> bool:
+    before = near.psus_chosen_for
+    if before is None or design.n is None or design.m is None or not design.bounds:
+        return False
+    return 1 / _LARGEST_MOVE < design.n / before < _LARGEST_MOVE and near.design.replace(n=design.n) == design
 
 
 def _checked(design: TwoStage, table: Table, whole: bool, progress: Progress, rough: bool) -> TwoStageResult:
@@ -105,7 +126,7 @@ def _plans(
     problem: Problem, whole: bool, progress: Progress, rough: bool
 ) -> tuple[Optimum, dict[str, Plan], list[str]]:
     """The optimum, the plans by the ending of their columns' names, and notices on broken bounds."""
-    design, population = problem.design, problem.population
+    design = problem.design
     real = checked_optimum(problem, portion(progress, 0.1, 0.5 if whole else 1), rough)
     notices = [] if design.bounds else remarks.broken_bounds(problem, real.plan)
     plans = {"_real": real.plan}
@@ -114,11 +135,17 @@ def _plans(
         plans[""] = checked_whole(bounded, real, portion(progress, 0.5, 1))
     elif whole:
         notices.append(domain_report.NO_WHOLE_DESIGN)
-    if problem.current is not None:
-        m = np.minimum(problem.current[0], population.count)
-        takes = np.minimum(problem.current[1], population.cells.size)
-        plans["_current"] = Plan(m, population.inclusion(m), takes)
-    return real, plans, notices
+    return real, plans | _current(problem), notices
+
+
+def _current(problem: Problem) -> dict[str, Plan]:
+    """The present allocation, if the design names one."""
+    if problem.current is None:
+        return {}
+    population = problem.population
+    m = np.minimum(problem.current[0], population.count)
+    takes = np.minimum(problem.current[1], population.cells.size)
+    return {"_current": Plan(m, population.inclusion(m), takes)}
 
 
 def _result(
@@ -164,6 +191,7 @@ def _result(
         problem=problem,
         plan_real=real.plan,
         plan=plans.get(""),
+        psus_chosen_for=design.n,
         allocation=pd.DataFrame(allocation, population.strata.index),
         precision=precision,
         summary=summary | figures | {"self_representing": int(certain.sum())} | problem.coverage.summary,

@@ -68,6 +68,13 @@ def optimum(problem: Problem, progress: Progress = silent, rough: bool = False) 
     return _settled(terms, guess, np.zeros(len(m), dtype=bool), progress, rough)
 
 
+def with_same_psus(problem: Problem, m: Floats) -> Optimum | None:
+    """The best takes for these m, if they can hold the design's units."""
+    terms = terms_at(problem, m)
+    least, most = capacity.room(terms, m)
+    return _with_best_takes(terms, m) if least < (problem.design.n or 0) < most else None
+
+
 def restarted(problem: Problem, real: Optimum, m: Floats, progress: Progress) -> Optimum:
     """The best of an optimum, these whole m with their best takes, and a search that starts from them."""
     terms, found, n = terms_at(problem, m), [real], problem.design.n

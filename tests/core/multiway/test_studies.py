@@ -69,7 +69,7 @@ def test_savings_are_those_of_the_relaxed_design():
         assert row["price"] == pytest.approx(2 * saved[2], rel=0.05)
 
 
-@pytest.mark.parametrize("cv", [0.05, 0.1, 0.2])
+@pytest.mark.parametrize("cv", [0.05, 0.1, 0.12, 0.2])
 def test_a_preview_meets_the_targets_at_nearly_the_least_cost_and_changes_no_later_answer(cv):
     settings, data = business.example()
     settings, table = settings.replace(cv=cv), Table(data)
@@ -78,3 +78,24 @@ def test_a_preview_meets_the_targets_at_nearly_the_least_cost_and_changes_no_lat
     assert quick.summary["max_cv_real"] <= cv
     assert quick.summary["cost_real"] == pytest.approx(optimum.summary["cost_real"], rel=0.01)
     assert sa.solve(settings, table, whole=False).summary == optimum.summary
+
+
+def test_previews_that_follow_a_dragged_target_meet_it_at_nearly_the_least_cost():
+    settings, data = business.example()
+    table = Table(data)
+    shown, rescaled = sa.solve(settings, table, whole=False), 0
+    for cv in (0.095, 0.09, 0.085, 0.09, 0.1, 0.11, 0.12, 0.13):
+        shown = preview(settings.replace(cv=cv), table, silent, shown)
+        optimum = sa.solve(shown.design, table, whole=False)
+        rescaled += shown.optimum.rescaled_from is not None
+        assert shown.problem.errors(shown.pi_real).max() <= cv
+        assert shown.summary["cost_real"] == pytest.approx(optimum.summary["cost_real"], rel=0.02)
+    assert rescaled >= 4
+
+
+@pytest.mark.parametrize("change", [{"min_n": 5}, {"min_pi": 0.03}, {"planned": "pairs"}, {"budget": 700}])
+def test_a_preview_starts_afresh_when_more_than_the_target_has_changed(change):
+    settings, data = business.example()
+    table, other = Table(data), settings.replace(cv=0.105, **change)
+    shown = sa.solve(settings, table, whole=False)
+    assert preview(other, table, silent, shown).summary == preview(other, table, silent).summary

@@ -8,7 +8,7 @@ import pandas as pd
 from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.progress import Progress
 from surveyalloc.reports.precision_shown import precision_on_show, shown_values
-from surveyalloc.result import PRECISION_KEYS, Result, domain_labels
+from surveyalloc.result import PRECISION_KEYS, Result, domain_labels, variables_of
 from surveyalloc.targets.margins import margin_in_words, quantile
 from surveyalloc.targets.rules import TargetedDesign, targets_from_table
 from surveyalloc_workbench.controls.base import Element, Section, When
@@ -64,9 +64,8 @@ def targets_tab() -> Tab:
 
 def _by_domain(result: Result) -> tuple[list[str], list[str]]:
     """The domains and the variables. The precision table has the variables of a domain in adjacent rows."""
-    index = result.precision.index
-    variables = index.get_level_values("variable").unique().tolist()
-    return domain_labels(index[:: len(variables)]), variables
+    variables = variables_of(result)
+    return domain_labels(result.precision.index[:: len(variables)]), variables
 
 
 def precision_chart(result: Result) -> Rows:

@@ -64,6 +64,7 @@ class ResultsPanel(Panel):
 
     def refresh(self) -> None:
         solved, scenarios = self.model.solved, self.model.scenarios
+        ready: dict[Card, Spec | None] = {}
         for item, card in self.cards.items():
             if solved is None:
                 card.show(None)
@@ -71,17 +72,20 @@ class ResultsPanel(Panel):
                 card.dim(self._shown.get(item) is not solved)
             elif self._shown.get(item) != (solved, scenarios):
                 self._shown[item] = (solved, scenarios)
-                guarded(partial(self._draw, item, solved), card.fail)()
+                guarded(partial(self._prepare, item, solved, ready), card.fail)()
+        # Changes that reach the browser together are painted in one frame.
+        for card, spec in ready.items():
+            guarded(card.show, card.fail)(spec)
         self.settings_changed()
 
-    def _draw(self, item: Live, solved: Solved) -> None:
+    def _prepare(self, item: Live, solved: Solved, ready: dict[Card, Spec | None]) -> None:
         pinned = []
         for scenario in self.model.scenarios:
             specs = self._pinned.setdefault(scenario, {})
             if item not in specs:
                 specs[item] = item.make(scenario.result)
             pinned.append((scenario.name, specs[item]))
-        self.cards[item].show(overlaid(item.make(solved.result), pinned))
+        ready[self.cards[item]] = overlaid(item.make(solved.result), pinned)
 
     def _outdated(self) -> list[Study]:
         return [i for i in self.cards if isinstance(i, Study) and self._shown.get(i) is not self.model.solved]

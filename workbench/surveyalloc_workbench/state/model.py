@@ -182,9 +182,11 @@ class PageModel(traitlets.HasTraits):
             action()
 
     def _solve(self, state: State, *, whole: bool, **timing: Any) -> None:
+        on_show = self.solved.result if self.solved else None
+
         def work(progress: Progress) -> Result:
             if not whole:
-                return preview(state.design(), state.table, progress)
+                return preview(state.design(), state.table, progress, on_show)
             start = time.monotonic()
             result = solve(state.design(), state.table, progress=progress)
             # One quick solve may only have found its optimum remembered.
