@@ -12,7 +12,7 @@ from measuring import Figure
 from serving import DRAWN, VIEWPORT, Server, launch_chromium, leave, write_notebook
 from surveyalloc.examples.business import business_population
 
-MOVES = 8
+MOVES = 16
 UPLOAD_MEGABYTES = 200
 BARE = """
 import bqplot as bq, ipywidgets as widgets, numpy as np

@@ -132,6 +132,12 @@ class Design(Settings):
         return tuple(phrases[key] for key, value in self if key in phrases and value == fields[key].default)
 
 
+def same_but(one: Design, other: Design, *names: str) -> bool:
+    """Whether two designs of one method agree in all settings but these."""
+    pairs = ((value, getattr(other, name)) for name, value in one if name not in names)
+    return all(ours is theirs or ours == theirs for ours, theirs in pairs)
+
+
 def refuse_two_totals(n: int | None, budget: float | None) -> None:
     if n is not None and budget is not None:
         raise InputError(

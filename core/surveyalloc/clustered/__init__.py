@@ -2,12 +2,12 @@
 
 from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.listing import households_to_visit
-from surveyalloc.clustered.result import ClusteredResult, solve
+from surveyalloc.clustered.result import ClusteredResult, preview, solve
 from surveyalloc.clustered.sheet import draw
 from surveyalloc.clustered.trial import trial
 from surveyalloc.clustered.words import WORDS
 from surveyalloc.method import Method
 
-METHOD = Method(design=Clustered, solve=solve, draw=draw, trial=trial, words=WORDS)
+METHOD = Method(design=Clustered, solve=solve, draw=draw, trial=trial, words=WORDS, preview=preview)
 
 __all__ = ["METHOD", "Clustered", "ClusteredResult", "households_to_visit", "solve"]

@@ -1,6 +1,6 @@
 """Solving a cluster design, and the tables that it gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,14 @@ from surveyalloc.clustered.notices import remarks
 from surveyalloc.clustered.precision import Plan
 from surveyalloc.clustered.problem import Problem, build_problem
 from surveyalloc.clustered.solver import Optimum
+from surveyalloc.design import same_but
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import AT_MAXIMUM, Result, beside, flat
 from surveyalloc.strata.bounds import holding_bounds
 from surveyalloc.table import Table
 
+_LARGEST_MOVE = 1.6
+"""Of the squared targets. Beyond it, too many PSUs become or cease to be certain for one step to serve."""
 _DIGITS = 7
 """Decimals of an expected sample. Sums of probabilities leave noise beyond them."""
 
@@ -75,10 +78,31 @@ class ClusteredResult(Result):
 def solve(
     design: Clustered, table: Table, *, whole: bool = True, progress: Progress = silent
 ) -> ClusteredResult:
+    return _solved(design, table, whole, progress)
+
+
+def preview(
+    design: Clustered, table: Table, *, progress: Progress = silent, near: Result | None = None
+) -> ClusteredResult:
+    """The continuous optimum, or a step toward it from `near` if only the common target has moved."""
+    if (
+        isinstance(near, ClusteredResult)
+        and near.table is table
+        and same_but(design, near.design, "cv", "margin")
+    ):
+        return _solved(design, table, False, progress, near)
+    return _solved(design, table, False, progress)
+
+
+def _solved(
+    design: Clustered, table: Table, whole: bool, progress: Progress, near: ClusteredResult | None = None
+) -> ClusteredResult:
     problem = build_problem(design, table)
     check_feasible(problem)
-    allocate = _optimal if problem.current_psus is None else _present
-    problem, real, plans = allocate(problem, whole, progress)
+    if problem.current_psus is None:
+        problem, real, plans = _optimal(problem, whole, progress, _start(problem, near) if near else None)
+    else:
+        problem, real, plans = _present(problem, whole, progress)
     population, limits = problem.population, problem.limits
 
     counts = _counts(problem, plans)
@@ -128,14 +152,22 @@ def solve(
 _Allocated = tuple[Problem, Optimum, dict[str, Plan]]
 
 
-def _optimal(problem: Problem, whole: bool, progress: Progress) -> _Allocated:
+def _start(problem: Problem, near: ClusteredResult) -> Optimum | None:
+    """The multipliers add up to about the cost, which falls as the squared targets rise."""
+    growth = np.nan_to_num((near.problem.targets / problem.targets) ** 2, nan=1)
+    if max(growth.max(), 1 / growth.min()) > _LARGEST_MOVE:
+        return None
+    return replace(near.optimum, multipliers=near.optimum.multipliers * growth)
+
+
+def _optimal(problem: Problem, whole: bool, progress: Progress, near: Optimum | None) -> _Allocated:
     budget, population = problem.design.budget, problem.population
     rounds = 1 + refitting.ROUNDS * bool(problem.indicators.measured)
     share = (0.5 if whole else 1) / rounds
     for done in range(rounds):
         part = portion(progress, done * share, (done + 1) * share)
         if budget is None:
-            real = solver.least_cost(problem.program, progress=part)
+            real = solver.least_cost(problem.program, near=near, progress=part, rough=near is not None)
         else:
             real = solver.for_budget(problem.program, budget, part)
         plans = {"_real": Plan.continuous(population, real.split.take, real.split.fraction)}

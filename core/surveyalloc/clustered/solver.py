@@ -53,22 +53,31 @@ class Optimum:
 
 
 def least_cost(
-    program: Program, factor: float = 1, near: Optimum | None = None, progress: Progress = silent
+    program: Program,
+    factor: float = 1,
+    near: Optimum | None = None,
+    progress: Progress = silent,
+    rough: bool = False,
 ) -> Optimum:
-    """For targets that are within reach, once multiplied by `factor`. `near` solves a similar program."""
+    """For targets that are within reach, once multiplied by `factor`. `near` solves a similar program.
+
+    A `rough` answer is that of the first convex problem. It meets the targets, but may cost a little more.
+    """
     if program.factor(program.smallest) <= factor:
         return _unpriced(program, program.smallest, factor)
     if factor == 0:
         return _unpriced(program, _exact(program), factor)
     forced = _all_but_census(program, factor)
     if forced.any():
-        found = least_cost(replace(program, take_all=program.take_all | forced), factor, near, progress)
+        found = least_cost(
+            replace(program, take_all=program.take_all | forced), factor, near, progress, rough
+        )
         forgone = _ALL_BUT_CENSUS * program.costs(program.fullest)[forced].sum()
         return replace(found, lower_bound=found.lower_bound - float(forgone))
     start = None if near is None or not near.multipliers.any() else near.multipliers
-    found = _descend(program, factor, start, None if near is None else near.split, progress)
+    found = _descend(program, factor, start, None if near is None else near.split, progress, rough)
     bound, ideal = _bound(program, factor, found.multipliers)
-    if bound < found.cost * (1 - _NO_GAIN) and (ideal.certain != found.split.certain).any():
+    if not rough and bound < found.cost * (1 - _NO_GAIN) and (ideal.certain != found.split.certain).any():
         # Some stratum would rather be in another dip of its Lagrangian.
         other = _descend(program, factor, found.multipliers, ideal, progress)
         bound = max(bound, _bound(program, factor, other.multipliers)[0])
@@ -132,14 +141,19 @@ def _any_take(program: Program) -> Chooser:
 
 
 def _descend(
-    program: Program, factor: float, multipliers: Floats | None, near: Split | None, progress: Progress
+    program: Program,
+    factor: float,
+    multipliers: Floats | None,
+    near: Split | None,
+    progress: Progress,
+    rough: bool = False,
 ) -> Optimum:
     """Solve convex problems until their certain PSUs, and the takes at their maximum, stay the same."""
     always, unlimited = _always_pinned(program), _any_take(program)
     paid = program.sizes.last if near is None else near.certain
     at_most = ~always & (near is not None and near.take >= program.most_take)
     best = None
-    for done in range(_MOST_ROUNDS):
+    for done in range(1 if rough else _MOST_ROUNDS):
         given = unlimited.given
         if at_most.any():
             given = GivenTake(program, np.where(at_most, program.most_take, program.least_take))

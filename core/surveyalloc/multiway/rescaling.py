@@ -16,7 +16,7 @@ _ALIKE = 1e-6
 def rescaled(program: Program, earlier: Earlier) -> tuple[Program, Optimum] | None:
     """An earlier optimum moved so that it meets these targets, if they are its own times a factor near 1.
 
-    The variances are nearly proportional to 1/π − 1, so those odds are scaled alike. The least π stay.
+    Nothing else may differ. The variances are nearly proportional to 1/π − 1, so those odds are scaled alike.
     """
     # Rescaling what was rescaled would add up the errors.
     origin = earlier.optimum.rescaled_from or earlier
@@ -40,11 +40,7 @@ def rescaled(program: Program, earlier: Earlier) -> tuple[Program, Optimum] | No
 
 
 def _common_move(before: Problem, now: Problem) -> float:
-    """The factor on all squared targets; NaN if the population, the bounds or the budget differ too."""
-    if now.population is not before.population or now.budget != before.budget:
-        return np.nan
-    if not np.array_equal([now.lower, now.upper], [before.lower, before.upper]):
-        return np.nan
+    """The factor on all squared targets; NaN if they have not moved alike."""
     move = (np.nansum(now.targets) / max(np.nansum(before.targets), TINY)) ** 2
     alike = np.allclose(now.targets**2, move * before.targets**2, rtol=_ALIKE, atol=0, equal_nan=True)
     return float(move) if alike else np.nan

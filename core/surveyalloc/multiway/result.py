@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
+from surveyalloc.design import same_but
 from surveyalloc.errors import SurveyError
 from surveyalloc.multiway import notices
 from surveyalloc.multiway.design import Multiway
@@ -128,9 +129,10 @@ def preview(
 ) -> MultiwayResult:
     """A continuous design after the first few steps, which meets the targets at nearly the least cost."""
     rough = design.solver == "optimal" and design.budget is None
-    if isinstance(near, MultiwayResult) and (near.design.solver, near.design.min_pi) == (
-        design.solver,
-        design.min_pi,
+    if (
+        isinstance(near, MultiwayResult)
+        and near.table is table
+        and same_but(design, near.design, "cv", "margin")
     ):
         return _solved(design, table, False, progress, rough, Earlier(near.problem, near.optimum))
     return _solved(design, table, False, progress, rough)

@@ -7,6 +7,7 @@ of 0, whose scale is then the domain's population.
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ import pandas as pd
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.errors import InfeasibleError, InputError
 from surveyalloc.numerics.quoting import rounded_up
+from surveyalloc.result import PRECISION_KEYS, level_labels
 from surveyalloc.table import Partition
 from surveyalloc.targets.changes import estimate_in_words, zero_totals_in_words
 from surveyalloc.targets.margins import margin_in_words, on_few_cases, precision_columns, quantile
@@ -43,6 +45,14 @@ class Limits:
     @cached_property
     def in_margins(self) -> Flags:
         return ~np.isnan(self.asked.margin)
+
+    @cached_property
+    def variables(self) -> list[str]:
+        return level_labels(self.estimates, PRECISION_KEYS.index("variable"))
+
+    @cached_property
+    def is_proportion(self) -> Flags:
+        return np.array([name in self.proportions for name in self.variables], dtype=bool)
 
     @cached_property
     def scale(self) -> Floats:
@@ -143,10 +153,9 @@ class Limits:
 
     def on_few_cases(self, interviews: Floats) -> list[str]:
         """`interviews` are those expected in the domain of each estimate."""
-        is_proportion = self.estimates.get_level_values("variable").isin(self.proportions)
         shown = self.in_margins | (self.design.precision_as == "margin")
         # A census has no interval at all.
-        chosen = is_proportion & shown & (interviews < self.sizes)
+        chosen = self.is_proportion & shown & (interviews < self.sizes)
         return on_few_cases(self.estimates, self.totals / np.maximum(self.sizes, 1), interviews, chosen)
 
 
@@ -212,8 +221,7 @@ def _refuse_zero_totals(limits: Limits, noun: str) -> None:
 
 
 def _refuse_wide_margins(limits: Limits) -> None:
-    is_proportion = limits.estimates.get_level_values("variable").isin(limits.proportions)
-    if (wide := is_proportion & (limits.asked.margin >= 1)).any():
+    if (wide := limits.is_proportion & (limits.asked.margin >= 1)).any():
         row = int(wide.argmax())
         found = float(limits.asked.margin[row])
         is_common = found == limits.design.margin
@@ -228,8 +236,7 @@ def _refuse_wide_margins(limits: Limits) -> None:
 
 
 def _on_mixed_units(limits: Limits) -> list[str]:
-    variables = limits.estimates.get_level_values("variable")
-    common = set(variables[limits.asked.margin == limits.design.margin])
+    common = set(compress(limits.variables, limits.asked.margin == limits.design.margin))
     if len(common) < 2 or common <= limits.proportions:
         return []
     return [

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
+from surveyalloc.design import same_but
 from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import FREE, Result, beside
@@ -105,7 +106,7 @@ def _keeps_psus(design: TwoStage, near: TwoStageResult) -> bool:
     before = near.psus_chosen_for
     if before is None or design.n is None or design.m is None or not design.bounds:
         return False
-    return 1 / _LARGEST_MOVE < design.n / before < _LARGEST_MOVE and near.design.replace(n=design.n) == design
+    return 1 / _LARGEST_MOVE < design.n / before < _LARGEST_MOVE and same_but(design, near.design, "n")
 
 
 def _checked(design: TwoStage, table: Table, whole: bool, progress: Progress, rough: bool) -> TwoStageResult:
