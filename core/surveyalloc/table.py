@@ -149,7 +149,7 @@ class Table:
 
     def find(self, name: str, field: str) -> str:
         """The table's own spelling of a column name."""
-        columns, matches = list(self.frame.columns), self._matches(name)
+        columns, matches = self._columns, self._matches(name)
         if len(matches) == 1:
             return str(matches[0])
         if matches:
@@ -171,8 +171,7 @@ class Table:
         names = {_as_words(text) for text in _texts_in(settings)}
         aliases = self.frame.attrs.get("aliases", {})
         names |= {_as_words(column) for alias, column in aliases.items() if _as_words(alias) in names}
-        columns = self.frame.columns.drop_duplicates(keep=False)
-        return [column for column in columns if _as_words(column) in names]
+        return [column for column, words in self._columns_in_words.items() if words in names]
 
     def twins(self, name: str) -> Twins:
         """The labels of a column that are spelt in several ways. Partitions merge those that look alike."""
@@ -270,8 +269,17 @@ class Table:
             )
         return partition.index[partition.codes]
 
+    @cached_property
+    def _columns(self) -> list[str]:
+        return self.frame.columns.tolist()
+
+    @cached_property
+    def _columns_in_words(self) -> dict[str, str]:
+        """Without those whose name is not unique."""
+        return {column: _as_words(column) for column in self.frame.columns.drop_duplicates(keep=False)}
+
     def _matches(self, name: str) -> list[str]:
-        columns = list(self.frame.columns)
+        columns = self._columns
         if name in columns:
             return [column for column in columns if column == name]
         # A heading that stood over several columns of the file means the first of them.

@@ -19,6 +19,7 @@ from surveyalloc_workbench.guide.roles import Role
 from surveyalloc_workbench.state.values import State
 
 CUSTOM = "custom"
+_DEFAULT_MODEL = dict(WorkingModel())
 MODELS = [
     Option("Cell means", "cell_means", "Units are like the others of their cell."),
     Option("Additive", "additive", "Each domain adds its own effect, which steadies small cells."),
@@ -116,7 +117,7 @@ class _Model:
 
 def _as_settings(model: Any) -> dict[str, Any]:
     """A state holds a checked model, or the settings of one as the user left them."""
-    return {**dict(WorkingModel()), **dict(model or {})}
+    return {**_DEFAULT_MODEL, **(vars(model) if isinstance(model, WorkingModel) else model or {})}
 
 
 def _own_models(state: State) -> Mapping[str, Any]:

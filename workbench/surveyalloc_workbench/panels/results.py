@@ -67,15 +67,16 @@ class ResultsPanel(Panel):
         ready: dict[Card, Spec | None] = {}
         for item, card in self.cards.items():
             if solved is None:
-                card.show(None)
-            elif isinstance(item, Study):
-                card.dim(self._shown.get(item) is not solved)
-            elif self._shown.get(item) != (solved, scenarios):
+                ready[card] = None
+            elif isinstance(item, Live) and self._shown.get(item) != (solved, scenarios):
                 self._shown[item] = (solved, scenarios)
                 guarded(partial(self._prepare, item, solved, ready), card.fail)()
-        # Changes that reach the browser together are painted in one frame.
+        # Changes that reach the browser together are painted in one frame, and the charts go first.
         for card, spec in ready.items():
             guarded(card.show, card.fail)(spec)
+        for item, card in self.cards.items():
+            if solved and isinstance(item, Study):
+                card.dim(self._shown.get(item) is not solved)
         self.settings_changed()
 
     def _prepare(self, item: Live, solved: Solved, ready: dict[Card, Spec | None]) -> None:
