@@ -6,10 +6,11 @@ BIN := .venv/bin
 LOWEST := .venv/lowest
 # The long searches run once, in `make test`.
 LOWEST_TESTS := tests/core tests/workbench/test_loader.py tests/workbench/test_private_parts.py \
-	tests/browser/test_loading.py --ignore-glob='*/test_random_frames.py' --ignore-glob='*optimality.py' \
-	--ignore-glob='*properties.py'
+	--ignore-glob='*/test_random_frames.py' --ignore-glob='*optimality.py' --ignore-glob='*properties.py'
 # Every kernel and subprocess would otherwise compile the package anew.
 TESTING := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1
+# Two versions of numba would overwrite each other's compiled code.
+AT_LOWEST := $(TESTING) NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/numba $(LOWEST)/bin/python -m pytest -p no:cacheprovider
 
 # These take long to compile and need compilers, so a version without a wheel is of no use.
 COMPILED := numpy,scipy,pandas,pyarrow,numba,llvmlite,pyreadstat,python-calamine,pydantic-core,pyzmq
@@ -22,7 +23,7 @@ define install
 		$(BIN)/python $(PIP) -e "$(1)"; }
 endef
 
-.PHONY: run test test-lowest lint benchmark
+.PHONY: run test test-lowest test-lowest-core test-lowest-page lint benchmark
 
 run: .venv/.run
 	@$(BIN)/surveyalloc $(ARGS)
@@ -31,9 +32,13 @@ test: .venv/.dev
 	$(TESTING) $(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 # The core and one page in Chromium, with each dependency at its lower bound.
-test-lowest: $(LOWEST)/.installed
-	$(TESTING) $(LOWEST)/bin/python -m pytest -n 2 --dist loadfile \
-		$(LOWEST_TESTS) $(ARGS)
+test-lowest: test-lowest-core test-lowest-page
+
+test-lowest-core: $(LOWEST)/.installed
+	$(AT_LOWEST) -n 2 --dist loadfile $(LOWEST_TESTS) $(ARGS)
+
+test-lowest-page: $(LOWEST)/.installed
+	$(AT_LOWEST) tests/browser/test_loading.py $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

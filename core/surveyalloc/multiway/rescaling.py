@@ -33,7 +33,7 @@ def rescaled(program: Program, earlier: Earlier) -> tuple[Program, Optimum] | No
     if cost > groups.total_cost(scaled) * (1 + TOO_ROUGH):
         return None
     # The multipliers add up to the cost's slope in the squared targets, which is about Σ cost·π(1 − π).
-    now, before = (groups.weight @ (pi * (1 - pi)) for pi in (final.pi, optimum.pi))
+    now, before = (float(groups.weight @ (pi * (1 - pi))) for pi in (final.pi, optimum.pi))
     multipliers = optimum.multipliers * now / max(before, TINY)
     trace = [(cost, program.worst(final))]
     return program, Optimum(final.pi, multipliers, converged=False, trace=trace, rescaled_from=origin)

@@ -88,3 +88,13 @@ def test_a_lone_unit_is_marked_and_a_certain_one_is_exact():
 def test_a_sample_that_cannot_be_used_is_refused(stratified, change, words):
     with pytest.raises(sa.InputError, match=words):
         estimate(change(stratified), "y")
+
+
+def test_the_standard_errors_hold_on_real_skewed_towns(shared):
+    design = sa.Multiway(variables=["built_area", "households"], domains=["region", "size_class"], cv=0.08)
+    result = sa.solve(design, pd.read_csv(shared / "data" / "swiss_frame.csv"))
+    found = (estimate(sa.draw(result, seed=seed), design.variables, by="region") for seed in range(200))
+    runs = np.array([estimates[["total", "se"]].to_numpy() for estimates in found])
+    ratio = np.sqrt((runs[..., 1] ** 2).mean(axis=0)) / runs[..., 0].std(axis=0, ddof=1)
+    # One ratio has a Monte Carlo error of 5%.
+    assert ratio == pytest.approx(1, abs=0.15)
