@@ -101,7 +101,8 @@ def summary(name: str, trials: pd.DataFrame) -> Figure:
         note=f"median true CV {trials['of_target'].median():.2f} × target, and "
         f"{trials['of_target'][trials['binds']].median():.2f} × where that binds; mean sample "
         f"{trials['sample'].mean():.2f} × the whole frame's; "
-        f"{trials['past_trust'].mean():.0%} past the stated factor",
+        f"{trials['past_trust'].mean():.0%} past the stated factor; "
+        f"{trials['is_rough'].mean():.0%} called a rough guess",
     )
 
 

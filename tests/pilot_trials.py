@@ -33,6 +33,7 @@ def pilot_trials(design, frame, shares):
             "of_target": true / design.cv,
             "past_trust": true > shown * factor,
         }
+        ratios["is_rough"] = any("rough guess" in notice for notice in result.notices)
         ratios["binds"] = shown > 0.99 * design.cv
         trials.append(pd.DataFrame(ratios).assign(share=share, sample=result.summary["total_real"] / whole))
     return pd.concat(trials)

@@ -15,7 +15,7 @@ from surveyalloc.models.evidence import Evidence, Prediction, Predictor
 from surveyalloc.models.grouping import Grouping
 from surveyalloc.models.linear import Linear
 from surveyalloc.models.settings import Modelled, WorkingModel
-from surveyalloc.models.trust import UNSEEN_GIANTS, on_trust, trust_table
+from surveyalloc.models.trust import on_trust, trust_table
 from surveyalloc.progress import Progress
 from surveyalloc.strata.variables import has_variable, is_proportion, variable_names, variable_values
 from surveyalloc.table import Table
@@ -81,8 +81,7 @@ def _fit(design: Modelled, model: WorkingModel, groups: Crossings, table: Table,
         if is_pilot:
             domains = [table.partition(columns, "domains") for columns in design.domains or [()]]
             trust.append(trust_table(evidence, found, domains, table, source))
-            notices += on_trust(evidence, trust[-1])
-            notices += [UNSEEN_GIANTS] if found.beyond is None and not evidence.is_proportion else []
+            notices += on_trust(evidence, found, trust[-1])
     for array in (mean, variance, values):
         array.flags.writeable = False
     return Fit(

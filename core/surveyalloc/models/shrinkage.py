@@ -13,7 +13,7 @@ from scipy.special import expit, logit
 
 from surveyalloc.arrays import Floats, Ints
 from surveyalloc.models.effects import Slope, fit_effects
-from surveyalloc.models.tails import tail_shares, unseen_moment
+from surveyalloc.models.tails import Tail, tail_shares
 from surveyalloc.numerics.cells import totals
 
 _MEAN_SPREAD = 0.3**2
@@ -111,10 +111,10 @@ def shrunk_amounts(cells: Cells) -> tuple[Floats, Floats]:
         squared_cv = float(((residuals / mean[cells.cell]) ** 2).sum() / cells.freedom(fit.leverage).sum())
     slope = Slope(log_mean, _CONSTANT_CV, POWER_VARIANCE)
     variance = shrunk_variances(cells, residuals, fit.leverage, slope)
-    more_mean, more_square = (unseen_moment(cells.y, int(cells.units.sum()), power) for power in (1, 2))
+    tail = Tail(cells.y, int(cells.units.sum()))
     shares = tail_shares(variance + mean**2, cells.units)
-    variance += more_square * shares + mean**2 * np.expm1(np.minimum(fit.error, _LARGEST_ERROR))
-    mean = mean + more_mean * shares
+    variance += tail.unseen(2) * shares + mean**2 * np.expm1(np.minimum(fit.error, _LARGEST_ERROR))
+    mean = mean + tail.unseen(1) * shares
     # Their variance is at least what one more value, from the lowest cell that has any, would give them.
     lowest = np.where(has_any, mean, np.inf).argmin()
     below = mean < mean[lowest]
@@ -138,7 +138,7 @@ def shrunk_balances(cells: Cells) -> tuple[Floats, Floats]:
         mean = fit.value * scale
         residuals = cells.y - mean[cells.cell]
         variance = shrunk_variances(cells, residuals, fit.leverage, None)
-    more_square = unseen_moment(np.abs(residuals), int(cells.units.sum()), 2)
+    more_square = Tail(np.abs(residuals), int(cells.units.sum())).unseen(2)
     return mean, variance + more_square * tail_shares(variance, cells.units) + fit.error * scale**2
 
 

@@ -4,6 +4,9 @@ A pilot of one unit in twenty lacks most of the frame's twenty largest values, a
 much of the variance. The pilot's own largest values show how fast the tail falls off.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -16,23 +19,59 @@ _CONCENTRATION = 1.5
 """A cell's part of the tail grows as its mean square to this power, as in a Pareto tail of index 3."""
 _BLOM = 0.375
 """The offset of ranks that best gives the expected order statistics of a normal sample."""
+_SLOPE_VARIANCE = 2.0
+"""Of the log slope, times the tail's length. Lognormal samples give 1.2; real tails are less regular."""
+_HEAVY_SLOPE = 1.25
+"""Past this slope, the top 1% of a lognormal variable holds over half of its mean square."""
 
 
-def unseen_moment(values: Floats, units: int, power: int) -> float:
-    """What the mean of this power of a frame's `units` values has beyond that of the pilot's `values`.
+@dataclass(frozen=True, eq=False)
+class Tail:
+    """That of a pilot's `values`, none below 0, carried on to a frame of so many `units`.
 
-    The tail is taken as lognormal: the logarithms of its values lie on a line against their normal scores,
-    and that line goes on to the scores of the frame's largest values.
+    It is taken as lognormal: the logarithms of its values lie on a line against their normal scores, and that
+    line goes on to the scores of the frame's largest values.
     """
-    wanted = max(int(_TOP_PER_ROOT * len(values) ** 0.5), _LEAST_TOP)
-    top = np.sort(values[values > 0])[::-1][:wanted]
-    if len(top) < _FEWEST_POSITIVE or units <= len(values):
-        return 0.0
-    in_pilot = _normal_scores(len(top), len(values))
-    in_frame = _normal_scores(len(top) * units // len(values), units)
-    slope = np.polyfit(in_pilot, np.log(top), 1)[0]
-    growth = np.exp(power * slope * in_frame).mean() / np.exp(power * slope * in_pilot).mean()
-    return float(max(growth - 1, 0) * (top**power).sum() / len(values))
+
+    values: Floats
+    units: int
+
+    @cached_property
+    def _top(self) -> Floats:
+        wanted = max(int(_TOP_PER_ROOT * len(self.values) ** 0.5), _LEAST_TOP)
+        return np.sort(self.values[self.values > 0])[::-1][:wanted]
+
+    @cached_property
+    def slope(self) -> float:
+        """0 where nothing is unseen, or too few values show it."""
+        if len(self._top) < _FEWEST_POSITIVE or self.units <= len(self.values):
+            return 0.0
+        return float(np.polyfit(_normal_scores(len(self._top), len(self.values)), np.log(self._top), 1)[0])
+
+    @property
+    def is_heavy(self) -> bool:
+        return self.slope > _HEAVY_SLOPE
+
+    def unseen(self, power: int) -> float:
+        """What the mean of this power of the frame's values has beyond that of the pilot's."""
+        return self._unseen(power, self.slope)
+
+    def doubt(self, errors: float) -> float:
+        """How far the frame's log root mean square rises with a slope so many `errors` higher."""
+        if not self.slope:
+            return 0.0
+        steeper = self.slope * np.exp(errors * np.sqrt(_SLOPE_VARIANCE / len(self._top)))
+        seen = np.mean(self.values**2)
+        return float(np.log((seen + self._unseen(2, steeper)) / (seen + self.unseen(2))) / 2)
+
+    def _unseen(self, power: int, slope: float) -> float:
+        if not slope:
+            return 0.0
+        top, count = self._top, len(self.values)
+        in_pilot = _normal_scores(len(top), count)
+        in_frame = _normal_scores(len(top) * self.units // count, self.units)
+        growth = np.exp(power * slope * in_frame).mean() / np.exp(power * slope * in_pilot).mean()
+        return float(max(growth - 1, 0) * (top**power).sum() / count)
 
 
 def tail_shares(mean_squares: Floats, units: Floats) -> Floats:

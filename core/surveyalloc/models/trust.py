@@ -9,6 +9,7 @@ from surveyalloc.arrays import Floats, Ints
 from surveyalloc.errors import listing
 from surveyalloc.models.evidence import Evidence, Prediction, matched
 from surveyalloc.models.shrinkage import kurtosis
+from surveyalloc.models.tails import Tail
 from surveyalloc.numerics.cells import totals
 from surveyalloc.result import PRECISION_KEYS, domain_labels
 from surveyalloc.table import Partition, Table
@@ -20,6 +21,11 @@ _UNSEEN_DOMAIN = 0.25
 FEW_VALUES = 20
 _MUCH_BEYOND = 0.1
 """A domain is named if units larger than any in the pilot hold this share of its predicted total."""
+_UNSEEN_GIANTS = (
+    "A pilot seldom holds the few units that are far larger than the rest, and a domain that has one can be "
+    "several times less precise than shown. If the frame has a measure of size, use it in a linear model, or "
+    "take the largest units with certainty."
+)
 
 
 def trust_table(
@@ -29,12 +35,14 @@ def trust_table(
     the anticipated one in about 1 case of 10, and the share of its total that lies `beyond` the pilot.
 
     One value gives the logarithm of a deviation with a variance of (kurtosis − 1)/4. A domain has the error
-    of the whole pilot, and its own, which shrinkage keeps below that of a domain without values.
+    of the whole pilot, and its own, which shrinkage keeps below that of a domain without values. The slope of
+    the tail is in doubt too.
     """
     used = evidence.known & (found.fitted_variance > 0)
     sd = np.sqrt(found.fitted_variance[used])
     each = (kurtosis((evidence.values - found.fitted)[used] / sd) - 1) / 4
     shared = each / max(_effective_counts(np.zeros(len(sd), dtype=np.int64), sd, 1)[0], 1)
+    doubt = _tail(evidence, found).doubt(_NINE_IN_TEN)
     parts = []
     for partition in domains:
         values, own, beyond = (np.full(len(partition), start) for start in (np.nan, _UNSEEN_DOMAIN**2, 0.0))
@@ -49,12 +57,23 @@ def trust_table(
             beyond = partition.sums(size * found.beyond) / np.maximum(
                 partition.sums(size), np.finfo(float).tiny
             )
-        factor = np.exp(_NINE_IN_TEN * np.sqrt(shared + own * (len(partition) > 1)))
+        factor = np.exp(np.hypot(_NINE_IN_TEN * np.sqrt(shared + own * (len(partition) > 1)), doubt))
         index = pd.MultiIndex.from_product(
             [[partition.name], partition.labels, [evidence.name]], names=PRECISION_KEYS
         )
         parts.append(pd.DataFrame({"values": values, "factor": factor, "beyond": beyond}, index=index))
     return pd.concat(parts)
+
+
+def _tail(evidence: Evidence, found: Prediction) -> Tail:
+    """That of amounts, unless a covariate tells which units are large; else of standardised residuals."""
+    values = evidence.values[evidence.known]
+    if evidence.is_proportion:
+        values = values[:0]
+    elif found.beyond is not None or values.min() < 0:
+        used = evidence.known & (found.fitted_variance > 0)
+        values = np.abs(evidence.values - found.fitted)[used] / np.sqrt(found.fitted_variance[used])
+    return Tail(values, len(found.mean))
 
 
 def _effective_counts(codes: Ints, sd: Floats, count: int) -> Floats:
@@ -63,15 +82,22 @@ def _effective_counts(codes: Ints, sd: Floats, count: int) -> Floats:
     return np.divide(totals(codes, sd, count) ** 2, squares, out=np.zeros(count), where=squares > 0)
 
 
-def on_trust(evidence: Evidence, trust: pd.DataFrame) -> list[str]:
+def on_trust(evidence: Evidence, found: Prediction, trust: pd.DataFrame) -> list[str]:
     """Notices for one variable's `trust_table`."""
     name, count = evidence.name, evidence.known.sum()
     trust = trust.assign(label=domain_labels(trust.index))
-    if evidence.shrink:
+    factor = trust["factor"].median()
+    if evidence.shrink and _tail(evidence, found).is_heavy:
+        notices = [
+            f"The model of '{name}' rests on {count:,} pilot values, of which a few dwarf the rest. The "
+            f"frame likely holds larger ones still, so its precision is a rough guess: up to half of the "
+            f"true CVs may be over {factor:.2f} times the one shown."
+        ]
+    elif evidence.shrink:
         proviso = "" if evidence.is_proportion else ", and more if a few units dwarf the rest"
         notices = [
             f"The model of '{name}' rests on {count:,} pilot values, so its precision is an estimate: about "
-            f"1 in 10 true CVs will be over {trust['factor'].median():.2f} times the one shown{proviso}."
+            f"1 in 10 true CVs will be over {factor:.2f} times the one shown{proviso}."
         ]
     else:
         notices = [
@@ -94,11 +120,6 @@ def on_trust(evidence: Evidence, trust: pd.DataFrame) -> list[str]:
             f"The model of '{name}' is stretched to units larger than any in the pilot. They hold much of "
             f"the predicted total in {listing(named, 4, quote=False)}."
         )
+    if found.beyond is None and not evidence.is_proportion:
+        notices.append(_UNSEEN_GIANTS)
     return notices
-
-
-UNSEEN_GIANTS = (
-    "A pilot seldom holds the few units that are far larger than the rest, and a domain that has one can be "
-    "several times less precise than shown. If the frame has a measure of size, use it in a linear model, or "
-    "take the largest units with certainty."
-)

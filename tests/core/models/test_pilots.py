@@ -9,7 +9,7 @@ import surveyalloc as sa
 from pilot_trials import pilot_trials
 from surveyalloc.models.fitting import fit_model
 from surveyalloc.models.regression import logistic_fit, weighted_fit
-from surveyalloc.models.tails import unseen_moment
+from surveyalloc.models.tails import Tail
 from surveyalloc.progress import silent
 from surveyalloc.table import Table
 
@@ -65,11 +65,36 @@ def test_the_unseen_tail_makes_up_what_a_usual_pilot_lacks(spread):
     rng, shares = np.random.default_rng(3), []
     for _ in range(400):
         values = rng.lognormal(0, spread, 4000)
-        more_mean, more_square = (unseen_moment(values[:100], 4000, power) for power in (1, 2))
-        found = values[:100].mean() + more_mean, np.mean(values[:100] ** 2) + more_square
+        tail = Tail(values[:100], 4000)
+        found = values[:100].mean() + tail.unseen(1), np.mean(values[:100] ** 2) + tail.unseen(2)
         shares.append(np.divide(found, [values.mean(), np.mean(values**2)]))
     # Without the tail, the usual pilot shows about half the mean square at the widest spread.
     assert np.median(shares, axis=0) == pytest.approx([1, 1], abs=0.12)
+
+
+@pytest.mark.parametrize("size", [100, 900])
+def test_the_doubt_on_a_tail_grows_with_its_weight_and_fades_with_the_pilot(size):
+    scores = np.random.default_rng(5).normal(size=10 * size)
+    light, heavy = (Tail(np.exp(spread * scores[:size]), 10 * size).doubt(1) for spread in (0.5, 1.8))
+    assert 0 < light < 0.02 < 0.1 < heavy
+    assert Tail(np.exp(1.8 * scores[: 8 * size]), 10 * size).doubt(1) < heavy / 4
+    assert Tail(np.exp(1.8 * scores), 10 * size).doubt(1) == 0
+
+
+@pytest.mark.parametrize(("spread", "is_rough"), [(0.6, False), (2, True)])
+def test_a_pilot_with_a_heavy_tail_is_called_a_rough_guess(spread, is_rough):
+    frame = FRAME.assign(y=np.random.default_rng(6).lognormal(0, spread, len(FRAME)))
+    for seed in range(5):
+        assert ("rough guess" in fit(frame.sample(600, random_state=seed)).notices[0]) == is_rough
+
+
+def test_a_heavy_tail_that_a_covariate_explains_is_no_cause_for_doubt():
+    rng = np.random.default_rng(7)
+    size = rng.lognormal(0, 2, len(FRAME))
+    frame = FRAME.assign(x=size, y=size * rng.lognormal(0, 0.3, len(FRAME)))
+    pilot = frame.sample(600, random_state=0)
+    assert "rough guess" in fit(pilot, frame).notices[0]
+    assert "rough guess" not in fit(pilot, frame, model={"kind": "linear", "covariates": "x"}).notices[0]
 
 
 def test_a_line_is_bent_where_a_domain_departs_from_it():
