@@ -89,9 +89,9 @@ def on_trust(evidence: Evidence, found: Prediction, trust: pd.DataFrame) -> list
     factor = trust["factor"].median()
     if evidence.shrink and _tail(evidence, found).is_heavy:
         notices = [
-            f"The model of '{name}' rests on {count:,} pilot values, of which a few dwarf the rest. The "
-            f"frame likely holds larger ones still, so its precision is a rough guess: up to half of the "
-            f"true CVs may be over {factor:.2f} times the one shown."
+            f"The precision of '{name}' is a rough guess: up to half of the true CVs may be over "
+            f"{factor:.2f} times the one shown. A few of its {count:,} pilot values dwarf the rest, and the "
+            "frame likely holds larger ones still."
         ]
     elif evidence.shrink:
         proviso = "" if evidence.is_proportion else ", and more if a few units dwarf the rest"

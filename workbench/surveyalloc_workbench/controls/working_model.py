@@ -211,7 +211,7 @@ def model_controls() -> list[Element]:
     general = _Model(None)
     fitted_on = [Option("The pilot survey", True), Option("The frame's own values", False)]
     trust = [
-        Option("Steady them", True, "Small cells borrow from like ones. This keeps the promised precision."),
+        Option("Steady them", True, "Small cells borrow from like ones, so the promise mostly holds."),
         Option("Take them as they are", False, "The sample is smaller, and the promise often fails."),
     ]
     return [
