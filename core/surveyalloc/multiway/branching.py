@@ -6,7 +6,8 @@ limited, so this too finds good sizes and proves nothing.
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from surveyalloc.multiway.raking import raked
 from surveyalloc.multiway.sizes import size_range
 from surveyalloc.multiway.solver import OutOfReachError, cheapest, closest
 from surveyalloc.multiway.spans import least_spending
-from surveyalloc.multiway.whole import MET, STEP
+from surveyalloc.multiway.whole import MET, STEP, standing
 from surveyalloc.progress import Progress
 
 _MOST_DOMAINS, _MOST_GROUPS = 30, 2_000
@@ -25,7 +26,7 @@ _MOST_DOMAINS, _MOST_GROUPS = 30, 2_000
 _MOST_NEWTON_STEPS = 1_000
 """The work of a search, which is about a second. A clock would make the answer depend on the machine."""
 _FAR_OFF, _PERSISTENCE = 25, 8
-"""While its best merit is that many times what would be enough, a search may do this many times the work."""
+"""A search that starts at that many times a merit that is enough may do this many times the work."""
 _WORTH_A_LOOK = 0.99
 """A node is searched if it promises less than this share of the best merit so far."""
 _NEARLY_WHOLE = 1e-6
@@ -80,20 +81,23 @@ def branched(
     if record > _FAR_OFF * enough:
         meter.most *= _PERSISTENCE
     with suppress(_SpentError):
-        for pi in _ever_better(program, real, record, meter):
-            best, record = pi, merit(program, pi)
-            if record <= enough:
+        for best in _ever_better(program, real, record, meter):
+            if merit(program, best) <= enough:
                 break
-            if record <= _FAR_OFF * enough:
-                meter.most = _MOST_NEWTON_STEPS
-    return best
+    if best is None:
+        return None
+    # Sizes are solved only well enough to compare them.
+    finished = within_sizes(program, best, replace(real, pi=best), standing(progress, 1), Effort.FULL)
+    return best if finished is None else min(best, finished, key=partial(merit, program))
 
 
-def within_sizes(program: Program, pi: Floats, near: Optimum, progress: Progress) -> Floats | None:
+def within_sizes(
+    program: Program, pi: Floats, near: Optimum, progress: Progress, effort: Effort = Effort.BRISK
+) -> Floats | None:
     """The best π that has the same whole sizes, if the search for it succeeds."""
     sizes, meter = np.round(program.groups.sizes(pi)), _Meter(progress)
     with suppress(_SpentError):
-        if node := _solved(program, sizes, sizes, near, meter):
+        if node := _solved(program, sizes, sizes, near, meter, effort):
             return _settled(program, node.optimum.pi, meter)
     return None
 
@@ -128,18 +132,20 @@ def _branches(program: Program, node: _Node) -> Iterator[tuple[Floats, Floats]]:
         yield node.least, most
 
 
-def _solved(program: Program, least: Floats, most: Floats, near: Optimum, meter: _Meter) -> _Node | None:
+def _solved(
+    program: Program, least: Floats, most: Floats, near: Optimum, meter: _Meter, effort: Effort = Effort.BRISK
+) -> _Node | None:
     narrowed, budget = program.with_sizes(least, most), program.problem.budget
     needed = least_spending(narrowed)
     if needed is None or (budget is not None and needed > budget):
         return None
     try:
         if budget is None:
-            optimum = cheapest(narrowed, _INSIDE, meter, near, Effort.BRISK)
+            optimum = cheapest(narrowed, _INSIDE, meter, near, effort)
         else:
             alike = np.ptp(program.groups.cost) == 0
             spendable = budget * (1 + _OFF_BUDGET if alike else 1 - _OFF_BUDGET)
-            optimum = closest(narrowed, spendable, meter, near, Effort.BRISK)
+            optimum = closest(narrowed, spendable, meter, near, effort)
     except OutOfReachError:
         return None
     if narrowed.over_maximum(optimum.pi) or narrowed.under_minimum(optimum.pi):

@@ -94,8 +94,9 @@ def test_strata_that_need_less_than_a_unit_say_what_rounding_costs():
     assert any(f"Whole sizes cost {extra:.0%} more" in notice for notice in result.notices)
 
 
-def test_a_search_goes_on_while_its_best_sizes_are_far_off():
-    # With 25 times the usual work a search ends at 1.77 times the continuous CVs, and with the usual at 51.
+def test_a_search_that_starts_far_off_goes_on_for_longer():
+    # The usual work ends at 51 times the continuous CVs. The local optimum that is found depends on the
+    # processor's arithmetic: five of OpenBLAS's kernels give 1.16 to 1.77.
     data, settings = awkward_case(567)
     summary = sa.solve(settings.replace(budget=21.17), data).summary
     assert summary["target_factor"] < 1.8 * summary["target_factor_real"]
