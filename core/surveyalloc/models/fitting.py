@@ -15,7 +15,7 @@ from surveyalloc.models.evidence import Evidence, Prediction, Predictor
 from surveyalloc.models.grouping import Grouping
 from surveyalloc.models.linear import Linear
 from surveyalloc.models.settings import Modelled, WorkingModel
-from surveyalloc.models.trust import on_trust, trust_table
+from surveyalloc.models.trust import assess_pilot
 from surveyalloc.progress import Progress
 from surveyalloc.strata.variables import has_variable, is_proportion, variable_names, variable_values
 from surveyalloc.table import Table
@@ -40,7 +40,7 @@ class Fit:
     tau: Floats
     """The power of x in each variable's variance, NaN where the model has none."""
     trust: pd.DataFrame | None
-    """The `trust_table` of the variables that are fitted on a pilot."""
+    """The tables of `assess_pilot`, for the variables that are fitted on a pilot."""
     notices: tuple[str, ...]
 
 
@@ -80,8 +80,9 @@ def _fit(design: Modelled, model: WorkingModel, groups: Crossings, table: Table,
         r_squared[v] = _explained(observed, found.fitted)
         if is_pilot:
             domains = [table.partition(columns, "domains") for columns in design.domains or [()]]
-            trust.append(trust_table(evidence, found, domains, table, source))
-            notices += on_trust(evidence, found, trust[-1])
+            own_trust, cautions = assess_pilot(evidence, found, domains, table, source)
+            trust.append(own_trust)
+            notices += cautions
     for array in (mean, variance, values):
         array.flags.writeable = False
     return Fit(

@@ -28,10 +28,12 @@ _UNSEEN_GIANTS = (
 )
 
 
-def trust_table(
+def assess_pilot(
     evidence: Evidence, found: Prediction, domains: Sequence[Partition], table: Table, source: Table
-) -> pd.DataFrame:
-    """A row for each estimate: the pilot's `values` in its domain, the `factor` by which its true CV exceeds
+) -> tuple[pd.DataFrame, list[str]]:
+    """One variable's table of trust, and its notices.
+
+    A row for each estimate has the pilot's `values` in its domain, the `factor` by which its true CV exceeds
     the anticipated one in about 1 case of 10, and the share of its total that lies `beyond` the pilot.
 
     One value gives the logarithm of a deviation with a variance of (kurtosis − 1)/4. A domain has the error
@@ -40,9 +42,11 @@ def trust_table(
     """
     used = evidence.known & (found.fitted_variance > 0)
     sd = np.sqrt(found.fitted_variance[used])
-    each = (kurtosis((evidence.values - found.fitted)[used] / sd) - 1) / 4
+    standardised = (evidence.values - found.fitted)[used] / sd
+    each = (kurtosis(standardised) - 1) / 4
     shared = each / max(_effective_counts(np.zeros(len(sd), dtype=np.int64), sd, 1)[0], 1)
-    doubt = _tail(evidence, found).doubt(_NINE_IN_TEN)
+    tail = _tail(evidence, found, standardised)
+    doubt = tail.doubt(_NINE_IN_TEN)
     parts = []
     for partition in domains:
         values, own, beyond = (np.full(len(partition), start) for start in (np.nan, _UNSEEN_DOMAIN**2, 0.0))
@@ -62,17 +66,17 @@ def trust_table(
             [[partition.name], partition.labels, [evidence.name]], names=PRECISION_KEYS
         )
         parts.append(pd.DataFrame({"values": values, "factor": factor, "beyond": beyond}, index=index))
-    return pd.concat(parts)
+    trust = pd.concat(parts)
+    return trust, _notices(evidence, found, tail, trust)
 
 
-def _tail(evidence: Evidence, found: Prediction) -> Tail:
+def _tail(evidence: Evidence, found: Prediction, standardised: Floats) -> Tail:
     """That of amounts, unless a covariate tells which units are large; else of standardised residuals."""
     values = evidence.values[evidence.known]
     if evidence.is_proportion:
         values = values[:0]
     elif found.beyond is not None or values.min() < 0:
-        used = evidence.known & (found.fitted_variance > 0)
-        values = np.abs(evidence.values - found.fitted)[used] / np.sqrt(found.fitted_variance[used])
+        values = np.abs(standardised)
     return Tail(values, len(found.mean))
 
 
@@ -82,12 +86,11 @@ def _effective_counts(codes: Ints, sd: Floats, count: int) -> Floats:
     return np.divide(totals(codes, sd, count) ** 2, squares, out=np.zeros(count), where=squares > 0)
 
 
-def on_trust(evidence: Evidence, found: Prediction, trust: pd.DataFrame) -> list[str]:
-    """Notices for one variable's `trust_table`."""
+def _notices(evidence: Evidence, found: Prediction, tail: Tail, trust: pd.DataFrame) -> list[str]:
     name, count = evidence.name, evidence.known.sum()
     trust = trust.assign(label=domain_labels(trust.index))
     factor = trust["factor"].median()
-    if evidence.shrink and _tail(evidence, found).is_heavy:
+    if evidence.shrink and tail.is_heavy:
         notices = [
             f"The precision of '{name}' is a rough guess: up to half of the true CVs may be over "
             f"{factor:.2f} times the one shown. A few of its {count:,} pilot values dwarf the rest, and the "
