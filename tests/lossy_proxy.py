@@ -21,6 +21,9 @@ class _Relay(BaseRequestHandler):
     def pump(self, source, sink, direction):
         with suppress(OSError):
             while data := source.recv(2**16):
+                if self.server.cutting and self.server.cutting in data:
+                    self.server.cutting = None
+                    break
                 if direction in self.server.losing:
                     self.server.lost += data if direction == TO_BROWSER else b""
                 else:
@@ -35,6 +38,8 @@ class LossyProxy(ThreadingTCPServer):
     def __init__(self, server):
         super().__init__((LOOPBACK, 0), _Relay)
         self.target, self.connections, self.losing = server.port, set(), ()
+        self.cutting = None
+        """The first connection to carry these bytes is broken."""
         self.lost = b""
         """What the server sent in vain during the last outage."""
 

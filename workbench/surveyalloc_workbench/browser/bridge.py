@@ -47,8 +47,8 @@ class Listener(AnyWidget):
 
 class Bridge(Listener):
     _esm = script(
-        *("listening.js", "chunks.js", "drafts.js", "reconnecting.js"),
-        *("chart_image.js", "access.js", "stock_widgets.js", "bridge.js"),
+        *("listening.js", "chunks.js", "drafts.js", "reconnecting.js", "kernel_watch.js"),
+        *("chart_image.js", "access.js", "typing.js", "stock_widgets.js", "bridge.js"),
     )
     unsaved = Bool(False).tag(sync=True)
     scope = Unicode().tag(sync=True)

@@ -7,3 +7,14 @@ async function keepListening(model) {
   const stock = Object.getPrototypeOf(own.constructor).prototype;
   own.comm?.on_msg(stock._handle_comm_msg.bind(own));
 }
+
+// A restarted kernel has lost the page's widgets too.
+const KERNEL_ENDS = ["dead", "restarting", "autorestarting"];
+
+function onKernelEnd(model, signal, ended) {
+  const { kernel } = model.widget_manager;
+  if (!kernel || kernel.isDisposed) return void ended();
+  const check = (_, status) => KERNEL_ENDS.includes(status) && ended();
+  kernel.statusChanged.connect(check);
+  signal.addEventListener("abort", () => kernel.statusChanged.disconnect(check));
+}

@@ -37,18 +37,7 @@ function startTabsAtTop() {
   }
 }
 
-// As in a spreadsheet. The grid would stay on the cell, and the next number typed would overwrite it.
-function moveDownAfterEnter(event) {
-  if (event.key !== "Enter" || !event.target.matches?.(".sa-app .lm-DataGrid-cellEditorInput")) return;
-  if (event.movedDown) return; // Another page in the same notebook has seen it.
-  event.movedDown = true;
-  const viewport = event.target.closest(".lm-DataGrid").querySelector(".lm-DataGrid-viewport");
-  const down = new KeyboardEvent("keydown", { key: "ArrowDown", keyCode: 40, bubbles: true });
-  setTimeout(() => viewport.dispatchEvent(down));
-}
-
 function tendWidgets(signal) {
-  document.addEventListener("keydown", moveDownAfterEnter, { capture: true, signal });
   tendAccess(signal);
   let timer = null;
   const sizes = new ResizeObserver(fitGrids);

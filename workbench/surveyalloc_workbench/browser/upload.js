@@ -14,9 +14,10 @@ function render({ model, el }) {
   // One chunk is under way at a time: the kernel's answer paces the next. A lost connection may take that answer.
   const accepted = () =>
     new Promise((resolve) => {
+      const waiting = new AbortController();
       const listen = (answer) => {
         model.off("msg:custom", listen);
-        document.removeEventListener(RECONNECTED, giveUp);
+        waiting.abort();
         resolve(answer.accepted);
       };
       const giveUp = () => {
@@ -24,7 +25,8 @@ function render({ model, el }) {
         model.send({ broken: true });
       };
       model.on("msg:custom", listen);
-      document.addEventListener(RECONNECTED, giveUp);
+      document.addEventListener(RECONNECTED, giveUp, { signal: waiting.signal });
+      onKernelEnd(model, waiting.signal, () => listen({ accepted: false }));
     });
 
   async function send(file) {

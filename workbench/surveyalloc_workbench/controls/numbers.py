@@ -91,6 +91,11 @@ class Slider(Number):
             0 if stop == value else math.inf if stop is None or value is None else abs(stop - value)
             for stop in self._stops
         ]
-        with self.slider.hold_sync():
-            self.slider.max = len(self._stops) - 1
-            self.slider.value = distances.index(min(distances))
+        last, position = len(self._stops) - 1, self.slider.value
+        if position > last or distances[position] > min(distances):
+            position = distances.index(min(distances))
+        # One message for each step, none of which puts the handle off its track: the browser would move it
+        # back on, and report that as the user's doing.
+        self.slider.max = max(self.slider.max, last)
+        self.slider.value = position
+        self.slider.max = last

@@ -15,7 +15,7 @@ from voila.app import Voila
 from voila.configuration import VoilaConfiguration
 
 from .capacity import make_room
-from .handlers import LeavingHandler, OwnKernelOnly, PageHandler
+from .handlers import KernelSocket, LeavingHandler, OwnKernelOnly, PageHandler
 from .kernels import OwnedKernels, OwnPython, one_blas_thread
 from .links import NOTEBOOKS_URL
 from .settings import Settings
@@ -68,7 +68,8 @@ def build_application(settings: Settings, port: int, scratch: str) -> tornado.we
         "voila_configuration": voila.voila_configuration,
     }
     routes: list[Any] = [
-        *(route for route in voila.init_handlers() if route[0].removeprefix(base).startswith(KEPT_ROUTES)),
+        (f"{base}api/kernels/(?P<kernel_id>[\\w-]+)/channels", KernelSocket),
+        *(route for route in voila.init_handlers() if _is_kept(route[0].removeprefix(base))),
         (f"{base}voila/api/shutdown/(?P<kernel_id>[\\w-]+)", LeavingHandler),
         (f"{base}voila/render/(.*)", PageHandler, page),
         (f"{base}login", LoginFormHandler),
@@ -78,6 +79,10 @@ def build_application(settings: Settings, port: int, scratch: str) -> tornado.we
         routes.append((base.rstrip("/"), tornado.web.RedirectHandler, {"url": base}))
     voila.app.add_handlers(".*$", routes)
     return voila.app
+
+
+def _is_kept(route: str) -> bool:
+    return route.startswith(KEPT_ROUTES) and not route.endswith("/channels")
 
 
 def _configuration(settings: Settings, scratch: str) -> Config:

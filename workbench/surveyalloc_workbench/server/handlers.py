@@ -1,5 +1,6 @@
 """What the server answers, and to whom."""
 
+import json
 from functools import cached_property
 from typing import Any
 from urllib.parse import urlencode
@@ -8,11 +9,16 @@ from jupyter_server.auth.authorizer import Authorizer
 from jupyter_server.auth.decorator import authorized
 from jupyter_server.auth.identity import User
 from jupyter_server.base.handlers import APIHandler, JupyterHandler
+from jupyter_server.services.kernels.connection.base import deserialize_msg_from_ws_v1
+from jupyter_server.services.kernels.websocket import KernelWebsocketHandler
 from tornado.web import HTTPError, authenticated
 from voila.handler import VoilaHandler
 
 from .kernels import Visit
 from .notebooks import Notebooks
+
+_CODE_ECHO = "execute_input"
+"""The kind of message in which a kernel repeats the notebook's code, which visitors do not get."""
 
 
 class OwnKernelOnly(Authorizer):
@@ -73,3 +79,24 @@ class LeavingHandler(APIHandler):
         await self.settings["kernel_manager"].end(kernel_id)
         self.set_status(204)
         self.finish()
+
+
+class KernelSocket(KernelWebsocketHandler):
+    """A page's line to its kernel.
+
+    A browser whose first attempt failed retries in the older protocol. Voilà's own handler reads its binary
+    messages as those of the newer one, and then loops for ever, for all visitors.
+    """
+
+    def write_message(self, message: Any, binary: bool = False) -> Any:
+        if not self._repeats_code(message):
+            return super().write_message(message, binary)
+        return None
+
+    def _repeats_code(self, message: bytes | str) -> bool:
+        if isinstance(message, str):
+            return _CODE_ECHO in message and json.loads(message)["header"]["msg_type"] == _CODE_ECHO
+        if self.selected_subprotocol is None:
+            return False  # In the older protocol only a message with buffers is binary, and code has none.
+        _, (header, *_) = deserialize_msg_from_ws_v1(message)
+        return bool(json.loads(header)["msg_type"] == _CODE_ECHO)
