@@ -47,6 +47,6 @@ def test_a_raw_list_gets_its_classes_and_a_sample(page, server, sizes):
 
     user.tab("Draw and check")
     user.press("Draw")
-    sample = pd.read_csv(BytesIO(user.download("Download the sample")))
+    sample = pd.read_csv(BytesIO(user.download("The sample as CSV")))
     assert sample["class"].value_counts()[best["class"]].tolist() == best["n"].tolist()
     assert sample["weight"].sum() == pytest.approx(2000)

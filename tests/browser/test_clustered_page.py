@@ -27,7 +27,7 @@ def test_from_a_list_of_villages_to_the_households_to_visit(page, server, tmp_pa
 
     user.press("Select the units")
     user.press("Draw")
-    sheet = pd.read_csv(BytesIO(user.download("Download the cluster sheet")))
+    sheet = pd.read_csv(BytesIO(user.download("The cluster sheet as CSV")))
     assert len(sheet) == clusters == len(sheet.merge(listed))
     assert (sheet["take"] == sheet["households"].clip(upper=20)).all()
 
@@ -40,6 +40,6 @@ def test_from_a_list_of_villages_to_the_households_to_visit(page, server, tmp_pa
     expect(page.get_by_text("Units to visit", exact=True)).to_be_visible()
     user.tab("Draw and check")
     user.press("Draw")
-    visits = pd.read_csv(BytesIO(user.download("Download the cluster sheet")))
+    visits = pd.read_csv(BytesIO(user.download("The cluster sheet as CSV")))
     assert visits["village"].tolist() == sheet["village"].tolist()
     assert (visits["unit_numbers"].str.count(",") + 1 == sheet["take"]).all()

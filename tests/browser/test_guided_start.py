@@ -49,7 +49,7 @@ class Newcomer(User):
     def sample(self):
         self.press("Select the units")
         self.press("Draw")
-        sample = pd.read_csv(BytesIO(self.download("Download the sample")))
+        sample = pd.read_csv(BytesIO(self.download("The sample as CSV")))
         assert self.actions <= MOST_ACTIONS
         return sample
 

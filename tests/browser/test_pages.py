@@ -121,7 +121,7 @@ def test_a_multiway_sample_is_drawn_and_a_simulation_cancelled(user, server):
     user.tab("Draw and check")
     user.type("Seed", "7")
     user.press("Draw")
-    sample = pd.read_csv(BytesIO(user.download("Download the sample")))
+    sample = pd.read_csv(BytesIO(user.download("The sample as CSV")))
     assert sample["Firm"].tolist() == sa.draw(result, seed=7).units["Firm"].tolist()
     assert sample["Region"].value_counts().to_dict() == result.allocation.loc["Region", "n"].to_dict()
 

@@ -60,10 +60,10 @@ def test_counts_are_typed_into_the_drawn_sheet():
     assert "Draw the sample" in visitor.text
     visitor.tab("Draw and check")
     visitor.press("Draw")
-    drawn = visitor.model.fieldwork().sample.tables["clusters"]
+    drawn = visitor.model.fieldwork.sample.tables["clusters"]
     panel = visitor.tab("Listing")
     type_in(visitor, 2, "Listed", "5")
-    (card,) = panel.cards.values()
+    card = panel.elements[0].visits
     assert card.spec.frame[["Cluster", "Numbers to visit"]].values.tolist() == [
         [drawn["psu"][2], "1, 2, 3, 4, 5"]
     ]

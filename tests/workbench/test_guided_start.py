@@ -159,7 +159,7 @@ def test_groups_that_cross_finely_lead_to_a_multiway_design():
     visitor.type("CV", "25")
     sizes(visitor)
     assert isinstance(visitor.app.design, sa.Multiway)
-    assert visitor.app.design.domains == (("Sector",), ("District",))
+    assert visitor.app.design.domains == ((), ("Sector",), ("District",))
 
 
 def test_a_list_of_villages_leads_to_a_cluster_survey():
@@ -230,7 +230,7 @@ def test_a_table_with_a_row_for_each_year_is_planned_on_one_year():
     assert "mine.csv (Year 2030)" in visitor.text
     visitor.tab("Draw and check")
     visitor.press("Draw")
-    visitor.press("Download the sample")
+    visitor.press("The sample as CSV")
     assert set(pd.read_csv(BytesIO(visitor.files["sample.csv"]))["Year"]) == {2030}
     visitor.press("Save project")
     assert len(sa.load_project(visitor.files["project.surveyalloc"]).data) == len(REGIONS)

@@ -55,7 +55,7 @@ class Browser:
 def drawn(visitor):
     visitor.tab("Draw and check")
     visitor.press("Draw")
-    return visitor.model.fieldwork().sample
+    return visitor.model.fieldwork.sample
 
 
 def saved(visitor):
@@ -74,7 +74,7 @@ def test_a_project_opens_on_its_sample_with_nothing_to_remark(page):
     visitor = Visitor(page)
     sample, later = drawn(visitor), opening(saved(visitor))
     assert_same_result(later.app.result, visitor.app.result)
-    pd.testing.assert_frame_equal(later.model.fieldwork().sample.units, sample.units)
+    pd.testing.assert_frame_equal(later.model.fieldwork.sample.units, sample.units)
     assert not later.having("sa-offer") and not later.having("sa-saved-plan")
 
 
@@ -99,7 +99,7 @@ def test_a_saved_sample_that_the_seed_no_longer_gives_is_the_one_on_the_page():
     result, sample = other_sample()
     visitor = opening(project_of(result, sample))
     assert "Drawing again with seed 11 would give another" in visitor.text
-    pd.testing.assert_frame_equal(visitor.model.fieldwork().sample.units, sample.units)
+    pd.testing.assert_frame_equal(visitor.model.fieldwork.sample.units, sample.units)
 
 
 def test_a_project_without_a_plan_says_that_it_was_solved_anew():
@@ -116,7 +116,7 @@ def test_a_name_heads_the_reports_and_keeps_the_sample():
     sample = drawn(visitor)
     visitor.tab("Download")
     visitor.type("Name of the design, which heads the reports", "Incomes <2027>")
-    assert visitor.app.design.name == "Incomes <2027>" and visitor.model.fieldwork().sample is sample
+    assert visitor.app.design.name == "Incomes <2027>" and visitor.model.fieldwork.sample is sample
     visitor.press("HTML report")
     assert all(part in visitor.files["report.html"] for part in ("<h1>Incomes &lt;2027&gt;", "Scenario 1"))
     visitor.press("Sample for Excel")
@@ -138,7 +138,7 @@ def test_a_draft_with_its_tables_restores_design_scenario_and_sample(method):
     later.press("Restore my work")
     assert_same_result(later.app.result, first.app.result)
     assert [scenario.name for scenario in later.model.scenarios] == ["Scenario 1"]
-    pd.testing.assert_frame_equal(later.model.fieldwork().sample.units, sample.units)
+    pd.testing.assert_frame_equal(later.model.fieldwork.sample.units, sample.units)
     assert not later.having("sa-offer")
 
 
@@ -172,7 +172,7 @@ def test_the_file_is_asked_for_and_another_table_is_named(is_same):
     later.press("Restore my work")
     browser.choose_file("again.csv", units() if is_same else units().iloc[:-9])
     assert ("not the same table" not in later.text) == is_same
-    assert (later.model.fieldwork().sample is not None) == is_same == ("did not come out" not in later.text)
+    assert (later.model.fieldwork is not None) == is_same == ("did not come out" not in later.text)
 
 
 def test_a_draft_names_no_function_but_an_example():

@@ -6,6 +6,7 @@ import surveyalloc as sa
 from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.state import model as model_module
 from surveyalloc_workbench.state.comparing import side_by_side
+from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.state.model import PageModel
 
 
@@ -66,11 +67,15 @@ def test_scenarios_are_pinned_renamed_compared_and_deleted(model):
     assert [scenario.name for scenario in model.scenarios] == ["Half"]
 
 
-def test_a_sample_does_not_outlive_its_design(model):
-    model.fieldwork().sample = sa.draw(model.solved.result, seed=1)
-    assert model.fieldwork().sample is not None
+def test_a_sample_outlives_its_design_but_is_not_taken_for_that_of_another(model):
+    sample = sa.draw(model.solved.result, seed=1)
+    model.set_fieldwork(Fieldwork(model.solved, sample))
+    assert model.with_fieldwork(model.solved)[1] is sample
     model.change({"q": 0.5})
-    assert model.fieldwork().sample is None
+    assert model.fieldwork.sample is sample
+    assert model.with_fieldwork(model.solved)[1] is None
+    model.undo()
+    assert model.current_fieldwork.sample is sample
 
 
 def test_a_slow_design_shows_the_continuous_optimum_first(model, monkeypatch):

@@ -19,6 +19,7 @@ from surveyalloc_workbench.keeping import Keeping
 from surveyalloc_workbench.landing import landing
 from surveyalloc_workbench.pages import PAGES, page_of, page_spec
 from surveyalloc_workbench.parts import Message, ProgressBar, box, button, markup, set_class, show_only
+from surveyalloc_workbench.state.fieldwork import listed_in, unlisted
 from surveyalloc_workbench.state.jobs import Runner
 from surveyalloc_workbench.state.session import Opened, Session
 from surveyalloc_workbench.state.values import Dataset, State
@@ -39,6 +40,9 @@ class Workbench(w.Box):
         only = page and page_of(page)
         _check(only, data, design)
         self._session, self._bridge = Session([only] if only else list(PAGES)), Bridge()
+        dataset = None if data is None else Dataset("Your table", Table(data))
+        if dataset:
+            self._session.keep(dataset)
         self._runner, self._message = Runner(), Message()
         self._pages: dict[str, Page] = {}
         self._current: str | None = None
@@ -57,11 +61,10 @@ class Workbench(w.Box):
         )
 
         first = only or (design and page_of(design.method))
-        dataset = None if data is None else Dataset("Your table", Table(data))
-        if dataset:
-            self._session.keep(dataset)
         if first and dataset:
-            self._session.model(first, partial(_opening, first, dataset, design))
+            state = _opening(first, dataset, design)
+            work = listed_in(state)
+            self._session.model(first, lambda: unlisted(state) if work else state).fieldwork = work
         elif dataset and self._start:
             self._start.source.load(dataset)
         self._open(first or None)
@@ -121,22 +124,25 @@ class Workbench(w.Box):
         self._pages[page].show_answer()
 
     def _save(self) -> None:
+        from surveyalloc_workbench.state.project_file import saved_project
+
         self._message.show(None)
-        states = [(model.state, model.scenarios) for model in self._session.models.values()]
+        revision = self._session.revision
 
         def done(content: bytes) -> None:
             self._bridge.download(PROJECT_FILE, content)
-            now = [(model.state, model.scenarios) for model in self._session.models.values()]
-            self._session.unsaved = now != states
+            self._session.unsaved = self._session.revision != revision
 
-        self._runner.submit(lambda _: self._session.saved(self._current), done, self._message.show)
+        self._runner.submit(lambda _: saved_project(self._session, self._current), done, self._message.show)
 
     def _open_project(self, name: str, content: bytes) -> None:
+        from surveyalloc_workbench.state.project_file import read_project
+
         def done(opened: Opened) -> None:
             self._session.restore(opened)
             self._open(page_of(opened.states[0].method))
 
-        self._runner.submit(partial(self._session.read, name, content), done, self._message.show)
+        self._runner.submit(partial(read_project, self._session, name, content), done, self._message.show)
 
 
 def _check(page: str | None, data: pd.DataFrame | None, design: Design | None) -> None:

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from operator import not_
 
 import ipywidgets as w
+from traitlets import dlink
 
 from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.browser.bridge import Bridge
@@ -55,6 +57,8 @@ class Page:
         self._body = box("sa-body")
         self._undo = button("Undo", model.undo, model.fail)
         self._redo = button("Redo", model.redo, model.fail)
+        dlink((model, "can_undo"), (self._undo, "disabled"), not_)
+        dlink((model, "can_redo"), (self._redo, "disabled"), not_)
         reset = button(
             "Reset", model.reset, model.fail, tip="Return to the settings that this table opened with"
         )
@@ -82,7 +86,7 @@ class Page:
         for show in (self._show_state, self._show_result, self._show_error, self._show_tab):
             show()
         self._follow(model, "state", self._show_state)
-        self._follow(model, ["solved", "scenarios"], self._show_result)
+        self._follow(model, ["solved", "scenarios", "fieldwork"], self._show_result)
         self._follow(model, "error", self._show_error)
         self._follow(model.runner, "progress", self._show_status)
         on_value(self.tab_bar, lambda _: self._show_tab(), model.fail)
@@ -119,8 +123,8 @@ class Page:
             return DownloadPanel(*self._context)
         return ResultsPanel(self._tabs[title], *self._context)
 
-    def show_answer(self) -> None:
-        self.tab_bar.index = 0
+    def show_answer(self, tab: str | None = None) -> None:
+        self.tab_bar.value = tab or self.tab_bar.options[0]
         self._show_status()
 
     def _check_table(self) -> None:
@@ -138,7 +142,6 @@ class Page:
         model, dataset = self.model, self.model.state.dataset
         detail = f"{'Example, ' if dataset.example else ''}{counted(len(dataset.table), 'row')}"
         self._source.value = joined(tag("b", dataset.name, title=dataset.name), tag("span", detail))
-        self._undo.disabled, self._redo.disabled = not model.can_undo, not model.can_redo
         self._controls.show(model.state)
         if self.tab_bar.value in self._panels:
             self._panels[self.tab_bar.value].settings_changed()
@@ -200,6 +203,11 @@ class Page:
             remedies += [
                 (label, partial(self._choose, str(error.field), v)) for label, v in error.choices.items()
             ]
+        fresh = self.model.state.notes.without_kept
+        if fresh is not None and self.model.solved is None:
+            remedies.append(
+                ("Start without the settings that were kept", partial(self.model.start_from, fresh))
+            )
         return remedies + [(label, partial(self.model.change, new)) for label, new in error.changes.items()]
 
     def _choose(self, field: str, value: object) -> None:

@@ -1,7 +1,9 @@
 """What stands between the header and a page when earlier work comes back, from a project or a draft."""
 
+import hashlib
+import json
+import os
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import ipywidgets as w
@@ -26,7 +28,7 @@ class Keeping:
     ) -> None:
         """`main` holds the pages, and is hidden while a saved plan stands in for one."""
         self._session, self._bridge, self._main, self._open_page = session, bridge, main, open_page
-        bridge.scope = " ".join(session.pages) if len(session.pages) == 1 else "workbench"
+        bridge.scope = _scope(session)
         self.consent = Drafting(session, bridge, report).consent
         self._remarks, self._saved_plan = markup("sa-grow"), box("sa-stack")
         understood = button("Understood", partial(setattr, session, "remarks", ()), report)
@@ -37,14 +39,7 @@ class Keeping:
         session.observe(guarded(lambda _: self._show_saved_plan(), report), ["held", "page"])
 
     def _restore(self, opened: Opened, keeps_tables: bool) -> None:
-        before = {page: model.scenarios for page, model in self._session.models.items()}
         self._session.restore(opened)
-        # What was pinned while the offer stood is not in the draft, and Undo would not bring it back.
-        for page, pinned in before.items():
-            model = self._session.models[page]
-            taken = {scenario.name for scenario in model.scenarios}
-            lost = [scenario for scenario in pinned if scenario not in model.scenarios]
-            model.scenarios += tuple(replace(s, name=s.name + " (new)" * (s.name in taken)) for s in lost)
         self._open_page(page_of(opened.states[0].method))
         self.consent.value |= keeps_tables
         self._session.touch()
@@ -65,3 +60,10 @@ class Keeping:
             source = session.models[page].state.dataset.name
             view = SavedPlan(session.held[page], source, self._bridge, partial(session.release, page))
             self._saved_plan.children = (view.widget,)
+
+
+def _scope(session: Session) -> str:
+    """Tells this notebook's workbench from another's, and from others in it, without naming a path."""
+    notebook = os.environ.get("JPY_SESSION_NAME", os.getcwd())
+    columns = [list(dataset.frame.columns) for dataset in session.datasets]
+    return hashlib.sha256(json.dumps([notebook, session.pages, columns]).encode()).hexdigest()[:16]

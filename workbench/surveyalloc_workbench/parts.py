@@ -1,7 +1,7 @@
 """Stock widgets as every page uses them: styled by CSS class, with guarded handlers."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import ipywidgets as w
@@ -9,6 +9,7 @@ import ipywidgets as w
 from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.state.jobs import Report, Runner, guarded
 from surveyalloc_workbench.text import html, tag
+from surveyalloc_workbench.typed_numbers import InDoubtError
 
 
 @cache
@@ -90,6 +91,8 @@ class Message:
         self._text.value = ""
         if error:
             self._text.value = tag("div", tag("b", error.cause_under(title)), " ", error.remedy, role="alert")
+        if isinstance(error, InDoubtError):
+            remedies = [(meaning.capitalize(), partial(error.answer, meaning)) for meaning in error.meanings]
         old = self._buttons.children
         self._buttons.children = [button(label, action, self.show) for label, action in remedies]
         discard(old)

@@ -6,7 +6,21 @@ import pandas as pd
 from surveyalloc import limits
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.clustered.components import ratio
-from surveyalloc.errors import InputError, listing
+from surveyalloc.clustered.counts import (
+    ADDED,
+    IN_ALL,
+    IN_STRATUM,
+    LISTED,
+    PLANNED,
+    SHARE,
+    checked_sheet,
+    listed_of,
+    numbers_of,
+    refuse_no_counts,
+    seed_of,
+    shares_of,
+)
+from surveyalloc.errors import listing
 from surveyalloc.labels import folded
 from surveyalloc.result import beside
 from surveyalloc.sampling.sample import Sample
@@ -15,28 +29,29 @@ from surveyalloc.sampling.seeds import DRAW, checked_seed, stream
 from surveyalloc.sampling.strata import countable
 from surveyalloc.table import Partition, Table
 
-LISTED = "listed"
-_NEEDED = ("cluster_number", "stratum", "psu", "pi_psu", "N", "take", LISTED, "seed")
-_ADDED = ("visits", "unit_numbers", "final_weight")
-_PLANNED = ("pi_psu", "pi_within", "pi", "weight")
+__all__ = ["LISTED", "checked_counts", "households_to_visit"]
+
 _SURPRISING = 2
 """A count this many times the expected one, or that much less, may be a slip."""
+_FAR_OFF = 0.15
+"""Clusters seldom grow or shrink by this share, taken all together, between a list and its survey."""
 
 
 def households_to_visit(sheet: pd.DataFrame | Table, *, seed: int | None = None) -> Sample:
     """Select among the units that were listed in the clusters of a cluster sheet.
 
-    `sheet` is the table "clusters" of a drawn sample, with each count in the column `listed`. An empty cell
-    means that the cluster was not used. The sheet holds all that is needed, so a later change to the design
-    cannot change the sample. The seed is by default the sheet's, and a cluster's numbers depend on nothing
-    but that and its own count.
+    `sheet` is the table "clusters" of a drawn sample, with each count in the column `listed`. An empty cell,
+    or a deleted row, means that the cluster was not used. Where one segment of a cluster was chosen at random
+    and listed, `listed_share` is its chance. The sheet holds all that is needed, so a later change to the
+    design cannot change the sample. The seed is by default the sheet's, and a cluster's numbers depend on
+    nothing but that and its own count.
 
     The sample's units have the corrected probabilities and weights. Its table "clusters" is the sheet with
     `visits`, `unit_numbers` and `final_weight`.
     """
-    table = sheet if isinstance(sheet, Table) else Table(sheet)
-    counts = checked_counts(table)
-    seed = checked_seed(_seed_of(table) if seed is None else seed)
+    table = checked_sheet(sheet if isinstance(sheet, Table) else Table(sheet))
+    counts, shares = checked_counts(table), np.nan_to_num(shares_of(table), nan=1)
+    seed = checked_seed(seed_of(table) if seed is None else seed)
     used = ~np.isnan(counts)
     strata = table.partition(["stratum"], "listing", most=limits.STRATA)
     pi_psu, adjustment, notices = _first_stage(table, strata, used)
@@ -44,30 +59,30 @@ def households_to_visit(sheet: pd.DataFrame | Table, *, seed: int | None = None)
     counts = np.nan_to_num(counts)
     visits = np.minimum(table.numbers("take", "listing", at_least=1, whole=True), counts).astype(np.int64)
     sizes = countable(counts, visits, visits.sum())[0]
-    keys = table.numbers("cluster_number", "listing", at_least=1, whole=True)
     numbers = [
-        simple_random(sizes[[row]], visits[[row]], stream(seed, DRAW, int(key))) + 1
-        for row, key in enumerate(keys)
+        simple_random(sizes[[row]], visits[[row]], stream(seed, DRAW, key)) + 1
+        for row, key in enumerate(numbers_of(table))
     ]
-    within = ratio(visits.astype(float), counts)
+    within = shares * ratio(visits.astype(float), counts)
     weight = ratio(adjustment, pi_psu * within)
 
-    own = table.frame[[name for name in table.frame if folded(name) not in _ADDED]]
+    own = table.frame[[name for name in table.frame if folded(name) not in ADDED]]
     written = [", ".join(map(str, chosen)) for chosen in numbers]
     added = pd.DataFrame(
-        dict(zip(_ADDED, (visits, written, np.where(visits > 0, weight, np.nan)), strict=True))
+        dict(zip(ADDED, (visits, written, np.where(visits > 0, weight, np.nan)), strict=True))
     )
     rows = np.repeat(np.arange(len(table)), visits)
-    corrected = dict(zip(_PLANNED, (pi_psu, within, pi_psu * within, weight), strict=True))
+    corrected = dict(zip(PLANNED, (pi_psu, within, pi_psu * within, weight), strict=True))
     units = beside(
-        own[[name for name in own if folded(name) not in _PLANNED]].iloc[rows],
+        own[[name for name in own if folded(name) not in PLANNED]].iloc[rows],
         pd.DataFrame({"unit": np.concatenate(numbers), **{name: v[rows] for name, v in corrected.items()}}),
     )
     notices = [
         "The clusters are those of the sheet, and 'unit' counts from 1 in each cluster's listing. The "
         "weights allow for the listed counts.",
         *notices,
-        *_on_surprises(table, counts, used),
+        *_on_surprises(table, counts / shares, used),
+        *_on_total(table, counts / shares, used * adjustment / pi_psu),
     ]
     return Sample(
         seed=seed, units=units, notices=tuple(notices), _marked=lambda: {"clusters": beside(own, added)}
@@ -76,32 +91,9 @@ def households_to_visit(sheet: pd.DataFrame | Table, *, seed: int | None = None)
 
 def checked_counts(table: Table) -> Floats:
     """The listed units of each cluster of a sheet; NaN where there is no count."""
-    if absent := [name for name in _NEEDED if not table.has(name)]:
-        raise InputError(
-            f"This is not a cluster sheet: it has no column {listing(absent)}.",
-            f"Draw the sample, fill in the column '{LISTED}' of its cluster sheet, and keep the rest.",
-            field="listing",
-        )
-    table.keys(["cluster_number"], "listing")
-    counts = table.numbers(LISTED, "listing", at_least=0, at_most=limits.ROWS, whole=True, allow_missing=True)
-    if not (counts > 0).any():
-        raise InputError(
-            f"The column '{LISTED}' of the cluster sheet has no count.",
-            "Enter the number of units that were listed in each cluster.",
-            field="listing",
-        )
-    return counts
-
-
-def _seed_of(table: Table) -> int:
-    seeds = table.partition(["seed"], "listing").labels
-    if len(seeds) > 1 or not seeds[0].isdecimal():
-        raise InputError(
-            f"The cluster sheet should have one seed, but has {listing(seeds, 3)}.",
-            "Use the sheet of one draw, and leave its seed as it is.",
-            field="listing",
-        )
-    return int(seeds[0])
+    sheet = checked_sheet(table)
+    refuse_no_counts(sheet)
+    return listed_of(sheet)
 
 
 def _first_stage(table: Table, strata: Partition, used: Flags) -> tuple[Floats, Floats, list[str]]:
@@ -116,9 +108,14 @@ def _first_stage(table: Table, strata: Partition, used: Flags) -> tuple[Floats, 
     np.maximum.at(factor, strata.codes[used], factors[used])
     in_sample, by_chance = reserve <= reached[strata.codes], planned < 1
     found = strata.sums((used & by_chance).astype(float))
-    standing_in = ratio(strata.sums((in_sample & by_chance).astype(float)), found)
+    drawn = strata.sums((in_sample & by_chance).astype(float))
+    if table.has(IN_STRATUM):
+        np.maximum.at(drawn, strata.codes, table.numbers(IN_STRATUM, "listing") + reached[strata.codes])
+    standing_in = ratio(drawn, found)
 
-    lost, notices = in_sample & ~used, []
+    lost = in_sample & ~used
+    deleted = np.where(found > 0, drawn - strata.sums((in_sample & by_chance).astype(float)), 0)
+    notices = _on_deleted_rows(table, strata, reserve, deleted, reached)
     uncovered = lost & (~by_chance | (found == 0)[strata.codes])
     if (lost & ~uncovered).any():
         notices.append(
@@ -132,6 +129,47 @@ def _first_stage(table: Table, strata: Partition, used: Flags) -> tuple[Floats, 
         )
     pi_psu = np.minimum(planned * factor[strata.codes], 1)
     return pi_psu, np.where(by_chance, standing_in[strata.codes], 1), notices
+
+
+def _on_deleted_rows(
+    table: Table, strata: Partition, reserve: Floats, replaced: Floats, reached: Floats
+) -> list[str]:
+    """`replaced` counts each stratum's deleted rows for which its other clusters stand in."""
+    if not table.has(IN_ALL):
+        numbers = numbers_of(table)
+        if not (gaps := sorted(set(range(1, max(numbers))) - set(numbers))):
+            return []
+        return [
+            f"The sheet has no row numbered {listing(gaps, quote=False)}. Unless those were unused reserves, "
+            "the weights leave their part of the population out. Put the rows back, with no count."
+        ]
+    notices = []
+    if replaced.any():
+        named = listing(np.array(strata.labels)[replaced > 0], 3)
+        notices.append(
+            f"The sheet lacks {replaced.sum():,.0f} of the rows of {named}. Those clusters are taken for "
+            "lost, and the others of each stratum stand in for them."
+        )
+    passed_over = reached - strata.sums(((reserve > 0) & (reserve <= reached[strata.codes])).astype(float))
+    accounted_for = (reserve == 0).sum() + replaced.sum() - passed_over.sum()
+    if (gone := table.numbers(IN_ALL, "listing").max() - accounted_for) > 0:
+        notices.append(
+            f"The sheet lacks {gone:,.0f} rows of certain clusters or of whole strata, for which no cluster "
+            "can stand in. The weights leave that part of the population out."
+        )
+    return notices
+
+
+def _on_total(table: Table, sizes: Floats, weights: Floats) -> list[str]:
+    """`sizes` are those that the counts imply, and `weights` those of the clusters."""
+    expected, found = weights @ table.numbers("N", "listing", above=0), weights @ sizes
+    if abs(found / expected - 1) <= _FAR_OFF:
+        return []
+    remedy = f"If only a segment of a cluster was listed, enter its share of the cluster in '{SHARE}'."
+    return [
+        f"The weights add up to {found:,.0f} units, where the list has {expected:,.0f}. "
+        + (remedy if found < expected else "Check the counts, unless the population has grown so much.")
+    ]
 
 
 def _on_surprises(table: Table, counts: Floats, used: Flags) -> list[str]:

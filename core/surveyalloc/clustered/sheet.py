@@ -1,12 +1,14 @@
 """The draw: clusters in proportion to size, reserves in their order, and units within each."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats, Ints
-from surveyalloc.clustered.listing import LISTED, households_to_visit
+from surveyalloc.clustered.counts import IN_ALL, IN_STRATUM, LISTED, SHARE, under_keys
+from surveyalloc.clustered.listing import households_to_visit
 from surveyalloc.clustered.precision import Plan
 from surveyalloc.clustered.result import ClusteredResult
 from surveyalloc.errors import InputError
@@ -31,7 +33,8 @@ def psu_order(result: ClusteredResult) -> Ints | None:
 
 def draw(result: ClusteredResult, seed: int, progress: Progress) -> Sample:
     if result.design.listing is not None:
-        return households_to_visit(result.design.listing)
+        sample = households_to_visit(result.design.listing)
+        return replace(sample, notices=(*_on_other_list(result, result.design.listing), *sample.notices))
     population, plan, rng = result.problem.population, result.plans[""], stream(seed, DRAW)
     if population.rows == "strata":
         raise InputError(
@@ -58,11 +61,13 @@ def draw(result: ClusteredResult, seed: int, progress: Progress) -> Sample:
     units, is_main = listed(result.table, rows, ours), np.repeat(reserve == 0, takes)
 
     in_reserve = {"reserve": reserve, "reserve_factor": factor} if reserve.any() else {}
-    to_fill = {"N": sizes, "take": takes, LISTED: np.full(len(psus), np.nan)}
+    to_fill = {"N": sizes, "take": takes} | {name: np.full(len(psus), np.nan) for name in (LISTED, SHARE)}
+    stratum = population.stratum[psus]
+    by_chance = np.bincount(stratum, (reserve == 0) & (described["pi_psu"] < 1)).astype(np.int64)
+    drawn = {IN_STRATUM: by_chance[stratum], IN_ALL: np.full(len(psus), (reserve == 0).sum())}
     labels = {name: described[name] for name in ("cluster_number", "domain", "stratum", "psu")}
-    on_sheet = (
-        labels | to_fill | described | in_reserve | {"seed": np.full(len(psus), str(seed), dtype=object)}
-    )
+    seeds = {"seed": np.full(len(psus), str(seed), dtype=object)}
+    on_sheet = labels | to_fill | described | in_reserve | drawn | seeds
 
     def whole_tables() -> dict[str, pd.DataFrame]:
         tables, made = result.tables, {"clusters": _sheet(result, psus, on_sheet)}
@@ -125,6 +130,17 @@ def selected_clusters(
             f"Too few clusters are left for all the reserves of {population.named(reserves < wanted)}."
         )
     return psus[on_sheet], reserve[on_sheet], factor[on_sheet], notices
+
+
+def _on_other_list(result: ClusteredResult, sheet: Table) -> list[str]:
+    population, sheet = result.problem.population, under_keys(sheet)
+    sizes = np.round(sheet.numbers("N", "listing"))
+    if population.rows == "strata" or np.isin(sizes, np.round(population.size)).all():
+        return []
+    return [
+        "The cluster sheet was drawn from another list than this one, whose clusters have other sizes. This "
+        "is still the sheet's sample. To draw a new one, take the sheet out of the design."
+    ]
 
 
 def _described(result: ClusteredResult, psus: Ints) -> dict[str, Any]:

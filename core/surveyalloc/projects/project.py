@@ -5,7 +5,7 @@ import json
 import os
 import zipfile
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from numbers import Integral
 from pathlib import Path
@@ -36,13 +36,24 @@ from surveyalloc.sampling.sample import Sample
 from surveyalloc.solving import design_class
 from surveyalloc.table import Table
 
-__all__ = ["EXTENSION", "Project", "Scenario", "design_file", "load_project", "save_project"]
+__all__ = ["EXTENSION", "Background", "Project", "Scenario", "design_file", "load_project", "save_project"]
 
 EXTENSION = ".surveyalloc"
-FORMAT = 2
-"""Of saved projects. Format 1 has no `plan` with a design's allocation and sample; see also `_migrated`."""
+FORMAT = 3
+"""Of saved projects. Format 2 has no `fieldwork` and no `background`, and format 1 no `plan` with a design's
+allocation and sample either; see also `_migrated`."""
 _TABLES = ("data", "targets", "pilot")
 _KIND = "a saved project"
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """What a page knows of a design besides its settings."""
+
+    assumed: Mapping[str, str] = field(default_factory=dict)
+    """The settings that the user did not give, each with a phrase that completes "This assumes …"."""
+    tables: Mapping[str, tuple[str, pd.DataFrame]] = field(default_factory=dict)
+    """Second tables by their use, such as "pilot", each after the name of its file."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +66,7 @@ class Scenario:
     data_name: str = "data"
     result: Result | None = None
     sample: Sample | None = None
+    background: Background = field(default_factory=Background)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +87,9 @@ class Project:
     """The sample that had been drawn from it."""
     was_saved: bool = False
     """Whether it is a saved project, and not a design file."""
+    fieldwork: tuple[Scenario, ...] = ()
+    """Each page's sample as it was drawn, with the design of that time, which holds any listed counts."""
+    background: Background = field(default_factory=Background)
 
 
 def load_project(
@@ -104,20 +119,25 @@ def save_project(
     seed: int | None = None,
     result: Result | None = None,
     sample: Sample | None = None,
+    fieldwork: Iterable[Scenario] = (),
+    background: Background | None = None,
 ) -> None:
     """Write the designs, their tables and the seed as one file, whole or not at all.
 
     Give the design's `result`, and the `sample` drawn from it, so that no later version can change them.
+    `fieldwork` takes samples that were drawn for other designs than this one, each with its own.
     """
     tables = _Tables()
     frame = data.frame if isinstance(data, Table) else data
+    current = Scenario("", design, frame, data_name, result, sample, background or Background())
     manifest = {
         "format": FORMAT,
         "version": __version__,
         "seed": _checked_seed(seed),
-        "current": _entry(Scenario("", design, frame, data_name, result, sample), tables),
+        "current": _entry(current, tables),
         "scenarios": [_entry(scenario, tables) for scenario in scenarios],
         "others": [_entry(scenario, tables) for scenario in others],
+        "fieldwork": [_entry(scenario, tables) for scenario in fieldwork],
         "tables": tables.descriptions,
     }
     members = {PROJECT_MANIFEST: json.dumps(manifest, indent=1).encode(), **tables.members}
@@ -166,6 +186,13 @@ def _entry(scenario: Scenario, tables: _Tables) -> dict[str, Any]:
         "data": tables.store_input(scenario.data),
         "data_name": str(scenario.data_name),
         "settings": as_plain(design, tables.store_input),
+        "background": {
+            "assumed": dict(scenario.background.assumed),
+            "tables": {
+                use: {"name": name, "table": tables.store_input(frame)}
+                for use, (name, frame) in scenario.background.tables.items()
+            },
+        },
     }
     if result is None and scenario.sample is None:
         return entry
@@ -217,20 +244,25 @@ def _open_saved(contents: bytes, called: str, paths: tuple[Path, ...]) -> Projec
     def scenario(entry: dict[str, Any]) -> Scenario:
         design = build_design(entry["method"], _migrated(entry["settings"]), lambda _, member: table(member))
         data = table(entry["data"])
-        plan = unpack_plan(entry["plan"], design, data, table) if "plan" in entry else ()
-        return Scenario(str(entry["name"]), design, data, str(entry["data_name"]), *plan)
+        result, sample = unpack_plan(entry["plan"], design, data, table) if "plan" in entry else (None, None)
+        known = entry.get("background", {"assumed": {}, "tables": {}})
+        background = Background(
+            {setting: str(phrase) for setting, phrase in known["assumed"].items()},
+            {use: (str(side["name"]), table(side["table"])) for use, side in known["tables"].items()},
+        )
+        return Scenario(str(entry["name"]), design, data, str(entry["data_name"]), result, sample, background)
 
     try:
         manifest = parse_json(archive.read(PROJECT_MANIFEST), called, FORMAT)
         current = scenario(manifest["current"])
         scenarios, others = (tuple(map(scenario, manifest[key])) for key in ("scenarios", "others"))
+        fieldwork = tuple(map(scenario, manifest.get("fieldwork", ())))
         seed = _checked_seed(manifest["seed"])
     except (*ARCHIVE_ERRORS, LookupError, TypeError, AttributeError, pa.ArrowException):
         raise damaged(called, _KIND, "project") from None
+    main = (current.design, current.data, current.data_name)
     plan = (current.result, current.sample)
-    return Project(
-        current.design, current.data, current.data_name, seed, scenarios, others, paths, *plan, True
-    )
+    return Project(*main, seed, scenarios, others, paths, *plan, True, fieldwork, current.background)
 
 
 def _migrated(settings: dict[str, Any]) -> dict[str, Any]:

@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from surveyalloc.labels import CROSS, WHOLE_POPULATION
 from surveyalloc.result import PRECISION_KEYS, Result
 
 _BY_PARTITION = list(PRECISION_KEYS[:2])
+_ROWS_SEEN = 1000
 
 
 def domain_name(partition: str, domain: str) -> str:
@@ -54,3 +57,16 @@ def is_by_partition(result: Result) -> bool:
 
 def _paired(columns: Sequence[str], labels: Sequence[object]) -> str:
     return ", ".join(f"{column}: {label}" for column, label in zip(columns, labels, strict=True))
+
+
+def naming_columns(frame: pd.DataFrame, most: int) -> list[str]:
+    """The few columns that best say which row is which, in their own order: names, codes, then groups."""
+
+    def rank(position: int) -> tuple[bool, bool, bool]:
+        column = frame.iloc[:_ROWS_SEEN, position]
+        tells_apart = column.nunique() > len(column) / 2
+        is_text = column.dtype.kind not in "iufb"
+        return is_text and tells_apart, is_text, column.dtype.kind in "iu" and column.is_unique
+
+    best = sorted(range(frame.shape[1]), key=rank, reverse=True)[:most]
+    return [frame.columns[position] for position in sorted(best)]

@@ -15,6 +15,7 @@ from surveyalloc import __version__
 from surveyalloc.errors import InputError
 from surveyalloc.reading.storage import unwritable
 from surveyalloc.reports.csv_files import write_csv
+from surveyalloc.reports.entered_counts import counts_digest, refuse_erasing_counts
 from surveyalloc.reports.field_list import FIELD_LIST, field_list, why_no_field_list
 from surveyalloc.reports.html_report import html_of
 from surveyalloc.reports.report import Report
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from surveyalloc.sampling.simulation import Simulation
 
 SUMMARY, WORKBOOK = "summary.json", "report.xlsx"
+_COUNTS = "listing_digest"
 
 
 def write_outputs(
@@ -42,11 +44,13 @@ def write_outputs(
 ) -> list[str]:
     """Write all the files or none, remove what else an earlier run wrote there, and give the names.
 
-    `seed` goes into the summary where nothing was drawn. The files in `inputs` are never touched.
+    `seed` goes into the summary where nothing was drawn. The files in `inputs` are never touched,
+    and a run that would erase counts typed into a cluster sheet is refused.
     The reports name the table's file `source`, and set the `scenarios` beside the result.
     """
     folder, inputs = Path(folder), list(inputs)
-    writers = _writers(Report(result, sample, simulation, source, scenarios), seed)
+    counts = counts_digest(sample.tables["clusters"]) if sample and "clusters" in sample.tables else None
+    writers = _writers(Report(result, sample, simulation, source, scenarios), seed, counts)
 
     def is_input(name: str) -> bool:
         return (folder / name).exists() and any((folder / name).samefile(path) for path in inputs)
@@ -57,6 +61,8 @@ def write_outputs(
         if blocked := next((name for name in writers if (folder / name).is_dir()), None):
             raise InputError(f"'{folder / blocked}' is a folder.", "Move it, or choose another folder.")
         stale = [name for name in earlier_outputs(folder) if name not in writers and not is_input(name)]
+        if "clusters.csv" in (*earlier_outputs(folder), *writers):
+            refuse_erasing_counts(folder, (*writers, *stale), (counts, _earlier_summary(folder).get(_COUNTS)))
     except OSError as error:
         raise unwritable(folder, error) from None
     swap_files(folder, writers, stale)
@@ -66,13 +72,20 @@ def write_outputs(
 def earlier_outputs(folder: Path) -> list[str]:
     """The files that the summary in a folder says were written with it."""
     try:
-        names = json.loads((folder / SUMMARY).read_bytes())["files"]
+        names = _earlier_summary(folder)["files"]
         return [name for name in names if re.fullmatch(r"[a-z_]+\.(csv|xlsx|html|json)", name)]
-    except (OSError, ValueError, LookupError, TypeError):
+    except (LookupError, TypeError):
         return []
 
 
-def _writers(report: Report, seed: int | None) -> dict[str, Writer]:
+def _earlier_summary(folder: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((folder / SUMMARY).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _writers(report: Report, seed: int | None, counts: str | None) -> dict[str, Writer]:
     notices = report.notices
     writers: dict[str, Writer] = {
         f"{name}.csv": partial(write_csv, frame=frame) for name, frame in report.tables.items()
@@ -90,6 +103,7 @@ def _writers(report: Report, seed: int | None) -> dict[str, Writer]:
         "notices": notices,
         "version": __version__,
         "files": [*writers, SUMMARY],
+        **({_COUNTS: counts} if counts else {}),
     }
     text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
     writers[SUMMARY] = lambda file: file.write(text.encode())

@@ -13,7 +13,7 @@ from surveyalloc import __version__
 from surveyalloc.reading.written import as_written
 from surveyalloc.reports.blocks import Fact, Listing
 from surveyalloc.reports.headings import heading, kind
-from surveyalloc.reports.naming import allocation_columns
+from surveyalloc.reports.naming import allocation_columns, naming_columns
 from surveyalloc.result import Result, flat
 from surveyalloc.solving import method_named
 from surveyalloc.words import Kind, Words
@@ -36,7 +36,8 @@ _TITLES = {
 _LIMITS = ("_from", "_below")
 """Of a class, which its rule gives in words too."""
 _MOST_BRIEF_COLUMNS, _OWN_COLUMNS_KEPT = 16, 3
-"""A page holds no more. Of a wider table it shows the first few of the user's columns, which name the row."""
+"""A page holds no more. Of a wider table it shows only those of the user's columns that name the row."""
+_BOOKKEEPING = ("stratum_clusters", "all_clusters")
 _OF_CVS = ("target", "cv")
 _OF_MARGINS = ("mean", "target_margin", "margin", "confidence")
 
@@ -141,7 +142,8 @@ class Report:
         minor = np.array([c not in theirs and self._is_minor(c, name, frame) for c in frame.columns])
         if brief and (~minor).sum() > _MOST_BRIEF_COLUMNS:
             is_theirs = frame.columns.isin(theirs)
-            minor |= (is_theirs & (np.cumsum(is_theirs) > _OWN_COLUMNS_KEPT)) | frame.isna().all().to_numpy()
+            naming = frame.columns.isin(naming_columns(frame.loc[:, is_theirs], _OWN_COLUMNS_KEPT))
+            minor |= (is_theirs & ~naming) | frame.isna().all().to_numpy()
         order = np.argsort(minor, kind="stable")
         frame = frame.iloc[:, order[: len(order) - brief * minor.sum()]]
         headings = [c if c in theirs else self.heading(c, name) for c in frame.columns]
@@ -161,6 +163,8 @@ class Report:
         if table == "precision" and column.removesuffix("_real") in other_form:
             return True
         if column.endswith(_LIMITS) and "rule" in frame:
+            return True
+        if column in _BOOKKEEPING:
             return True
         if column == "unit_cost":
             return bool((frame[column] == 1).all())

@@ -16,6 +16,7 @@ function render({ model, el }) {
   const life = new AbortController();
   const { signal } = life;
   watchKernel(model, el, signal);
+  claimDrafts(model, signal);
   window.addEventListener("beforeunload", (event) => model.get("unsaved") && event.preventDefault(), { signal });
   const saveChart = async (event) => {
     const chart = event.target.closest?.(".sa-save-image")?.closest(".sa-card");

@@ -53,6 +53,8 @@ class Bridge(Listener):
     unsaved = Bool(False).tag(sync=True)
     scope = Unicode().tag(sync=True)
     """A draft is offered only by a page of the same scope."""
+    offered = Unicode().tag(sync=True)
+    """The id of the draft that this page offers."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -1,6 +1,6 @@
 // Drafts of the work, in this browser's IndexedDB: one for each opening of a page, with the tables agreed to.
 const DRAFT_DAYS = 14;
-const MOST_DRAFTS = 5;
+const MOST_DRAFTS = 20;
 const LAST_DRAFT = "surveyalloc-draft";
 
 const outcome = (request) =>
@@ -8,6 +8,29 @@ const outcome = (request) =>
     request.onsuccess = request.oncomplete = () => resolve(request.result);
     request.onerror = request.onabort = () => reject(request.error);
   });
+
+// A draft belongs to the page that writes it or has it on offer. No other page may offer it, or delete it.
+const CLAIMS = "surveyalloc-claims";
+const ANSWER_MS = 700;
+
+// Locks go with a tab however it ends, but browsers have them only on https and on loopback.
+function claim(id, signal) {
+  const released = new Promise((release) => signal.addEventListener("abort", release));
+  if (navigator.locks) return void navigator.locks.request(`${CLAIMS} ${id}`, { mode: "shared" }, () => released);
+  const channel = new BroadcastChannel(CLAIMS);
+  channel.onmessage = ({ data }) => data === null && channel.postMessage(id);
+  released.then(() => channel.close());
+}
+
+async function claimed() {
+  if (navigator.locks) return (await navigator.locks.query()).held.map(({ name }) => name.slice(CLAIMS.length + 1));
+  const [channel, ids] = [new BroadcastChannel(CLAIMS), []];
+  channel.onmessage = ({ data }) => ids.push(data);
+  channel.postMessage(null);
+  await pause(ANSWER_MS);
+  channel.close();
+  return ids;
+}
 
 class Drafts {
   static async open() {
@@ -47,19 +70,34 @@ class Drafts {
     await this.change("drafts", (drafts) => drafts.delete(id));
   }
 
-  // Newest first. Old ones go.
-  async all() {
-    const drafts = (await outcome(this.read("drafts").getAll())).sort((a, b) => b.time - a.time);
+  // Those that no page claims, newest first. Old ones go.
+  async free() {
+    const taken = await claimed();
+    const all = await outcome(this.read("drafts").getAll());
+    const drafts = all.filter((draft) => !taken.includes(draft.id)).sort((a, b) => b.time - a.time);
     const isOld = (draft, rank) => rank >= MOST_DRAFTS || Date.now() - draft.time > DRAFT_DAYS * 864e5;
     for (const draft of drafts.filter(isOld)) await this.forget(draft.id);
     return drafts.filter((draft, rank) => !isOld(draft, rank));
   }
 }
 
+// For as long as the page is on show, and has a kernel.
+function claimDrafts(model, signal) {
+  const life = new AbortController();
+  signal.addEventListener("abort", () => life.abort());
+  onKernelEnd(model, signal, () => life.abort());
+  const claimOffered = () => !life.signal.aborted && claim(model.get("offered"), life.signal);
+  if (!life.signal.aborted) claim(model.get("own_id"), life.signal);
+  if (model.get("offered")) claimOffered();
+  model.on("change:offered", claimOffered);
+}
+
 // The handlers of the kernel's messages about drafts.
 function keepDrafts(model, listening) {
   const id = model.get("own_id");
-  const scope = model.get("scope");
+  // Voilà does not tell a kernel which notebook it runs, so our template tells the page.
+  const scope = `${model.get("scope")} ${document.body.dataset.notebook ?? ""}`;
+  const lastDraft = `${LAST_DRAFT} ${scope}`;
   const database = Drafts.open();
   let wanted = [];
   let superseded = null;
@@ -71,9 +109,9 @@ function keepDrafts(model, listening) {
   };
 
   inTurn(async (drafts) => {
-    const earlier = (await drafts.all()).filter((draft) => draft.scope === scope && draft.id !== id);
+    const earlier = (await drafts.free()).filter((draft) => draft.scope === scope && draft.id !== id);
     // After a reload, this tab's own work comes before that of other tabs.
-    const draft = earlier.find((other) => other.id === sessionStorage.getItem(LAST_DRAFT)) ?? earlier[0];
+    const draft = earlier.find((other) => other.id === sessionStorage.getItem(lastDraft)) ?? earlier[0];
     const when = draft && new Date(draft.time).toLocaleString("en-GB", { dateStyle: "long", timeStyle: "short" });
     const offer = draft && { id: draft.id, text: draft.text, when, tables: await drafts.tablesOf(draft.id) };
     model.send({ kind: "drafts-open", ...offer });
@@ -89,7 +127,7 @@ function keepDrafts(model, listening) {
       wanted = tables;
       const keys = await drafts.keepOnly(id, wanted);
       await drafts.change("drafts", (store) => store.put({ id, scope, text, time: Date.now() }));
-      sessionStorage.setItem(LAST_DRAFT, id);
+      sessionStorage.setItem(lastDraft, id);
       if (keys.length) model.send({ kind: "tables-wanted", keys });
       await retire(drafts);
     }),

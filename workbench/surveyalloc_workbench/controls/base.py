@@ -115,7 +115,9 @@ class Control(Element):
         self.model.fail(error, self)
 
     def commit(self, value: Any, *, gesture: bool = False) -> None:
-        written = self._write(self.model.state, value)
+        self.apply(self._write(self.model.state, value), gesture=gesture)
+
+    def apply(self, written: Mapping[str, Any] | State, *, gesture: bool = False) -> None:
         state = written if isinstance(written, State) else self.model.state.changed(written)
         self.model.move_to(state, self if gesture else None)
 

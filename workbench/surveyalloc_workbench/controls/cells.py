@@ -1,6 +1,7 @@
 """A control that is an editable grid."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import ipywidgets as w
@@ -9,8 +10,9 @@ import pandas as pd
 from surveyalloc_workbench.controls.base import Control
 from surveyalloc_workbench.displays.plain_cells import PlainCells
 from surveyalloc_workbench.parts import box, button, discard
-from surveyalloc_workbench.state.jobs import AT_REST, Runner
+from surveyalloc_workbench.state.jobs import AT_REST, Runner, guarded
 from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.typed_numbers import answered_by
 
 _TO_BOXES = "Edit in a plain table"
 
@@ -20,9 +22,12 @@ class Cells(Control):
         """What to show, as text."""
         raise NotImplementedError
 
-    def edited(self, state: State, row: int, column: int, text: str) -> Mapping[str, Any]:
+    def edited(self, state: State, row: int, column: int, text: str) -> Mapping[str, Any] | State:
         """The changes that typing into a cell makes."""
         raise NotImplementedError
+
+    def enter(self, row: int, column: int, text: str) -> None:
+        self.apply(self.edited(self.model.state, row, column, text))
 
     def inputs(self) -> Sequence[w.Widget]:
         from surveyalloc_workbench.displays.grid import TextGrid
@@ -51,7 +56,9 @@ class Cells(Control):
         self.update(self.model.state)
 
     def _edit(self, row: int, column: int, text: str) -> None:
-        changes = self.edited(self.model.state, row, column, text)
         self._at_once = True
-        self.model.change(changes)
-        self._at_once = False
+        try:
+            with answered_by(guarded(partial(self._edit, row, column), self.report), text):
+                self.enter(row, column, text)
+        finally:
+            self._at_once = False

@@ -8,30 +8,37 @@ import ipywidgets as w
 from surveyalloc.errors import SurveyError
 from surveyalloc.strata.classes import Classes
 from surveyalloc.strata.classing import numeric_columns
-from surveyalloc_workbench.controls.base import Control, Element, Group, Section, When
+from surveyalloc_workbench.controls.base import Element, Group, Section, When
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.columns import ColumnList
-from surveyalloc_workbench.controls.numbers import Number, Slider, steps
+from surveyalloc_workbench.controls.numbers import Number, Slider, TextBox, steps
 from surveyalloc_workbench.glossary.classes import TERMS
-from surveyalloc_workbench.parts import make
 from surveyalloc_workbench.state import classes
 from surveyalloc_workbench.state.classes import SEARCHING
 from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.typed_numbers import read_numbers, write_numbers
 
 _DIGITS = [Option("No", None), Option("To two digits", 2), Option("To one digit", 1)]
 _SHARING = [Option("Each its own", False), Option("The same", True)]
 
 
-class Boundaries(Control):
-    """A box for a list of numbers."""
+class Boundaries(TextBox):
+    """A box for a list of numbers, which are values of `column`: by default, the first of the classes'."""
+
+    def __init__(self, *arguments: Any, column: str | None = None, **more: Any) -> None:
+        super().__init__(*arguments, **more)
+        self._column = column
 
     def inputs(self) -> Sequence[w.Widget]:
-        self.box = make(w.Text, "sa-boundaries", continuous_update=False)
-        self.listen(self.box, lambda text: self.commit(classes.read_boundaries(text)))
-        return [self.box]
+        return [self.text_box("sa-boundaries")]
 
     def display(self, value: Any, state: State) -> None:
-        self.box.value = classes.as_text(value)
+        self.box.value = write_numbers(value)
+
+    def understand(self, text: str) -> tuple[float, ...]:
+        state = self.model.state
+        dataset, column = state.dataset, self._column or classes.size_columns(state)[0]
+        return tuple(sorted(set(read_numbers(text, dataset.usual_value(column), dataset.largest_value(column)))))
 
 
 def _of(key: str, *, searches: bool = False) -> dict[str, Any]:
@@ -65,7 +72,11 @@ def _boundary_boxes(none: object) -> Group:
 
         term = TERMS["boundaries"]._replace(name=f"Your boundaries of {column}")
         return Boundaries(
-            "boundaries", term, read=lambda s: classes.given_boundaries(s).get(column, ()), write=write
+            "boundaries",
+            term,
+            column=column,
+            read=lambda s: classes.given_boundaries(s).get(column, ()),
+            write=write,
         )
 
     return Group(lambda columns: [control(column) for column in columns], _numeric)

@@ -1,16 +1,13 @@
 """The editable table of a cluster design's indicators."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import pandas as pd
 
 from surveyalloc.errors import InputError
 from surveyalloc_workbench.controls.cells import Cells
-from surveyalloc_workbench.controls.numbers import as_typed, read_typed
 from surveyalloc_workbench.state import indicators
 from surveyalloc_workbench.state.side_columns import all_columns
 from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.typed_numbers import Scale, read_number, scale_of, write_number
 
 _HEADINGS = {
     "proportion": "Percentage",
@@ -22,6 +19,10 @@ _HEADINGS = {
 }
 
 
+def _scale(field: str) -> Scale:
+    return scale_of(field, percent=field == "proportion")
+
+
 class IndicatorGrid(Cells):
     def __init__(self) -> None:
         super().__init__("indicators", also_owns=[*indicators.FIELDS, "variables"])
@@ -30,7 +31,7 @@ class IndicatorGrid(Cells):
         def shown(field: str, value: float | str | None) -> str:
             if value is None or isinstance(value, str):
                 return value or ""
-            return as_typed(value, percent=field == "proportion") + "%" * (field == "proportion")
+            return write_number(value, _scale(field)) + "%" * (field == "proportion")
 
         found = indicators.indicators_of(state)
         rows = [[name, *(shown(field, row.get(field)) for field in _HEADINGS)] for name, row in found.items()]
@@ -38,14 +39,16 @@ class IndicatorGrid(Cells):
         columns = ["Indicator", *_HEADINGS.values()]
         return pd.DataFrame([*rows, [""] * len(columns)], numbers, columns)
 
-    def edited(self, state: State, row: int, column: int, text: str) -> Mapping[str, Any]:
+    def edited(self, state: State, row: int, column: int, text: str) -> State:
         names, text = list(indicators.indicators_of(state)), text.strip()
         name = names[row] if row < len(names) else None
         if column == 0:
-            return indicators.with_name(state, name, text).settings
+            return indicators.with_name(state, name, text)
         if name is None:
             raise InputError("The new indicator has no name yet.", "Type one in the first column.")
         field = list(_HEADINGS)[column - 1]
         is_column = bool(text) and all_columns(state).has(text)
-        value = text if is_column else read_typed(text, percent=field == "proportion")
-        return indicators.with_entry(state, name, field, value).settings
+        present = indicators.indicators_of(state)[name].get(field)
+        near = None if isinstance(present, str) else present
+        value = text if is_column else read_number(text, _scale(field), near)
+        return indicators.with_entry(state, name, field, value)

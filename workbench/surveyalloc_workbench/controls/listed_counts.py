@@ -1,27 +1,50 @@
-"""The control in which a field team's listed counts are entered."""
+"""The control in which a field team's listed counts are entered, and the units to visit that they give."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from surveyalloc.clustered.listing import LISTED
-from surveyalloc.design import SideTable
+from surveyalloc.clustered.counts import LISTED, NUMBER, SHARE, Count, numbers_of
 from surveyalloc.errors import InputError
 from surveyalloc.labels import as_label
-from surveyalloc.table import Table
+from surveyalloc.reports.naming import naming_columns
 from surveyalloc_workbench.controls.cells import Cells
-from surveyalloc_workbench.controls.numbers import read_typed
+from surveyalloc_workbench.displays.card import Card
+from surveyalloc_workbench.displays.specs import Sheet
+from surveyalloc_workbench.pages.views import sheet
 from surveyalloc_workbench.parts import box, button, paragraph, set_visible
+from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.typed_numbers import Scale, read_count, read_number, write_number
 
-_SHOWN = {"stratum": "Stratum", "psu": "Cluster", "reserve": "Reserve", "N": "On the list", LISTED: "Listed"}
+_FIGURES = {"reserve": "Reserve", "N": "On the list", LISTED: "Listed", SHARE: "Share listed"}
+_NAMING_COLUMNS = 2
+
+
+def _names(work: Fieldwork) -> pd.DataFrame:
+    """What tells each cluster of the sheet: our labels, and the user's own names where ours are numbers."""
+    assert work.sheet is not None
+    frame, design = work.sheet.frame, dict(work.plan.result.design)
+    ours = {"Stratum": work.sheet.find("stratum", "listing"), "Cluster": work.sheet.find("psu", "listing")}
+    said = {*ours.values(), *design["psu"], *design["stratum"], design["size"]}
+    own = [name for name in work.plan.state.dataset.frame if name in frame and name not in said]
+    names = frame[list(ours.values())].set_axis(list(ours), axis=1)
+    theirs = frame[naming_columns(frame[own], _NAMING_COLUMNS)]
+    taken = {*ours, *_FIGURES.values()}
+    return names.join(theirs.rename(columns=lambda name: f"{name} " if name in taken else name))
+
+
+def _visits(work: Fieldwork) -> Sheet | None:
+    if not (work.is_listed and work.sample):
+        return None
+    visits, names = work.sample.tables["clusters"], _names(work).drop(columns="Stratum")
+    ours = visits[[work.sheet.find(LISTED, "listing"), "visits", "final_weight", "unit_numbers"]]  # type: ignore[union-attr]
+    shown = pd.concat([visits[[NUMBER]], names, ours], axis=1)[visits["visits"] > 0]
+    caption = " ".join([*work.sample.notices, "Download them in the tab 'Draw and check'."])
+    return sheet("Units to visit", shown, "clustered", list(names), caption=caption)
 
 
 class ListedCounts(Cells):
-    """The rows are those of the sheet that the design carries, or else of the sample that was just drawn."""
-
     def __init__(self) -> None:
         super().__init__("listing")
 
@@ -31,48 +54,67 @@ class ListedCounts(Cells):
         self._not_yet = paragraph(
             "Draw the sample in the tab 'Draw and check'. Its clusters then appear here."
         )
-        self._discard = box("sa-row", button("Discard the counts", lambda: self.commit(None), self.report))
-        self.widget.children = (*self.widget.children, self._not_yet, self._discard)
+        self._back = button("Take back the last entry", self.model.take_back_fieldwork, self.report)
+        self._discard = button("Discard the counts", lambda: self._count({}), self.report)
+        self.visits, self._visited = Card(wide=True), object()
+        actions = box("sa-row", self._back, self._discard)
+        self.widget.children = (*self.widget.children, self._not_yet, actions, self.visits.widget)
 
     def update(self, state: State) -> None:
-        has_sheet = self._sheet(state) is not None
+        work = self.model.fieldwork
         for part in self._editor:
-            set_visible(part, has_sheet)
-        set_visible(self._not_yet, not has_sheet)
-        set_visible(self._discard, state["listing"] is not None)
-        if has_sheet:
+            set_visible(part, work is not None)
+        set_visible(self._not_yet, work is None)
+        set_visible(self._discard, bool(work and work.counts))
+        set_visible(self._back, self.model.has_earlier_counts)
+        if work is not self._visited:
+            self._visited = work
+            self.visits.show(_visits(work) if work else None)
+        if work:
             super().update(state)
 
     def cells(self, state: State) -> pd.DataFrame:
-        sheet = self._sheet(state)
-        if sheet is None:
+        work = self.model.fieldwork
+        if work is None or work.sheet is None:
             return pd.DataFrame({"": [""]})
-        columns = {
-            heading: [
-                "" if pd.isna(value) else as_label(value)
-                for value in sheet.frame[sheet.find(name, "listing")]
-            ]
-            for name, heading in _SHOWN.items()
-            if sheet.has(name)
+        table = work.sheet
+        figures = {
+            heading: table.frame[table.find(key, "listing")]
+            for key, heading in _FIGURES.items()
+            if table.has(key)
         }
-        numbers = sheet.frame[sheet.find("cluster_number", "listing")].map(as_label)
-        return pd.DataFrame(columns, pd.Index(numbers.tolist(), name="Number"))
+        texts = _names(work).join(pd.DataFrame(figures)).astype(object)
+        texts = texts.map(lambda value: "" if pd.isna(value) else as_label(value))
+        shares = figures[_FIGURES[SHARE]]
+        texts[_FIGURES[SHARE]] = ["" if pd.isna(s) else f"{write_number(s, Scale.PERCENT)}%" for s in shares]
+        return texts.set_axis(pd.Index(list(map(str, numbers_of(table))), name="Number"))
 
-    def edited(self, state: State, row: int, column: int, text: str) -> Mapping[str, Any]:
-        sheet = self._sheet(state)
-        if sheet is None or self.cells(state).columns[column] != _SHOWN[LISTED]:
-            raise InputError("Only the listed counts can be changed.", "Type in the last column.")
-        count = read_typed(text, percent=False)
-        if count is not None and (count < 0 or count != int(count)):
-            raise InputError(
-                f"A count cannot be {text}.", "Type a whole number, or nothing if there is none."
-            )
-        counts = sheet.numbers(LISTED, "listing", allow_missing=True).copy()
-        counts[row] = np.nan if count is None else count
-        return {"listing": SideTable(sheet.frame.assign(**{sheet.find(LISTED, "listing"): counts}))}
+    def enter(self, row: int, column: int, text: str) -> None:
+        work, heading = self.model.fieldwork, self.cells(self.model.state).columns[column]
+        if work is None or work.sheet is None or heading not in (_FIGURES[LISTED], _FIGURES[SHARE]):
+            raise InputError("Only the listed counts and their shares can be changed.", "Type in those.")
+        number = numbers_of(work.sheet)[row]
+        count = work.counts.get(number, Count())
+        if heading == _FIGURES[LISTED]:
+            count = count._replace(listed=read_count(text, "A count"))
+        else:
+            count = count._replace(share=_read_share(text))
+        self._count({**work.counts, number: count})
 
-    def _sheet(self, state: State) -> Table | None:
-        if state["listing"] is not None:
-            return state["listing"]
-        sample = self.model.fieldwork().sample if self.model.settled else None
-        return None if sample is None else Table(sample.tables["clusters"])
+    def _count(self, counts: dict[int, Count]) -> None:
+        assert self.model.fieldwork is not None
+        work = replace(self.model.fieldwork, counts={n: c for n, c in counts.items() if c != Count()})
+        work.sample  # noqa: B018  A count that cannot be used is refused before it is kept.
+        self.model.set_fieldwork(work)
+        self.model.refresh()
+
+
+def _read_share(text: str) -> float | None:
+    share = read_number(text, Scale.PERCENT)
+    # No team lists a hundredth of a cluster, so 0.5 is a half that was typed as a fraction.
+    if share is not None and not 0.01 < share <= 1:
+        raise InputError(
+            f"The share that was listed cannot be {text.strip().removesuffix('%')}%.",
+            "Type it in percent, such as 50 for one of two equal segments; or nothing for the whole cluster.",
+        )
+    return share

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import ipywidgets as w
 
 from surveyalloc.errors import InputError, SurveyError
-from surveyalloc.reading.reader import parse_number
 from surveyalloc_workbench.controls.base import Control
 from surveyalloc_workbench.parts import make
 from surveyalloc_workbench.state.values import State
-from surveyalloc_workbench.text import typed
+from surveyalloc_workbench.typed_numbers import Scale, answered_by, read_number, scale_of, write_number
 
 Stops = Sequence[float | None]
 _ROUND = (10, 11, 12, 13, 14, 15, 16, 18, 20, 22, 25, 28, 30, 35, 40, 45, 50, 55, 60, 65, 70, 75, 80, 90)
@@ -28,45 +28,53 @@ def round_values(low: float, high: float, *, whole: bool = False) -> list[float]
     return [v for v in values if low <= v <= high and (not whole or v.is_integer())] or [low]
 
 
-def read_typed(text: str, *, percent: bool) -> float | None:
-    """What a user typed; None for nothing. In a percent box, 5 and 5% are the same."""
-    text = text.strip()
-    if not text:
-        return None
-    return float(typed(parse_number(text.removesuffix("%")) / 100)) if percent else parse_number(text)
+class TextBox(Control):
+    """What is typed is shown back as it was understood, even where that changes no setting."""
+
+    def text_box(self, css: str, placeholder: str = "") -> w.Text:
+        self.box = make(w.Text, css, continuous_update=False, placeholder=placeholder)
+        self.listen(self.box, self._take)
+        return self.box
+
+    def understand(self, text: str) -> Any:
+        raise NotImplementedError
+
+    def _take(self, text: str) -> None:
+        before = self.model.state
+        with answered_by(partial(setattr, self.box, "value"), text):
+            self.commit(self.understand(text))
+        if self.model.state == before:
+            self.update(before)
 
 
-def as_typed(value: float | None, *, percent: bool) -> str:
-    return "" if value is None else f"{100 * value:.6g}" if percent else typed(value)
-
-
-class Number(Control):
+class Number(TextBox):
     """`blank` says what an empty box means; without it, a number is required."""
 
-    def __init__(self, *arguments: Any, percent: bool = False, blank: str = "", **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self._percent, self._blank = percent, blank
+    def __init__(
+        self, *arguments: Any, percent: bool = False, scale: Scale | None = None, blank: str = "", **more: Any
+    ) -> None:
+        super().__init__(*arguments, **more)
+        self._scale, self._blank = scale or scale_of(self.field, percent=percent), blank
+        self._percent = self._scale is Scale.PERCENT
+        self._value: float | None = None
 
     def inputs(self) -> Sequence[w.Widget]:
-        css = "sa-number sa-percent" if self._percent else "sa-number"
-        self.box = make(w.Text, css, continuous_update=False, placeholder=self._blank)
-        self.listen(self.box, self._take)
-        return [self.box]
+        return [self.text_box("sa-number sa-percent" if self._percent else "sa-number", self._blank)]
 
     def display(self, value: Any, state: State) -> None:
-        self.box.value = as_typed(value, percent=self._percent)
+        self._value, self.box.value = value, write_number(value, self._scale)
 
     def remedy(self, error: SurveyError) -> tuple[str, Callable[[], object]] | None:
         if error.field != self.field or not isinstance(error.nearest, int | float):
             return None
-        label = f"Use {as_typed(error.nearest, percent=self._percent)}{'%' * self._percent}"
+        label = f"Use {write_number(error.nearest, self._scale)}{'%' * self._percent}"
         return label, lambda: self.commit(error.nearest)
 
-    def _take(self, text: str) -> None:
-        value = read_typed(text, percent=self._percent)
+    def understand(self, text: str) -> float | None:
+        value = read_number(text, self._scale, self._value)
         if value is None and not self._blank:
             raise InputError(f"{self.term.name} needs a number.", "Type one.")
-        self.commit(value)
+        return value
 
 
 class Slider(Number):

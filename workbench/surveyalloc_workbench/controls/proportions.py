@@ -77,4 +77,5 @@ class _Adder(Control):
         if name in taken:
             raise InputError(f"There is already a variable '{name}'.", "Choose another name.")
         proportions = {**named_proportions(state["proportion"]), name: UNKNOWN_PROPORTION}
-        self.model.move_to(_with_proportions(state, proportions))
+        phrase = f"a percentage of {UNKNOWN_PROPORTION:.0%} for '{name}'"
+        self.model.move_to(_with_proportions(state, proportions).with_assumed({"proportion": phrase}))

@@ -13,6 +13,7 @@ from surveyalloc_workbench.controls.common import confidence_control
 from surveyalloc_workbench.controls.numbers import Slider, round_values
 from surveyalloc_workbench.controls.targets import POINT_STOPS, MarginStops
 from surveyalloc_workbench.guide.designs import assuming
+from surveyalloc_workbench.state.targets import keeping_form
 from surveyalloc_workbench.state.values import State
 
 
@@ -90,11 +91,17 @@ def cap_controls() -> list[Element]:
     def caps_rrmse(state: State) -> bool:
         return state["max_rrmse"] is not None or not _caps_margin(state)
 
+    def cap(field: str, stops: Any, *term: str, **more: Any) -> Slider:
+        def write(state: State, value: float | None) -> dict[str, Any]:
+            return keeping_form(state, {field: value}, lambda s: "margin" if _caps_margin(s) else "cv")
+
+        return Slider(field, stops, *term, blank="none", write=write, **more)
+
     unit_stops = MarginStops(lambda state: state["margin"])
     return [
         _CapForm(),
-        Slider("max_rrmse", [*round_values(0.01, 0.5), None], percent=True, blank="none", when=caps_rrmse),
-        Slider("margin", [*POINT_STOPS, None], "cap in points", percent=True, blank="none", when=in_points),
-        Slider("margin", lambda s: [*unit_stops(s), None], "cap in units", blank="none", when=in_units),
+        cap("max_rrmse", [*round_values(0.01, 0.5), None], percent=True, when=caps_rrmse),
+        cap("margin", [*POINT_STOPS, None], "cap in points", percent=True, when=in_points),
+        cap("margin", lambda state: [*unit_stops(state), None], "cap in units", when=in_units),
         confidence_control(lambda state: _caps_margin(state) or state["precision_as"] == "margin"),
     ]

@@ -1,5 +1,6 @@
 """The controls of the equal-precision page that say what its table holds: stages, rows and the variable."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from surveyalloc.strata.variables import OF_CATEGORY, UNKNOWN_PROPORTION, variab
 from surveyalloc_workbench.controls.base import Element, When
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.columns import Column, Quantity, column_options
-from surveyalloc_workbench.guide.designs import assuming, with_first_sample
+from surveyalloc_workbench.guide.designs import UNITS_PER_PSU, assuming, with_first_sample
 from surveyalloc_workbench.guide.first_guess import likely_cluster, with_rows
 from surveyalloc_workbench.guide.roles import Row
 from surveyalloc_workbench.state.targets import USUAL_CV, USUAL_MARGIN
@@ -19,7 +20,8 @@ from surveyalloc_workbench.text import number
 USUAL_PSU_COST = 10
 """In interviews."""
 _EXAMPLES = {"equal_precision": "one_stage_example", "two_stage": "two_stage_example"}
-_OF_ONE_METHOD = {"n", "min_n", "max_n"}
+_GOAL = {"n", "cv", "margin"}
+_OF_ONE_METHOD = {"min_n", "max_n"}
 """Both methods have these settings, but their values do not carry over."""
 _LEVELS = {
     "proportion": "An expected percentage",
@@ -51,17 +53,61 @@ def stage_choice() -> Choice:
 
 
 def _in_stages(state: State, method: str) -> State:
-    if state.dataset.example:
-        return example(method).changed({"kappa": state["kappa"]})
-    shared = design_class(method).model_fields.keys() - _OF_ONE_METHOD
+    """What both methods have goes along. The rest is set aside, and is there again on the way back."""
+    shared = design_class(method).model_fields.keys() & design_class(state.method).model_fields.keys()
+    shared -= _OF_ONE_METHOD
+    left, arrived = state.notes.other_method or (None, None)
+    if left and arrived and left.method == method and _is_on_same_table(arrived, state):
+        switched = _with_changes(left, state, [name for name in shared if state[name] != arrived[name]])
+    elif state.dataset.example:
+        came_with = state.dataset.came_with
+        switched = _with_changes(example(method), state, [n for n in shared if state[n] != came_with[n]])
+    else:
+        switched = _afresh(state, method, shared)
+    if two_stages(switched) and switched["n"] is None and switched["m"] is None:
+        switched = with_psu_cost(switched)
+    silent = {*shared, "m", "psu", "secondary_stratum", "first_stage"}
+    aside = [
+        words for name, words in state.set_in_words().items() if name not in silent and state.is_users(name)
+    ]
+    notes = replace(switched.notes, why="", kept=(), dropped=(), set_aside=tuple(aside))
+    return replace(
+        switched, notes=replace(notes, other_method=(_without_past(state), _without_past(switched)))
+    )
+
+
+def _is_on_same_table(one: State, other: State) -> bool:
+    return one.dataset.lineage is other.dataset.lineage
+
+
+def _without_past(state: State) -> State:
+    return replace(state, notes=replace(state.notes, other_method=None))
+
+
+def _with_changes(base: State, source: State, names: Sequence[str]) -> State:
+    """`base` with these settings of `source`, which is of the other method."""
+    changes = {name: source[name] for name in names}
+    if changes.keys() & _GOAL:
+        changes |= {name: source[name] for name in _GOAL}
+        if not any(changes[name] for name in _GOAL):
+            # A budget has no counterpart in one stage.
+            changes = {name: value for name, value in changes.items() if name not in _GOAL}
+        elif two_stages(base) and changes["n"]:
+            changes |= {"budget": None, "m": base["m"] or max(1, changes["n"] // UNITS_PER_PSU)}
+        elif two_stages(base):
+            changes["budget"] = None
+    # The two examples have a table each; the user's table may have been edited.
+    return replace(
+        base.changed(changes), dataset=source.dataset if _is_on_same_table(base, source) else base.dataset
+    )
+
+
+def _afresh(state: State, method: str, shared: Collection[str]) -> State:
     kept = {name: value for name, value in state.settings.items() if name in shared}
-    silent = {*shared, "n", "m", "psu", "secondary_stratum", "first_stage"}
-    dropped = tuple(words for name, words in state.set_in_words().items() if name not in silent)
-    notes = replace(state.notes, why="", kept=(), dropped=dropped)
-    switched = State(method, kept | _labels(state), state.dataset, notes)
-    if state["cv"] is None and state["margin"] is None:
-        return with_first_sample(switched)
-    return with_psu_cost(switched) if two_stages(switched) else switched
+    switched = State(method, kept | _labels(state), state.dataset, state.notes)
+    if state["cv"] is not None or state["margin"] is not None:
+        return switched
+    return with_first_sample(switched.changed({"n": state["n"] if state.is_given("n") else None}))
 
 
 def _labels(state: State) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from surveyalloc.targets.rules import Target
 from surveyalloc_workbench.controls.base import Element, Group
 from surveyalloc_workbench.controls.cells import Cells
 from surveyalloc_workbench.controls.choices import Choice, Option
-from surveyalloc_workbench.controls.numbers import Slider, as_typed, read_typed, round_values
+from surveyalloc_workbench.controls.numbers import Slider, round_values
 from surveyalloc_workbench.glossary import TERMS, Term
 from surveyalloc_workbench.parts import box, button
 from surveyalloc_workbench.state import targets
@@ -24,6 +24,7 @@ from surveyalloc_workbench.state.targets import Form, form_of
 from surveyalloc_workbench.state.values import State
 from surveyalloc_workbench.state.variables import all_proportions, proportions_of, variables_of
 from surveyalloc_workbench.text import shortened
+from surveyalloc_workbench.typed_numbers import Scale, read_number, write_number
 
 CV_STOPS = round_values(0.005, 0.5)
 POINT_STOPS = round_values(0.005, 0.2)
@@ -132,6 +133,10 @@ def _rule(form: Form, value: float | None, **key: Any) -> Target:
     return Target(**{"cv": None, form: value}, **key)
 
 
+def _scale(state: State, form: Form, variable: str) -> Scale:
+    return Scale.PERCENT if form == "cv" or variable in proportions_of(state) else Scale.AMOUNT
+
+
 class TargetGrid(Cells):
     """A bare number is in the form of the common target; the other form has its prefix."""
 
@@ -150,8 +155,8 @@ class TargetGrid(Cells):
             values = targets.target_grid(state, form).to_numpy()
             shown = "" if form == form_of(state) == "cv" else prefix
             for row, column in np.argwhere(~np.isnan(values)):
-                in_percent = form == "cv" or cvs.columns[column] in proportions_of(state)
-                texts[row, column] = shown + as_typed(values[row, column], percent=in_percent)
+                scale = _scale(state, form, cvs.columns[column])
+                texts[row, column] = shown + write_number(values[row, column], scale)
         names = domain_labels(cvs.index) if len(cvs) else []
         labels = pd.Index([shortened(name, _LABEL_CHARACTERS) for name in names], name="Domain")
         return pd.DataFrame(texts, labels, cvs.columns)
@@ -162,7 +167,8 @@ class TargetGrid(Cells):
         typed = _TYPED_FORM.fullmatch(text.strip())
         assert typed is not None
         form = next((form for form in _PREFIXES if typed[form]), form_of(state))
-        value = read_typed(typed["number"], percent=form == "cv" or variable in proportions_of(state))
+        present = np.nan_to_num(targets.target_grid(state, form).iat[row, column])
+        value = read_number(typed["number"], _scale(state, form, variable), present)
         if value is not None and value <= 0:
             what = "A CV target" if form == "cv" else "A margin of error"
             raise SurveyError(f"{what} cannot be {text}.", "Type a number above 0, or nothing for no target.")

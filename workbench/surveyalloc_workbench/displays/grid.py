@@ -1,8 +1,10 @@
 """Long tables in ipydatagrid, with its ways of losing or bending a value closed off."""
 
+import math
 import unicodedata
 from collections.abc import Callable, Mapping
 from functools import cache
+from typing import Any
 
 import ipywidgets as w
 import numpy as np
@@ -13,6 +15,7 @@ from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.displays.frame import Display
 from surveyalloc_workbench.displays.specs import Sheet
 from surveyalloc_workbench.state.jobs import Report, guarded
+from surveyalloc_workbench.text import typed
 
 MOST_ROWS = 5000
 MOST_COLUMNS = 100
@@ -55,8 +58,31 @@ def _number_renderer(values: pd.Series, number_format: str) -> TextRenderer:
     return _renderer_with_gaps(number_format) if values.hasnans else _renderer(number_format, "right")
 
 
+class _Grid(DataGrid):
+    @staticmethod
+    def generate_data_object(*arguments: Any, **options: Any) -> dict[str, Any]:
+        """A column of "string" sorts as text, and one of "number" has the editor that reads 1,5 as 15."""
+        made: dict[str, Any] = DataGrid.generate_data_object(*arguments, **options)
+        for field in made["schema"]["fields"]:
+            if field["type"] == "string" and any(isinstance(v, float) for v in made["data"][field["name"]]):
+                field["type"] = "any"
+        return made
+
+
+def _sortable(texts: pd.Series) -> pd.Series:
+    """Numbers in place of their texts, if the grid would write every one of them just so."""
+    try:
+        numbers = [float(text) if text else None for text in texts]
+    except ValueError:
+        return texts
+    is_plain = all(
+        n is None or (math.isfinite(n) and typed(n) == t) for n, t in zip(numbers, texts, strict=True)
+    )
+    return pd.Series(numbers, texts.index, dtype=object) if is_plain and any(texts) else texts
+
+
 def _new_grid(frame: pd.DataFrame, **traits: object) -> DataGrid:
-    return DataGrid(
+    return _Grid(
         frame,
         base_row_size=_ROW_PIXELS,
         base_column_header_size=_ROW_PIXELS + 4,
@@ -146,6 +172,8 @@ class TextGrid:
         self._typed: tuple[int, int] | None = None
         self.widget = _new_grid(self._shown, editable=True, default_renderer=_renderer(align=align))
         self.widget.on_cell_change(guarded(self._take, self._refuse))
+        self._has_typed_cells = False
+        self.widget.observe(guarded(lambda _: self._sort_typed_cells(), report), "_visible_rows")
 
     def show(self, frame: pd.DataFrame) -> None:
         """Show a frame of strings; its index heads the rows."""
@@ -153,6 +181,7 @@ class TextGrid:
         if self._typed and self._shown.shape == frame.shape:
             # The cell stays as typed: replacing the data would close the editor on the next cell.
             self._shown.iat[self._typed] = frame.iat[self._typed]
+            self._has_typed_cells = True
         if not frame.equals(self._shown):
             self._replace(frame)
 
@@ -163,21 +192,30 @@ class TextGrid:
         return {row for first, last in spans for row in in_view[first : last + 1]}
 
     def _replace(self, frame: pd.DataFrame) -> None:
-        self._shown = frame.copy()
+        self._shown, self._has_typed_cells = frame.copy(), False
         labels = frame.index.astype(object)
         with self.widget.hold_sync():
-            self.widget.data = frame.set_axis(labels)
+            cells = pd.DataFrame({name: _sortable(texts) for name, texts in frame.set_axis(labels).items()})
+            self.widget.data = cells
             self.widget.renderers = {labels.name: _renderer()}
             self.widget.base_row_header_size = _width(str(labels.name), labels)
             _fit(self.widget, frame, 16)
 
     def _take(self, cell: Mapping[str, object]) -> None:
         row, column = int(str(cell["row"])), list(self._shown.columns).index(cell["column"])
+        text = "" if cell["value"] is None else str(cell["value"])
+        if text == self._shown.iat[row, column]:
+            return  # The cell was only opened, and may show fewer digits than its value has.
         self._typed = (row, column)
         try:
-            self._edited(row, column, "" if cell["value"] is None else str(cell["value"]))
+            self._edited(row, column, text)
         finally:
             self._typed = None
+
+    def _sort_typed_cells(self) -> None:
+        """In the browser they are text, and would not sort among numbers."""
+        if self._has_typed_cells:
+            self._replace(self._shown)
 
     def _refuse(self, error: SurveyError) -> None:
         self._replace(self._shown)

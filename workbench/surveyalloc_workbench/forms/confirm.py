@@ -6,9 +6,11 @@ from surveyalloc_workbench.forms.table import TableForm
 from surveyalloc_workbench.guide.carrying import carried_over, same_design
 from surveyalloc_workbench.pages import page_of, page_spec
 from surveyalloc_workbench.parts import box, button, markup, set_visible
+from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.values import Dataset, State
 from surveyalloc_workbench.text import joined, tag
+from surveyalloc_workbench.typed_numbers import answered_by
 
 CONFIRM = "Confirm and solve"
 
@@ -17,11 +19,10 @@ class ConfirmForm:
     def __init__(
         self,
         model: PageModel,
-        example: Callable[[], State],
         confirmed: Callable[[State], object],
         cancelled: Callable[[], object],
     ) -> None:
-        self._model, self._example, self._confirmed = model, example, confirmed
+        self._model, self._confirmed = model, confirmed
         self._start = page_spec(page_of(model.state.method)).start
         self._form, self._heading = TableForm(self._start), markup("sa-prose")
         self._dataset: Dataset | None = None
@@ -49,8 +50,9 @@ class ConfirmForm:
         self._form.open(dataset, following=None if old.dataset.example else old)
 
     def _confirm(self) -> None:
-        new = self._start.settings(self._form.plan())
-        self._confirmed(carried_over(self._model.state, new, self._example()))
+        with answered_by(guarded(lambda _: self._confirm(), self._form.fail)):
+            new = self._start.settings(self._form.plan())
+        self._confirmed(carried_over(self._model.state, new))
 
     def _keep_design(self) -> None:
         if self._dataset and (state := same_design(self._model.state, self._dataset)):

@@ -1,20 +1,17 @@
 """The inputs that the forms are made of. They hold what was typed until the form asks for it."""
 
-import re
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import ipywidgets as w
 
 from surveyalloc.errors import InputError, SurveyError
 from surveyalloc_workbench.controls.choices import Option, offer
-from surveyalloc_workbench.controls.numbers import as_typed, read_typed
 from surveyalloc_workbench.parts import Message, box, discard, make, markup, on_value, set_visible
 from surveyalloc_workbench.state.jobs import Report
 from surveyalloc_workbench.text import tag
-
-_IN_THOUSANDS = re.compile(r"[1-9]\d{0,2}([,.]\d{3})+")
-"""Where only a whole number will do, 10,000 and 10.000 are both ten thousand."""
+from surveyalloc_workbench.typed_numbers import Scale, answered_by, read_number, write_number
 
 
 class Step:
@@ -35,37 +32,38 @@ class NumberField:
         help_line: str = "",
         *,
         blank: str = "",
-        percent: bool = False,
+        scale: Scale = Scale.AMOUNT,
         limits: tuple[float, float] = (0, float("inf")),
         open_below: bool = True,
-        whole: bool = False,
     ) -> None:
-        self._name, self._percent, self._whole = name, percent, whole
+        self._name, self._scale = name, scale
+        self._percent, self._whole = scale is Scale.PERCENT, scale is Scale.COUNT
         self._limits, self._open_below = limits, open_below
-        self.box = make(w.Text, "sa-number sa-percent" if percent else "sa-number", placeholder=blank)
+        self.box = make(w.Text, "sa-number sa-percent" if self._percent else "sa-number", placeholder=blank)
         label = markup("sa-label", tag("span", name, css="sa-name"))
         self.widget = box("sa-control sa-asked", label, self.box, markup("sa-help", help_line))
 
     def write(self, value: float | None) -> None:
-        self.box.value = as_typed(value, percent=self._percent)
+        self.box.value = write_number(value, self._scale)
 
     def read(self, field: str) -> float | None:
         """None if the box is empty or hidden. An error is about `field`."""
         if "sa-hidden" in self.widget._dom_classes:
             return None
-        text = self.box.value.strip().removeprefix("±")
-        if self._whole and _IN_THOUSANDS.fullmatch(text):
-            return self._checked(float(re.sub(r"\D", "", text)), field)
         try:
-            value = read_typed(text, percent=self._percent)
+            with answered_by(partial(setattr, self.box, "value"), self.box.value):
+                value = read_number(self.box.value, self._scale)
         except SurveyError as error:
-            raise InputError(f"{self._name}: {error.cause}", error.remedy, field=field) from None
-        return None if value is None else self._checked(value, field)
+            error.cause, error.field = f"{self._name}: {error.cause}", field
+            raise
+        if value is not None:
+            self._check(value, field)
+            self.write(value)
+        return value
 
-    def _checked(self, value: float, field: str) -> float:
+    def _check(self, value: float, field: str) -> None:
         if not self._allows(value):
             raise InputError(f"{self._name} cannot be {self.box.value.strip()}.", self._range(), field=field)
-        return value
 
     def _allows(self, value: float) -> bool:
         low, high = self._limits

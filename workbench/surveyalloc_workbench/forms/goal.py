@@ -9,6 +9,7 @@ from surveyalloc_workbench.guide.plan import Goal, Kind, Plan
 from surveyalloc_workbench.guide.roles import Role
 from surveyalloc_workbench.guide.routing import USUAL_CONFIDENCE, USUAL_PROXY_ERROR, can_have_classes
 from surveyalloc_workbench.parts import box, on_value, set_visible
+from surveyalloc_workbench.typed_numbers import Scale
 
 _AFFORD = Option("I can afford a certain sample", "n")
 _FORMS = {
@@ -30,26 +31,26 @@ class GoalForm:
             "points": NumberField(
                 "Margin of error",
                 "In points: with ±5, a result of 40% means 35% to 45%.",
-                percent=True,
+                scale=Scale.PERCENT,
                 limits=(0, 0.5),
             ),
             "cv": NumberField(
                 "CV",
                 "The standard error in percent of the result. The margin of error is about twice this.",
-                percent=True,
+                scale=Scale.PERCENT,
                 limits=(0, 1),
             ),
             "relative": NumberField(
                 "Relative margin",
                 "With ±10%, an average of 500 means 450 to 550.",
-                percent=True,
+                scale=Scale.PERCENT,
                 limits=(0, 1),
             ),
             "units": NumberField("Margin of the average", "With ±20, an average of 500 means 480 to 520."),
             "n": NumberField(
                 "Units to select",
                 "In all groups together, whether they answer or not.",
-                whole=True,
+                scale=Scale.COUNT,
             ),
         }
         self._values["points"].box.value = self._values["cv"].box.value = "5"
@@ -58,7 +59,7 @@ class GoalForm:
             "Confidence",
             "How often the truth lies within the margin.",
             blank=f"{100 * USUAL_CONFIDENCE:g}",
-            percent=True,
+            scale=Scale.PERCENT,
             limits=(0.5, 0.9999),
             open_below=False,
         )
@@ -66,22 +67,24 @@ class GoalForm:
             "Response rate",
             "The share of those selected who will answer.",
             blank="100",
-            percent=True,
+            scale=Scale.PERCENT,
             limits=(0, 1),
         )
         self._deff = NumberField(
             "Design effect",
             "1 if you select directly from a list; often 1.5 to 2 if you first select villages or schools.",
             blank="1",
+            scale=Scale.FACTOR,
         )
         self._take = NumberField(
             "Units from each cluster",
             "Such as the households that a team visits in a day.",
-            whole=True,
+            scale=Scale.COUNT,
         )
         self._icc = NumberField(
             "Correlation within clusters",
             "How alike neighbours are: about 0.02 for habits, 0.1 or more for services and poverty.",
+            scale=Scale.FACTOR,
             limits=(0, 1),
             open_below=False,
         )
@@ -91,7 +94,7 @@ class GoalForm:
             "Real values may differ from my list by",
             "0 if the list is exact, about 20 for last year's values, 50 for a related measure.",
             blank=f"{100 * USUAL_PROXY_ERROR:g}",
-            percent=True,
+            scale=Scale.PERCENT,
             limits=(0, 10),
             open_below=False,
         )

@@ -14,6 +14,7 @@ from surveyalloc_workbench.panels.loader import Loader
 from surveyalloc_workbench.parts import box, labelled, make, markup, on_value, set_visible
 from surveyalloc_workbench.state.values import Dataset
 from surveyalloc_workbench.text import counted, joined, tag
+from surveyalloc_workbench.typed_numbers import Scale
 
 GROUP, POPULATION = "Group", "Population"
 _FILE, _TYPED, _SIZE = "file", "typed", "size"
@@ -28,11 +29,13 @@ _FIRST_LINES = 3
 
 def _typed(name: str, populations: dict[str, float], role: Role) -> Dataset:
     frame = pd.DataFrame({GROUP: list(populations), POPULATION: [int(size) for size in populations.values()]})
-    return Dataset(name, Table(frame), roles=Roles(Row.GROUP, {GROUP: role, POPULATION: Role.SIZE}))
+    return Dataset(
+        name, Table(frame), roles=Roles(Row.GROUP, {GROUP: role, POPULATION: Role.SIZE}), is_typed=True
+    )
 
 
 def _population_field(name: str, help_line: str = "") -> NumberField:
-    return NumberField(name, help_line, limits=(0, _LARGEST_POPULATION), whole=True)
+    return NumberField(name, help_line, limits=(0, _LARGEST_POPULATION), scale=Scale.COUNT)
 
 
 class SourceForm:

@@ -8,7 +8,9 @@ from surveyalloc_workbench.forms.source import SourceForm
 from surveyalloc_workbench.forms.table import TableForm
 from surveyalloc_workbench.guide.routing import answer
 from surveyalloc_workbench.parts import box, button
+from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.typed_numbers import answered_by
 
 SUBMIT = "Work out the sample"
 
@@ -26,8 +28,10 @@ class StartForm:
 
     def _submit(self) -> None:
         self._fail(None)
-        plan = self._table.plan(self.source.dataset())
-        self._answered(answer(plan, self._goal.goal(plan)))
+        with answered_by(guarded(lambda _: self._submit(), self._fail)):
+            plan = self._table.plan(self.source.dataset())
+            goal = self._goal.goal(plan)
+        self._answered(answer(plan, goal))
 
     def _fail(self, error: SurveyError | None) -> None:
         field = error.field if error else None

@@ -19,6 +19,7 @@ from surveyalloc_workbench.parts import box, button, discard, markup, set_class,
 from surveyalloc_workbench.state.jobs import Report
 from surveyalloc_workbench.state.values import Dataset, State
 from surveyalloc_workbench.text import counted, html, joined, shortened, tag
+from surveyalloc_workbench.typed_numbers import Scale
 
 FIRST_COLUMNS = 16
 """Of a wider table, so many are listed until the user asks for more."""
@@ -95,7 +96,7 @@ class TableForm:
             "A rough guess will do; without one, 50% is safe. Of several, give that nearest 50%: you can "
             "add the others on the next page.",
             blank="50",
-            percent=True,
+            scale=Scale.PERCENT,
             limits=(0, 0.9999),
         )
         self._mean = NumberField("Expected average", "From an earlier survey, or a rough guess.")

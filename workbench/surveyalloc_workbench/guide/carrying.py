@@ -1,6 +1,6 @@
 """A new table keeps the settings that still apply, and notes those that do not."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +9,7 @@ from surveyalloc.errors import SurveyError
 from surveyalloc.labels import LabelFinder, folded
 from surveyalloc.solving import design_class
 from surveyalloc.strata.variables import named_proportions
+from surveyalloc_workbench.state.fieldwork import unlisted
 from surveyalloc_workbench.state.targets import with_estimates
 from surveyalloc_workbench.state.values import Dataset, Notes, State
 from surveyalloc_workbench.state.variables import all_proportions, variables_of
@@ -27,19 +28,20 @@ _BY_VARIABLE = {"deff": 1, "icc": None, "eligible": 1}
 """With the value for a variable that has no entry."""
 
 
-def carried_over(old: State, new: State, example: State | None = None) -> State:
-    """`new`, with the settings of `old` that suit its table. Those of the `example` are not the user's."""
-    own = [name for name in old.settings if _is_users(name, old, example)]
+def carried_over(old: State, new: State) -> State:
+    """`new`, with the user's settings of `old` that suit its table."""
+    is_same_table = old.dataset.lineage is new.dataset.lineage
+    own = [name for name in old.settings if old.is_users(name) or (is_same_table and old.is_given(name))]
     goal = [name for name in _GOAL if old.is_set(name)] if set(own) & set(_GOAL) else []
     rest = [name for name in own if name not in (*_GOAL, *_ASKED_ANEW)]
     # The form asks for one typed percentage, so only several, or a change of kind, need a word.
     if "proportion" in own and (shares := _typed_shares(old)) and (shares[1:] or not _typed_shares(new)):
         rest.insert(0, "proportion")
-    state = new
+    state = new.with_sides({use: side for use, side in old.sides.items() if old.title_of(use) is None})
     for name in rest:
         state = _if_sound(state, _suited(name, old, state))
     if goal:
-        state = _with_goal(old, state, keep_rules="targets" in own)
+        state = _with_goal(old, state, own)
 
     before, after = old.set_in_words(), state.set_in_words()
     listed = [name for name in (*goal, *rest) if name in own and name in before]
@@ -51,6 +53,7 @@ def carried_over(old: State, new: State, example: State | None = None) -> State:
         assumed={**assumed, **{name: entry for name, entry in old.notes.assumed.items() if name in whole}},
         kept=tuple(after[name] for name in kept),
         dropped=tuple(_dropped(name, old, state) for name in listed if name not in whole),
+        without_kept=new if kept else None,
     )
     return replace(state, notes=notes)
 
@@ -60,12 +63,7 @@ def same_design(old: State, dataset: Dataset) -> State | None:
     if old.dataset.example or not all(map(dataset.table.has, _columns_in(old.settings, old))):
         return None
     dataset = replace(dataset, roles=old.dataset.roles)
-    return State(old.method, old.settings, dataset, Notes(assumed=old.notes.assumed))
-
-
-def _is_users(name: str, state: State, example: State | None) -> bool:
-    is_the_examples = example and state.dataset.example and state[name] == example[name]
-    return state.is_given(name) and not is_the_examples
+    return State(old.method, unlisted(old).settings, dataset, Notes(assumed=old.notes.assumed))
 
 
 def _typed_shares(state: State) -> list[Any]:
@@ -117,12 +115,19 @@ def _applies(name: str, old: State, new: State) -> bool:
     return not is_a_column_now
 
 
-def _with_goal(old: State, new: State, *, keep_rules: bool) -> State:
+def _with_goal(old: State, new: State, own: Sequence[str]) -> State:
     # A margin is in its variable's unit, so it means nothing for another variable.
     same_unit = _variables(old) == _variables(new) or (_in_points(old) and _in_points(new))
-    if (old["margin"] is not None and not same_unit) or (old["n"] or 0) > new.total("size"):
+    goal = {name: old[name] for name in _GOAL if old.is_set(name) or new.is_set(name)}
+    # A size that came with an example, or that we assumed, suits that table only.
+    goal |= {name: new[name] for name in ("n", "m") if name not in own and goal.get(name) and new[name]}
+    is_too_large = (goal.get("n") or 0) > new.total("size")
+    is_too_large |= (
+        (goal.get("m") or 0) > new.count("psu", "stratum", "domain") if new.is_set("psu") else False
+    )
+    if (old["margin"] is not None and not same_unit) or is_too_large:
         return new
-    state = new.changed({name: old[name] for name in _GOAL if old.is_set(name) or new.is_set(name)})
+    state, keep_rules = new.changed(goal), "targets" in own
     if state.is_set("targets"):
         rules = [rule for rule in old["targets"] if keep_rules and (same_unit or rule.margin is None)]
         rules = [rule for rule in rules if rule.domain is None or not _is_gone(rule.domain, old, new)]

@@ -62,7 +62,7 @@ class Start:
 def assuming(state: State, assumed: Mapping[str, tuple[Any, str]]) -> State:
     """With values that the user did not give, each with the phrase that says so."""
     state = state.changed({name: value for name, (value, _) in assumed.items()})
-    return replace(state, notes=replace(state.notes, assumed={**state.notes.assumed, **assumed}))
+    return state.with_assumed({name: phrase for name, (_, phrase) in assumed.items()})
 
 
 def first_state(method: str, columns: Columns, settings: Mapping[str, Any]) -> State:
@@ -97,11 +97,12 @@ def only_variable(columns: Columns) -> dict[str, Any]:
 
 
 def with_first_sample(state: State) -> State:
-    """A sample of a usual order for an equal-precision design, in one stage or two."""
+    """Sizes of a usual order for an equal-precision design in one stage or two, where it has none."""
     population, strata = state.total("size"), state.count("stratum", "domain")
-    n = handsome(min(population / 8, 10 * population**0.5))
+    given, n = state["n"], state["n"] or handsome(min(population / 8, 10 * population**0.5))
     if state.method == "equal_precision":
-        return with_usual_total(state, min(max(n, 2 * strata), population))
+        return state if given else with_usual_total(state, min(max(n, 2 * strata), population))
     psus = state.count("psu", "stratum", "domain")
     m = min(max(n // UNITS_PER_PSU, 2 * strata), max(psus // 5, 2 * strata), psus)
-    return assuming(with_usual_total(state, max(n, m)), {"m": (m, f"{number(m)} clusters")})
+    state = state if given else with_usual_total(state, max(n, m))
+    return assuming(state, {"m": (m, f"{number(m)} clusters")})

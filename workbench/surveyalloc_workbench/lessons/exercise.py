@@ -7,9 +7,12 @@ from typing import NamedTuple
 import ipywidgets as w
 
 from surveyalloc.errors import InputError, SurveyError
-from surveyalloc.reading.numbers import parse_number
 from surveyalloc_workbench.parts import box, button, make, markup, on_value, set_class, set_visible
 from surveyalloc_workbench.text import joined, number, tag
+from surveyalloc_workbench.typed_numbers import Scale, read_number
+
+_LEAST_COUNT = 100
+"""From this answer up, 1,234 is taken for thousands, as the lessons print them."""
 
 
 class Mistake(NamedTuple):
@@ -70,11 +73,10 @@ class NumberExercise(Exercise):
         super().__init__(question, row)
 
     def _check(self) -> None:
-        text = self.entry.value.strip().removesuffix(self._unit)
-        if not text:
+        scale = Scale.COUNT if self.answer >= _LEAST_COUNT else Scale.FACTOR
+        value = read_number(self.entry.value.strip().removesuffix(self._unit), scale)
+        if value is None:
             raise InputError("There is no answer yet.", "Type a number.")
-        # The lessons print thousands as 1,234, so a large answer may be typed in that way.
-        value = parse_number(text, "." if self.answer >= 100 else None)
         right = abs(value - self.answer) <= self.tolerance
         self._mark(right, self._solution if right else self._diagnosis(value))
         set_visible(self._give_up, not right)

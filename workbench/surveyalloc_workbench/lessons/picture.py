@@ -11,7 +11,7 @@ from surveyalloc.errors import InputError
 from surveyalloc.table import Table
 from surveyalloc_workbench.controls.base import Control, Group
 from surveyalloc_workbench.controls.choices import Choice, Option
-from surveyalloc_workbench.controls.numbers import Slider, as_typed
+from surveyalloc_workbench.controls.numbers import Slider
 from surveyalloc_workbench.displays.card import Card
 from surveyalloc_workbench.displays.specs import Spec
 from surveyalloc_workbench.glossary import Term
@@ -20,6 +20,9 @@ from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.values import Dataset, State
 from surveyalloc_workbench.text import Html, html, tag
+from surveyalloc_workbench.typed_numbers import Scale, write_number
+
+_THOUSAND = 1000
 
 
 class View(NamedTuple):
@@ -36,15 +39,17 @@ def reading(template: str, **figures: object) -> Html:
 def slider(field: str, stops: Sequence[float], term: Term | None = None, *, percent: bool = False) -> Slider:
     """Unlike on a page, its box stays within the slider's range, for which the lesson was written."""
     whole = all(isinstance(stop, int) for stop in stops)
+    is_small = stops[-1] < _THOUSAND and not whole
+    scale = Scale.PERCENT if percent else Scale.FACTOR if is_small else Scale.COUNT
 
     def write(state: State, value: float) -> Mapping[str, float]:
         if not stops[0] <= value <= stops[-1] or (whole and value % 1):
-            low, high = (as_typed(end, percent=percent) + "%" * percent for end in (stops[0], stops[-1]))
+            low, high = (write_number(end, scale) + "%" * percent for end in (stops[0], stops[-1]))
             kind = "whole number" if whole else "number"
             raise InputError("This picture cannot show that value.", f"Type a {kind} from {low} to {high}.")
         return {field: int(value) if whole else value}
 
-    return Slider(field, stops, term, write=write, percent=percent)
+    return Slider(field, stops, term, write=write, scale=scale)
 
 
 def buttons(field: str, name: str, options: Mapping[str, Hashable]) -> Choice:

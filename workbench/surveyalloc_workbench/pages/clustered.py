@@ -198,7 +198,7 @@ def _tabs() -> list[Tab]:
             ],
         ),
         targeted.targets_tab(),
-        Tab("Listing", [ListedCounts(), Study(own.visits_sheet, wide=True)]),
+        Tab("Listing", [ListedCounts()]),
     ]
 
 

@@ -1,21 +1,32 @@
 """The tables that the page of cluster surveys takes."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from surveyalloc.clustered import Clustered, r2beat
-from surveyalloc.clustered.listing import LISTED, checked_counts
-from surveyalloc.design import SideTable
+from surveyalloc.clustered.counts import (
+    LISTED,
+    NUMBER,
+    SHEET_NAMES,
+    OtherSheetError,
+    checked_sheet,
+    counts_of,
+    refuse_no_counts,
+    refuse_other_draw,
+)
 from surveyalloc.errors import SurveyError
-from surveyalloc.table import Table
 from surveyalloc_workbench.guide.guessing import guess_roles
 from surveyalloc_workbench.guide.roles import Role, Row
 from surveyalloc_workbench.pages import targeted
 from surveyalloc_workbench.pages.spec import TableInput
+from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.state.indicators import FIELDS
+from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.targets import with_estimates
-from surveyalloc_workbench.state.values import Dataset, State
+from surveyalloc_workbench.state.values import Dataset, Side, State
 
 MOST_VARIABLES = 5
 _WEIGHTS = ("final_weight", "sampling_weight", "sample_weight", "weight", "weights", "wt")
@@ -39,7 +50,7 @@ def spelt_out(state: State) -> State:
 
 
 def _use_strata(state: State, dataset: Dataset) -> State:
-    side = SideTable(dataset.frame)
+    side = Side(dataset)
     known = [file for column, file in _R2BEAT_FILES.items() if side.has(column)]
     if not (known and r2beat.is_psu_file(state.table)):
         return state.changed({"strata": side})
@@ -49,7 +60,7 @@ def _use_strata(state: State, dataset: Dataset) -> State:
 
 def _use_pilot(state: State, dataset: Dataset) -> State:
     """The guesses stand in the section of the earlier survey, and the notices say which weight was used."""
-    pilot, roles = SideTable(dataset.frame), guess_roles(dataset.table, (Row.UNIT,)).at_a_guess()
+    pilot, roles = Side(dataset), guess_roles(dataset.table, (Row.UNIT,)).at_a_guess()
     cluster = roles.one(Role.CLUSTER)
     psu = (
         state["psu"] if state["psu"] and all(map(pilot.has, state["psu"])) else (cluster,) if cluster else ()
@@ -61,11 +72,6 @@ def _use_pilot(state: State, dataset: Dataset) -> State:
     if variables:
         settings |= {**_NO_INDICATORS, "variables": tuple(variables[:MOST_VARIABLES])}
     return with_estimates(state, settings)
-
-
-def _use_listing(state: State, dataset: Dataset) -> State:
-    checked_counts(Table(dataset.frame))
-    return state.changed({"listing": SideTable(dataset.frame)})
 
 
 def _clusters_template(state: State) -> pd.DataFrame:
@@ -92,13 +98,30 @@ def _pilot_template(state: State) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _listing_template(state: State) -> pd.DataFrame:
-    if state["listing"] is None:
-        raise SurveyError(
-            "The template is your own cluster sheet.",
-            f"Draw the sample, download its cluster sheet, and fill in the column '{LISTED}'.",
-        )
-    return state["listing"].frame
+class _ListedCounts(TableInput):
+    """They go to the page's field work, and change no setting."""
+
+    def blank(self, model: PageModel) -> pd.DataFrame:
+        if model.fieldwork is None or model.fieldwork.sheet is None:
+            raise SurveyError(
+                "The template is your own cluster sheet.",
+                f"Draw the sample, download its cluster sheet, and fill in the column '{LISTED}'.",
+            )
+        return model.fieldwork.sheet.frame
+
+    def load(self, model: PageModel, dataset: Dataset, answers: Mapping[str, Any]) -> None:
+        work, returned = model.fieldwork, checked_sheet(dataset.table, (NUMBER, LISTED))
+        refuse_no_counts(returned)
+        if work is None or work.sheet is None or answers:
+            model.set_fieldwork(Fieldwork.of_sheet(model.current(), dataset))
+            return
+        try:
+            refuse_other_draw(work.sheet, returned)
+        except OtherSheetError as error:
+            error.choices = {"Use this sheet in place of my sample": True}
+            raise
+        # Teams come back one at a time, so an empty cell or an absent row takes no count away.
+        model.set_fieldwork(replace(work, counts={**work.counts, **counts_of(returned)}))
 
 
 INPUTS = [
@@ -126,11 +149,12 @@ INPUTS = [
         _pilot_template,
         _use_pilot,
     ),
-    TableInput(
+    _ListedCounts(
         "Listed counts",
         f"Your cluster sheet, with the number of units found in each cluster in the column '{LISTED}'. "
-        "Drawing then gives the numbers to visit, and corrected weights.",
-        _listing_template,
-        _use_listing,
+        "It may have only one team's rows: their counts are added to those that you have.",
+        _clusters_template,
+        sheets=SHEET_NAMES,
+        tab="Listing",
     ),
 ]

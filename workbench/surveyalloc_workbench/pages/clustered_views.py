@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from surveyalloc.clustered import ClusteredResult, households_to_visit, studies
-from surveyalloc.clustered.listing import LISTED
+from surveyalloc.clustered import ClusteredResult, studies
 from surveyalloc.progress import Progress
 from surveyalloc.reports.precision_shown import shown_values
 from surveyalloc.result import domain_labels, flat
@@ -126,15 +125,3 @@ def drivers(result: ClusteredResult, progress: Progress) -> Listing:
 
 def values_used(result: ClusteredResult, progress: Progress) -> Sheet:
     return views.sheet("The values that are used, by stratum", flat(result.indicators), "clustered")
-
-
-def visits_sheet(result: ClusteredResult, progress: Progress) -> Sheet | None:
-    sheet = result.design.listing
-    if sheet is None or not (sheet.numbers(LISTED, "listing", allow_missing=True) > 0).any():
-        return None
-    sample = households_to_visit(sheet)
-    visits = sample.tables["clusters"]
-    names = [sheet.find(name, "listing") for name in ("cluster_number", "psu", LISTED)]
-    shown = visits.loc[visits["visits"] > 0, [*names, "visits", "final_weight", "unit_numbers"]]
-    caption = " ".join([*sample.notices, "To download them, draw again in the tab 'Draw and check'."])
-    return views.sheet("Units to visit", shown, "clustered", caption=caption)

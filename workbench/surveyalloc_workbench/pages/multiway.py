@@ -7,7 +7,6 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from surveyalloc.design import SideTable
 from surveyalloc.errors import InputError
 from surveyalloc.examples.business import business_population
 from surveyalloc.multiway import MultiwayResult, studies
@@ -34,7 +33,7 @@ from surveyalloc_workbench.guide.roles import Role, Row
 from surveyalloc_workbench.pages import targeted, views
 from surveyalloc_workbench.pages.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
 from surveyalloc_workbench.state.comparing import figure_of
-from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.state.values import Side, State
 from surveyalloc_workbench.text import counted, number, percent
 
 _ESTIMATORS = [
@@ -273,7 +272,7 @@ def _first_settings(plan: Plan) -> State:
     amounts = [plan.profile(name) for name in plan.roles.having(Role.NUMBER)]
     settings = {
         "variables": columns.observed,
-        "domains": columns.domains()[1:] or ((),),
+        "domains": columns.domains(),
         "size": next((column.name for column in amounts if column.is_named(words.UNIT_SIZE)), None),
     }
     if plan.roles.one(Role.RESPONSE):
@@ -297,7 +296,7 @@ PAGE = PageSpec(
             "A row for each respondent, with the variables and the same domain and covariate columns as the "
             "frame. The working model is then fitted on this table.",
             _pilot_template,
-            lambda state, dataset: state.changed({"pilot": SideTable(dataset.frame)}),
+            lambda state, dataset: state.changed({"pilot": Side(dataset)}),
         ),
     ],
     controls=_controls,

@@ -12,7 +12,7 @@ from surveyalloc_workbench.guide.first_guess import likely
 from surveyalloc_workbench.guide.roles import Role
 from surveyalloc_workbench.parts import Message, box, button, labelled, make, on_value, paragraph, set_visible
 from surveyalloc_workbench.state.jobs import Runner
-from surveyalloc_workbench.state.values import Dataset
+from surveyalloc_workbench.state.values import Dataset, State
 from surveyalloc_workbench.text import number, percent
 
 if TYPE_CHECKING:
@@ -54,14 +54,26 @@ class PilotEstimator(Element):
             self._apply,
         )
 
+    def update(self, state: State) -> None:
+        dataset = state.sides.get("pilot")
+        set_visible(self._pickers, dataset is not None)
+        if dataset is None:
+            self._dataset = None
+            self._fail(None)
+        elif dataset is not self._dataset:
+            self._open(dataset)
+
     def _take(self, dataset: Dataset, answers: dict[str, Any]) -> None:
+        self.model.move_to(self.model.state.with_sides({"pilot": dataset}))
+        self.update(self.model.state)
+
+    def _open(self, dataset: Dataset) -> None:
         self._dataset, names = None, list(dataset.frame.columns)
         areas = likely(dataset.table, Role.GROUP) or names[:1]
         variables = likely(dataset.table, Role.NUMBER) or names[-1:]
         self._area.options = self._variable.options = self._covariates.options = names
         self._area.value, self._variable.value = areas[0], variables[0]
         self._dataset = dataset
-        set_visible(self._pickers, True)
         self._estimate()
 
     def _estimate(self) -> None:
@@ -90,7 +102,7 @@ class PilotEstimator(Element):
         )
         set_visible(self._apply, True)
 
-    def _fail(self, error: SurveyError) -> None:
+    def _fail(self, error: SurveyError | None) -> None:
         self.message.show(error)
         self.card.show(None)
         set_visible(self._apply, False)

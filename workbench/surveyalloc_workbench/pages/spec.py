@@ -1,13 +1,15 @@
 """What a page declares about itself."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from surveyalloc_workbench.controls.base import Element
 from surveyalloc_workbench.displays.specs import Headline, Spec
 from surveyalloc_workbench.guide.designs import Start
+from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.values import Dataset, State
 
 COLUMNS = "Columns of your table"
@@ -46,6 +48,18 @@ class TableInput:
     template: Callable[[State], pd.DataFrame]
     use: Callable[[State, Dataset], State] | None = None
     """Not for the data itself: that is confirmed in a form, and the page's `start` writes its settings."""
+    sheets: Sequence[str] = ()
+    """The names under which our own workbooks hold it."""
+    tab: str | None = None
+    """Where its effect shows, if not in the first."""
+
+    def blank(self, model: PageModel) -> pd.DataFrame:
+        return self.template(model.state)
+
+    def load(self, model: PageModel, dataset: Dataset, answers: Mapping[str, Any]) -> None:
+        """`answers` are to the questions that an earlier attempt raised."""
+        assert self.use is not None
+        model.move_to(self.use(model.state.changed(answers), dataset))
 
 
 @dataclass(frozen=True)

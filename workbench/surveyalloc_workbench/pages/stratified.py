@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surveyalloc.design import SideTable
 from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress
 from surveyalloc.reports.precision_shown import precision_on_show
@@ -40,7 +39,7 @@ from surveyalloc_workbench.pages.size_classes import classes_tab
 from surveyalloc_workbench.pages.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
 from surveyalloc_workbench.state.classes import size_columns
 from surveyalloc_workbench.state.targets import with_estimates
-from surveyalloc_workbench.state.values import Dataset, State
+from surveyalloc_workbench.state.values import Dataset, Side, State
 from surveyalloc_workbench.state.variables import variables_of
 from surveyalloc_workbench.text import counted, number, percent
 
@@ -292,7 +291,7 @@ def _pilot_template(state: State) -> pd.DataFrame:
 
 def _use_pilot(state: State, dataset: Dataset) -> State:
     model = {} if state["model"] else _with_model(state, True)
-    return state.changed({"pilot": SideTable(dataset.frame), **model})
+    return state.changed({"pilot": Side(dataset), **model})
 
 
 def _spelt_out(state: State) -> State:

@@ -13,6 +13,7 @@ from surveyalloc_workbench.state.values import Notes, State
 from surveyalloc_workbench.text import Html, joined, tag
 
 CHECK = "Check rows and columns"
+_MOVED = "Your sample was drawn for an earlier plan. It is kept as it was, in the tab 'Draw and check'."
 
 
 class Answer:
@@ -37,7 +38,8 @@ class Answer:
             "Select the units", go_to_draw, model.fail, tip="Opens the tab that draws the sample"
         )
         self._note = box("sa-row sa-note", self._history, self._check, self._draw, close)
-        self.widget = box("sa-stack sa-above", self._questions, self._note, self._words)
+        self._moved = markup("sa-assumed sa-hidden", tag("p", _MOVED))
+        self.widget = box("sa-stack sa-above", self._questions, self._note, self._words, self._moved)
 
     @property
     def in_doubt(self) -> bool:
@@ -45,6 +47,7 @@ class Answer:
 
     def show(self) -> None:
         solved, notes = self._model.solved, self._model.state.notes
+        set_visible(self._moved, bool(solved and self._model.fieldwork and not self._model.current_fieldwork))
         if self._shown == (now := (solved, notes, notes is self._read, len(self._settled))):
             return
         self._shown = now
@@ -103,5 +106,6 @@ def _history(notes: Notes) -> Html:
         "Guessed:": notes.guessed,
         "Kept from before:": " · ".join(notes.kept),
         "Dropped, as not for this table:": " · ".join(notes.dropped),
+        "Set aside until you switch back:": " · ".join(notes.set_aside),
     }
     return joined(*(tag("p", tag("b", lead), " ", text) for lead, text in lines.items() if text))

@@ -22,14 +22,16 @@ from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.panels.loader import Loader
 from surveyalloc_workbench.parts import box, button, discard, make, markup, on_value, set_visible, show_only
 from surveyalloc_workbench.state import editing
+from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.state.values import Dataset, State
 from surveyalloc_workbench.text import counted, joined, shortened, tag
+from surveyalloc_workbench.typed_numbers import answered_by
 
 _FORMATS = "CSV, text, Excel, OpenDocument, Parquet, SPSS, Stata and SAS files all open."
 
 
 class DataPanel(Panel):
-    def __init__(self, spec: PageSpec, used: Callable[[], object], *context: Any) -> None:
+    def __init__(self, spec: PageSpec, used: Callable[[str | None], object], *context: Any) -> None:
         super().__init__(*context)
         self._spec, self._used, report = spec, used, self.message.show
         self._shown: object = None
@@ -69,6 +71,7 @@ class DataPanel(Panel):
     def refresh(self) -> None:
         dataset, is_main = self.model.state.dataset, self._kind.index == 0
         self._explanation.value = tag("p", self._kind.value.explanation, " ", _FORMATS)
+        self.loader.usual_sheets = self._kind.value.sheets
         set_visible(self._typing, is_main)
         set_visible(self._check, is_main and not dataset.example)
         if self._shown == (dataset, self.session.datasets, is_main):
@@ -101,12 +104,12 @@ class DataPanel(Panel):
         if self._kind.index == 0:
             self._confirm(dataset)
         else:
-            self.model.move_to(self._kind.value.use(self.model.state.changed(answers), dataset))
-            self._used()
+            self._kind.value.load(self.model, dataset, answers)
+            self._used(self._kind.value.tab)
 
     def _confirm(self, dataset: Dataset) -> None:
         if self._confirming is None:
-            self._confirming = ConfirmForm(self.model, self._spec.example, self._start, self._browse)
+            self._confirming = ConfirmForm(self.model, self._start, self._browse)
         self._confirming.open(dataset)
         show_only(self.widget, self._confirming.widget)
 
@@ -118,22 +121,22 @@ class DataPanel(Panel):
             self.session.keep(state.dataset)
         self.model.start_from(state)
         self._browse()
-        self._used()
+        self._used(None)
 
     def _start_typing(self) -> None:
         old = self.model.state
-        typed = Dataset("Typed table", Table(self._kind.value.template(old)))
-        self.model.start_from(
-            carried_over(old, first_guess(page_of(old.method), typed), self._spec.example())
-        )
+        typed = Dataset("Typed table", Table(self._kind.value.template(old)), is_typed=True)
+        self.model.start_from(carried_over(old, first_guess(page_of(old.method), typed)))
 
     def _download_template(self) -> None:
         kind = self._kind.value
         name = f"{kind.title.lower().replace(' ', '_')}_template.csv"
-        self.bridge.download(name, csv_bytes(kind.template(self.model.state)))
+        self.bridge.download(name, csv_bytes(kind.blank(self.model)))
 
     def _edit(self, row: int, column: int, text: str) -> None:
-        self._replace(editing.with_cell(self.model.state.dataset, row, column, text))
+        with answered_by(guarded(partial(self._edit, row, column), self.message.show), text):
+            dataset = editing.with_cell(self.model.state.dataset, row, column, text)
+        self._replace(dataset)
 
     def _delete(self) -> None:
         self._replace(editing.without_rows(self.model.state.dataset, self.editor.selected_rows()))

@@ -1,6 +1,6 @@
 """The tab where the result is taken away: reports, tables, the design and the Python behind it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -23,13 +23,22 @@ from surveyalloc_workbench.parts import (
     on_value,
     set_visible,
 )
-from surveyalloc_workbench.state.downloads import EXCEL_REPORT, HTML_REPORT, report_of, table_downloads
+from surveyalloc_workbench.state.downloads import (
+    CSV_IN_EXCEL,
+    EXCEL_REPORT,
+    HTML_REPORT,
+    report_of,
+    table_downloads,
+)
 from surveyalloc_workbench.state.jobs import Runner
-from surveyalloc_workbench.state.session import rename_design
 from surveyalloc_workbench.state.values import Dataset, State
 from surveyalloc_workbench.text import joined, tag
 
 _DATA_FILE = "data.csv"
+_MOVED = (
+    "These files are of the plan on show, and so leave out the sample that you drew for an earlier one. That "
+    "is in the tab 'Draw and check', and in a saved project."
+)
 
 
 def _input_table(state: State) -> bytes:
@@ -44,7 +53,11 @@ def _r2beat(name: str, report: Report) -> bytes:
 
 def _file_name(dataset: Dataset) -> str:
     """The user's file; or, where the table is no file of theirs, the copy that this tab offers."""
-    return _DATA_FILE if dataset.read_options is None else dataset.name
+    return dataset.name if dataset.is_file else _DATA_FILE
+
+
+def _options(dataset: Dataset) -> Mapping[str, Any] | None:
+    return dataset.read_options if dataset.is_file else None
 
 
 class DownloadPanel(Panel):
@@ -55,6 +68,7 @@ class DownloadPanel(Panel):
         self._name = make(w.Text, "sa-text-box", placeholder="Sampling plan", continuous_update=False)
         on_value(self._name, self._rename, report)
         self._csv, self._code = box("sa-row"), markup("sa-code sa-hidden")
+        self._moved = markup("sa-question", tag("p", _MOVED))
         self._r2beat_notes = markup("sa-help")
         self._r2beat = self._group(
             "For R2BEAT",
@@ -67,6 +81,7 @@ class DownloadPanel(Panel):
         self.widget.children = (
             ProgressBar(self.runner, self.runner.cancel, report).widget,
             self.message.widget,
+            self._moved,
             self._group(
                 "Reports",
                 "The sampling plan, with your scenarios, sample and simulation, if any. Both print on A4.",
@@ -76,7 +91,7 @@ class DownloadPanel(Panel):
                 self._button(*EXCEL_REPORT, "sa-primary"),
                 self._button(*HTML_REPORT),
             ),
-            self._group("Tables", "As CSV, with every digit. A drawn sample comes for Excel too.", self._csv),
+            self._group("Tables", f"As CSV, for programs. {CSV_IN_EXCEL}", self._csv),
             self._r2beat,
             self._group(
                 "To repeat this without the page",
@@ -93,8 +108,9 @@ class DownloadPanel(Panel):
     def refresh(self) -> None:
         if self._name.value.strip() != (name := self.model.state["name"] or ""):
             self._name.value = name
-        set_visible(self._data, self.model.state.dataset.read_options is None)
+        set_visible(self._data, not self.model.state.dataset.is_file)
         set_visible(self._r2beat, self.model.state.method == "stratified")
+        set_visible(self._moved, bool(self.model.fieldwork and not self.model.current_fieldwork))
         if not self.model.settled:
             return
         report = report_of(self.model)
@@ -115,7 +131,7 @@ class DownloadPanel(Panel):
     def _rename(self, name: str) -> None:
         self.message.show(None)
         if name.strip() != (self.model.state["name"] or ""):
-            rename_design(self.model, name)
+            self.model.change({"name": name.strip() or None})
 
     def _group(self, title: str, explanation: str, *buttons: w.Widget) -> w.Box:
         heading = markup("sa-prose", joined(tag("h3", title), tag("p", explanation)))
@@ -142,14 +158,14 @@ class DownloadPanel(Panel):
         return python_script(
             report.result.design,
             _file_name(dataset),
-            dataset.read_options,
+            _options(dataset),
             example=dataset.example,
             seed=seed,
         )
 
     def _design_file(self, report: Report) -> bytes | str:
         dataset = self.model.state.dataset
-        return design_file(report.result.design, _file_name(dataset), dataset.read_options)
+        return design_file(report.result.design, _file_name(dataset), _options(dataset))
 
     def _show_code(self) -> None:
         self._code.value = tag("pre", self._script(report_of(self.model)))

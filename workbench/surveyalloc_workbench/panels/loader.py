@@ -9,7 +9,7 @@ import ipywidgets as w
 from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress
 from surveyalloc.reading.decoding import CODE_PAGES
-from surveyalloc.reading.guesses import Guess, drop_hints
+from surveyalloc.reading.guesses import Guess
 from surveyalloc.reading.reader import READ_OPTIONS, sheet_names
 from surveyalloc.reading.twins import twins_anywhere
 from surveyalloc_workbench.browser.upload import Upload
@@ -68,6 +68,8 @@ class Loader:
 
     def __init__(self, use: Callable[[Dataset, dict[str, Any]], object]) -> None:
         self._use = use
+        self.usual_sheets: Sequence[str] = ()
+        """A workbook opens on the sheet that has one of these names."""
         self._file: tuple[str, bytes] | None = None
         self._options: dict[str, Any] = {}
         self._sheets: Sequence[str] = ()
@@ -126,8 +128,9 @@ class Loader:
         def work(progress: Progress) -> tuple[Dataset, list[Guess]]:
             progress(0, f"Reading {name}")
             self._sheets = sheet_names(content, name)
+            if usual := [sheet for sheet in self._sheets if sheet in self.usual_sheets]:
+                options.setdefault("sheet", usual[0])
             dataset = Dataset.read(name, content, options)
-            drop_hints(dataset.frame)
             guesses = [Guess(**guess) for guess in dataset.frame.attrs["guesses"]]
             return dataset, guesses + twins_anywhere(dataset.table)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import ipywidgets as w
 
-from surveyalloc.errors import SurveyError, listing
+from surveyalloc.errors import InputError, SurveyError, listing
 from surveyalloc.progress import Progress
 from surveyalloc.table import Table
 from surveyalloc_workbench.browser.bridge import Bridge
@@ -25,7 +25,7 @@ from surveyalloc_workbench.parts import (
 )
 from surveyalloc_workbench.state.jobs import Report, Runner
 from surveyalloc_workbench.state.session import Opened, Session
-from surveyalloc_workbench.state.values import Dataset
+from surveyalloc_workbench.state.values import PASTED, Dataset
 from surveyalloc_workbench.text import counted, tag
 
 if TYPE_CHECKING:
@@ -34,8 +34,8 @@ if TYPE_CHECKING:
 QUIET = 0.4
 """Seconds without a change after which the draft is written."""
 _CONSENT = (
-    "Your settings are kept in this browser, in case the page is reloaded. Tick this to keep a copy of your "
-    "tables there too. Leave it off on a shared computer."
+    "What you set and type is kept in this browser, in case the page is reloaded. Tick this to keep a copy "
+    "of the tables that you loaded too. Leave it off on a shared computer."
 )
 
 
@@ -69,7 +69,7 @@ class Drafting:
     def _write(self) -> None:
         if not (self._is_listening and self._has_changed):
             return
-        from surveyalloc_workbench.state.drafts import make_draft, work_of
+        from surveyalloc_workbench.state.drafts import Work, make_draft
 
         def done(made: "tuple[Draft, dict[str, Table]]") -> None:
             draft, own = made
@@ -81,8 +81,8 @@ class Drafting:
 
         def gather(_: None) -> None:
             # The session is read on the page's thread, and only once the controls have come to rest.
-            work = (*work_of(self._session), self._session.seed)
-            self._runner.submit(lambda _: make_draft(*work), done, self._report)
+            work = Work.of(self._session)
+            self._runner.submit(lambda _: make_draft(work), done, self._report)
 
         self._runner.submit(lambda _: None, gather, self._report, delay=QUIET)
 
@@ -135,10 +135,11 @@ class Offer:
             return
         self._draft, self._id, self._kept = draft, message["id"], list(message["tables"])
         self._had_agreed, self._datasets = bool(self._kept), {}
+        self._bridge.offered = self._id
         first = draft.pages[0]
         name = first.settings.get("name") or PAGES[page_of(first.method)].name
         pinned = f", with {counted(len(draft.scenarios), 'scenario')}" if draft.scenarios else ""
-        source = draft.sources[first.tables[0]].name
+        source = draft.sources[first.table.key].name
         self._say(
             f"This browser has kept your work of {message['when']}.",
             f"{name}, on {source}{pinned}.",
@@ -147,9 +148,8 @@ class Offer:
 
     def _gather(self) -> None:
         """Come by each table in turn: from the page, from the browser, or else from the user."""
-        from surveyalloc_workbench.state.drafts import fingerprint
-
-        loaded = {fingerprint(dataset.table): dataset for dataset in self._session.datasets}
+        originals = (dataset.original or dataset for dataset in self._session.datasets)
+        loaded = {dataset.fingerprint: dataset for dataset in originals}
         for key, source in self._draft.sources.items():
             if dataset := self._datasets.get(key) or loaded.get(key) or source.at_hand():
                 self._datasets[key] = dataset
@@ -166,11 +166,13 @@ class Offer:
         source, *others = (self._draft.sources[key] for key in missing)
         later = f" After it: {listing(other.name for other in others)}." if others else ""
         actions = [Upload("Choose the file…", partial(self._take_file, missing[0]), self._message.show)]
-        if any(self._datasets.keys() >= set(entry.tables) for entry in self._draft.pages):
+        if any(self._datasets.keys() >= entry.keys for entry in self._draft.pages):
             actions.append(self._button("Restore the rest", self._restore))
+        request = f"Choose {source.name} again, or paste its cells."
         self._say(
-            f"Choose {source.name} again, or paste its cells.",
-            f"It had {counted(source.rows, 'row')}, and was not kept in this browser.{later}",
+            "Paste the cells of your table again." if source.name == PASTED else request,
+            f"It had {counted(source.rows, 'row')}, and was not kept in this browser. A saved project that "
+            f"holds it will do too.{later}",
             *actions,
         )
 
@@ -178,20 +180,31 @@ class Offer:
         from surveyalloc_workbench.state.drafts import dataset_from
 
         source = self._draft.sources[key := message["key"]]
-        self._take(key, source.name, partial(dataset_from, content, source))
+        self._take(source.name, lambda: {key: dataset_from(content, source)})
 
     def _take_file(self, key: str, name: str, content: bytes) -> None:
-        self._take(
-            key, name, partial(Dataset.read, name, content, self._draft.sources[key].read_options or {})
-        )
+        from surveyalloc.projects.project import EXTENSION
+        from surveyalloc_workbench.state.project_file import datasets_in
 
-    def _take(self, key: str, name: str, read: Callable[[], Dataset]) -> None:
-        def work(progress: Progress) -> Dataset:
+        sources = self._draft.sources
+
+        def read() -> dict[str, Dataset]:
+            if not name.endswith(EXTENSION):
+                return {key: Dataset.read(name, content, sources[key].read_options or {})}
+            held = {dataset.fingerprint: dataset for dataset in datasets_in(name, content)}
+            if key not in held:
+                raise InputError(f"'{name}' does not hold {sources[key].name} as it was.", "Choose another.")
+            return {key: dataset for key, dataset in held.items() if key in sources}
+
+        self._take(name, read)
+
+    def _take(self, name: str, read: Callable[[], dict[str, Dataset]]) -> None:
+        def work(progress: Progress) -> dict[str, Dataset]:
             progress(0, f"Reading {name}")
             return read()
 
-        def done(dataset: Dataset) -> None:
-            self._datasets[key] = dataset
+        def done(datasets: dict[str, Dataset]) -> None:
+            self._datasets |= datasets
             self._gather()
 
         self._runner.submit(work, done, self._message.show)
@@ -199,29 +212,29 @@ class Offer:
     def _restore(self) -> None:
         from surveyalloc_workbench.state.drafts import open_draft
 
-        def done(opened: Opened) -> None:
+        def done(outcome: tuple[Opened, bool]) -> None:
+            opened, is_complete = outcome
             self._restored(opened, self._had_agreed)
-            self._bridge.send({"kind": "superseded", "id": self._id})
+            if is_complete:
+                self._bridge.send({"kind": "superseded", "id": self._id})
             self._close()
 
         self._runner.submit(partial(open_draft, self._draft, dict(self._datasets)), done, self._message.show)
 
     def _forget(self) -> None:
-        self._runner.cancel()
         self._bridge.send({"kind": "forget", "id": self._id})
         self._close()
 
     def _close(self) -> None:
+        self._runner.cancel()
         self._datasets = {}
         set_visible(self.widget, False)
 
     def _say(self, first: str, rest: str, *actions: w.Widget) -> None:
         self._message.show(None)
         self._text.value = tag("p", tag("b", first), " ", rest, role="status")
-        old, self._actions.children = (
-            self._actions.children,
-            (*actions, self._button("Forget it", self._forget)),
-        )
+        ways_out = (self._button("Not now", self._close), self._button("Forget it", self._forget))
+        old, self._actions.children = self._actions.children, (*actions, *ways_out)
         discard(old)
         set_visible(self.widget, True)
 

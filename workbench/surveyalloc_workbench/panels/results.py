@@ -16,7 +16,7 @@ from surveyalloc_workbench.pages.spec import Live, Study, Tab
 from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.parts import ProgressBar
 from surveyalloc_workbench.state.jobs import AT_REST, Runner, guarded
-from surveyalloc_workbench.state.model import Solved
+from surveyalloc_workbench.state.values import Solved
 
 
 def overlaid(spec: Spec | None, pinned: Sequence[tuple[str, Spec | None]]) -> Spec | None:

@@ -1,17 +1,16 @@
 """The tab that draws the sample, and checks its precision by simulation."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import ipywidgets as w
 import numpy as np
-import pandas as pd
 
 from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.progress import Progress
-from surveyalloc.reading.reader import parse_number
-from surveyalloc.result import domain_labels, flat
+from surveyalloc.result import Result, domain_labels, flat
 from surveyalloc.sampling import draw, simulate
 from surveyalloc_workbench.controls.base import Element
 from surveyalloc_workbench.controls.selection import selection_controls
@@ -29,15 +28,28 @@ from surveyalloc_workbench.parts import (
     on_value,
     set_visible,
 )
-from surveyalloc_workbench.state.downloads import SAMPLE_WORKBOOK, Download, csv_download, report_of
-from surveyalloc_workbench.state.fieldwork import Fieldwork
+from surveyalloc_workbench.state.comparing import differences
+from surveyalloc_workbench.state.downloads import (
+    CSV_IN_EXCEL,
+    EXCEL_REPORT,
+    SAMPLE_WORKBOOK,
+    Download,
+    csv_download,
+    report_of_fieldwork,
+)
+from surveyalloc_workbench.state.fieldwork import Fieldwork, unlisted
 from surveyalloc_workbench.state.jobs import Runner
+from surveyalloc_workbench.state.values import Solved
 from surveyalloc_workbench.text import Html, counted, joined, tag
+from surveyalloc_workbench.typed_numbers import read_count
 
 if TYPE_CHECKING:
     from surveyalloc.sampling import Sample, Simulation
 
+T = TypeVar("T")
+
 _VALUES = [("The table's, if it has them", "auto"), ("Generated from the model", "model")]
+_BROUGHT = "The clusters are those of a sheet that you loaded. Drawing from this plan does not give them."
 
 
 def ratio_chart(simulation: "Simulation") -> Curves:
@@ -61,14 +73,34 @@ def ratio_chart(simulation: "Simulation") -> Curves:
 
 
 def _whole_number(text: str, name: str) -> int:
-    value = int(text) if text.strip().isdecimal() else parse_number(text)
-    if value < 0 or value != int(value):
-        raise InputError(f"The {name} cannot be {text}.", "Type a whole number.")
-    return int(value)
+    if (value := read_count(text, f"The {name}")) is None:
+        raise InputError(f"The {name} is empty.", "Type a whole number.")
+    return value
 
 
 def _account(first: str, notices: tuple[str, ...]) -> Html:
     return joined(tag("p", tag("b", first)), tag("ul", *(tag("li", notice) for notice in notices)))
+
+
+def _sheets(work: Fieldwork, sample: "Sample") -> dict[str, Sheet]:
+    method, own = work.plan.state.method, list(work.plan.state.dataset.frame.columns)
+    sheets = {"units": sheet("The sample", sample.units, method, own)}
+    if sample.imbalance is not None and sample.imbalance["difference"].any():
+        missed = sample.imbalance[sample.imbalance["difference"] != 0]
+        sheets["imbalance"] = sheet("Planned sizes that were not met exactly", flat(missed), method)
+    if work.sheet is not None:
+        caption = "Once the units in these clusters are listed, enter their counts in the tab 'Listing'."
+        clusters = sample.tables["clusters"]
+        sheets["clusters"] = sheet(
+            "The cluster sheet", clusters, method, own, table="clusters", caption=caption
+        )
+    return sheets
+
+
+def _how_moved(plan: Solved, now: Solved) -> Html:
+    changes = [f"{name} was {then}, and is {today}" for name, then, today in differences([plan, now])]
+    how = f"{'; '.join(changes)}." if changes else "Its table or its allocation was another."
+    return tag("p", tag("b", "This sample was drawn for an earlier plan."), " ", how, role="status")
 
 
 class SamplePanel(Panel):
@@ -76,6 +108,8 @@ class SamplePanel(Panel):
         super().__init__(*context)
         self.runner, report = Runner(), self.message.show
         self._shown: object = None
+        self._is_simulating = False
+        self._seed_shown: int | None = None
         self._seed = make(w.Text, "sa-text-box")
         self._replicates = make(w.Text, "sa-text-box", value="1000")
         self._values = make(w.Dropdown, "sa-choice", options=_VALUES)
@@ -83,13 +117,24 @@ class SamplePanel(Panel):
         self._saver = Runner()
         self._save = box(
             "sa-row",
-            button("Download the sample", partial(self._download, csv_download("sample")), report),
-            button(
-                "For Excel", partial(self._download, SAMPLE_WORKBOOK), report, tip="Identifiers stay text"
-            ),
+            button("Download for Excel", partial(self._download, SAMPLE_WORKBOOK), report, "sa-primary"),
+            button("The sample as CSV", partial(self._download, csv_download("sample")), report),
         )
         cluster_sheet = partial(self._download, csv_download("clusters"))
-        self._save_clusters = button("Download the cluster sheet", cluster_sheet, report)
+        self._save_clusters = button("The cluster sheet as CSV", cluster_sheet, report)
+        self._on_csv = markup("sa-help", CSV_IN_EXCEL)
+        self._earlier = button(
+            "Bring back the earlier sample",
+            lambda: self.model.set_fieldwork(self.model.earlier_sample),
+            report,
+        )
+        self._how_moved = markup("sa-grow")
+        self._moved = box(
+            "sa-row sa-question sa-moved",
+            self._how_moved,
+            button("Return to its settings", self._return, report),
+            button("Its report", partial(self._download, EXCEL_REPORT), report),
+        )
         self._selection = selection_controls()
         self._drawn, self._simulated = markup("sa-prose"), markup("sa-prose")
         self._cards = {
@@ -113,8 +158,10 @@ class SamplePanel(Panel):
             ),
             ProgressBar(self.runner, self._cancel, report).widget,
             self.message.widget,
+            self._moved,
             self._drawn,
-            box("sa-row", self._save, self._save_clusters),
+            box("sa-row", self._save, self._save_clusters, self._earlier),
+            self._on_csv,
             self._simulated,
             self._cards["ratio"].widget,
             self._cards["precision"].widget,
@@ -128,45 +175,37 @@ class SamplePanel(Panel):
 
     def refresh(self) -> None:
         self._selection.show(self.model.state)
-        if self._seed.value.strip() != str(self.session.seed):
+        if self._seed_shown != self.session.seed:
             self._seed.value = str(self.session.seed)
-        work = self.model.fieldwork() if self.model.settled else None
-        sample, simulation = (work.sample, work.simulation) if work else (None, None)
-        if self._shown != (sample, simulation):
-            self._shown = (sample, simulation)
-            method = self.model.state.method
-            self._show_sample(sample, method)
-            self._show_simulation(simulation, method)
+        model, work = self.model, self.model.fieldwork
+        has_moved = bool(work and model.solved and not model.current_fieldwork)
+        set_visible(self._moved, has_moved)
+        if work and model.solved and has_moved:
+            self._how_moved.value = _how_moved(work.plan, model.solved)
+        set_visible(self._earlier, model.earlier_sample is not None)
+        if self._shown != (work, model.simulation):
+            self._shown = (work, model.simulation)
+            self._show_sample(work)
+            self._show_simulation(model.simulation, model.state.method)
 
     def settings_changed(self) -> None:
-        self.runner.cancel()
+        if self._is_simulating:
+            self.runner.cancel()
         self.refresh()
 
-    def _show_sample(self, sample: "Sample | None", method: str) -> None:
-        set_visible(self._save, sample is not None)
-        units: Sheet | None = None
-        imbalance: Sheet | None = None
+    def _show_sample(self, work: Fieldwork | None) -> None:
+        sample, sheets = work and work.sample, dict.fromkeys(("clusters", "units", "imbalance"), None)
+        for part in (self._save, self._on_csv):
+            set_visible(part, sample is not None)
+        set_visible(self._save_clusters, bool(work and sample and work.sheet))
         self._drawn.value = ""
-        if sample:
+        if work and sample:
+            notices = (*[_BROUGHT] * (work.drawn is None), *sample.notices)
             self._drawn.value = _account(
-                f"Drew {counted(len(sample.units), 'unit')} with seed {sample.seed}.", sample.notices
+                f"Drew {counted(len(sample.units), 'unit')} with seed {sample.seed}.", notices
             )
-            units = sheet(
-                "The sample", sample.units, method, own=list(self.model.state.dataset.frame.columns)
-            )
-            if sample.imbalance is not None and sample.imbalance["difference"].any():
-                missed = sample.imbalance[sample.imbalance["difference"] != 0]
-                imbalance = sheet("Planned sizes that were not met exactly", flat(missed), method)
-        clusters = sample.tables["clusters"] if sample and method == "clustered" else None
-        set_visible(self._save_clusters, clusters is not None)
-        self._cards["clusters"].show(None if clusters is None else self._cluster_sheet(clusters))
-        self._cards["units"].show(units)
-        self._cards["imbalance"].show(imbalance)
-
-    def _cluster_sheet(self, clusters: pd.DataFrame) -> Sheet:
-        own = list(self.model.state.dataset.frame.columns)
-        caption = "Once the units in these clusters are listed, enter their counts in the tab 'Listing'."
-        return sheet("The cluster sheet", clusters, "clustered", own, table="clusters", caption=caption)
+        for name, spec in (sheets | (_sheets(work, sample) if work and sample else {})).items():
+            self._cards[name].show(spec)
 
     def _show_simulation(self, simulation: "Simulation | None", method: str) -> None:
         self._simulated.value = ""
@@ -182,41 +221,64 @@ class SamplePanel(Panel):
         )
 
     def _keep_seed(self, text: str) -> None:
-        if text.isdecimal():
-            self.session.seed = int(text)
+        with suppress(SurveyError):  # It may be half typed. Drawing says what is wrong.
+            self._seed_shown = self.session.seed = _whole_number(text, "seed")
 
-    def _start(self, name: str, work: Callable[[Fieldwork, int, Progress], object]) -> None:
-        self.message.show(None)
-        seed = _whole_number(self._seed.value, "seed")
-
-        def done(fieldwork: Fieldwork, outcome: object) -> None:
-            setattr(fieldwork, name, outcome)
-            self.session.touch()
-            self.refresh()
-
+    def _start(self, work: Callable[[Result, Progress], T], done: Callable[[Solved, T], object]) -> None:
         def begin() -> None:
-            fieldwork = self.model.fieldwork()
-            self.runner.submit(partial(work, fieldwork, seed), partial(done, fieldwork), self.message.show)
+            solved = self.model.current()
+            self.runner.submit(partial(work, solved.result), partial(done, solved), self.message.show)
 
+        self.message.show(None)
         self.model.when_settled(begin, self.message.show)
 
     def _draw(self) -> None:
-        self._start("sample", lambda work, seed, progress: draw(work.result, seed=seed, progress=progress))
+        seed, self._is_simulating = _whole_number(self._seed.value, "seed"), False
+        self._start(lambda result, progress: draw(result, seed=seed, progress=progress), self._take_sample)
+
+    def _take_sample(self, solved: Solved, sample: "Sample") -> None:
+        old, new = self.model.fieldwork, Fieldwork.of(solved, sample)
+        if old and old.drawn and old.is_for(solved) and old.drawn.units.equals(sample.units):
+            return
+
+        def keep() -> None:
+            self.message.show(None)
+            self.model.set_fieldwork(new)
+            self.model.move_to(unlisted(self.model.state))
+
+        if old and old.counts:
+            cause = (
+                f"Your sample has counts for {counted(len(old.counts), 'cluster')}, and a new one has none."
+            )
+            question = SurveyError(cause, "Save the project first, if it is in the field.")
+            self.message.show(
+                question, [("Replace the sample", keep), ("Keep it", partial(self.message.show, None))]
+            )
+        else:
+            keep()
+
+    def _return(self) -> None:
+        if self.model.fieldwork:
+            self.model.move_to(self.model.fieldwork.plan.state)
 
     def _simulate(self) -> None:
         settings = {
+            "seed": _whole_number(self._seed.value, "seed"),
             "replicates": _whole_number(self._replicates.value, "number of samples"),
             "values": self._values.value,
         }
-        self._start(
-            "simulation",
-            lambda work, seed, progress: simulate(work.result, seed=seed, progress=progress, **settings),
-        )
+
+        def done(solved: Solved, simulation: "Simulation") -> None:
+            self.model.simulated = (solved, simulation)
+            self.refresh()
+
+        self._is_simulating = True
+        self._start(lambda result, progress: simulate(result, progress=progress, **settings), done)
 
     def _cancel(self) -> None:
         self.runner.cancel()
         self.message.show(SurveyError("Cancelled.", "Your design is as it was."))
 
     def _download(self, file: Download) -> None:
-        report, send = report_of(self.model), partial(self.bridge.download, file.name)
+        report, send = report_of_fieldwork(self.model), partial(self.bridge.download, file.name)
         self._saver.submit(lambda _: file.make(report), send, self.message.show)

@@ -9,7 +9,7 @@ from surveyalloc_workbench.displays.card import Card
 from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.parts import box, button, discard, labelled, make, on_value, paragraph
 from surveyalloc_workbench.state.comparing import side_by_side
-from surveyalloc_workbench.state.model import Solved
+from surveyalloc_workbench.state.values import Solved
 
 
 class ScenariosPanel(Panel):
@@ -56,5 +56,5 @@ class ScenariosPanel(Panel):
                 report,
                 tip="Put its settings on the page",
             ),
-            button("Delete", lambda: self.model.unpin(scenario), report),
+            button("Delete", lambda: self.model.unpin(scenario), report, tip="Undo brings it back"),
         )

@@ -1,20 +1,15 @@
 """Edits to the size classes of a design."""
 
-import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from surveyalloc.errors import InputError
-from surveyalloc.reading.reader import parse_number
 from surveyalloc.strata.classes import Classes, ClassRule
 from surveyalloc.strata.classing import rule_of
 from surveyalloc_workbench.state.values import State
-from surveyalloc_workbench.text import typed
 
 SEARCHING: Mapping[str, Any] = {"boundaries": None, "rules": ()}
 """The changes after which the boundaries are found anew."""
-_BETWEEN_NUMBERS = re.compile(r"\s*;\s*|,?\s+")
 
 
 def setting(state: State, key: str) -> Any:
@@ -67,15 +62,3 @@ def with_cell_boundaries(
     own = [rule_of(dict(cell), [(column, {"at_least": low, "below": high})]) for low, high in edges]
     others = [rule for rule in rules if rule.cell != cell]
     return changed(state, {"boundaries": None, "rules": (*others, *own)})
-
-
-def read_boundaries(text: str) -> tuple[float, ...]:
-    try:
-        return tuple(sorted({parse_number(part) for part in _BETWEEN_NUMBERS.split(text.strip()) if part}))
-    except InputError as error:
-        raise InputError(error.cause, f"{error.remedy} Put a semicolon between two boundaries.") from None
-
-
-def as_text(boundaries: Sequence[float]) -> str:
-    # Exactly three decimals could be taken for thousands, so such a number gains a 0.
-    return "; ".join(re.sub(r"(\.\d{3})$", r"\g<1>0", typed(boundary)) for boundary in boundaries)

@@ -9,7 +9,7 @@ from surveyalloc.reports.answer import has_one_unit, least_precise, precision_of
 from surveyalloc.result import Result
 from surveyalloc.targets.rules import Target
 from surveyalloc_workbench.displays.specs import Listing
-from surveyalloc_workbench.state.model import Solved
+from surveyalloc_workbench.state.values import Solved
 from surveyalloc_workbench.text import number, percent, shortened, typed
 
 _IN_PERCENT = {"cv", "max_rrmse", "response", "proportion", "confidence", "proxy_error"}
@@ -32,7 +32,15 @@ def side_by_side(scenarios: Sequence[Solved], current: Solved | None) -> Listing
     in_margins = {solved.result.by_margin for solved in designs}
     worst = "Worst precision" if len(in_margins) > 1 else "Worst margin of error"
     rows.append([worst if any(in_margins) else "Worst CV or RRMSE", *(_worst(s.result) for s in designs)])
-    if len({solved.state.dataset for solved in designs}) > 1:
+    headings = ["", *(solved.name or "Current" for solved in designs)]
+    caption = "Below the first three rows stand the settings that differ."
+    return Listing("Side by side", headings, rows + differences(designs), caption)
+
+
+def differences(designs: Sequence[Solved]) -> list[list[str]]:
+    """For each setting in which they differ, its name and then its value in each."""
+    rows = []
+    if len({solved.state.dataset.name for solved in designs}) > 1:
         rows.append(["Table", *(solved.state.dataset.name for solved in designs)])
     settings = [dict(solved.result.design) for solved in designs]
     fields = {
@@ -40,17 +48,14 @@ def side_by_side(scenarios: Sequence[Solved], current: Solved | None) -> Listing
     }
     for name, field in fields.items():
         values = [own.get(name) for own in settings]
-        if any(value != values[0] for value in values):
+        if any(value is not values[0] and value != values[0] for value in values):
             shared = _shared_entries(values)
             texts = (
                 _in_words(_without(value, shared), _is_in_percent(name, solved.result))
                 for value, solved in zip(values, designs, strict=True)
             )
             rows.append([field.title or name, *(shortened(text, 160) for text in texts)])
-    headings = ["", *(solved.name or "Current" for solved in designs)]
-    return Listing(
-        "Side by side", headings, rows, "Below the first three rows stand the settings that differ."
-    )
+    return rows
 
 
 def _worst(result: Result) -> str:

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from surveyalloc.errors import InputError
 from surveyalloc.reports.csv_files import csv_bytes
 from surveyalloc.reports.report import Report
 from surveyalloc_workbench.state.model import PageModel
 
 _TABLES = {"psus": "PSUs with their π", "units": "Frame with its π", "imbalance": "Planned and drawn sizes"}
+CSV_IN_EXCEL = "Excel garbles the accents and the codes in a CSV file. For Excel, take a workbook."
 
 
 class Download(NamedTuple):
@@ -19,9 +21,23 @@ class Download(NamedTuple):
 
 def report_of(model: PageModel) -> Report:
     """Of a page's current result, with what was drawn from it and the scenarios pinned beside it."""
-    work, scenarios = model.fieldwork(), [(pinned.name, pinned.result) for pinned in model.scenarios]
+    result, sample = model.with_fieldwork(model.current())
+    scenarios = [(pinned.name, pinned.result) for pinned in model.scenarios]
     source, assumed = model.state.dataset.name, model.state.assumed()
-    return Report(work.result, work.sample, work.simulation, source, scenarios, assumed)
+    return Report(result, sample, model.simulation, source, scenarios, assumed)
+
+
+def report_of_fieldwork(model: PageModel) -> Report:
+    """Of a page's sample and the plan that it was drawn for, whatever the settings are by now."""
+    work = model.fieldwork
+    if work is None or work.sample is None:
+        raise InputError("There is no sample.", "Draw one first.")
+    if model.settled and model.current_fieldwork:
+        return report_of(model)
+    state = work.plan.state
+    return Report(
+        work.with_listing(work.plan.result), work.sample, None, state.dataset.name, (), state.assumed()
+    )
 
 
 def _workbook(report: Report) -> bytes:
@@ -59,4 +75,4 @@ def csv_download(table: str) -> Download:
 def table_downloads(report: Report) -> list[Download]:
     if report.sample is None:
         return list(map(csv_download, report.result.tables))
-    return [*map(csv_download, report.result.tables | report.sample.tables), SAMPLE_WORKBOOK]
+    return [SAMPLE_WORKBOOK, *map(csv_download, report.result.tables | report.sample.tables)]

@@ -1,6 +1,5 @@
 """A session as a few lines of JSON for the browser to keep. Its tables are only named there."""
 
-import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,18 +12,20 @@ from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.progress import Progress, portion
 from surveyalloc.projects import stored_tables
 from surveyalloc.projects.design_json import as_plain, build_design
-from surveyalloc.projects.reopening import Reopened
-from surveyalloc.sampling.sample import Sample
 from surveyalloc.solving import draw, solve
 from surveyalloc.table import Table
 from surveyalloc_workbench.pages import PAGES, page_of, page_spec
+from surveyalloc_workbench.state.editing import replayed
+from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.state.model import PageModel
-from surveyalloc_workbench.state.session import Opened, Session, portions, solved_scenario
-from surveyalloc_workbench.state.values import Dataset, Notes, State
+from surveyalloc_workbench.state.project_file import portions, solved_scenario
+from surveyalloc_workbench.state.session import Opened, Session
+from surveyalloc_workbench.state.values import Dataset, Edit, Solved, State, digest
 
 _EXAMPLE = r"^surveyalloc\.examples\.[a-z]\w*\.\w*example\w*$"
 """A draft comes from the visitor, so it may name no other function."""
-_SIDE_TABLE = "the pilot or other second table"
+_SOLVED = 0.8
+"""The share of drawing again that solving takes."""
 
 
 class Source(BaseModel):
@@ -34,13 +35,20 @@ class Source(BaseModel):
     rows: int
     read_options: dict[str, Any] | None = None
     example: str | None = Field(None, pattern=_EXAMPLE)
-    cells: dict[str, Any] | None = None
-    """Of a single row that was typed in, such as a population size: a setting rather than a table."""
+    cells: dict[str, list[Any]] | None = None
+    """By column, of a table that was typed on the page, and so is in no file."""
 
     def at_hand(self) -> Dataset | None:
         if self.example:
             return State.of_example(self.example, self.name).dataset
-        return Dataset(self.name, Table(pd.DataFrame([self.cells]))) if self.cells else None
+        return Dataset(self.name, Table(pd.DataFrame(self.cells)), is_typed=True) if self.cells else None
+
+
+class Use(BaseModel):
+    """A source, and what was done to it on the page."""
+
+    key: str
+    edits: list[Edit] = []
 
 
 class Drawn(BaseModel):
@@ -49,16 +57,22 @@ class Drawn(BaseModel):
 
 
 class Entry(BaseModel):
-    """A page's design, or a scenario under its name."""
+    """A page's design, a scenario under its name, or the design that a sample was drawn for."""
 
     name: str = ""
     method: str
     settings: dict[str, Any]
-    tables: list[str]
-    """The keys of its main table, and of those that its settings name."""
-    drawn: Drawn | None = None
+    table: Use
+    sides: dict[str, Use] = {}
     assumed: dict[str, str] = {}
     """The phrases of the settings that the user did not give."""
+    drawn: Drawn | None = None
+    brought: Use | None = None
+    counts: dict[int, tuple[int | None, float | None]] = {}
+
+    @property
+    def keys(self) -> set[str]:
+        return {use.key for use in (self.table, *self.sides.values(), self.brought) if use}
 
 
 class Draft(BaseModel):
@@ -66,6 +80,7 @@ class Draft(BaseModel):
     pages: list[Entry]
     """The first is the one in view."""
     scenarios: list[Entry]
+    fieldwork: list[Entry]
     sources: dict[str, Source]
     """By the fingerprints of the tables."""
 
@@ -81,87 +96,90 @@ class Draft(BaseModel):
 
 @dataclass(frozen=True)
 class Work:
-    """A page's design or a scenario, as it stood at one moment."""
+    """A session as it stood at one moment."""
 
-    state: State
-    name: str = ""
-    sample: Sample | None = None
+    pages: list[State]
+    scenarios: list[Solved]
+    fieldwork: list[Fieldwork]
+    seed: int
+
+    @classmethod
+    def of(cls, session: Session) -> "Work":
+        """A held allocation is left to the project that has it."""
+        pages = sorted(session.models.keys() - session.held.keys(), key=lambda p: (p != session.page, p))
+        models = [session.models[page] for page in pages]
+        return cls(
+            [state for model in models if (state := _last_design(model))],
+            [scenario for model in models for scenario in model.scenarios],
+            [model.fieldwork for model in models if model.fieldwork],
+            session.seed,
+        )
 
 
-def work_of(session: Session) -> tuple[list[Work], list[Work]]:
-    """The designs of the pages, and the scenarios. A held allocation is left to the project that has it."""
-    pages = sorted(session.models.keys() - session.held.keys(), key=lambda page: (page != session.page, page))
-    models = [session.models[page] for page in pages]
-    pinned = [Work(scenario.state, scenario.name) for model in models for scenario in model.scenarios]
-    return [work for model in models if (work := _last_design(model))], pinned
-
-
-def make_draft(pages: list[Work], scenarios: list[Work], seed: int) -> tuple[Draft, dict[str, Table]]:
+def make_draft(work: Work) -> tuple[Draft, dict[str, Table]]:
     """The draft, and by key the user's own tables that it names."""
     sources: dict[str, Source] = {}
     own: dict[str, Table] = {}
 
-    def entry(work: Work) -> Entry:
-        keys: list[str] = []
+    def use(dataset: Dataset) -> Use:
+        original = dataset.original or dataset
+        source = sources.setdefault(key := original.fingerprint, _source_of(original))
+        if not (source.example or source.cells):
+            own[key] = original.table
+        return Use(key=key, edits=list(dataset.edits))
 
-        def named(dataset: Dataset) -> str:
-            keys.append(key := fingerprint(dataset.table))
-            source = sources.setdefault(key, _source_of(dataset))
-            if not (source.example or source.cells):
-                own[key] = dataset.table
-            return key
+    def entry(state: State, **more: Any) -> Entry:
+        table, sides = use(state.dataset), {name: use(side) for name, side in state.sides.items()}
+        settings = as_plain(state.design(), lambda _: "")
+        known = {"method": state.method, "settings": settings, "assumed": state.assumed()}
+        return Entry(table=table, sides=sides, **known, **more)
 
-        state, sample = work.state, work.sample
-        named(state.dataset)
-        settings = as_plain(state.design(), lambda table: named(Dataset(_SIDE_TABLE, table)))
-        drawn = sample and Drawn(seed=sample.seed, fingerprint=_digest(sample.units))
-        return Entry(
-            name=work.name,
-            method=state.method,
-            settings=settings,
-            tables=keys,
-            drawn=drawn,
-            assumed=state.assumed(),
-        )
+    def in_the_field(field: Fieldwork) -> Entry:
+        drawn = field.drawn and Drawn(seed=field.drawn.seed, fingerprint=digest(field.drawn.units))
+        brought = field.brought and use(field.brought)
+        return entry(field.plan.state, drawn=drawn, brought=brought, counts=field.counts)
 
-    entries = {"pages": list(map(entry, pages)), "scenarios": list(map(entry, scenarios))}
-    return Draft(seed=seed, sources=sources, **entries), own
+    draft = Draft(
+        seed=work.seed,
+        pages=list(map(entry, work.pages)),
+        scenarios=[entry(scenario.state, name=scenario.name) for scenario in work.scenarios],
+        fieldwork=list(map(in_the_field, work.fieldwork)),
+        sources=sources,
+    )
+    return draft, own
 
 
-def open_draft(draft: Draft, datasets: Mapping[str, Dataset], progress: Progress) -> Opened:
-    """All of the draft whose tables are among `datasets`, with its samples drawn again."""
-
-    def states_of(entries: list[Entry]) -> list[tuple[Entry, State]]:
-        return [(e, _state_of(e, datasets)) for e in entries if datasets.keys() >= set(e.tables)]
-
-    pages, pinned = states_of(draft.pages), states_of(draft.scenarios)
+def open_draft(draft: Draft, datasets: Mapping[str, Dataset], progress: Progress) -> tuple[Opened, bool]:
+    """All of the draft whose tables are among `datasets`, and whether that is the whole of it."""
+    tables = _Tables(draft, datasets)
+    pages, pinned, drawn = (
+        [entry for entry in entries if datasets.keys() >= entry.keys]
+        for entries in (draft.pages, draft.scenarios, draft.fieldwork)
+    )
     if not pages:
         raise InputError(
             "Nothing can be restored without its table.", "Choose the file, or discard the work."
         )
     remarks = [
         f"'{dataset.name}' is not the same table as before: it has {len(dataset.table):,} rows, and "
-        f"'{draft.sources[key].name}' had {draft.sources[key].rows:,}. The figures are for the new one."
+        f"'{draft.sources[key].name}' had {draft.sources[key].rows:,}. The figures are for the new one, "
+        "without any changes that you had made to the other on the page."
         for key, dataset in datasets.items()
-        if not (dataset.example or draft.sources[key].cells) and fingerprint(dataset.table) != key
+        if not tables.is_the_same(key)
     ]
-    parts, plans, scenarios = iter(portions(progress, len(pages) + len(pinned))), {}, []
-    for (entry, state), part in zip(pages, parts, strict=False):
-        page = page_of(state.method)
-        if entry.drawn and (plan := _drawn_again(state, entry.drawn, part)):
-            plans[page] = plan
-        elif entry.drawn:
+    parts, fieldwork, scenarios = iter(portions(progress, len(drawn) + len(pinned))), [], []
+    for entry, part in zip(drawn, parts, strict=False):
+        if work := _drawn_again(entry, tables, part):
+            fieldwork.append(work)
+        else:
             remarks.append(
-                f"{PAGES[page].name}: the sample that you had drawn did not come out the same, and is left "
-                "out. If it is in the field, open the project that you saved with it."
+                f"{PAGES[page_of(entry.method)].name}: the sample that you had drawn did not come out the "
+                "same, and is left out. If it is in the field, open the project that you saved with it."
             )
-    for (entry, state), part in zip(pinned, parts, strict=True):
-        scenarios += solved_scenario(entry.name, state, None, remarks, part)
-    return Opened([state for _, state in pages], scenarios, draft.seed, plans, remarks)
-
-
-def fingerprint(table: Table) -> str:
-    return table.remember("fingerprint", lambda: _digest(table.frame))
+    for entry, part in zip(pinned, parts, strict=True):
+        scenarios += solved_scenario(entry.name, tables.state_of(entry), None, remarks, part)
+    opened = Opened(list(map(tables.state_of, pages)), scenarios, draft.seed, {}, fieldwork, remarks)
+    return opened, not remarks and datasets.keys() >= draft.sources.keys()
 
 
 def table_bytes(table: Table) -> bytes:
@@ -176,48 +194,67 @@ def dataset_from(content: bytes, source: Source) -> Dataset:
     return Dataset(source.name, Table(frame), source.read_options)
 
 
-def _last_design(model: PageModel) -> Work | None:
+class _Tables:
+    """The tables of a draft, each edited once as it had been."""
+
+    def __init__(self, draft: Draft, datasets: Mapping[str, Dataset]) -> None:
+        self._sources, self._datasets = draft.sources, datasets
+        self._edited: dict[str, Dataset] = {}
+
+    def is_the_same(self, key: str) -> bool:
+        source = self._sources[key]
+        return bool(source.example or source.cells) or self._datasets[key].fingerprint == key
+
+    def dataset(self, use: Use) -> Dataset:
+        if (key := use.model_dump_json()) not in self._edited:
+            # An edit names its row by position, which means nothing in another table.
+            edits = [e for e in use.edits if self.is_the_same(use.key) or e[0] not in ("cell", "delete")]
+            self._edited[key] = replayed(self._datasets[use.key], edits)
+        return self._edited[key]
+
+    def state_of(self, entry: Entry) -> State:
+        sides = {name: self.dataset(use) for name, use in entry.sides.items()}
+        design = build_design(entry.method, entry.settings, lambda name, _: sides[name].frame)
+        state = page_spec(page_of(entry.method)).spelt_out(State.of(design, self.dataset(entry.table)))
+        return state.with_sides(sides).with_assumed(entry.assumed)
+
+
+def _last_design(model: PageModel) -> State | None:
     """The settings on the page; or, while those make no design, the last that did."""
     try:
         model.state.design()
     except SurveyError:
-        return Work(model.solved.state) if model.solved else None
-    return Work(model.state, sample=model.fieldwork().sample if model.settled else None)
+        return model.solved.state if model.solved else None
+    return model.state
 
 
 def _source_of(dataset: Dataset) -> Source:
     frame, options = dataset.frame, dataset.read_options
-    is_setting = options is None and len(frame) == 1 and frame.columns.is_unique
+    # A single row, such as a population size, is a setting rather than a table.
+    is_kept = (dataset.is_typed or (options is None and len(frame) == 1)) and frame.columns.is_unique
+    columns = json.loads(frame.to_json(double_precision=15)) if is_kept else {}
     return Source(
         name=dataset.name,
         rows=len(frame),
         read_options=None if options is None else dict(options),
         example=dataset.example,
-        cells=json.loads(frame.to_json(orient="records", double_precision=15))[0] if is_setting else None,
+        cells={name: list(cells.values()) for name, cells in columns.items()} or None,
     )
 
 
-def _state_of(entry: Entry, datasets: Mapping[str, Dataset]) -> State:
-    design = build_design(entry.method, entry.settings, lambda _, key: datasets[key].frame)
-    state = page_spec(page_of(entry.method)).spelt_out(State.of(design, datasets[entry.tables[0]]))
-    return replace(
-        state, notes=Notes(assumed={key: (state[key], words) for key, words in entry.assumed.items()})
-    )
-
-
-def _drawn_again(state: State, drawn: Drawn, progress: Progress) -> Reopened | None:
+def _drawn_again(entry: Entry, tables: _Tables, progress: Progress) -> Fieldwork | None:
+    state = tables.state_of(entry)
     try:
-        result = solve(state.design(), state.table, progress=portion(progress, 0, 0.8))
-        sample = draw(result, seed=drawn.seed, progress=portion(progress, 0.8, 1))
+        result = solve(state.design(), state.table, progress=portion(progress, 0, _SOLVED))
+        drawing = portion(progress, _SOLVED, 1)
+        sample = draw(result, seed=entry.drawn.seed, progress=drawing) if entry.drawn else None
     except SurveyError:
         return None
-    return Reopened(result, sample, result, ()) if _digest(sample.units) == drawn.fingerprint else None
+    if sample and entry.drawn and digest(sample.units) != entry.drawn.fingerprint:
+        return None
+    work = Fieldwork(Solved(state, result), sample, tables.dataset(entry.brought) if entry.brought else None)
+    if not entry.counts:
+        return work
+    from surveyalloc.clustered.counts import Count
 
-
-def _digest(frame: pd.DataFrame) -> str:
-    """Of the names and the values. A whole number counts the same in a column of any type."""
-    digest = hashlib.sha256(json.dumps(list(map(str, frame.columns))).encode())
-    for _, column in frame.items():
-        values = column.astype(float) if column.dtype.kind in "iu" else column
-        digest.update(pd.util.hash_pandas_object(values, index=False).to_numpy().tobytes())
-    return digest.hexdigest()[:32]
+    return replace(work, counts={number: Count(*count) for number, count in entry.counts.items()})

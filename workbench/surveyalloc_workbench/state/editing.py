@@ -1,18 +1,22 @@
-"""A small table as text cells, and the table that editing a cell gives."""
+"""Changes to a table on the page. Each is noted, so that a draft can make them again on the same file."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from surveyalloc.errors import InputError
-from surveyalloc.reading.reader import parse_number
+from surveyalloc.reading.guesses import Guesses
+from surveyalloc.reading.totals import find_totals
 from surveyalloc.table import Table
-from surveyalloc_workbench.state.values import Dataset
+from surveyalloc_workbench.state.values import Dataset, Edit
 from surveyalloc_workbench.text import typed
+from surveyalloc_workbench.typed_numbers import read_number
 
 MOST_ROWS = 500
 MOST_COLUMNS = 40
+_EDITED = " (edited)"
 
 
 def is_editable(frame: pd.DataFrame) -> bool:
@@ -30,25 +34,70 @@ def as_text(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_cell(dataset: Dataset, row: int, column: int, text: str) -> Dataset:
-    frame = dataset.frame.reindex(range(max(len(dataset.frame), row + 1)))
-    name, text = frame.columns[column], text.strip()
-    values = frame[name]
-    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
-        values = values.astype(float)
-        values.iloc[row] = parse_number(text) if text else np.nan
-    else:
-        values = values.astype(object)
-        values.iloc[row] = text or None
-    frame[name] = values
-    return _edited(dataset, frame.dropna(how="all"))
+    name, value = dataset.frame.columns[column], text.strip() or None
+    if _holds_numbers(dataset.frame[name]):
+        return edited(dataset, ("cell", row, name, read_number(text, near=dataset.usual_value(name))))
+    return edited(dataset, ("cell", row, name, value))
 
 
 def without_rows(dataset: Dataset, rows: Collection[int]) -> Dataset:
     if not rows:
         raise InputError("No row is selected.", "Click a cell of each row that should go.")
-    return _edited(dataset, dataset.frame.drop(index=list(rows), errors="ignore"))
+    return edited(dataset, ("delete", sorted(rows)))
 
 
-def _edited(dataset: Dataset, frame: pd.DataFrame) -> Dataset:
-    name = f"{dataset.name.removesuffix(' (edited)')} (edited)"
-    return Dataset(name, Table(frame), roles=dataset.roles, lineage=dataset.lineage)
+def edited(dataset: Dataset, edit: Edit) -> Dataset:
+    kind, *arguments = edit
+    name, table = EDITS[kind](dataset, *arguments)
+    _revise_notices(table.frame)
+    history = {"original": dataset.original or dataset, "edits": (*dataset.edits, edit)}
+    return replace(dataset, name=name, table=table, read_options=None, content=None, example=None, **history)  # type: ignore[arg-type]
+
+
+def replayed(original: Dataset, edits: Iterable[Edit]) -> Dataset:
+    for edit in edits:
+        original = edited(original, edit)
+    return original
+
+
+def _set_cell(dataset: Dataset, row: int, name: str, value: float | str | None) -> tuple[str, Table]:
+    frame = dataset.frame.reindex(range(max(len(dataset.frame), row + 1)))
+    values = frame[name].astype(float if _holds_numbers(frame[name]) else object)
+    values.iloc[row] = np.nan if value is None else value
+    frame[name] = values
+    # An empty row above others stays. Clearing several rows comes cell by cell, and they must not move up.
+    filled = np.flatnonzero(frame.notna().any(axis=1))
+    return _edited_name(dataset), Table(frame.iloc[: filled.max(initial=-1) + 1])
+
+
+def _delete(dataset: Dataset, rows: list[int]) -> tuple[str, Table]:
+    return _edited_name(dataset), Table(dataset.frame.drop(index=rows, errors="ignore"))
+
+
+def _only(dataset: Dataset, column: str, label: str) -> tuple[str, Table]:
+    partition = dataset.table.partition([column], "data")
+    kept = np.array(partition.labels)[partition.codes] == label
+    return f"{dataset.name} ({column} {label})", dataset.table.subset(kept)
+
+
+EDITS: dict[str, Callable[..., tuple[str, Table]]] = {"cell": _set_cell, "delete": _delete, "only": _only}
+
+
+def _edited_name(dataset: Dataset) -> str:
+    return dataset.name.removesuffix(_EDITED) + _EDITED
+
+
+def _holds_numbers(values: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+
+
+def _revise_notices(frame: pd.DataFrame) -> None:
+    """What the reader asked about rows that look like sums is asked anew, of the rows as they now stand."""
+    made = frame.attrs.get("guesses", ())
+    kept = [guess for guess in made if not (guess["asks"] and "totals" in guess["options"])]
+    if len(kept) == len(made):
+        return
+    guesses = Guesses()
+    find_totals(frame, "drop", guesses)
+    kept += [guess for guess in guesses.as_attrs()["guesses"] if guess["asks"]]
+    frame.attrs = {**frame.attrs, "guesses": kept, "notices": [guess["notice"] for guess in kept]}

@@ -69,14 +69,7 @@ def with_name(state: State, old: str | None, new: str) -> State:
     if new in rows and new != old:
         raise InputError(f"There is already an indicator '{new}'.", "Choose another name.")
     if old is None:
-        common = {
-            field: state[field]
-            for field in ("icc", "eligible")
-            if isinstance(state[field], int | float | str)
-        }
-        return with_indicators(
-            state, rows | {new: {"proportion": UNKNOWN_PROPORTION, **common}} if new else rows
-        )
+        return _with_new(state, rows, new) if new else state
     if not new and len(rows) == 1:
         raise InputError("A survey needs at least one indicator.", "Add another before you remove this one.")
     if new and not is_given(rows[old]):
@@ -84,6 +77,16 @@ def with_name(state: State, old: str | None, new: str) -> State:
     rules = tuple(r.replace(variable=new) if new and r.variable == old else r for r in state["targets"])
     renamed = {new if name == old else name: row for name, row in rows.items() if new or name != old}
     return with_indicators(state.changed({"targets": rules}), renamed)
+
+
+def _with_new(state: State, rows: Mapping[str, Entries], name: str) -> State:
+    """Who is eligible belongs to each indicator. A common correlation serves all, and the page says so."""
+    row: Entries = {"proportion": UNKNOWN_PROPORTION, "eligible": 1}
+    assumed = {"proportion": f"a percentage of {UNKNOWN_PROPORTION:.0%} for '{name}'"}
+    if isinstance(state["icc"], int | float | str):
+        row["icc"] = state["icc"]
+        assumed["proportion"] += ", with the correlation of the other indicators"
+    return with_indicators(state, {**rows, name: row}).with_assumed(assumed)
 
 
 def common_icc(state: State) -> float | None:

@@ -1,9 +1,11 @@
-"""One page's settings, result, history and scenarios."""
+"""One page's settings, result, history, scenarios and field work."""
 
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from typing import TYPE_CHECKING, Any
 
 import traitlets
 
@@ -11,9 +13,15 @@ from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.progress import Progress
 from surveyalloc.result import Result
 from surveyalloc.solving import preview, solve
-from surveyalloc_workbench.state.fieldwork import Fieldwork
+from surveyalloc_workbench.state.fieldwork import Fieldwork, is_same_plan
 from surveyalloc_workbench.state.jobs import Report, Runner, guarded
-from surveyalloc_workbench.state.values import Dataset, State
+from surveyalloc_workbench.state.values import Dataset, Solved, State
+
+if TYPE_CHECKING:
+    from surveyalloc.sampling import Sample, Simulation
+
+_Step = Callable[[], "_Step"]
+"""Takes one change back, and gives the step that makes it again."""
 
 HISTORY = 200
 ONE_GESTURE = 0.8
@@ -26,34 +34,27 @@ LARGE_TABLE = 50_000
 """Past this many rows, a page opens without waiting for its first result."""
 
 
-@dataclass(frozen=True, eq=False)
-class Solved:
-    """A state with its result; with a name, a pinned scenario."""
-
-    state: State
-    result: Result
-    name: str = ""
-    provisional: bool = False
-    """A continuous preview, with the whole numbers yet to come."""
-
-
 class PageModel(traitlets.HasTraits):
     state: State = traitlets.Any()  # type: ignore[assignment]
     solved: Solved | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
     """The last good result. It stays when the settings go wrong, but not when the table is replaced."""
     error: SurveyError | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
     scenarios: tuple[Solved, ...] = traitlets.Any(())  # type: ignore[assignment]
+    fieldwork: Fieldwork | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
+    """Undo leaves it alone, or going back to earlier settings would take the counts with it."""
+    can_undo, can_redo = traitlets.Bool(False), traitlets.Bool(False)
 
     def __init__(self, state: State) -> None:
         super().__init__(state=state)
         self.runner = Runner()
         self.error_source: object = None
-        self._opening = state
-        self._past: list[State] = []
-        self._future: list[State] = []
+        self.opening = state
+        self._past: list[_Step] = []
+        self._future: list[_Step] = []
         self._gesture: tuple[object, float] = (None, 0.0)
         self._seconds = 2 * SLOW_SOLVE * (len(state.table) > LARGE_TABLE)
-        self._fieldwork: Fieldwork | None = None
+        self._earlier: list[Fieldwork] = []
+        self.simulated: tuple[Solved, Simulation] | None = None
         self._deferred: list[Callable[[], object]] = []
 
     @property
@@ -65,14 +66,6 @@ class PageModel(traitlets.HasTraits):
     def settled(self) -> bool:
         """Whether the result on show is the last word on the settings on show."""
         return self.solved is not None and not self.stale and not self.solved.provisional
-
-    @property
-    def can_undo(self) -> bool:
-        return bool(self._past)
-
-    @property
-    def can_redo(self) -> bool:
-        return bool(self._future)
 
     def current(self) -> Solved:
         """The result for the settings on show, or an error that says why there is none."""
@@ -89,12 +82,44 @@ class PageModel(traitlets.HasTraits):
         if self.settled or not self.runner.busy:
             self._act()
 
-    def fieldwork(self) -> Fieldwork:
-        """What was drawn from the current result. A sample never outlives the design that it came from."""
-        result = self.current().result
-        if self._fieldwork is None or self._fieldwork.result is not result:
-            self._fieldwork = Fieldwork(result)
-        return self._fieldwork
+    @property
+    def current_fieldwork(self) -> Fieldwork | None:
+        """The field work, unless the plan on show has moved away from it."""
+        work = self.fieldwork
+        return work if work and self.solved and work.is_for(self.solved) else None
+
+    @property
+    def simulation(self) -> "Simulation | None":
+        """That of the plan on show."""
+        if self.simulated and self.solved and is_same_plan(self.simulated[0], self.solved):
+            return self.simulated[1]
+        return None
+
+    def with_fieldwork(self, solved: Solved) -> "tuple[Result, Sample | None]":
+        """A result as the core has it, with the page's sample and listed counts if they belong to it."""
+        work = self.fieldwork
+        if work is None or not work.is_for(solved):
+            return solved.result, None
+        return work.with_listing(solved.result), work.sample
+
+    def set_fieldwork(self, work: Fieldwork | None) -> None:
+        if self.fieldwork is not None and self.fieldwork is not work:
+            self._earlier = [*self._earlier[1 - HISTORY :], self.fieldwork]
+        self.fieldwork = work
+
+    @property
+    def has_earlier_counts(self) -> bool:
+        """Whether the last change to the field work was to the counts of the same sample."""
+        return any(earlier.is_same_draw(self.fieldwork) for earlier in self._earlier[-1:])
+
+    @property
+    def earlier_sample(self) -> Fieldwork | None:
+        """The last one that was replaced, with its counts."""
+        return next((work for work in reversed(self._earlier) if not work.is_same_draw(self.fieldwork)), None)
+
+    def take_back_fieldwork(self) -> None:
+        if self._earlier:
+            self.fieldwork = self._earlier.pop()
 
     def change(self, changes: Mapping[str, Any], gesture: object = None) -> None:
         self.move_to(self.state.changed(changes), gesture)
@@ -103,14 +128,13 @@ class PageModel(traitlets.HasTraits):
         if state != self.state:
             last, when = self._gesture
             if gesture is None or gesture is not last or time.monotonic() - when > ONE_GESTURE:
-                self._past = [*self._past[1 - HISTORY :], self.state]
-            self._future = []
+                self._note(partial(self._return_to, self.state))
             self._gesture = (gesture, time.monotonic())
         self._enter(state)
 
     def start_from(self, state: State) -> None:
         """Move to a state, and make it the one that Reset returns to."""
-        self._opening, self._seconds = state, 2 * SLOW_SOLVE
+        self.opening, self._seconds = state, 2 * SLOW_SOLVE
         self.move_to(state)
 
     def undo(self) -> None:
@@ -120,7 +144,7 @@ class PageModel(traitlets.HasTraits):
         self._step(self._future, self._past)
 
     def reset(self) -> None:
-        self.move_to(self._opening)
+        self.move_to(self.opening)
 
     def fail(self, error: SurveyError, source: object = None) -> None:
         """Show an error. `source` is the control that it came from, if it came from one."""
@@ -141,10 +165,12 @@ class PageModel(traitlets.HasTraits):
             self._solve(self.state, whole=quick, at_once=at_once and quick)
 
     def pin(self, name: str = "") -> None:
-        taken = {scenario.name for scenario in self.scenarios}
-        unused = next(n for i in range(len(taken) + 1) if (n := f"Scenario {i + 1}") not in taken)
-        pinned = replace(self.current(), name=self._free_name(name.strip() or unused))
-        self.scenarios = (*self.scenarios, pinned)
+        name = (
+            self._free_name(name.strip())
+            if name.strip()
+            else self._first_free(f"Scenario {n}" for n in count(1))
+        )
+        self.scenarios = (*self.scenarios, replace(self.current(), name=name))
 
     def rename(self, scenario: Solved, name: str) -> None:
         if name.strip() != scenario.name:
@@ -152,7 +178,27 @@ class PageModel(traitlets.HasTraits):
             self.scenarios = tuple(renamed if other is scenario else other for other in self.scenarios)
 
     def unpin(self, scenario: Solved) -> None:
-        self.scenarios = tuple(other for other in self.scenarios if other is not scenario)
+        self._note(self._remove(scenario))
+        self._gesture = (None, 0.0)
+
+    def add(self, scenario: Solved, place: int | None = None) -> Solved:
+        """Under another name, if its own has been taken meanwhile."""
+        name = self._first_free(scenario.name + " (new)" * times for times in count())
+        scenario = scenario if name == scenario.name else replace(scenario, name=name)
+        before = self.scenarios[:place]
+        self.scenarios = (*before, scenario, *self.scenarios[len(before) :])
+        return scenario
+
+    def _remove(self, scenario: Solved) -> _Step:
+        place = next((i for i, other in enumerate(self.scenarios) if other is scenario), None)
+        if place is None:
+            return partial(self._remove, scenario)  # It has been renamed, or a project has replaced it.
+        self.scenarios = self.scenarios[:place] + self.scenarios[place + 1 :]
+        return lambda: partial(self._remove, self.add(scenario, place))
+
+    def _first_free(self, names: Iterable[str]) -> str:
+        taken = {scenario.name for scenario in self.scenarios}
+        return next(name for name in names if name not in taken)
 
     def _free_name(self, name: str) -> str:
         if not name:
@@ -161,11 +207,20 @@ class PageModel(traitlets.HasTraits):
             raise InputError(f"There is already a scenario '{name}'.", "Choose another name.")
         return name
 
-    def _step(self, source: list[State], trail: list[State]) -> None:
+    def _note(self, step: _Step) -> None:
+        self._past, self._future = [*self._past[1 - HISTORY :], step], []
+        self.can_undo, self.can_redo = True, False
+
+    def _step(self, source: list[_Step], trail: list[_Step]) -> None:
         if source:
-            trail.append(self.state)
             self._gesture = (None, 0.0)
-            self._enter(source.pop())
+            trail.append(source.pop()())
+            self.can_undo, self.can_redo = bool(self._past), bool(self._future)
+
+    def _return_to(self, state: State) -> _Step:
+        left = self.state
+        self._enter(state)
+        return partial(self._return_to, left)
 
     def _enter(self, state: State) -> None:
         if state != self.state:

@@ -1,6 +1,6 @@
 """The targets of a state as a grid, and the changes that editing them makes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -41,6 +41,13 @@ def form_of(state: State) -> Form:
     return "margin" if margins > cvs else "cv"
 
 
+def keeping_form(state: State, changes: dict[str, Any], form: Callable[[State], str]) -> dict[str, Any]:
+    """A target that is emptied no longer says whether CVs or margins are wanted, so the display must."""
+    if form(state.changed(changes)) == form(state):
+        return changes
+    return {**changes, "precision_as": form(state)}
+
+
 def target_grid(state: State, form: str = "cv") -> pd.DataFrame:
     """Rows by partition and domain, a column for each variable; empty while the settings are wrong."""
 
@@ -71,7 +78,7 @@ def with_overall(state: State, value: float | None, form: Form = "cv") -> dict[s
     """Where rules alone set the targets, they all move in proportion."""
     median = overall(state, form)
     if state[form] is not None or median is None or value is None or value <= 0:
-        return {"cv": None, "margin": None, form: value}
+        return keeping_form(state, {"cv": None, "margin": None, form: value}, form_of)
 
     def scaled(rule: Target) -> Target:
         own = dict(rule)[form]

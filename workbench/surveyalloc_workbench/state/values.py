@@ -1,5 +1,7 @@
 """The values that a page edits: a table, and the settings of a design for it."""
 
+import hashlib
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from importlib import import_module
@@ -8,9 +10,10 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from surveyalloc.design import Design
+from surveyalloc.design import Design, SideTable
 from surveyalloc.errors import SurveyError
 from surveyalloc.reports.setting_words import settings_in_words
+from surveyalloc.result import Result
 from surveyalloc.solving import design_class
 from surveyalloc.table import Table
 from surveyalloc_workbench.guide.roles import Roles
@@ -21,6 +24,10 @@ PASTED = "pasted.txt"
 """The name under which the browser sends pasted cells."""
 
 
+Edit = tuple[Any, ...]
+"""A kind from `editing.EDITS` and its arguments, as plain values that a draft can hold."""
+
+
 @dataclass(frozen=True, eq=False)
 class Dataset:
     """A table and where it came from."""
@@ -28,7 +35,7 @@ class Dataset:
     name: str
     table: Table
     read_options: Mapping[str, Any] | None = None
-    """How it was read, if it is a file of the user's under this name."""
+    """How it was read, if it is just as the user's file or pasted cells gave it."""
     content: bytes | None = field(default=None, repr=False)
     """The file itself, kept where a doubt about its numbers may call for another reading."""
     example: str | None = None
@@ -37,21 +44,76 @@ class Dataset:
     """What the user has confirmed of its rows and columns."""
     lineage: object = field(default_factory=object, repr=False)
     """The same for a table and its edited versions."""
+    is_typed: bool = False
+    """Whether it was made on the page, so that no file holds it."""
+    came_with: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    """The settings of the example that it is, or was. They are not the user's."""
+    original: "Dataset | None" = field(default=None, repr=False)
+    edits: tuple[Edit, ...] = ()
+    """What made this table of the `original`."""
 
     @property
     def frame(self) -> pd.DataFrame:
         return self.table.frame
 
+    @property
+    def is_file(self) -> bool:
+        """Whether the user has it as a file of this name."""
+        return self.read_options is not None and self.name != PASTED
+
+    @property
+    def fingerprint(self) -> str:
+        return self.table.remember("fingerprint", lambda: digest(self.frame))
+
+    def has_same_cells(self, other: "Dataset") -> bool:
+        if self.table is other.table:
+            return True
+        return self.frame.shape == other.frame.shape and self.fingerprint == other.fingerprint
+
+    def usual_value(self, column: str) -> float | None:
+        """How large the numbers in a column are, if it has any."""
+        sizes = self._sizes(column)
+        return float(np.median(sizes)) if len(sizes) else None
+
+    def largest_value(self, column: str) -> float:
+        sizes = self._sizes(column)
+        return float(sizes.max()) if len(sizes) else np.inf
+
+    def _sizes(self, column: str) -> np.ndarray:
+        try:
+            sizes = np.abs(self.table.numbers(column, "data", allow_missing=True))
+        except SurveyError:
+            return np.empty(0)
+        return sizes[sizes > 0]
+
     @classmethod
     def read(cls, name: str, content: bytes, options: Mapping[str, Any]) -> "Dataset":
+        from surveyalloc.reading.guesses import drop_hints
         from surveyalloc.reading.reader import read_table
 
         frame = read_table(content, name=name, **options)
-        kept = content if frame.attrs.get("doubts") else None
-        return cls(name, Table(frame), None if name == PASTED else options, kept)
+        drop_hints(frame)
+        return cls(name, Table(frame), options, content if frame.attrs.get("doubts") else None)
 
     def read_again(self, options: Mapping[str, Any]) -> "Dataset":
         return Dataset.read(self.name, self.content or b"", {**(self.read_options or {}), **options})
+
+
+class Side(SideTable):
+    """A second table, such as a pilot. Every page holds one in this way: as a setting, with its source."""
+
+    def __init__(self, dataset: Dataset) -> None:
+        super().__init__(dataset.frame)
+        self.dataset = dataset
+
+
+def digest(frame: pd.DataFrame) -> str:
+    """Of the names and the values. A whole number counts the same in a column of any type."""
+    hashed = hashlib.sha256(json.dumps(list(map(str, frame.columns))).encode())
+    for _, column in frame.items():
+        values = column.astype(float) if column.dtype.kind in "iu" else column
+        hashed.update(pd.util.hash_pandas_object(values, index=False).to_numpy().tobytes())
+    return hashed.hexdigest()[:32]
 
 
 @dataclass(frozen=True)
@@ -65,8 +127,14 @@ class Notes:
     kept: tuple[str, ...] = ()
     dropped: tuple[str, ...] = ()
     """The settings for the last table that do not apply to this one."""
+    set_aside: tuple[str, ...] = ()
+    """Those of the other method, which it has again on the way back."""
     guessed: str = ""
     """What the table was taken to be, where nobody confirmed it."""
+    without_kept: "State | None" = None
+    """What the table would have opened on, had nothing been kept from the last one."""
+    other_method: "tuple[State, State] | None" = None
+    """What was left at the last switch of method, and what that switch gave."""
 
 
 @dataclass(frozen=True)
@@ -81,17 +149,36 @@ class State:
 
     @classmethod
     def of(cls, design: Design, dataset: Dataset) -> "State":
-        return cls(design.method, dict(design), dataset)
+        state = cls(design.method, dict(design), dataset)
+        return state.with_sides(
+            {
+                name: Dataset(f"the table for '{state.title_of(name)}'", table)
+                for name, table in design
+                if type(table) is SideTable
+            }
+        )
 
     @classmethod
     def of_example(cls, function: str, name: str) -> "State":
         module, _, attribute = function.rpartition(".")
         design, frame = getattr(import_module(module), attribute)()
-        return cls.of(design, Dataset(name, Table(frame), example=function))
+        return cls.of(design, Dataset(name, Table(frame), example=function, came_with=dict(design)))
 
     @property
     def table(self) -> Table:
         return self.dataset.table
+
+    @property
+    def sides(self) -> dict[str, Dataset]:
+        return {name: table.dataset for name, table in self.settings.items() if isinstance(table, Side)}
+
+    def with_sides(self, sides: Mapping[str, Dataset]) -> "State":
+        return self.changed({name: Side(dataset) for name, dataset in sides.items()})
+
+    def with_assumed(self, phrases: Mapping[str, str]) -> "State":
+        """With these of its settings marked as not the user's."""
+        assumed = {name: (self[name], phrase) for name, phrase in phrases.items()}
+        return replace(self, notes=replace(self.notes, assumed={**self.notes.assumed, **assumed}))
 
     def __getitem__(self, name: str) -> Any:
         """A setting, or its default; None where the method has no such setting."""
@@ -115,6 +202,11 @@ class State:
     def is_given(self, name: str) -> bool:
         """Whether a setting is set, and not just assumed for a start."""
         return self.is_set(name) and name not in self.assumed()
+
+    def is_users(self, name: str) -> bool:
+        """Whether a setting is given, and not as it came with an example."""
+        came_with = self.dataset.came_with
+        return self.is_given(name) and not (name in came_with and self[name] == came_with[name])
 
     def assumed(self) -> dict[str, str]:
         """The phrases of the settings that were chosen for the user, and that the user has left alone."""
@@ -161,4 +253,18 @@ class State:
         return replace(self, settings={**self.settings, **changes})
 
     def design(self) -> Design:
-        return design_class(self.method)(**self.settings)
+        kind = design_class(self.method)
+        # A second table may serve the page alone, as the pilot of small areas does.
+        unused = self.sides.keys() - kind.model_fields.keys()
+        return kind(**{name: value for name, value in self.settings.items() if name not in unused})
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A state with its result; with a name, a pinned scenario."""
+
+    state: State
+    result: Result
+    name: str = ""
+    provisional: bool = False
+    """A continuous preview, with the whole numbers yet to come."""

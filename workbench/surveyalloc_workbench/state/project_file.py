@@ -1,0 +1,157 @@
+"""A session as a saved project, and a project or design file as work for the pages."""
+
+from contextlib import suppress
+from dataclasses import replace
+from io import BytesIO
+
+from surveyalloc.errors import InputError, SurveyError
+from surveyalloc.progress import Progress, portion
+from surveyalloc.projects.project import Background, Project, Scenario, load_project, save_project
+from surveyalloc.projects.reopening import SOLVED_ANEW, reopen, same_allocation, what_changed
+from surveyalloc.result import Result
+from surveyalloc.sampling.sample import Sample
+from surveyalloc.solving import solve
+from surveyalloc.table import Table
+from surveyalloc_workbench.pages import PAGES, page_of, page_spec
+from surveyalloc_workbench.state.fieldwork import Fieldwork, listed_in, unlisted, without_listing
+from surveyalloc_workbench.state.model import PageModel
+from surveyalloc_workbench.state.session import Opened, Session
+from surveyalloc_workbench.state.values import Dataset, Solved, State
+
+
+def saved_project(session: Session, first: str | None) -> bytes:
+    """The file, with page `first` as its main design."""
+    if not session.models:
+        raise InputError("There is nothing to save yet.", "Open one of the pages first.")
+    models = dict(sorted(session.models.items(), key=lambda item: item[0] != first))
+    main, *others = (_stored_page(session, page) for page in models)
+    pinned = [_stored(s.name, s.state, s.result) for model in models.values() for s in model.scenarios]
+    fieldwork = [
+        _stored(page, work.plan.state, work.with_listing(work.plan.result), work.drawn)
+        for page, model in models.items()
+        if (work := model.fieldwork)
+    ]
+    file = BytesIO()
+    save_project(
+        file,
+        main.design,
+        main.data,
+        data_name=main.data_name,
+        scenarios=pinned,
+        others=others,
+        seed=session.seed,
+        result=main.result,
+        sample=main.sample,
+        fieldwork=fieldwork,
+        background=main.background,
+    )
+    return file.getvalue()
+
+
+def read_project(session: Session, name: str, content: bytes, progress: Progress) -> Opened:
+    """A project, or a design file for the table loaded last. Nothing changes yet."""
+    tables = {"data": session.datasets[-1].frame} if session.datasets else None
+    project = load_project(content, name=name, tables=tables)
+    if page_of(project.design.method) not in session.pages:
+        raise InputError(
+            f"'{name}' holds a design for another page: {project.design.title}.",
+            "Open it in the full workbench.",
+        )
+    state_of = _States()
+    designs: list[Project | Scenario] = [project, *project.others]
+    parts = iter(portions(progress, len(designs) + len(project.scenarios)))
+    remarks = [SOLVED_ANEW] if project.was_saved and project.result is None else []
+    fieldwork = {
+        page_of(stored.design.method): Fieldwork.of(Solved(state_of(stored), stored.result), stored.sample)
+        for stored in project.fieldwork
+        if stored.result is not None
+    }
+    states, plans = [], {}
+    for stored, part in zip(designs, parts, strict=False):
+        state, page = state_of(stored), page_of(stored.design.method)
+        if stored.result is None:
+            fieldwork[page] = fieldwork.get(page) or listed_in(state)
+        else:
+            plan = reopen(state.design(), state.table, stored.result, stored.sample, part)
+            fieldwork[page] = fieldwork.get(page) or Fieldwork.of(Solved(state, plan.result), plan.sample)
+            today = plan.today and without_listing(Solved(state, plan.today)).result
+            plans[page] = replace(plan, today=today)
+            if not plan.result.as_saved:
+                remarks += [f"{PAGES[page].name}: {difference}" for difference in plan.differences]
+        states.append(unlisted(state) if fieldwork[page] else state)
+    scenarios = []
+    for pinned, part in zip(project.scenarios, parts, strict=True):
+        scenarios += solved_scenario(pinned.name, unlisted(state_of(pinned)), pinned.result, remarks, part)
+    works = list(filter(None, fieldwork.values()))
+    return Opened(states, scenarios, project.seed, plans, works, remarks, is_whole=project.was_saved)
+
+
+def datasets_in(name: str, content: bytes) -> list[Dataset]:
+    """All the tables of a saved project."""
+    project, state_of = load_project(content, name=name), _States()
+    states = [state_of(project), *map(state_of, (*project.others, *project.scenarios, *project.fieldwork))]
+    return [dataset for state in states for dataset in (state.dataset, *state.sides.values())]
+
+
+def portions(progress: Progress, count: int) -> list[Progress]:
+    return [portion(progress, done / count, (done + 1) / count) for done in range(count)]
+
+
+def solved_scenario(
+    name: str, state: State, saved: Result | None, remarks: list[str], progress: Progress
+) -> list[Solved]:
+    """A scenario solved anew, or none if that fails. Either way, `remarks` gains what has changed."""
+    try:
+        result = solve(state.design(), state.table, progress=progress)
+    except SurveyError as error:
+        remarks.append(f"The scenario '{name}' is left out, as it can no longer be solved. {error.cause}")
+        return []
+    if saved is not None and not same_allocation(saved, result):
+        remarks.append(f"The scenario '{name}' was solved again, and gives {what_changed(saved, result)}.")
+    return [Solved(state, result, name)]
+
+
+class _States:
+    """Gives the state of a stored design. Designs on one table share its `Dataset`."""
+
+    def __init__(self) -> None:
+        self._datasets: dict[tuple[int, str], Dataset] = {}
+
+    def __call__(self, stored: Project | Scenario) -> State:
+        dataset = Dataset(stored.data_name, Table(stored.data))
+        dataset = self._datasets.setdefault((id(stored.data), dataset.name), dataset)
+        sides = {use: Dataset(name, Table(frame)) for use, (name, frame) in stored.background.tables.items()}
+        state = page_spec(page_of(stored.design.method)).spelt_out(State.of(stored.design, dataset))
+        return state.with_sides(sides).with_assumed(stored.background.assumed)
+
+
+def _stored_page(session: Session, page: str) -> Scenario:
+    model = session.models[page]
+    state = _savable(model)
+    if plan := session.held.get(page):
+        return _stored(page, state, plan.result, plan.sample)
+    solved = model.solved if model.settled else None
+    if solved is None and model.error is None:
+        with suppress(SurveyError):  # Settings that no sample meets are saved all the same.
+            solved = Solved(state, solve(state.design(), state.table))
+    return _stored(page, state, *model.with_fieldwork(solved)) if solved else _stored(page, state)
+
+
+def _stored(name: str, state: State, result: Result | None = None, sample: Sample | None = None) -> Scenario:
+    dataset, design = state.dataset, result.design if result else state.design()
+    sides = {use: (side.name, side.frame) for use, side in state.sides.items()}
+    background = Background(state.assumed(), sides)
+    return Scenario(name, design, dataset.frame, dataset.name, result, sample, background)
+
+
+def _savable(model: PageModel) -> State:
+    """The settings on the page, even if no sample meets them, so long as they make a design at all."""
+    try:
+        model.state.design()
+    except InputError as error:
+        cause = error.cause_under(model.state.title_of(error.field))
+        raise InputError(
+            f"The project was not saved, since one page has a setting that no design can hold. {cause}",
+            "Mend it or press Undo, then save again.",
+        ) from None
+    return model.state
