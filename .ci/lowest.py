@@ -13,7 +13,7 @@ ORACLES = ("clarabel", "cvxpy")
 def requirements() -> list[str]:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     lowest = [re.sub(r">=([^,]+).*", r"==\1", wanted) for wanted in project["dependencies"]]
-    pinned = (ROOT / "constraints.txt").read_text(encoding="utf-8").split()
+    pinned = (ROOT / "constraints.txt").read_text(encoding="utf-8").splitlines()
     return [*lowest, *(line for line in pinned if line.partition("==")[0] in TEST_TOOLS), *ORACLES]
 
 

@@ -70,9 +70,18 @@ def test_an_installation_is_whole_and_works_outside_the_checkout(source, tmp_pat
             assert '"text/plain": "Workbench(' in fetch_page(server).html
 
 
-def test_the_constraints_pin_every_dependency_and_name_no_address():
-    lines = (CHECKOUT / "constraints.txt").read_text().split()
-    pinned = {canonicalize_name(name): version for name, version in (line.split("==") for line in lines)}
+@pytest.mark.parametrize(
+    "machine", [("linux", "x86_64"), ("darwin", "arm64"), ("darwin", "x86_64"), ("win32", "AMD64")]
+)
+def test_the_constraints_pin_every_dependency_once_and_name_no_address(machine):
+    lines = (CHECKOUT / "constraints.txt").read_text().splitlines()
+    environment = dict(zip(("sys_platform", "platform_machine"), machine, strict=True))
+    pins = [Requirement(line) for line in lines if not line.startswith("#")]
+    pins = [pin for pin in pins if pin.marker is None or pin.marker.evaluate(environment)]
+    pinned = {canonicalize_name(pin.name): str(pin.specifier).removeprefix("==") for pin in pins}
+    assert len(pinned) == len(pins) and not any(pin.url for pin in pins)
+    # No later numba has a wheel for Intel Macs.
+    assert pinned["numba"].startswith("0.62.") == (machine == ("darwin", "x86_64"))
     extras = [text for extra in PROJECT["optional-dependencies"].values() for text in extra]
     for wanted in map(Requirement, [*PROJECT["dependencies"], *extras]):
         if wanted.name != "surveyalloc":

@@ -17,6 +17,9 @@ PRECISION_KEYS = ("partition", "domain", "variable")
 FREE, AT_MINIMUM, AT_MAXIMUM, TAKE_ALL = "free", "minimum", "maximum", "take-all"
 """Values of an allocation's `bound` column."""
 
+ROUGH_GUESS = "is a rough guess"
+"""The words of a notice that takes back the promised precision. A saved result has only its notices."""
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
@@ -69,6 +72,11 @@ class Result:
             found = np.where(np.isnan(found), ratios("margin", "target_margin"), found)
         found.flags.writeable = False
         return found
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether a notice says that the precision cannot be relied on."""
+        return any(ROUGH_GUESS in notice for notice in self.notices)
 
     @property
     def whole(self) -> bool:

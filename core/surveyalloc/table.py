@@ -73,6 +73,12 @@ class Partition:
     def __len__(self) -> int:
         return len(self.index)
 
+    def refines(self, other: "Partition") -> bool:
+        """Whether each of its domains lies within one of the other's."""
+        within = np.zeros(len(self), dtype=other.codes.dtype)
+        within[self.codes] = other.codes
+        return bool((within[self.codes] == other.codes).all())
+
     def sums(self, values: Floats | None = None) -> Floats:
         """Each domain's total of `values`, or its number of rows."""
         return np.bincount(self.codes, weights=values, minlength=len(self)).astype(float)

@@ -334,3 +334,16 @@ kernel._publish_status = late
 """
     with Server(write_notebook(tmp_path / "late.ipynb", late)) as server:
         assert "latelate" in fetch_page(server).html
+
+
+def test_windows_admits_no_more_visitors_than_its_event_loop_has_sockets_for(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert capacity.make_room() == 22
+
+
+def test_scripts_are_served_as_scripts_whatever_the_system_says_of_them(notebook, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import mimetypes; mimetypes.add_type('text/plain', '.js')")
+    with Server(notebook, env={"PYTHONPATH": tmp_path}) as server:
+        visit = fetch_page(server)
+        script = re.search(r'src="/([^"]*voila\.js[^"]*)"', visit.html)[1]
+        assert "javascript" in visit.session.get(server.base + script, timeout=60).headers["Content-Type"]

@@ -10,7 +10,9 @@ from pathlib import Path
 
 import anywidget
 import ipywidgets
+import pandas as pd
 import pytest
+from ipydatagrid import DataGrid
 from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
 from voila.app import Voila
 from voila.handler import VoilaHandler
@@ -80,3 +82,19 @@ def test_the_widget_models_in_the_browser(host):
 def test_anywidgets_own_handler_of_messages():
     """browser/listening.js goes past it."""
     assert "_handle_comm_msg(" in scripts(Path(anywidget.__file__).parent / "nbextension")
+
+
+def test_the_grids_rows_in_view_and_its_types_of_columns():
+    """displays/grid.py and browser/typing.js"""
+
+    class Spied(DataGrid):
+        @staticmethod
+        def generate_data_object(*arguments, **options):
+            made.append(DataGrid.generate_data_object(*arguments, **options))
+            return made[-1]
+
+    made = []
+    grid = Spied(pd.DataFrame({"a": [1.0, "x"]}))
+    assert {"name": "a", "type": "string"} in made[-1]["schema"]["fields"]
+    assert grid.trait_metadata("_visible_rows", "sync")
+    assert "_visible_rows" in scripts(SHARED / "labextensions" / "ipydatagrid")

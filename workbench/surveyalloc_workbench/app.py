@@ -110,6 +110,8 @@ class Workbench(w.Box):
             spec = page_spec(page)
             model = self._session.model(page, spec.example)
             self._pages[page] = Page(spec, model, self._session, self._bridge)
+        if page is None and self._start:
+            self._start.follow(model.state for model in self._session.models.values())
         self._current = self._session.page = page
         show_only(self._main, self._pages[page].widget if page else self._landing)
         for name, link in self._links.items():

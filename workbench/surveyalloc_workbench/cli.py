@@ -146,7 +146,21 @@ def _plan_of(project: "Project", solve_again: bool, progress: Progress) -> "tupl
     else:
         reopened = reopen(project.design, project.data, project.result, project.sample, progress)
         result, sample, notices = reopened.result, reopened.sample, reopened.differences
-    return replace(result, notices=(*notices, *result.notices)), sample
+    notices = (*notices, *_on_other_samples(project))
+    assumptions = (*project.background.assumed.values(), *result.assumptions)
+    return replace(result, notices=(*notices, *result.notices), assumptions=assumptions), sample
+
+
+def _on_other_samples(project: "Project") -> list[str]:
+    from surveyalloc_workbench.pages import page_of
+
+    page = page_of(project.design.method)
+    if project.sample or not any(page_of(work.design.method) == page for work in project.fieldwork):
+        return []
+    return [
+        "The project also holds a sample that was drawn for earlier settings, and these results are not "
+        "about it. To get its files, open the project in the workbench."
+    ]
 
 
 def _scenarios_of(project: "Project", solve_again: bool) -> "list[tuple[str, Result]]":

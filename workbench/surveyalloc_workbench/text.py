@@ -3,6 +3,8 @@
 import math
 from html import escape
 
+from surveyalloc.numerics.quoting import figure
+
 
 class Html(str):
     """Markup that is safe to show. Any other string is text, and is escaped."""
@@ -27,9 +29,7 @@ def number(value: float) -> str:
     """About three significant digits, and every digit of a whole number."""
     if not math.isfinite(value):
         return "–"
-    if abs(value) >= 100 or value == round(value):
-        return f"{value:,.0f}"
-    return f"{value:.3g}" if abs(value) >= 1e-4 else "0"
+    return figure(value) if abs(value) >= 1e-4 else "0"
 
 
 def percent(share: float, decimals: int = 2) -> str:

@@ -66,13 +66,12 @@ def if_correlations_differ(
     """
     problem, plan, rows = result.problem, result.final_plan, []
     promised, targeted = precision.errors(problem, plan), ~np.isnan(problem.targets)
-    reached = problem.targets * (np.nanmax(promised / problem.targets) if result.design.has_total else 1)
     for done, factor in enumerate(factors):
         progress(done / len(factors), "Trying other correlations")
         indicators = replace(problem.indicators, icc=np.minimum(problem.indicators.icc * factor, 1))
         errors = precision.errors(replace(problem, indicators=indicators), plan)
         ratios = np.divide(errors, promised, out=np.ones(len(errors)), where=promised > 0)[targeted]
-        met = int((errors <= reached * _MET).sum())
+        met = int((errors <= problem.targets * _MET).sum())
         needs = _figures(result, _solved(result, indicators=indicators))
         rows.append((met, int(targeted.sum()), ratios.max() if factor >= 1 else ratios.min(), *needs))
     columns = ["targets_met", "targets", "widening", "cost", "m", "total"]

@@ -11,7 +11,7 @@ from surveyalloc.models.evidence import Evidence, Prediction, matched
 from surveyalloc.models.shrinkage import kurtosis
 from surveyalloc.models.tails import Tail
 from surveyalloc.numerics.cells import totals
-from surveyalloc.result import PRECISION_KEYS, domain_labels
+from surveyalloc.result import PRECISION_KEYS, ROUGH_GUESS, domain_labels
 from surveyalloc.table import Partition, Table
 
 _NINE_IN_TEN = 1.2816
@@ -92,7 +92,7 @@ def _notices(evidence: Evidence, found: Prediction, tail: Tail, trust: pd.DataFr
     factor = trust["factor"].median()
     if evidence.shrink and tail.is_heavy:
         notices = [
-            f"The precision of '{name}' is a rough guess: up to half of the true CVs may be over "
+            f"The precision of '{name}' {ROUGH_GUESS}: up to half of the true CVs may be over "
             f"{factor:.2f} times the one shown. A few of its {count:,} pilot values dwarf the rest, and the "
             "frame likely holds larger ones still."
         ]
@@ -105,7 +105,8 @@ def _notices(evidence: Evidence, found: Prediction, tail: Tail, trust: pd.DataFr
     else:
         notices = [
             f"The model of '{name}' takes {count:,} pilot values at face value. The sample then goes where "
-            "they happened to vary most, and true CVs are often far above those shown."
+            f"they happened to vary most, and its precision {ROUGH_GUESS}: true CVs are often far above "
+            "those shown."
         ]
     thin = trust[trust["values"] < FEW_VALUES].sort_values("values", kind="stable")
     if len(thin) and len(trust) > 1:

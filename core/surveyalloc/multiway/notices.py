@@ -1,5 +1,8 @@
 """What a user should know of a solved design."""
 
+from collections.abc import Sequence
+from itertools import combinations
+
 import numpy as np
 
 from surveyalloc.arrays import Floats
@@ -8,7 +11,8 @@ from surveyalloc.multiway.design import THINNEST, Multiway
 from surveyalloc.multiway.plan import Plan, rounding_loss
 from surveyalloc.multiway.problem import Problem
 from surveyalloc.multiway.sizes import by_partition
-from surveyalloc.numerics.quoting import rounded_up
+from surveyalloc.numerics.quoting import figure, rounded_up
+from surveyalloc.table import Partition
 from surveyalloc.targets.changes import estimate_in_words, zero_totals_in_words
 
 _MISSED = 1 + 1e-9
@@ -50,6 +54,7 @@ def on_design(design: Multiway, plan: Plan, pi: Floats | None, rough: bool) -> l
         notices.append(zero_totals_in_words(limits.estimates[no_cv], "predicted total"))
     final = real.pi if pi is None else pi
     notices += _on_small_chances(plan, final)
+    notices += _on_crossing(program.problem.population.layout.planned)
     if program.problem.population.full:
         drawn = program.groups.sizes(real.pi * (real.pi < 1))
         if few := np.count_nonzero((drawn > 0) & (drawn < _FEW)):
@@ -91,6 +96,24 @@ def on_frame_values(problem: Problem, promised: Floats, found: Floats) -> list[s
     ]
 
 
+def _on_crossing(planned: Sequence[Partition]) -> list[str]:
+    """Two chains of nested partitions always have a sample with every size. Three that cross need not."""
+    if len(planned) < 3:
+        return []
+    crossing = {
+        (i, j)
+        for (i, one), (j, other) in combinations(enumerate(planned), 2)
+        if not (one.refines(other) or other.refines(one))
+    }
+    triples = combinations(range(len(planned)), 3)
+    if not any(crossing.issuperset(combinations(three, 2)) for three in triples):
+        return []
+    return [
+        "Three or more planned partitions cross, so a draw may miss some of their sizes by a unit or two. "
+        "The total and every inclusion probability will be exact. To fix every size, plan at most two."
+    ]
+
+
 def _on_small_chances(plan: Plan, pi: Floats) -> list[str]:
     program = plan.program
     count, weight = program.groups.count, 1 / pi.min(initial=1)
@@ -116,8 +139,8 @@ def _on_budget(plan: Plan, pi: Floats, budget: float) -> list[str]:
     if factor > _MISSED and not limits.nominal:
         measures = "margins of error" if limits.in_margins.any() else "CVs"
         notices.append(
-            f"The budget does not meet the targets: {measures} are up to {rounded_up(factor, 4):g} times "
-            "their target."
+            f"The budget does not meet the targets: {measures} are up to "
+            f"{figure(rounded_up(factor, 4), 4)} times their target."
         )
     cost = program.groups.total_cost(pi)
     if (

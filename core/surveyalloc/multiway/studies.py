@@ -149,7 +149,7 @@ def sensitivity(
             result.problem, population=changed, limits=asked, targets=asked.relative, least_pi=no_default
         )
         errors = problem.errors(pi)
-        ratios = (errors / (problem.targets * _factor(result, whole)))[asked.asked.targeted]
+        ratios = (errors / problem.targets)[asked.asked.targeted]
         held = asked.largest_cv(errors), ratios.max(), int((ratios <= _MET).sum()), len(ratios)
         try:
             if (on_variance, on_mean) != (1, 1):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from surveyalloc.errors import listing
+from surveyalloc.numerics.quoting import figure
 from surveyalloc.reports.headings import heading
 from surveyalloc.result import Result, domain_labels, variables_of
 from surveyalloc.solving import method_named
@@ -29,7 +30,7 @@ def precision_of(result: Result, row: int) -> str:
     if result.by_margin:
         is_proportion = precision.index[row][2] in result.proportions
         return margin_in_words(precision[f"margin{suffix}"].iloc[row], is_proportion)
-    return f"{100 * precision[f'cv{suffix}'].iloc[row]:.3g}%"
+    return f"{figure(100 * precision[f'cv{suffix}'].iloc[row])}%"
 
 
 def estimate_name(result: Result, row: int) -> str:
@@ -88,14 +89,16 @@ def _precision(result: Result) -> str:
     else:
         measure = heading("cv", result.design.method)
     targets, missed = int((~np.isnan(ratios)).sum()), int((ratios > MET).sum())
+    meets = "may meet" if result.is_rough else "meets"
+    caution = " That is only a rough guess: see the notices." if result.is_rough else ""
     if len(ratios) == 1:
-        verdict = "" if not targets else ", which misses the target" if missed else ", which meets the target"
-        return f"The {measure} is then {value}{verdict}."
+        verdict = f", which {'misses' if missed else meets} the target" if targets else ""
+        return f"The {measure} is then {value}{verdict}.{caution}"
     comparable = not result.by_margin or has_one_unit(result)
     subject = f"largest {measure}" if comparable else f"most critical {measure}"
-    largest = f"{subject} is {value} ({estimate_name(result, worst)})."
+    largest = f"{subject} is {value} ({estimate_name(result, worst)}).{caution}"
     if not targets:
         return f"The {largest}"
     if missed:
         return f"That misses {missed:,} of {targets:,} targets; the {largest}"
-    return f"That meets {'the target' if targets == 1 else f'all {targets:,} targets'}; the {largest}"
+    return f"That {meets} {'the target' if targets == 1 else f'all {targets:,} targets'}; the {largest}"

@@ -94,7 +94,8 @@ def domain_grid(result: Result, most: int) -> Grid:
 
 def _targets_met(result: Result) -> str:
     ratios = result.target_ratios[~np.isnan(result.target_ratios)]
-    return f"{int((ratios <= MET).sum()):,} of {len(ratios):,}" if len(ratios) else ""
+    caution = ", at a rough guess" if result.is_rough else ""
+    return f"{int((ratios <= MET).sum()):,} of {len(ratios):,}{caution}" if len(ratios) else ""
 
 
 def _precision_chart(result: Result) -> list[Block]:

@@ -5,6 +5,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from surveyalloc.design import Design, Settings, SideTable
 from surveyalloc.labels import CROSS, WHOLE_POPULATION
+from surveyalloc.numerics.quoting import figure
 from surveyalloc.reports.answer import has_one_unit
 from surveyalloc.reports.blocks import Fact
 from surveyalloc.result import Result
@@ -103,8 +104,8 @@ def _number(name: str, value: float, in_points: bool) -> str:
     if name == "margin":
         return margin_in_words(value, in_points, digits=4)
     if name in _PERCENTAGES:
-        return f"{100 * value:.4g}%"
-    return f"{value:,.2f}".removesuffix(".00") if abs(value) >= 1000 else f"{value:.5g}"
+        return f"{figure(100 * value, 4)}%"
+    return f"{value:,.2f}".removesuffix(".00") if abs(value) >= 1000 else figure(value, 5)
 
 
 def _some(items: list[str]) -> str:

@@ -6,6 +6,7 @@ from unicodedata import east_asian_width
 
 import numpy as np
 
+from surveyalloc.numerics.quoting import figure
 from surveyalloc.reports.blocks import BARS, BLUE, ORANGE, Ranking
 from surveyalloc.reports.figures import written
 
@@ -97,7 +98,7 @@ def _ticks(ranking: Ranking, count: int) -> list[float]:
 
 def _tick_text(ranking: Ranking, value: float) -> str:
     if ranking.kind in ("percent", "points"):
-        return f"{100 * value:.6g}{'%' * (ranking.kind == 'percent')}"
+        return f"{figure(100 * value, 6)}{'%' * (ranking.kind == 'percent')}"
     return f"{value:,.10g}"
 
 

@@ -1,8 +1,8 @@
 """Replacing several files in a folder: all of them, or none."""
 
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,7 +23,9 @@ def swap_files(folder: Path, writers: Mapping[str, Writer], stale: Sequence[str]
     with _writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         # Inside the folder, since only a move within one disk cannot stop half-way.
-        scratch = Path(tempfile.mkdtemp(prefix=".surveyalloc-", dir=folder))
+        scratch = folder / f".surveyalloc-{secrets.token_hex(8)}"
+        # Not mkdtemp: on Windows, files moved out of its folder stay unreadable for all but their owner.
+        scratch.mkdir()
     drafts, backups = scratch / "new", scratch / "earlier"
     changed: list[str] = []
     try:

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from surveyalloc.errors import listing
+from surveyalloc.numerics.quoting import figure
 from surveyalloc.progress import Progress, portion
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.problem import Problem
@@ -50,7 +51,11 @@ def on_search(design: Stratified, problem: Problem, built: list["Built"]) -> lis
         notices.append("The classes are the best for the optimal allocation, and need not be for this rule.")
     if len(built) > 1:
         loss = max(built[0].reached / built[1].reached - 1, 0) if built[1].reached else 0
-        what = "raise the errors by" if design.has_total else f"cost {loss * built[1].reached:,.6g} more, or"
+        what = (
+            "raise the errors by"
+            if design.has_total
+            else f"cost {figure(loss * built[1].reached, 6)} more, or"
+        )
         notices.append(
             f"Round boundaries {what} {loss:.1%}." if loss > _NO_GAP else "Round boundaries cost nothing."
         )

@@ -85,8 +85,9 @@ def compare_allocations(result: StratifiedResult, progress: Progress = silent) -
     """The optimum beside Neyman, proportional and equal allocation under the same bounds.
 
     At the optimum's cost: `total`, `max_cv`, `worst_ratio` of CV to target, and `targets_met` out of
-    `targets`. `cost_needed` is what each would take to meet them all. With several variables, Neyman
-    allocation minimises the sum of their squared CVs in the whole population.
+    `targets`. `cost_needed` is what each would take to meet them all or, under a budget, to be as precise as
+    the optimum. With several variables, Neyman allocation minimises the sum of their squared CVs in the
+    whole population.
     """
     optimum, strata = result.optimum, result.problem.strata
     problem = replace(result.problem, targets=result.problem.targets * (optimum.factor or 1))
@@ -107,7 +108,7 @@ def compare_allocations(result: StratifiedResult, progress: Progress = silent) -
     rows = []
     for n, needed in samples.values():
         cv = cvs(problem, n)[targeted]
-        ratios = cv / problem.targets[targeted]
+        ratios = cv / result.problem.targets[targeted]
         rows.append((n.sum(), cv.max(), ratios.max(), int((ratios <= _MET).sum()), len(cv), needed))
     columns = ["total", "max_cv", "worst_ratio", "targets_met", "targets", "cost_needed"]
     return pd.DataFrame(rows, index=pd.Index(list(samples), name="allocation"), columns=columns)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.errors import listing
+from surveyalloc.numerics.quoting import figure
 from surveyalloc.targets.changes import estimate_in_words
 
 FEWEST_CASES = 10
@@ -22,9 +23,8 @@ def quantile(confidence: float | Floats) -> Any:
 
 
 def margin_in_words(margin: float, is_proportion: bool, digits: int = 3) -> str:
-    shown = 100 * margin if is_proportion else margin
-    figure = f"{shown:,.0f}" if shown >= 10**digits else f"{shown:.{digits}g}"
-    return f"±{figure} point{'' if figure == '1' else 's'}" if is_proportion else f"±{figure}"
+    shown = figure(100 * margin if is_proportion else margin, digits)
+    return f"±{shown} point{'' if shown == '1' else 's'}" if is_proportion else f"±{shown}"
 
 
 def precision_columns(

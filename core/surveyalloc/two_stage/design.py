@@ -53,7 +53,7 @@ class TwoStage(PrioritisedDesign):
     m: int | None = Field(None, ge=1, le=10**12, title="PSUs in the sample")
     budget: Positive | None = Field(None, title="Budget")
     psu_cost: NonNegative | None = Field(None, title="Cost per PSU")
-    unit_cost: Positive = Field(1, title="Cost per interview")
+    unit_cost: Positive = Field(1, title="Cost per unit")
     min_m: PerRow = Field(2, title="Minimum PSUs per stratum")
     min_n: PerRow = Field(1, title="Minimum take")
     max_n: PerRow | None = Field(None, title="Maximum take")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Flags
+from surveyalloc.numerics.quoting import figure
 from surveyalloc.two_stage.problem import Problem
 from surveyalloc.two_stage.solver import Optimum, Plan
 from surveyalloc.two_stage.spread import LIKELY
@@ -74,8 +75,8 @@ def on_clustering(problem: Problem, plan: Plan, unclustered: Flags) -> list[str]
     return [
         f"One mean for all PSUs{where} assumes no clustering, so the {problem.aim.measure} shown may be far "
         f"too low: at an intra-cluster correlation of {_USUAL_CORRELATION}, {take:,.0f} interviews in a PSU "
-        f"make it about {factor:.2g} times as large. Give each PSU its own mean, or use the method for "
-        "cluster surveys (Clustered), which takes that correlation."
+        f"make it about {figure(factor, 2)} times as large. Give each PSU its own mean, or use the method "
+        "for cluster surveys (Clustered), which takes that correlation."
     ]
 
 

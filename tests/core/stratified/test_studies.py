@@ -44,10 +44,13 @@ def test_the_curve_keeps_to_what_is_within_reach():
 
 @pytest.mark.parametrize("budget", [None, 80_000])
 def test_simple_rules_miss_targets_at_the_same_cost(budget):
-    table = studies.compare_allocations(sa.solve(DESIGN.replace(budget=budget), STRATA, whole=False))
+    result = sa.solve(DESIGN.replace(budget=budget), STRATA, whole=False)
+    table = studies.compare_allocations(result)
     best, others = table.iloc[0], table.iloc[1:]
-    assert best["targets_met"] == best["targets"] == 42
-    assert (others["targets_met"] < 42).all()
+    met = (result.precision["cv_real"] <= result.precision["target"] * (1 + 1e-6)).sum()
+    assert (best["targets_met"], best["targets"]) == (met, 42)
+    assert (met == 42) == (budget is None)
+    assert (others["targets_met"] < 42).all() and (others["worst_ratio"] > best["worst_ratio"]).all()
     assert (others["cost_needed"] > best["cost_needed"]).all()
 
 

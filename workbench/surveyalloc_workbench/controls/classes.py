@@ -38,7 +38,9 @@ class Boundaries(TextBox):
     def understand(self, text: str) -> tuple[float, ...]:
         state = self.model.state
         dataset, column = state.dataset, self._column or classes.size_columns(state)[0]
-        return tuple(sorted(set(read_numbers(text, dataset.usual_value(column), dataset.largest_value(column)))))
+        return tuple(
+            sorted(set(read_numbers(text, dataset.usual_value(column), dataset.largest_value(column))))
+        )
 
 
 def _of(key: str, *, searches: bool = False) -> dict[str, Any]:

@@ -27,8 +27,12 @@ MODELS = [
     Option("Given columns", "given", "Your table holds each unit's prediction and variance."),
 ]
 _PLANNED = {
-    "margins": ("Each partition", "Fixes every domain's sample, and leaves the cells free."),
-    "pairs": ("Pairs of partitions", "Fixes the sample in each two-way table."),
+    "margins": (
+        "Each partition",
+        "Fixes every domain's sample, and leaves the cells free. With three partitions or more, a draw may "
+        "miss a size by a unit or two.",
+    ),
+    "pairs": ("Pairs of partitions", "Fixes the sample in each two-way table, as nearly as a draw can."),
     "cross": ("Full crossing", "Classic strata: every cell gets a sample."),
     CUSTOM: ("My own crossings", "Choose the groups to fix."),
 }

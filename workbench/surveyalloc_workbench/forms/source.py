@@ -87,10 +87,31 @@ class SourceForm:
         self.step.message.show(error)
 
     def load(self, dataset: Dataset) -> None:
+        self._hold(dataset)
+        self._switch()
+
+    def follow(self, dataset: Dataset) -> None:
+        """Show the table as it has been edited on a page."""
+        if not dataset.is_typed:
+            self._hold(dataset)
+            return
+        rows = list(dataset.frame[[GROUP, POPULATION]].dropna(how="all").itertuples(index=False))
+        if self._source.value == _SIZE and len(rows) == 1:
+            self._size.write(None if pd.isna(rows[0][1]) else rows[0][1])
+            return
+        while len(self._lines) <= len(rows):
+            self._add_line()
+        rows += [(None, None)] * (len(self._lines) - len(rows))
+        for (entry, field), (name, size) in zip(self._lines, rows, strict=True):
+            entry.value = "" if pd.isna(name) else name
+            field.write(None if pd.isna(size) else size)
+        self._source.show(_SOURCES, _TYPED)
+        self._show()
+
+    def _hold(self, dataset: Dataset) -> None:
         self._loaded = dataset
         size = f"{counted(len(dataset.table), 'row')} and {counted(dataset.frame.shape[1], 'column')}"
         self._in_use.value = tag("p", joined(tag("b", dataset.name), f" has {size}."), role="status")
-        self._switch()
 
     def _switch(self) -> None:
         source = self._source.value

@@ -16,6 +16,7 @@ from surveyalloc_workbench.guide.plan import Kind, Plan
 from surveyalloc_workbench.guide.profiles import Profile, profiles
 from surveyalloc_workbench.guide.roles import ROLES_OF, Role, Roles, Row
 from surveyalloc_workbench.parts import box, button, discard, markup, set_class, set_visible
+from surveyalloc_workbench.state.editing import without_derived
 from surveyalloc_workbench.state.jobs import Report
 from surveyalloc_workbench.state.values import Dataset, State
 from surveyalloc_workbench.text import counted, html, joined, shortened, tag
@@ -124,6 +125,7 @@ class TableForm:
         The answers are those of the design `following`, as far as the table allows.
         """
         self._following, self._whole = following, None
+        dataset = dataset and without_derived(dataset)
         periods = dataset and periods_of(dataset.table)
         if not (dataset and periods):
             self._begin(dataset)
@@ -137,6 +139,12 @@ class TableForm:
         )
         self._take_period(len(labels) - 1)
 
+    def follow(self, dataset: Dataset) -> None:
+        """Keep the answers for the table as it has been edited on a page."""
+        if self._draft is not None:
+            self._draft = replace(self._draft, dataset=dataset)
+            self._list_anew()
+
     def _take_period(self, position: int) -> None:
         periods = self._whole and periods_of(self._whole.table)
         if self._whole and periods:
@@ -148,6 +156,9 @@ class TableForm:
             known = dataset.roles
             suits = known and known.row in self._rows and set(known.columns) == set(dataset.frame.columns)
             self._propose(dataset, known if known and suits else guess_roles(dataset.table, self._rows))
+        self._list_anew()
+
+    def _list_anew(self) -> None:
         self._lines, old = [], self._list.children
         self._list.children = ()
         discard(old)

@@ -52,7 +52,7 @@ TERMS = {
     ),
     "values column": Term("In the column", ""),
     "psu_cost": Term("Cost per PSU", "", "Travel, listing and all else that does not grow with the take."),
-    "unit_cost": Term("Cost per interview", ""),
+    "unit_cost": Term("Cost per unit", "", "For each one selected, whether it responds or not."),
     "min_m": Term("Minimum PSUs", "", "In each stratum."),
     "min_n take": Term("Minimum take", "", "In each selected PSU."),
     "max_n take": Term("Maximum take", "", "In each selected PSU. 0 leaves a PSU out of the survey."),

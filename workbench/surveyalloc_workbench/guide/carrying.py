@@ -58,6 +58,20 @@ def carried_over(old: State, new: State) -> State:
     return replace(state, notes=notes)
 
 
+def answered_again(on_page: State, earlier: State, new: State) -> State:
+    """The start form's `new` answer, with what was changed on the page since its `earlier` one.
+
+    Whatever the form shows wins, as that is what the user has just confirmed.
+    """
+    changed = {
+        name: value
+        for name, value in on_page.settings.items()
+        if value != earlier[name] and name not in _GOAL and not new.is_given(name)
+    }
+    asked = {name: value for name, value in on_page.settings.items() if name in _ASKED_ANEW}
+    return carried_over(replace(on_page, settings=asked | changed), new)
+
+
 def same_design(old: State, dataset: Dataset) -> State | None:
     """The design as it stands, if it is the user's own and the new table has all of its columns."""
     if old.dataset.example or not all(map(dataset.table.has, _columns_in(old.settings, old))):

@@ -31,7 +31,7 @@ class Role(Enum):
     ICC = "A correlation within clusters"
     DEFF = "A design effect"
     RESPONSE = "A response rate"
-    COST = "The cost of one interview"
+    COST = "The cost of each unit selected"
     TAKE_ALL = "Must be in the sample (yes or no)"
     CURRENT = "The present sample size"
     CURRENT_CLUSTERS = "The present number of clusters"

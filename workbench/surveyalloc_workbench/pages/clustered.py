@@ -5,6 +5,7 @@ from typing import Any
 
 from surveyalloc.clustered.design import USUAL_ICC, USUAL_TAKE, Clustered
 from surveyalloc.clustered.sources import SIDE_TABLES
+from surveyalloc.numerics.quoting import figure
 from surveyalloc_workbench.controls.base import Element, Group, Section
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.columns import Column, ColumnList, Quantity
@@ -47,7 +48,7 @@ def _with_take_rule(state: State, seek: bool) -> State:
     if state["psu_cost"] is not None:
         return state
     cost = USUAL_COST_RATIO * (1 if isinstance(state["unit_cost"], str) else state["unit_cost"])
-    return assuming(state, {"psu_cost": (cost, f"a cost of {cost:,g} for each cluster")})
+    return assuming(state, {"psu_cost": (cost, f"a cost of {figure(cost, 6)} for each cluster")})
 
 
 def _rows(state: State) -> str:

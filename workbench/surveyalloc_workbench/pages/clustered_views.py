@@ -10,6 +10,7 @@ from surveyalloc.reports.precision_shown import shown_values
 from surveyalloc.result import domain_labels, flat
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Listing, Rows, Series, Sheet
 from surveyalloc_workbench.pages import targeted, views
+from surveyalloc_workbench.pages.views import met_of
 from surveyalloc_workbench.state.comparing import figure_of
 from surveyalloc_workbench.text import number, percent
 
@@ -79,7 +80,7 @@ def correlation_listing(result: ClusteredResult, progress: Progress) -> Listing:
         [
             _GUESSES[row.Index],
             change(row.widening),
-            f"{row.targets_met:,} of {row.targets:,}",
+            met_of(result, row.targets_met, row.targets),
             *(
                 "out of reach" if np.isnan(need) else number(round(need))
                 for need in (row.m, row.total, row.cost)

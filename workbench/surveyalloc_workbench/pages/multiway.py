@@ -32,6 +32,7 @@ from surveyalloc_workbench.guide.plan import Plan
 from surveyalloc_workbench.guide.roles import Role, Row
 from surveyalloc_workbench.pages import targeted, views
 from surveyalloc_workbench.pages.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
+from surveyalloc_workbench.pages.views import met_of
 from surveyalloc_workbench.state.comparing import figure_of
 from surveyalloc_workbench.state.values import Side, State
 from surveyalloc_workbench.text import counted, number, percent
@@ -191,7 +192,7 @@ def options_listing(result: MultiwayResult, progress: Progress) -> Listing:
 
 def _sensitivity(result: MultiwayResult, progress: Progress) -> Listing:
     rows = [
-        [row.Index, number(row.total), percent(row.max_cv), f"{row.targets_met:,} of {row.targets:,}"]
+        [row.Index, number(row.total), percent(row.max_cv), met_of(result, row.targets_met, row.targets)]
         for row in studies.sensitivity(result, progress, whole=True).itertuples()
     ]
     headings = ["If the truth is", "Sample needed", "Worst CV of this design", "Targets that it meets"]

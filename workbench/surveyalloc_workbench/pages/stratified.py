@@ -37,6 +37,7 @@ from surveyalloc_workbench.guide.roles import Role, Row
 from surveyalloc_workbench.pages import targeted, views
 from surveyalloc_workbench.pages.size_classes import classes_tab
 from surveyalloc_workbench.pages.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
+from surveyalloc_workbench.pages.views import met_of
 from surveyalloc_workbench.state.classes import size_columns
 from surveyalloc_workbench.state.targets import with_estimates
 from surveyalloc_workbench.state.values import Dataset, Side, State
@@ -233,19 +234,20 @@ def _comparison(result: StratifiedResult, progress: Progress) -> Listing:
     table = studies.compare_allocations(result, progress)
     least, optimal_ratio = table["cost_needed"].iloc[0], table["worst_ratio"].iloc[0] or 1
     worst = "Worst margin, against the optimum" if result.by_margin else "Worst CV"
+    needed = "Cost to be as precise" if result.design.has_total else "Cost to meet all targets"
     rows = [
         [
             row.Index,
             number(row.total),
             f"{row.worst_ratio / optimal_ratio:.2f} times" if result.by_margin else percent(row.max_cv),
-            f"{row.targets_met:,} of {row.targets:,}",
+            met_of(result, row.targets_met, row.targets),
             f"{number(row.cost_needed)} ({row.cost_needed / (least or 1):.2f} times)",
         ]
         for row in table.itertuples()
     ]
     return Listing(
         "The classic allocations, for the same cost",
-        ["Allocation", "Sample", worst, "Targets met", "Cost to meet all targets"],
+        ["Allocation", "Sample", worst, "Targets met", needed],
         rows,
         "All keep your bounds, and figures are before rounding. Neyman allocation is best for the whole "
         "population, and takes no notice of domains.",

@@ -77,8 +77,17 @@ def met_headline(result: Result, name: str = "Targets met") -> Headline:
     if not len(ratios):
         return Headline(name, "–", "none is set")
     missed, measures = int((ratios > MET).sum()), "Margins" if result.by_margin else "CVs"
-    detail = f"{measures} up to {ratios.max():.2f} times the target" if missed else "all of them"
-    return Headline(name, f"{len(ratios) - missed:,} of {len(ratios):,}", detail, warning=missed > 0)
+    if missed:
+        detail = f"{measures} up to {ratios.max():.2f} times the target"
+    else:
+        detail = "only at a rough guess" if result.is_rough else "all of them"
+    met = met_of(result, len(ratios) - missed, len(ratios))
+    return Headline(name, met, detail, warning=missed > 0 or result.is_rough)
+
+
+def met_of(result: Result, met: int, targets: int) -> str:
+    """A count of targets. A design that has only a size or a budget has none to meet."""
+    return "–" if np.isnan(result.target_ratios).all() else f"{met:,} of {targets:,}"
 
 
 def sheet(

@@ -11,12 +11,14 @@ FILES_PER_VISITOR = 20
 """13 for a kernel and its WebSocket, and the rest for the connections over which a browser loads the page."""
 MOST_VISITORS = 120
 """ZeroMQ allows a process 1,023 sockets, of which a visitor takes up to 8."""
+WINDOWS_SOCKETS = 512
+"""Python's event loop there watches no more. It is taken for the limit on open files."""
 
 
 def make_room() -> int:
     """Raise the limit on open files as far as is allowed and needed, and give the visitors that it holds."""
     if sys.platform == "win32":
-        return MOST_VISITORS
+        return _visitors_within(WINDOWS_SOCKETS)
     import resource
 
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -27,4 +29,8 @@ def make_room() -> int:
         with suppress(ValueError, OSError):  # The system may allow less than its hard limit says.
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
             soft = wanted
-    return max(1, min(MOST_VISITORS, (soft - OWN_FILES) // FILES_PER_VISITOR))
+    return _visitors_within(soft)
+
+
+def _visitors_within(files: int) -> int:
+    return max(1, min(MOST_VISITORS, (files - OWN_FILES) // FILES_PER_VISITOR))

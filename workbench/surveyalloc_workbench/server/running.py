@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import mimetypes
 import os
 import signal
 import socket
@@ -21,6 +22,7 @@ from .settings import TOKEN, Settings
 
 def run(settings: Settings, *, open_browser: bool) -> None:
     sockets = settings.listen()
+    correct_media_types()
     os.environ.pop(TOKEN, None)  # Kernels inherit the environment.
     # Voilà finds templates by this path alone. The installed copy would be stale in a checkout.
     os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(JUPYTER_DATA), os.getenv("JUPYTER_PATH")]))
@@ -36,6 +38,12 @@ def run(settings: Settings, *, open_browser: bool) -> None:
     loop.set_exception_handler(_unless_visitor_left)
     with tempfile.TemporaryDirectory(prefix="surveyalloc-", ignore_cleanup_errors=True) as scratch:
         loop.run_until_complete(_serve(settings, sockets, scratch, open_browser))
+
+
+def correct_media_types() -> None:
+    """The Windows registry may call a script plain text, which a browser then refuses to run."""
+    for suffix, media_type in {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}.items():
+        mimetypes.add_type(media_type, suffix)
 
 
 def _unless_visitor_left(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:

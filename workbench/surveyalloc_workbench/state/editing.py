@@ -60,6 +60,14 @@ def replayed(original: Dataset, edits: Iterable[Edit]) -> Dataset:
     return original
 
 
+def without_derived(dataset: Dataset) -> Dataset:
+    """With only the user's own columns, for a form that asks about them."""
+    edits = [edit for edit in dataset.edits if edit[0] != "derive"]
+    if dataset.original is None or len(edits) == len(dataset.edits):
+        return dataset
+    return replace(replayed(dataset.original, edits), roles=dataset.roles)
+
+
 def _set_cell(dataset: Dataset, row: int, name: str, value: float | str | None) -> tuple[str, Table]:
     frame = dataset.frame.reindex(range(max(len(dataset.frame), row + 1)))
     values = frame[name].astype(float if _holds_numbers(frame[name]) else object)
