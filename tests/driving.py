@@ -42,6 +42,14 @@ class User:
         box.fill(text)
         box.press("Enter")
 
+    def type_by_keys(self, name, text):
+        """Over what the box holds, as a person does."""
+        self.control(name).locator("input[type=text]").click()
+        self.page.keyboard.press("Control+a")
+        self.page.keyboard.press("Delete")
+        self.page.keyboard.type(text, delay=15)
+        self.page.keyboard.press("Enter")
+
     def choose(self, name, option):
         self.control(name).locator("select").last.select_option(label=option)
 

@@ -4,8 +4,11 @@ import html
 import re
 
 import ipywidgets as w
+from ipydatagrid import DataGrid
 
+from surveyalloc.reports.csv_files import csv_bytes
 from surveyalloc_workbench import workbench
+from surveyalloc_workbench.browser.upload import Upload
 from surveyalloc_workbench.forms.confirm import CONFIRM
 
 
@@ -104,6 +107,88 @@ class Visitor:
     def use_table(self, frame, name="mine.csv"):
         self.load(frame, name)
         self.press(CONFIRM)
+
+    def load_as(self, kind, table, name="more.csv"):
+        """A second table, as a DataFrame or the bytes of a file."""
+        panel = self.tab("Data")
+        panel._kind.label = kind
+        panel.loader.receive(name, _as_file(table))
+        self.press("Use this table")
+
+    def choose_in_loader(self, option):
+        pickers = (part for part in visible(self.tab("Data").loader.widget) if isinstance(part, w.Dropdown))
+        next(picker for picker in pickers if option in picker._options_labels).label = option
+
+    def slider(self, name):
+        return dict(self.inputs(w.IntSlider))[name]
+
+    def grid(self):
+        (grid,) = (grid for _, grid in self.inputs(DataGrid) if grid.editable)
+        return grid
+
+    def type_in_grid(self, row, column, text):
+        self.grid()._cell_change_handlers({"row": row, "column": column, "value": text})
+
+    def edit_cell(self, row, column, text):
+        self.tab("Data").editor.widget._cell_change_handlers({"row": row, "column": column, "value": text})
+
+    def delete_rows(self, *rows):
+        self.tab("Data").editor.widget.selections = [{"r1": r, "r2": r, "c1": 0, "c2": 0} for r in rows]
+        self.press("Delete selected rows")
+
+    def draw(self):
+        self.tab("Draw and check")
+        self.press("Draw")
+        return self.model.fieldwork.sample
+
+    def save(self):
+        self.press("Save project")
+        return self.files["project.surveyalloc"]
+
+
+def opening(project):
+    visitor = Visitor()
+    visitor.app._open_project("p.surveyalloc", project)
+    return visitor
+
+
+def _as_file(table):
+    return table if isinstance(table, bytes) else csv_bytes(table)
+
+
+class Browser:
+    """Stands in for the browser's store of drafts, from one visit to the next."""
+
+    def __init__(self):
+        self.text, self.tables = "", {}
+
+    def visit(self, *arguments, **options):
+        self.visitor = Visitor(*arguments, **options)
+        self.bridge = self.visitor.app._bridge
+        self.bridge.send, self.bridge.send_bytes = self._hear, self._hear
+        self._say("drafts-open", id="earlier", text=self.text, when="today", tables=list(self.tables))
+        return self.visitor
+
+    def choose_file(self, name, frame):
+        (offer,) = self.visitor.having("sa-offer")
+        (upload,) = (w for w in offer.children[0].children[1].children if isinstance(w, Upload))
+        content = _as_file(frame)
+        upload._handle_custom_msg({"name": name, "size": len(content), "offset": 0}, [content])
+
+    def _say(self, kind, **message):
+        self.bridge._handle_custom_msg({"kind": kind, **message}, [])
+
+    def _hear(self, message, content=None):
+        if message["kind"] == "draft":
+            self.text, wanted = message["text"], message["tables"]
+            self.tables = {key: table for key, table in self.tables.items() if key in wanted}
+            self._say("tables-wanted", keys=[key for key in wanted if key not in self.tables])
+        elif message["kind"] == "table":
+            self.tables[message["key"]] = content
+        elif message["kind"] == "recall":
+            content = self.tables[message["key"]]
+            self.bridge._handle_custom_msg({"kind": "chunk", "start": 0}, [content])
+            self._say("table", key=message["key"], size=len(content))
 
 
 PICKERS = (w.Dropdown, w.ToggleButtons, w.RadioButtons)

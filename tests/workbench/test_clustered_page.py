@@ -10,18 +10,6 @@ from headless import Visitor
 from surveyalloc.examples.villages import villages
 
 
-def type_in(visitor, row, column, text):
-    ((_, grid),) = visitor.inputs(DataGrid)
-    grid._cell_change_handlers({"row": row, "column": column, "value": text})
-
-
-def load(visitor, kind, frame):
-    panel = visitor.tab("Data")
-    panel._kind.label = kind
-    panel.loader.receive("more.csv", frame.to_csv(index=False).encode())
-    visitor.press("Use this table")
-
-
 def test_indicators_are_added_changed_renamed_and_removed():
     design = sa.Clustered(size="households", proportion={"water": 0.6}, icc=0.1, take=20, cv=0.1)
     visitor = Visitor(data=villages(), design=design.replace(targets=[{"variable": "water", "cv": 0.05}]))
@@ -35,7 +23,7 @@ def test_indicators_are_added_changed_renamed_and_removed():
         (0, "Eligible per unit", "0.5"),
         (0, "Indicator", "measles"),
     ]:
-        type_in(visitor, *edit)
+        visitor.type_in_grid(*edit)
     wanted = design.replace(
         variables=("measles", "spending"),
         proportion={"measles": 0.35},
@@ -48,9 +36,9 @@ def test_indicators_are_added_changed_renamed_and_removed():
     assert dict(visitor.app.design) == dict(wanted)
     visitor.type("Intra-cluster correlation", "0.3")
     assert visitor.app.design.icc == {"measles": 0.2, "spending": 0.4}
-    type_in(visitor, 0, "Indicator", "")
+    visitor.type_in_grid(0, "Indicator", "")
     assert visitor.app.result.precision.index.unique("variable").tolist() == ["spending"]
-    type_in(visitor, 0, "Indicator", "")
+    visitor.type_in_grid(0, "Indicator", "")
     assert "at least one indicator" in visitor.messages[0]
 
 
@@ -62,8 +50,8 @@ def test_counts_are_typed_into_the_drawn_sheet():
     visitor.press("Draw")
     drawn = visitor.model.fieldwork.sample.tables["clusters"]
     panel = visitor.tab("Listing")
-    type_in(visitor, 2, "Listed", "5")
-    card = panel.elements[0].visits
+    visitor.type_in_grid(2, "Listed", "5")
+    card = panel.controls()[0].visits
     assert card.spec.frame[["Cluster", "Numbers to visit"]].values.tolist() == [
         [drawn["psu"][2], "1, 2, 3, 4, 5"]
     ]
@@ -76,7 +64,7 @@ def test_an_earlier_survey_replaces_the_indicators():
     listed = frame.groupby(["region", "cluster"]).size().rename("households").reset_index()
     design = sa.Clustered(psu="cluster", size="households", domains=("region",), margin=0.05)
     visitor = Visitor(data=listed, design=design)
-    load(visitor, "Earlier survey", frame[frame["cluster"] < 200].assign(weight=2.5))
+    visitor.load_as("Earlier survey", frame[frame["cluster"] < 200].assign(weight=2.5))
     assert visitor.messages == []
     assert (visitor.app.design.variables, visitor.app.design.pilot_weight) == (("poor",), "weight")
     assert visitor.app.result.indicators["mean"].to_numpy() == pytest.approx(0.38, abs=0.06)
@@ -89,8 +77,8 @@ def test_the_files_of_r2beat_are_loaded_one_after_the_other(shared):
     visitor = Visitor("clustered")
     visitor.use_table(file("psu_file"))
     for name in ("strata", "rho", "des_file"):
-        load(visitor, "Values by stratum", file(name))
-    load(visitor, "CV targets", file("errors"))
+        visitor.load_as("Values by stratum", file(name))
+    visitor.load_as("CV targets", file("errors"))
     assert visitor.messages == []
     assert visitor.app.result.summary["cost_real"] == pytest.approx(12701.8, rel=1e-5)
     visitor.tab("Targets")

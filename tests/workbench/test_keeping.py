@@ -9,70 +9,17 @@ import pytest
 
 import surveyalloc as sa
 from changed_solver import other_allocation, other_sample, project_of
-from headless import Visitor
+from headless import Browser, Visitor, opening
 from input_tables import ALL_METHODS, assert_same_result, on_units, problem, units
 from surveyalloc.reports.csv_files import csv_bytes
-from surveyalloc_workbench.browser.upload import Upload
 from surveyalloc_workbench.pages import PAGES
 from surveyalloc_workbench.state.drafts import Draft
-
-
-class Browser:
-    """Stands in for the browser's store of drafts, from one visit to the next."""
-
-    def __init__(self):
-        self.text, self.tables = "", {}
-
-    def visit(self, *arguments, **options):
-        self.visitor = Visitor(*arguments, **options)
-        self.bridge = self.visitor.app._bridge
-        self.bridge.send, self.bridge.send_bytes = self._hear, self._hear
-        self._say("drafts-open", id="earlier", text=self.text, when="today", tables=list(self.tables))
-        return self.visitor
-
-    def choose_file(self, name, frame):
-        (offer,) = self.visitor.having("sa-offer")
-        (upload,) = (w for w in offer.children[0].children[1].children if isinstance(w, Upload))
-        content = csv_bytes(frame)
-        upload._handle_custom_msg({"name": name, "size": len(content), "offset": 0}, [content])
-
-    def _say(self, kind, **message):
-        self.bridge._handle_custom_msg({"kind": kind, **message}, [])
-
-    def _hear(self, message, content=None):
-        if message["kind"] == "draft":
-            self.text, wanted = message["text"], message["tables"]
-            self.tables = {key: table for key, table in self.tables.items() if key in wanted}
-            self._say("tables-wanted", keys=[key for key in wanted if key not in self.tables])
-        elif message["kind"] == "table":
-            self.tables[message["key"]] = content
-        elif message["kind"] == "recall":
-            content = self.tables[message["key"]]
-            self.bridge._handle_custom_msg({"kind": "chunk", "start": 0}, [content])
-            self._say("table", key=message["key"], size=len(content))
-
-
-def drawn(visitor):
-    visitor.tab("Draw and check")
-    visitor.press("Draw")
-    return visitor.model.fieldwork.sample
-
-
-def saved(visitor):
-    visitor.press("Save project")
-    return visitor.files["project.surveyalloc"]
-
-
-def opening(contents):
-    visitor = Visitor()
-    visitor.app._open_project("p.surveyalloc", contents)
-    return visitor
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_a_project_opens_on_its_sample_with_nothing_to_remark(page):
     visitor = Visitor(page)
-    sample, later = drawn(visitor), opening(saved(visitor))
+    sample, later = visitor.draw(), opening(visitor.save())
     assert_same_result(later.app.result, visitor.app.result)
     pd.testing.assert_frame_equal(later.model.fieldwork.sample.units, sample.units)
     assert not later.having("sa-offer") and not later.having("sa-saved-plan")
@@ -85,14 +32,14 @@ def test_a_saved_allocation_stands_in_for_the_page_until_it_is_solved_again():
     assert f"would give {today.summary['total']} units" in visitor.text
     visitor.press("Sample")
     assert visitor.files["sample.csv"] == csv_bytes(sample.units)
-    kept = sa.load_project(saved(visitor))
+    kept = sa.load_project(visitor.save())
     assert_same_result(kept.result, result)
     pd.testing.assert_frame_equal(kept.sample.units, sample.units)
 
     visitor.press("Solve again and edit")
     assert_same_result(visitor.app.result, today)
     assert visitor.having("sa-page") and visitor.app._session.unsaved
-    assert sa.load_project(saved(visitor)).sample is None
+    assert sa.load_project(visitor.save()).sample is None
 
 
 def test_a_saved_sample_that_the_seed_no_longer_gives_is_the_one_on_the_page():
@@ -113,7 +60,7 @@ def test_a_project_without_a_plan_says_that_it_was_solved_anew():
 def test_a_name_heads_the_reports_and_keeps_the_sample():
     visitor = Visitor(data=units(), design=on_units())
     visitor.press("Pin")
-    sample = drawn(visitor)
+    sample = visitor.draw()
     visitor.tab("Download")
     visitor.type("Name of the design, which heads the reports", "Incomes <2027>")
     assert visitor.app.design.name == "Incomes <2027>" and visitor.model.fieldwork.sample is sample
@@ -131,7 +78,7 @@ def test_a_draft_with_its_tables_restores_design_scenario_and_sample(method):
     browser, (design, data) = Browser(), problem(method)
     first = browser.visit(data=data, design=design)
     first.press("Pin")
-    sample = drawn(first)
+    sample = first.draw()
     assert not browser.tables
     first.app._keeping.consent.value = True
     later = browser.visit()
@@ -166,7 +113,7 @@ def test_a_population_size_needs_no_file():
 @pytest.mark.parametrize("is_same", [True, False])
 def test_the_file_is_asked_for_and_another_table_is_named(is_same):
     browser = Browser()
-    drawn(browser.visit(data=sa.read_table(csv_bytes(units())), design=on_units()))
+    browser.visit(data=sa.read_table(csv_bytes(units())), design=on_units()).draw()
     assert "Genève" not in browser.text
     later = browser.visit()
     later.press("Restore my work")

@@ -1,0 +1,350 @@
+"""A visitor who does things at random. Whatever they do, the page shows, solves and saves what they set.
+
+After each action the project is downloaded. A page without a browser then solves its design anew, and gives
+what every control and every headline figure must show.
+"""
+
+import os
+import random
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import ipywidgets as w
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+import surveyalloc as sa
+from driving import User
+from headless import PICKERS, Visitor
+from serving import Server, wait_until
+from surveyalloc.examples.villages import villages
+from surveyalloc.table import Table
+from surveyalloc_workbench.pages import PAGES, page_of, page_spec
+from surveyalloc_workbench.state.values import Dataset, State
+
+STEPS = int(os.environ.get("SURVEYALLOC_STEPS", "110"))
+GOAL = {"n", "m", "budget", "cv", "margin", "targets"}
+"""Setting one of these may let go of another."""
+RESPONSE = {"Response rate": ("response", ["85", "62,5", "100"])}
+BOXES = {
+    "small_area": {
+        "Sample size": ("n", ["1300", "12.000", "7 500", "4000"]),
+        "Priority of large areas": ("q", ["0", ".5", "1,25", "2"]),
+        "Priority of the nation": ("G", ["0", "9.9", "50"]),
+        **RESPONSE,
+    },
+    "stratified": {
+        "CV target": ("cv", ["3", "9.9", "7,5"]),
+        "Budget": ("budget", ["", "90.000", "40000"]),
+        "Minimum sample": ("min_n", ["2", "3", "5"]),
+        **RESPONSE,
+    },
+    "equal_precision": {
+        "Sample size": ("n", ["4000", "12,000", "2500"]),
+        "PSUs in the sample": ("m", ["250", "80", "400"]),
+        "Design effect": ("deff", ["1", "1,5", "2.125"]),
+        **RESPONSE,
+    },
+    "multiway": {
+        "CV target": ("cv", ["12", "9.9", "20"]),
+        "Minimum sample": ("min_n", ["2", "3"]),
+    },
+    "clustered": {
+        "Margin of error": ("margin", ["6", "9.9", "±8"]),
+        "Take": ("take", ["12", "20", "25"]),
+        "Reserve clusters": ("reserves", ["0", "1"]),
+        **RESPONSE,
+    },
+}
+MEANINGS = {"12.000": 12_000, "12,000": 12_000, "7 500": 7500, "90.000": 90_000, "±8": 8, "": None}
+IN_PERCENT = ("cv", "margin", "response")
+SHOWN = """() => {
+  const visible = (selector) => [...document.querySelectorAll(selector)].filter((e) => e.offsetParent);
+  const byName = (selector, read) => Object.fromEntries(visible(`.sa-left .sa-control ${selector}`).map(
+    (e) => [e.closest(".sa-control").querySelector(".sa-name").textContent, read(e)]));
+  return {
+    boxes: byName("input[type=text]", (e) => e.value),
+    handles: byName(".noUi-handle", (e) => Number(e.getAttribute("aria-valuenow"))),
+    pressed: byName(".mod-active", (e) => e.textContent.trim()),
+    figures: visible(".sa-tile .sa-value").map((e) => e.textContent),
+    stale: visible(".sa-stale-note").length > 0,
+  };
+}"""
+DRAFTS = """async () => {
+  const done = (request) => new Promise((resolve) => (request.onsuccess = () => resolve(request.result)));
+  const stores = (await done(indexedDB.open("surveyalloc"))).transaction(["drafts"]);
+  return (await done(stores.objectStore("drafts").getAll())).map((draft) => draft.text).join();
+}"""
+
+
+def tables_for_upload(rng):
+    regions = pd.DataFrame({"region": list("ABCDEFGH"), "population": rng.integers(20_000, 900_000, 8)})
+    firms = pd.DataFrame({"region": rng.choice(list("ABC"), 900), "income": rng.gamma(4, 250, 900).round(1)})
+    hamlets = villages()[["province", "village", "households"]].iloc[::3]
+    return {"multiway": firms, "clustered": hamlets} | dict.fromkeys(
+        ("small_area", "stratified", "equal_precision"), regions
+    )
+
+
+class Saved:
+    """A downloaded project, by page."""
+
+    def __init__(self, content):
+        self.content, project = content, sa.load_project(content, name="p.surveyalloc")
+        self.pages = {page_of(own.design.method): own for own in (project, *project.others)}
+        self.designs = {page: own.design for page, own in self.pages.items()}
+        self.samples = {page_of(work.design.method): work.sample.units for work in project.fieldwork}
+        self.scenarios = [(page_of(s.design.method), s.name, s.design) for s in project.scenarios]
+
+
+class Wanderer:
+    """Each action gives the settings that it may change on the page in view; None for any."""
+
+    def __init__(self, page, url, folder, seed):
+        self.user, self.folder, self.random = User(page).visit(url), folder, random.Random(seed)
+        self.uploads = tables_for_upload(np.random.default_rng(seed))
+        self.twins, self.datasets, self.history, self.log = {}, {}, [], []
+        self.at = "equal_precision"
+        page.on("dialog", lambda dialog: dialog.accept())
+        self.enter(self.at)
+        self.saved = self.save()
+
+    def wander(self, steps):
+        often = [self.type] * 5 + [self.drag, self.nudge_and_type, self.undo_and_redo, self.go, self.draw] * 2
+        seldom = [self.switch_stages, self.undo, self.pin, self.restore, self.delete_and_undo]
+        actions = [*often, *seldom] * 2 + [self.upload, self.open_project, self.reload]
+        # Shuffled whole, so that every action has its turn.
+        for step in range(steps):
+            if step % len(actions) == 0:
+                self.random.shuffle(actions)
+            action, self.expected = actions[step % len(actions)], self.saved
+            self.history.append(self.saved)
+            self.log.append(f"{self.at}: {action.__name__}")
+            self.is_drawing = False
+            self.check(action())
+
+    def save(self):
+        return Saved(self.user.download("Save project", ".sa-header"))
+
+    def until_saved(self, condition, what):
+        return wait_until(lambda: condition(saved := self.save()) and saved, f"{what}: {self.log[-6:]}")
+
+    def check(self, named):
+        before, now = self.expected, self.save()
+        self.assert_shown(now.pages[self.at])
+        self.saved = later = self.save()
+        assert later.designs == now.designs, self.log[-6:]
+        for page, design in before.designs.items():
+            if page != self.at:
+                assert now.designs[page] == design, self.log[-6:]
+            elif named is not None:
+                changed = {name for name, value in design if dict(now.designs[page])[name] != value}
+                assert changed <= named, self.log[-6:]
+        for page, units in before.samples.items():
+            if not (self.is_drawing and page == self.at):
+                pd.testing.assert_frame_equal(later.samples[page], units)
+
+    def assert_shown(self, own):
+        # Away from Playwright's event loop, a page does its work at once.
+        with ThreadPoolExecutor(1) as elsewhere:
+            twin = elsewhere.submit(self.twin_of, own).result()
+        if twin.model.settled:
+            assert own.result.allocation["n"].tolist() == twin.app.result.allocation["n"].tolist()
+        boxes, handles = ({n: part.value for n, part in twin.inputs(kind)} for kind in (w.Text, w.IntSlider))
+        pressed = {name: part.label for name, part in twin.inputs(PICKERS) if type(part) is w.ToggleButtons}
+        figures = twin.model.settled and [f.value for f in twin.page.spec.headline(twin.app.result)]
+
+        def differences():
+            shown = self.user.page.evaluate(SHOWN)
+            assert shown["boxes"] and shown["handles"]
+            found = [(n, text) for n, text in shown["boxes"].items() if text != boxes.get(n)]
+            found += [(n, label) for n, label in shown["pressed"].items() if label != pressed.get(n)]
+            # A value halfway between two stops may stand at either.
+            found += [(n, at) for n, at in shown["handles"].items() if abs(at - handles.get(n, -9)) > 1]
+            is_right = shown["figures"] == figures and not shown["stale"] if figures else shown["stale"]
+            return found if is_right else [*found, (shown["figures"], figures)]
+
+        try:
+            wait_until(lambda: not differences(), "the page", 30)
+        except TimeoutError:
+            pytest.fail(f"The page differs from its design in {differences()}, after {self.log[-6:]}")
+
+    def twin_of(self, own):
+        if self.at not in self.twins:
+            self.twins[self.at] = Visitor(self.at)
+        twin, key = self.twins[self.at], (own.data_name, own.data.shape)
+        dataset = self.datasets.setdefault(key, Dataset(own.data_name, Table(own.data)))
+        twin.model.move_to(page_spec(self.at).spelt_out(State.of(own.design, dataset)))
+        twin.unfold_all()
+        return twin
+
+    def enter(self, page):
+        self.user.go_to(PAGES[page].name)
+        self.at = page
+        self.unfold()
+
+    def unfold(self):
+        closed = self.user.page.locator(".sa-left .sa-fold:visible:not(.sa-open)")
+        for title in closed.all_text_contents():
+            if "partition" not in title and "κ" not in title:
+                self.user.unfold(title)
+                expect(closed.filter(has_text=title)).to_have_count(0)
+
+    def a_box(self, kind="boxes"):
+        shown = self.user.page.evaluate(SHOWN)[kind]
+        names = [name for name in BOXES[self.at] if name in shown]
+        if not names:
+            return None, None, None
+        name = self.random.choice(names)
+        field, texts = BOXES[self.at][name]
+        self.log[-1] += f" {name} {(text := self.random.choice(texts))}"
+        return name, field, text
+
+    def typed(self, field, text):
+        value = MEANINGS[text] if text in MEANINGS else float(text.replace(",", "."))
+        value = value and pytest.approx(value / 100 if field in IN_PERCENT else value)
+        assert dict(self.save().designs[self.at])[field] == value, self.log[-6:]
+        return GOAL if field in GOAL - {"n", "m"} else {field}
+
+    def type(self):
+        name, field, text = self.a_box()
+        self.user.type_by_keys(name, text)
+        return self.typed(field, text)
+
+    def nudge_and_type(self):
+        name, field, text = self.a_box("handles")
+        if name is None:
+            return set()
+        self.user.control(name).locator(".noUi-handle").focus()
+        for _ in range(3):
+            self.user.page.keyboard.press(self.random.choice(["ArrowLeft", "ArrowRight"]))
+        self.user.type_by_keys(name, text)
+        return self.typed(field, text)
+
+    def drag(self):
+        name, field, _ = self.a_box("handles")
+        if name is None:
+            return set()
+        self.user.drag(name, self.random.uniform(0.4, 0.8))
+        return GOAL if field in GOAL - {"n", "m"} else {field}
+
+    def switch_stages(self):
+        self.enter("equal_precision")
+        here, there = "One stage", "Two stages"
+        if self.saved.designs[self.at].method == "two_stage":
+            here, there = there, here
+        press = partial(self.user.press, within=".sa-left")
+        press(there)
+        press(here)
+        assert self.save().designs == self.saved.designs, self.log[-6:]
+        press(there)
+
+    def can_undo(self):
+        return self.user.page.locator(".sa-history:visible").get_by_role("button", name="Undo").is_enabled()
+
+    def undo(self):
+        if self.can_undo():
+            self.user.press("Undo")
+
+    def undo_and_redo(self):
+        if self.can_undo():
+            self.user.press("Undo")
+            self.user.press("Redo")
+        return set()
+
+    def go(self):
+        self.enter(self.random.choice([page for page in PAGES if page != self.at]))
+        return set()
+
+    def has_result(self):
+        return self.saved.pages[self.at].result is not None
+
+    def draw(self):
+        if self.has_result():
+            self.user.tab("Draw and check")
+            seed = self.random.randrange(10**6)
+            self.user.page.locator(".sa-fields:visible input[type=text]").first.fill(str(seed))
+            self.user.press("Draw")
+            expect(self.user.page.locator(".sa-body:visible")).to_contain_text(f"with seed {seed}.")
+            self.is_drawing = True
+            self.user.page.locator(".sa-tabs:visible button").first.click()
+        return set()
+
+    def pinned(self):
+        return [design for page, _, design in self.saved.scenarios if page == self.at]
+
+    def pin(self):
+        if self.has_result():
+            self.user.press("Pin")
+            self.saved = self.until_saved(lambda now: now.scenarios != self.saved.scenarios, "a scenario")
+            assert self.pinned()[-1] == self.saved.designs[self.at]
+        return set()
+
+    def on_a_scenario(self, button):
+        if not self.pinned():
+            self.pin()
+        if not self.pinned():
+            return None
+        place = self.random.randrange(len(self.pinned()))
+        self.user.tab("Scenarios")
+        rows = self.user.page.locator(".sa-scenario:visible")
+        expect(rows).to_have_count(len(self.pinned()))
+        rows.nth(place).get_by_role("button", name=button).click()
+        return self.pinned()[place]
+
+    def restore(self):
+        if design := self.on_a_scenario("Restore"):
+            assert self.save().designs[self.at] == design
+
+    def delete_and_undo(self):
+        if self.on_a_scenario("Delete"):
+            assert len(self.save().scenarios) == len(self.saved.scenarios) - 1
+            self.user.press("Undo")
+            assert self.save().scenarios == self.saved.scenarios
+        return set()
+
+    def upload(self):
+        if self.saved.designs[self.at].method == "two_stage":
+            self.user.press("One stage", ".sa-left")
+        path = self.folder / f"{self.at}.csv"
+        self.uploads[self.at].to_csv(path, index=False)
+        self.user.use_table(path)
+        expect(self.user.page.locator(".sa-source:visible")).to_contain_text(path.name)
+        self.user.page.get_by_label("Keep my table").check()
+
+    def open_project(self):
+        earlier, path = self.random.choice(self.history), self.folder / "earlier.surveyalloc"
+        path.write_bytes(earlier.content)
+        self.user.page.locator(".sa-header input[type=file]").set_input_files(path)
+        self.at, self.expected = next(iter(earlier.pages)), earlier
+        self.until_saved(lambda now: now.designs.items() >= earlier.designs.items(), "the project")
+        expect(self.user.page.locator(".sa-nav.sa-current")).to_have_text(PAGES[self.at].name)
+        return set()
+
+    def reload(self):
+        page, mark = self.user.page, self.random.randrange(10**8, 10**9)
+        # A draft follows each change after a moment. The seed tells when the last one has arrived.
+        self.user.tab("Draw and check")
+        page.locator(".sa-fields:visible input[type=text]").first.fill(str(mark))
+        wait_until(lambda: str(mark) in page.evaluate(DRAFTS), "the draft")
+        page.reload()
+        self.user.press("Restore my work")
+        expect(page.locator(".sa-nav.sa-current")).to_have_text(PAGES[self.at].name)
+        expect(page.locator(".sa-offer:visible")).to_have_count(0)
+        self.unfold()
+        assert sorted(self.save().scenarios, key=str) == sorted(self.saved.scenarios, key=str)
+        return set()
+
+
+# In a widget's message, the first of these puts `value` before `max`, and the second after it.
+@pytest.mark.parametrize("hashing", [1, 3])
+def test_at_random_nothing_changes_unasked_and_no_sample_is_lost(page, tmp_path, hashing):
+    seed = hashing + int(os.environ.get("SURVEYALLOC_SEED", "0"))
+    with Server(env={"PYTHONHASHSEED": hashing}) as server:
+        wanderer = Wanderer(page, server.url, tmp_path, seed)
+        wanderer.wander(STEPS)
+        assert wanderer.saved.samples
+        page.goto("about:blank")
+    assert "Traceback" not in server.log, server.log
