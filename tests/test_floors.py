@@ -14,6 +14,7 @@ from surveyalloc.solving import METHODS, design_class
 CORE = Path(__file__).parents[1] / "core" / "surveyalloc"
 FLOORS = [
     {"arrays", "errors", "exporting", "labels", "limits", "progress", "words"},
+    {"measures", "value_labels"},
     {"table"},
     {"design"},
     {"result"},

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 
@@ -14,6 +14,7 @@ NOT_AVAILABLE = "#N/A"
 """What a spreadsheet has for a missing value."""
 UNCALCULATED = "#UNCALCULATED!"
 """Our name for a formula that was saved without its value."""
+CALCULATE = "To calculate the workbook's formulas, open it in a spreadsheet and save it."
 CELL_ERRORS = frozenset(
     [
         *(NOT_AVAILABLE, UNCALCULATED, "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!"),
@@ -22,12 +23,22 @@ CELL_ERRORS = frozenset(
 )
 """What a spreadsheet shows where a formula fails."""
 
+YES = frozenset(
+    {"yes", "y", "true", "oui", "ja", "si", "sí", "sì", "sim", "tak", "da", "да", "ναι", "evet", "نعم", "是"}
+)
+NO = frozenset(
+    {"no", "n", "false", "non", "nein", "nee", "nej", "não", "nie", "ne", "нет", "όχι", "hayır", "لا", "否"}
+)
+
 _INVISIBLE = re.compile("[\xad\u034f\u061c\u180e\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufe00-\ufe0f\ufeff]")
+_SURROGATE = re.compile("[\ud800-\udfff]")
 _STROKES = str.maketrans(
     dict.fromkeys("‐‑‒–—―−", "-") | dict.fromkeys("‘’‛ʼ`´′", "'") | dict.fromkeys("“”", '"')
 )
 _NEEDLESS = re.compile(r"(?<![0-9.,])0+(?=[0-9])|(?<=[^\W\d]) ?- ?(?=[^\W\d])|(?<![0-9]) | (?![0-9])")
 """Leading zeros, hyphens between letters, and spaces that part no two numbers."""
+_STRAY_STOPS = re.compile(r"(?<=[\w)]) ?[.,;:。、]+$|(?<=[^\W\d])\.")
+"""The full stop of an abbreviation, and punctuation at the end."""
 
 
 def as_label(value: object) -> str:
@@ -40,6 +51,19 @@ def as_label(value: object) -> str:
 def folded(name: object) -> str:
     """A name without its letter case and stray spaces."""
     return " ".join(as_label(name).split()).casefold()
+
+
+def words_of(name: str) -> str:
+    """A column's name as lower-case words: "hosp type 2" of "HospType2" or "hosp.type_2"."""
+    parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[^\W\d_])(?=\d)", " ", name).replace("%", " percent ")
+    spaced = folded(re.sub(r"[\W_]+", " ", parted))
+    return re.sub(r"\b(strat|psu|hh|cluster|village|school|region)(id|no|code)\b", r"\1 \2", spaced)
+
+
+def broken_text(values: Iterable[object]) -> str | None:
+    """The first text with half a character, as errors="surrogateescape" leaves. No file can hold it."""
+    texts = (value for value in values if isinstance(value, str) and not value.isascii())
+    return next(filter(_SURROGATE.search, texts), None)
 
 
 def natural_order(label: str) -> list[tuple[int, str]]:
@@ -57,7 +81,9 @@ def on_screen(label: str) -> str:
 
 def _loose(label: str) -> str:
     """One spelling for all that may well mean the same."""
-    return _NEEDLESS.sub("", on_screen(label).casefold())
+    narrow = unicodedata.normalize("NFKC", on_screen(label))
+    unpunctuated = " ".join(_STRAY_STOPS.sub(" ", narrow.casefold()).split())
+    return _NEEDLESS.sub("", unpunctuated)
 
 
 @dataclass(frozen=True)
@@ -69,7 +95,7 @@ class Twins:
     alike: Sequence[str] = ()
     """The labels that took in spellings which look the same."""
     similar: Sequence[Sequence[str]] = ()
-    """Groups that differ in case, spacing or leading zeros, whether or not they were merged."""
+    """Groups that differ in case, spacing, full stops or leading zeros, whether or not they were merged."""
 
 
 def find_twins(labels: Sequence[str], rules: Mapping[str, bool]) -> Twins:

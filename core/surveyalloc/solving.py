@@ -12,7 +12,8 @@ from surveyalloc.design import Design
 from surveyalloc.errors import InputError, listing
 from surveyalloc.method import Method
 from surveyalloc.progress import Progress, silent
-from surveyalloc.reading.twins import twin_notices
+from surveyalloc.reading.checks import table_notices
+from surveyalloc.reading.measure_notices import with_totals_as_needed
 from surveyalloc.result import Result
 from surveyalloc.sampling.replication import checked_replicates
 from surveyalloc.sampling.sample import Sample
@@ -190,6 +191,7 @@ def _method_to_draw(result: Result) -> AnyMethod:
 
 def _on_usable_rows(method: Callable[[Design, Table], Result], design: Design, table: Table) -> Result:
     notices = list(table.frame.attrs.get("notices", ()))
+    table = with_totals_as_needed(table, design)
     while True:
         try:
             result = method(design, table)
@@ -201,4 +203,4 @@ def _on_usable_rows(method: Callable[[Design, Table], Result], design: Design, t
             notices.append(f"Left out {table.rows(error.missing)}, with no value in '{error.column}'.")
             table = table.remember(("without", error.column), partial(table.subset, ~error.missing))
         else:
-            return replace(result, notices=(*notices, *twin_notices(table, design), *result.notices))
+            return replace(result, notices=(*notices, *table_notices(table, design), *result.notices))

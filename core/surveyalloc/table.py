@@ -11,16 +11,21 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from surveyalloc import limits
+from surveyalloc import limits, measures, value_labels
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import InputError, SettingError, listing
 from surveyalloc.labels import (
+    CALCULATE,
     CELL_ERRORS,
     CROSS,
+    NO,
     NOT_AVAILABLE,
+    UNCALCULATED,
     WHOLE_POPULATION,
+    YES,
     Twins,
     as_label,
+    broken_text,
     find_twins,
     folded,
     natural_order,
@@ -31,8 +36,9 @@ T = TypeVar("T")
 
 _REMEMBERED = 64
 _MEMORY_LOCK = Lock()
-_YES = {"1", "true", "yes", "y", "t", "x"}
-_NO = {"0", "false", "no", "n", "f"}
+_YES, _NO = YES | {"1", "t", "x"}, NO | {"0", "f"}
+_CODES_SERVE = {"classes", "model", "covariates", "pilot"}
+"""Settings that only order units by a column, or fit a model on it. The codes of value labels do for that."""
 _MISSING_NUMBER = {"", "na", "n/a", "nan", "null", "none", ".", "..", "...", "-", "–", "#n/a"}
 
 
@@ -105,12 +111,14 @@ class Table:
                 f"Give a table of 1 to {limits.ROWS:,} rows.",
                 field="data",
             )
+        refuse_broken_text("The name of a column", frame.columns, "data")
         named_index = any(name is not None and name not in frame.columns for name in frame.index.names)
         self.frame = frame.reset_index(drop=not named_index, allow_duplicates=True).rename(columns=str)
         self._row_numbers = row_numbers
         self.origin: Table | None = None
         """The table to which this one only adds columns, if there is one."""
         self._memory: OrderedDict[Hashable, Any] = OrderedDict()
+        self._measures: dict[tuple[str, str], measures.Measure | None] = {}
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -194,11 +202,19 @@ class Table:
         whole: bool = False,
         allow_missing: bool = False,
     ) -> Floats:
-        """A column as finite numbers within the given limits; NaN where missing, if that is allowed."""
+        """A column as finite numbers within the given limits; NaN where missing, if that is allowed.
+
+        Percentages become fractions, and thousands are multiplied out, if `field` wants that: see `measure`.
+        """
         column = self.find(name, field)
-        values = self.remember(("numbers", column), lambda: self._parsed(column, field))
+        values = self._as_written(column, field)
         if not allow_missing:
             self._refuse_missing(column, np.isnan(values))
+        measure = self.measure(column, field)
+        measure = measure if measure and measure.heeded else None
+        if measure:
+            # The message then gives the limit in the unit of the user's own figures.
+            above, at_least, below, at_most = map(measure.as_written, (above, at_least, below, at_most))
         broken = _broken_rule(values, above, at_least, below, at_most, whole)
         if broken:
             wrong, rule = broken
@@ -209,7 +225,35 @@ class Table:
                 field=field,
                 found=found,
             )
-        return values
+        return _frozen(measure.applied(values)) if measure else values
+
+    def measure(self, name: str, field: str) -> measures.Measure | None:
+        """The unit, such as percent or thousands, that a column has or may have where `field` uses it."""
+        if field not in measures.CONVERTED:
+            return None
+        column = self.find(name, field)
+        if (column, field) not in self._measures:
+            values = self._as_written(column, field)
+            self._measures[column, field] = measures.measure_of(self.frame, column, field, values)
+        return self._measures[column, field]
+
+    def has_categories(self, column: str) -> bool:
+        """Whether a column has value labels of SPSS, Stata or SAS whose codes must not be averaged."""
+        return value_labels.are_categories(self.codes(column), self.frame.attrs.get("rules", {}))
+
+    def codes(self, column: str) -> value_labels.Codes:
+        return self.frame.attrs.get("codes", {}).get(column, {})
+
+    def refuse_categories(self, column: str, field: str) -> None:
+        if self.has_categories(column):
+            labels = list(self.codes(column))
+            raise InputError(
+                f"Column '{column}' should hold numbers, but has categories: {listing(labels, 3)}.",
+                "Choose another column. If it is a scale, load it again and have its codes averaged.",
+                hint="To do so, read the table with rules={'scales': True}.",
+                field=field,
+                found=labels[0],
+            )
 
     def per_row(self, value: float | str, field: str, **rules: Any) -> Floats:
         """A quantity given as one number or as a column name. `rules` are those of `numbers`."""
@@ -226,7 +270,9 @@ class Table:
     def flags(self, name: str, field: str) -> Flags:
         """A column of 1/0, true/false or yes/no."""
         answers = self.partition([name], field, most=limits.ROWS)
-        words = [folded(self._code(answers.name, label)) for label in answers.labels]
+        words = [folded(label) for label in answers.labels]
+        if not set(words) <= YES | NO:
+            words = [folded(self._code(answers.name, label)) for label in answers.labels]
         unknown = np.array([word not in _YES | _NO for word in words])
         if unknown.any():
             first = int(unknown.argmax())
@@ -252,6 +298,7 @@ class Table:
         if column is not None and column.dtype.kind == "O" and not column.hasnans:
             # Sound labels need no sorting, which for text takes longer than allocating to them.
             labels = [as_label(value) for value in column.tolist()]
+            refuse_broken_text(f"Column '{column.name}'", labels, field)
             distinct = set(labels)
             sound = all(labels) and distinct.isdisjoint(CELL_ERRORS) and not self.twins(names[0]).merged
             if sound and len(distinct) == len(labels):
@@ -300,11 +347,16 @@ class Table:
 
     def _code(self, column: str, label: str) -> str:
         """The number behind a value label of SPSS, Stata or SAS; any other text as it is."""
-        return as_label(self.frame.attrs.get("codes", {}).get(column, {}).get(label, label))
+        return as_label(self.codes(column).get(label, label))
 
     def _refuse_missing(self, column: str, missing: Flags) -> None:
         if missing.any():
             raise MissingValuesError(self, column, missing)
+
+    def _as_written(self, column: str, field: str) -> Floats:
+        if field not in _CODES_SERVE:
+            self.refuse_categories(column, field)
+        return self.remember(("numbers", column), lambda: self._parsed(column, field))
 
     def _parsed(self, column: str, field: str) -> Floats:
         series = self.frame[column]
@@ -312,9 +364,7 @@ class Table:
             values = series.to_numpy(dtype=float, na_value=np.nan)
         else:
             values = self._parsed_text(column, field)
-        values = values.view()
-        values.flags.writeable = False
-        return values
+        return _frozen(values)
 
     def _parsed_text(self, column: str, field: str) -> Floats:
         # The reader leaves a column as text where it could not tell what its numbers mean.
@@ -322,7 +372,11 @@ class Table:
         if doubt:
             raise InputError(**{"field": field, **doubt})
         codes, distinct = pd.factorize(self.frame[column])
-        texts = pd.Series([self._code(column, as_label(value)) for value in distinct], dtype=object)
+        labels = [as_label(value) for value in distinct]
+        refuse_broken_text(f"Column '{column}'", labels, field)
+        if not value_labels.are_numbers(self.codes(column)):
+            labels = [self._code(column, label) for label in labels]
+        texts = pd.Series(labels, dtype=object)
         values = pd.to_numeric(texts, errors="coerce").to_numpy(dtype=float)
         is_text = np.isnan(values) & ~texts.map(folded).isin(_MISSING_NUMBER).to_numpy(dtype=bool)
         if is_text.any():
@@ -379,16 +433,34 @@ class Table:
         texts = [as_label(value) for value in distinct.tolist()]
         if distinct.dtype.kind != "O":
             return texts
+        refuse_broken_text(f"Column '{column}'", texts, field)
         if failed := [text for text in texts if text in CELL_ERRORS and text != NOT_AVAILABLE]:
             raise InputError(
                 f"Column '{column}' has the spreadsheet error '{failed[0]}' in "
                 f"{self.rows(codes == texts.index(failed[0]))}.",
-                "Mend the formula there, or put a label in its place.",
+                CALCULATE
+                if failed[0] == UNCALCULATED
+                else "Mend the formula there, or put a label in its place.",
                 field=field,
                 found=failed[0],
             )
         merged = self.remember(("twins", column), lambda: self._twins(column, codes, distinct)).merged
         return [merged.get(text, text) if text != NOT_AVAILABLE and on_screen(text) else "" for text in texts]
+
+
+def _frozen(values: Floats) -> Floats:
+    values = values.view()
+    values.flags.writeable = False
+    return values
+
+
+def refuse_broken_text(where: str, values: Iterable[object], field: str) -> None:
+    if (text := broken_text(values)) is not None:
+        raise InputError(
+            f"{where} has a broken character, in {text[:80]!a}.",
+            "Read the file again in its own encoding, or correct that text.",
+            field=field,
+        )
 
 
 def _as_words(name: str) -> str:

@@ -1,9 +1,13 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
 
+import surveyalloc as sa
 from surveyalloc.errors import InputError
 from surveyalloc.labels import LabelFinder
+from surveyalloc.reading.written import as_written
 from surveyalloc.result import beside
 from surveyalloc.table import Table
 
@@ -69,3 +73,28 @@ def test_labels_match_without_leading_zeros_only_where_that_is_unique():
 def test_result_columns_keep_their_names_beside_the_users():
     joined = beside(pd.DataFrame({"n": [1], "n_input": [2]}), pd.DataFrame({"n": [3]}))
     assert joined.iloc[0].to_dict() == {"n_input_input": 1, "n_input": 2, "n": 3}
+
+
+def with_half_a_character():
+    return pd.DataFrame({"note": pd.Series(["a\udcff", "b", "c"], dtype=object), "size": [100, 200, 300]})
+
+
+@pytest.mark.parametrize("use", ["keys", "partition"])
+def test_half_a_character_in_a_label_is_refused_by_its_column(use):
+    with pytest.raises(sa.InputError, match="Column 'note' has a broken character") as caught:
+        getattr(Table(with_half_a_character()), use)(["note"], "stratum")
+    assert str(caught.value).isascii()
+
+
+def test_half_a_character_in_a_name_is_refused():
+    with pytest.raises(sa.InputError, match="name of a column has a broken character"):
+        Table(pd.DataFrame([[1]], columns=pd.Index(["a\udcff"], dtype=object)))
+
+
+def test_half_a_character_elsewhere_is_solved_and_saved_but_not_written_out():
+    file, design, frame = io.BytesIO(), sa.Clustered(size="size", margin=0.2), with_half_a_character()
+    result = sa.solve(design, frame)
+    sa.save_project(file, design, frame, result=result, sample=sa.draw(result, seed=1))
+    assert sa.load_project(file.getvalue()).data["note"].tolist() == ["a\udcff", "b", "c"]
+    with pytest.raises(sa.InputError, match="Column 'note'"):
+        as_written(frame, result.table, design)

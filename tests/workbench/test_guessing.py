@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 
 import surveyalloc as sa
@@ -10,9 +11,12 @@ from surveyalloc.examples.labour_force import labour_force, labour_force_psus, l
 from surveyalloc.examples.strata import business_strata, numbered_strata
 from surveyalloc.table import Table
 from surveyalloc_workbench import workbench
+from surveyalloc_workbench.guide.columns import Columns
 from surveyalloc_workbench.guide.guessing import guess_roles
+from surveyalloc_workbench.guide.plan import Plan
 from surveyalloc_workbench.guide.roles import Role, Row
 from surveyalloc_workbench.pages import PAGES, page_spec
+from surveyalloc_workbench.state.values import Dataset
 
 
 def design_for(page, frame):
@@ -153,3 +157,52 @@ def test_a_column_of_psus_gives_two_stages():
 )
 def test_real_tables_solve(shared, page, name):
     assert workbench(page, data=sa.read_table(shared / "data" / f"{name}.csv")).result.whole
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "role"),
+    [
+        ("Response rate (%)", [80, 65, 92], Role.RESPONSE),
+        ("response_rate_pct", [80, 65, 92], Role.RESPONSE),
+        ("Taux de réponse", [0.8, 0.65, 0.92], Role.RESPONSE),
+        ("Cost (USD)", [12, 30, 18], Role.COST),
+        ("cost_eur", [12, 30, 18], Role.COST),
+        ("Cost per interview, €", [12, 30, 18], Role.COST),
+        ("Prevalence (%)", [0.4, 0.6, 0.9], Role.SHARE),
+    ],
+)
+def test_a_unit_in_a_name_does_not_hide_the_role(name, values, role):
+    frame = pd.DataFrame({"Region": NAMES[:3], "Population": [5000, 7100, 930], name: values})
+    assert guess_roles(Table(frame)).having(role) == (name,)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Region,Population (thousands),Response rate (%)\nA,468,80\nB,12.5,50",
+        "Region,Population (millions),Response rate (%)\nA,0.468,80\nB,0.0125,50",
+        "Population (thousands),,\n\nRegion,2021,Response rate (%)\nA,468,80\nB,12.5,50",
+    ],
+)
+def test_a_page_heeds_thousands_and_percent(text):
+    frame = sa.read_table(text.encode(), rules={"thousands": True} if "2021" in text else None)
+    plain = pd.DataFrame({"Region": ["A", "B"], "Population": [468_000, 12_500], "Response": [0.8, 0.5]})
+    found, wanted = (workbench("stratified", data=data).result.allocation for data in (frame, plain))
+    assert found[["N", "n"]].equals(wanted[["N", "n"]])
+
+
+def test_a_title_that_may_mean_the_population_is_asked_about():
+    frame = sa.read_table(b"People and land (thousands),,\n\nRegion,People,Land\nA,468,31\nB,120,77")
+    assert guess_roles(Table(frame)).doubts["People"] == "To judge by the title, is it in thousands?"
+
+
+def test_value_labels_are_categories_until_the_user_calls_them_an_amount(tmp_path):
+    codes = np.resize([1.0, 2, 2, 9], COUNT)
+    labels = {"trust": {1: "Low", 2: "Fair"}}
+    pyreadstat.write_sav(pd.DataFrame({"trust": codes}), tmp_path / "t.sav", variable_value_labels=labels)
+    dataset = Dataset("t", Table(sa.read_table(tmp_path / "t.sav")))
+    roles = guess_roles(dataset.table)
+    shares = Columns.of(Plan(dataset, roles, "percentage", ("trust",)))
+    assert shares.observed == ("trust = 9", "trust = Fair", "trust = Low")
+    scale = Columns.of(Plan(dataset, roles.given("trust", Role.NUMBER), "average", ("trust",)))
+    assert scale.dataset().table.numbers(scale.observed[0], "variables").tolist() == codes.tolist()

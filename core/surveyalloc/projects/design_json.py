@@ -2,14 +2,20 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import Any, get_args
 
+import numpy as np
 import pandas as pd
 
 from surveyalloc.design import Design, Settings, SideTable
 from surveyalloc.errors import InputError
+from surveyalloc.measures import FRACTIONS, PERCENT, stated
 from surveyalloc.reading.decoding import to_utf8
+from surveyalloc.reading.measure_notices import columns_of
 from surveyalloc.solving import design_class
+from surveyalloc.table import Table
 
 FORMAT = 1
 """The version of design files that is written, and the newest that is read."""
@@ -28,7 +34,9 @@ def design_file(design: Design, data_name: str, read_options: Mapping[str, Any] 
                 "[\n" + ",\n".join(f"    {json.dumps(item, ensure_ascii=False)}" for item in value) + "\n  ]"
             )
         lines.append(f'  "{key}": {text}')
-    return "{\n" + ",\n".join(lines) + "\n}\n"
+    document = "{\n" + ",\n".join(lines) + "\n}\n"
+    # Half a character can be written only as an escape, which JSON reads back.
+    return document.encode(errors="backslashreplace").decode()
 
 
 def given_options(read_options: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -38,15 +46,32 @@ def given_options(read_options: Mapping[str, Any] | None) -> dict[str, Any]:
 def changed_settings(design: Design) -> dict[str, Any]:
     """The settings that differ from their defaults, as plain values."""
     return {
-        name: as_plain(getattr(design, name), _inline)
+        name: as_plain(getattr(design, name), partial(_inline, design))
         for name, field in type(design).model_fields.items()
         if field.is_required() or getattr(design, name) != field.get_default(call_default_factory=True)
     }
 
 
-def _inline(table: SideTable) -> dict[str, list[Any]]:
-    """A table as a list of values for each column."""
-    return table._contents()
+def _inline(design: Design, table: SideTable) -> dict[str, list[Any]]:
+    """A table as a list of values for each column.
+
+    What the reader noted is lost, so a column of fractions is written in the unit that its name alone gives.
+    """
+    contents = table._contents()
+    for field in sorted(FRACTIONS):
+        for column in (column for home, column in columns_of(None, design, field) if home is table):
+            with suppress(InputError):
+                fractions = table.numbers(column, field, allow_missing=True)
+                bare = Table(pd.DataFrame({column: contents[column]}))
+                if not np.array_equal(
+                    bare.numbers(column, field, allow_missing=True), fractions, equal_nan=True
+                ):
+                    unit = stated(column, PERCENT)
+                    values = fractions * (unit.per if unit and unit.sure else 1)
+                    contents[column] = [
+                        None if np.isnan(value) else float(f"{value:.15g}") for value in values
+                    ]
+    return contents
 
 
 def as_plain(value: Any, store: Callable[[SideTable], Any]) -> Any:

@@ -2,6 +2,7 @@
 
 import io
 import json
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,13 @@ class _Doubt(BaseModel):
     choices: dict[str, str] | None = None
 
 
+class _Caption(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    text: str
+    source: str
+    sure: bool
+
+
 class _Attrs(BaseModel):
     """What the reader notes on a frame. Anything else in `attrs` is kept if JSON can hold it."""
 
@@ -38,6 +46,7 @@ class _Attrs(BaseModel):
     doubts: dict[str, _Doubt] = {}
     codes: dict[str, dict[str, float]] = {}
     aliases: dict[str, str] = {}
+    captions: dict[str, list[_Caption]] = {}
     rules: dict[str, bool] = {}
 
 
@@ -92,11 +101,13 @@ def _packed(series: pd.Series, about: dict[str, Any]) -> pa.Array | pa.ChunkedAr
         series = series.sparse.to_dense()
     if str(series.dtype) in _NULLABLE:
         about["type"] = str(series.dtype)
-    if series.dtype.kind in "biufM" or isinstance(series.dtype, pd.StringDtype):
-        return pa.array(series, from_pandas=True)
-    if series.dtype == object and pd.api.types.infer_dtype(series) == "string":
-        about["type"] = "object"
-        return pa.array(series, pa.large_string(), from_pandas=True)
+    # Arrow cannot hold half a character, which JSON can.
+    with suppress(UnicodeEncodeError):
+        if series.dtype.kind in "biufM" or isinstance(series.dtype, pd.StringDtype):
+            return pa.array(series, from_pandas=True)
+        if series.dtype == object and pd.api.types.infer_dtype(series) == "string":
+            about["type"] = "object"
+            return pa.array(series, pa.large_string(), from_pandas=True)
     about["type"] = "mixed"
     cells = zip(series, series.isna(), strict=True)
     return pa.array([None if empty else json.dumps(_scalar(v)) for v, empty in cells], pa.large_string())

@@ -25,6 +25,7 @@ _LONGEST_EXACT = 15
 """A float holds any number of so many digits."""
 _LEAST_FLAGGED = 100
 """Below this, "12 b" is more likely a house number or a class than a figure with a flag."""
+_LARGE_FIGURE = "^[0-9]{3}|^[0-9]{1,2}[ .,'][0-9]{3}"
 _PLAIN = r"^-?[0-9]+(?:\.[0-9]+)?(?:[eE][-+][0-9]+)?$"
 # Leading zeros, more digits than a float holds, or a letter E between digits.
 _CODE = r"^(?:0[0-9][0-9.]*|[0-9]{16,}|[0-9]+E[0-9]+)$"
@@ -68,6 +69,8 @@ class _Column:
         self.marks: set[str] = set()
         self.flagged = ""
         """The first figure with a flag."""
+        self.unreadable: Flags | None = None
+        """Where figures with flags stand among other text, that text."""
         sample = [text for text in pc.unique(self.values[:_SAMPLE]).to_pylist() if text]
         self.wordy = sum(map(is_word, sample[:200])) > max(1, len(sample[:200]) / 2)
         if self.wordy:
@@ -106,6 +109,8 @@ class _Column:
         """Take the column as numbers if it is one but for flags and footnote marks."""
         flagged, texts = self._among(self.text, numbers.FLAG), self.values
         if not (flagged == self.text).all():
+            if self._among(flagged, _LARGE_FIGURE).any():
+                self.unreadable = self.text & ~flagged
             return
         example, _ = self.first(flagged)
         self.values = pc.replace_substring_regex(texts, numbers.FLAG, "")
@@ -153,10 +158,12 @@ class _Column:
         hints = pc.or_(pc.starts_with(self.values, "0"), pc.match_substring(self.values, "E")).to_numpy()
         return bool(self._among(~stored & (hints | (lengths > _LONGEST_EXACT)), _CODE).any())
 
-    def first(self, chosen: Flags) -> tuple[str, str]:
-        """The first of the chosen values, and where it stands."""
+    def first(self, chosen: Flags, *, bare: bool = False) -> tuple[str, str]:
+        """The first of the chosen values, and where it stands. A `bare` one has lost its flag."""
         row = int((chosen if self.positions is None else chosen[self.positions]).argmax())
-        return self.cells.texts[row].as_py()[:80], f" in column '{self.name}', data row {row + 1},"
+        position = row if self.positions is None else int(self.positions[row])
+        text = self.values[position] if bare else self.cells.texts[row]
+        return text.as_py()[:80], f" in column '{self.name}', data row {row + 1},"
 
     def looks_grouped(self) -> bool:
         """53.000 beside 950: what drops the decimals of one number would drop the zeros of the other."""
@@ -183,6 +190,13 @@ class _Column:
             return False
         spellings = len(pc.unique(self.values.filter(self.present)))
         return bool(CODE_HEADER.search(self.name)) or spellings > len(np.unique(floats[self.present]))
+
+    def shows_percent(self, floats: Floats) -> bool:
+        """Whether a workbook shows these fractions as percentages. Cells without that format must fit."""
+        shown = self.cells.percent
+        if shown is None or self.positions is not None or not (shown & self.present).any():
+            return False
+        return not (np.abs(floats[~shown]) > 1).any()
 
     def spread(self, floats: Floats) -> np.ndarray:
         whole = all(_are_whole(part) for part in (floats[:_SAMPLE], floats))
@@ -233,9 +247,9 @@ def type_columns(
         if column.numeric:
             mark = _mark(column, decimal, shown, delimiter, typed, guesses)
             values = None if mark is None else _numbers(column, mark, typed)
-        elif not column.wordy and not column.plain and column.text.any():
-            # Say which cell is at fault, or the first decimal comma would get the blame.
-            text, where = column.first(column.text)
+        elif column.unreadable is not None or (not column.wordy and not column.plain and column.text.any()):
+            # Say which cell is at fault, or the first decimal comma or flag would get the blame.
+            text, where = column.first(column.text if column.unreadable is None else column.unreadable)
             typed.doubts[column.name] = {
                 "cause": f"'{text}'{where} is not a number.",
                 "remedy": "Put a number there, or choose another column.",
@@ -277,7 +291,7 @@ def _mark(
         return "."
     if decimal or len(column.marks) == 1:
         return decimal or next(iter(column.marks))
-    text, where = column.first(column.ambiguous)
+    text, where = column.first(column.ambiguous, bare=True)
     if not column.marks:
         # A file separated by commas has decimal points unless it shows otherwise.
         usual = {"."} if delimiter in (",", " ") and column.plain else set()
@@ -305,6 +319,8 @@ def _numbers(column: _Column, mark: str, typed: Typed) -> np.ndarray | None:
                 "found": text,
             }
             return None
+        typed.percent_columns.append(column.name)
+    elif column.shows_percent(floats):
         typed.percent_columns.append(column.name)
     typed.marks.update(column.marks | ({mark} if column.ambiguous.any() else set()))
     return column.spread(floats)

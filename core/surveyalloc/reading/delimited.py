@@ -95,11 +95,36 @@ def _guess_delimiter(sample: str) -> str:
             scores[delimiter] = np.array([len(regular), numbers])
     if len(scores) > 1 and " " in scores and any(s[1] for d, s in scores.items() if d != " " and d != ","):
         del scores[" "]
+    if " " in scores and _spaces_lie_in_labels(sample, scores):
+        del scores[" "]
+    elif (
+        " " in scores and "," in scores and scores[" "][0] > scores[","][0] and _commas_lie_in_numbers(sample)
+    ):
+        del scores[","]
     if not scores:
         return next((d for d in "\t;," if d in sample.strip().partition("\n")[0]), _SINGLE_COLUMN)
     best = np.max(list(scores.values()), axis=0)
     good = (delimiter for delimiter, score in scores.items() if (score >= 0.5 * best).all())
     return next(good, max(scores, key=lambda delimiter: scores[delimiter].sum()))
+
+
+def _spaces_lie_in_labels(sample: str, scores: dict[str, np.ndarray]) -> bool:
+    """A label such as "Grade 4" ends in a number, but is one cell."""
+    rows = _rows(sample, " ")
+    width = _usual_width(rows)
+    regular = [row for row in rows if len(row) == width]
+    for other in scores.keys() - {" "}:
+        # The comma of "North 1,5" is part of a number, and that of "P101,Grade 4" is not.
+        parted = sum(any(other in cell and not is_number(cell) for cell in row) for row in regular)
+        if scores[other][0] >= len(regular) and parted > len(regular) / 2:
+            return True
+    # One word over rows of words and numbers is the header of a single column.
+    headed = any(not any(map(is_number, row)) for row in regular)
+    return len(rows[0]) == 1 and not headed and len({row[0] for row in regular}) == 1 < len(regular)
+
+
+def _commas_lie_in_numbers(sample: str) -> bool:
+    return all(is_number(cell) for row in _rows(sample, " ") for cell in row if "," in cell)
 
 
 def _parse(text: bytes, delimiter: str, width: int, called: str) -> Grid:

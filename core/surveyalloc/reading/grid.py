@@ -19,12 +19,15 @@ class Cells:
     """The cells that a workbook holds as numbers, whose text has a decimal point whatever the locale."""
     shown: pa.ChunkedArray | None = None
     """The cells as a workbook shows them, where a format pads some of its numbers: 000041, or 12.10."""
+    percent: Flags | None = None
+    """The cells that a workbook shows as percentages, if there are any."""
 
     def take(self, rows: Ints) -> "Cells":
         """`rows` are in rising order."""
         stored = None if self.stored is None else self.stored[rows]
         shown = None if self.shown is None else _taken(self.shown, rows)
-        return Cells(_taken(self.texts, rows), stored, shown)
+        percent = None if self.percent is None else self.percent[rows]
+        return Cells(_taken(self.texts, rows), stored, shown, percent)
 
     def filled(self) -> Flags:
         return pc.binary_length(self.texts).to_numpy() > 0
@@ -70,6 +73,8 @@ class Grid:
     """Each row's number in a sheet, from 1, where one blank row stands for a whole run of them."""
     spread: dict[int, str] = field(default_factory=dict)
     """The rows that took a label from a cell merged down over them."""
+    places: Ints | None = None
+    """Each column's place in a sheet, from 0."""
 
     def __len__(self) -> int:
         return len(self.columns[0].texts) if self.columns else 0

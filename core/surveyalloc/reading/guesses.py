@@ -1,12 +1,13 @@
 """The rules by which the reader changes a table, and the record of what each did and how to undo it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from surveyalloc.errors import InputError, listing
+from surveyalloc.table import Table
 
 RULES = {
     "title": ("Skip what stands above the table", "Start from the first row"),
@@ -19,6 +20,9 @@ RULES = {
     "merged_cells": ("Fill the merged cells", "Leave those rows empty"),
     "flags": ("Read the figures without their flags", "Keep the cells as text"),
     "value_labels": ("Use the value labels", "Use the codes"),
+    "scales": ("Average the codes of scales", "Count them as categories"),
+    "percent": ("Read them in that unit", "Read them as fractions of 1"),
+    "thousands": ("Multiply them", "Take the figures as they stand"),
     "index": ("Keep the index", "Leave it out"),
     "alike_labels": ("Merge them", "Keep them apart"),
     "similar_labels": ("Merge them", "Keep them apart"),
@@ -74,6 +78,11 @@ class Guesses:
             "guesses": [asdict(guess) for guess in self.made],
             "rules": self.rules,
         }
+
+
+def worded(table: Table, guesses: Iterable[Guess]) -> list[str]:
+    """The notices of a result: for a script with the options that undo them, and for a page without."""
+    return [guess.with_hint() if table.frame.attrs.get("hints", True) else guess.notice for guess in guesses]
 
 
 def drop_hints(frame: pd.DataFrame) -> None:

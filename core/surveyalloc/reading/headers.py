@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import accumulate
 
@@ -10,12 +10,13 @@ from surveyalloc.arrays import Ints
 from surveyalloc.errors import InputError, listing
 from surveyalloc.reading.grid import Grid
 from surveyalloc.reading.guesses import Guess, Guesses
-from surveyalloc.reading.lines import HEAD_ROWS, Row, is_note, is_word, number_columns, quoted, size
+from surveyalloc.reading.lines import HEAD_ROWS, Row, is_note, is_word, number_columns, quoted, size, text_of
 from surveyalloc.reading.numbers import MISSING, is_figure, is_number
 
 _MOST_TITLE_ROWS = 50
 _MOST_ROWS_UNDER = 3
 """Such as years, then units, then the columns' numbers."""
+_MOST_ROWS_ABOVE = 3
 _YEAR = re.compile("(19|20)[0-9]{2}")
 _NO_LABEL = re.compile(r"[-–=:]*|[(\[].*[)\]]")
 _HEADING_WORD = re.compile(r"\b(name|code|label|geography|identifier|id)\b", re.IGNORECASE)
@@ -35,6 +36,20 @@ class Header:
     """The row at which the data can start."""
     aliases: dict[str, str] = field(default_factory=dict)
     """The column that a heading over several means when it stands alone: the first."""
+    captions: dict[int, str] = field(default_factory=dict)
+    """By column, its cells in the header's other rows, a line for each."""
+    title: str = ""
+
+    def add_captions(self, row: Iterable[str]) -> None:
+        for column, cell in enumerate(row):
+            if cell:
+                self.captions[column] = f"{self.captions.get(column, '')}\n{cell}"
+
+    def rename(self, names: Row) -> None:
+        """A design may still call a column by the number that tells it from its twins."""
+        numbered = zip(column_names(self.names, Guesses()), names, strict=True)
+        self.aliases |= {old: new for old, new in numbered if new and old != new and old not in self.names}
+        self.names = names
 
 
 def find_header(grid: Grid, filled: Ints, header_row: int | None, guesses: Guesses, called: str) -> Header:
@@ -48,17 +63,24 @@ def find_header(grid: Grid, filled: Ints, header_row: int | None, guesses: Guess
     header = Header(row, [""] * len(grid.columns) if row is None else grid.row(row), start)
     head = filled[: filled.searchsorted(start) + HEAD_ROWS]
     above = head[head < (start if row is None else row)]
-    if row is not None and row - 1 in above and _join_groups_above(grid, header, row, guesses):
-        above = above[:-1]
+    under = Guesses(guesses.rules)
+    if row is not None:
+        joined = _join_groups_above(grid, header, row, above, guesses)
+        had_twins = bool(_twins(header.names))
+        _take_rows_under(grid, header, head[head >= start], under)
+        if had_twins and not _twins(header.names):
+            # It was the middle of three rows, and the one above may still name some columns.
+            joined = _join_groups_above(grid, header, row, above, guesses)
+        above = above[: len(above) - joined]
+    header.title = text_of(grid, above)
     if len(above):
         notice = f"Skipped what stands above the table: {quoted(grid, above)}."
         if header_row is None:
             guesses.applied("title", notice)
         else:
             guesses.note(notice)
-    if row is not None:
-        _take_rows_under(grid, header, head[head >= start], guesses)
-    elif header_row is None:
+    guesses.made += under.made
+    if row is None and header_row is None:
         notice = "The first row holds numbers, so it was read as data, and the columns were numbered."
         guesses.made.append(Guess(notice, "Use it as the header", {"header_row": grid.line(start)}))
     return header
@@ -160,36 +182,52 @@ def _stands_over(upper: Row, lower: Row, numeric: list[int]) -> bool:
 
 
 def _joined_notice(grid: Grid, upper: int, lower: int) -> str:
-    return f"Rows {grid.line(upper)} and {grid.line(lower)} were joined to name the columns."
+    first, last = grid.line(upper), grid.line(lower)
+    return f"Rows {first} {'and' if lower - upper < 2 else 'to'} {last} were joined to name the columns."
 
 
-def _join_groups_above(grid: Grid, header: Header, row: int, guesses: Guesses) -> bool:
-    """Names such as "Turnover mean", where the row above names columns that share a name or lack one."""
-    groups, twins = grid.row(row - 1), _twins(header.names)
-    joined = [
-        f"{group} {name}" if name in twins else name or own
-        for name, own, group in zip(header.names, groups, _spread(groups), strict=True)
-    ]
-    completes = size(groups) > 1 and size(joined) > size(header.names) and not is_note(groups)
-    if not (twins or completes) or _twins(joined) or not guesses.allows("joined_header"):
-        return False
-    header.names = joined
-    guesses.applied("joined_header", _joined_notice(grid, row - 1, row))
-    return True
+def _join_groups_above(grid: Grid, header: Header, row: int, above: Ints, guesses: Guesses) -> int:
+    """Names such as "Turnover mean", where rows above name columns that share a name or lack one.
+
+    Gives the number of rows that were joined to the header.
+    """
+    names, count = header.names, 0
+    for upper in range(row - 1, row - 1 - _MOST_ROWS_ABOVE, -1):
+        if upper not in above or not guesses.allows("joined_header"):
+            break
+        groups, twins = grid.row(upper), _twins(names)
+        joined = [
+            f"{group} {name}".strip() if name in twins else name or own
+            for name, own, group in zip(names, groups, _spread(groups), strict=True)
+        ]
+        completes = size(groups) > 1 and size(joined) > size(names) and not is_note(groups)
+        if not (twins or completes):
+            break
+        names = joined
+        if not _twins(names):
+            header.rename(names)
+            count = row - upper
+    for upper in range(row - count, row):
+        header.add_captions(_spread(grid.row(upper)))
+    if count:
+        guesses.applied("joined_header", _joined_notice(grid, row - count, row))
+    return count
 
 
 def _take_rows_under(grid: Grid, header: Header, positions: Ints, guesses: Guesses) -> None:
     """Move past the rows under the header that still belong to it."""
-    rows = grid.rows(positions)
-    for i in range(min(_MOST_ROWS_UNDER, len(rows) - 1)):
-        row, data = rows[i], rows[i + 1 :]
-        numeric = number_columns(data)
-        holds = next((what for what, test in _SECOND_HEADERS if test(row, header.names, data, numeric)), None)
+    rows, i = grid.rows(positions), 0
+    while i < min(_MOST_ROWS_UNDER, len(rows) - 1):
+        holds = _held(rows[i:], header.names)
         if holds is None:
             return
-        if holds == _SUBHEADINGS and guesses.allows("joined_header") and _join_under(header, row):
-            notice = _joined_notice(grid, header.start - 1, positions[i])
-            for heading, name in list(header.aliases.items())[:1]:
+        count = _join_rows_under(header, rows[i:]) if guesses.allows("joined_header") else 0
+        if count:
+            notice = _joined_notice(grid, header.start - 1, positions[i + count - 1])
+            headings = [
+                (heading, name) for heading, name in header.aliases.items() if name.startswith(heading)
+            ]
+            for heading, name in headings[:1]:
                 notice += f" A heading alone means its first column: '{heading}' is '{name}'."
             guesses.applied("joined_header", notice)
         elif guesses.allows("second_header"):
@@ -197,25 +235,57 @@ def _take_rows_under(grid: Grid, header: Header, positions: Ints, guesses: Guess
             guesses.applied(
                 "second_header", f"Skipped the row under the header, which holds {holds}: {skipped}."
             )
+            header.add_captions(rows[i])
         else:
             return
-        header.start = int(positions[i]) + 1
+        i += count or 1
+        header.start = int(positions[i - 1]) + 1
 
 
-def _join_under(header: Header, row: Row) -> bool:
-    """Join the row to the names above it, if it tells apart columns under one heading."""
-    headings = list(_spread(header.names))
-    shared = _twins([heading for heading, cell in zip(headings, row, strict=True) if cell])
-    joined = [
-        f"{heading} {cell}" if cell and heading in shared else name or cell
-        for name, heading, cell in zip(header.names, headings, row, strict=True)
-    ]
-    if joined == header.names or _twins(joined):
-        return False
-    once = [heading for heading in shared if header.names.count(heading) == 1]
-    header.aliases |= {heading: joined[header.names.index(heading)] for heading in once}
-    header.names = joined
-    return True
+def _held(rows: list[Row], names: Row) -> str | None:
+    """What the first of these rows holds, if that is not data."""
+    row, data = rows[0], rows[1:]
+    numeric = number_columns(data)
+    return next((what for what, test in _SECOND_HEADERS if test(row, names, data, numeric)), None)
+
+
+def _join_rows_under(header: Header, rows: list[Row]) -> int:
+    """Join the fewest of these rows that tell the columns apart, and give their number."""
+    names = header.names
+    for count in range(1, min(_MOST_ROWS_UNDER, len(rows) - 1) + 1):
+        if _held(rows[count - 1 :], header.names) != _SUBHEADINGS:
+            break
+        row = rows[count - 1]
+        headings = list(_spread(names))
+        shared = _twins([heading for heading, cell in zip(headings, row, strict=True) if cell])
+        joined = [
+            f"{heading} {cell}"
+            if cell and (heading in shared or (count > 1 and cell != heading))
+            else name or cell
+            for name, heading, cell in zip(names, headings, row, strict=True)
+        ]
+        if joined != names and not _twins(joined):
+            once = [h for h in header.names if header.names.count(h) == 1 and (h in shared or count > 1)]
+            firsts = {heading: joined[header.names.index(heading)] for heading in filter(None, once)}
+            header.aliases |= {heading: name for heading, name in firsts.items() if heading != name}
+            header.rename(joined)
+            for own in rows[:count]:
+                header.add_captions(own)
+            return count
+        if not shared and not _twins(headings):
+            break
+        names = _with_subheadings(names, row)
+    return 0
+
+
+def _with_subheadings(names: Row, row: Row) -> Row:
+    """Each subheading reaches to the right as far as the heading over it does."""
+    joined, last_heading, last_cell = [], "", ""
+    for heading, cell in zip(_spread(names), row, strict=True):
+        last_cell = cell or (last_cell if heading == last_heading else "")
+        last_heading = heading
+        joined.append(heading if last_cell == heading else f"{heading} {last_cell}".strip())
+    return joined
 
 
 def _holds_subheadings(row: Row, names: Row, data: list[Row], numeric: list[int]) -> bool:

@@ -12,10 +12,23 @@ from surveyalloc.labels import CELL_ERRORS
 from surveyalloc.reading.grid import Grid
 from surveyalloc.reading.guesses import Guesses
 from surveyalloc.reading.headers import find_header
-from surveyalloc.reading.lines import HEAD_ROWS, NOTE, Row, is_note, number_columns, quoted, size, without
+from surveyalloc.reading.lines import (
+    HEAD_ROWS,
+    NOTE,
+    Row,
+    is_note,
+    number_columns,
+    quoted,
+    size,
+    text_of,
+    without,
+)
 from surveyalloc.reading.numbers import MISSING, is_figure
 
 _MOST_FOOTNOTES = 100
+_SENTENCE = 4
+"""The fewest words of one."""
+_NOTE_KEY = re.compile(r"[(\[]?(?:[^\W\d_]|[0-9]{1,2})[)\].]?|[*†‡#]+")
 
 
 @dataclass(frozen=True)
@@ -24,6 +37,10 @@ class Layout:
     """The header of each column in use, by its position in the grid; "" where it has none."""
     rows: Ints
     aliases: dict[str, str]
+    captions: dict[int, str]
+    """What the header's other rows say of a column, such as its unit."""
+    title: str
+    notes: str
 
 
 def find_layout(grid: Grid, header_row: int | None, guesses: Guesses, called: str) -> Layout:
@@ -39,7 +56,7 @@ def find_layout(grid: Grid, header_row: int | None, guesses: Guesses, called: st
     if header.row is not None and size(names) > 1:
         rows = _without_repeated_header(grid, rows, grid.row(header.row), guesses)
         rows = _without_comments(grid, rows, counts == 1, guesses)
-    rows = _without_footnotes(grid, rows, names, guesses)
+    rows, notes = _without_footnotes(grid, rows, names, guesses)
     if not len(rows):
         raise InputError(f"There is a header in {called}, but no rows.", "Add the data.", field="data")
     if header.row in grid.ragged:
@@ -54,7 +71,7 @@ def find_layout(grid: Grid, header_row: int | None, guesses: Guesses, called: st
         for position, (name, cells) in enumerate(zip(names, grid.columns, strict=True))
         if name or cells.take(rows).filled().any()
     }
-    return Layout(used, rows, header.aliases)
+    return Layout(used, rows, header.aliases, header.captions, header.title, notes)
 
 
 def _without_repeated_header(grid: Grid, rows: Ints, header: Row, guesses: Guesses) -> Ints:
@@ -83,11 +100,12 @@ def _without_comments(grid: Grid, rows: Ints, single: Flags, guesses: Guesses) -
     return without(rows, found)
 
 
-def _without_footnotes(grid: Grid, rows: Ints, names: Row, guesses: Guesses) -> Ints:
+def _without_footnotes(grid: Grid, rows: Ints, names: Row, guesses: Guesses) -> tuple[Ints, str]:
+    """The rows of data, and the text below them."""
     end = _end_of_table(grid, rows, names) if guesses.allows("footnotes") else len(rows)
     if end < len(rows):
         guesses.applied("footnotes", f"Skipped what stands below the table: {quoted(grid, rows[end:])}.")
-    return rows[:end]
+    return rows[:end], text_of(grid, rows[end:])
 
 
 def _is_name(text: str) -> bool:
@@ -96,12 +114,35 @@ def _is_name(text: str) -> bool:
     return sum(word[0].isupper() for word in words) > len(words) / 2 and not re.search(r"[0-9:]|\.$", text)
 
 
+def _has_key(row: Row) -> bool:
+    """Whether a row is a mark, such as "a" or "2", and a sentence in a cell of its own."""
+    if size(row) != 2:
+        return False
+    key, text = filter(None, row)
+    is_sentence = text.endswith(".") or (len(text.split()) >= _SENTENCE and not _is_name(text))
+    return is_sentence and not is_figure(text) and _NOTE_KEY.fullmatch(key) is not None
+
+
+def _is_keyed_note(row: Row, data: list[Row], numeric: list[int]) -> bool:
+    """A code and a long name whose figures are missing look much the same, so the data must differ."""
+    if not (numeric and _has_key(row)):
+        return False
+    key, text = (column for column, cell in enumerate(row) if cell)
+    if not any(
+        _NOTE_KEY.fullmatch(other[key]) and other[key].isdigit() == row[key].isdigit() for other in data
+    ):
+        return True
+    is_longest = all(len(other[text]) < len(row[text]) for other in data)
+    return is_longest and len(row[text].split()) >= _SENTENCE and (text in numeric or row[text].endswith("."))
+
+
 def _end_of_table(grid: Grid, rows: Ints, names: Row) -> int:
     """How many of the rows are data. A last row that merely lacks its numbers is data, to be reported."""
     if len(rows) < 2:
         return len(rows)
     head = grid.rows(rows[:HEAD_ROWS])
     usual = max(map(size, head[:5]))
+    head = [row for row in head if not _has_key(row)] or head
     numeric = number_columns([row for row in head if size(row) > usual / 2 and not is_note(row)])
     offset = max(1, len(rows) - _MOST_FOOTNOTES)
     tail = grid.rows(rows[offset:])
@@ -111,6 +152,9 @@ def _end_of_table(grid: Grid, rows: Ints, names: Row) -> int:
     for i in reversed(range(offset, len(rows))):
         row = tail[i - offset]
         column, text = next((column, cell) for column, cell in enumerate(row) if cell)
+        if _is_keyed_note(row, data, numeric):
+            end = i
+            continue
         odd_length = rows[i] in grid.ragged
         marked = is_note(row) and not any(NOTE.match(other[column]) for other in data[:3])
         has_figure = any(is_figure(row[c]) or row[c] in CELL_ERRORS for c in numeric)
@@ -120,7 +164,7 @@ def _end_of_table(grid: Grid, rows: Ints, names: Row) -> int:
             break
         words = len(" ".join(row).split())
         apart = rows[i] > rows[i - 1] + 1 and i >= 2 and rows[i - 1] == rows[i - 2] + 1
-        long = words >= 4 and len("".join(row)) > longest
+        long = words >= _SENTENCE and len("".join(row)) > longest
         sentence = long and (odd_length or (size(row) == 1 and not _is_name(text)))
         unlabelled = column in numeric or (column > 0 and any(names) and not names[column])
         misplaced = unlabelled and size(row) == 1 < usual and text.lower() not in MISSING

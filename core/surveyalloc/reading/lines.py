@@ -49,6 +49,11 @@ def quoted(grid: Grid, rows: Ints) -> str:
     return listing([*lines, *[""] * (len(rows) - len(lines))], _QUOTED)
 
 
+def text_of(grid: Grid, rows: Ints) -> str:
+    """A few rows, with a line for each cell."""
+    return "\n".join(cell for row in grid.rows(rows) for cell in row if cell)
+
+
 def without(rows: Ints, dropped: Ints) -> Ints:
     """Both are in rising order, and `dropped` are among `rows`."""
     return np.delete(rows, np.searchsorted(rows, dropped)) if len(dropped) else rows

@@ -34,9 +34,11 @@ MISSING = ("", "na", "n/a", "n.a.", "nan", "null", "none", ".", "..", "...", "�
 """What stands for a missing value among numbers. Among labels, only an empty cell does."""
 
 _LETTERS = "[bcdefinprsuvz]{1,3}|[BEFPR]"
-_SIGNS = "[*†‡#¹²³⁴-⁹ᵃᵇᶜᵈᵉᵖʳ]+⁾?"
-_BRACKETED = r"\((?:[a-zA-Z]{1,2}|[0-9])\)|\[(?:[a-z]{1,2}|(?:note )?[0-9]+)\]"
-FLAG = f"(?:[{_SPACE}]+(?:{_LETTERS}|[0-9a-z][)])|[{_SPACE}]*(?:{_SIGNS}|{_BRACKETED})|[eprEPR])$"
+_SIGNS = "⁽?[*†‡#⁰¹²³⁴-⁹ᵃᵇᶜᵈᵉᵖʳ]+⁾?"
+_KEY = "(?:[a-zA-Z]{1,2}|[0-9]{1,2})"
+_BRACKETED = rf"\({_KEY}(?:, ?{_KEY})*\)|\[(?:{_KEY}(?:, ?{_KEY})*|(?:[nN]ote )?[0-9]+)\]"
+_MARKS = f"(?:[{_SPACE}]*(?:{_BRACKETED})){{1,4}}|[{_SPACE}]*{_SIGNS}"
+FLAG = f"(?:[{_SPACE}]+(?:{_LETTERS}|(?:[0-9]{{1,2}}|[a-z])[)])|{_MARKS}|[eprEPR])$"
 """A status flag or a footnote mark after a figure. Not k, m or t, which would change its meaning."""
 
 _NUMBER = re.compile("|".join(WRITTEN_WITH.values()))

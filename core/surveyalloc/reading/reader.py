@@ -12,6 +12,7 @@ import pandas as pd
 from surveyalloc.arrays import Ints
 from surveyalloc.errors import InputError
 from surveyalloc.reading import delimited, formats, statistical, typed_files
+from surveyalloc.reading.captions import note_measures
 from surveyalloc.reading.columns import Typed, type_columns
 from surveyalloc.reading.decoding import to_utf8
 from surveyalloc.reading.formulas import GUARDED
@@ -137,19 +138,25 @@ def _from_grid(grid: Grid, options: _Options, guesses: Guesses, called: str) -> 
     headers = [re.sub(GUARDED, r"\1", name) if options.delimiter else name for name in layout.names.values()]
     columns = dict(zip(column_names(headers, guesses), (grid.columns[i] for i in layout.names), strict=True))
 
+    positions = dict(zip(columns, layout.names, strict=True))
+
     def typed_rows(rows: Ints) -> tuple[Typed, Guesses]:
         cells, own = {name: cells.take(rows) for name, cells in columns.items()}, Guesses(guesses.rules)
         return type_columns(cells, options.decimal, options.delimiter, own), own
 
     typed, about_columns = typed_rows(layout.rows)
     dropped = find_totals(typed.frame, options.totals, guesses)
+    rows = layout.rows[~dropped] if dropped.any() else layout.rows
     if dropped.any():
         # Without the word "Total", a column may be one of numbers after all.
         del typed
-        typed, about_columns = typed_rows(layout.rows[~dropped])
+        typed, about_columns = typed_rows(rows)
     guesses.made += about_columns.made
     frame = typed.frame
-    frame.attrs = {"percent_columns": typed.percent_columns, "doubts": typed.doubts}
+    doubts = typed.doubts | sheets.uncalculated(grid, positions, rows)
+    frame.attrs = {"percent_columns": typed.percent_columns, "doubts": doubts}
+    captions = {name: layout.captions.get(position, "") for name, position in positions.items()}
+    note_measures(frame, captions, layout.title, layout.notes)
     if layout.aliases:
         frame.attrs["aliases"] = {" ".join(k.split()): " ".join(v.split()) for k, v in layout.aliases.items()}
     keep_texts(frame, typed.texts)

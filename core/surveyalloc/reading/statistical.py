@@ -12,9 +12,11 @@ import pandas as pd
 
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import as_label
+from surveyalloc.reading.captions import note_measures
 from surveyalloc.reading.decoding import CODE_PAGES, ENCODING_HINT
-from surveyalloc.reading.guesses import Guesses
+from surveyalloc.reading.guesses import RULES, Guess, Guesses
 from surveyalloc.reading.storage import damaged, refuse_shape
+from surveyalloc.value_labels import are_categories, mostly_labelled
 
 _READERS = {
     "SPSS": "read_sav",
@@ -76,6 +78,7 @@ def statistical_frame(
         frame[name] = _as_shown(frame[name].infer_objects(), about.readstat_variable_types.get(name), display)
     if guesses.allows("value_labels"):
         _put_labels(frame, labels, guesses)
+    note_measures(frame, {name: label or "" for name, label in about.column_names_to_labels.items()})
     return frame
 
 
@@ -133,7 +136,7 @@ def _put_labels(frame: pd.DataFrame, labels: dict[str, dict[Any, str]], guesses:
         values = sorted(column.dropna().unique().tolist())
         labelled = [value for value in values if value in labels[name]]
         is_numeric = pd.api.types.is_numeric_dtype(column)
-        if labelled and is_numeric and len(labelled) < len(values):
+        if labelled and is_numeric and len(values) > 2 and not mostly_labelled(len(labelled), len(values)):
             pairs = ", ".join(f"{as_label(value)} = '{labels[name][value]}'" for value in labelled[:4])
             guesses.note(
                 f"Only some values of '{name}' have a label ({pairs}). Where the column is used as a "
@@ -147,6 +150,12 @@ def _put_labels(frame: pd.DataFrame, labels: dict[str, dict[Any, str]], guesses:
                 codes[str(name).strip()] = {label: float(value) for value, label in names.items()}
     if replaced:
         guesses.applied("value_labels", f"Read the labels of {listing(replaced)} in place of the codes.")
+    could_be_scales = any(len(own) > 2 and are_categories(own, guesses.rules) for own in codes.values())
+    if could_be_scales and "scales" not in guesses.rules:
+        notice = "Values with labels count as categories, and their codes are not averaged."
+        guesses.made.append(Guess(notice, RULES["scales"][0], {"rules": {"scales": True}}))
+    if guesses.demands("scales") and (scales := [name for name, own in codes.items() if len(own) > 2]):
+        guesses.applied("scales", f"Where numbers are needed, {listing(scales)} count as their codes.")
     frame.attrs = {"codes": codes} if codes else {}
 
 

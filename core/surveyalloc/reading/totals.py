@@ -8,7 +8,7 @@ import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import listing
-from surveyalloc.labels import CROSS, as_label, folded
+from surveyalloc.labels import CROSS, UNCALCULATED, as_label, folded
 from surveyalloc.reading import sums
 from surveyalloc.reading.grid import holds_text
 from surveyalloc.reading.guesses import Guess, Guesses
@@ -108,8 +108,11 @@ def _called_totals(
         # In 100, 200, 300 or in the codes 10, 20, 30, the third is the sum of the others by the way.
         uneven = [values for values in figures if len(values) != 3 or np.ptp(np.diff(values)) != 0]
         last = (rows == len(frame) - 1) & _have_no_figures(figures, rows)
+        uncalculated = frame.iloc[rows].isin([UNCALCULATED]).any(axis=1).to_numpy()
         sure[rows] |= np.where(
-            exact, _adds_up(figures, rows, candidates) | last, _adds_up(uneven, rows, candidates)
+            exact,
+            _adds_up(figures, rows, candidates) | last | uncalculated,
+            _adds_up(uneven, rows, candidates),
         )
         called[rows[exact]] = True
     return sure, called

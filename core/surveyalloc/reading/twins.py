@@ -25,7 +25,7 @@ def about_twins(table: Table, columns: Iterable[str]) -> list[Guess]:
         spellings = "; ".join(listing(group, _SHOWN) for group in twins.similar[:_SHOWN])
         if len(twins.similar) > _SHOWN:
             spellings += f"; and {len(twins.similar) - _SHOWN:,} more"
-        labels = f"labels that differ only in case, spacing or leading zeros: {spellings}."
+        labels = f"labels that differ only in case, spacing, punctuation or leading zeros: {spellings}."
         if guesses.demands("similar_labels"):
             guesses.applied("similar_labels", f"In '{column}', merged {labels}")
         else:
@@ -42,12 +42,3 @@ def twins_anywhere(table: Table) -> list[Guess]:
     head = frame.head(_MOST_GROUPS * 2)
     texts = [name for name in frame if frame[name].dtype.kind == "O" and head[name].nunique() <= _MOST_GROUPS]
     return about_twins(table, texts)
-
-
-def twin_notices(table: Table, design: object) -> list[str]:
-    """Notices on the columns that a design names; on all, where it finds its columns by their layout."""
-    columns = tuple(table.named_in([design]))
-    guesses = table.remember(
-        ("twins of", columns), lambda: about_twins(table, columns) if columns else twins_anywhere(table)
-    )
-    return [guess.with_hint() if table.frame.attrs.get("hints", True) else guess.notice for guess in guesses]

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from surveyalloc.arrays import Floats, Ints
-from surveyalloc.table import Table
+from surveyalloc.table import Table, refuse_broken_text
 
 _KEY = "written"
 _LABEL_SETTINGS = {
@@ -72,6 +72,8 @@ def as_written(output: pd.DataFrame, table: Table, settings: Iterable[tuple[str,
     for name in source.columns.difference(numbers_used(table, settings)):
         # A column that bears the name of one of ours was renamed.
         own = f"{name}_input" if f"{name}_input" in output and f"{name}_input" not in source else name
+        if own in output and isinstance(output[own], pd.Series) and output[own].dtype == object:
+            refuse_broken_text(f"Column '{name}'", output[own].tolist(), "data")
         if own not in output or not _holds_numbers(output[own]):
             continue
         texts = _respelt(_floats(output[own]), spellings[name], rows) if name in spellings else None

@@ -9,7 +9,9 @@ import pandas as pd
 from surveyalloc.arrays import Floats, Ints
 from surveyalloc.errors import InputError, SettingError
 from surveyalloc.labels import LabelFinder, as_label, folded, natural_order
-from surveyalloc.table import MissingValuesError, Table
+from surveyalloc.reading.guesses import worded
+from surveyalloc.reading.measure_notices import about_measure
+from surveyalloc.table import MissingValuesError, Table, refuse_broken_text
 
 UNKNOWN_PROPORTION = 0.5
 """It has the largest variance, so a sample planned for it serves any other."""
@@ -41,7 +43,7 @@ def named_proportions(setting: Any, name: str = "proportion") -> dict[str, float
 def read_proportion(
     table: Table, setting: float | str, notices: list[str], *, allow_missing: bool = False
 ) -> Floats:
-    """Each row's expected proportion. A column that runs past 1 is in percent, and `notices` gains that."""
+    """Each row's expected proportion. `notices` gains how a column in percent was read."""
     if not isinstance(setting, str):
         if 1 < setting <= 100:
             raise SettingError(
@@ -51,14 +53,9 @@ def read_proportion(
                 found=setting,
             )
         return table.per_row(setting, "proportion", at_least=0, at_most=1)
-    in_percent = table.find(setting, "proportion") in table.frame.attrs.get("percent_columns", ())
-    most = 1 if in_percent else 100
-    values = table.numbers(setting, "proportion", at_least=0, at_most=most, allow_missing=allow_missing)
-    if not (values > 1).any():
-        return values
-    largest = np.nanmax(values)
-    notices.append(f"Column '{setting}' is read as percentages: {largest:g} means {largest:g}%.")
-    return values / 100
+    values = table.numbers(setting, "proportion", at_least=0, at_most=1, allow_missing=allow_missing)
+    notices += worded(table, about_measure(table, setting, "proportion"))
+    return values
 
 
 def proportion_sd(proportion: Floats, size: Floats) -> Floats:
@@ -92,6 +89,7 @@ def variable_values(table: Table, name: str, field: str, *, allow_missing: bool 
     """The values of one of `variable_names`: 1 and 0 for a proportion, NaN where missing if allowed."""
     column, category = _split(table, name, field, must_occur=False)
     if category is None and (holds_numbers(table, column, field) or not _is_yes_or_no(table, column)):
+        table.refuse_categories(column, field)
         return table.numbers(column, field, allow_missing=allow_missing)
     codes, labels = categories_of(table, column)
     scores = [_ANSWERS[folded(label)] if category is None else float(label == category) for label in labels]
@@ -134,6 +132,8 @@ def holds_numbers(table: Table, column: str, field: str) -> bool:
     """Numbers with a stray word among them are still numbers, and reading them says where the word is."""
     if pd.api.types.is_numeric_dtype(table.frame[column]):
         return True
+    if table.has_categories(column):
+        return False
     if column in table.frame.attrs.get("doubts", {}) or column in table.frame.attrs.get("codes", {}):
         return not _is_yes_or_no(table, column)
     labels = pd.Series(categories_of(table, column)[1], dtype=object)
@@ -150,6 +150,7 @@ def categories_of(table: Table, column: str) -> tuple[Ints, list[str]]:
     def compute() -> tuple[Ints, list[str]]:
         codes, distinct = pd.factorize(table.frame[column])
         texts = [as_label(value) for value in distinct.tolist()]
+        refuse_broken_text(f"Column '{column}'", texts, "variables")
         spellings = {folded(text): text for text in reversed(texts) if folded(text) not in NO_ANSWER}
         keys = sorted(spellings, key=natural_order)
         position = {key: place for place, key in enumerate(keys)}

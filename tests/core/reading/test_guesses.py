@@ -10,6 +10,7 @@ from surveyalloc.table import Table
 DISTRICTS = ["Ashby", "Brantor", "Corvel", "Dunmere"]
 PEOPLE = [12500, 45200, 8700, 30100]
 BODY = "".join(f"V0{i},{name},{size}\n" for i, (name, size) in enumerate(zip(DISTRICTS, PEOPLE, strict=True)))
+MARKS = (" (11)", " 12)", "(1)(2)", " [a]", "¹⁰", "⁽³⁾")
 HEADER = "Code,Name,People\n"
 
 
@@ -31,9 +32,12 @@ def read(text, **options):
         ("repeated_header", HEADER + BODY.replace("V02", f"{HEADER}V02")),
         ("comments", HEADER + BODY.replace("V02", "# checked\nV02")),
         ("footnotes", f"{HEADER}{BODY}Source: a register\n"),
+        ("footnotes", f"{HEADER}{BODY}a,Counts those who live abroad.,\nb,Provisional.,\n"),
+        ("footnotes", f"{HEADER}{BODY}1,Leaves out the two islands,\n2),Revised.,\n"),
+        ("footnotes", f"{HEADER}{BODY}a,,Leaves out the two islands\n"),
         *(
             ("flags", HEADER + BODY.replace("00\n", f"00{flag}\n", count))
-            for flag in (" p", " ep", "*", " **", "†", " (1)", "[note 2]", "²", " E", "r", " 1)")
+            for flag in (" p", " ep", "*", " **", "†", " (1)", "[note 2]", "²", " E", "r", " 1)", *MARKS)
             for count in (1, 4)
         ),
     ],
@@ -64,6 +68,75 @@ def test_a_header_of_two_rows_names_the_columns(top, names):
     table = read(top + "".join(f"\n{d},{n},{n + 150}" for d, n in zip(DISTRICTS, PEOPLE, strict=True)))
     assert list(table.columns) == names
     assert table.iloc[:, 1].tolist() == PEOPLE
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "Name,People,People,People,People\nName,Own,Own,Other,Other\nName,Men,Women,Men,Women",
+        "Name,People,People,People,People\n,Own,,Other,\n,Men,Women,Men,Women",
+        "Name,People,,,\n,Own,,Other,\n,Men,Women,Men,Women",
+        "Name,People,,,\n,Own,Own,Other,Other\n,Men,Women,Men,Women",
+        ",People,,,\n,Own,,Other,\nName,Men,Women,Men,Women",
+    ],
+)
+def test_a_header_of_three_rows_tells_the_columns_apart(top):
+    table = read(
+        top + "".join(f"\n{d},{n},{n + 7},{n + 19},{n + 40}" for d, n in zip(DISTRICTS, PEOPLE, strict=True))
+    )
+    names = [name.removeprefix("People ") for name in table.columns]
+    assert names == ["Name", "Own Men", "Own Women", "Other Men", "Other Women"]
+    assert table.iloc[:, 1].tolist() == PEOPLE
+
+
+def test_the_top_of_three_rows_can_be_what_tells_the_columns_apart():
+    top = ",Town,,Country,\n,People,,People,\nName,Men,Women,Men,Women"
+    table = read(f"{top}\nAshby,510,620,730,840\nCorvel,150,260,370,480")
+    assert list(table.columns)[1::3] == ["Town People Men", "Country People Women"]
+    assert Table(table).numbers("Men (2)", "size").tolist() == [730, 370]
+
+
+def test_a_design_still_finds_a_column_by_its_number_among_twins():
+    table = read("Name,N,N,N\nName,Own,Own,Other\nName,Men,Women,Men\nAshby,510,620,730\nCorvel,150,260,370")
+    assert list(table.columns) == ["Name", "N Own Men", "N Own Women", "N Other Men"]
+    assert Table(table).numbers("N (2)", "size").tolist() == [620, 260]
+
+
+def test_a_coded_row_that_lacks_its_figure_is_no_footnote():
+    table = read("Code,Name,People\nA,Ashby,500\nB,Corvel,700\nC,Rest of the northern coast,")
+    assert table["Code"].tolist() == ["A", "B", "C"]
+
+
+def test_a_readable_figure_is_not_blamed_for_its_neighbour():
+    table = Table(read("town,people\nA,61687\nB,73482 (1)\nC,many\nD,5948"))
+    with pytest.raises(sa.InputError, match="'many' in column 'people', data row 3"):
+        table.numbers("people", "size")
+
+
+@pytest.mark.parametrize("cell", ["23.718(1)", "23.718 p", "２３．７１８"])
+def test_a_doubt_about_the_point_is_asked_whatever_follows_the_figure(cell):
+    text = f"town;people\nA;52310\nB;{cell}\nC;8841"
+    with pytest.raises(sa.InputError, match=r"'23\.718'.* could be 23718") as caught:
+        Table(read(text)).numbers("people", "size")
+    assert caught.value.field == "decimal"
+    assert read(text, decimal=",")["people"].tolist() == [52310, 23718, 8841]
+
+
+@pytest.mark.parametrize(
+    "header", ["pupil,grade", "pupil,school grade", "pupil;grade", "pupil\tgrade", "grade"]
+)
+def test_a_label_that_ends_in_a_number_is_one_cell(header):
+    mark = next((mark for mark in ",;\t" if mark in header), None)
+    grades = [f"Grade {4 + i % 3}" for i in range(12)]
+    table = read("\n".join([header, *(f"P{i}{mark}{g}" if mark else g for i, g in enumerate(grades))]))
+    assert list(table.columns) == header.split(mark) and table.iloc[:, -1].tolist() == grades
+
+
+@pytest.mark.parametrize(
+    "text", ["name N\nA 1,5\nB 2,5", "name N\nLee,J 1.5\nRoy,K 2.5", "Areas\nA 1.5\nB 2.5"]
+)
+def test_spaces_still_part_columns(text):
+    assert read(text).iloc[:, 1].tolist() == [1.5, 2.5]
 
 
 def test_a_heading_over_several_columns_still_means_the_first():

@@ -45,7 +45,16 @@ def test_labels_that_look_the_same_are_merged_under_the_commoner(other):
 
 @pytest.mark.parametrize(
     ("usual", "other"),
-    [("Upper Marsh", "UPPER MARSH"), ("01", "1"), ("A - B", "A-B"), ("Up Marsh", "Up-Marsh")],
+    [
+        ("Upper Marsh", "UPPER MARSH"),
+        ("01", "1"),
+        ("A - B", "A-B"),
+        ("Up Marsh", "Up-Marsh"),
+        ("North", "North."),
+        ("North", "Ｎｏｒｔｈ"),
+        ("St Ann", "St. Ann"),
+        ("Zone 1", "Zone 1;"),
+    ],
 )
 def test_similar_labels_are_asked_about_where_the_design_uses_them(usual, other):
     result = solved(usual, other)
@@ -56,7 +65,16 @@ def test_similar_labels_are_asked_about_where_the_design_uses_them(usual, other)
 
 
 @pytest.mark.parametrize(
-    "labels", [["1 11", "11 1"], ["1.05", "1.5"], ["-1", "1"], ["10", "100"], ["Laax", "Läax"]]
+    "labels",
+    [
+        ["1 11", "11 1"],
+        ["1.05", "1.5"],
+        ["-1", "1"],
+        ["10", "100"],
+        ["1.1", "11"],
+        [".5", "5"],
+        ["Laax", "Läax"],
+    ],
 )
 def test_labels_that_differ_are_left_alone(labels):
     twins = Table(pd.DataFrame({"x": labels})).twins("x")

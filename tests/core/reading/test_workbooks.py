@@ -152,6 +152,82 @@ def test_a_row_of_errors_does_not_vanish(row):
         table.keys(["area"], "area")
 
 
+def test_the_zero_that_a_program_writes_for_a_formula_is_refused():
+    table = Table(sa.read_table(xlsx(lambda book, sheet: sheet.write_formula("B3", "=B2*2"))))
+    with pytest.raises(sa.InputError, match=r"Cell B3, in column 'N'.*open it in a spreadsheet and save it"):
+        table.numbers("N", "size")
+
+
+def test_a_zero_that_was_calculated_is_a_zero():
+    parts = parts_of(xlsx(lambda book, sheet: sheet.write_formula("B3", "=B2-B2")))
+    parts["xl/workbook.xml"] = parts["xl/workbook.xml"].replace(b'fullCalcOnLoad="1"', b"")
+    table = sa.read_table(zipped(parts))
+    assert table["N"].tolist() == [1000, 0] and not table.attrs["notices"]
+
+
+def test_a_zero_among_results_that_the_program_supplied_is_named():
+    def fill(book, sheet):
+        sheet.write_formula("B2", "=500*2", None, 1000)
+        sheet.write_formula("B3", "=B2-B2")
+
+    table = sa.read_table(xlsx(fill))
+    assert table["N"].tolist() == [1000, 0] and "formula in B3" in table.attrs["notices"][0]
+
+
+def test_an_uncalculated_total_does_not_spoil_its_column():
+    table = sa.read_table(xlsx(Data=[*AREAS, ["Total", "=SUM(B2:B3)"]]))
+    assert Table(table).numbers("N", "size").tolist() == [1000, 2500]
+
+
+def hidden_and_percent_xlsx():
+    def fill(book, sheet):
+        sheet.write_column("B2", [0.4, 0.9], book.add_format({"num_format": 9}))
+        sheet.set_row(2, options={"hidden": True})
+
+    return xlsx(fill, Data=[["area", "Share (%)"], ["A"], ["B"]])
+
+
+def hidden_and_percent_xls():
+    book, file = xlwt.Workbook(), io.BytesIO()
+    sheet, style = book.add_sheet("Data"), xlwt.easyxf(num_format_str="0.0%")
+    for row, cells in enumerate([["area", "Share (%)"], ["A", 0.4], ["B", 0.9]]):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell, style)
+    sheet.row(2).hidden = True
+    book.save(file)
+    return file.getvalue()
+
+
+def hidden_and_percent_ods():
+    parts = parts_of(firms_ods())
+    xml = parts["content.xml"].decode()
+    text = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'.format
+    share = '<table:table-cell office:value-type="percentage" office:value="{}"/>'.format
+    rows = (
+        f"<table:table-row>{text('area')}{text('Share (%)')}</table:table-row>"
+        f"<table:table-row>{text('A')}{share(0.4)}</table:table-row>"
+        f'<table:table-row table:visibility="filter">{text("B")}{share(0.9)}</table:table-row>'
+    )
+    end = xml.rindex("</table:table-row>") + len("</table:table-row>")
+    return zipped(parts | {"content.xml": xml[: xml.index("<table:table-row")] + rows + xml[end:]})
+
+
+@pytest.mark.parametrize("make", [hidden_and_percent_xlsx, hidden_and_percent_xls, hidden_and_percent_ods])
+def test_hidden_rows_are_named_and_cells_shown_as_percentages_are_not_divided_again(make):
+    table = sa.read_table(make())
+    assert Table(table).numbers("Share (%)", "proportion").tolist() == [0.4, 0.9]
+    (notice,) = table.attrs["notices"]
+    assert "hides row 3," in notice
+
+
+def test_a_percent_sign_that_is_only_a_label_leaves_the_unit_to_the_heading():
+    def fill(book, sheet):
+        sheet.write_column("B2", [0.4, 0.9], book.add_format({"num_format": '0.0"%"'}))
+
+    table = Table(sa.read_table(xlsx(fill, Data=[["area", "Share (%)"], ["A"], ["B"]])))
+    assert table.numbers("Share (%)", "proportion") == pytest.approx([0.004, 0.009])
+
+
 def test_a_formula_without_its_value_is_no_empty_cell():
     table = sa.read_table(xlsx(lambda book, sheet: sheet.write_formula("B3", "=B2*2", None, "")))
     assert table["N"].tolist() == ["1000", "#UNCALCULATED!"]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from surveyalloc.arrays import Floats
+from surveyalloc.measures import MULTIPLIED, POPULATION, THOUSANDS, stated, stated_for
 from surveyalloc.strata.variables import OF_CATEGORY, UNKNOWN_PROPORTION
 from surveyalloc.table import Table
 from surveyalloc_workbench.guide import vocabulary as words
@@ -38,7 +39,8 @@ class Columns:
         if not plan.columns:
             columns._take_typed()
         elif plan.has_units:
-            columns.observed = tuple(name for column in plan.columns for name in _observed(plan, column))
+            names = [columns._as_scale(column) for column in plan.columns]
+            columns.observed = tuple(name for column in names for name in _observed(plan, column))
         else:
             for name in plan.columns:
                 columns._take_summary(name)
@@ -48,7 +50,7 @@ class Columns:
     def without_variables(cls, plan: Plan) -> "Columns":
         columns = cls(plan, plan.roles.size)
         if name := plan.roles.one(Role.THOUSANDS):
-            columns.size = columns._add(f"{name} × 1000", np.round(1000 * columns._numbers(name)))
+            columns.size = columns._add(f"{name}{MULTIPLIED}", np.round(1000 * columns._numbers(name)))
         return columns
 
     @property
@@ -126,17 +128,35 @@ class Columns:
             self.mean[variable], self.sd[variable] = per_unit, plan.deviation_of(name) or plan.sd
 
     def _per_unit(self, name: str) -> str:
-        totals, sizes = self._numbers(name), self._numbers(str(self.size))
+        table, size = self.plan.table, str(self.size)
+        totals, sizes = self._numbers(name), self._numbers(size, POPULATION)
+        population = None if size in self.added else table.measure(size, POPULATION)
+        if size in self.added or (population and population.heeded):
+            totals = self._in_full(name, totals)
         if self.plan.roles.columns[name] is Role.DOMAIN_TOTAL:
             regions = self.plan.table.partition([name], "data")
             sizes = regions.sums(sizes)[regions.codes]
         return self._add(f"{name} per unit", totals / np.where(sizes > 0, sizes, np.nan))
 
-    def _numbers(self, name: str) -> Floats:
+    def _in_full(self, name: str, totals: Floats) -> Floats:
+        """For a population that was multiplied out. A mean keeps the unit of its deviation."""
+        unit = stated_for(self.plan.table.frame, name, THOUSANDS)
+        if unit is None or stated(self.plan.deviation_of(name) or "", THOUSANDS):
+            return totals
+        return unit.applied(totals)
+
+    def _as_scale(self, name: str) -> str:
+        """Who calls a column of value labels an amount says that its codes are a scale."""
+        table = self.plan.table
+        if self.plan.roles.columns[name] is not Role.NUMBER or not table.has_categories(name):
+            return name
+        return self._add(f"{name} (codes)", table.frame[name].map(table.codes(name)).astype(float))
+
+    def _numbers(self, name: str, field: str = "roles") -> Floats:
         return (
             self.added[name]
             if name in self.added
-            else self.plan.table.numbers(name, "roles", allow_missing=True)
+            else self.plan.table.numbers(name, field, allow_missing=True)
         )
 
     def _add(self, name: str, values: Any) -> str:
@@ -148,7 +168,7 @@ class Columns:
 
 def _observed(plan: Plan, column: str) -> list[str]:
     """Categories that are coded by numbers would be taken for amounts, so each is named."""
-    if plan.roles.columns[column] is not Role.GROUP:
+    if plan.roles.columns.get(column) is not Role.GROUP:
         return [column]
     labels = (
         plan.table.subset(plan.dataset.frame[column].notna().to_numpy())

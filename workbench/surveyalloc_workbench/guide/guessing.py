@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from surveyalloc.measures import LEAST_RESPONSE
 from surveyalloc.table import Table
 from surveyalloc_workbench.guide import vocabulary as words
 from surveyalloc_workbench.guide.profiles import Profile, profiles
@@ -67,7 +68,7 @@ def _likely_rows(table: Table, columns: Sequence[Profile]) -> tuple[Sequence[Row
         return [Row.GROUP, Row.CLUSTER], size is not None
     if size and labels and short:
         # A firm has a "size" too, and a household its "persons".
-        is_population = size.largest > LARGEST_HOUSEHOLD and not size.is_named(words.SIZE)
+        is_population = _passes_a_household(size) and not size.is_named(words.SIZE)
         return [Row.GROUP], is_population and few_amounts and not places
     if size and labels and not amounts:
         return [Row.CLUSTER, Row.GROUP], False
@@ -87,7 +88,11 @@ def _named_sizes(columns: Sequence[Profile]) -> list[Profile]:
     counts = [c for c in columns if _could_be_size(c) and _summary_role(c) in (None, Role.TOTAL)]
     named = [c for c in counts if c.has_word(words.POPULATION) or c.is_named(words.COUNT)]
     sized = [c for c in counts if c.has_word(words.SIZE) and c.whole]
-    return [c for c in named or sized if c.largest > LARGEST_HOUSEHOLD or c.filled <= SHORT_TABLE]
+    return [c for c in named or sized if _passes_a_household(c) or c.filled <= SHORT_TABLE]
+
+
+def _passes_a_household(column: Profile) -> bool:
+    return column.largest > LARGEST_HOUSEHOLD or column.multiple is not None
 
 
 def _could_be_size(column: Profile) -> bool:
@@ -128,11 +133,19 @@ def _fieldwork_role(column: Profile, row: Row) -> _Guess | None:
         return _Guess(role) if column.yes_no or column.distinct == 1 else None
     if role is None or not column.numeric:
         return None
-    if role is Role.RESPONSE and not 0 < column.smallest <= column.largest <= 1:
+    if role is Role.RESPONSE and not _could_be_rate(column):
         return None
     if role is Role.COST and row is Row.UNIT:
         return _Guess(role, "The cost of an interview, or an amount to estimate?")
     return _Guess(role)
+
+
+def _could_be_rate(column: Profile) -> bool:
+    """Fractions or percentages. A "response" of 1 to 5 is an answer."""
+    in_percent = column.has_word(words.SHARE) or column.smallest >= LEAST_RESPONSE
+    return 0 < column.smallest <= column.largest <= 1 or (
+        in_percent and 1 < column.smallest <= column.largest <= 100
+    )
 
 
 def _unit_role(column: Profile) -> _Guess:
@@ -254,16 +267,17 @@ def _size_guesses(columns: Sequence[Profile], guesses: dict[str, _Guess]) -> dic
         return {named[0].name: _size_guess(named[0])}
     counts = [c for c in free if _could_be_size(c) and guesses[c.name].role is Role.TOTAL]
     likeliest = named or sorted(counts, key=lambda c: (not c.whole, -c.largest))
-    if len(likeliest) == 1 and likeliest[0].whole:
-        return {likeliest[0].name: _Guess(Role.SIZE)}
+    if len(likeliest) == 1 and (likeliest[0].whole or likeliest[0].multiple):
+        return {likeliest[0].name: _size_guess(likeliest[0])}
     doubt = "Is this what you will sample from?"
     others = {c.name: _Guess(Role.TOTAL, doubt) for c in named[1:]}
     return {c.name: _Guess(Role.SIZE, doubt) for c in likeliest[:1]} | others
 
 
 def _size_guess(column: Profile) -> _Guess:
-    if column.has_word(words.THOUSANDS):
-        return _Guess(Role.THOUSANDS)
+    """A unit that the table states beyond doubt is heeded when the design is solved."""
+    if unit := column.multiple:
+        return _Guess(Role.SIZE, "" if unit.heeded else f"To judge by {unit.source}, is it in {unit.name}?")
     return _Guess(Role.SIZE, "" if column.whole else "It has decimals. Is it in thousands?")
 
 

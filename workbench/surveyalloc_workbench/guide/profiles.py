@@ -5,12 +5,21 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from surveyalloc.labels import as_label, folded
+from surveyalloc.errors import InputError
+from surveyalloc.labels import NO, YES, as_label, folded
+from surveyalloc.labels import words_of as words_of
+from surveyalloc.measures import POPULATION, THOUSANDS, Measure, stated_for
 from surveyalloc.table import Table
+from surveyalloc.value_labels import are_scale
 
 _LOOKED_AT = 20_000
 _EXAMPLES = 3
-_YES_OR_NO = [{"0", "1"}, {"no", "yes"}, {"n", "y"}, {"false", "true"}]
+_UNIT = re.compile(
+    r"\s*[(\[][^()\[\]]*[)\]]\s*$|[\s_,]*(?:(?<![a-z])(?:in|en)[\s_]+)?(?:[%€$£¥₹]|(?<![a-z])"
+    r"(?:pct|per ?cent(?:age)?|usd|eur|euros?|chf|gbp|cad|aud|inr|kes|ngn|zar|lcu|dollars?|thousands?))\s*$",
+    re.IGNORECASE,
+)
+"""What ends a name such as "Cost (USD)" or "response_pct"."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,8 @@ class Profile:
     whole: bool
     smallest: float
     largest: float
+    multiple: Measure | None = None
+    """Thousands or millions, if the table says that this column is in those, or may be."""
 
     @property
     def unique(self) -> bool:
@@ -39,34 +50,27 @@ class Profile:
         return words_of(self.name)
 
     def is_named(self, pattern: str) -> bool:
-        return re.fullmatch(pattern, self.words) is not None
+        """Whether that is its whole name, with or without its unit."""
+        return any(re.fullmatch(pattern, words) for words in (self.words, words_of(_UNIT.sub("", self.name))))
 
     def has_word(self, pattern: str) -> bool:
         return self.is_named(rf"(.* )?({pattern})( .*)?")
 
 
-def words_of(name: str) -> str:
-    """A column's name as lower-case words: "hosp type 2" of "HospType2" or "hosp.type_2"."""
-    parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[^\W\d_])(?=\d)", " ", name).replace("%", " percent ")
-    spaced = folded(re.sub(r"[\W_]+", " ", parted))
-    return re.sub(r"\b(strat|psu|hh|cluster|village|school|region)(id|no|code)\b", r"\1 \2", spaced)
-
-
 def profiles(table: Table) -> tuple[Profile, ...]:
     def compute() -> tuple[Profile, ...]:
         looked_at = table.frame.iloc[:: -(-len(table) // _LOOKED_AT)]
-        unsettled = table.frame.attrs.get("doubts", {})
-        return tuple(_profile(str(name), column, name in unsettled) for name, column in looked_at.items())
+        return tuple(_profile(table, str(name), column) for name, column in looked_at.items())
 
     return table.remember("profiles", compute)
 
 
-def _profile(name: str, column: pd.Series, has_unsettled_numbers: bool) -> Profile:
-    values = column.dropna()
+def _profile(table: Table, name: str, column: pd.Series) -> Profile:
+    values, attrs = column.dropna(), table.frame.attrs
     distinct = pd.Series(values.unique())
-    numbers = _numbers(values)
+    numbers = _numbers(_shown_or_codes(table, name, values))
     # A stray word must not hide a number column: the error that follows names the word.
-    numeric = has_unsettled_numbers or len(numbers) > len(values) / 2
+    numeric = name in attrs.get("doubts", {}) or len(numbers) > len(values) / 2
     return Profile(
         name,
         filled=len(values),
@@ -76,11 +80,32 @@ def _profile(name: str, column: pd.Series, has_unsettled_numbers: bool) -> Profi
             f"{v:.6g}" if isinstance(v, float) and v % 1 else as_label(v) for v in distinct[:_EXAMPLES]
         ),
         numeric=numeric,
-        yes_no=len(distinct) == 2 and set(map(folded, distinct)) in _YES_OR_NO,
+        yes_no=len(distinct) == 2 and _are_yes_and_no(set(map(folded, distinct))),
         whole=numeric and bool((numbers % 1 == 0).all()),
         smallest=float(numbers.min()) if len(numbers) else 0.0,
         largest=float(numbers.max()) if len(numbers) else 0.0,
+        multiple=_multiple(table, name) if stated_for(table.frame, name, THOUSANDS) else None,
     )
+
+
+def _are_yes_and_no(answers: set[str]) -> bool:
+    return answers == {"0", "1"} or bool(answers & YES and answers & NO)
+
+
+def _shown_or_codes(table: Table, name: str, values: pd.Series) -> pd.Series:
+    """Value labels hide numbers only where a design would average the codes."""
+    codes = table.codes(name)
+    if table.has_categories(name):
+        return values[:0]
+    is_scale = are_scale(codes, table.frame.attrs.get("rules", {}))
+    return values.map(codes).dropna() if is_scale else values
+
+
+def _multiple(table: Table, name: str) -> Measure | None:
+    try:
+        return table.measure(name, POPULATION)
+    except InputError:
+        return None
 
 
 def _numbers(values: pd.Series) -> pd.Series:

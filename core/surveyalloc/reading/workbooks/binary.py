@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from struct import iter_unpack, unpack_from
 
-from surveyalloc.reading.workbooks.display import BUILT_IN_FORMATS, Display, pads
+from surveyalloc.reading.workbooks.display import BUILT_IN_FORMATS, Display, tells
 from surveyalloc.reading.workbooks.xlsx import Package
 
 _ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
@@ -12,9 +12,11 @@ _OTHER_ERROR = "#ERROR!"
 # The kinds of record in .xls
 _SHEET, _FORMAT, _STYLE, _END = 0x85, 0x41E, 0xE0, 0x0A
 _FORMULA, _ERROR, _NUMBERS, _NUMBER_RUN = 0x06, 0x205, (0x203, 0x27E), 0xBD
+_ROW, _HIDDEN = 0x208, 0x20
 # The kinds of record in .xlsb
 _B_SHEET, _B_FORMAT, _B_STYLE, _B_CELL_STYLES = 156, 44, 47, 617
 _B_ROW, _B_ERRORS, _B_NUMBERS = 0, (3, 11), (2, 5, 9)
+_B_HIDDEN = 0x10
 
 _LAST_SECTOR = 0xFFFFFFFA
 """Higher numbers end a chain of sectors."""
@@ -34,8 +36,10 @@ def xls_display(contents: bytes, position: int) -> Display:
             )
         elif kind == _STYLE:
             styles.append(unpack_from("<H", data, 2)[0])
-    padding = _padding(styles, codes)
+    telling = _telling(styles, codes)
     for kind, data in _xls_records(stream, starts[position]):
+        if kind == _ROW and data[12] & _HIDDEN:
+            found.hidden_rows.append(unpack_from("<H", data)[0])
         if kind not in (_FORMULA, _ERROR, _NUMBER_RUN, *_NUMBERS):
             continue
         row, column, style = unpack_from("<3H", data)
@@ -43,9 +47,10 @@ def xls_display(contents: bytes, position: int) -> Display:
             found.errors[row, column] = _ERRORS.get(data[6], _OTHER_ERROR)
         elif kind == _FORMULA and data[6] == 2 and data[12:14] == b"\xff\xff":
             found.errors[row, column] = _ERRORS.get(data[8], _OTHER_ERROR)
-        elif padding:
+        elif telling:
             run = [own for own, _ in iter_unpack("<HI", data[4:-2])] if kind == _NUMBER_RUN else [style]
-            found.formats |= {(row, column + i): padding[own] for i, own in enumerate(run) if own in padding}
+            for offset, own in enumerate(run):
+                found.note_format((row, column + offset), telling.get(own))
     return found
 
 
@@ -63,19 +68,21 @@ def xlsb_display(package: Package, name: str) -> Display:
             styles.clear()
         elif kind == _B_STYLE:
             styles.append(unpack_from("<H", data, 2)[0])
-    padding, row = _padding(styles, codes), 0
+    telling, row = _telling(styles, codes), 0
     for kind, data in _xlsb_records(package.read(package.parts[parts[name]][1])):
         if kind == _B_ROW:
             row = unpack_from("<I", data)[0]
+            if len(data) > 11 and data[11] & _B_HIDDEN:
+                found.hidden_rows.append(row)
         elif kind in _B_ERRORS:
             found.errors[row, unpack_from("<I", data)[0]] = _ERRORS.get(data[8], _OTHER_ERROR)
-        elif kind in _B_NUMBERS and (style := int.from_bytes(data[4:7], "little")) in padding:
-            found.formats[row, unpack_from("<I", data)[0]] = padding[style]
+        elif kind in _B_NUMBERS and (style := int.from_bytes(data[4:7], "little")) in telling:
+            found.note_format((row, unpack_from("<I", data)[0]), telling[style])
     return found
 
 
-def _padding(styles: list[int], codes: dict[int, str]) -> dict[int, str]:
-    return {style: codes[number] for style, number in enumerate(styles) if pads(codes.get(number, ""))}
+def _telling(styles: list[int], codes: dict[int, str]) -> dict[int, str]:
+    return {style: codes[number] for style, number in enumerate(styles) if tells(codes.get(number, ""))}
 
 
 def _xls_records(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:

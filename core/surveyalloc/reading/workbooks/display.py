@@ -7,7 +7,7 @@ from functools import lru_cache
 Place = tuple[int, int]
 """A row and a column, from 0."""
 
-BUILT_IN_FORMATS = {2: "0.00", 46: "[h]:mm:ss"}
+BUILT_IN_FORMATS = {2: "0.00", 9: "0%", 10: "0.00%", 46: "[h]:mm:ss"}
 """Those of Excel's numbered formats that matter here."""
 _LITERAL = r'\\.|"[^"]*"|[-+() /]'
 _MASK = re.compile(f"(?:0|{_LITERAL})+")
@@ -19,6 +19,18 @@ class Display:
     errors: dict[Place, str] = field(default_factory=dict)
     formats: dict[Place, str] = field(default_factory=dict)
     """The format of each number that `pads`."""
+    percent: set[Place] = field(default_factory=set)
+    """The cells that show their fraction as a percentage."""
+    hidden_rows: list[int] = field(default_factory=list)
+    doubtful_zeros: list[Place] = field(default_factory=list)
+    """Formulas that hold 0 beside others with values, in a workbook that was never calculated."""
+
+    def note_format(self, place: Place, code: str | None) -> None:
+        """`code` is one that `tells`, if any."""
+        if code and _shows_percent(code):
+            self.percent.add(place)
+        elif code:
+            self.formats[place] = code
 
 
 @lru_cache(256)
@@ -31,6 +43,17 @@ def pads(code: str) -> bool:
     """Whether a number format does nothing but add zeros and signs, as those of identifiers do."""
     code = code.partition(";")[0]
     return bool(_FIXED.fullmatch(code) or (code != "0" and _MASK.fullmatch(code) and "0" in _parts(code)))
+
+
+@lru_cache(256)
+def _shows_percent(code: str) -> bool:
+    """A percent sign in quotation marks is only a label, and does not move the decimal point."""
+    return "%" in re.sub(r'[\\_].|"[^"]*"', "", code)
+
+
+def tells(code: str) -> bool:
+    """Whether a number format says something of a cell that its value does not."""
+    return pads(code) or _shows_percent(code)
 
 
 def padded(value: float, code: str) -> str | None:

@@ -11,7 +11,7 @@ from surveyalloc.reading.workbooks.display import Display
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 _PADDED = r"0[0-9]+(?:[-/ ][0-9]+)*|[0-9]+(?:[-/][0-9]+)+|[0-9]+\.[0-9]*0"
-_WORTH_A_LOOK = re.compile(f"<text:p>(?:#|Err:|(?:{_PADDED})<)".encode())
+_WORTH_A_LOOK = re.compile(f"<text:p>(?:#|Err:|(?:{_PADDED})<)|=.percentage|table:visibility".encode())
 _MOST_REPEATS = 100_000
 """Blank cells are repeated to the sheet's end; cells that hold something, seldom more than a few times."""
 
@@ -26,6 +26,8 @@ def display(contents: bytes, name: str) -> Display:
     top = 0
     for row in tables[name].iter(f"{_TABLE}table-row"):
         height, left = int(row.get(f"{_TABLE}number-rows-repeated", 1)), 0
+        if row.get(f"{_TABLE}visibility") in ("collapse", "filter"):
+            found.hidden_rows += range(top, top + min(height, _MOST_REPEATS))
         for cell in row:
             width = int(cell.get(f"{_TABLE}number-columns-repeated", 1))
             text = "".join(cell.findtext("{*}p") or "")
@@ -36,6 +38,8 @@ def display(contents: bytes, name: str) -> Display:
             elif cell.get(f"{_OFFICE}value-type") == "float" and re.fullmatch(_PADDED, text):
                 code = re.sub("[0-9]", "0", text)
                 found.formats |= {(top + down, left + across): code for down, across in places}
+            elif cell.get(f"{_OFFICE}value-type") == "percentage":
+                found.percent |= {(top + down, left + across) for down, across in places}
             left += width
         top += height
     return found

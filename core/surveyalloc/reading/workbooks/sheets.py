@@ -1,16 +1,21 @@
 """From a sheet to a grid of cells."""
 
 import datetime
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from surveyalloc.arrays import Flags, Ints
 from surveyalloc.errors import listing
-from surveyalloc.labels import NOT_AVAILABLE, UNCALCULATED
+from surveyalloc.labels import CALCULATE, NOT_AVAILABLE, UNCALCULATED
 from surveyalloc.reading.grid import Cells, Grid
 from surveyalloc.reading.guesses import Guesses
+from surveyalloc.reading.lines import HEAD_ROWS, is_word
 from surveyalloc.reading.workbooks.display import Place, cell_name, padded
 from surveyalloc.reading.workbooks.workbook import Sheet
 
@@ -39,12 +44,33 @@ def read_grid(sheet: Sheet, guesses: Guesses) -> Grid:
     for (row, column), code in sheet.display.formats.items():
         formats.setdefault(column, {})[row] = code
     cells = [_cells(values[:, i].tolist(), rows, formats.get(column)) for i, column in enumerate(columns)]
-    return Grid(cells, lines=rows + 1, spread=spread)
+    percent_rows = defaultdict(list)
+    for row, column in sheet.display.percent:
+        percent_rows[column].append(row)
+    for i, column in enumerate(columns):
+        if column in percent_rows:
+            cells[i] = replace(cells[i], percent=np.isin(rows, percent_rows[column]))
+    _tell_of_hidden_rows(np.intersect1d(sheet.rows[used], sheet.display.hidden_rows), guesses)
+    return Grid(cells, lines=rows + 1, spread=spread, places=columns)
+
+
+def _tell_of_hidden_rows(rows: Ints, guesses: Guesses) -> None:
+    if len(rows):
+        numbers = listing(rows.astype(int) + 1, _NAMED, quote=False)
+        guesses.note(
+            f"The sheet hides row{'s' * (len(rows) > 1)} {numbers}, as a filter does. "
+            "Hidden rows were read like the others: delete any that do not belong."
+        )
 
 
 def _put_errors(sheet: Sheet, guesses: Guesses) -> None:
     """Calamine gives an error as an empty cell, and an empty cell has a meaning: no target, or no bound."""
     errors = sheet.display.errors
+    if zeros := [cell_name(*place) for place in sheet.display.doubtful_zeros]:
+        guesses.note(
+            f"No spreadsheet has calculated this workbook, so the 0 of the formula in "
+            f"{listing(zeros, _NAMED, quote=False)} may not be its result. {CALCULATE}"
+        )
     if not errors:
         return
     rows = np.union1d(sheet.rows, [row for row, _ in errors])
@@ -60,10 +86,25 @@ def _put_errors(sheet: Sheet, guesses: Guesses) -> None:
     )
     notice = f"The sheet has errors in place of values: {named}."
     if UNCALCULATED in errors.values():
-        notice += " To calculate its formulas, open it in a spreadsheet and save it."
+        notice += f" {CALCULATE}"
     if NOT_AVAILABLE in errors.values():
         notice += f" {NOT_AVAILABLE} counts as an empty cell."
     guesses.note(notice)
+
+
+def uncalculated(grid: Grid, positions: Mapping[str, int], rows: Ints) -> dict[str, dict[str, str]]:
+    """The doubt of each column of figures that has a formula without its value in these rows."""
+    doubts: dict[str, dict[str, str]] = {}
+    if grid.places is None:
+        return doubts
+    for name, position in positions.items():
+        texts = grid.columns[position].take(rows).texts
+        first = pc.index(texts, UNCALCULATED).as_py()
+        if first >= 0 and not any(map(is_word, texts[:HEAD_ROWS].to_pylist())):
+            cell = cell_name(grid.line(rows[first]) - 1, grid.places[position])
+            cause = f"Cell {cell}, in column '{name}', holds a formula that was never calculated."
+            doubts[name] = {"cause": cause, "remedy": CALCULATE, "found": UNCALCULATED}
+    return doubts
 
 
 def _strays(values: np.ndarray, filled: Flags, rows: Ints, columns: Ints, guesses: Guesses) -> Flags:

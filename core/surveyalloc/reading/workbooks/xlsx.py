@@ -12,7 +12,7 @@ import numpy as np
 
 from surveyalloc.arrays import Ints
 from surveyalloc.labels import UNCALCULATED
-from surveyalloc.reading.workbooks.display import BUILT_IN_FORMATS, Display, Place, cell_name, pads
+from surveyalloc.reading.workbooks.display import BUILT_IN_FORMATS, Display, Place, cell_name, tells
 
 _TAG = rb"<(?:\w+:)?"
 _CELL = re.compile(_TAG + rb"c(\s[^>]*?)?(?:/>|>(.*?)</(?:\w+:)?c>)", re.DOTALL)
@@ -25,6 +25,8 @@ _TYPE = re.compile(rb"""\st=["'](\w+)["']""")
 _VALUE = re.compile(_TAG + rb"v(?:\s[^>]*)?>([^<]+)<")
 _FORMULA = re.compile(_TAG + rb"f[\s>/]")
 _VALUELESS_FORMULA = re.compile(rb"(?:f>|<f [^>]*/>)(?:<v ?/>|<v></v>)?</c>")
+_HIDDEN_ROW = re.compile(_TAG + rb"""row\s(?=[^>]*\bhidden=["'](?:1|true))[^>]*?\br=["']([0-9]{1,7})""")
+_AWAITS_CALCULATION = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 _ROOMY = 2_000_000
 """Calamine makes room for every cell between the outermost ones. So many cost it little."""
 _LONGEST_DURATION = 999_999_999
@@ -84,14 +86,17 @@ class XmlSheet:
 
     def display(self) -> Display:
         display = Display()
-        padding = {style: code for style, code in self._formats.items() if pads(code)}
+        telling = {style: code for style, code in self._formats.items() if tells(code)}
+        if b"hidden=" in self._xml:
+            display.hidden_rows = [int(number) - 1 for number in _HIDDEN_ROW.findall(self._xml)]
         failing = re.search(rb"""t=["']e["']""", self._xml) or _VALUELESS_FORMULA.search(self._xml)
-        if not (failing or padding):
+        self._note_placeholders(display)
+        if not (failing or telling):
             return display
         for place, attributes, inside in self._cells():
             kind, style = _TYPE.search(attributes), _STYLE.search(attributes)
-            if style and style[1] in padding:
-                display.formats[place] = padding[style[1]]
+            if style:
+                display.note_format(place, telling.get(style[1]))
             if not failing:
                 continue
             value = _VALUE.search(inside)
@@ -100,6 +105,19 @@ class XmlSheet:
             elif not value and _FORMULA.search(inside) and not (kind and kind[1] in (b"str", b"inlineStr")):
                 display.errors[place] = UNCALCULATED
         return display
+
+    def _note_placeholders(self, display: Display) -> None:
+        """A program that cannot calculate writes 0 for each formula, and asks the spreadsheet to do it."""
+        workbook = self._package.read(self._package.workbook)
+        if not (_AWAITS_CALCULATION.search(workbook) and _FORMULA.search(self._xml)):
+            return
+        formulas = ((place, inside) for place, _, inside in self._cells() if _FORMULA.search(inside))
+        values = {place: value[1] for place, inside in formulas if (value := _VALUE.search(inside))}
+        zeros = [place for place, value in values.items() if value == b"0"]
+        if len(zeros) == len(values):
+            display.errors |= dict.fromkeys(zeros, UNCALCULATED)
+        else:
+            display.doubtful_zeros = zeros
 
     def readable(self) -> tuple[bytes, tuple[Ints, Ints]] | None:
         """None if calamine can take the sheet as it is. Else a workbook that has it without its empty rows
