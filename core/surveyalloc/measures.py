@@ -1,6 +1,7 @@
 """The unit of measure of a column: percent or thousands, as its heading says or its values show."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -110,7 +111,7 @@ def stated(text: str, rule: str) -> Measure | None:
 
 
 def _plain(line: str) -> str:
-    spaced = re.sub(r"_|(?<=[a-z]{2})(?=[A-Z][a-z])", " ", line).replace("％", "%").lower()
+    spaced = re.sub(r"_|(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", line)).lower()
     return " ".join(_YEARS_AND_SHARES.sub(" ", spaced).split())
 
 

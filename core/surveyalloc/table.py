@@ -1,5 +1,6 @@
 """Checked access to the columns of a user's table."""
 
+import unicodedata
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -46,13 +47,17 @@ class MissingValuesError(InputError):
     """A column that the design uses has empty cells."""
 
     def __init__(self, table: "Table", column: str, missing: Flags) -> None:
-        super().__init__(
-            f"Column '{column}' has no value in {table.rows(missing)}.",
-            "Fill in the values, or leave such rows out.",
-            hint='To leave them out, set "missing": "drop".',
-            field="missing",
-            choices={"Leave out rows with missing values": "drop"},
-        )
+        cause = f"Column '{column}' has no value in {table.rows(missing)}."
+        if missing.all():
+            super().__init__(cause, "Fill in the values, or choose another column.", field="missing")
+        else:
+            super().__init__(
+                cause,
+                "Fill in the values, or leave such rows out.",
+                hint='To leave them out, set "missing": "drop".',
+                field="missing",
+                choices={"Leave out rows with missing values": "drop"},
+            )
         self.table = table
         self.column = column
         self.missing = missing
@@ -464,7 +469,7 @@ def refuse_broken_text(where: str, values: Iterable[object], field: str) -> None
 
 
 def _as_words(name: str) -> str:
-    return folded(name.replace("_", " "))
+    return folded(unicodedata.normalize("NFKC", name).replace("_", " "))
 
 
 def _texts_in(value: object) -> Iterator[str]:

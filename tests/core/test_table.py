@@ -98,3 +98,13 @@ def test_half_a_character_elsewhere_is_solved_and_saved_but_not_written_out():
     assert sa.load_project(file.getvalue()).data["note"].tolist() == ["a\udcff", "b", "c"]
     with pytest.raises(sa.InputError, match="Column 'note'"):
         as_written(frame, result.table, design)
+
+
+def test_full_width_signs_in_a_name_are_the_usual_ones():
+    assert table(**{"Ill （％）": [0.5]}).numbers("Ill (%)", "proportion").tolist() == [0.005]
+
+
+def test_leaving_out_every_row_is_not_offered():
+    with pytest.raises(InputError, match="choose another column") as caught:
+        table(x=[np.nan, np.nan]).numbers("x", "size")
+    assert not caught.value.choices

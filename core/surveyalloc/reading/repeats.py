@@ -9,7 +9,7 @@ import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import listing
-from surveyalloc.labels import as_label, broken_text, words_of
+from surveyalloc.labels import as_label, words_of
 from surveyalloc.reading.guesses import Guess
 from surveyalloc.table import Table
 
@@ -88,11 +88,14 @@ def _in_words(table: Table, found: _Repeats) -> str:
 def _find(frame: pd.DataFrame) -> list[_Repeats]:
     """Only the few columns that nearly tell the rows apart are read in full."""
     frame = frame.loc[:, ~frame.columns.duplicated(keep=False)].iloc[:, :_MOST_COLUMNS]
-    if frame.shape[1] == 0:
-        return []
+    # Pandas would copy the reader's notes at every step.
+    frame.attrs = {}
     sample = frame.iloc[:: -(-len(frame) // _LOOKED_AT)]
-    sample = sample.iloc[:, [_can_be_compared(column) for _, column in sample.items()]]
-    frame, different = frame[sample.columns], sample.drop_duplicates()
+    compared = [name for name, column in frame.items() if _can_be_compared(column)]
+    if not compared:
+        return []
+    frame, sample = frame[compared], sample[compared]
+    different = sample.drop_duplicates()
     if _MOST_COPIES * len(different) < len(sample):
         return []
     variety = different.nunique() / different.count().clip(lower=len(different) / 2)
@@ -106,9 +109,12 @@ def _find(frame: pd.DataFrame) -> list[_Repeats]:
 
 
 def _can_be_compared(column: pd.Series) -> bool:
-    if column.dtype != object:
-        return "list" not in str(column.dtype) and "struct" not in str(column.dtype)
-    return all(map(pd.api.types.is_scalar, column)) and broken_text(column) is None
+    """Not lists, shapes or other objects, which may have no hash."""
+    if column.dtype == object:
+        return pd.api.types.infer_dtype(column) not in ("mixed", "mixed-integer", "unknown-array")
+    return not isinstance(column.dtype, pd.SparseDtype) and not str(column.dtype).startswith(
+        ("list", "struct")
+    )
 
 
 def _is_identifier(name: str, sample: pd.Series) -> bool:
@@ -128,20 +134,16 @@ def _is_identifier(name: str, sample: pd.Series) -> bool:
     )
 
 
-def _tied(column: pd.Series) -> tuple[Ints, Ints]:
-    """The rows whose value stands in a few others too, and a number for each such value."""
+def _pairs(column: pd.Series) -> tuple[Ints, Ints, Flags]:
+    """The row before with the same value, each row that repeats one, and whether that value is popular."""
     codes, _ = pd.factorize(column)
     uses = np.bincount(codes + 1)[codes + 1]
-    rows = np.flatnonzero((uses > 1) & (uses <= _MOST_COPIES) & (codes >= 0))
-    return rows, codes[rows]
-
-
-def _pairs(rows: Ints, codes: Ints) -> tuple[Ints, Ints]:
-    """Each row that repeats a value, in their order, after the row before it with that value."""
-    order = np.argsort(codes, kind="stable")
-    same = np.diff(codes[order]) == 0
-    earlier, later = rows[order][:-1][same], rows[order][1:][same]
-    return earlier[np.argsort(later)], np.sort(later)
+    rows = np.flatnonzero((uses > 1) & (codes >= 0))
+    rows = rows[np.argsort(codes[rows], kind="stable")]
+    same = np.diff(codes[rows]) == 0
+    earlier, later = rows[:-1][same], rows[1:][same]
+    order = np.argsort(later)
+    return earlier[order], later[order], uses[later[order]] > _MOST_COPIES
 
 
 def _agree(frame: pd.DataFrame, ones: Ints, others: Ints) -> Flags:
@@ -158,20 +160,30 @@ def _repeats(name: str, earlier: Ints, later: Ints, *, whole: bool) -> _Repeats 
 
 
 def _of_identifier(frame: pd.DataFrame, name: str, identifiers: list[str]) -> _Repeats | None:
-    earlier, later = _pairs(*_tied(frame[name]))
+    # A register is often sorted by its identifier, and comparing neighbours takes a fraction of the time.
+    if frame[name].dtype != object and _rises(frame[name]):
+        return None
+    earlier, later, popular = _pairs(frame[name])
+    whole = _agree(frame, earlier, later)
+    kept = whole | ~popular
+    earlier, later, whole = earlier[kept], later[kept], whole[kept]
     if not len(later):
         return None
-    whole = _agree(frame, earlier, later)
-    may_repeat = _CONTAINER.search(words_of(name)) or _restarts(frame, name, earlier, later)
-    if whole.all() or (may_repeat and whole.any()):
+    if whole.all() or _CONTAINER.search(words_of(name)) or _restarts(frame, name, earlier, later):
         return _repeats(name, earlier[whole], later[whole], whole=True)
-    if may_repeat or len(later) > (1 - _NEARLY_UNIQUE) * len(frame):
+    if len(later) > (1 - _NEARLY_UNIQUE) * len(frame):
         return None
     if any(frame[other].is_unique for other in identifiers if other != name):
         # Beside a number for each row, an identifier may be that of something larger, unless all else agrees.
         same = _agree(frame.drop(columns=identifiers), earlier, later)
         return _repeats(name, earlier, later, whole=False) if same.mean() > 0.5 else None
     return _repeats(name, earlier, later, whole=False)
+
+
+def _rises(column: pd.Series) -> bool:
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.hasnans:
+        return False
+    return bool((column.array[1:] > column.array[:-1]).all())
 
 
 def _restarts(frame: pd.DataFrame, name: str, earlier: Ints, later: Ints) -> bool:
@@ -193,17 +205,24 @@ def _beyond_chance(frame: pd.DataFrame, name: str) -> _Repeats | None:
     from scipy.special import bdtrc
 
     column, others = frame[name], frame.drop(columns=name)
-    earlier, later = _pairs(*_tied(column))
+    earlier, later, popular = _pairs(column)
     whole = _agree(others, earlier, later)
     if not whole.any() or others.shape[1] == 0:
         return None
-    counted = np.ones(len(whole), dtype=bool)
+    counted = ~popular
     ranks, values = pd.factorize(column, sort=column.dtype != object)
     if column.dtype.kind in "iuf":
         steps = _in_steps(values.to_numpy(dtype=float))
         # Round figures are popular, and bring other round figures with them.
-        counted = steps[ranks[later]] % 10 != 0
-        if not _is_fine(steps, ranks[later[whole]]) and _may_follow(others, earlier[~whole], later[~whole]):
+        figures = np.abs(steps[ranks[later]])
+        exact = figures % 10 != 0
+        counted &= exact
+        # Where long figures stand many times, missing ones were filled in from other units.
+        imputed = (popular & exact & (figures >= _FINE)).sum() > (whole & counted).sum()
+        if imputed or not (whole & counted).any():
+            return None
+        fine = _is_fine(steps, ranks[later[whole & counted]])
+        if not fine and _may_follow(others, earlier[~whole], later[~whole]):
             return None
     one_each = np.empty(len(values), dtype=np.int64)
     one_each[ranks[ranks >= 0]] = np.flatnonzero(ranks >= 0)
@@ -213,7 +232,7 @@ def _beyond_chance(frame: pd.DataFrame, name: str) -> _Repeats | None:
     alike, pairs = int(whole[counted].sum()), int(counted.sum())
     if alike <= _LEAST_EXCESS * chance * pairs or bdtrc(alike - 1, pairs, chance) > _CHANCE:
         return None
-    return _repeats(name, earlier[whole], later[whole], whole=True)
+    return _repeats(name, earlier[whole & ~popular], later[whole & ~popular], whole=True)
 
 
 def _in_steps(values: Floats) -> Floats:

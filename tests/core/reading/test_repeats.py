@@ -76,6 +76,8 @@ def by_chance(count, seed):
     yield frame.assign(name=[f"Person {n} Smith" for n in rng.integers(0, 3 * count, count)])
     yield frame.assign(postcode=[f"{n:05}" for n in rng.integers(0, 3 * count, count)])
     yield frame.assign(household_id=np.sort(rng.integers(0, 3 * count, count)))
+    donors = np.where(rng.random(count) < 0.2, rng.integers(0, max(count // 40, 1), count), np.arange(count))
+    yield frame.iloc[donors]
     yield regions.assign(id=regions.groupby("region").cumcount() + 1)
 
 
@@ -107,10 +109,18 @@ def test_an_area_that_stands_twice_is_refused():
 def test_columns_of_any_type_are_passed_over():
     frame = twice(firms().assign(**IDENTIFIERS[0]))
     frame["tags"], frame["empty"], frame["seen"] = [[1]] * 520, np.nan, pd.Timestamp("2024-01-01")
+    frame["band"], frame["few"] = pd.cut(frame["staff"], 3), pd.arrays.SparseArray(np.zeros(520))
+    frame["note"] = pd.Series(["a\udcff"] * 520, dtype=object)
     assert notices(frame)[0].startswith("20 rows repeat")
+    assert notices(frame[["tags"]]) == []
 
 
-def test_of_the_real_frames_only_the_clinics_have_rows_twice(shared):
-    tables = {path.name: sa.read_table(path) for path in (shared / "data").iterdir()}
-    assert [name for name, table in tables.items() if notices(table)] == ["clinics.csv"]
-    assert notices(tables["clinics.csv"])[0].startswith(f"{tables['clinics.csv'].duplicated().sum()} rows")
+def test_a_firm_that_stands_many_times_is_named_and_a_placeholder_is_not():
+    frame = firms().assign(**IDENTIFIERS[0])
+    frame.loc[100:130, "firm_id"] = 0
+    assert notices(frame) == []
+    assert notices(pd.concat([frame, *[frame.iloc[:1]] * 5]))[0].startswith("5 rows repeat")
+
+
+def test_real_frames_raise_no_alarm(shared):
+    assert [n for path in (shared / "data").iterdir() for n in notices(sa.read_table(path))] == []
