@@ -49,26 +49,32 @@ _PERCENT_WORD = (
 _AS_UNIT = r"(?:[(\[,:;–]\s*|\b(?:in|en|em|as|w|в)\s+)"
 _PERCENT_UNIT = rf"%|{_PER}100{_END}|\bper cent\b|{_AS_UNIT}{_PERCENT_WORD}"
 
-_NO_BOUND = "(?<![0-9])" + "".join(
-    f"(?<!{word} )" for word in ("[0-9]", "per", "pro", "por", "pour", "than a", "square", "sq")
-)
-"""Not "over 10 thousand", "per million" or "square miles"."""
+_BEFORE_NO_UNIT = "per pro por pour a one two three four five ten twenty fifty hundred nearest"
+_NO_BOUND = "(?<![0-9])(?<![0-9] )" + "".join(rf"(?<!\b{word} )" for word in _BEFORE_NO_UNIT.split())
+"""Not "over 10 thousand", "per million" or "to the nearest thousand"."""
 _OF_WHAT = (
     r"\b(?=\s*(?:$|[^\w\s])|\s+(?:of|de|di|d|persons?|people|inhabitants|residents|households|units|personen"
     r"|einwohner|habitant\w*|personn?[ae]s|chf|eur|usd|gbp|euros?|dollars?)\b)"
 )
 """Not "Thousand Oaks"."""
 _THOUSAND_WORD = (
-    r"thousands?|thous|ths|thsd|tsd|tausend|milliers?|miles|milhares|migliaia|duizend\w*|tusen\w*|tys|тыс\w*"
+    r"thousands?|thous|ths|thsd|tsd|tausend|milliers?|milhares|migliaia|duizend\w*|tusen\w*|tys|тыс\w*"
 )
 _THOUSAND_FIGURE = (
     rf"{_NO_BOUND}\b1?{_GAP}000'?s\b|(?:^|[( ])['’]000\b|[(\[]000[)\]]|千人"
     rf"|(?:[(\[]|(?<![0-9] )\b(?:in|en|em) |(?:\bx|[×*]) ?)1{_GAP}000{_OF_WHAT}{_END}(?! ?[-–+])"
     rf"|^1{_GAP}000 (?:persons|people|personen|inhabitants|households)$"
 )
+_SPANISH_THOUSANDS = (
+    r"\ben miles\b|\bmiles de\b|\b(?:poblaci|habitantes|personas|hogares|viviendas).*\bmiles\b"
+)
+"""In English, miles are a distance."""
 _MILLION_WORD = "millions?|millionen|mio|mln|millones|milhões|milioni|miljoen|млн"
 _MULTIPLES = (
+    (100_000, "hundreds of thousands", rf"{_NO_BOUND}\b(?:hundreds?(?: of)? thousands|100{_GAP}000'?s)\b"),
+    (10_000, "tens of thousands", rf"{_NO_BOUND}\b(?:tens?(?: of)? thousands|10{_GAP}000'?s)\b|\(万人\)"),
     (1000, "thousands", rf"{_NO_BOUND}\b(?:{_THOUSAND_WORD}){_OF_WHAT}|{_THOUSAND_FIGURE}"),
+    (1000, "thousands", _SPANISH_THOUSANDS),
     (100_000, "lakhs", rf"{_NO_BOUND}\blakhs?{_OF_WHAT}"),
     (1_000_000, "millions", rf"{_NO_BOUND}\b(?:{_MILLION_WORD}){_OF_WHAT}"),
 )
@@ -175,7 +181,8 @@ def _of_fractions(found: Measure | None, field: str, values: Floats, chosen: boo
 def _of_population(found: Measure | None, values: Floats) -> Measure | None:
     if found is not None and not found.money:
         # Figures that were multiplied already may have kept their heading.
-        return replace(found, sure=found.sure and values.sum() * found.per <= _MOST_PEOPLE)
+        in_full = values.sum() * found.per > _MOST_PEOPLE or not (values % found.per).any()
+        return replace(found, sure=found.sure and not in_full)
     mostly_decimal = np.mean(values != np.round(values)) > 0.5
     if mostly_decimal and np.median(values) < _MOST_THOUSANDS and np.array_equal(values, np.round(values, 3)):
         return replace(_IN_THOUSANDS, source=BY_VALUES, sure=False)

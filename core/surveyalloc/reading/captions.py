@@ -10,6 +10,8 @@ from surveyalloc.reading.columns import CODE_HEADER
 
 _YEAR = re.compile(r"(?<![0-9])(19|20)[0-9]{2}(?![0-9])")
 _LONGEST_LINE = 300
+_BY_AMOUNT = re.compile(r"\b(by|with)\b.*\b(turnover|sales|revenue|income|earnings|assets)\b", re.IGNORECASE)
+"""In "Firms by turnover (thousands)", the unit may be that of the classes."""
 
 
 def note_measures(frame: pd.DataFrame, captions: Mapping[str, str], title: str = "", notes: str = "") -> None:
@@ -21,7 +23,8 @@ def note_measures(frame: pd.DataFrame, captions: Mapping[str, str], title: str =
     amounts = [name for name in figures if not CODE_HEADER.search(name)]
     # Over several quantities, a title does not say which it means.
     one_quantity = len({_YEAR.sub("", name) for name in amounts}) == 1
-    around = [*_entries(title, "the title", one_quantity), *_entries(notes, "a note under the table", False)]
+    is_clear = one_quantity and not _BY_AMOUNT.search(title)
+    around = [*_entries(title, "the title", is_clear), *_entries(notes, "a note under the table", False)]
     found = {name: [*_entries(captions.get(name, ""), "its heading", True), *around] for name in figures}
     if any(found.values()):
         frame.attrs["captions"] = {name: entries for name, entries in found.items() if entries}

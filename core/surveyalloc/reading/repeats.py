@@ -71,13 +71,12 @@ def about_repeats(table: Table, used: Collection[str] = ()) -> list[Guess]:
 
 def _in_words(table: Table, found: _Repeats) -> str:
     count, column = len(found.rows), table.frame[found.column]
-    values = [as_label(value) for value in pd.unique(column.iloc[found.rows[: _SHOWN * _MOST_COPIES]])][
-        :_SHOWN
-    ]
+    repeated = pd.unique(column.iloc[found.rows[: _SHOWN * _MOST_COPIES]])
+    values = [as_label(value) for value in repeated[:_SHOWN]]
     first = listing(table.row_numbers[found.first], quote=False)
     rows = "1 row repeats" if count == 1 else f"{count:,} rows repeat"
     what = "an earlier row in every column" if found.whole else f"the '{found.column}' of an earlier row"
-    examples = f"{'such as ' * (count > len(values))}{listing(values)}"
+    examples = f"{'values such as ' * (count > len(values))}{listing(values)}"
     return (
         f"{rows} {what}: '{found.column}' has {examples} more than once, the first in data rows {first}. "
         "A unit that is listed twice is counted twice, and can be drawn twice. If these are the same units, "

@@ -55,7 +55,13 @@ def test_the_unit_of_a_rate(name, per):
         *((name, 1000) for name in ("Milliers de ménages", "People × 1000", "People (1,000 persons)")),
         ("People in millions", 10**6),
         *((name, 1) for name in ("People 2000", "Towns over 10 thousand", "Thousand Oaks", "N (1000-4999)")),
-        *((name, 1) for name in ("Doctors per 1000", "Sales (thousand EUR)", "People in 10 000s", "N 1000+")),
+        *((name, 1) for name in ("Doctors per 1000", "Sales (thousand EUR)", "N 1000+")),
+        *((name, 1) for name in ("People (nearest thousand)", "Homes within five miles", "Homes (in miles)")),
+        *((name, 1) for name in ("Firms above one million", "Towns of half a million", "Over ten thousand")),
+        *((name, 10_000) for name in ("People in 10 000s", "People (tens of thousands)", "人口（万人）")),
+        ("People (hundred thousands)", 100_000),
+        ("Area population thousands", 1000),
+        ("Ocupados, en miles", 1000),
     ],
 )
 def test_the_unit_of_a_population(name, factor):
@@ -80,6 +86,7 @@ def test_a_rare_condition_in_percent_gets_the_sample_of_its_fractions():
         ("area,2021\n,in 1000\nAshby,468\nCorvel,12", True),
         ("People and land (thousands),,\n\narea,land,2021\nAshby,31,468\nCorvel,70,12", False),
         ("area,2021\nAshby,468\nCorvel,12\nNote: figures are in thousands.", False),
+        ("Firms by turnover (thousands),\n\narea,2021\nAshby,468\nCorvel,12", False),
         ("area,2021\nAshby,468.25\nCorvel,912.5", False),
     ],
 )
@@ -95,8 +102,9 @@ def test_thousands_outside_the_name_are_heeded_or_asked_about(text, heeded):
     assert not any("may hold" in notice for notice in as_written.notices)
 
 
-def test_figures_that_were_multiplied_already_are_not_multiplied_again():
-    table = pd.DataFrame({"area": NAMES, "N (thousands)": [5_334_000, 7_140_000, 468_000]})
+@pytest.mark.parametrize("others", [(5_334_120, 468_077), (53_000, 468_000)])
+def test_figures_that_were_multiplied_already_are_not_multiplied_again(others):
+    table = pd.DataFrame({"area": NAMES, "N (thousands)": [7_140_000, *others]})
     result = sa.solve(BY_AREA.replace(size="N (thousands)"), table)
     assert result.allocation["N"].max() == 7_140_000 and "may hold thousands" in result.notices[0]
 
