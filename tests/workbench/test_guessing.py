@@ -206,3 +206,15 @@ def test_value_labels_are_categories_until_the_user_calls_them_an_amount(tmp_pat
     assert shares.observed == ("trust = 9", "trust = Fair", "trust = Low")
     scale = Columns.of(Plan(dataset, roles.given("trust", Role.NUMBER), "average", ("trust",)))
     assert scale.dataset().table.numbers(scale.observed[0], "variables").tolist() == codes.tolist()
+
+
+def test_a_column_of_footnote_marks_does_not_name_the_groups():
+    frame = pd.DataFrame({"Mark": ["a", None, "b"], "Region": NAMES[:3], "People": [5000, 7100, 930]})
+    assert guess_roles(Table(frame)).having(Role.GROUP) == ("Region",)
+
+
+def test_half_a_character_does_not_stop_the_guessing():
+    frame = pd.DataFrame(
+        {"Region": pd.Series(["a\udcff", "b", "c"], dtype=object), "People": [100, 270, 310]}
+    )
+    assert guess_roles(Table(frame)).size == "People"

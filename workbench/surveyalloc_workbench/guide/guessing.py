@@ -295,7 +295,7 @@ def _own_label(columns: Sequence[Profile], guesses: dict[str, _Guess]) -> dict[s
     """Where each row is a group, the column that best names it gives groups too."""
     names = [c for c in columns if guesses[c.name] == _Guess(Role.NAME) and c.unique]
     names = [c for c in names if not c.has_word(words.STRATUM)]
-    ranked = sorted(names, key=lambda c: (c.numeric, c.has_word(words.IDENTIFIER)))
+    ranked = sorted(names, key=lambda c: (c.numeric, c.has_word(words.IDENTIFIER), c.empty))
     return {c.name: _Guess(Role.GROUP) for c in ranked[:1] if not c.numeric or c.has_word(words.REGION)}
 
 

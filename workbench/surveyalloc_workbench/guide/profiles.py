@@ -67,7 +67,7 @@ def profiles(table: Table) -> tuple[Profile, ...]:
 
 def _profile(table: Table, name: str, column: pd.Series) -> Profile:
     values, attrs = column.dropna(), table.frame.attrs
-    distinct = pd.Series(values.unique())
+    distinct = values.drop_duplicates()
     numbers = _numbers(_shown_or_codes(table, name, values))
     # A stray word must not hide a number column: the error that follows names the word.
     numeric = name in attrs.get("doubts", {}) or len(numbers) > len(values) / 2
@@ -77,7 +77,7 @@ def _profile(table: Table, name: str, column: pd.Series) -> Profile:
         empty=1 - len(values) / len(column),
         distinct=len(distinct),
         examples=tuple(
-            f"{v:.6g}" if isinstance(v, float) and v % 1 else as_label(v) for v in distinct[:_EXAMPLES]
+            f"{v:.6g}" if isinstance(v, float) and v % 1 else as_label(v) for v in distinct.head(_EXAMPLES)
         ),
         numeric=numeric,
         yes_no=len(distinct) == 2 and _are_yes_and_no(set(map(folded, distinct))),
@@ -111,7 +111,8 @@ def _multiple(table: Table, name: str) -> Measure | None:
 def _numbers(values: pd.Series) -> pd.Series:
     if pd.api.types.is_numeric_dtype(values):
         return values.astype(float)
-    texts = values.astype(str)
+    # Arrow's strings, the default, cannot hold half a character.
+    texts = values.astype(pd.StringDtype("python"))
     if texts.str.match(r"0\d").any():  # Leading zeros make codes.
         return pd.Series(dtype=float)
     return pd.to_numeric(texts.astype(object), errors="coerce").dropna().astype(float)
