@@ -94,6 +94,7 @@ class Saved:
     def __init__(self, content):
         self.content, project = content, sa.load_project(content, name="p.surveyalloc")
         self.pages = {page_of(own.design.method): own for own in (project, *project.others)}
+        self.seed = project.seed
         self.designs = {page: own.design for page, own in self.pages.items()}
         self.samples = {page_of(work.design.method): work.sample.units for work in project.fieldwork}
         self.scenarios = [(page_of(s.design.method), s.name, s.design) for s in project.scenarios]
@@ -261,11 +262,14 @@ class Wanderer:
     def has_result(self):
         return self.saved.pages[self.at].result is not None
 
+    def type_seed(self, seed):
+        self.user.tab("Draw and check")
+        self.user.control("Seed").locator("input").fill(str(seed))
+
     def draw(self):
         if self.has_result():
-            self.user.tab("Draw and check")
             seed = self.random.randrange(10**6)
-            self.user.page.locator(".sa-fields:visible input[type=text]").first.fill(str(seed))
+            self.type_seed(seed)
             self.user.press("Draw")
             expect(self.user.page.locator(".sa-body:visible")).to_contain_text(f"with seed {seed}.")
             self.is_drawing = True
@@ -317,17 +321,19 @@ class Wanderer:
     def open_project(self):
         earlier, path = self.random.choice(self.history), self.folder / "earlier.surveyalloc"
         path.write_bytes(earlier.content)
+        # The project's seed tells when it has been opened, even if its designs are those on the page.
+        self.type_seed(earlier.seed + 1)
+        self.until_saved(lambda now: now.seed != earlier.seed, "another seed")
         self.user.page.locator(".sa-header input[type=file]").set_input_files(path)
         self.at, self.expected = next(iter(earlier.pages)), earlier
-        self.until_saved(lambda now: now.designs.items() >= earlier.designs.items(), "the project")
+        self.until_saved(lambda now: now.seed == earlier.seed, "the project")
         expect(self.user.page.locator(".sa-nav.sa-current")).to_have_text(PAGES[self.at].name)
         return set()
 
     def reload(self):
         page, mark = self.user.page, self.random.randrange(10**8, 10**9)
         # A draft follows each change after a moment. The seed tells when the last one has arrived.
-        self.user.tab("Draw and check")
-        page.locator(".sa-fields:visible input[type=text]").first.fill(str(mark))
+        self.type_seed(mark)
         wait_until(lambda: str(mark) in page.evaluate(DRAFTS), "the draft")
         page.reload()
         self.user.press("Restore my work")

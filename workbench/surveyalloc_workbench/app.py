@@ -43,18 +43,20 @@ class Workbench(w.Box):
         dataset = None if data is None else Dataset("Your table", Table(data))
         if dataset:
             self._session.keep(dataset)
-        self._runner, self._message = Runner(), Message()
+        self._opener, self._saver, self._message = Runner(), Runner(), Message()
         self._pages: dict[str, Page] = {}
         self._current: str | None = None
         self._main = box("sa-main")
         self._keeping = Keeping(self._session, self._bridge, self._main, self._open, self._message.show)
         self._start = None if only else StartForm(self._answer)
         self._landing = self._start and landing(self._start.widget, self._open, self._message.show)
-        progress = ProgressBar(self._runner, self._runner.cancel, self._message.show).widget
+        # Each has a runner of its own, as a runner drops its job for the next.
+        jobs = (self._opener, self._saver)
+        progress = [ProgressBar(runner, runner.cancel, self._message.show).widget for runner in jobs]
         self.children = (
             self._bridge.dressed(),
             self._header(only),
-            progress,
+            *progress,
             self._message.widget,
             self._keeping.widget,
             self._main,
@@ -135,7 +137,7 @@ class Workbench(w.Box):
             self._bridge.download(PROJECT_FILE, content)
             self._session.unsaved = self._session.revision != revision
 
-        self._runner.submit(lambda _: saved_project(self._session, self._current), done, self._message.show)
+        self._saver.submit(lambda _: saved_project(self._session, self._current), done, self._message.show)
 
     def _open_project(self, name: str, content: bytes) -> None:
         from surveyalloc_workbench.state.project_file import read_project
@@ -144,7 +146,7 @@ class Workbench(w.Box):
             self._session.restore(opened)
             self._open(page_of(opened.states[0].method))
 
-        self._runner.submit(partial(read_project, self._session, name, content), done, self._message.show)
+        self._opener.submit(partial(read_project, self._session, name, content), done, self._message.show)
 
 
 def _check(page: str | None, data: pd.DataFrame | None, design: Design | None) -> None:

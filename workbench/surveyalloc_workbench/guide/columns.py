@@ -3,16 +3,13 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
-from surveyalloc.arrays import Floats
 from surveyalloc.measures import MULTIPLIED, POPULATION, THOUSANDS, stated, stated_for
 from surveyalloc.strata.variables import OF_CATEGORY, UNKNOWN_PROPORTION
-from surveyalloc.table import Table
 from surveyalloc_workbench.guide import vocabulary as words
 from surveyalloc_workbench.guide.plan import Plan, variable_name
 from surveyalloc_workbench.guide.roles import Role, Row
-from surveyalloc_workbench.state.values import Dataset
+from surveyalloc_workbench.state.editing import DERIVE, replayed
+from surveyalloc_workbench.state.values import Dataset, Edit
 
 _FIELDWORK = {"cost": Role.COST, "response": Role.RESPONSE, "take_all": Role.TAKE_ALL}
 
@@ -30,8 +27,8 @@ class Columns:
     sd: dict[str, Any] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)
     """The user's column of each variable that has one."""
-    added: dict[str, Any] = field(default_factory=dict)
-    """Columns that the design needs, worked out from the user's."""
+    added: dict[str, Edit] = field(default_factory=dict)
+    """Columns that the design needs, and how each is worked out from the user's."""
 
     @classmethod
     def of(cls, plan: Plan) -> "Columns":
@@ -50,7 +47,7 @@ class Columns:
     def without_variables(cls, plan: Plan) -> "Columns":
         columns = cls(plan, plan.roles.size)
         if name := plan.roles.one(Role.THOUSANDS):
-            columns.size = columns._add(f"{name}{MULTIPLIED}", np.round(1000 * columns._numbers(name)))
+            columns.size = columns._add(f"{name}{MULTIPLIED}", "thousands", name)
         return columns
 
     @property
@@ -58,11 +55,7 @@ class Columns:
         return (*self.observed, *self.mean, *self.proportion)
 
     def dataset(self) -> Dataset:
-        dataset = replace(self.plan.dataset, roles=self.plan.roles)
-        if not self.added:
-            return dataset
-        # No longer the file as it was read, so the downloads must include it.
-        return replace(dataset, table=Table(dataset.frame.assign(**self.added)), read_options=None)
+        return replayed(replace(self.plan.dataset, roles=self.plan.roles), self.added.values())
 
     def estimates(self) -> dict[str, Any]:
         """The settings of the variables, for a method that takes several."""
@@ -89,7 +82,8 @@ class Columns:
 
     def row_labels(self) -> tuple[str, ...]:
         """The columns that tell the rows apart. If the table has none, the rows are numbered."""
-        return self.own_labels() or (self._add("Row number", np.arange(1, len(self.plan.table) + 1)),)
+        numbers = self._free("Row number")
+        return self.own_labels() or (self._add(numbers, "row numbers", numbers),)
 
     def own_labels(self) -> tuple[str, ...]:
         """One column that tells the rows apart, or else the fewest leading ones that do so together."""
@@ -128,41 +122,35 @@ class Columns:
             self.mean[variable], self.sd[variable] = per_unit, plan.deviation_of(name) or plan.sd
 
     def _per_unit(self, name: str) -> str:
-        table, size = self.plan.table, str(self.size)
-        totals, sizes = self._numbers(name), self._numbers(size, POPULATION)
-        population = None if size in self.added else table.measure(size, POPULATION)
-        if size in self.added or (population and population.heeded):
-            totals = self._in_full(name, totals)
-        if self.plan.roles.columns[name] is Role.DOMAIN_TOTAL:
-            regions = self.plan.table.partition([name], "data")
-            sizes = regions.sums(sizes)[regions.codes]
-        return self._add(f"{name} per unit", totals / np.where(sizes > 0, sizes, np.nan))
+        size = str(self.size)
+        population = None if size in self.added else self.plan.table.measure(size, POPULATION)
+        is_multiplied = size in self.added or (population and population.heeded)
+        factor = self._multiple_of(name) if is_multiplied else 1
+        is_of_region = self.plan.roles.columns[name] is Role.DOMAIN_TOTAL
+        return self._add(f"{name} per unit", "per unit", name, size, factor, is_of_region)
 
-    def _in_full(self, name: str, totals: Floats) -> Floats:
-        """For a population that was multiplied out. A mean keeps the unit of its deviation."""
+    def _multiple_of(self, name: str) -> int:
+        """For totals beside a population that was multiplied out. A mean keeps the unit of its deviation."""
         unit = stated_for(self.plan.table.frame, name, THOUSANDS)
         if unit is None or stated(self.plan.deviation_of(name) or "", THOUSANDS):
-            return totals
-        return unit.applied(totals)
+            return 1
+        return unit.per
 
     def _as_scale(self, name: str) -> str:
         """Who calls a column of value labels an amount says that its codes are a scale."""
         table = self.plan.table
         if self.plan.roles.columns[name] is not Role.NUMBER or not table.has_categories(name):
             return name
-        return self._add(f"{name} (codes)", table.frame[name].map(table.codes(name)).astype(float))
+        return self._add(f"{name} (codes)", "codes", name)
 
-    def _numbers(self, name: str, field: str = "roles") -> Floats:
-        return (
-            self.added[name]
-            if name in self.added
-            else self.plan.table.numbers(name, field, allow_missing=True)
-        )
+    def _add(self, name: str, *recipe: Any) -> str:
+        name = self._free(name)
+        self.added[name] = (DERIVE, name, *recipe)
+        return name
 
-    def _add(self, name: str, values: Any) -> str:
+    def _free(self, name: str) -> str:
         while self.plan.table.has(name):
             name += "_"
-        self.added[name] = values
         return name
 
 

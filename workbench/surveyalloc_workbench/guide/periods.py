@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from surveyalloc.errors import SurveyError
 from surveyalloc.table import Partition, Table
 from surveyalloc_workbench.guide.profiles import profiles
+from surveyalloc_workbench.state.editing import edited
 from surveyalloc_workbench.state.values import Dataset
 
 _PERIOD = r"year|yr|date|period|wave|quarter|month|jahr|année|annee|año|ano|anno|rok"
@@ -22,10 +23,9 @@ class Periods:
     partition: Partition
 
     def only(self, dataset: Dataset, position: int) -> Dataset:
-        """The rows of one period. They are no longer the file as it was read."""
-        name = f"{dataset.name} ({self.partition.name} {self.partition.labels[position]})"
-        table = dataset.table.subset(self.partition.codes == position)
-        return replace(dataset, name=name, table=table, read_options=None, content=None, roles=None)
+        """The rows of one period."""
+        only = ("only", self.partition.name, self.partition.labels[position])
+        return replace(edited(dataset, only), roles=None)
 
 
 def periods_of(table: Table) -> Periods | None:

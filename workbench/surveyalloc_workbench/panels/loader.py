@@ -8,10 +8,10 @@ import ipywidgets as w
 
 from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress
+from surveyalloc.reading.checks import table_guesses
 from surveyalloc.reading.decoding import CODE_PAGES
 from surveyalloc.reading.guesses import Guess
 from surveyalloc.reading.reader import READ_OPTIONS, sheet_names
-from surveyalloc.reading.twins import twins_anywhere
 from surveyalloc_workbench.browser.upload import Upload
 from surveyalloc_workbench.controls.choices import Option, offer
 from surveyalloc_workbench.displays.card import Card
@@ -132,7 +132,7 @@ class Loader:
                 options.setdefault("sheet", usual[0])
             dataset = Dataset.read(name, content, options)
             guesses = [Guess(**guess) for guess in dataset.frame.attrs["guesses"]]
-            return dataset, guesses + twins_anywhere(dataset.table)
+            return dataset, guesses + table_guesses(dataset.table)
 
         self.runner.submit(work, lambda read: self._show(*read), self._unreadable)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,14 @@ from surveyalloc.errors import InputError
 from surveyalloc.reading.guesses import Guesses
 from surveyalloc.reading.totals import find_totals
 from surveyalloc.table import Table
+from surveyalloc_workbench.state.derived import with_derived
 from surveyalloc_workbench.state.values import Dataset, Edit
 from surveyalloc_workbench.text import typed
 from surveyalloc_workbench.typed_numbers import read_number
 
 MOST_ROWS = 500
 MOST_COLUMNS = 40
+DERIVE = "derive"
 _EDITED = " (edited)"
 
 
@@ -35,6 +38,8 @@ def as_text(frame: pd.DataFrame) -> pd.DataFrame:
 
 def with_cell(dataset: Dataset, row: int, column: int, text: str) -> Dataset:
     name, value = dataset.frame.columns[column], text.strip() or None
+    if any(edit[1] == name for edit in _derivations(dataset)):
+        raise InputError(f"'{name}' is worked out from your own columns.", "Change those.")
     if _holds_numbers(dataset.frame[name]):
         return edited(dataset, ("cell", row, name, read_number(text, near=dataset.usual_value(name))))
     return edited(dataset, ("cell", row, name, value))
@@ -49,7 +54,10 @@ def without_rows(dataset: Dataset, rows: Collection[int]) -> Dataset:
 def edited(dataset: Dataset, edit: Edit) -> Dataset:
     kind, *arguments = edit
     name, table = EDITS[kind](dataset, *arguments)
-    _revise_notices(table.frame)
+    if kind != DERIVE:
+        _revise_notices(table.frame)
+        for _, *derivation in _derivations(dataset):
+            table = with_derived(table, *derivation)
     history = {"original": dataset.original or dataset, "edits": (*dataset.edits, edit)}
     return replace(dataset, name=name, table=table, read_options=None, content=None, example=None, **history)  # type: ignore[arg-type]
 
@@ -62,7 +70,7 @@ def replayed(original: Dataset, edits: Iterable[Edit]) -> Dataset:
 
 def without_derived(dataset: Dataset) -> Dataset:
     """With only the user's own columns, for a form that asks about them."""
-    edits = [edit for edit in dataset.edits if edit[0] != "derive"]
+    edits = [edit for edit in dataset.edits if edit[0] != DERIVE]
     if dataset.original is None or len(edits) == len(dataset.edits):
         return dataset
     return replace(replayed(dataset.original, edits), roles=dataset.roles)
@@ -74,7 +82,8 @@ def _set_cell(dataset: Dataset, row: int, name: str, value: float | str | None) 
     values.iloc[row] = np.nan if value is None else value
     frame[name] = values
     # An empty row above others stays. Clearing several rows comes cell by cell, and they must not move up.
-    filled = np.flatnonzero(frame.notna().any(axis=1))
+    own = frame.drop(columns=[edit[1] for edit in _derivations(dataset)])
+    filled = np.flatnonzero(own.notna().any(axis=1))
     return _edited_name(dataset), Table(frame.iloc[: filled.max(initial=-1) + 1])
 
 
@@ -88,7 +97,20 @@ def _only(dataset: Dataset, column: str, label: str) -> tuple[str, Table]:
     return f"{dataset.name} ({column} {label})", dataset.table.subset(kept)
 
 
-EDITS: dict[str, Callable[..., tuple[str, Table]]] = {"cell": _set_cell, "delete": _delete, "only": _only}
+def _derive(dataset: Dataset, *derivation: Any) -> tuple[str, Table]:
+    return dataset.name, with_derived(dataset.table, *derivation)
+
+
+EDITS: dict[str, Callable[..., tuple[str, Table]]] = {
+    "cell": _set_cell,
+    "delete": _delete,
+    "only": _only,
+    DERIVE: _derive,
+}
+
+
+def _derivations(dataset: Dataset) -> list[Edit]:
+    return [edit for edit in dataset.edits if edit[0] == DERIVE]
 
 
 def _edited_name(dataset: Dataset) -> str:
