@@ -59,6 +59,9 @@ def squared_cvs(design, table, over_pi, over_sampled):
                 mean, sd, icc = (table[f"{name}_{field}"].to_numpy() for field in ("mean", "sd", "icc"))
                 spread = inside * (sd / (inside * size @ mean)) ** 2
                 between, within = spread * icc * size**2, spread * (1 - icc) * size / persons
+                # A unit has the whole number of persons just below their average, or that just above.
+                apart = inside * (mean / (inside * size @ mean) - 1 / (inside @ size)) ** 2
+                within = within + (spread * icc + apart) * size * (persons % 1) * (-persons % 1) / persons**2
                 by_units = (within * size / table["answers"].to_numpy()) @ over_sampled
                 found.append(between @ over_pi - between.sum() + by_units - within.sum())
     return found

@@ -10,6 +10,7 @@ from surveyalloc.arrays import Floats
 from surveyalloc.clustered import pilot
 from surveyalloc.clustered.components import Components, ratio
 from surveyalloc.clustered.design import USUAL_ICC, Clustered
+from surveyalloc.clustered.eligible import Eligible, Spread, read_eligible
 from surveyalloc.clustered.population import Population
 from surveyalloc.errors import InputError, SettingError, listing
 from surveyalloc.strata.variables import (
@@ -33,13 +34,23 @@ class Indicators:
     sd: Floats
     icc: Floats
     eligible: Floats
+    """Persons for each unit, on average."""
+    spreads: dict[int, Spread]
+    """By position, the indicators for which that differs between the clusters of a stratum."""
     proportions: frozenset[str]
     in_frame: dict[int, Components]
     """The indicators whose values a frame of units holds, by position."""
-    measured: tuple[int, ...]
-    """Those of them whose correlation comes from those values too."""
+    piloted: dict[int, pilot.Estimates]
+    """The indicators that come from an earlier survey, by position."""
+    own_icc: tuple[int, ...]
+    """The positions of those whose correlation is given."""
     notices: tuple[str, ...]
     assumptions: tuple[str, ...]
+
+    @property
+    def measured(self) -> tuple[int, ...]:
+        """The indicators whose correlation comes from the values of a frame."""
+        return tuple(position for position in self.in_frame if position not in self.own_icc)
 
     def with_between(self, position: int, between: Floats) -> "Indicators":
         """With another variance between clusters for one indicator, and the same within them."""
@@ -86,8 +97,8 @@ def read_indicators(design: Clustered, population: Population) -> Indicators:
         *(reader.from_proportion(name, setting) for name, setting in expected.items()),
     ]
     mean, sd, found_icc = (np.column_stack(column) for column in zip(*moments, strict=True))
-    eligible = np.column_stack([reader.eligible(name, v) for v, name in enumerate(names)])
-    given = [reader.given_icc(name, eligible[:, v]) for v, name in enumerate(names)]
+    eligible = [reader.eligible(name, v) for v, name in enumerate(names)]
+    given = [reader.given_icc(name, eligible[v]) for v, name in enumerate(names)]
     icc = np.column_stack([found_icc[:, v] if own is None else own for v, own in enumerate(given)])
     if unknown := [name for name, column in zip(names, icc.T, strict=True) if np.isnan(column).any()]:
         which = "" if len(unknown) == len(names) else f" for {listing(unknown, 3)}"
@@ -97,10 +108,12 @@ def read_indicators(design: Clustered, population: Population) -> Indicators:
         mean=mean,
         sd=sd,
         icc=np.nan_to_num(icc, nan=USUAL_ICC),
-        eligible=eligible,
+        eligible=np.column_stack([own.average for own in eligible]),
+        spreads={v: own.spread for v, own in enumerate(eligible) if own.spread is not None},
         proportions=frozenset(reader.proportions),
         in_frame=reader.in_frame,
-        measured=tuple(position for position in reader.in_frame if given[position] is None),
+        piloted=reader.piloted,
+        own_icc=tuple(v for v, own in enumerate(given) if own is not None),
         notices=tuple(dict.fromkeys(reader.notices)),
         assumptions=tuple(reader.assumptions),
     )
@@ -132,6 +145,7 @@ class _Reader:
     population: Population
     proportions: set[str] = field(default_factory=set)
     in_frame: dict[int, Components] = field(default_factory=dict)
+    piloted: dict[int, pilot.Estimates] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
 
@@ -159,6 +173,7 @@ class _Reader:
         key = ("estimates", population, name, design.pilot_psu, design.pilot_weight)
         found = design.pilot.remember(key, partial(pilot.estimate, design, population, name))
         self.notices += found.notices
+        self.piloted[position] = found
         if name in self.proportions:
             return found.mean, proportion_sd(found.mean, population.sizes.units), found.icc
         return found.mean, np.sqrt(found.variance), found.icc
@@ -197,12 +212,18 @@ class _Reader:
             mean = np.full(len(population.index), read_proportion(sources.table, setting, self.notices)[0])
         return mean, proportion_sd(mean, population.sizes.units), np.full(len(mean), np.nan)
 
-    def eligible(self, name: str, position: int) -> Floats:
-        """A frame has one value for each of its units."""
-        setting = None if position in self.in_frame else _entry(self.design.eligible, name)
-        return self.population.average(1 if setting is None else setting, "eligible", above=0)
+    def eligible(self, name: str, position: int) -> Eligible:
+        setting = _entry(self.design.eligible, name)
+        if position in self.in_frame and setting not in (None, 1):
+            self.notices.append(
+                f"The frame has a value of '{name}' for every unit, so all count as eligible for it."
+            )
+            setting = None
+        found = read_eligible(self.population, 1 if setting is None else setting, self.design.size)
+        self.notices += found.notices
+        return found
 
-    def given_icc(self, name: str, eligible: Floats) -> Floats | None:
+    def given_icc(self, name: str, eligible: Eligible) -> Floats | None:
         design = self.design
         icc, deff = _entry(design.icc, name), _entry(design.deff, name)
         if (
@@ -232,10 +253,10 @@ class _Reader:
             )
         return np.maximum(values, 0)
 
-    def _from_deff(self, name: str, deff: float | str, eligible: Floats) -> Floats:
+    def _from_deff(self, name: str, deff: float | str, eligible: Eligible) -> Floats:
         """Kish's formula, solved for the correlation."""
         assert self.design.deff_take is not None
-        persons = eligible * self.population.average(self.design.deff_take, "deff_take", above=0)
+        persons = eligible.met_in_a_take(self.population.average(self.design.deff_take, "deff_take", above=0))
         excess = self._average(deff, "deff", above=0) - 1
         if (persons <= 1).any() or (excess > persons - 1).any():
             raise InputError(

@@ -15,6 +15,7 @@ import numpy as np
 from surveyalloc.arrays import Floats, Ints
 from surveyalloc.clustered.program import Program
 from surveyalloc.clustered.sizes import TIE, Split
+from surveyalloc.clustered.uneven import CertainTakes
 from surveyalloc.sampling.schemes import starts_of
 
 _MOST_FORGIVEN = 0.25
@@ -44,7 +45,8 @@ class Designs:
     cost: Floats
     between: Floats
     within: Floats
-    """The two sums of `Program.squared_ratios`."""
+    uneven: Floats
+    """These three are the arguments of `Program.squared_ratios`."""
 
     @classmethod
     def of(
@@ -74,7 +76,8 @@ class Designs:
         unseen += np.bincount(design, count * size * (size - takes) / takes, len(step))
         within = (unseen + population * (1 - response)) / response
         cost = program.psu_cost[stratum] * psus + program.unit_cost[stratum] * units
-        return cls(stratum, take, step, fraction, own, units, cost, split.between, within)
+        uneven = program.uneven_terms(stratum, split, CertainTakes(design, entry, takes))
+        return cls(stratum, take, step, fraction, own, units, cost, split.between, within, uneven)
 
     @classmethod
     def joined(cls, *parts: "Designs") -> "Designs":

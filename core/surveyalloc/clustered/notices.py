@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from surveyalloc.arrays import Floats
+from surveyalloc.arrays import Flags, Floats
 from surveyalloc.clustered.components import ratio
-from surveyalloc.clustered.precision import Plan, frame_variances
-from surveyalloc.clustered.problem import Problem
+from surveyalloc.clustered.precision import Plan, frame_variances, stratum_variances
+from surveyalloc.clustered.problem import Problem, take_is_assumed
 from surveyalloc.clustered.solver import Optimum
+from surveyalloc.clustered.trust import on_pilot
 from surveyalloc.errors import listing
 from surveyalloc.numerics.quoting import rounded_up
 from surveyalloc.targets.changes import estimate_in_words, zero_totals_in_words
@@ -17,7 +18,7 @@ _SPENT = 1 - 1e-5
 _NOTABLE = 0.01
 """A share of the cost or the sample that is worth a notice."""
 _TOO_HOPEFUL = 1.05
-"""The frame's own error over the model's."""
+"""A true error over the one shown."""
 _FEW_DEGREES = 10
 """Below this, Student's t makes a 95% interval over 15% wider than the normal one."""
 _INFLATED = 3
@@ -27,7 +28,7 @@ _INFLATED = 3
 def remarks(problem: Problem, real: Optimum, plan: Plan, errors: Floats, cost: float) -> list[str]:
     """`plan` is the design that goes to the field, with its relative `errors` and its `cost`."""
     limits = problem.limits
-    no_cv = (limits.totals == 0) & ~limits.in_margins
+    no_cv = (limits.totals == 0) & (limits.sizes > 0) & ~limits.in_margins
     return [
         *_on_search(problem, real),
         *_on_total(problem, real, errors, cost),
@@ -36,17 +37,27 @@ def remarks(problem: Problem, real: Optimum, plan: Plan, errors: Floats, cost: f
         *_on_unequal_weights(problem, plan),
         *_on_random_total(problem, plan),
         *_on_few_clusters(problem, plan),
+        *_on_nobody_eligible(problem),
+        *_on_few_eligible(problem, plan),
+        *_on_uneven_response(problem, plan, errors),
         *_on_frame(problem, plan, errors),
+        *on_pilot(problem, plan),
     ]
 
 
 def _on_search(problem: Problem, real: Optimum) -> list[str]:
     gap = real.cost - real.lower_bound
-    if problem.current_psus is None and gap > _NOTABLE * real.cost:
+    # For unevenly spread persons the bound is too loose for its gap to mean anything.
+    if problem.current_psus is None and not problem.indicators.spreads and gap > _NOTABLE * real.cost:
         return [f"The design is valid, but not proven the cheapest: another might save up to {gap:,.0f}."]
-    if not problem.design.has_total and not real.multipliers.any():
-        return ["The least clusters allowed already meet every target, so that minimum alone sets the cost."]
-    return []
+    if problem.design.has_total or real.multipliers.any():
+        return []
+    if take_is_assumed(problem.design):
+        return [
+            "The least clusters allowed already meet every target at the take that was assumed. A smaller "
+            "take may do: give one, or a minimum take, or the cost of a cluster."
+        ]
+    return ["The least clusters allowed already meet every target, so that minimum alone sets the cost."]
 
 
 def _on_total(problem: Problem, real: Optimum, errors: Floats, cost: float) -> list[str]:
@@ -84,20 +95,30 @@ def _on_certain_clusters(problem: Problem, plan: Plan) -> list[str]:
         if count == 1
         else f"{count:,.0f} clusters are so large that they are"
     )
-    notices = [
+    return [
         f"{subject} certain to be selected, with a larger take of up to {plan.takes[large].max():,.0f} "
-        "units, in proportion to size."
+        "units, in proportion to size.",
+        *_on_dwarfed_clusters(problem, plan),
     ]
-    psus, units = population.by_stratum(plan.pi), population.by_stratum(plan.pi * plan.takes)
-    held = (psus <= problem.least_psus * _MISSED) | (problem.current_psus is not None)
-    inflated = held & (psus > 1.5) & (units > _INFLATED * psus * plan.take) & ~problem.take_all
-    if inflated.any():
-        notices.append(
-            f"In {population.named(inflated)}, one cluster dwarfs the others, and including those at the "
-            f"same weight takes {units[inflated].sum():,.0f} units. Make the large one a stratum of its own, "
-            "or allow fewer clusters there."
-        )
-    return notices
+
+
+def _on_dwarfed_clusters(problem: Problem, plan: Plan) -> list[str]:
+    """Strata whose sample is large only because a set number of clusters must reach the small ones."""
+    population, sizes = problem.population, problem.population.sizes
+    wanted = problem.least_psus if problem.current_psus is None else problem.current_psus
+    held = plan.fraction <= sizes.fraction_for(sizes.strata, plan.take, wanted) * _MISSED
+    units = population.by_stratum(plan.pi * plan.takes)
+    inflated = held & (wanted > 1) & (units > _INFLATED * wanted * plan.take) & ~problem.take_all
+    if not inflated.any():
+        return []
+    giants = population.by_stratum((plan.takes > _INFLATED * plan.take[population.stratum]).astype(float))
+    subject, remedy = "one cluster dwarfs", "the large one a stratum of its own"
+    if giants[inflated].max() > 1:
+        subject, remedy = "a few clusters dwarf", "the large ones a stratum of their own"
+    return [
+        f"In {population.named(inflated)}, {subject} the others, and including those at the same weight "
+        f"takes {units[inflated].sum():,.0f} units. Make {remedy}, or allow fewer clusters there."
+    ]
 
 
 def _on_unequal_weights(problem: Problem, plan: Plan) -> list[str]:
@@ -136,6 +157,52 @@ def _on_few_clusters(problem: Problem, plan: Plan) -> list[str]:
     ]
 
 
+def _on_nobody_eligible(problem: Problem) -> list[str]:
+    empty = problem.limits.sizes == 0
+    if not empty.any():
+        return []
+    return [f"Nobody is eligible for {_named(problem, empty)}, so there is no estimate and no target."]
+
+
+def _on_few_eligible(problem: Problem, plan: Plan) -> list[str]:
+    """A mean divides by the eligible persons found. That adds about their squared CV to its variance."""
+    if (problem.indicators.eligible == 1).all() and not problem.indicators.spreads:
+        return []
+    counts = problem.by_estimate(stratum_variances(problem, plan)[1])
+    unsteady = ratio(counts, problem.limits.sizes**2) > _TOO_HOPEFUL**2 - 1
+    unsteady &= ~np.isnan(problem.targets)
+    if not unsteady.any():
+        return []
+    return [
+        f"The sample will reach eligible persons in only a few clusters for {_named(problem, unsteady)}. How "
+        "many it finds is then much a matter of luck, and the true error can be well over the one shown. "
+        "Select more clusters there."
+    ]
+
+
+def _on_uneven_response(problem: Problem, plan: Plan, errors: Floats) -> list[str]:
+    """The formula gives each cluster its expected respondents. By chance some have more, and weigh more."""
+    if (problem.response == 1).all():
+        return []
+    population, own = problem.population, problem.indicators
+    lost = (1 - problem.response) / problem.response
+    by_stratum = lost * population.by_stratum(population.size**2 / (plan.pi * plan.takes))
+    added = problem.by_estimate(own.icc * (own.eligible * own.sd) ** 2 * by_stratum[:, None])
+    excess = ratio(np.hypot(errors, problem.relative(added)), errors)
+    notable = (excess > _TOO_HOPEFUL) & ~np.isnan(problem.targets)
+    if not notable.any():
+        return []
+    return [
+        f"With so few respondents in a cluster, their number varies much by chance. That can make the errors "
+        f"up to {excess[notable].max():.2f} times those shown, for {_named(problem, notable)}. Simulate the "
+        "design, or tighten those targets."
+    ]
+
+
+def _named(problem: Problem, estimates: Flags) -> str:
+    return listing(map(estimate_in_words, problem.limits.estimates[estimates]), 3, quote=False)
+
+
 def _on_frame(problem: Problem, plan: Plan, errors: Floats) -> list[str]:
     indicators = problem.indicators
     if not indicators.in_frame:
@@ -143,11 +210,11 @@ def _on_frame(problem: Problem, plan: Plan, errors: Floats) -> list[str]:
     variances = np.zeros(indicators.mean.shape)
     for position, own in indicators.in_frame.items():
         variances[:, position] = frame_variances(problem, plan, own)
-    actual = np.sqrt(problem.by_estimate(variances)) / problem.limits.scale
+    actual = problem.relative(problem.by_estimate(variances))
     excess = np.where(actual > _TOO_HOPEFUL * np.fmax(errors, problem.targets), ratio(actual, errors), 0)
     if not excess.any():
         return []
-    named = listing(map(estimate_in_words, problem.limits.estimates[excess > 0]), 3, quote=False)
+    named = _named(problem, excess > 0)
     return [
         f"The frame's own values give errors up to {excess.max():.2f} times those shown, for {named}. Its "
         "clusters differ more than the correlation allows for: simulate the design, or tighten those targets."

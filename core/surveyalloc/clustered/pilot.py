@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surveyalloc import limits
-from surveyalloc.arrays import Floats
+from surveyalloc.arrays import Floats, Ints
 from surveyalloc.clustered.components import Components, shrunk
 from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.population import Population
@@ -25,6 +25,10 @@ class Estimates:
     mean: Floats
     variance: Floats
     icc: Floats
+    own: Components
+    """By stratum of the earlier survey, before shrinkage."""
+    place: Ints
+    """Each stratum's position in `own`, or −1."""
     notices: list[str]
 
 
@@ -46,7 +50,8 @@ def estimate(design: Clustered, population: Population, variable: str) -> Estima
         )
     _, member, cluster = np.unique(psus.codes[used], return_index=True, return_inverse=True)
     seen, stratum = np.unique(strata.codes[used[member]], return_inverse=True)
-    mean, variance, icc = shrunk(Components.of(values[used], weight[used], cluster, stratum))
+    own = Components.of(values[used], weight[used], cluster, stratum)
+    mean, variance, icc = shrunk(own)
 
     finder = LabelFinder([strata.labels[code] for code in seen])
     ours = population.sources.partition(columns, "stratum", limits.STRATA)
@@ -63,7 +68,7 @@ def estimate(design: Clustered, population: Population, variable: str) -> Estima
             f"The earlier survey has only {len(member):,} clusters, so its correlations are rough. See what "
             "happens if they are twice as large."
         )
-    return Estimates(mean[place], variance[place], icc[place], notices)
+    return Estimates(mean[place], variance[place], icc[place], own, place, notices)
 
 
 def _groups(design: Clustered, pilot: Table, columns: tuple[str, ...]) -> tuple[Partition, Partition]:

@@ -19,6 +19,10 @@ from surveyalloc.table import Partition, Table, joined_labels
 Rows = Literal["clusters", "strata", "units"]
 _LARGEST = 1e15
 """Up to here, a float counts single units."""
+_MOSTLY_SINGLE = 0.75
+"""A table in which this share of the clusters have one row looks like a list of them, with some namesakes."""
+_USUAL_SIZE = 200
+"""Offered for a list without sizes: a large census area."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,13 +139,10 @@ def read_population(design: Clustered, table: Table) -> Population:
     return table.remember(key, lambda: _read(design, table))
 
 
-def rows_of(design: Clustered) -> Rows:
-    return "units" if design.size is None else "clusters" if design.cluster_size is None else "strata"
-
-
-def _read(design: Clustered, table: Table) -> Population:
-    sources, rows = Sources.of(design, table), rows_of(design)
-    if rows == "units" and not design.psu:
+def _rows_of(design: Clustered, table: Table) -> Rows:
+    if design.size is not None:
+        return "clusters" if design.cluster_size is None else "strata"
+    if not design.psu:
         raise InputError(
             "The design does not say what the clusters are.",
             "For a list of clusters, choose the column of their sizes. For a frame of units, choose the "
@@ -149,12 +150,36 @@ def _read(design: Clustered, table: Table) -> Population:
             hint="They are 'size' and 'psu'.",
             field="size",
         )
+    single = _single_rows(design, table)
+    if design.cluster_size is not None and single.mean() >= _MOSTLY_SINGLE:
+        return "clusters"
+    if single.all():
+        raise InputError(
+            f"Each cluster of {listing(design.psu)} has just one row, so this is a list of clusters, and "
+            "their sizes are not given.",
+            "Choose the column that has the number of units in each. If there is none, give an average "
+            "cluster size.",
+            hint="They are 'size' and 'cluster_size'.",
+            field="size",
+            changes={f"Take each cluster to have {_USUAL_SIZE} units": {"cluster_size": _USUAL_SIZE}},
+        )
+    return "units"
+
+
+def _single_rows(design: Clustered, table: Table) -> Flags:
+    """By cluster, whether it has only one row."""
+    stratum = [column for column in design.stratum if table.has(column)]
+    return np.bincount(table.partition([*stratum, *design.psu], "psu", most=limits.ROWS).codes) == 1
+
+
+def _read(design: Clustered, table: Table) -> Population:
+    sources, rows = Sources.of(design, table), _rows_of(design, table)
     notices = list(sources.notices)
     psu_columns = tuple(table.find(name, "psu") for name in design.psu)
     domains = [sources.partition(crossing, "domains") for crossing in design.domains or [()]]
     domains = list({partition.name: partition for partition in domains}.values())
     strata = _strata(design, sources, domains, notices)
-    units = np.ones(len(table)) if design.size is None else _sizes(design.size, table, notices)
+    units = _row_units(design, sources, rows, notices)
     units = _covered_units(design, sources, strata, units, notices)
     covered = strata.sums(units) > 0
 
@@ -203,6 +228,34 @@ def _strata(design: Clustered, sources: Sources, domains: list[Partition], notic
             f"{len(strata):,} so that each domain has a sample of its own."
         )
     return strata
+
+
+def _row_units(design: Clustered, sources: Sources, rows: Rows, notices: list[str]) -> Floats:
+    table = sources.table
+    if design.size is not None:
+        return _sizes(design.size, table, notices)
+    if rows == "clusters":
+        assert design.cluster_size is not None
+        notices.append(
+            "The list has no sizes, so each cluster is taken to have the average size. If they differ, the "
+            "weights after the listing will be uneven, and the estimates less precise than shown."
+        )
+        return np.maximum(
+            np.round(_average_sizes(design.cluster_size, sources, np.full(len(table), True))), 1
+        )
+    if (single := _single_rows(design, table)).mean() >= _MOSTLY_SINGLE:
+        notices.append(
+            f"Each row counts as one unit, so {single.sum():,} of the {len(single):,} clusters have a single "
+            "unit. If the rows are the clusters themselves, this design is wrong: choose the column of their "
+            "sizes, or give an average cluster size."
+        )
+    return np.ones(len(table))
+
+
+def _average_sizes(setting: float | str, sources: Sources, needed: Flags) -> Floats:
+    if isinstance(setting, str):
+        return sources.numbers(setting, "cluster_size", needed, at_least=0, at_most=_LARGEST)
+    return sources.table.per_row(setting, "cluster_size", at_least=1, at_most=_LARGEST)
 
 
 def _sizes(column: str, table: Table, notices: list[str]) -> Floats:
@@ -301,10 +354,7 @@ def _equal_clusters(design: Clustered, sources: Sources, units: Floats) -> tuple
     """Each row's units in clusters of two neighbouring whole sizes: their rows, sizes and counts."""
     assert design.cluster_size is not None
     kept = np.flatnonzero(units)
-    if isinstance(design.cluster_size, str):
-        average = sources.numbers(design.cluster_size, "cluster_size", units > 0, at_least=0)
-    else:
-        average = sources.table.per_row(design.cluster_size, "cluster_size", at_least=1)
+    average = _average_sizes(design.cluster_size, sources, units > 0)
     clusters = np.maximum(np.round(units[kept] / np.maximum(average[kept], 1)), 1)
     size, larger = np.divmod(units[kept], clusters)
     count = np.append(clusters - larger, larger)

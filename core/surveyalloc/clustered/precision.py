@@ -6,6 +6,7 @@ import numpy as np
 
 from surveyalloc.arrays import Floats
 from surveyalloc.clustered.components import Components, ratio
+from surveyalloc.clustered.eligible import Spread, count_variance
 from surveyalloc.clustered.ladder import Designs, rounded_up
 from surveyalloc.clustered.population import Population
 from surveyalloc.clustered.problem import Problem
@@ -47,16 +48,45 @@ def sums(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
     return between, population.by_stratum(size * (size - responding) / responding)
 
 
-def variances(problem: Problem, plan: Plan) -> Floats:
-    """Of each stratum's total, for each indicator."""
+def stratum_variances(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
+    """Strata × indicators: of the total about the stratum's own mean, and of the count of the eligible."""
     own, (between, within) = problem.indicators, sums(problem, plan)
-    terms = own.icc * between[:, None] + (1 - own.icc) * within[:, None] / own.eligible
-    return (own.eligible * own.sd) ** 2 * terms
+    # With one rate for a stratum, each unit is eligible by chance, and the sums over clusters simplify.
+    counts = count_variance(own.eligible) * within[:, None]
+    effects, persons = own.eligible**2 * between[:, None] + counts, own.eligible * within[:, None]
+    for position, spread in own.spreads.items():
+        effects[:, position], persons[:, position], counts[:, position] = _spread_sums(problem, plan, spread)
+    return own.sd**2 * (own.icc * effects + (1 - own.icc) * persons), counts
+
+
+def _spread_sums(problem: Problem, plan: Plan, spread: Spread) -> tuple[Floats, Floats, Floats]:
+    """By stratum, what multiplies ρS², (1−ρ)S², and the squared distance of its mean from its domain's."""
+    population, pi, persons = problem.population, plan.pi, spread.persons
+    expansion = population.size / (problem.response[population.stratum] * plan.takes)
+    by_chance = (spread.scatter * (expansion - 1) + spread.doubt * (1 - pi)) / pi
+    return (
+        population.by_stratum(persons**2 * (1 - pi) / pi + by_chance),
+        population.by_stratum(persons * (expansion - pi) / pi),
+        _hajek(population, pi, spread.surplus) + population.by_stratum(by_chance),
+    )
+
+
+def _hajek(population: Population, pi: Floats, totals: Floats) -> Floats:
+    """By stratum, the variance that selecting the clusters gives the estimated sum of their `totals`."""
+    expanded, chance = totals / pi, pi * (1 - pi)
+    centre = ratio(population.by_stratum(chance * expanded), population.by_stratum(chance))
+    return population.by_stratum(chance * (expanded - centre[population.stratum]) ** 2)
+
+
+def variances(problem: Problem, plan: Plan) -> Floats:
+    """Of each estimate's mean, times the square of its domain's eligible persons."""
+    own, counts = stratum_variances(problem, plan)
+    return problem.summed(problem.by_target(own) + problem.apart**2 * problem.by_target(counts))
 
 
 def errors(problem: Problem, plan: Plan) -> Floats:
     """Each estimate's standard error over its scale, which is its CV unless its total is 0."""
-    return np.sqrt(problem.by_estimate(variances(problem, plan))) / problem.limits.scale
+    return problem.relative(variances(problem, plan))
 
 
 def design_effects(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
@@ -65,11 +95,9 @@ def design_effects(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
     persons = population.sizes.units[:, None] * own.eligible
     interviews = problem.response * population.by_stratum(plan.pi * plan.takes)
     measured = problem.by_estimate(interviews[:, None] * own.eligible)
-    copies = len(population.partitions)
-    apart = np.tile(own.mean, copies) - (limits.totals / limits.sizes)[problem.rows]
-    squares = np.tile(persons, copies) * (np.tile(own.sd, copies) ** 2 + apart**2)
-    simple = np.bincount(problem.rows.ravel(), squares.ravel()) * (limits.sizes - measured) / measured
-    actual = problem.by_estimate(variances(problem, plan))
+    squares = problem.by_target(persons) * (problem.by_target(own.sd) ** 2 + problem.apart**2)
+    simple = problem.summed(squares) * ratio(limits.sizes - measured, measured)
+    actual = variances(problem, plan)
     return np.where((actual > 0) & (simple > 0), ratio(actual, simple), np.nan), measured
 
 
@@ -77,13 +105,9 @@ def frame_variances(problem: Problem, plan: Plan, own: Components) -> Floats:
     """Of each stratum's total, from the frame's own values and with no model: Hájek's approximation."""
     population, pi = problem.population, plan.pi
     size, stratum = population.size, population.stratum
-    expanded = size * (own.cluster_mean - own.mean[stratum]) / pi
-    chance = pi * (1 - pi)
-    all_chance = population.by_stratum(chance)
-    centre = ratio(population.by_stratum(chance * expanded), all_chance)
-    between = population.by_stratum(chance * (expanded - centre[stratum]) ** 2)
+    between, chance = _hajek(population, pi, size * (own.cluster_mean - own.mean[stratum])), pi * (1 - pi)
     # This makes it exact for equal probabilities.
-    between = ratio(between, 1 - ratio(population.by_stratum(chance**2), all_chance**2))
+    between = ratio(between, 1 - ratio(population.by_stratum(chance**2), population.by_stratum(chance) ** 2))
     responding = problem.response[stratum] * plan.takes
     return between + population.by_stratum(
         own.cluster_variance * size * (size - responding) / responding / pi

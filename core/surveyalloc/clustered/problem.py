@@ -9,9 +9,11 @@ from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.clustered import r2beat
 from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.design import USUAL_TAKE, Clustered
+from surveyalloc.clustered.eligible import count_variance
 from surveyalloc.clustered.indicators import Indicators, read_indicators
 from surveyalloc.clustered.population import Population, read_population
 from surveyalloc.clustered.program import Program
+from surveyalloc.clustered.uneven import Sums, Uneven
 from surveyalloc.errors import InputError
 from surveyalloc.table import Table
 from surveyalloc.targets.limits import Limits, read_limits
@@ -55,11 +57,24 @@ class Problem:
         return (domains[:, :, None] * count + np.arange(count)).reshape(len(domains), -1)
 
     @cached_property
+    def apart(self) -> Floats:
+        """Like `rows`: the stratum's mean less that of the estimate's domain."""
+        means = ratio(self.limits.totals, self.limits.sizes)
+        apart = self.by_target(self.indicators.mean) - means[self.rows]
+        return np.where(np.abs(apart) > _CANCELLED * np.abs(means[self.rows]), apart, 0)
+
+    @cached_property
     def program(self) -> Program:
         indicators, sizes = self.indicators, self.population.sizes
         allowed = np.nan_to_num(self.targets * self.limits.scale)[self.rows]
-        copies = len(self.population.partitions)
-        spread = ratio(np.tile(indicators.eligible * indicators.sd, copies), allowed) ** 2
+        icc, eligible = self.by_target(indicators.icc), self.by_target(indicators.eligible)
+        spread = ratio(self.by_target(indicators.sd), allowed) ** 2
+        of_clusters, of_persons, of_strata = spread * icc, spread * (1 - icc), ratio(self.apart, allowed) ** 2
+        between = of_clusters * eligible**2
+        within = of_persons * eligible + (of_clusters + of_strata) * count_variance(eligible)
+        count, sums = len(indicators.names), {v: Sums.of(own) for v, own in indicators.spreads.items()}
+        for position in sums:
+            between[:, position::count] = within[:, position::count] = 0
         return Program(
             sizes=sizes,
             psu_cost=self.psu_cost,
@@ -71,10 +86,24 @@ class Problem:
             most_fraction=self.most_units / sizes.units,
             take_all=self.take_all,
             rows=self.rows,
-            between=spread * np.tile(indicators.icc, copies),
-            within=spread * np.tile((1 - indicators.icc) / indicators.eligible, copies),
+            between=between,
+            within=within,
             targets=len(self.targets),
+            uneven=Uneven(sums, count, of_clusters, of_persons, of_strata) if sums else None,
         )
+
+    def by_target(self, values: Floats) -> Floats:
+        """Values by stratum and indicator, laid out like `rows`."""
+        return np.tile(values, len(self.population.partitions))
+
+    def summed(self, values: Floats) -> Floats:
+        """By estimate, the sums of values that are laid out like `rows`."""
+        return np.bincount(self.rows.ravel(), values.ravel()).astype(float)
+
+    def relative(self, variances: Floats) -> Floats:
+        """Each estimate's standard error over its scale; NaN where nobody is eligible."""
+        scale = self.limits.scale
+        return np.sqrt(variances) / np.where(scale > 0, scale, np.nan)
 
     def by_estimate(self, values: Floats) -> Floats:
         return self.population.by_domain(values, len(self.indicators.names))
@@ -141,6 +170,11 @@ def _limits(design: Clustered, population: Population, indicators: Indicators) -
     )
 
 
+def take_is_assumed(design: Clustered) -> bool:
+    """Without a cost of clusters or a minimum take, the best take would be a single unit."""
+    return design.take is None and design.psu_cost is None and design.min_take == 1
+
+
 def _takes(
     design: Clustered, population: Population, notices: list[str], assumptions: list[str]
 ) -> tuple[Floats, Floats]:
@@ -170,11 +204,14 @@ def _takes(
             field="max_take",
             nearest=int(least.max()),
         )
-    if design.psu_cost is None:
-        # Without a cost of clusters, the best take would be a single unit.
+    if take_is_assumed(design):
         least = most = np.clip(USUAL_TAKE, least, most)
         takes = f"{least[0]:,.0f}" if (least == least[0]).all() else f"about {USUAL_TAKE}"
         assumptions.append(f"a take of {takes} units in each cluster")
+    elif design.psu_cost is None and (least < most).any():
+        assumptions.append(
+            "that a cluster costs no more than its units, so that the minimum take is the best"
+        )
     return least, most
 
 

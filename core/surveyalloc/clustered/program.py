@@ -1,12 +1,13 @@
 """The allocation problem on arrays: what each stratum allows and costs, and the variances that it adds to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.clustered.sizes import Sizes, Split
+from surveyalloc.clustered.uneven import CertainTakes, Uneven
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,12 @@ class Program:
     """Like `rows`: what turns the stratum's two sums into a squared ratio of an error to its target."""
     targets: int
     """How many there are."""
+    uneven: Uneven | None = None
+    """The variances that are no multiples of the two sums. `between` and `within` are 0 for those."""
+
+    def with_even(self, between: Floats, within: Floats) -> "Program":
+        """With these multiples of the two sums in place of the uneven variances."""
+        return replace(self, between=self.between + between, within=self.within + within, uneven=None)
 
     def least_fraction(self, take: Floats) -> Floats:
         fraction = self.sizes.fraction_for(self.sizes.strata, take, self.least_psus)
@@ -56,14 +63,25 @@ class Program:
         responding = self.response * fraction
         return self.sizes.units * (1 - responding) / responding
 
-    def squared_ratios(self, between: Floats, within: Floats) -> Floats:
-        """Each target's squared ratio of error to limit, from the two sums of each stratum."""
-        terms = self.between * between[:, None] + self.within * within[:, None]
+    def uneven_terms(self, strata: Ints, split: Split, certain: CertainTakes | None = None) -> Floats:
+        """What `uneven` adds to the targets of each of `strata`. A single column of 0 if there is none."""
+        if self.uneven is None:
+            return np.zeros((len(strata), 1))
+        between, within = self.uneven.parts(strata, split, self.response[strata], certain)
+        return np.maximum(between + within, 0)
+
+    def squared_ratios(self, between: Floats, within: Floats, uneven: Floats) -> Floats:
+        """Each target's squared ratio of error to limit, from each stratum's two sums and uneven terms."""
+        terms = self.between * between[:, None] + self.within * within[:, None] + uneven
         return np.bincount(self.rows.ravel(), terms.ravel(), self.targets).astype(float)
+
+    def squared_ratios_of(self, split: Split) -> Floats:
+        uneven = self.uneven_terms(self.sizes.strata, split)
+        return self.squared_ratios(split.between, self.within_sum(split.fraction), uneven)
 
     def factor(self, split: Split) -> float:
         """The largest ratio of an error to its target."""
-        return float(np.sqrt(self.squared_ratios(split.between, self.within_sum(split.fraction)).max()))
+        return float(np.sqrt(self.squared_ratios_of(split).max()))
 
     def pulls(self, multipliers: Floats) -> tuple[Floats, Floats]:
         """What one more of each sum costs in the Lagrangian, by stratum."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
-from surveyalloc.clustered import ladder, precision, refitting, solver
+from surveyalloc.clustered import ladder, precision, refitting, successive
 from surveyalloc.clustered import whole as whole_numbers
 from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.feasibility import check_feasible
@@ -167,9 +167,10 @@ def _optimal(problem: Problem, whole: bool, progress: Progress, near: Optimum | 
     for done in range(rounds):
         part = portion(progress, done * share, (done + 1) * share)
         if budget is None:
-            real = solver.least_cost(problem.program, near=near, progress=part, rough=near is not None)
+            real = successive.least_cost(problem.program, near=near, progress=part, rough=near is not None)
+            real = successive.with_bound(problem.program, real) if near is None else real
         else:
-            real = solver.for_budget(problem.program, budget, part)
+            real = successive.for_budget(problem.program, budget, part)
         plans = {"_real": Plan.continuous(population, real.split.take, real.split.fraction)}
         if done < rounds - 1:
             problem = refitting.refitted(problem, plans["_real"])
@@ -195,7 +196,7 @@ def _present(problem: Problem, whole: bool, progress: Progress) -> _Allocated:
         plans[""] = Plan.whole(problem.population, own)
     problem = refitting.refitted(problem, plans["_real"])
     factor = problem.program.factor(program.split(own.take, own.fraction))
-    return problem, solver.least_cost(problem.program, factor, progress=progress), plans
+    return problem, successive.least_cost(problem.program, factor, progress=progress), plans
 
 
 def _counted(values: Floats, suffix: str) -> Any:

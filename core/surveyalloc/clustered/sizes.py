@@ -18,6 +18,14 @@ TIE = 1e-12
 """Sizes that differ by this share are one, but for rounding."""
 
 
+def _sums_before(terms: Floats, first: Ints, last: Ints) -> Floats:
+    before = np.zeros_like(terms)
+    # One running sum over all strata would lose a small stratum in the rounding of a large one.
+    for start, end in zip(first.tolist(), last.tolist(), strict=True):
+        np.cumsum(terms[:, start:end], axis=1, out=before[:, start + 1 : end + 1])
+    return before
+
+
 @dataclass(frozen=True, eq=False)
 class Sizes:
     """A stratum has an entry for each of its distinct sizes, ascending, and a last one of infinite size.
@@ -48,11 +56,12 @@ class Sizes:
         last = np.flatnonzero(np.isinf(size))
         first = np.append(0, last[:-1] + 1)
         terms = count * np.where(np.isinf(size), 0, size) ** np.arange(3)[:, None]
-        before = np.zeros_like(terms)
-        # One running sum over all strata would lose a small stratum in the rounding of a large one.
-        for start, end in zip(first.tolist(), last.tolist(), strict=True):
-            np.cumsum(terms[:, start:end], axis=1, out=before[:, start + 1 : end + 1])
-        return cls(stratum, size, count, before[0], before[1], before[2], first, last)
+        psus, units, squares = _sums_before(terms, first, last)
+        return cls(stratum, size, count, psus, units, squares, first, last)
+
+    def before(self, terms: Floats) -> Floats:
+        """For rows of terms by entry, the sums over the stratum's earlier entries."""
+        return _sums_before(terms, self.first, self.last)
 
     @cached_property
     def strata(self) -> Ints:

@@ -3,6 +3,8 @@
 The dual has one multiplier for each target, and `numerics.dual` climbs it. Where a take is fixed and PSUs
 have a cost, the problem is not quite convex. It is then solved by the convex–concave procedure of Yuille and
 Rangarajan, and the lower bound comes from the exact minimum of the Lagrangian, so it holds all the same.
+
+Only `repaired` takes a program with uneven variances; `successive` solves those.
 """
 
 from dataclasses import dataclass, replace
@@ -196,7 +198,7 @@ def _bound(program: Program, factor: float, multipliers: Floats) -> tuple[float,
 
 
 def _residuals(program: Program, factor: float, split: Split) -> Floats:
-    return program.squared_ratios(split.between, program.within_sum(split.fraction)) / factor**2 - 1
+    return program.squared_ratios_of(split) / factor**2 - 1
 
 
 def _convex_optimum(chooser: Chooser, factor: float, start: Floats | None, progress: Progress) -> Optimum:
@@ -204,14 +206,16 @@ def _convex_optimum(chooser: Chooser, factor: float, start: Floats | None, progr
     ascent = maximise(problem, problem.first_guess() if start is None else start, progress=progress)
     if not ascent.converged and start is not None:
         ascent = maximise(problem, problem.first_guess(), progress=progress)
-    split = _repaired(program, factor, ascent.response.choice.split, ascent.response.residuals)
+    split = repaired(program, factor, ascent.response.choice.split)
     cost = float(program.costs(split).sum())
     return Optimum(split, factor, ascent.multipliers, cost, 0, ascent.converged)
 
 
-def _repaired(program: Program, factor: float, split: Split, residuals: Floats) -> Split:
-    """Should the ascent stall, the strata of its broken targets move toward the fullest design."""
-    broken = (residuals > ROUNDING)[program.rows] & (program.between + program.within > 0)
+def repaired(program: Program, factor: float, split: Split) -> Split:
+    """The strata of any broken target move toward the fullest design, until all targets are met."""
+    allowed = factor**2 * (1 + ROUNDING)
+    adds = program.between + program.within + program.uneven_terms(program.sizes.strata, split) > 0
+    broken = (program.squared_ratios_of(split) > allowed)[program.rows] & adds
     if not broken.any():
         return split
     moving, best, low, high = broken.any(axis=1), split, 0.0, 2.0
@@ -222,7 +226,7 @@ def _repaired(program: Program, factor: float, split: Split, residuals: Floats) 
         trial = program.split(
             np.maximum(take, program.least_take), np.minimum(fraction, program.most_fraction)
         )
-        if share == 1 or _residuals(program, factor, trial).max() <= ROUNDING:
+        if share == 1 or program.squared_ratios_of(trial).max() <= allowed:
             best, high = trial, share
         else:
             low = share

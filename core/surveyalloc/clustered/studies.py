@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
-from surveyalloc.clustered import precision, solver
+from surveyalloc.clustered import precision, successive
 from surveyalloc.clustered.result import ClusteredResult
 from surveyalloc.clustered.solver import Optimum
 from surveyalloc.progress import Progress, silent
@@ -109,7 +109,7 @@ def _solved(result: ClusteredResult, **changes: Any) -> Optimum | None:
     crowded = (program.smallest.fraction > program.most_fraction * _MET).any()
     if crowded or program.factor(program.fullest) > factor * _MET:
         return None
-    return solver.least_cost(program, factor)
+    return successive.least_cost(program, factor)
 
 
 def _figures(result: ClusteredResult, found: Optimum | None) -> tuple[float, float, float]:

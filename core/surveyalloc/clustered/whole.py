@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from surveyalloc.arrays import Floats, Ints
-from surveyalloc.clustered import ladder, solver
+from surveyalloc.clustered import ladder, successive
 from surveyalloc.clustered.ladder import Designs
 from surveyalloc.clustered.program import Program
 from surveyalloc.clustered.sizes import TIE
@@ -71,7 +71,7 @@ def most_precise(program: Program, real: Optimum, budget: float, progress: Progr
 
 
 def _factor(program: Program, plan: Designs) -> float:
-    return float(np.sqrt(program.squared_ratios(plan.between, plan.within).max()))
+    return float(np.sqrt(program.squared_ratios(plan.between, plan.within, plan.uneven).max()))
 
 
 def _is_near(centre: Designs, found: Designs) -> bool:
@@ -95,7 +95,7 @@ def _rounded_up(program: Program, real: Optimum) -> tuple[Designs, Optimum]:
         highest = ladder.highest_plan(program, take)
     if capped.any() or (take != real.split.take).any():
         pinned = replace(program, least_take=take, most_take=take, most_fraction=highest.fraction)
-        real = solver.least_cost(pinned, max(real.factor, pinned.factor(pinned.fullest)), real)
+        real = successive.least_cost(pinned, max(real.factor, pinned.factor(pinned.fullest)), real)
     step = ladder.rounded_up(ladder.step_of(program, real.split))
     return ladder.plan(program, take, np.clip(step, ladder.lowest_step(program, take), highest.step)), real
 
@@ -128,10 +128,13 @@ class _Search:
             others.stratum
         ]
         self.program, self.designs = program, Designs.joined(*plans, others[np.flatnonzero(allowed)])
-        between, within = program.pulls(real.multipliers / (real.factor**2 or 1))
+        prices = real.multipliers / (real.factor**2 or 1)
+        between, within = program.pulls(prices)
         own = self.designs.stratum
         self.worth = between[own] * self.designs.between + within[own] * self.designs.within
         """What each design's variance costs, at the prices of the continuous optimum."""
+        if program.uneven is not None:
+            self.worth += (prices[program.rows[own]] * self.designs.uneven).sum(axis=1)
         self.value = self.designs.cost + self.worth
 
     def cheapest(self, factor: float, start: int = 0) -> Designs:
@@ -152,6 +155,7 @@ class _Search:
             left, extra = budget - designs.cost[chosen].sum(), designs.cost - designs.cost[now]
             gain = self.worth[now] - self.worth
             no_worse = (designs.between <= designs.between[now]) & (designs.within <= designs.within[now])
+            no_worse &= (designs.uneven <= designs.uneven[now]).all(axis=1)
             moves = np.flatnonzero(no_worse & (gain > 0) & (extra <= left))
             if not len(moves):
                 return designs[chosen]
@@ -161,7 +165,10 @@ class _Search:
                     left -= extra[move]
 
     def _room(self, chosen: Ints, factor: float) -> Floats:
-        used = self.program.squared_ratios(self.designs.between[chosen], self.designs.within[chosen])
+        designs = self.designs
+        used = self.program.squared_ratios(
+            designs.between[chosen], designs.within[chosen], designs.uneven[chosen]
+        )
         return np.maximum(factor**2 - used, 0)
 
     def _changes(self, chosen: Ints, moves: Ints) -> Floats:
@@ -169,9 +176,11 @@ class _Search:
         designs, stratum = self.designs, self.designs.stratum[moves]
         between = designs.between[moves] - designs.between[chosen[stratum]]
         within = designs.within[moves] - designs.within[chosen[stratum]]
-        return (
-            self.program.between[stratum] * between[:, None] + self.program.within[stratum] * within[:, None]
-        )
+        changes = self.program.between[stratum] * between[:, None]
+        changes += self.program.within[stratum] * within[:, None]
+        if self.program.uneven is not None:
+            changes += designs.uneven[moves] - designs.uneven[chosen[stratum]]
+        return changes
 
     def _first_of_each_stratum(self, moves: Ints) -> Ints:
         return moves[np.sort(np.unique(self.designs.stratum[moves], return_index=True)[1])]
@@ -201,6 +210,7 @@ class _Search:
         pool = int(np.sqrt(_EXCHANGE_WORK / max(program.targets, 30)))
         savers = by_loss[extra[by_loss] < 0][:pool]
         helps = (designs.between < designs.between[now]) | (designs.within < designs.within[now])
+        helps |= (designs.uneven < designs.uneven[now]).any(axis=1)
         helpers = by_loss[(helps & (extra >= 0))[by_loss]][:pool]
         moves = np.append(savers, helpers)
         changes = np.zeros((len(moves), program.targets))

@@ -125,7 +125,8 @@ def test_an_earlier_survey_is_weighted_and_shrunk():
 
 def test_a_design_effect_at_a_known_take_stands_for_the_correlation():
     result = sa.solve(DESIGN.replace(icc=None, deff=1.7, deff_take=30, eligible=0.5), LIST)
-    assert result.indicators["icc"].to_numpy() == pytest.approx(0.7 / 14)
+    # An eligible person's 29 neighbours in the take are eligible half the time.
+    assert result.indicators["icc"].to_numpy() == pytest.approx(0.7 / 14.5)
 
 
 def test_a_present_design_is_evaluated_and_not_changed():

@@ -89,7 +89,7 @@ def test_one_stratum_follows_kish(icc, take, eligible, response):
     settings = {"icc": icc, "take": take, "eligible": eligible, "response": response}
     design = sa.Clustered(size="households", cluster_size=10**4, proportion=0.3, margin=0.02, **settings)
     result = sa.solve(design, COUNTRY, whole=False)
-    simple, deff = 1.959964**2 * 0.21 / 0.02**2, 1 + icc * (take * eligible * response - 1)
+    simple, deff = 1.959964**2 * 0.21 / 0.02**2, 1 + icc * eligible * (take * response - 1)
     assert result.summary["total_real"] == pytest.approx(simple * deff / (eligible * response), rel=1e-3)
     assert result.precision["deff_real"].item() == pytest.approx(deff, rel=1e-3)
     assert result.precision["n_effective_real"].item() == pytest.approx(simple, rel=1e-3)
