@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from surveyalloc.arrays import Flags, Floats
-from surveyalloc.clustered.population import Population
+from surveyalloc.clustered.population import LARGEST, Population
 from surveyalloc.errors import InputError
 
 _CONCENTRATED = 1.5
@@ -78,13 +78,14 @@ def read_eligible(population: Population, setting: float | str, size_column: str
     if isinstance(setting, str):
         read = partial(_from_column, population, setting, size_column)
         return population.sources.table.remember(("eligible", population, setting), read)
-    average = population.average(setting, "eligible", above=0)
+    average = population.average(setting, "eligible", above=0, at_most=LARGEST)
     notices = [_on_several(f"There are {setting:,.4g} eligible persons for each unit")] if setting > 1 else []
     return Eligible(average, notices=tuple(notices))
 
 
 def _from_column(population: Population, column: str, size_column: str | None) -> Eligible:
-    by_row = population.sources.numbers(column, "eligible", population.row_units > 0, at_least=0)
+    needed = population.row_units > 0
+    by_row = population.sources.numbers(column, "eligible", needed, at_least=0, at_most=LARGEST)
     average = population.averaged(by_row)[0]
     if not average.any():
         raise InputError(
@@ -102,7 +103,7 @@ def _from_column(population: Population, column: str, size_column: str | None) -
     spread = Spread(population, rate, listed) if uneven.any() else None
 
     notices = _on_counts(population, column, by_row, size_column, spread is not None)
-    if not notices and (most := by_row[population.row_units > 0].max()) > 1:
+    if not notices and (most := by_row[needed].max()) > 1:
         notices.append(_on_several(f"Column '{column}' has up to {most:,.4g} eligible persons for each unit"))
     if spread is not None:
         notices += _on_concentration(spread, average, column)

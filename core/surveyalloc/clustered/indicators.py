@@ -24,6 +24,9 @@ from surveyalloc.strata.variables import (
     variable_values,
 )
 
+HUGE = 1e40
+"""No real amount or cost comes near it or its inverse, and products of a few such numbers stay finite."""
+
 
 @dataclass(frozen=True, eq=False)
 class Indicators:
@@ -192,12 +195,12 @@ class _Reader:
             raise SettingError(
                 f"is not given for '{name}'.", "Give it, or give an expected percentage instead.", field="sd"
             )
-        mean = self._average(_entry(design.mean, name), "mean")
+        mean = self._average(_entry(design.mean, name), "mean", at_least=-HUGE, at_most=HUGE)
         if isinstance(sd, str):
-            by_row = population.sources.numbers(sd, "sd", population.row_units > 0, at_least=0)
+            by_row = population.sources.numbers(sd, "sd", population.row_units > 0, at_least=0, at_most=HUGE)
             sd = np.sqrt(self._averaged(by_row**2, sd))
         else:
-            sd = population.average(sd, "sd", at_least=0)
+            sd = population.average(sd, "sd", at_least=0, at_most=HUGE)
         if design.effst_file is not None:
             sd = sd * population.average(f"EFFST{name.removeprefix('V')}", "effst_file", above=0)
         return mean, sd, np.full(len(mean), np.nan)

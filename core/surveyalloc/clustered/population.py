@@ -17,7 +17,7 @@ from surveyalloc.strata.bounds import on_left_out
 from surveyalloc.table import Partition, Table, joined_labels
 
 Rows = Literal["clusters", "strata", "units"]
-_LARGEST = 1e15
+LARGEST = 1e15
 """Up to here, a float counts single units."""
 _MOSTLY_SINGLE = 0.75
 """A table in which this share of the clusters have one row looks like a list of them, with some namesakes."""
@@ -254,12 +254,12 @@ def _row_units(design: Clustered, sources: Sources, rows: Rows, notices: list[st
 
 def _average_sizes(setting: float | str, sources: Sources, needed: Flags) -> Floats:
     if isinstance(setting, str):
-        return sources.numbers(setting, "cluster_size", needed, at_least=0, at_most=_LARGEST)
-    return sources.table.per_row(setting, "cluster_size", at_least=1, at_most=_LARGEST)
+        return sources.numbers(setting, "cluster_size", needed, at_least=0, at_most=LARGEST)
+    return sources.table.per_row(setting, "cluster_size", at_least=1, at_most=LARGEST)
 
 
 def _sizes(column: str, table: Table, notices: list[str]) -> Floats:
-    size = table.numbers(column, "size", at_least=0, at_most=_LARGEST)
+    size = table.numbers(column, "size", at_least=0, at_most=LARGEST)
     if 0 < size.max() < 1:
         raise InputError(
             f"Column '{column}' has less than one unit in every row.",

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from surveyalloc.clustered import r2beat
 from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.design import USUAL_TAKE, Clustered
 from surveyalloc.clustered.eligible import count_variance
-from surveyalloc.clustered.indicators import Indicators, read_indicators
-from surveyalloc.clustered.population import Population, read_population
+from surveyalloc.clustered.indicators import HUGE, Indicators, read_indicators
+from surveyalloc.clustered.population import LARGEST, Population, read_population
 from surveyalloc.clustered.program import Program
 from surveyalloc.clustered.uneven import Sums, Uneven
 from surveyalloc.errors import InputError
 from surveyalloc.table import Table
+from surveyalloc.targets.changes import estimate_in_words
 from surveyalloc.targets.limits import Limits, read_limits
 from surveyalloc.targets.rules import target_index
 
@@ -132,15 +134,15 @@ def build_problem(design: Clustered, table: Table) -> Problem:
         most_units = np.where(take_all, sizes.units, np.minimum(most, sizes.units))
     least_psus = np.minimum(population.common(design.min_m, "min_m", at_least=1, whole=True), sizes.psus)
     current_psus = _current_psus(design, population)
-    return Problem(
+    problem = Problem(
         design=design,
         population=population,
         indicators=indicators,
         limits=limits,
         targets=limits.relative,
-        psu_cost=population.average(design.psu_cost or 0, "psu_cost", at_least=0),
-        unit_cost=population.average(design.unit_cost, "unit_cost", above=0),
-        response=population.average(design.response, "response", above=0, at_most=1),
+        psu_cost=population.average(design.psu_cost or 0, "psu_cost", at_least=0, at_most=HUGE),
+        unit_cost=_positive(population, design.unit_cost, "unit_cost", 1 / HUGE, HUGE),
+        response=_positive(population, design.response, "response", 1 / LARGEST, 1),
         least_take=least_take,
         most_take=most_take,
         least_psus=least_psus if current_psus is None else np.minimum(least_psus, current_psus),
@@ -150,6 +152,27 @@ def build_problem(design: Clustered, table: Table) -> Problem:
         notices=tuple(notices),
         assumptions=(*assumptions, *design.unstated({"response": "that everyone selected responds"})),
     )
+    _refuse_vanishing_targets(problem)
+    return problem
+
+
+def _positive(population: Population, value: float | str, field: str, least: float, most: float) -> Floats:
+    """0 is refused in plainer words than a number that is merely too near it."""
+    population.average(value, field, above=0)
+    return population.average(value, field, at_least=least, at_most=most)
+
+
+def _refuse_vanishing_targets(problem: Problem) -> None:
+    allowed = (problem.targets * problem.limits.scale)[problem.rows]
+    spread = problem.by_target(problem.indicators.sd) + np.abs(problem.apart)
+    if (vanishing := allowed < spread / HUGE).any():
+        row = problem.rows[vanishing][0]
+        raise InputError(
+            f"The target for {estimate_in_words(problem.limits.estimates[row])} allows an error too small to "
+            "compute with.",
+            "Check the target, and the indicator's mean, deviation and eligible persons.",
+            field="margin" if problem.limits.in_margins[row] else "cv",
+        )
 
 
 def _limits(design: Clustered, population: Population, indicators: Indicators) -> Limits:
@@ -180,7 +203,7 @@ def _takes(
 ) -> tuple[Floats, Floats]:
     """The least and the largest take of each stratum."""
 
-    def read(value: float | str, field: str, **rules: float) -> Floats:
+    def read(value: float | str, field: str, **rules: Any) -> Floats:
         take = population.common(value, field, at_least=1, whole=True, **rules)
         if value != r2beat.MINIMUM or not population.sources.has(r2beat.DELTA):
             return take
@@ -190,9 +213,9 @@ def _takes(
         return np.maximum(np.round(take * persons), 1)
 
     if design.take is not None:
-        take = read(design.take, "take")
+        take = read(design.take, "take", at_most=LARGEST)
         return take, take
-    least = read(design.min_take, "min_take")
+    least = read(design.min_take, "min_take", at_most=LARGEST)
     most = np.full(len(least), np.inf)
     if design.max_take is not None:
         most = read(design.max_take, "max_take", blank=_NO_LIMIT)

@@ -37,6 +37,10 @@ _LEAST_FACTOR = 1e-12
 _ALL_BUT_CENSUS = 1e-4
 """A stratum that must come this near to a census gets one. The last digits of its fraction would move a
 target by more than the ascent can resolve, and it can save no more than this share of its cost."""
+_LEAST_ROOM = 7.5e-11
+"""The ascent aims a little inside each target. If only the largest samples meet one, there is no inside, and
+its multiplier would grow until it overflows. The targets are then eased by this share, which leaves their
+squares more room than the ascent aims for, and less than it counts as slack."""
 _DENSE_ENTRIES = 40_000
 """Up to here, sparse bookkeeping costs more than dense arithmetic."""
 _HALVINGS = 50
@@ -76,6 +80,7 @@ def least_cost(
         )
         forgone = _ALL_BUT_CENSUS * program.costs(program.fullest)[forced].sum()
         return replace(found, lower_bound=found.lower_bound - float(forgone))
+    asked, factor = factor, max(factor, program.factor(program.fullest) * (1 + _LEAST_ROOM))
     start = None if near is None or not near.multipliers.any() else near.multipliers
     found = _descend(program, factor, start, None if near is None else near.split, progress, rough)
     bound, ideal = _bound(program, factor, found.multipliers)
@@ -84,7 +89,7 @@ def least_cost(
         other = _descend(program, factor, found.multipliers, ideal, progress)
         bound = max(bound, _bound(program, factor, other.multipliers)[0])
         found = min(found, other, key=lambda optimum: optimum.cost)
-    return replace(found, lower_bound=min(bound, found.cost))
+    return replace(found, factor=asked, lower_bound=min(bound, found.cost))
 
 
 def for_budget(program: Program, budget: float, progress: Progress = silent) -> Optimum:
@@ -126,11 +131,12 @@ def _unpriced(program: Program, split: Split, factor: float) -> Optimum:
 
 
 def _exact(program: Program) -> Split:
-    """The design without sampling error: all that is allowed of each stratum that has any."""
-    varies = (program.between + program.within).any(axis=1)
-    return program.split(
-        program.least_take, np.where(varies, program.most_fraction, program.smallest.fraction)
-    )
+    """The design without sampling error: every PSU of a stratum that has any, and if need be every unit."""
+    sizes = program.sizes
+    all_psus = sizes.fraction_for(sizes.strata, program.least_take, sizes.psus)
+    needed = np.where(program.within.any(axis=1), 1, all_psus * program.between.any(axis=1))
+    fraction = np.maximum(np.minimum(needed, program.most_fraction), program.smallest.fraction)
+    return program.split(program.least_take, fraction)
 
 
 def _always_pinned(program: Program) -> Flags:
@@ -282,7 +288,7 @@ class _Lagrangian:
         # A fraction that is pulled hard against its maximum will stay there, and must not damp the step.
         balance = program.unit_cost * units * fraction**2
         pressure = np.where(fraction >= program.most_fraction, np.maximum(pull / balance, 1), 1)
-        pull = np.where(choice.moves, pull, balance * pressure**2)
+        pull = np.where(choice.moves & (pull > 0), pull, balance * pressure**2)
         by_fraction = program.between * reach[:, None] + program.within * (units / program.response)[:, None]
         by_fraction = by_fraction / (np.sqrt(2 * fraction * pull) * self.factor**2)[:, None]
         free = choice.free_psus & (response.between > 0)
