@@ -20,7 +20,8 @@ from surveyalloc.progress import Progress, silent
 _MOST_ROUNDS = 16
 _SETTLED = 1e-6
 """The share by which a true variance may differ from the fitted one, when the rounds end."""
-_ROUGHLY_SETTLED = 2e-3
+_ROUGHLY_SETTLED = 1e-3
+"""For a preview; and for a budget, which every round keeps."""
 
 
 def least_cost(
@@ -51,7 +52,9 @@ def least_cost(
 def for_budget(program: Program, budget: float, progress: Progress = silent) -> Optimum:
     if program.uneven is None:
         return solver.for_budget(program, budget, progress)
-    rounds = _rounds(program, lambda fitted, _: solver.for_budget(fitted, budget, progress), None, _SETTLED)
+    rounds = _rounds(
+        program, lambda fitted, _: solver.for_budget(fitted, budget, progress), None, _ROUGHLY_SETTLED
+    )
     judged = (replace(found, factor=program.factor(found.split)) for found in rounds)
     return min(judged, key=lambda found: found.factor)
 

@@ -163,7 +163,40 @@ def test_namesakes_are_clusters_of_their_own_and_domains_divide_strata():
 
 def test_a_cluster_that_dwarfs_its_only_neighbour_gets_a_notice():
     result = sa.solve(sa.Clustered(size="N", margin=0.1, take=20), pd.DataFrame({"N": [50, 50_000]}))
-    assert said(result, "dwarfs")
+    assert said(result, "one cluster dwarfs")
+    towns = sa.solve(result.design.replace(min_m=3), pd.DataFrame({"N": [50, 50_000, 40_000]}))
+    assert said(towns, "a few clusters dwarf")
+
+
+@pytest.mark.parametrize("sizes", [[900, 900], [900, 700], [900, 300]])
+def test_a_large_take_that_the_target_needs_dwarfs_nothing(sizes):
+    result = sa.solve(sa.Clustered(size="N", margin=0.08, take=6), pd.DataFrame({"N": sizes}))
+    assert result.summary["total"] > 100 and not said(result, "dwarf")
+
+
+def test_a_minimum_take_is_heeded_without_a_cost_of_clusters():
+    design = sa.Clustered(size="households", icc=0.15, margin=0.1, min_m=30, min_take=5, max_take=15)
+    result = sa.solve(design, LIST)
+    assert result.summary["total"] == min(
+        sa.solve(design.replace(take=b), LIST).summary["total"] for b in (5, 6, 15)
+    )
+    assert any("minimum take" in phrase for phrase in result.assumptions)
+    assumed = sa.solve(design.replace(min_take=1), LIST)
+    assert said(assumed, "A smaller take may do") and not said(assumed, "alone")
+
+
+def test_a_list_without_sizes_is_not_taken_for_a_frame():
+    design, names = DESIGN.replace(size=None, domains=()), LIST[["village"]]
+    with pytest.raises(sa.InputError, match="sizes are not given") as caught:
+        sa.solve(design, names)
+    (remedy,) = caught.value.changes.values()
+    assumed = sa.solve(design.replace(**remedy), names)
+    assert assumed.summary == sa.solve(DESIGN.replace(domains=()), LIST.assign(households=200)).summary
+    assert said(assumed, "no sizes") and len(sa.draw(assumed, seed=1).units) == assumed.summary["total"]
+
+    namesakes = pd.concat([names, names.iloc[:30]])
+    assert said(sa.solve(design, namesakes), "If the rows are the clusters themselves")
+    assert sa.solve(design.replace(**remedy), namesakes).allocation["M"].item() == len(namesakes)
 
 
 @pytest.mark.parametrize(
