@@ -13,13 +13,12 @@ from surveyalloc.errors import InputError, listing
 from surveyalloc.numerics.cells import totals
 from surveyalloc.sampling.balanced_variance import BalancedVariance
 from surveyalloc.sampling.sample import Sample
+from surveyalloc.sampling.stacking import check_one_sample
+from surveyalloc.strata.drawn import answers_column, has_drawn_weights, moved_columns
 from surveyalloc.strata.variables import variable_names, variable_values
 from surveyalloc.table import Partition, Table
 from surveyalloc.targets.margins import quantile
 from surveyalloc.words import PLANNED
-
-_SAME_WEIGHT = 1e-3
-"""A spreadsheet may have rounded a weight by this share."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +49,7 @@ def estimate(
     tell how it was balanced; `planned` overrides them with a list of columns or crossings.
 
     Keep the rows of those who did not answer, with an empty cell: the others of their stratum then stand
-    in for them. A yes/no or category column gives proportions.
+    in for them. A yes/no or category column gives proportions. A table that holds two samples is refused.
 
     The columns are `n` (answers), `total`, `se` and `cv` (of the total), `mean`, `mean_se`, `margin` (of
     the mean, at `confidence`), and `rough`, which is true where a unit had no other to be compared with.
@@ -63,18 +62,15 @@ def estimate(
     table = Table(sample.units if isinstance(sample, Sample) else sample)
     drawn, notices = _drawn(table, planned)
     domains = table.partition([by] if isinstance(by, str) else by, "by")
-    names = variable_names(table, [variables] if isinstance(variables, str) else variables)
-    if not names:
+    notices += _on_moved_domains(table, domains)
+    answers = _answers(table, [variables] if isinstance(variables, str) else variables, notices)
+    if not answers:
         raise InputError("No variable is named.", "Name a column that holds answers.", field="variables")
-    found = {
-        name: _of_variable(
-            drawn, domains, name, variable_values(table, name, "variables", allow_missing=True), notices
-        )
-        for name in names
-    }
+    notices += check_one_sample(table, drawn.strata, drawn.pi, [~np.isnan(y) for y in answers.values()])
+    found = {name: _of_variable(drawn, domains, name, values, notices) for name, values in answers.items()}
     estimates = pd.concat(found, names=["variable"])
     estimates.insert(len(estimates.columns) - 1, "margin", quantile(confidence) * estimates["mean_se"])
-    by_domain = np.arange(len(estimates)).reshape(len(names), -1).T.ravel()
+    by_domain = np.arange(len(estimates)).reshape(len(answers), -1).T.ravel()
     estimates = estimates.iloc[by_domain].reorder_levels([*range(1, estimates.index.nlevels), 0])
     if estimates["rough"].any():
         notices.append(
@@ -83,6 +79,25 @@ def estimate(
         )
     estimates.attrs = {"notices": tuple(notices)}
     return estimates
+
+
+def _answers(table: Table, variables: Sequence[str], notices: list[str]) -> dict[str, Floats]:
+    """The values of each variable, under the name that the user knows it by."""
+    answers = {}
+    for asked in variables:
+        column = answers_column(table, asked, notices)
+        for name in variable_names(table, [column]):
+            known_as = name if column == asked else name.replace(column, asked, 1)
+            answers[known_as] = variable_values(table, name, "variables", allow_missing=True)
+    return answers
+
+
+def _on_moved_domains(table: Table, domains: Partition) -> list[str]:
+    return [
+        f"The domains are those of '{name}', which drawing added. Your list's own column is now '{column}'."
+        for name, column in moved_columns(table.frame.columns).items()
+        if name in domains.columns
+    ]
 
 
 def _drawn(table: Table, planned: Sequence[str | Sequence[str]] | None) -> tuple[_Drawn, list[str]]:
@@ -116,7 +131,7 @@ def _drawn(table: Table, planned: Sequence[str | Sequence[str]] | None) -> tuple
     notices = [f"The sample is taken as {how} {listing(part.name for part in fixed)}."]
     if not (is_stratified or crossings):
         notices.append("If it was balanced on other partitions too, name all of them in 'planned'.")
-    if table.has("weight") and not np.allclose(table.numbers("weight", "sample") * pi, 1, atol=_SAME_WEIGHT):
+    if table.has("weight") and not has_drawn_weights(table):
         notices.append("The column 'weight' is no longer 1 over 'pi', and was not used.")
     return _Drawn(pi, strata, selected, groups), notices
 

@@ -10,11 +10,13 @@ import pandas as pd
 from surveyalloc import limits
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import InputError, listing
+from surveyalloc.labels import folded
 from surveyalloc.progress import Progress, silent
 from surveyalloc.sampling.replication import checked_replicates
 from surveyalloc.sampling.sample import Sample, answers
 from surveyalloc.sampling.schemes import starts_of
 from surveyalloc.sampling.seeds import BOOTSTRAP, checked_seed, stream
+from surveyalloc.strata.drawn import answers_column, has_drawn_weights
 from surveyalloc.strata.variables import variable_values
 from surveyalloc.table import Partition, Table
 
@@ -51,15 +53,24 @@ def bootstrap(
 
     With `mean=True`, the column `mean` takes the place of `total`. It is a ratio, whose linearised values
     are resampled, and it is over the rows that have an answer: so it also serves a percentage among the
-    eligible, and the column may hold yes and no.
+    eligible, and the column may hold yes and no. An empty cell is not taken for nonresponse.
     """
     replicates, seed = checked_replicates(replicates), checked_seed(seed)
     table = _checked_table(sample)
     domains = table.partition([by] if isinstance(by, str) else by, "by")
     weight = table.numbers("weight", "sample", above=0)
+    variable, on_answers = _checked_variable(table, variable)
     counts, estimate, weighted = (_mean if mean else _total)(table, variable, weight, domains)
     by_unit = _scattered(weighted, domains.codes)
     stages, unmeasured, notices = _stages(table, by_unit, weight, finite_population)
+    notices += on_answers
+    if empty := len(table) - int(counts.sum()):
+        notices.append(
+            f"'{variable}' is empty in {empty:,} of {len(table):,} rows. They are taken for units that the "
+            "question does not apply to, and nobody stands in for them. If they did not answer, the mean "
+            "leans toward the groups that answered most: remove those rows, and raise the weights of the "
+            "others in their stratum or cluster to make up for them."
+        )
 
     rng, squares = stream(seed, BOOTSTRAP), np.zeros(len(domains))
     for done in range(replicates):
@@ -99,6 +110,18 @@ def _mean(table: Table, variable: str, weight: Floats, domains: Partition) -> _E
     means = domains.sums(np.where(answered, weight * values, 0)) / size
     linearised = np.where(answered, weight * (values - means[domains.codes]) / size[domains.codes], 0)
     return domains.sums(answered.astype(float)), means, linearised
+
+
+def _checked_variable(table: Table, variable: str) -> tuple[str, list[str]]:
+    notices: list[str] = []
+    column = answers_column(table, variable, notices)
+    if folded(column) == "weight" and not has_drawn_weights(table):
+        raise InputError(
+            "The column 'weight' cannot hold both the sampling weights and the answers.",
+            "Keep the sampling weights there, and give the answers a column of another name.",
+            field="variable",
+        )
+    return column, notices
 
 
 def _checked_table(sample: Sample | pd.DataFrame) -> Table:

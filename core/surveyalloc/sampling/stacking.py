@@ -1,0 +1,79 @@
+"""Telling samples that were stacked in one table from strata that were merged."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from surveyalloc.arrays import Flags, Floats
+from surveyalloc.errors import InputError, listing
+from surveyalloc.table import Partition, Table
+
+_TOO_MANY = 1.5
+"""Rows over those that were drawn. Rounded probabilities do not explain so many."""
+
+
+def check_one_sample(table: Table, strata: Partition, pi: Floats, answered: Sequence[Flags]) -> list[str]:
+    """Refuse a table that holds several samples, as each one's weights stand for the whole population.
+
+    Merged strata also differ in size and probability within their new stratum, and only get a notice.
+    `answered` marks the rows with an answer, for each variable.
+    """
+    repeated = strata.sums(_repeated(table, strata).astype(float)) > 0
+    if not table.has("stratum_size"):
+        if repeated.any():
+            raise _stacked(strata, repeated, "some units stand twice")
+        return []
+    size = table.numbers("stratum_size", "sample", at_least=1)
+    rows = pd.DataFrame({"stratum": strata.codes, "size": size, "pi": pi})
+    by_draw = rows.assign(rows=1, **{f"answers {v}": flags for v, flags in enumerate(answered)})
+    draws = by_draw.groupby(list(rows), as_index=False).sum()
+    draws["drawn"] = np.maximum(np.round(draws["size"] * draws["pi"]), 1)
+
+    def in_any(chosen: pd.Series | Flags) -> Flags:
+        return np.bincount(draws["stratum"], chosen, len(strata)) > 0
+
+    mixed = in_any(draws["stratum"].duplicated() | (draws["rows"] > _TOO_MANY * draws["drawn"]))
+    if not mixed.any():
+        return []
+    left_over = pd.MultiIndex.from_arrays([draws["stratum"], draws["size"] - draws["drawn"]])
+    topped_up = in_any(pd.MultiIndex.from_frame(draws[["stratum", "size"]]).isin(left_over))
+    # Strata are merged where one has no answer, or where each has a single unit.
+    unanswered = draws["rows"] - draws.filter(like="answers").min(axis=1)
+    has_silent_draw = in_any(unanswered >= draws[["rows", "drawn"]].min(axis=1))
+    needed_merging = has_silent_draw | ~in_any(draws["drawn"] > 1)
+    if (stacked := mixed & (repeated | (~needed_merging & (topped_up | mixed.all())))).any():
+        raise _stacked(
+            strata, stacked, "the rows differ in 'stratum_size' or 'pi', or are more than were drawn"
+        )
+    return [
+        f"The rows of {_named(strata, mixed)} come from more than one draw, and are taken for strata that "
+        "you merged. If they are two samples from the same list, the totals count its units twice."
+    ]
+
+
+def _repeated(table: Table, strata: Partition) -> Flags:
+    """The rows whose unit stands in an earlier row too."""
+    numbering = "row"
+    while f"table_{numbering}" in table.frame.columns:
+        numbering = f"table_{numbering}"
+    if numbering not in table.frame.columns:
+        return np.zeros(len(table), dtype=bool)
+    numbers = table.frame.loc[:, table.frame.columns.isin([numbering, "unit"])]
+    return (numbers.assign(stratum=strata.codes).duplicated() & numbers.notna().all(axis=1)).to_numpy()
+
+
+def _named(strata: Partition, chosen: Flags) -> str:
+    return f"strat{'a' if chosen.sum() > 1 else 'um'} {listing(np.array(strata.labels)[chosen], 3)}"
+
+
+def _stacked(strata: Partition, chosen: Flags, sign: str) -> InputError:
+    return InputError(
+        f"The table seems to hold more than one sample: in {_named(strata, chosen)}, {sign}. Each sample "
+        "stands for the whole population, so the totals would be too large.",
+        "Estimate from one sample, with one row for each unit. A stratified top-up that was drawn from the "
+        "units left over can join the first sample: in each stratum, give all rows the first sample's "
+        "'stratum_size', and as 'pi' the number selected in both over that size. If the samples come from "
+        "different lists, give their strata different labels; if you merged strata, remove 'stratum_size'.",
+        field="sample",
+    )
