@@ -6,8 +6,9 @@ from surveyalloc.arrays import Flags, Floats
 from surveyalloc.models.borrowing import are_equal, cell_variances
 from surveyalloc.models.evidence import Evidence, Prediction, Predictor
 from surveyalloc.models.grouping import Grouping
-from surveyalloc.models.shrinkage import shrunk_amounts, shrunk_balances, shrunk_proportions
+from surveyalloc.models.shrinkage import Cells, shrunk_amounts, shrunk_balances, shrunk_proportions
 from surveyalloc.numerics.cells import additive_fit, indicators, totals
+from surveyalloc.numerics.weighting import with_mean_of_one
 from surveyalloc.strata.crossings import holding
 
 
@@ -20,26 +21,28 @@ def by_cell(kind: str, grouping: Grouping, notices: list[str]) -> Predictor:
         )
 
     def as_observed(evidence: Evidence, usable: Flags) -> tuple[Floats, Floats]:
-        y, cell = evidence.values[usable], codes[usable]
-        counts, sums = np.bincount(cell, minlength=len(cells)).astype(float), totals(cell, y, len(cells))
+        y, cell, weights = evidence.values[usable], codes[usable], with_mean_of_one(evidence.weights[usable])
+        observed = Cells(y, weights, cell, cells.sums())
+        counts = np.bincount(cell, minlength=len(cells)).astype(float)
+        shares, sums = totals(cell, weights, len(cells)), totals(cell, weights * y, len(cells))
         if kind == "additive":
-            mean = additive_fit(effects, counts, sums)
+            mean = additive_fit(effects, shares, sums)
             used = min(np.count_nonzero(counts @ effects) - len(groups) + 1, np.count_nonzero(counts))
             evidence.require(int(used) + 1, usable)
-            freedom = counts * (1 - used / len(y))
+            freedom = observed.sizes * (1 - used / len(y))
         else:
-            mean, freedom = sums / np.maximum(counts, 1), counts - 1
+            mean, freedom = observed.means.copy(), observed.sizes - 1
             if (empty := counts == 0).any():
-                mean[empty] = additive_fit(effects, counts, sums)[empty]
+                mean[empty] = additive_fit(effects, shares, sums)[empty]
                 notices.append(
                     f"{empty.sum():,} of {len(cells):,} cells have no value of '{evidence.name}', "
                     "and take the prediction of the additive model."
                 )
-        squares, equal = totals(cell, (y - mean[cell]) ** 2, len(cells)), are_equal(y, cell, len(cells))
+        squares, equal = observed.sums((y - mean[cell]) ** 2), are_equal(y, cell, len(cells))
         return mean, cell_variances(evidence.name, squares, freedom, counts, equal, mean, "cells", notices)
 
     def shrunk(evidence: Evidence, usable: Flags) -> tuple[Floats, Floats]:
-        observed = grouping.observed(evidence.values, usable)
+        observed = grouping.observed(evidence.values, evidence.weights, usable)
         of_numbers = shrunk_amounts if observed.y.min() >= 0 else shrunk_balances
         mean, variance = (shrunk_proportions if evidence.is_proportion else of_numbers)(observed)
         if kind == "cell_means":

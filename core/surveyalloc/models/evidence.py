@@ -22,6 +22,8 @@ class Evidence:
     name: str
     values: Floats
     """NaN where there is none."""
+    weights: Floats
+    """The survey weights, above 0 wherever there is a value."""
     is_proportion: bool
     shrink: bool
 

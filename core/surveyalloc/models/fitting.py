@@ -14,11 +14,13 @@ from surveyalloc.models.by_cell import by_cell
 from surveyalloc.models.evidence import Evidence, Prediction, Predictor
 from surveyalloc.models.grouping import Grouping
 from surveyalloc.models.linear import Linear
+from surveyalloc.models.pilot import Pilot, read_pilot
 from surveyalloc.models.settings import Modelled, WorkingModel
 from surveyalloc.models.trust import assess_pilot
+from surveyalloc.numerics.weighting import weighted_variance
 from surveyalloc.progress import Progress
 from surveyalloc.strata.variables import has_variable, is_proportion, variable_names, variable_values
-from surveyalloc.table import Table
+from surveyalloc.table import MissingValuesError, Table
 
 _NEARLY_ALL = 0.9
 """A frame that has values for a smaller share of its units is a pilot."""
@@ -47,13 +49,33 @@ class Fit:
 def fit_model(design: Modelled, table: Table, progress: Progress, groups: Crossings | None = None) -> Fit:
     """`groups` form the cells of a model that names none of its own; by default the estimation domains do."""
     model, groups = design.model or WorkingModel(), groups or design.domains
-    key = ("working model", design.variables, model, groups, design.domains, design.pilot)
-    return table.remember(key, lambda: _fit(design, model, groups, table, progress))
+    key = (
+        "working model",
+        design.variables,
+        model,
+        groups,
+        design.domains,
+        design.pilot,
+        design.pilot_weight,
+    )
+    try:
+        return table.remember(key, lambda: _fit(design, model, groups, table, progress))
+    except MissingValuesError as error:
+        if error.table is table:
+            raise
+        # The setting for missing values leaves out rows of the frame only.
+        raise InputError(
+            f"Column '{error.column}' of the pilot has no value in {error.table.rows(error.missing)}.",
+            "Fill in the values, or remove those rows from the pilot.",
+            field="pilot",
+        ) from None
 
 
 def _fit(design: Modelled, model: WorkingModel, groups: Crossings, table: Table, progress: Progress) -> Fit:
     notices: list[str] = []
-    models = _models_by_variable(model, design.variables, table, design.pilot)
+    pilot = None if design.pilot is None else _pilot(design, model, design.pilot)
+    pilot_table = None if pilot is None else pilot.table
+    models = _models_by_variable(model, design.variables, table, pilot_table)
     trust: list[pd.DataFrame] = []
     predictors: dict[WorkingModel, Predictor] = {}
     mean, variance = np.empty((2, len(models), len(table)))
@@ -61,7 +83,7 @@ def _fit(design: Modelled, model: WorkingModel, groups: Crossings, table: Table,
     proportions = np.zeros(len(models), dtype=bool)
     for v, (name, own) in enumerate(models.items()):
         progress(v / len(models), "Fitting the working model")
-        source = _source(own, table, design.pilot)
+        source = _source(own, table, pilot_table)
         if own not in predictors:
             predictors[own] = _predictor(own, groups, table, source, notices)
         if has_variable(table, name):
@@ -74,10 +96,14 @@ def _fit(design: Modelled, model: WorkingModel, groups: Crossings, table: Table,
         if own.kind != "given" and not is_pilot and count < len(source):
             notices.append(f"The model of '{name}' is fitted on the {count:,} rows that have a value.")
         proportions[v] = has_variable(source, name) and is_proportion(source, name)
-        evidence = Evidence(name, observed, proportions[v], is_pilot and own.shrink and model.shrink)
+        weights = np.ones(len(source))
+        if is_pilot and (weighted := pilot or _pilot_in_frame(design, model, table)):
+            weights, observed = weighted.weights, np.where(weighted.weights > 0, observed, np.nan)
+            notices += weighted.notices
+        evidence = Evidence(name, observed, weights, proportions[v], is_pilot and own.shrink and model.shrink)
         found = predictors[own](evidence)
         mean[v], variance[v], tau[v] = found.mean, found.variance, found.tau
-        r_squared[v] = _explained(observed, found.fitted)
+        r_squared[v] = _explained(evidence, found.fitted)
         if is_pilot:
             domains = [table.partition(columns, "domains") for columns in design.domains or [()]]
             own_trust, cautions = assess_pilot(evidence, found, domains, table, source)
@@ -97,6 +123,19 @@ def _fit(design: Modelled, model: WorkingModel, groups: Crossings, table: Table,
         trust=pd.concat(trust) if trust else None,
         notices=tuple(dict.fromkeys(notices)),
     )
+
+
+def _pilot(design: Modelled, model: WorkingModel, rows: Table) -> Pilot:
+    models = (model, *model.by_variable.values())
+    covariates = [name for own in models for name in (*own.covariates, own.x) if name]
+    return read_pilot(rows, design.pilot_weight, [*design.variables, *covariates])
+
+
+def _pilot_in_frame(design: Modelled, model: WorkingModel, table: Table) -> Pilot | None:
+    """The rows that have values. Weights of ours on every row belong to an earlier phase."""
+    found = _pilot(design, model, table)
+    is_sample = design.pilot_weight is None and found.column is not None and found.weights.all()
+    return None if is_sample else found
 
 
 def _source(model: WorkingModel, table: Table, pilot: Table | None) -> Table:
@@ -145,10 +184,11 @@ def _predictor(
     return Linear(model, Grouping(shared or ((),), table, source), notices)
 
 
-def _explained(observed: Floats, fitted: Floats) -> float:
-    known = ~np.isnan(observed + fitted)
-    spread = np.var(observed[known]) if known.any() else 0
-    return float(1 - np.mean((observed - fitted)[known] ** 2) / spread) if spread > 0 else np.nan
+def _explained(evidence: Evidence, fitted: Floats) -> float:
+    known = ~np.isnan(evidence.values + fitted)
+    y, weights = evidence.values[known], evidence.weights[known]
+    spread = weighted_variance(y, weights) if known.any() else 0
+    return float(1 - np.average((y - fitted[known]) ** 2, weights=weights) / spread) if spread > 0 else np.nan
 
 
 def _given(model: WorkingModel, table: Table) -> Predictor:

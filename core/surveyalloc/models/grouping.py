@@ -31,9 +31,9 @@ class Grouping:
         """The cell of each row of `source`; -1 where the frame has no such cell."""
         return matched(self.cells, self.table, self.source)
 
-    def observed(self, values: Floats, usable: Flags) -> Cells:
+    def observed(self, values: Floats, weights: Floats, usable: Flags) -> Cells:
         """The `usable` ones among the values of `source`."""
-        return Cells(values[usable], self.codes[usable], self.cells.sums(), self._terms)
+        return Cells(values[usable], weights[usable], self.codes[usable], self.cells.sums(), self._terms)
 
     @cached_property
     def _terms(self) -> list[Ints]:

@@ -21,8 +21,8 @@ from surveyalloc.models.shrinkage import (
     shrunk_balances,
     shrunk_variances,
 )
-from surveyalloc.numerics.cells import totals
 from surveyalloc.numerics.quoting import rounded_up
+from surveyalloc.numerics.weighting import effective_weights, weighted_variance
 from surveyalloc.table import Table
 
 _USUAL_POWER = 1.5
@@ -53,7 +53,7 @@ class Linear:
         units, own = slice(len(self.table)), slice(-len(self.source), None)
         rows, y = np.arange(covariates.shape[1])[own][evidence.known], evidence.values[evidence.known]
         if evidence.is_proportion and np.ptp(y) > 0:
-            mean = logistic_fit(covariates, rows, y)
+            mean = logistic_fit(covariates, rows, y, evidence.weights[evidence.known])
             variance, tau = mean * (1 - mean), np.nan
         else:
             mean, variance, tau = self._regression(evidence, rows, y)
@@ -86,7 +86,7 @@ class Linear:
         if self.model.tau == 0 or (in_frame > 0).all():
             return np.log(np.where(positive, self._x, counted))
         of = "variance"
-        if evidence.shrink and (alike := self._varying_alike(rows, y)) > counted:
+        if evidence.shrink and (alike := self._varying_alike(evidence, rows, y)) > counted:
             counted, of = alike, f"variance of '{evidence.name}'"
         self.notices.append(
             f"In the {of}, {(in_frame <= 0).sum():,} values of '{self._column}' of 0 or less count as "
@@ -94,17 +94,18 @@ class Linear:
         )
         return np.log(np.where(positive, self._x, counted))
 
-    def _varying_alike(self, rows: Ints, y: Floats) -> float:
+    def _varying_alike(self, evidence: Evidence, rows: Ints, y: Floats) -> float:
         """The x at which values vary as those without a positive x do; 0 if there are too few to tell.
 
         A size of 0 often means that it does not apply, as for the beds of a day clinic.
         """
-        x, covariates = self._x[rows], self._covariates[:, rows]
+        x, covariates, weights = self._x[rows], self._covariates[:, rows], evidence.weights[evidence.known]
         sized = x > 0
         if (~sized).sum() < _FEWEST_UNSIZED or sized.sum() < len(covariates) + 2:
             return 0.0
-        line = weighted_fit(covariates[:, sized], y[sized], np.log(x[sized]), self.model.tau or _USUAL_POWER)
-        square = np.mean((y - line.predict(covariates))[~sized] ** 2)
+        data = covariates[:, sized], y[sized], np.log(x[sized]), weights[sized]
+        line = weighted_fit(*data, self.model.tau or _USUAL_POWER)
+        square = np.average((y - line.predict(covariates))[~sized] ** 2, weights=weights[~sized])
         if line.scale == 0 or square == 0:
             return 0.0
         log_alike = min(line.centre + np.log(square / line.scale) / line.tau, np.log(x.max()))
@@ -113,20 +114,22 @@ class Linear:
     def _regression(self, evidence: Evidence, rows: Ints, y: Floats) -> tuple[Floats, Floats, float]:
         """The predictions, their variances, and τ where these are a power."""
         covariates, log_x = self._covariates, self._log_x(evidence, rows, y)
-        data = covariates[:, rows], y, log_x[rows]
+        weights = evidence.weights[evidence.known]
+        data = covariates[:, rows], y, log_x[rows], weights
         tau = power_of_variance(*data) if self.model.tau is None else self.model.tau
         line = weighted_fit(*data, tau)
         shrink = evidence.shrink and line.scale > 0
         log_error = np.zeros(len(log_x))
         if shrink and self.model.tau is None:
             standardised = (y - line.predict(covariates[:, rows])) / np.sqrt(line.variance(log_x[rows]))
-            each = kurtosis(standardised) - 1  # the variance of the log variance that one value gives
-            precisions = [len(y) * np.var(log_x[rows]) / each, 1 / POWER_VARIANCE]
+            each = kurtosis(standardised, weights) - 1  # the variance of the log variance from one value
+            count = effective_weights(weights).sum()
+            precisions = [count * weighted_variance(log_x[rows], weights) / each, 1 / POWER_VARIANCE]
             line = weighted_fit(*data, float(np.average([tau, _USUAL_POWER], weights=precisions)))
             log_error = (log_x - line.centre) ** 2 / sum(precisions)
         mean = line.predict(covariates)
         if self.model.spread == "by_value":
-            variance, tau = self._by_value(evidence.name, line, log_x, rows, y, shrink), np.nan
+            variance, tau = self._by_value(evidence, line, log_x, rows, shrink), np.nan
         else:
             variance, tau = line.variance(log_x), line.tau
             if shrink:
@@ -141,7 +144,7 @@ class Linear:
         usable = evidence.known & (grouping.codes >= 0)
         if len(np.unique(standardised[usable])) < 2:
             return mean, variance
-        shift, spread = shrunk_balances(grouping.observed(standardised, usable))
+        shift, spread = shrunk_balances(grouping.observed(standardised, evidence.weights, usable))
         # A row in no cell of the frame has the code -1, and stays on the line.
         shift, spread = np.append(shift, 0), np.append(spread, 1)
         cell = grouping.cells.codes
@@ -149,19 +152,19 @@ class Linear:
             cell = np.concatenate([cell, grouping.codes])
         return mean + shift[cell] * sd, variance * spread[cell]
 
-    def _by_value(self, name: str, line: Line, log_x: Floats, rows: Ints, y: Floats, shrink: bool) -> Floats:
+    def _by_value(self, evidence: Evidence, line: Line, log_x: Floats, rows: Ints, shrink: bool) -> Floats:
+        name, y = evidence.name, evidence.values[evidence.known]
         residuals = y - line.predict(self._covariates[:, rows])
         codes, distinct = pd.factorize(self._x)
         units = np.bincount(codes[: len(self.table)], minlength=len(distinct)).astype(float)
-        cells = Cells(y, codes[rows], units)
+        cells = Cells(y, evidence.weights[evidence.known], codes[rows], units)
         if shrink:
             log_distinct = np.empty(len(distinct))
             log_distinct[codes] = log_x
             return shrunk_variances(cells, residuals, 0.0, Slope(log_distinct, line.tau, POWER_VARIANCE))[
                 codes
             ]
-        squares, equal = totals(cells.cell, residuals**2, cells.count), are_equal(y, cells.cell, cells.count)
+        squares, equal = cells.sums(residuals**2), are_equal(y, cells.cell, cells.count)
         what = f"values of '{self._column}'"
-        return cell_variances(name, squares, cells.sizes, cells.sizes, equal, distinct, what, self.notices)[
-            codes
-        ]
+        counts = np.bincount(cells.cell, minlength=cells.count).astype(float)
+        return cell_variances(name, squares, cells.sizes, counts, equal, distinct, what, self.notices)[codes]

@@ -8,6 +8,7 @@ from scipy.optimize import minimize, minimize_scalar
 from scipy.special import expit
 
 from surveyalloc.arrays import Floats, Ints
+from surveyalloc.numerics.weighting import effective_weights, with_mean_of_one
 
 _COLLINEAR = 1e-12
 """Directions of the scaled covariates with a smaller eigenvalue than this are rounding error."""
@@ -47,9 +48,10 @@ class Line:
         return self.scale * (1 / self.weight + (centred * solved).sum(axis=0))
 
 
-def weighted_fit(covariates: Floats, y: Floats, log_x: Floats, tau: float) -> Line:
-    centre = float(log_x.mean())
-    weights = np.exp(tau * (centre - log_x))
+def weighted_fit(covariates: Floats, y: Floats, log_x: Floats, survey_weights: Floats, tau: float) -> Line:
+    survey_weights = with_mean_of_one(survey_weights)
+    centre = float(np.average(log_x, weights=survey_weights))
+    weights = survey_weights * np.exp(tau * (centre - log_x))
     means, mean = covariates @ weights / weights.sum(), y @ weights / weights.sum()
     centred = covariates - means[:, None]
     weighted = centred * weights
@@ -60,33 +62,38 @@ def weighted_fit(covariates: Floats, y: Floats, log_x: Floats, tau: float) -> Li
     slopes = inverse @ (weighted @ (y - mean))
     scale = weights @ (y - mean - slopes @ centred) ** 2 / (len(y) - rank - 1)
     intercept = float(mean - slopes @ means)
-    return Line(intercept, slopes, tau, centre, float(scale), means, float(weights.sum()), inverse)
+    # Kish's factor, by which unequal survey weights raise the variance of the coefficients.
+    loss = float(np.mean(survey_weights**2))
+    return Line(intercept, slopes, tau, centre, float(scale), means, weights.sum() / loss, inverse * loss)
 
 
-def power_of_variance(covariates: Floats, y: Floats, log_x: Floats) -> float:
+def power_of_variance(covariates: Floats, y: Floats, log_x: Floats, survey_weights: Floats) -> float:
     """The τ in [0, 4] of the largest normal likelihood, which is that of the least `Line.scale`."""
     if np.ptp(log_x) == 0:
         return 0.0
+    tiny = np.finfo(float).tiny
     found = minimize_scalar(
-        lambda tau: np.log(weighted_fit(covariates, y, log_x, tau).scale + np.finfo(float).tiny),
+        lambda tau: np.log(weighted_fit(covariates, y, log_x, survey_weights, tau).scale + tiny),
         bounds=(0, 4),
         options={"xatol": _TAU_TOLERANCE},
     )
     return float(found.x)
 
 
-def logistic_fit(covariates: Floats, rows: Ints, y: Floats) -> Floats:
+def logistic_fit(covariates: Floats, rows: Ints, y: Floats, survey_weights: Floats) -> Floats:
     """The probability of a 1 for all units, from the values `y` of those in `rows`."""
     spread = covariates.std(axis=1, keepdims=True)
     standard = (covariates - covariates.mean(axis=1, keepdims=True)) / np.where(spread > 0, spread, 1)
     regressors = np.vstack([np.ones(covariates.shape[1]), standard])
-    seen = regressors[:, rows]
+    seen, weights = regressors[:, rows], effective_weights(survey_weights)
     penalty = np.append(0, np.full(len(covariates), 1 / _LOGIT_SLOPE_VARIANCE))
 
     def loss(coefficients: Floats) -> tuple[float, Floats]:
         logits = coefficients @ seen
-        value = np.logaddexp(0, logits).sum() - y @ logits + penalty @ coefficients**2 / 2
-        return value, seen @ (expit(logits) - y) + penalty * coefficients
+        value = (
+            (weights * np.logaddexp(0, logits)).sum() - (weights * y) @ logits + penalty @ coefficients**2 / 2
+        )
+        return value, seen @ (weights * (expit(logits) - y)) + penalty * coefficients
 
     found = minimize(loss, np.zeros(len(regressors)), jac=True).x
     return np.clip(expit((found[:, None] * regressors).sum(axis=0)), _SUREST, 1 - _SUREST)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Protocol, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from surveyalloc.design import ByLabel, Columns, Crossings, Settings, SideTable
+from surveyalloc.design import ByLabel, Columns, Crossings, PerRow, Settings, SideTable
 from surveyalloc.errors import InputError
 
 Kind = Literal["cell_means", "additive", "linear", "given"]
@@ -100,3 +100,6 @@ class Modelled(Protocol):
 
     @property
     def pilot(self) -> SideTable | None: ...
+
+    @property
+    def pilot_weight(self) -> PerRow | None: ...

@@ -15,6 +15,7 @@ from surveyalloc.arrays import Floats, Ints
 from surveyalloc.models.effects import Slope, fit_effects
 from surveyalloc.models.tails import Tail, tail_shares
 from surveyalloc.numerics.cells import totals
+from surveyalloc.numerics.weighting import effective_weights, weighted_variance
 
 _MEAN_SPREAD = 0.3**2
 """Until the values say otherwise, domains' means differ by 30%, or by 0.3 standard deviations."""
@@ -38,9 +39,10 @@ _LEAST_FREEDOM = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Values, each with its cell. `terms` give each cell's level in every partition that has effects."""
+    """Values, each with its weight and cell. `terms` give the cells' levels in partitions with effects."""
 
     y: Floats
+    weights: Floats
     cell: Ints
     units: Floats
     """The frame's, in each cell."""
@@ -51,28 +53,39 @@ class Cells:
         return len(self.units)
 
     @cached_property
+    def effective(self) -> Floats:
+        return effective_weights(self.weights, self.cell)
+
+    def sums(self, values: Floats) -> Floats:
+        """By cell, with weights that add up to its entry in `sizes`."""
+        return totals(self.cell, self.effective * values, self.count)
+
+    @cached_property
     def sizes(self) -> Floats:
-        return np.bincount(self.cell, minlength=self.count).astype(float)
+        """The number of values, or under unequal weights the fewer that would tell as much."""
+        return totals(self.cell, self.effective, self.count)
 
     @cached_property
     def means(self) -> Floats:
         """0 for a cell without values."""
-        return totals(self.cell, self.y, self.count) / np.maximum(self.sizes, 1)
+        return self.sums(self.y) / np.maximum(self.sizes, 1)
 
     def padded_means(self, share: float) -> Floats:
-        return (self.sizes * self.means + share * self.y.mean()) / (self.sizes + share)
+        overall = np.average(self.y, weights=self.weights)
+        return (self.sizes * self.means + share * overall) / (self.sizes + share)
 
     def freedom(self, leverage: Floats | float) -> Floats:
         return np.maximum(self.sizes - leverage, _LEAST_FREEDOM * self.sizes)
 
 
-def kurtosis(standardised: Floats) -> float:
+def kurtosis(standardised: Floats, weights: Floats) -> float:
     """Of residuals over their model deviations. It sets how much one value tells about a variance."""
     squares = standardised**2
     if not squares.any():
         return _USUAL_KURTOSIS
-    seen = np.mean(squares**2) / np.mean(squares) ** 2
-    return float(np.average([seen, _USUAL_KURTOSIS], weights=[len(squares), _KURTOSIS_VALUES]))
+    seen = np.average(squares**2, weights=weights) / np.average(squares, weights=weights) ** 2
+    count = effective_weights(weights).sum()
+    return float(np.average([seen, _USUAL_KURTOSIS], weights=[count, _KURTOSIS_VALUES]))
 
 
 def guarded(variance: Floats, error: Floats) -> Floats:
@@ -108,10 +121,11 @@ def shrunk_amounts(cells: Cells) -> tuple[Floats, Floats]:
         log_mean = np.minimum(fit.value, np.log(cells.y.max()))
         mean = np.exp(log_mean)
         residuals = cells.y - mean[cells.cell]
-        squared_cv = float(((residuals / mean[cells.cell]) ** 2).sum() / cells.freedom(fit.leverage).sum())
+        squares = cells.effective * (residuals / mean[cells.cell]) ** 2
+        squared_cv = float(squares.sum() / cells.freedom(fit.leverage).sum())
     slope = Slope(log_mean, _CONSTANT_CV, POWER_VARIANCE)
     variance = shrunk_variances(cells, residuals, fit.leverage, slope)
-    tail = Tail(cells.y, int(cells.units.sum()))
+    tail = Tail(cells.y, int(cells.units.sum()), cells.weights)
     shares = tail_shares(variance + mean**2, cells.units)
     variance += tail.unseen(2) * shares + mean**2 * np.expm1(np.minimum(fit.error, _LARGEST_ERROR))
     mean = mean + tail.unseen(1) * shares
@@ -125,7 +139,10 @@ def shrunk_amounts(cells: Cells) -> tuple[Floats, Floats]:
 
 def shrunk_balances(cells: Cells) -> tuple[Floats, Floats]:
     """As `shrunk_amounts`, for values of either sign. The effects add up."""
-    mean, variance = cells.padded_means(_START_SHARE), np.full(cells.count, cells.y.var())
+    mean, variance = (
+        cells.padded_means(_START_SHARE),
+        np.full(cells.count, weighted_variance(cells.y, cells.weights)),
+    )
     for _ in range(3):  # Means and variances each need the other.
         scale = np.sqrt(np.median(variance))
         fit = fit_effects(
@@ -138,7 +155,7 @@ def shrunk_balances(cells: Cells) -> tuple[Floats, Floats]:
         mean = fit.value * scale
         residuals = cells.y - mean[cells.cell]
         variance = shrunk_variances(cells, residuals, fit.leverage, None)
-    more_square = Tail(np.abs(residuals), int(cells.units.sum())).unseen(2)
+    more_square = Tail(np.abs(residuals), int(cells.units.sum()), cells.weights).unseen(2)
     return mean, variance + more_square * tail_shares(variance, cells.units) + fit.error * scale**2
 
 
@@ -147,7 +164,7 @@ def shrunk_variances(
 ) -> Floats:
     """Each cell's variance to plan for. `leverage` is the degrees of freedom that its mean has used."""
     freedom = cells.freedom(leverage)
-    observed = totals(cells.cell, residuals**2, cells.count) / np.where(freedom > 0, freedom, 1)
+    observed = cells.sums(residuals**2) / np.where(freedom > 0, freedom, 1)
     shape = np.ones(cells.count)
     if slope is not None:
         shape = np.exp(slope.mean * (slope.regressor - slope.regressor.mean()))
@@ -155,7 +172,7 @@ def shrunk_variances(
     for _ in range(2):  # The first turn finds how heavy the tails are.
         linearised = partial(_ratios, observed, freedom / (tails - 1))
         fit = fit_effects(linearised, value, cells.terms, _VARIANCE_SPREAD, slope=slope)
-        value, tails = fit.value, kurtosis(residuals / np.exp(fit.value / 2)[cells.cell])
+        value, tails = fit.value, kurtosis(residuals / np.exp(fit.value / 2)[cells.cell], cells.weights)
     return guarded(np.exp(value), fit.error)
 
 

@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from surveyalloc.arrays import Floats
+from surveyalloc.arrays import Floats, Ints
+from surveyalloc.numerics.weighting import with_mean_of_one
 
 _TOP_PER_ROOT, _LEAST_TOP = 1.5, 8
 """The tail is the largest 1.5·√n of n values: more would reach into the body, and fewer show no slope."""
@@ -21,6 +22,8 @@ _BLOM = 0.375
 """The offset of ranks that best gives the expected order statistics of a normal sample."""
 _SLOPE_VARIANCE = 2.0
 """Of the log slope, times the tail's length. Lognormal samples give 1.2; real tails are less regular."""
+_WHOLE = 1e-9
+"""Keeps a sum of weights that is whole but for rounding error from being rounded down."""
 _HEAVY_SLOPE = 1.25
 """Past this slope, the top 1% of a lognormal variable holds over half of its mean square."""
 
@@ -35,18 +38,31 @@ class Tail:
 
     values: Floats
     units: int
+    weights: Floats | None = None
+    """A pilot that took its largest units with certainty has weights that say so, and lacks none of them."""
 
     @cached_property
-    def _top(self) -> Floats:
+    def _weights(self) -> Floats:
+        if self.weights is None or not len(self.values):
+            return np.ones(len(self.values))
+        return with_mean_of_one(self.weights)
+
+    @cached_property
+    def _top(self) -> Ints:
+        """The positions of the largest values, from the top."""
         wanted = max(int(_TOP_PER_ROOT * len(self.values) ** 0.5), _LEAST_TOP)
-        return np.sort(self.values[self.values > 0])[::-1][:wanted]
+        return np.argsort(-self.values, kind="stable")[: min(wanted, np.count_nonzero(self.values > 0))]
+
+    @cached_property
+    def _scores(self) -> Floats:
+        return _normal_scores(self._weights[self._top], len(self.values))
 
     @cached_property
     def slope(self) -> float:
         """0 where nothing is unseen, or too few values show it."""
         if len(self._top) < _FEWEST_POSITIVE or self.units <= len(self.values):
             return 0.0
-        return float(np.polyfit(_normal_scores(len(self._top), len(self.values)), np.log(self._top), 1)[0])
+        return float(np.polyfit(self._scores, np.log(self.values[self._top]), 1)[0])
 
     @property
     def is_heavy(self) -> bool:
@@ -61,17 +77,17 @@ class Tail:
         if not self.slope:
             return 0.0
         steeper = self.slope * np.exp(errors * np.sqrt(_SLOPE_VARIANCE / len(self._top)))
-        seen = np.mean(self.values**2)
+        seen = np.average(self.values**2, weights=self._weights)
         return float(np.log((seen + self._unseen(2, steeper)) / (seen + self.unseen(2))) / 2)
 
     def _unseen(self, power: int, slope: float) -> float:
         if not slope:
             return 0.0
-        top, count = self._top, len(self.values)
-        in_pilot = _normal_scores(len(top), count)
-        in_frame = _normal_scores(len(top) * self.units // count, self.units)
-        growth = np.exp(power * slope * in_frame).mean() / np.exp(power * slope * in_pilot).mean()
-        return float(max(growth - 1, 0) * (top**power).sum() / count)
+        top, weights, count = self.values[self._top], self._weights[self._top], len(self.values)
+        stood_for = max(int(weights.sum() * self.units / count + _WHOLE), 1)
+        in_pilot = np.average(np.exp(power * slope * self._scores), weights=weights)
+        in_frame = np.exp(power * slope * _normal_scores(np.ones(stood_for), self.units)).mean()
+        return float(max(in_frame / in_pilot - 1, 0) * (weights * top**power).sum() / count)
 
 
 def tail_shares(mean_squares: Floats, units: Floats) -> Floats:
@@ -80,6 +96,6 @@ def tail_shares(mean_squares: Floats, units: Floats) -> Floats:
     return weights / np.average(weights, weights=units)
 
 
-def _normal_scores(count: int, among: int) -> Floats:
-    """Those of the `count` largest values `among` so many, from the top."""
-    return -ndtri((np.arange(1, count + 1) - _BLOM) / (among + 1 - 2 * _BLOM))
+def _normal_scores(weights: Floats, among: int) -> Floats:
+    """Those of the largest values `among` so many, from the top. Each takes as many ranks as its weight."""
+    return -ndtri((np.cumsum(weights) - _BLOM * weights) / (among + 1 - 2 * _BLOM))

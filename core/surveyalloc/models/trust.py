@@ -43,9 +43,10 @@ def assess_pilot(
     used = evidence.known & (found.fitted_variance > 0)
     sd = np.sqrt(found.fitted_variance[used])
     standardised = (evidence.values - found.fitted)[used] / sd
-    each = (kurtosis(standardised) - 1) / 4
-    shared = each / max(_effective_counts(np.zeros(len(sd), dtype=np.int64), sd, 1)[0], 1)
-    tail = _tail(evidence, found, standardised)
+    weights = evidence.weights[used]
+    each = (kurtosis(standardised, weights) - 1) / 4
+    shared = each / max(_effective_counts(np.zeros(len(sd), dtype=np.int64), sd * weights, 1)[0], 1)
+    tail = _tail(evidence, found, standardised, weights)
     doubt = tail.doubt(_NINE_IN_TEN)
     parts = []
     for partition in domains:
@@ -54,7 +55,7 @@ def assess_pilot(
             codes = matched(partition, table, source)
             values = np.bincount(codes[evidence.known & (codes >= 0)], minlength=len(partition)).astype(float)
             inside = codes[used] >= 0
-            counts = _effective_counts(codes[used][inside], sd[inside], len(partition))
+            counts = _effective_counts(codes[used][inside], (sd * weights)[inside], len(partition))
             own = 1 / (1 / _UNSEEN_DOMAIN**2 + counts / each)
         if found.beyond is not None:
             size = np.abs(found.mean)
@@ -70,18 +71,18 @@ def assess_pilot(
     return trust, _notices(evidence, found, tail, trust)
 
 
-def _tail(evidence: Evidence, found: Prediction, standardised: Floats) -> Tail:
+def _tail(evidence: Evidence, found: Prediction, standardised: Floats, their_weights: Floats) -> Tail:
     """That of amounts, unless a covariate tells which units are large; else of standardised residuals."""
-    values = evidence.values[evidence.known]
+    values, weights = evidence.values[evidence.known], evidence.weights[evidence.known]
     if evidence.is_proportion:
-        values = values[:0]
+        values, weights = values[:0], weights[:0]
     elif found.beyond is not None or values.min() < 0:
-        values = np.abs(standardised)
-    return Tail(values, len(found.mean))
+        values, weights = np.abs(standardised), their_weights
+    return Tail(values, len(found.mean), weights)
 
 
 def _effective_counts(codes: Ints, sd: Floats, count: int) -> Floats:
-    """Kish's effective number of values: those with a large deviation decide a domain's variance."""
+    """Kish's effective number of values: those with a large weighted deviation decide a domain's variance."""
     squares = totals(codes, sd**2, count)
     return np.divide(totals(codes, sd, count) ** 2, squares, out=np.zeros(count), where=squares > 0)
 

@@ -53,6 +53,8 @@ class Multiway(TargetedDesign):
     """The name of a kind may stand alone, and each variable may have its own."""
     pilot: SideTable | None = Field(None, title="Pilot survey")
     """The table to fit the model on. By default, the rows of the frame that have values."""
+    pilot_weight: PerRow | None = Field(None, title="Weight in the pilot")
+    """A column, or 1 for no weights. By default, a sample that was drawn here has its own."""
     estimator: Literal["ht", "greg", "calibration"] = Field("ht", title="Estimator")
     response: PerRow = Field(1.0, title="Response rate")
     """Used by the calibration estimator."""

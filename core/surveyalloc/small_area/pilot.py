@@ -8,7 +8,10 @@ import pandas as pd
 
 from surveyalloc import limits
 from surveyalloc.arrays import Floats
+from surveyalloc.design import PerRow
 from surveyalloc.errors import InputError
+from surveyalloc.models.pilot import Pilot, read_pilot
+from surveyalloc.numerics.weighting import effective_weights
 from surveyalloc.table import MissingValuesError, Partition, Table
 
 _FEW_AREAS = 10
@@ -28,20 +31,30 @@ class PilotEstimates:
 
 
 def pilot_estimates(
-    pilot: pd.DataFrame | Table, *, area: str | Sequence[str], variable: str, covariates: Sequence[str] = ()
+    pilot: pd.DataFrame | Table,
+    *,
+    area: str | Sequence[str],
+    variable: str,
+    covariates: Sequence[str] = (),
+    pilot_weight: PerRow | None = None,
 ) -> PilotEstimates:
     """Variance components of y = x'β + u + e, with one effect u for each area, from a row for each unit.
 
     They are found by fitting of constants (Henderson's method 3). Without covariates that is the one-way
     analysis of variance; with them it allows for the degrees of freedom that the regression takes, between
     areas and within them. Covariates are numbers. Rows with a missing value are left out, with a notice.
+
+    `pilot_weight` is a column of sampling weights, or 1 for none; a sample that was drawn here has its own.
+    The mean is weighted by them. For the components they are rescaled within each area, so that an
+    area counts for what its units tell and not for its population.
     """
-    table = pilot if isinstance(pilot, Table) else Table(pilot)
     names = [covariates] if isinstance(covariates, str) else list(covariates)
-    notices: list[str] = []
-    areas, y, x = _complete_rows(table, area, variable, names, notices)
-    units, sizes = len(y), areas.sums()
-    centred = y - y.mean()
+    read = read_pilot(pilot if isinstance(pilot, Table) else Table(pilot), pilot_weight, [variable, *names])
+    notices = list(read.notices)
+    areas, y, x, given = _complete_rows(read, area, variable, names, notices)
+    weights = effective_weights(given, areas.codes)
+    units, sizes, root = len(y), areas.sums(weights), np.sqrt(weights)
+    centred = root * (y - np.average(y, weights=weights))
     if np.ptp(y) == 0:
         raise InputError(
             f"'{variable}' has the same value in every row of the pilot.",
@@ -49,10 +62,12 @@ def pilot_estimates(
             field="variable",
         )
 
-    basis = _basis(x - x.mean(axis=0))
+    # With every row times the root of its weight, least squares are weighted.
+    varying = x[:, np.ptp(x, axis=0) > 0]
+    basis = _basis(root[:, None] * (varying - np.average(varying, axis=0, weights=weights)))
     residual = _unexplained(centred, basis)
-    within_basis = _basis(_within(areas, basis), scaled=True)
-    within_residual = _unexplained(_within(areas, centred[:, None])[:, 0], within_basis)
+    within_basis = _basis(_within(areas, root, basis), scaled=True)
+    within_residual = _unexplained(_within(areas, root, centred[:, None])[:, 0], within_basis)
     within_freedom = units - len(areas) - within_basis.shape[1]
     between_freedom = units - 1 - basis.shape[1] - within_freedom
     if between_freedom < 1:
@@ -76,13 +91,17 @@ def pilot_estimates(
             field="variable",
         )
 
-    within = within_residual / within_freedom
-    effective_units = units - sizes @ sizes / units - sum((areas.sums(b) ** 2).sum() for b in basis.T)
-    between = (residual - within_residual - between_freedom * within) / effective_units
+    # What each sum of squares holds of the two variances. Without weights, the first two are the freedoms.
+    in_within = weights @ (1 - weights / sizes[areas.codes] - (within_basis**2).sum(axis=1))
+    in_between = weights @ (1 - weights / sizes.sum() - (basis**2).sum(axis=1)) - in_within
+    effective_units = sizes.sum() - sizes @ sizes / sizes.sum()
+    effective_units -= sum((areas.sums(root * b) ** 2).sum() for b in basis.T)
+    within = within_residual / in_within
+    between = (residual - within_residual - in_between * within) / effective_units
     if between <= _NEGLIGIBLE * within:
         found = between / (between + within) if between + within > 0 else -1.0
-        noise = np.sqrt(2 / between_freedom + 2 / within_freedom)
-        between = within * noise * between_freedom / effective_units
+        noise = np.sqrt(2 / between_freedom + 2 / in_within)
+        between = within * noise * in_between / effective_units
         notices.append(
             f"The pilot's areas differ no more than chance would make them (ρ is estimated at {found:.2g}). "
             f"A ρ of zero would promise perfect estimates without any sample, so ρ is set to "
@@ -95,15 +114,18 @@ def pilot_estimates(
     return PilotEstimates(
         rho=float(between / (between + within)),
         sd=float(np.sqrt(between + within)),
-        mean=float(y.mean()),
+        mean=float(np.average(y, weights=given)),
         r_squared=max(0.0, float(1 - residual / (centred @ centred))),
         notices=tuple(notices),
     )
 
 
 def _complete_rows(
-    table: Table, area: str | Sequence[str], variable: str, covariates: Sequence[str], notices: list[str]
-) -> tuple[Partition, Floats, Floats]:
+    pilot: Pilot, area: str | Sequence[str], variable: str, covariates: Sequence[str], notices: list[str]
+) -> tuple[Partition, Floats, Floats, Floats]:
+    table, weights = pilot.table, pilot.weights
+    if not weights.all():
+        table, weights = table.subset(weights > 0), weights[weights > 0]
     while True:
         try:
             areas = table.partition([area] if isinstance(area, str) else area, "area", most=limits.STRATA)
@@ -115,23 +137,23 @@ def _complete_rows(
                     f"Column '{error.column}' of the pilot has no values.", "Choose another column."
                 ) from None
             notices.append(f"Left out {table.rows(error.missing)}, with no value in '{error.column}'.")
-            table = table.subset(~error.missing)
+            table, weights = table.subset(~error.missing), weights[~error.missing]
         else:
-            return areas, y, x
+            return areas, y, x, weights
 
 
 def _basis(columns: Floats, *, scaled: bool = False) -> Floats:
     """Orthonormal columns with the same span. Unless they are `scaled` already, their units do not count."""
     if not scaled:
-        columns = columns[:, np.ptp(columns, axis=0) > 0]
         columns = columns / np.linalg.norm(columns, axis=0)
     vectors, lengths, _ = np.linalg.svd(columns, full_matrices=False)
     return vectors[:, lengths > _NEGLIGIBLE]
 
 
-def _within(areas: Partition, columns: Floats) -> Floats:
-    means = np.array([areas.sums(column) for column in columns.T]).reshape(-1, len(areas)) / areas.sums()
-    return columns - means.T[areas.codes]
+def _within(areas: Partition, root: Floats, columns: Floats) -> Floats:
+    """Without the areas' weighted means. `columns` are times the `root` of the weights, as is the result."""
+    sums = np.array([areas.sums(root * column) for column in columns.T]).reshape(-1, len(areas))
+    return columns - root[:, None] * (sums / areas.sums(root**2)).T[areas.codes]
 
 
 def _unexplained(values: Floats, basis: Floats) -> float:

@@ -65,6 +65,8 @@ class Stratified(TargetedDesign, Selection):
     model: ModelSetting | None = Field(None, title="Working model")
     """By default the frame's values are taken as they are, or a pilot is regressed on the sizes."""
     pilot: SideTable | None = Field(None, title="Pilot survey")
+    pilot_weight: PerRow | None = Field(None, title="Weight in the pilot")
+    """A column, or 1 for no weights. By default, a sample that was drawn here has its own."""
     proxy_error: float | None = Field(None, ge=0, le=10, title="Real values differ from the listed ones by")
     """A share k of each value, which adds (k·value)² to its σ²."""
 

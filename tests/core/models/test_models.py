@@ -88,6 +88,7 @@ class Modelled(Settings):
     domains: Crossings = (("a",), ("b",))
     model: ModelSetting = WorkingModel()
     pilot: SideTable | None = None
+    pilot_weight: str | None = None
 
 
 def fit(data=DATA, **settings):

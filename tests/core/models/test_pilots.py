@@ -194,7 +194,10 @@ def test_a_line_that_is_stretched_beyond_the_pilot_says_where():
 
 def test_the_error_of_a_line_is_that_of_repeated_fits():
     rng, x = np.random.default_rng(1), np.linspace(1, 9, 30)[None]
-    lines = [weighted_fit(x, rng.normal(2 + x[0], x[0] ** 0.5), np.log(x[0]), 1) for _ in range(1500)]
+    lines = [
+        weighted_fit(x, rng.normal(2 + x[0], x[0] ** 0.5), np.log(x[0]), np.ones(x.size), 1)
+        for _ in range(1500)
+    ]
     spread = np.var([line.predict(x) for line in lines], axis=0)
     assert np.mean([line.error(x) for line in lines], axis=0) == pytest.approx(spread, rel=0.12)
 
@@ -203,5 +206,7 @@ def test_the_logistic_fit_recovers_the_probabilities():
     rng = np.random.default_rng(2)
     x = rng.normal(100, 20, 20_000)
     chance = 1 / (1 + np.exp(6 - 0.05 * x))
-    found = logistic_fit(x[None], np.arange(20_000), (rng.random(20_000) < chance).astype(float))
+    found = logistic_fit(
+        x[None], np.arange(20_000), (rng.random(20_000) < chance).astype(float), np.ones(20_000)
+    )
     assert_allclose(found, chance, atol=0.02)
