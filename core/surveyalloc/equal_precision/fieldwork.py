@@ -6,6 +6,7 @@ from surveyalloc.equal_precision.result import EqualPrecisionResult
 from surveyalloc.progress import Progress
 from surveyalloc.sampling.sample import Sample
 from surveyalloc.sampling.strata import (
+    GIVEN_MOMENTS,
     VALUES_USED,
     StratifiedExperiment,
     as_selected,
@@ -13,8 +14,9 @@ from surveyalloc.sampling.strata import (
     membership,
     sizes_and_takes,
     summarised_values,
+    untested_in_strata,
 )
-from surveyalloc.sampling.trial import Trial, Values, source_of
+from surveyalloc.sampling.trial import Trial, Values, source_of, values_assumed
 
 
 def draw(result: EqualPrecisionResult, seed: int, progress: Progress) -> Sample:
@@ -32,11 +34,16 @@ def trial(result: EqualPrecisionResult, values: Values) -> Trial:
         response=problem.response,
         expansion=sizes[:, None].astype(float) * np.sqrt(problem.deff)[:, None],
         domains=membership([problem.domains.partition]),
+        unit_response=problem.unit_response,
     )
     used = VALUES_USED[source].format("strata's means and standard deviations")
     notices = [f"{used}; totals were estimated by the Horvitz–Thompson estimator.", *rounding]
     if (problem.response < 1).any():
-        notices.append("Nonresponse was simulated, and each stratum's respondents weighted up to its size.")
+        notices.append(
+            "Nonresponse was simulated, and each stratum's respondents weighted up to its size. A stratum "
+            "without any was followed up until one responded."
+        )
     if (problem.deff != 1).any():
         notices.append("The design effects were taken as given, and multiply the simulated variances too.")
+    notices += untested_in_strata(values_assumed(source, GIVEN_MOMENTS), problem.response, problem.deff)
     return as_selected(Trial(experiment, problem.domains.total, source, notices), result)

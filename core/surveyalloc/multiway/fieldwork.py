@@ -15,7 +15,15 @@ from surveyalloc.sampling.cube import Cube
 from surveyalloc.sampling.sample import Sample, labelled, listed, marked, planned_labels
 from surveyalloc.sampling.seeds import DRAW, stream
 from surveyalloc.sampling.strata import VALUES_USED, membership
-from surveyalloc.sampling.trial import Source, Trial, Values, source_of
+from surveyalloc.sampling.trial import (
+    Source,
+    Trial,
+    Values,
+    on_untested,
+    response_assumed,
+    source_of,
+    values_assumed,
+)
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -123,4 +131,8 @@ def _notices(result: MultiwayResult, source: Source) -> list[str]:
             "The anticipated CV counts on the expected number of respondents. That number varies, which "
             "costs precision in small planned domains. One without any was followed up until one responded."
         )
-    return notices
+    return notices + on_untested(
+        values_assumed(source, "the working model"),
+        "that the regression's coefficients are known" if estimator == "greg" else None,
+        response_assumed(result.response, "a planned domain"),
+    )

@@ -13,6 +13,7 @@ from surveyalloc.multiway.layout import Layout, check_targets_are_few, read_layo
 from surveyalloc.multiway.population import Population
 from surveyalloc.multiway.precision import variances
 from surveyalloc.progress import Progress, portion, silent
+from surveyalloc.strata.uneven_response import on_uneven_rates, uneven_rates
 from surveyalloc.table import Table
 from surveyalloc.targets.limits import Limits, read_limits
 
@@ -49,6 +50,8 @@ def build_problem(design: Multiway, table: Table, progress: Progress = silent) -
     if design.take_all is not None:
         forced = table.flags(design.take_all, "take_all")
     layout, lower, upper, notices = read_bounds(design, table, everyone, forced)
+    if design.estimator == "calibration":
+        notices += on_uneven_rates(uneven_rates(table, design.response, layout.planned), "planned domains")
     census = lower >= layout.size
 
     def populate() -> Population:

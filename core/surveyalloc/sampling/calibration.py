@@ -25,7 +25,8 @@ class Calibration:
     def respondents(self, rows: Ints, weights: Floats, rng: np.random.Generator) -> tuple[Ints, Floats]:
         """The sampled units that respond, and their calibrated weights.
 
-        A domain without any respondent is followed up until its least reluctant unit gives in.
+        A domain without any respondent is followed up until its least reluctant unit gives in. The
+        propensities only decide who responds: a real survey does not know them, so the weights do not either.
         """
         reluctance = rng.random(len(rows)) / self._response[rows]
         responds = reluctance < 1
@@ -34,7 +35,7 @@ class Calibration:
             silent = silent[np.argsort(reluctance[silent])]
             responds[silent[np.unique(domain[silent], return_index=True)[1]]] = True
         rows = rows[responds]
-        return rows, self.calibrated(rows, weights[responds] / self._response[rows])
+        return rows, self.calibrated(rows, weights[responds])
 
     def calibrated(self, rows: Ints, weights: Floats) -> Floats:
         """The nearest weights, in the chi-squared distance, that add up to each domain's population."""

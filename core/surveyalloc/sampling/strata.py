@@ -14,7 +14,7 @@ from surveyalloc.sampling.sample import Sample, labelled, listed, marked
 from surveyalloc.sampling.schemes import Listing, simple_random, starts_of
 from surveyalloc.sampling.seeds import DRAW, stream
 from surveyalloc.sampling.systematic import Selection, SortedListing, sorted_rows, systematic
-from surveyalloc.sampling.trial import Trial
+from surveyalloc.sampling.trial import Trial, on_untested, response_assumed
 from surveyalloc.strata.summaries import Summaries
 from surveyalloc.strata.variables import variable_values
 from surveyalloc.table import Partition, Table
@@ -26,6 +26,7 @@ VALUES_USED = {
     "frame": "The frame's own values were used",
     "model": "Normal values were generated for each sample from the {}",
 }
+GIVEN_MOMENTS = "the strata's means and standard deviations"
 NUMBERED = (
     "The table lists no units, so the sample gives their numbers: 'unit' counts from 1 within each {}. "
     "Fix the order of each list before you look the numbers up."
@@ -119,7 +120,10 @@ class FrameValues:
 
     def mean_errors(self, strata: Ints, takes: Ints, rng: np.random.Generator) -> Floats:
         """Sample mean less population mean, for a sample from each of `strata` and each variable."""
-        rows = self.listing.draw(strata, takes, rng)
+        return self.errors_of(self.listing.draw(strata, takes, rng), strata, takes, rng)
+
+    def errors_of(self, rows: Ints, strata: Ints, takes: Ints, rng: np.random.Generator) -> Floats:
+        """The same for samples that are drawn already, whose `rows` follow one another."""
         return (np.add.reduceat(self.deviations.take(rows, axis=1), starts_of(takes), axis=1) / takes).T
 
 
@@ -157,6 +161,8 @@ class StratifiedExperiment:
     """Strata × variables: what turns the error of a stratum's mean into that of its total."""
     domains: "csr_array"
     """Domains × strata."""
+    unit_response: Floats | None = None
+    """Each unit's own rate, where these differ within strata."""
 
     @property
     def work(self) -> int:
@@ -165,11 +171,27 @@ class StratifiedExperiment:
     def errors(self, rng: np.random.Generator, count: int) -> Floats:
         sampled = np.flatnonzero(self.takes)
         strata = np.tile(sampled, count)
-        # Respondents are a simple random sample of those selected.
-        respondents = np.maximum(rng.binomial(self.takes[strata], self.response[strata]), 1)
-        errors = self.values.mean_errors(strata, respondents, rng) * self.expansion[strata]
+        errors = self._mean_errors(strata, rng) * self.expansion[strata]
         domains = self.domains[:, sampled]
         return np.array([(domains @ replicate).ravel() for replicate in np.split(errors, count)])
+
+    def _mean_errors(self, strata: Ints, rng: np.random.Generator) -> Floats:
+        """A stratum without any respondent is followed up until one gives in."""
+        takes = self.takes[strata]
+        if self.unit_response is None or not isinstance(self.values, FrameValues):
+            # Respondents are a simple random sample of those selected.
+            respondents = np.maximum(rng.binomial(takes, self.response[strata]), 1)
+            return self.values.mean_errors(strata, respondents, rng)
+        rows, starts = self.values.listing.draw(strata, takes, rng), starts_of(takes)
+        reluctance = rng.random(len(rows)) / self.unit_response[rows]
+        responds = reluctance <= np.repeat(np.maximum(np.minimum.reduceat(reluctance, starts), 1), takes)
+        return self.values.errors_of(rows[responds], strata, np.add.reduceat(responds, starts), rng)
+
+
+def untested_in_strata(values: str, response: Floats, deff: Floats) -> list[str]:
+    """`values` is what is assumed of those."""
+    effects = "the design effects" if (deff != 1).any() else None
+    return on_untested(values, response_assumed(response, "a stratum"), effects)
 
 
 def as_selected(trial: Trial, result: Result) -> Trial:

@@ -10,6 +10,7 @@ from surveyalloc.sampling.replication import Experiment
 
 Source = Literal["frame", "model"]
 Values = Literal["auto", "frame", "model"]
+EVERYONE_RESPONDS = "that everyone selected responds"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,23 @@ def explained_trial(make: Callable[[Values], Trial], values: Values) -> Trial:
         trial = make("model")
         why = f"{error.cause} Generated values check the formulas, but not the model's fit to the population."
         return replace(trial, notices=[trial.notices[0], why, *trial.notices[1:]])
+
+
+def on_untested(*assumptions: str | None) -> list[str]:
+    """A notice of what a simulation takes from the design, as the formula does. None is left out."""
+    if not (taken := [each for each in assumptions if each]):
+        return []
+    return [f"The simulation assumes what the formula does, and so does not test: {'; '.join(taken)}."]
+
+
+def values_assumed(source: Source, generated_from: str) -> str:
+    return "that the survey finds the values that the frame holds" if source == "frame" else generated_from
+
+
+def response_assumed(response: Floats, group: str) -> str:
+    if (response == 1).all():
+        return EVERYONE_RESPONDS
+    return f"the response rates, and that within {group} nothing else tells respondents from the others"
 
 
 def source_of(values: Values, has_frame: bool, lack: str = "The table has no row for each unit") -> Source:

@@ -13,7 +13,15 @@ from surveyalloc.sampling.sample import Sample, answers, columns_of
 from surveyalloc.sampling.schemes import Listing
 from surveyalloc.sampling.strata import as_selected, draw_strata, sizes_and_takes
 from surveyalloc.sampling.systematic import SortedListing, sorted_rows
-from surveyalloc.sampling.trial import Trial, Values, source_of
+from surveyalloc.sampling.trial import (
+    Source,
+    Trial,
+    Values,
+    on_untested,
+    response_assumed,
+    source_of,
+    values_assumed,
+)
 from surveyalloc.small_area.composite import Composite, area_means, areas_of, without_left_out
 from surveyalloc.small_area.result import SmallAreaResult
 from surveyalloc.table import Table, joined_labels
@@ -79,7 +87,7 @@ def trial(result: SmallAreaResult, values: Values) -> Trial:
     source = source_of(values, has_frame=False)
     estimator = Composite(problem.rho, problem.sd, problem.mean, np.empty((len(sizes), 0)))
     experiment = _Experiment(estimator, sizes, takes, problem.response, problem.mean)
-    notices = [*_description(result, _GENERATED, ()), *notices]
+    notices = [*_description(result, "model", _GENERATED, ()), *notices]
     return as_selected(Trial(experiment, problem.mean, source, notices), result)
 
 
@@ -115,11 +123,11 @@ def trial_on_frame(
         )
     estimator = Composite(problem.rho, problem.sd, problem.mean, area_means(area, x, len(sizes)))
     if variable is None or source == "model":
-        y, truth, notices = None, problem.mean, _description(result, _GENERATED, covariates)
+        y, truth, notices = None, problem.mean, _description(result, "model", _GENERATED, covariates)
     else:
         y = answers(units, variable, "variable")
         truth = area_means(area, y[:, None], len(sizes))[:, 0]
-        notices = _description(result, f"The frame's values of '{variable}' were used", covariates)
+        notices = _description(result, "frame", f"The frame's values of '{variable}' were used", covariates)
         notices.append(
             "The anticipated RRMSE is an average over areas that the model could produce. In one population, "
             "an area far from its synthetic estimate does worse, and one near it better."
@@ -129,11 +137,17 @@ def trial_on_frame(
     )
 
 
-def _description(result: SmallAreaResult, values: str, covariates: Sequence[str]) -> list[str]:
+def _description(
+    result: SmallAreaResult, source: Source, values: str, covariates: Sequence[str]
+) -> list[str]:
     regressors = f" with the regressors {listing(covariates)}" if covariates else ""
     nonresponse = ", with nonresponse simulated" if (result.problem.response < 1).any() else ""
     return [
         f"{values}; area means were estimated by the composite estimator{regressors}{nonresponse}.",
         "The anticipated RRMSE takes the synthetic estimate to have no sampling error. The simulation fits "
         "it to each sample, which adds some error where areas are few.",
+        *on_untested(
+            values_assumed(source, "the two-level model, with the correlation ρ and the deviation given"),
+            response_assumed(result.problem.response, "an area"),
+        ),
     ]

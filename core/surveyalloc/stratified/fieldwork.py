@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from surveyalloc.arrays import Floats, Ints
+from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.progress import Progress
 from surveyalloc.sampling.sample import Sample
+from surveyalloc.sampling.schemes import starts_of
 from surveyalloc.sampling.strata import (
+    GIVEN_MOMENTS,
     VALUES_USED,
     FrameValues,
     ModelValues,
@@ -16,8 +18,9 @@ from surveyalloc.sampling.strata import (
     draw_strata,
     membership,
     sizes_and_takes,
+    untested_in_strata,
 )
-from surveyalloc.sampling.trial import Source, Trial, Values, source_of
+from surveyalloc.sampling.trial import Source, Trial, Values, source_of, values_assumed
 from surveyalloc.strata.classing import CLASS
 from surveyalloc.strata.units import strata_of
 from surveyalloc.strata.variables import has_variable, variable_values
@@ -36,12 +39,50 @@ def draw(result: StratifiedResult, seed: int, progress: Progress) -> Sample:
 
 @dataclass(frozen=True, eq=False)
 class _PredictedValues(FrameValues):
-    """Each unit's prediction, which keeps the skew of the frame, plus normal noise."""
+    """Each unit's prediction, which keeps the skew of the frame, and a value drawn around it.
 
-    noise: ModelValues
+    Arrays are variables × units. No stratum's variance is taken from the design.
+    """
 
-    def mean_errors(self, strata: Ints, takes: Ints, rng: np.random.Generator) -> Floats:
-        return super().mean_errors(strata, takes, rng) + self.noise.mean_errors(strata, takes, rng)
+    prediction: Floats
+    noise: Floats
+    is_yes_or_no: Flags
+    """By variable. Such values are 1 with the predicted chance, and the others are normal."""
+    stratum_noise: Floats
+    """Variables × strata: the sums of `noise`."""
+
+    @classmethod
+    def of_frame(cls, frame: Frame) -> "_PredictedValues":
+        strata, variables = frame.units.partition, frame.variables
+        prediction = np.array([variable.value for variable in variables])
+        noise = np.array([_noise(variable) for variable in variables])
+        is_yes_or_no = [
+            v.is_proportion and np.allclose(own, v.value * (1 - v.value))
+            for v, own in zip(variables, noise, strict=True)
+        ]
+        return cls(
+            **vars(FrameValues.of(strata.codes, frame.units.mean, prediction)),
+            prediction=prediction,
+            noise=noise,
+            is_yes_or_no=np.array(is_yes_or_no),
+            stratum_noise=np.array([strata.sums(own) for own in noise]),
+        )
+
+    def errors_of(self, rows: Ints, strata: Ints, takes: Ints, rng: np.random.Generator) -> Floats:
+        noise, chance = self.noise[:, rows], self.prediction[:, rows][self.is_yes_or_no]
+        departures = np.sqrt(noise) * rng.standard_normal(noise.shape)
+        departures[self.is_yes_or_no] = (rng.random(chance.shape) < chance) - chance
+        sampled = np.add.reduceat(departures, starts_of(takes), axis=1)
+        # The units outside the sample enter only through their sum.
+        sizes = self.listing.sizes[strata]
+        left = self.stratum_noise[:, strata] - np.add.reduceat(noise, starts_of(takes), axis=1)
+        others = np.sqrt(np.maximum(left, 0) * (takes < sizes)) * rng.standard_normal(left.shape)
+        return super().errors_of(rows, strata, takes, rng) + (sampled / takes - (sampled + others) / sizes).T
+
+
+def _noise(variable: Variable) -> Floats:
+    parts = [part for part in (variable.noise, variable.scatter) if part is not None]
+    return sum(parts, np.zeros(len(variable.value)))
 
 
 def _lack(result: StratifiedResult, frame: Frame) -> str:
@@ -72,14 +113,19 @@ def _population(
         means = strata_of(frame.units.partition, list(columns)).mean
         totals = replace(strata, mean=means).totals
         return FrameValues.of(codes, means, columns), totals, "frame", VALUES_USED["frame"]
-    if all(variable.noise is None for variable in frame.variables):
+    if all(variable.source == "frame" for variable in frame.variables):
         return ModelValues(sizes, strata.sd), strata.totals, "model", summaries
-    predictions = FrameValues.of(
-        codes, strata.mean, np.array([variable.value for variable in frame.variables])
-    )
-    noise = ModelValues(sizes, np.sqrt(np.maximum(strata.sd**2 - frame.units.sd**2, 0)))
-    population = _PredictedValues(**vars(predictions), noise=noise)
-    return population, strata.totals, "model", VALUES_USED["model"].format("predictions and their variances")
+    used = "Values were generated unit by unit for each sample, from the predictions and their variances"
+    return _PredictedValues.of_frame(frame), strata.totals, "model", used
+
+
+def _values_assumed(result: StratifiedResult, population: FrameValues | ModelValues, source: Source) -> str:
+    if isinstance(population, ModelValues):
+        return GIVEN_MOMENTS
+    assumed = values_assumed(source, "the predictions, and how far real values are said to lie from them")
+    if source == "frame" and result.design.classes is not None:
+        return f"{assumed} (classes that follow those values do worse on any others)"
+    return assumed
 
 
 def trial(result: StratifiedResult, values: Values) -> Trial:
@@ -88,7 +134,7 @@ def trial(result: StratifiedResult, values: Values) -> Trial:
     population, totals, source, used = _population(result, sizes, values)
     expansion = sizes[:, None].astype(float) * np.sqrt(problem.deff)
     experiment = StratifiedExperiment(
-        population, takes, problem.response, expansion, membership(strata.partitions)
+        population, takes, problem.response, expansion, membership(strata.partitions), problem.unit_response
     )
 
     notices = [f"{used}; totals were estimated by the Horvitz–Thompson estimator.", *rounding]
@@ -103,4 +149,5 @@ def trial(result: StratifiedResult, values: Values) -> Trial:
         )
     if (problem.deff != 1).any():
         notices.append("The design effects were taken as given, and multiply the simulated variances too.")
+    notices += untested_in_strata(_values_assumed(result, population, source), problem.response, problem.deff)
     return as_selected(Trial(experiment, totals, source, notices), result)

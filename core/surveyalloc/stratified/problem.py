@@ -10,6 +10,7 @@ from surveyalloc.errors import InputError
 from surveyalloc.progress import Progress, silent
 from surveyalloc.strata.bounds import checked_bounds
 from surveyalloc.strata.classing import CERTAIN, CUT_OFF
+from surveyalloc.strata.uneven_response import on_uneven_rates, uneven_rates
 from surveyalloc.strata.variables import for_variable
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.layout import with_columns
@@ -46,6 +47,8 @@ class Problem:
     """The largest standard errors allowed, over `limits.scale`; NaN where there is no target."""
     budget: float | None
     notices: tuple[str, ...]
+    unit_response: Floats | None = None
+    """Each unit's own rate, where these differ within strata."""
 
     @property
     def left_out(self) -> Flags:
@@ -94,12 +97,14 @@ def build_problem(design: Stratified, table: Table, progress: Progress = silent)
     )
     deffs = [for_variable(design.deff, variable, "deff") for variable in strata.variables]
     unit_cost = strata.averaged(table, 1 if design.cost is None else design.cost, "cost", above=0)
+    response = strata.averaged(table, design.response, "response", above=0, at_most=1)
+    uneven = None if strata.units is None else uneven_rates(table, design.response, [strata.units.partition])
     return Problem(
         strata=strata,
         listed=listed,
         unit_cost=unit_cost,
         cost=unit_cost if design.n is None else np.ones(len(size)),
-        response=strata.averaged(table, design.response, "response", above=0, at_most=1),
+        response=response,
         deff=np.column_stack([strata.averaged(table, deff, "deff", above=0) for deff in deffs]),
         take_all=take_all,
         minimum=minimum,
@@ -107,7 +112,8 @@ def build_problem(design: Stratified, table: Table, progress: Progress = silent)
         limits=limits,
         targets=limits.relative,
         budget=design.n or design.budget,
-        notices=(*strata.notices, *notices, *limits.notices),
+        notices=(*strata.notices, *notices, *limits.notices, *on_uneven_rates(uneven, "strata")),
+        unit_response=uneven,
     )
 
 

@@ -19,7 +19,14 @@ from surveyalloc.sampling.strata import (
     countable,
     summarised_values,
 )
-from surveyalloc.sampling.trial import Trial, Values, source_of
+from surveyalloc.sampling.trial import (
+    EVERYONE_RESPONDS,
+    Trial,
+    Values,
+    on_untested,
+    source_of,
+    values_assumed,
+)
 from surveyalloc.two_stage.result import TwoStageResult
 
 
@@ -136,4 +143,8 @@ def trial(result: TwoStageResult, values: Values) -> Trial:
             "The anticipated variance between PSUs is Hartley and Rao's approximation, which is rougher in "
             "strata with few PSUs."
         )
+    given = "the PSUs' totals and standard deviations"
+    if isinstance(result.design.mean or result.design.proportion, float):
+        given = "that all PSUs have the same mean or percentage, so that clustering costs no precision"
+    notices += on_untested(values_assumed(source, given), EVERYONE_RESPONDS)
     return Trial(_Experiment(stages, within, cells.total, domain), population.domains.total, source, notices)
