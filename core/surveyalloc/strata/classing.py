@@ -15,7 +15,7 @@ from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import folded
 from surveyalloc.result import beside
 from surveyalloc.strata.classes import Classes, ClassRule, written
-from surveyalloc.strata.variables import categories_of, holds_numbers
+from surveyalloc.strata.variables import MOST_CATEGORIES, categories_of, holds_numbers
 from surveyalloc.table import Partition, Table
 
 CLASS = "class"
@@ -24,6 +24,9 @@ CUT_OFF, ZERO, CERTAIN, MISSING, OTHER = "cut off", "zero", "take-all", "missing
 """The classes that no rule defines."""
 FIELD = "classes"
 _MOST_CROSSED = 2000
+_BAND = r"\d\s*(?:[-–—]|\.\.|\s[^\W\d]+\s)\s*\d|\d\s*\+|[<>≤≥]=?\s*\d|^[^\W\d]+\s.*\d|\d\s+[^\W\d]+\s+[^\W\d]"
+"""As in 1-4, 5 to 9, 10+, <5, under 5, and 10 or more."""
+_WRITTEN_NUMBER = r"\W*\d[\d.,' ]*(?:\s\w+|\W*)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +62,7 @@ def with_classes(classes: Classes | None, table: Table) -> tuple[Table, list[str
         classing = classify(table, classes, given_rules(classes, table))
         frame = beside(table.frame, classing.column().to_frame())
         frame.attrs = table.frame.attrs
-        notices = on_unruled(classing, table)
+        notices = [*on_bands(table, classes), *on_unruled(classing, table)]
         if CLASS in table.frame.columns:
             notices.append(f"The column '{CLASS}' now holds the classes, and your own is '{CLASS}_input'.")
         if classes.take_all_from is not None or classes.cut_off_below is not None:
@@ -104,7 +107,7 @@ def rule_of(cell: dict[str, str], conditions: Sequence[Condition]) -> ClassRule:
 
 
 def _conditions(table: Table, column: str, boundaries: Sequence[float]) -> Iterator[Condition]:
-    if boundaries or holds_numbers(table, column, FIELD):
+    if boundaries or _holds_sizes(table, column):
         edges = [None, *sorted(set(boundaries)), None]
         yield from ((column, {"at_least": low, "below": high}) for low, high in pairwise(edges))
     else:
@@ -119,7 +122,50 @@ def sizes(table: Table, column: str) -> Floats:
 
 def numeric_columns(table: Table, names: Sequence[str]) -> list[str]:
     columns = dict.fromkeys(table.find(name, FIELD) for name in names)
-    return [column for column in columns if holds_numbers(table, column, FIELD)]
+    return [column for column in columns if _holds_sizes(table, column)]
+
+
+def _holds_sizes(table: Table, column: str) -> bool:
+    """Numbers, and not categories of which some look like numbers: 0, 1-4, 5-9, 10+."""
+    return holds_numbers(table, column, FIELD) and not _bands(table, column)
+
+
+def _bands(table: Table, column: str) -> list[str]:
+    """The labels that make a column one of categories, although others of its labels are numbers.
+
+    A stray word or a slip among sizes does not: reading them as numbers then says where it is.
+    """
+
+    def find() -> list[str]:
+        if not holds_numbers(table, column, FIELD) or _can_be_read(table, column):
+            return []
+        labels = pd.Series(categories_of(table, column)[1], dtype=object)
+        words = labels[pd.to_numeric(labels, errors="coerce").isna()]
+        are_few = len(labels) <= min(MOST_CATEGORIES, len(table) / 2)
+        bands = words[words.str.contains(_BAND)]
+        if are_few and len(bands):
+            return bands.tolist()
+        # Numbers in a form that cannot be read, such as 1,5 or 12 kg, are no words.
+        names = words[~words.str.fullmatch(_WRITTEN_NUMBER)]
+        return names.tolist() if 2 * len(names) >= len(labels) and len(names) > 1 else []
+
+    return table.remember(("bands", column), find)
+
+
+def _can_be_read(table: Table, column: str) -> bool:
+    try:
+        sizes(table, column)
+    except InputError:
+        return False
+    return True
+
+
+def on_bands(table: Table, classes: Classes) -> list[str]:
+    return [
+        f"'{column}' is taken as categories, not as sizes, since it holds {listing(bands, 3)}."
+        for column in dict.fromkeys(table.find(name, FIELD) for name in classes.by)
+        if (bands := _bands(table, column))
+    ]
 
 
 def lacks_size(table: Table, classes: Classes) -> Flags:

@@ -11,7 +11,7 @@ from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.progress import Progress
 from surveyalloc.result import beside
 from surveyalloc.strata.classes import ClassRule
-from surveyalloc.strata.classing import CLASS, Classing, classify, given_rules, on_unruled
+from surveyalloc.strata.classing import CLASS, Classing, classify, given_rules, on_bands, on_unruled
 from surveyalloc.strata.crossings import members
 from surveyalloc.strata.units import UnitStrata, strata_of
 from surveyalloc.stratified.design import Stratified
@@ -57,7 +57,7 @@ def read_frame(design: Stratified, table: Table, progress: Progress) -> Frame:
         classing = classify(table, classes, () if classes is None else given_rules(classes, table), flagged)
         partition = _crossed(cells, classing)
     if classing is not None and classes is not None:
-        notices += on_unruled(classing, table)
+        notices += [*on_bands(table, classes), *on_unruled(classing, table)]
     units = strata_of(partition, [variable.value for variable in values.variables])
     return Frame(cells, classing, units, values.variables, tuple(notices))
 

@@ -96,7 +96,7 @@ class Block:
             self._steps * np.select([turn > 0, turn < 0], [_FASTER, _SLOWER], 1), _LARGEST_STEP
         )
         self._directions = directions
-        revived = _REVIVED * abs(found.lagrangian) / len(self.targets)
+        revived = _REVIVED * abs(found.lagrangian) / max(len(self.targets), 1)
         moved = self.multipliers * np.exp(directions * self._steps)
         self.multipliers = np.where((directions > 0) & (moved == 0), revived, moved)
 
