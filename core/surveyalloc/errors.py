@@ -1,6 +1,8 @@
 """Errors that a user can act on."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from traceback import clear_frames
 from typing import Any
 
 
@@ -60,6 +62,21 @@ class SettingError(InputError):
 
 class InfeasibleError(SurveyError):
     """The input is valid, but no design satisfies it."""
+
+
+@contextmanager
+def within_memory(work: str, remedy: str) -> Iterator[None]:
+    """Around some `work`, or as its decorator: running out of memory becomes an error with a remedy."""
+    try:
+        yield
+    except MemoryError as error:
+        clear_frames(error.__traceback__)  # Whoever keeps the error would keep the half-made arrays too.
+        raise InputError(f"Memory ran out while {work}.", f"{remedy}, or close other programs.") from None
+
+
+FEWER_COLUMNS = "Keep only the columns that the design uses"
+making_tables = within_memory("making the tables", FEWER_COLUMNS)
+"""The decorator of tables that are made when they are first asked for."""
 
 
 def listing(items: Iterable[object], most: int = 6, *, quote: bool = True) -> str:

@@ -9,7 +9,7 @@ from typing import Any, get_args
 import pandas as pd
 
 from surveyalloc.design import Design
-from surveyalloc.errors import InputError, listing
+from surveyalloc.errors import FEWER_COLUMNS, InputError, listing, within_memory
 from surveyalloc.method import Method
 from surveyalloc.progress import Progress, silent
 from surveyalloc.reading.twins import twin_notices
@@ -20,9 +20,11 @@ from surveyalloc.sampling.seeds import checked_seed
 from surveyalloc.sampling.simulation import Simulation, run_trial
 from surveyalloc.sampling.trial import Values, explained_trial
 from surveyalloc.strata.bounds import KEEP_BOUNDS_HINT
+from surveyalloc.strata.drawn import on_moved_columns
 from surveyalloc.table import MissingValuesError, Table
 
 AnyMethod = Method[Any, Any]
+_solving = within_memory("solving the design", f"{FEWER_COLUMNS}, ask for fewer domains")
 
 
 def _small_area() -> AnyMethod:
@@ -82,6 +84,7 @@ def design_class(method: object) -> type[Design]:
     return method_named(method).design
 
 
+@_solving
 def solve(
     design: Design, data: pd.DataFrame | Table, *, whole: bool = True, progress: Progress = silent
 ) -> Result:
@@ -98,9 +101,10 @@ def solve(
         )
     method = method_named(design.method)
     table = data if isinstance(data, Table) else Table(data)
-    return _on_usable_rows(partial(method.solve, whole=whole, progress=progress), design, table)
+    return _solved(partial(method.solve, whole=whole, progress=progress), design, table)
 
 
+@_solving
 def preview(design: Design, table: Table, progress: Progress, near: Result | None = None) -> Result:
     """What a page shows while it waits: the continuous optimum, or a method's quick approach to it.
 
@@ -109,9 +113,10 @@ def preview(design: Design, table: Table, progress: Progress, near: Result | Non
     method = method_named(design.method)
     if method.preview is None:
         return solve(design, table, whole=False, progress=progress)
-    return _on_usable_rows(partial(method.preview, progress=progress, near=near), design, table)
+    return _solved(partial(method.preview, progress=progress, near=near), design, table)
 
 
+@within_memory("drawing the sample", "Draw a smaller sample, keep fewer columns in the table")
 def draw(result: Result, *, seed: int | None = None, progress: Progress = silent) -> Sample:
     """Select the sample of a result's whole-number design.
 
@@ -123,9 +128,10 @@ def draw(result: Result, *, seed: int | None = None, progress: Progress = silent
     progress(0.0, "Drawing the sample")
     sample = method.draw(result, seed, progress)
     progress(1.0, "Drawing the sample")
-    return sample
+    return replace(sample, notices=(*sample.notices, *on_moved_columns(result.table, sample.units)))
 
 
+@within_memory("simulating", "Simulate a smaller sample or fewer variables")
 def simulate(
     result: Result,
     *,
@@ -186,6 +192,17 @@ def _method_to_draw(result: Result) -> AnyMethod:
         raise InputError(cause, "Solve again without whole=False.")
     remedy = "Keep within the bounds and solve again."
     raise InputError(cause, remedy, hint=KEEP_BOUNDS_HINT, field="bounds", nearest=True)
+
+
+def _solved(method: Callable[[Design, Table], Result], design: Design, table: Table) -> Result:
+    """To leave rows out is no remedy where none would be left."""
+    try:
+        return _on_usable_rows(method, design, table)
+    except MissingValuesError as error:
+        if not error.missing.all():
+            raise
+        remedy = "Fill in the values, or choose another column."
+        raise InputError(error.cause, remedy, field="data", found=error.column) from None
 
 
 def _on_usable_rows(method: Callable[[Design, Table], Result], design: Design, table: Table) -> Result:

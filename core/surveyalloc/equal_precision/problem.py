@@ -8,9 +8,10 @@ import numpy as np
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.equal_precision.design import EqualPrecision
 from surveyalloc.errors import InfeasibleError, InputError
-from surveyalloc.strata.bounds import checked_bounds
+from surveyalloc.strata.bounds import checked_bounds, other_way_to_save
 from surveyalloc.strata.crossings import members
 from surveyalloc.strata.summaries import Summaries, check_covered, common, domains_of, summarise, summary_key
+from surveyalloc.strata.uneven_response import uneven_rates
 from surveyalloc.table import Partition, Table
 from surveyalloc.targets.levels import Aim, Domains, check_measurable
 from surveyalloc.targets.priorities import kappa_by_domain
@@ -34,6 +35,8 @@ class Problem:
     lower: Floats
     upper: Floats
     response: Floats
+    unit_response: Floats | None
+    """Each unit's own rate, where these differ within strata."""
     deff: Floats
     current: Floats | None
 
@@ -73,6 +76,7 @@ def build_problem(design: EqualPrecision, table: Table) -> Problem:
         lower=lower,
         upper=upper,
         response=listed.averaged(table, design.response, "response", above=0, at_most=1),
+        unit_response=uneven_rates(table, design.response, [listed.groups]),
         deff=listed.averaged(table, design.deff, "deff", above=0),
         current=None if design.current is None else setting("current", at_least=0) * ~left_out,
     )
@@ -124,10 +128,10 @@ def check_total(problem: Problem, whole: bool) -> None:
     if n is not None and n < (least if whole else problem.lower.sum() + starved):
         by_minimum = (problem.lower == problem.whole_lower).all()
         need = "the minimum sample" if by_minimum else "the minimum sample, and at least one unit,"
-        other_way = "lower the minimum" if problem.lower.max() > 1 else "merge strata"
+        otherwise = other_way_to_save(problem.lower.max() > 1, "stratum")
         raise InfeasibleError(
             f"A sample of {n:,} is too small: {need} in every stratum takes {least:,}.",
-            f"Raise it to {least:,}, or {other_way}.",
+            f"Raise it to {least:,}{otherwise}",
             field="n",
             found=n,
             nearest=least,

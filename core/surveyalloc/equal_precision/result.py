@@ -12,13 +12,14 @@ from surveyalloc.equal_precision.precision import response_losses, standard_erro
 from surveyalloc.equal_precision.problem import Problem, build_problem, check_total
 from surveyalloc.equal_precision.solver import optimum, proportional
 from surveyalloc.equal_precision.whole import whole_numbers
-from surveyalloc.errors import SurveyError, listing
+from surveyalloc.errors import SurveyError, listing, making_tables
 from surveyalloc.progress import Progress, silent
 from surveyalloc.result import FREE, beside
 from surveyalloc.strata.bounds import holding_bounds, on_left_out
 from surveyalloc.strata.classing import with_classes
 from surveyalloc.strata.response import NOTABLE_LOSS, on_few_respondents
 from surveyalloc.strata.summaries import uncovered_share
+from surveyalloc.strata.uneven_response import on_uneven_rates
 from surveyalloc.table import Table, joined_labels
 from surveyalloc.targets import levels as domain_report
 from surveyalloc.targets.levels import LevelledResult
@@ -46,6 +47,7 @@ class EqualPrecisionResult(LevelledResult):
     problem: Problem
 
     @property
+    @making_tables
     def tables(self) -> dict[str, pd.DataFrame]:
         tables, strata = super().tables, self.problem.listed
         if strata.from_units:
@@ -89,6 +91,7 @@ def _solved(design: EqualPrecision, table: Table, whole: bool, progress: Progres
     errors["_proportional"] = standard_errors(problem, proportional(problem, real.n.sum()))
     notices += [
         *strata.notices,
+        *on_uneven_rates(problem.unit_response, "strata"),
         *on_left_out(strata.groups.index, problem.listed.size, problem.left_out, "strata"),
     ]
     notices += domain_report.off_level(aim, errors["_real"], real.level, real.held)

@@ -83,7 +83,7 @@ def _check_maxima(design: Multiway, layout: Layout, taken: Floats, lower: Floats
         return
     row = int(np.where(short, needed, 0).argmax())
     domain, most = layout.describe(row), f"a maximum sample of {upper[row]:,.0f}"
-    if lower[row] == needed[row]:
+    if upper[row] >= taken[row] + at_random[row]:
         cause = f"{domain} has {most}, below its minimum of {lower[row]:,.0f}."
         raise maxima_too_low(design, layout, upper, needed, cause, "lower the minimum", InputError)
     if design.min_pi and at_random[row] > 1:

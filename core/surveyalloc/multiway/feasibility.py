@@ -13,6 +13,7 @@ from surveyalloc.multiway.solver import OutOfReachError, utmost
 from surveyalloc.multiway.spans import lacking_room
 from surveyalloc.numerics.quoting import quoted_cost
 from surveyalloc.progress import Progress
+from surveyalloc.strata.bounds import other_way_to_save
 
 _ABOVE_CENSUS, _ABOVE_SEARCH = 1e-6, 2e-3
 """The share by which a quoted target lies above an exact limit, and above one that was searched for."""
@@ -39,16 +40,18 @@ def explained(
         more = 2**earlier
     layout = problem.population.layout
     needed = np.minimum(problem.upper + more, layout.size)
-    return maxima_too_low(design, layout, problem.upper, needed, cause, "lower the minimum", InfeasibleError)
+    otherwise = "lower the minimum" if problem.lower.max() > 1 else "plan fewer domains"
+    return maxima_too_low(design, layout, problem.upper, needed, cause, otherwise, InfeasibleError)
 
 
 def _too_dear(problem: Problem, design: Multiway, least: float) -> InfeasibleError:
     what = "minimum samples and forced units" if problem.population.forced.any() else "minimum samples"
     weights = f", with weights of at most {1 / design.min_pi:,.6g}," if design.min_pi else ""
     quoted = quoted_cost(least * (1 - _SUMMING))
+    otherwise = other_way_to_save(problem.lower.max() > 1, "planned domain")
     return InfeasibleError(
         f"A budget of {problem.budget:,.12g} is too small: the {what}{weights} cost {quoted:,.12g}.",
-        f"Raise it to {quoted:,.12g}, or {'allow larger weights' if design.min_pi else 'lower the minimum'}.",
+        f"Raise it to {quoted:,.12g}{', or allow larger weights.' if design.min_pi else otherwise}",
         field="budget",
         found=problem.budget,
         nearest=quoted,

@@ -7,7 +7,7 @@ from surveyalloc.errors import SurveyError, listing
 from surveyalloc.multiway.design import Multiway
 
 _WORDS: dict[str, Callable[[Any], str]] = {
-    "max_n": lambda most: f"raise the maximum to {most:,}",
+    "max_n": lambda most: "remove the maximum" if most is None else f"raise the maximum to {most:,}",
     "size_bounds": lambda rules: "raise the maxima that are too low",
     "budget": lambda budget: f"raise the budget to {budget:,.12g}",
     "cv": lambda cv: f"raise the CV target to {100 * cv:.6g}%",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from surveyalloc.arrays import Floats
 from surveyalloc.design import same_but
-from surveyalloc.errors import SurveyError
+from surveyalloc.errors import SurveyError, making_tables
 from surveyalloc.multiway import notices
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.feasibility import explained
@@ -113,6 +113,7 @@ class MultiwayResult(Result):
         return pd.DataFrame({"step": np.arange(1, len(cost) + 1), "cost": cost, "worst_ratio": ratio})
 
     @property
+    @making_tables
     def tables(self) -> dict[str, pd.DataFrame]:
         pi = {"pi_real": self.pi_real} | ({} if self.pi is None else {"pi": self.pi})
         return super().tables | {"units": beside(self.table.frame, pd.DataFrame(pi))}

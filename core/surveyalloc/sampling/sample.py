@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from surveyalloc.arrays import Floats, Ints
-from surveyalloc.errors import InputError
+from surveyalloc.errors import InputError, making_tables
 from surveyalloc.labels import as_label
 from surveyalloc.result import beside
 from surveyalloc.table import Partition, Table, joined_labels
@@ -29,6 +29,7 @@ class Sample:
     _marked: Callable[[], dict[str, pd.DataFrame]] = field(default=dict)
 
     @cached_property
+    @making_tables
     def tables(self) -> dict[str, pd.DataFrame]:
         """Flat tables by file name, which replace or add to those of the result."""
         tables = {"sample": self.units, **self._marked()}

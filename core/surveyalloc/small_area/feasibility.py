@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from surveyalloc.arrays import Flags
 from surveyalloc.errors import InfeasibleError, SurveyError
 from surveyalloc.numerics.quoting import quoted_cost, rounded_up
 from surveyalloc.small_area.design import SmallArea
 from surveyalloc.small_area.precision import amse
-from surveyalloc.small_area.problem import Cap, Problem, build_problem
+from surveyalloc.small_area.problem import Cap, Problem, build_problem, proportion_of
+from surveyalloc.strata.bounds import other_way_to_save
 from surveyalloc.table import Table
-from surveyalloc.targets.mending import with_tried_remedy
+from surveyalloc.targets.margins import WIDEST_MARGIN
+from surveyalloc.targets.mending import beyond_any_margin, with_tried_remedy
 
 _HALVINGS = 50
 """Enough to find a cap to its last digits."""
@@ -52,26 +55,43 @@ def _check_caps(problem: Problem, whole: bool) -> None:
     for cap in problem.caps:
         if (short := replace(problem, caps=(cap,)).out_of_reach(whole)).any():
             if not uncapped.is_affordable(True):
-                raise _total_too_small(uncapped, "")
-            lowest, within = _tightest(problem, cap), " with this total" if problem.has_total else ""
-            raise InfeasibleError(
-                f"A{cap.measure[1:]} of {cap.in_words(cap.value)} is out of reach in {problem.named(short)}, "
-                "even with the largest sample allowed there.",
-                f"The lowest cap that works{within} is {cap.in_words(lowest)}.",
-                field=cap.field,
-                found=cap.value,
-                nearest=lowest,
-            )
+                raise _total_too_small(uncapped, ".")
+            raise _out_of_reach(problem, cap, short)
     if problem.is_affordable(whole):
         return
     if not uncapped.is_affordable(True):
-        raise _total_too_small(problem, ", or lower the minimum")
+        without_minimum = replace(problem, minimum=np.zeros(len(problem.size)))
+        can_fall = without_minimum.least_total(True) < problem.least_total(True)
+        if can_fall or not (problem.whole_lower > 1).any():
+            raise _total_too_small(problem, other_way_to_save(can_fall, "area"))
+        raise _total_too_small(problem, ".")
     if len(problem.caps) > 1:
-        raise _total_too_small(problem, ", or raise the caps")
+        raise _total_too_small(problem, ", or raise the caps.")
     cap, lowest = problem.caps[0], _tightest(problem, problem.caps[0])
-    error = _total_too_small(problem, f", or raise the cap to {cap.in_words(lowest)}")
+    if _says_nothing(cap, lowest):
+        raise _total_too_small(problem, ".")
+    error = _total_too_small(problem, f", or raise the cap to {cap.in_words(lowest)}.")
     error.changes = {f"Allow {cap.in_words(lowest)}": {cap.field: lowest}}
     raise error
+
+
+def _says_nothing(cap: Cap, value: float) -> bool:
+    return cap.field == "margin" and cap.of_proportion and value >= WIDEST_MARGIN
+
+
+def _out_of_reach(problem: Problem, cap: Cap, short: Flags) -> InfeasibleError:
+    cause = (
+        f"A{cap.measure[1:]} of {cap.in_words(cap.value)} is out of reach in {problem.named(short)}, "
+        "even with the largest sample allowed there."
+    )
+    lowest, within = _tightest(problem, cap), " with this total" if problem.has_total else ""
+    if _says_nothing(cap, lowest):
+        # The percentage stays, also where only the margin implied it.
+        uncapped = {"margin": None, "proportion": proportion_of(problem.design)}
+        changes = {"Set no cap on the margin": uncapped} if problem.has_total else {}
+        return beyond_any_margin(problem.design, cause, "leave such areas out", cap.field, changes)
+    remedy = f"The lowest cap that works{within} is {cap.in_words(lowest)}."
+    return InfeasibleError(cause, remedy, field=cap.field, found=cap.value, nearest=lowest)
 
 
 def _total_too_small(problem: Problem, otherwise: str) -> InfeasibleError:
@@ -83,7 +103,7 @@ def _total_too_small(problem: Problem, otherwise: str) -> InfeasibleError:
     return InfeasibleError(
         f"A {'sample' if by_size else 'budget'} of {problem.total:,.12g} is too small: "
         f"{need} in every area takes {nearest:,.12g}.",
-        f"Raise it to {nearest:,.12g}{otherwise}.",
+        f"Raise it to {nearest:,.12g}{otherwise}",
         field="n" if by_size else "budget",
         found=problem.design.n or problem.design.budget,
         nearest=nearest,

@@ -12,10 +12,10 @@ from surveyalloc.arrays import Flags, Floats
 from surveyalloc.design import PerRow
 from surveyalloc.errors import InputError, SettingError, listing
 from surveyalloc.small_area.design import SmallArea
-from surveyalloc.strata.bounds import checked_bounds, on_left_out
+from surveyalloc.strata.bounds import checked_bounds, on_left_out, population_sizes
 from surveyalloc.strata.variables import UNKNOWN_PROPORTION, proportion_sd, read_proportion
 from surveyalloc.table import MissingValuesError, Table, joined_labels
-from surveyalloc.targets.margins import margin_in_words, quantile
+from surveyalloc.targets.margins import WIDEST_MARGIN, margin_in_words, quantile
 
 SLACK = 1e-12
 """Relative rounding error forgiven when a cost is held against the budget."""
@@ -153,13 +153,11 @@ def build_problem(design: SmallArea, table: Table) -> Problem:
 
 
 def _listed(design: SmallArea, table: Table) -> Listed:
-    size = table.numbers(design.size, "size", at_least=0)
+    size = population_sizes(table, design.size)
     index = table.remember(("keys", design.area), lambda: table.keys(design.area, "area"))
     max_n = size
     if design.max_n is not None:
         max_n = table.per_row(design.max_n, "max_n", at_least=0, whole=True, allow_missing=True)
-    if not size.any():
-        raise InputError("Every area has a population of 0.", "Choose another column.", field="size")
     if not (covered := (size > 0) & (max_n != 0)).any():
         raise InputError("A maximum of 0 leaves every area out of the survey.", "Raise it.", field="max_n")
     return Listed(index, size, max_n, covered)
@@ -229,7 +227,7 @@ def _caps(design: SmallArea, mean: Floats, index: pd.Index) -> tuple[Cap, ...]:
     if design.max_rrmse is not None:
         caps.append(Cap("max_rrmse", design.max_rrmse, np.abs(mean), is_proportion))
     if design.margin is not None:
-        if is_proportion and design.margin >= 1:
+        if is_proportion and design.margin >= WIDEST_MARGIN:
             raise SettingError(
                 f"is {100 * design.margin:,.6g} points, but the margin of a percentage is under 100.",
                 f"For ±{design.margin:g} points, give {design.margin / 100:g}.",

@@ -19,7 +19,22 @@ def population_sizes(table: Table, column: str) -> Floats:
             "Give the number of units, not their share.",
             field="size",
         )
+    if not size.any():
+        raise InputError(
+            f"The table has no units: every row has a population of 0 in '{column}'.",
+            "Choose the column of populations, or correct the table.",
+            field="size",
+        )
     return size
+
+
+def other_way_to_save(minimum_can_fall: bool, row: str) -> str:
+    """Ends the remedy for a total that is too small. `row` is what gets a sample, such as "stratum"."""
+    if minimum_can_fall:
+        return ", or lower the minimum."
+    return (
+        f". Every {row} gets at least one unit, whatever the minimum; a maximum sample of 0 leaves one out."
+    )
 
 
 def checked_bounds(min_n: Floats, max_n: Floats, size: Floats, index: pd.Index) -> tuple[Floats, Floats]:

@@ -253,8 +253,8 @@ def check_covered(size: Floats, left_out: Flags) -> None:
     if not size[~left_out].any():
         raise InputError(
             "Every group is empty or has a maximum of 0, so there is nothing to sample.",
-            "Raise the maximum, or leave it empty." if size.any() else "Choose the column of populations.",
-            field="max_n" if size.any() else "size",
+            "Raise the maximum, or leave it empty.",
+            field="max_n",
         )
 
 

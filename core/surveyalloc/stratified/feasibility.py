@@ -4,6 +4,7 @@ import numpy as np
 
 from surveyalloc.errors import InfeasibleError
 from surveyalloc.numerics.quoting import quoted_cost
+from surveyalloc.strata.bounds import other_way_to_save
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.precision import best_cvs
 from surveyalloc.stratified.problem import SLACK, Problem
@@ -25,9 +26,13 @@ def check_feasible(problem: Problem, design: Stratified, whole: bool) -> None:
         total, verb, nearest = ("budget", "cost", quoted_cost(least))
         if design.n is not None:
             total, verb, nearest = ("sample", "take", round(least))
+        can_fall = bool((problem.minimum[~problem.take_all] > 1).any())
+        otherwise = ", or take fewer strata whole."
+        if can_fall or not (problem.take_all | (problem.upper == 0)).all():
+            otherwise = other_way_to_save(can_fall, "stratum")
         raise InfeasibleError(
             f"A {total} of {problem.budget:,.12g} is too small: the {what} {verb} {nearest:,.12g}.",
-            f"Raise it to {nearest:,.12g}, or lower the minimum.",
+            f"Raise it to {nearest:,.12g}{otherwise}",
             field="budget" if design.n is None else "n",
             found=problem.budget,
             nearest=nearest,

@@ -1,13 +1,13 @@
 """Solving a stratified design, and the tables that it gives."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
-from surveyalloc.errors import listing
+from surveyalloc.errors import SurveyError, listing, making_tables
 from surveyalloc.numerics.quoting import rounded_up
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import Result, beside, domain_labels
@@ -34,6 +34,10 @@ from surveyalloc.stratified.solver import Optimum, Program
 from surveyalloc.stratified.whole import least_cost, most_precise
 from surveyalloc.table import Table
 from surveyalloc.targets.changes import zero_totals_in_words
+from surveyalloc.targets.mending import with_tried_remedy
+
+if TYPE_CHECKING:
+    from surveyalloc.stratified.building.rules import Built
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -63,6 +67,7 @@ class StratifiedResult(Result):
         return self.design if self.classes is None else self.design.replace(classes=self.classes)
 
     @property
+    @making_tables
     def tables(self) -> dict[str, pd.DataFrame]:
         tables, frame = super().tables, self.problem.strata.frame
         if frame is None:
@@ -90,13 +95,15 @@ _UNSTATED = {"response": "that everyone selected responds", "deff": "no design e
 def solve(
     design: Stratified, table: Table, *, whole: bool = True, progress: Progress = silent
 ) -> StratifiedResult:
-    named, built = with_columns(design, table)[0], []
-    if design.classes is not None and not design.classes.are_given:
-        built = searched(named, table, portion(progress, 0, _SEARCH))
-        progress = portion(progress, _SEARCH, 1)
-    classes = built[0].classes if built else design.classes
-    problem = build_problem(design.replace(classes=classes) if built else design, table, progress)
-    check_feasible(problem, design, whole)
+    def attempt(mended: Stratified) -> None:
+        _feasible_problem(mended, table, True, portion(progress, 1, 1))
+
+    try:
+        problem, built = _feasible_problem(design, table, whole, progress)
+    except SurveyError as error:
+        raise with_tried_remedy(error, design, attempt) from None
+    named, classes = with_columns(design, table)[0], built[0].classes if built else design.classes
+    progress = portion(progress, _SEARCH, 1) if built else progress
     allocate = _optimal if design.rule == "optimal" else _by_rule
     real, samples, summary = allocate(design, problem, table, whole, progress)
     strata, limits = problem.strata, problem.limits
@@ -146,6 +153,19 @@ def solve(
         proportions=strata.proportions,
         classes=classes,
     )
+
+
+def _feasible_problem(
+    design: Stratified, table: Table, whole: bool, progress: Progress
+) -> tuple[Problem, list["Built"]]:
+    """The problem, and what the search for classes found, if there was one."""
+    built, settled = [], design
+    if design.classes is not None and not design.classes.are_given:
+        built = searched(with_columns(design, table)[0], table, portion(progress, 0, _SEARCH))
+        settled, progress = design.replace(classes=built[0].classes), portion(progress, _SEARCH, 1)
+    problem = build_problem(settled, table, progress)
+    check_feasible(problem, design, whole)
+    return problem, built
 
 
 def _assumed(design: Stratified, named: Stratified, table: Table) -> list[str]:

@@ -37,7 +37,7 @@ _SHAPING: tuple[str, ...] = (
     "proportion",
     "take_all",
 )
-_SHAPING += ("model", "pilot", "proxy_error")
+_SHAPING += ("model", "pilot", "pilot_weight", "proxy_error")
 """The settings on which strata without classes depend."""
 _NOT_SHARED = "It must be the same for all units of a stratum: add it to the stratum columns, or correct it."
 

@@ -12,7 +12,14 @@ from surveyalloc.errors import InfeasibleError, InputError, listing
 from surveyalloc.numerics.quoting import rounded_up
 from surveyalloc.result import Result
 from surveyalloc.table import Partition
-from surveyalloc.targets.margins import margin_in_words, on_few_cases, precision_columns, quantile
+from surveyalloc.targets.margins import (
+    WIDEST_MARGIN,
+    margin_in_words,
+    on_few_cases,
+    precision_columns,
+    quantile,
+)
+from surveyalloc.targets.mending import MERGE_DOMAIN, beyond_any_margin
 from surveyalloc.targets.priorities import PrioritisedDesign
 from surveyalloc.targets.rules import target_index
 from surveyalloc.words import Heading
@@ -147,7 +154,7 @@ def check_measurable(aim: Aim) -> None:
             field=domains.field,
             found=0,
         )
-    if domains.is_proportion and design.margin is not None and design.margin >= 1:
+    if domains.is_proportion and design.margin is not None and design.margin >= WIDEST_MARGIN:
         raise InputError(
             f"The margin of error is ±{100 * design.margin:,.6g} points, which any sample meets.",
             f"For ±{design.margin:g} points, give {design.margin:g}% or {design.margin / 100:g}.",
@@ -162,14 +169,16 @@ def check_reachable(aim: Aim, least_errors: Floats) -> None:
     if aim.level is None or not (short := best > aim.level * _AT_THE_LIMIT**2).any():
         return
     nearest = rounded_up(aim.as_asked(best.max()))
-    raise InfeasibleError(
+    cause = (
         f"A {aim.target_in_words} is out of reach in {aim.domains.named(short)}, even with the largest "
-        "sample allowed there.",
-        f"Raise it to {aim.in_words(nearest)}, or allow a larger sample.",
-        field="margin" if aim.design.equal_margins else "cv",
-        found=aim.design.target,
-        nearest=nearest,
-        changes=_lower_priorities(aim, best, short),
+        "sample allowed there."
+    )
+    field, changes = "margin" if aim.design.equal_margins else "cv", _lower_priorities(aim, best, short)
+    if aim.design.equal_margins and aim.domains.is_proportion and nearest >= WIDEST_MARGIN:
+        raise beyond_any_margin(aim.design, cause, MERGE_DOMAIN, field, changes)
+    remedy = f"Raise it to {aim.in_words(nearest)}, or allow a larger sample."
+    raise InfeasibleError(
+        cause, remedy, field=field, found=aim.design.target, nearest=nearest, changes=changes
     )
 
 

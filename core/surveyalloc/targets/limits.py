@@ -19,7 +19,14 @@ from surveyalloc.numerics.quoting import rounded_up
 from surveyalloc.result import PRECISION_KEYS, level_labels
 from surveyalloc.table import Partition
 from surveyalloc.targets.changes import estimate_in_words, zero_totals_in_words
-from surveyalloc.targets.margins import margin_in_words, on_few_cases, precision_columns, quantile
+from surveyalloc.targets.margins import (
+    WIDEST_MARGIN,
+    margin_in_words,
+    on_few_cases,
+    precision_columns,
+    quantile,
+)
+from surveyalloc.targets.mending import MERGE_DOMAIN, beyond_any_margin
 from surveyalloc.targets.rules import Asked, Target, TargetedDesign, resolve_asked
 
 _NOMINAL = 0.05
@@ -109,6 +116,8 @@ class Limits:
         ratios = np.nan_to_num(reachable / self.relative)
         short, worst = np.flatnonzero(ratios > 1).tolist(), int(ratios.argmax())
         raised = {row: self.rounded_up(row, reachable[row]) for row in short}
+        hopeless = [row for row in short if self._says_nothing(row, raised[row])]
+        worst = hopeless[0] if hopeless else worst
         enough = self.in_words(worst, raised[worst])
         others = f" {len(short) - 1:,} more cannot be met either." if len(short) > 1 else ""
         cause = (
@@ -118,16 +127,28 @@ class Limits:
         remedy = f"Raise the target to {enough}."
         form = "margin" if self.in_margins[worst] else "cv"
         found = float((self.asked.margin if self.in_margins[worst] else self.asked.cv)[worst])
+        if hopeless:
+            label = "Set no target there" + ", and raise the others" * (len(hopeless) < len(short))
+            lifted = {label: {"targets": self.rules({**raised, **dict.fromkeys(hopeless)})}}
+            others_remain = len(hopeless) < self.asked.targeted.sum()
+            field = "targets" if self.design.targets else form
+            return beyond_any_margin(self.design, cause, MERGE_DOMAIN, field, lifted if others_remain else {})
         rules = self.rules(raised)
         only_those = f"Raise only {'this target' if len(short) == 1 else f'these {len(short):,} targets'}"
-        if self.design.targets:
+        common = rounded_up(float((reachable * self._to_asked)[short].max()))
+        # One margin may serve an amount and a percentage, and the amount may need more than 100 points.
+        too_wide = common >= WIDEST_MARGIN and (self.is_proportion & self.in_margins).any()
+        if self.design.targets or too_wide:
             choices = {only_those: rules}
             return InfeasibleError(
                 cause, remedy, field="targets", found=found, nearest=rules, choices=choices
             )
-        common = rounded_up(float((reachable * self._to_asked)[short].max()))
         changes = {only_those: {"targets": rules}} if len(short) < self.asked.targeted.sum() else {}
         return InfeasibleError(cause, remedy, field=form, found=found, nearest=common, changes=changes)
+
+    def _says_nothing(self, row: int, relative: float) -> bool:
+        margin = float(f"{relative * self._to_asked[row]:.15g}")
+        return bool(self.is_proportion[row] and self.in_margins[row] and margin >= WIDEST_MARGIN)
 
     def columns(self, errors: Mapping[str, Floats]) -> dict[str, Any]:
         """The columns of a precision table, from relative errors keyed by their ending ("_real", "")."""
@@ -221,7 +242,7 @@ def _refuse_zero_totals(limits: Limits, noun: str) -> None:
 
 
 def _refuse_wide_margins(limits: Limits) -> None:
-    if (wide := limits.is_proportion & (limits.asked.margin >= 1)).any():
+    if (wide := limits.is_proportion & (limits.asked.margin >= WIDEST_MARGIN)).any():
         row = int(wide.argmax())
         found = float(limits.asked.margin[row])
         is_common = found == limits.design.margin

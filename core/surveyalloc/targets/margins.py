@@ -11,6 +11,8 @@ from surveyalloc.arrays import Flags, Floats
 from surveyalloc.errors import listing
 from surveyalloc.targets.changes import estimate_in_words
 
+WIDEST_MARGIN = 1.0
+"""On a proportion, a margin of 100 points says nothing. It is refused as a target, and never advised."""
 FEWEST_CASES = 10
 """With fewer expected cases, or non-cases, the normal interval of a proportion is poor."""
 

@@ -8,6 +8,7 @@ from surveyalloc.arrays import Floats
 from surveyalloc.errors import InfeasibleError
 from surveyalloc.numerics.quoting import quoted_cost
 from surveyalloc.numerics.ramps import running_sums
+from surveyalloc.strata.bounds import other_way_to_save
 from surveyalloc.two_stage.population import AT_THRESHOLD
 from surveyalloc.two_stage.problem import Problem
 from surveyalloc.two_stage.terms import Terms, terms_at
@@ -47,10 +48,13 @@ def check_totals(problem: Problem) -> None:
         units = room(terms_at(problem, problem.min_m), problem.min_m)[0]
         cost = design.unit_cost * (units + problem.psu_price * least)
         if design.budget < cost * (1 - _SUM_ERROR):
+            otherwise = ", or lower the minimums."
+            if max(problem.min_m.max(), problem.lower.max()) <= 1:
+                otherwise = other_way_to_save(False, "stratum")
             raise InfeasibleError(
                 f"A budget of {design.budget:,.12g} is too small: the minimum of {least:,} PSUs with their "
                 f"minimum takes costs {quoted_cost(cost):,.12g}.",
-                "Raise it to that, or lower the minimums.",
+                f"Raise it to that{otherwise}",
                 field="budget",
                 found=design.budget,
                 nearest=quoted_cost(cost),
@@ -133,10 +137,12 @@ def _no_room(problem: Problem, nearest: int, full: bool) -> InfeasibleError:
     if full:
         why = " A fixed take cannot exceed its stratum's smallest PSU." if design.take == "fixed" else ""
         cause = f"is more than {design.m:,} PSUs can hold within the bounds on their takes, {nearest:,}.{why}"
-        remedy = f"Lower it to {nearest:,}, or draw more PSUs."
+        can_rise = design.m != problem.population.count.sum()
+        remedy = f"Lower it to {nearest:,}{', or draw more PSUs' if can_rise else ''}."
     else:
         cause = f"is too small for {design.m:,} PSUs: their minimum takes need {nearest:,}."
-        remedy = f"Raise it to {nearest:,}, or draw fewer PSUs."
+        can_fall = design.m != problem.min_m.sum()
+        remedy = f"Raise it to {nearest:,}{', or draw fewer PSUs' if can_fall else ''}."
     return InfeasibleError(
         f"A sample of {design.n:,} {cause}", remedy, field="n", found=design.n, nearest=nearest
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from surveyalloc import limits
 from surveyalloc.arrays import Ints
-from surveyalloc.strata.bounds import on_left_out
+from surveyalloc.strata.bounds import on_left_out, population_sizes
 from surveyalloc.strata.crossings import members
 from surveyalloc.strata.summaries import check_covered, common, uncovered_share
 from surveyalloc.table import MissingValuesError, Table
@@ -42,7 +42,7 @@ def read_coverage(design: TwoStage, table: Table) -> Coverage:
 
 
 def _read(design: TwoStage, table: Table, columns: tuple[str, ...]) -> Coverage:
-    size = np.ones(len(table)) if design.size is None else table.numbers(design.size, "size", at_least=0)
+    size = np.ones(len(table)) if design.size is None else population_sizes(table, design.size)
     most = np.ones(len(table))
     if design.max_n is not None:
         most = table.per_row(design.max_n, "max_n", at_least=0, allow_missing=True)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from surveyalloc.arrays import Floats
 from surveyalloc.design import same_but
-from surveyalloc.errors import SurveyError
+from surveyalloc.errors import SurveyError, making_tables
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import FREE, Result, beside
 from surveyalloc.strata.bounds import holding_bounds
@@ -68,6 +68,7 @@ class TwoStageResult(LevelledResult):
         return pd.DataFrame(columns, index=population.cells.groups.index)
 
     @property
+    @making_tables
     def tables(self) -> dict[str, pd.DataFrame]:
         tables, cells, coverage = super().tables, self.problem.population.cells, self.problem.coverage
         if not cells.from_units:
