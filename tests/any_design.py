@@ -30,6 +30,8 @@ ODD_SETTINGS = {
     "rho": [0, 1e-9, 0.95, 1],
     "icc": [0, 0.99],
     "take": [1, 1000],
+    "eligible": [0, 1e-12, 150, 1e300, "units"],
+    "cluster_size": [0.5, 1, 1e12],
     "G": [0, 1e6],
     "sd": [0, 1e6],
     "mean": [0, -3],
@@ -52,8 +54,6 @@ ODD_SETTINGS = {
     "targets": [[{"domain": "0", "margin": 0.01}], [{"domain": "1", "cv": 1e-4}], [{"cv": None}]],
 }
 _GOALS = {"n", "budget", "cv", "margin"}
-_STEP_BY_STEP = {"clustered"}
-"""Their remedies are not tried beforehand, so one may lead to another refusal, whose remedy goes on."""
 _MOST_REMEDIES = 6
 _MOST_DRAWN = 200_000
 
@@ -147,8 +147,10 @@ def _multiway(seed):
 
 
 def _clustered(seed):
+    if seed % 4:
+        return clustered_problems.awkward_problem(seed)
     design, table = clustered_problems.random_problem(seed, strata=3, most_clusters=8)
-    if seed % 2:
+    if seed % 8:
         percentage = {"mean": None, "sd": None, "proportion": 0.5, "icc": 0.1, "eligible": 1}
         design = design.replace(**percentage, cv=None, margin=0.15)
     return design, table
@@ -198,7 +200,8 @@ def _refusal(design, changes, table):
         result = sa.solve(design.replace(**changes), table)
     except sa.SurveyError as error:
         return error
-    if result.whole and result.summary["total"] <= _MOST_DRAWN:
+    has_no_list = isinstance(result.design, sa.Clustered) and result.problem.population.rows == "strata"
+    if result.whole and result.summary["total"] <= _MOST_DRAWN and not has_no_list:
         assert (sa.draw(result, seed=1).units["weight"] >= 1 - 1e-9).all()
     return None
 
@@ -219,8 +222,7 @@ def _check_remedies(design, changes, table, error, met):
             continue
         # Mending the input may bring another fault to light. What mends an infeasible design must solve it.
         is_own_doing = isinstance(then, InfeasibleError) or then.field in remedy
-        must_solve = isinstance(error, InfeasibleError) and design.method not in _STEP_BY_STEP
-        assert not (must_solve and is_own_doing), f"{error} | {remedy} | {then}"
+        assert not (isinstance(error, InfeasibleError) and is_own_doing), f"{error} | {remedy} | {then}"
         _check_remedies(design, changes | remedy, table, then, [*met, error.cause])
 
 

@@ -48,6 +48,71 @@ def random_problem(seed, *, strata=5, most_clusters=14, spread=1.0, **settings):
     return sa.Clustered(**(design | settings)), table
 
 
+def awkward_problem(seed):
+    """Every kind of row and setting, with tiny, huge and empty strata. The design may be infeasible."""
+    rng = np.random.default_rng(seed)
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    def sometimes(chance, **settings):
+        return settings if rng.random() < chance else {}
+
+    rows, strata = pick(1, 2, 5, 30, 30, 120), pick(1, 2, 4)
+    stratum = rng.integers(strata, size=rows)
+    rate = rng.uniform(0, pick(0.05, 1, 3), rows) * (rng.random(rows) < pick(0.2, 0.9, 1))
+    table = pd.DataFrame(
+        {
+            "cluster": np.arange(rows),
+            "region": np.array(list("ABCD"))[stratum],
+            "zone": rng.integers(2, size=rows),
+            "units": np.ceil(pick(3, 100, 100, 1e6) * rng.lognormal(0, pick(0, 1, 1, 3), rows)),
+            "rate": rate * rng.choice([0, 1, 1, 1], strata)[stratum],
+            "share": rng.choice([0, 0.02, 0.2, 0.6, 1], strata)[stratum],
+            "rho": rng.choice([0, 0.01, 0.3, 1], strata)[stratum],
+            "travel": rng.choice([0, 1, 30, 1e4], strata)[stratum],
+            "most": rng.choice([0, 7, 60, 400, np.nan], strata)[stratum],
+            "clusters": rng.integers(1, 5, strata)[stratum],
+            "all": rng.choice([0, 0, 1], strata)[stratum],
+            "out": rng.random(rows) < 0.2,
+        }
+    ).astype({"rate": float, "share": float, "travel": float})
+    settings = {
+        "psu": "cluster",
+        "size": "units",
+        "stratum": pick((), "region", "region"),
+        "domains": pick((), ("region",), ((), "region"), ((), "zone")),
+        "proportion": pick(0.5, "share", {"a": "share", "b": 0.1}),
+        **pick({"icc": pick(0, 0.05, 1, "rho")}, {"icc": 0.1}, {"deff": pick(1, 2), "deff_take": 20}, {}),
+        **pick({"margin": pick(0.002, 0.05, 0.2)}, {"margin": 0.1}, {"cv": pick(1e-4, 0.05, 0.3)}),
+        **sometimes(0.6, eligible=pick("rate", "rate", 0.1, 2.5)),
+        **sometimes(0.4, take=pick(1, 8, 20, 500)),
+        **sometimes(0.3, min_take=pick(3, 25, "clusters")),
+        **sometimes(0.3, max_take=pick(2, 15, 40)),
+        **sometimes(0.6, psu_cost=pick(0, 20, "travel")),
+        **sometimes(0.4, response=pick(0.3, 0.9)),
+        **sometimes(0.3, min_m=pick(1, 5, 40)),
+        **sometimes(0.25, max_n=pick(10, 200, "most")),
+        **sometimes(0.25, budget=pick(5, 500, 5000, 1e9)),
+        **sometimes(0.1, current_m=pick(1, 4, "clusters"), take=10),
+        **sometimes(0.1, take_all="all"),
+        **sometimes(0.1, exclude="out"),
+        **sometimes(0.1, cluster_size=pick(1, 50)),
+        **sometimes(0.15, mean=pick(-3, 0, 40, "travel"), sd=pick(0, 5, "travel")),
+        **sometimes(0.05, size=None),
+    }
+    if rng.random() < 0.2:
+        units = table.loc[table.index.repeat(rng.integers(1, 12, rows))].reset_index(drop=True)
+        units["y"] = pick(rng.lognormal(0, 1, len(units)), rng.integers(2, size=len(units)))
+        units["w"] = rng.lognormal(0, 1, len(units))
+        settings |= {
+            "variables": "y",
+            **pick({"pilot": units, "pilot_weight": pick(None, "w")}, {"size": None}),
+        }
+        table = table if "pilot" in settings else units
+    return sa.Clustered(**settings), table
+
+
 def squared_cvs(design, table, over_pi, over_sampled):
     """Of each estimate in the order of the precision table, from each cluster's 1/π and 1/(πn)."""
     size, found = table["units"].to_numpy(), []

@@ -58,6 +58,19 @@ def psus(seed=0, regions=REGIONS):
     )
 
 
+def clusters(seed=0, regions=REGIONS):
+    """With villages of the same name, an empty one, and two without children."""
+    rng = np.random.default_rng(seed)
+    return pd.DataFrame(
+        {
+            "region": np.repeat(regions, 20),
+            "village": [f"{number % 25:03}" for number in range(60)],
+            "homes": [12_400, 1_050, 0, 7, *np.ceil(rng.lognormal(5, 0.8, 56)).astype(int)],
+            "children": [0.5, 0, 0, *rng.uniform(0.1, 0.9, 57).round(2)],
+        }
+    )
+
+
 def units(seed=0, regions=REGIONS):
     rng = np.random.default_rng(seed)
     income = rng.lognormal(7.5, 0.4, 180) * np.tile([1, 1.5, 2], 60) * np.repeat([1, 2, 1.3], 60)
@@ -130,6 +143,11 @@ def on_units():
     return sa.Stratified(stratum=("region", "code"), variables="income", domains=("region",), cv=0.05)
 
 
+def on_clusters():
+    columns = {"psu": "village", "size": "homes", "eligible": "children", "domains": ("region",)}
+    return sa.Clustered(**columns, take=15, margin=0.12)
+
+
 def _as_data(method):
     return lambda table: (problem(method)[0], table)
 
@@ -147,6 +165,7 @@ KINDS = {
     "strata": (strata, _as_data("stratified")),
     "targets": (targets, _as_setting("stratified", "targets")),
     "psus": (psus, _as_data("two_stage")),
+    "clusters": (clusters, lambda table: (on_clusters(), table)),
     "units": (units, lambda table: (on_units(), table)),
     "pilot": (pilot, _as_setting("multiway", "pilot")),
 }

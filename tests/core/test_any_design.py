@@ -7,7 +7,7 @@ import pytest
 from any_design import check
 from input_tables import ALL_METHODS
 
-CASES = {"two_stage": 30, "multiway": 15, "clustered": 40}
+CASES = {"two_stage": 30, "multiway": 15, "clustered": 150}
 
 
 @pytest.mark.parametrize("method", ALL_METHODS)

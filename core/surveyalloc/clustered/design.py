@@ -80,7 +80,8 @@ class Clustered(TargetedDesign):
     """A row for each respondent, with the `variables`, their cluster and, if known, their stratum."""
     pilot_psu: Columns = Field((), title="Cluster in the earlier survey")
     """By default, the columns of `psu`."""
-    pilot_weight: str | None = Field(None, title="Weight in the earlier survey")
+    pilot_weight: PerRow | None = Field(None, title="Weight in the earlier survey")
+    """A column, or 1 for no weights. By default, a sample that was drawn here has its own."""
 
     sort_by: Columns = Field((), title="List sorted by")
     """For the systematic selection of clusters. Without any, the list is put in random order."""

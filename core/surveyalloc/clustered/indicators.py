@@ -1,7 +1,7 @@
 """What is to be estimated: each indicator's mean, deviation, correlation and eligible persons, by stratum."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from surveyalloc.clustered.design import USUAL_ICC, Clustered
 from surveyalloc.clustered.eligible import Eligible, Spread, read_eligible
 from surveyalloc.clustered.population import Population
 from surveyalloc.errors import InputError, SettingError, listing
+from surveyalloc.models.pilot import Pilot
 from surveyalloc.strata.variables import (
     ANY_PERCENTAGE,
     UNKNOWN_PROPORTION,
@@ -23,6 +24,7 @@ from surveyalloc.strata.variables import (
     variable_names,
     variable_values,
 )
+from surveyalloc.table import Table
 
 HUGE = 1e40
 """No real amount or cost comes near it or its inverse, and products of a few such numbers stay finite."""
@@ -152,6 +154,14 @@ class _Reader:
     notices: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
 
+    @cached_property
+    def _earlier(self) -> Pilot | None:
+        return pilot.weighted(self.design)
+
+    @property
+    def _answers(self) -> Table:
+        return self.population.sources.table if self._earlier is None else self._earlier.table
+
     def observed_names(self, names: list[str]) -> tuple[str, ...]:
         if names and self.design.pilot is None and self.population.rows != "units":
             raise InputError(
@@ -160,21 +170,21 @@ class _Reader:
                 hint="They are 'proportion', 'mean' with 'sd', and 'pilot'.",
                 field="variables",
             )
-        return variable_names(self.design.pilot or self.population.sources.table, names)
+        return variable_names(self._answers, names) if names else ()
 
     def observed(self, name: str, position: int) -> _Moments:
-        design, population = self.design, self.population
-        if is_proportion(design.pilot or population.sources.table, name):
+        design, population, earlier = self.design, self.population, self._earlier
+        if is_proportion(self._answers, name):
             self.proportions.add(name)
-        if design.pilot is None:
+        if earlier is None:
             own = population.sources.table.remember(
                 ("components", population, name), partial(self._own, name)
             )
             self.in_frame[position] = own
             between = np.maximum(own.between, 0)
             return own.mean, np.sqrt(between + own.within), ratio(between, between + own.within)
-        key = ("estimates", population, name, design.pilot_psu, design.pilot_weight)
-        found = design.pilot.remember(key, partial(pilot.estimate, design, population, name))
+        key = ("estimates", population, name, design.pilot_psu, earlier)
+        found = earlier.table.remember(key, partial(pilot.estimate, design, earlier, population, name))
         self.notices += found.notices
         self.piloted[position] = found
         if name in self.proportions:

@@ -1,6 +1,7 @@
 """Means, deviations and correlations by stratum, estimated from an earlier survey."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.population import Population
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import LabelFinder
+from surveyalloc.models.pilot import Pilot, read_pilot
 from surveyalloc.strata.variables import variable_values
 from surveyalloc.table import MissingValuesError, Partition, Table
 
@@ -32,15 +34,19 @@ class Estimates:
     notices: list[str]
 
 
-def estimate(design: Clustered, population: Population, variable: str) -> Estimates:
-    pilot = design.pilot
-    assert pilot is not None
+def weighted(design: Clustered) -> Pilot | None:
+    """The earlier survey with its weights."""
+    if design.pilot is None:
+        return None
+    settings = design.pilot_weight, design.variables
+    return design.pilot.remember(("weighted", *settings), partial(read_pilot, design.pilot, *settings))
+
+
+def estimate(design: Clustered, earlier: Pilot, population: Population, variable: str) -> Estimates:
+    pilot, weight = earlier.table, earlier.weights
     columns = tuple(column for column in population.all_strata.columns if pilot.has(column))
     strata, psus = _groups(design, pilot, columns)
     values = variable_values(pilot, variable, "variables", allow_missing=True)
-    weight = np.ones(len(pilot))
-    if design.pilot_weight is not None:
-        weight = pilot.numbers(design.pilot_weight, "pilot_weight", at_least=0, allow_missing=True)
     used = np.flatnonzero(~np.isnan(values) & (weight > 0))
     if len(np.unique(values[used])) < 2:
         raise InputError(
@@ -57,7 +63,7 @@ def estimate(design: Clustered, population: Population, variable: str) -> Estima
     ours = population.sources.partition(columns, "stratum", limits.STRATA)
     found = [finder.position(label) for label in ours.labels]
     place = np.array([-1 if row is None else row for row in found])[ours.codes[population.stratum_row]]
-    notices = [_on_method(design, columns, len(population.index))]
+    notices = [_on_method(earlier, columns, len(population.index)), *earlier.notices]
     if (place < 0).any():
         notices.append(
             f"The earlier survey has no answer on '{variable}' from {population.named(place < 0)}, where the "
@@ -91,9 +97,10 @@ def _groups(design: Clustered, pilot: Table, columns: tuple[str, ...]) -> tuple[
         ) from None
 
 
-def _on_method(design: Clustered, columns: tuple[str, ...], strata: int) -> str:
-    weights = "without weights" if design.pilot_weight is None else f"weighted by '{design.pilot_weight}'"
-    opening = f"Means, deviations and correlations come from the earlier survey, {weights}"
+def _on_method(earlier: Pilot, columns: tuple[str, ...], strata: int) -> str:
+    opening = "Means, deviations and correlations come from the earlier survey"
+    if earlier.column is None:
+        opening += ", without weights"
     if columns:
         return f"{opening}. Where it has few answers in a stratum, they are drawn toward those of all strata."
     return f"{opening}." + " It does not name the strata, so all have the same." * (strata > 1)

@@ -16,10 +16,12 @@ from surveyalloc.clustered.precision import Plan
 from surveyalloc.clustered.problem import Problem, build_problem
 from surveyalloc.clustered.solver import Optimum
 from surveyalloc.design import same_but
+from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import AT_MAXIMUM, Result, beside, flat
 from surveyalloc.strata.bounds import holding_bounds
 from surveyalloc.table import Table
+from surveyalloc.targets.mending import with_tried_remedy
 
 _LARGEST_MOVE = 1.6
 """Of the squared targets. Beyond it, too many PSUs become or cease to be certain for one step to serve."""
@@ -97,12 +99,10 @@ def preview(
 def _solved(
     design: Clustered, table: Table, whole: bool, progress: Progress, near: ClusteredResult | None = None
 ) -> ClusteredResult:
-    problem = build_problem(design, table)
-    check_feasible(problem)
-    if problem.current_psus is None:
-        problem, real, plans = _optimal(problem, whole, progress, _start(problem, near) if near else None)
-    else:
-        problem, real, plans = _present(problem, whole, progress)
+    try:
+        problem, real, plans = _allocated(design, table, whole, progress, near)
+    except SurveyError as error:
+        raise with_tried_remedy(error, design, lambda mended: _attempt(mended, table, progress)) from None
     population, limits = problem.population, problem.limits
 
     counts = _counts(problem, plans)
@@ -150,6 +150,24 @@ def _solved(
 
 
 _Allocated = tuple[Problem, Optimum, dict[str, Plan]]
+
+
+def _allocated(
+    design: Clustered, table: Table, whole: bool, progress: Progress, near: ClusteredResult | None
+) -> _Allocated:
+    problem = build_problem(design, table)
+    check_feasible(problem)
+    if problem.current_psus is not None:
+        return _present(problem, whole, progress)
+    return _optimal(problem, whole, progress, _start(problem, near) if near else None)
+
+
+def _attempt(design: Clustered, table: Table, progress: Progress) -> None:
+    """Raises what solving would. Only a frame's refitted correlations can bring a refusal that late."""
+    problem = build_problem(design, table)
+    check_feasible(problem)
+    if problem.indicators.measured and problem.current_psus is None:
+        _optimal(problem, False, portion(progress, 1, 1), None)
 
 
 def _start(problem: Problem, near: ClusteredResult) -> Optimum | None:

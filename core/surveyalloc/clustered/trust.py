@@ -8,7 +8,7 @@ from surveyalloc.clustered.pilot import Estimates
 from surveyalloc.clustered.precision import Plan, stratum_variances
 from surveyalloc.clustered.problem import Problem
 from surveyalloc.errors import listing
-from surveyalloc.models.trust import _NINE_IN_TEN, _UNSEEN_DOMAIN
+from surveyalloc.models.trust import NINE_IN_TEN, UNSEEN_DOMAIN
 from surveyalloc.result import domain_labels
 
 _ONE_NORMAL_VALUE = 0.5
@@ -68,7 +68,7 @@ def pilot_factors(problem: Problem, plan: Plan, position: int, variances: Floats
     freedom = np.maximum(found.own.clusters - 1, 0)
     # Strata that the pilot does not tell apart share its clusters.
     own_freedom = np.append(freedom, 0)[found.place] / np.bincount(found.place + 1)[found.place + 1]
-    own = (len(icc) > 1) / (1 / _UNSEEN_DOMAIN**2 + own_freedom / each)
+    own = (len(icc) > 1) / (1 / UNSEEN_DOMAIN**2 + own_freedom / each)
 
     unshrunk = np.maximum(found.own.between, 0)[found.place] * persons + found.own.within[found.place]
     shrunk = indicators.sd[:, position] ** 2 * (1 + icc * (persons - 1))
@@ -80,7 +80,7 @@ def pilot_factors(problem: Problem, plan: Plan, position: int, variances: Floats
     total = by_domain(variances)
     shared = ratio(by_domain(variances * each), total) / max(freedom.sum(), 1)
     doubt = np.sqrt(shared + ratio(by_domain(variances**2 * own), total**2))
-    return np.exp(_NINE_IN_TEN * doubt), np.sqrt(ratio(by_domain(variances * growth), total))
+    return np.exp(NINE_IN_TEN * doubt), np.sqrt(ratio(by_domain(variances * growth), total))
 
 
 def _of_one_cluster(found: Estimates, icc: Floats, persons: Floats) -> Floats:

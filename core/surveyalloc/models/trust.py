@@ -14,9 +14,9 @@ from surveyalloc.numerics.cells import totals
 from surveyalloc.result import PRECISION_KEYS, domain_labels
 from surveyalloc.table import Partition, Table
 
-_NINE_IN_TEN = 1.2816
+NINE_IN_TEN = 1.2816
 """The normal quantile."""
-_UNSEEN_DOMAIN = 0.25
+UNSEEN_DOMAIN = 0.25
 """The deviation of the log CV of a domain without values, around what the other domains suggest."""
 FEW_VALUES = 20
 _MUCH_BEYOND = 0.1
@@ -47,22 +47,22 @@ def assess_pilot(
     each = (kurtosis(standardised, weights) - 1) / 4
     shared = each / max(_effective_counts(np.zeros(len(sd), dtype=np.int64), sd * weights, 1)[0], 1)
     tail = _tail(evidence, found, standardised, weights)
-    doubt = tail.doubt(_NINE_IN_TEN)
+    doubt = tail.doubt(NINE_IN_TEN)
     parts = []
     for partition in domains:
-        values, own, beyond = (np.full(len(partition), start) for start in (np.nan, _UNSEEN_DOMAIN**2, 0.0))
+        values, own, beyond = (np.full(len(partition), start) for start in (np.nan, UNSEEN_DOMAIN**2, 0.0))
         if all(source.has(column) for column in partition.columns):
             codes = matched(partition, table, source)
             values = np.bincount(codes[evidence.known & (codes >= 0)], minlength=len(partition)).astype(float)
             inside = codes[used] >= 0
             counts = _effective_counts(codes[used][inside], (sd * weights)[inside], len(partition))
-            own = 1 / (1 / _UNSEEN_DOMAIN**2 + counts / each)
+            own = 1 / (1 / UNSEEN_DOMAIN**2 + counts / each)
         if found.beyond is not None:
             size = np.abs(found.mean)
             beyond = partition.sums(size * found.beyond) / np.maximum(
                 partition.sums(size), np.finfo(float).tiny
             )
-        factor = np.exp(np.hypot(_NINE_IN_TEN * np.sqrt(shared + own * (len(partition) > 1)), doubt))
+        factor = np.exp(np.hypot(NINE_IN_TEN * np.sqrt(shared + own * (len(partition) > 1)), doubt))
         index = pd.MultiIndex.from_product(
             [[partition.name], partition.labels, [evidence.name]], names=PRECISION_KEYS
         )

@@ -119,8 +119,27 @@ def test_an_earlier_survey_is_weighted_and_shrunk():
     assert found["icc"].to_numpy() == pytest.approx(0.1, abs=0.04)
     unweighted = sa.solve(design.replace(pilot_weight=None), listed).indicators
     assert unweighted["mean"].iloc[0] > 1.08 * truth.mean().iloc[0]
+    named = design.replace(pilot=pilot.rename(columns={"w": "hh_weight"}), pilot_weight=None)
+    assert said(sa.solve(named, listed), "If its column 'hh_weight' holds sampling weights")
     absent = sa.solve(design.replace(pilot=pilot[pilot["region"] != "C"]), listed)
     assert said(absent, "no answer on 'income' from 'C'")
+
+
+@pytest.mark.parametrize("variable", ["income", "weight"])
+def test_a_sample_drawn_here_serves_as_a_pilot_with_its_own_weights(variable):
+    """The richer region is sampled at ten times the rate, and the next survey has no strata."""
+    frame = people(2, clusters=1500, icc=0.1)
+    frame[variable] = frame.pop("income") + 3000 * (frame["region"] == "B")
+    frame["clusters"] = np.where(frame["region"] == "B", 400, 40)
+    first = sa.Clustered(psu="village", stratum="region", current_m="clusters", take=10, margin=0.1)
+    pilot = sa.draw(sa.solve(first, frame), seed=1).units
+    listed = frame.groupby("village").size().rename("households").reset_index()
+    design = sa.Clustered(psu="village", size="households", variables=variable, pilot=pilot, cv=0.05)
+    result, truth = sa.solve(design, listed), frame[variable].mean()
+    assert result.indicators["mean"].item() == pytest.approx(truth, rel=0.03)
+    assert said(result, "weighted by its column 'weight'") and not said(result, "without weights")
+    unweighted = sa.solve(design.replace(pilot_weight=1), listed)
+    assert unweighted.indicators["mean"].item() > 1.3 * truth and said(unweighted, "without weights")
 
 
 def test_a_design_effect_at_a_known_take_stands_for_the_correlation():

@@ -163,6 +163,18 @@ def test_form(kind, form):
         assert found.attrs["notices"] == []
 
 
+@pytest.mark.parametrize(
+    ("region", "village"),
+    [("{}", "Total"), ("{}", "Sub-total"), ("{}", "All villages"), ("Total {}", ""), ("{} Total", "")],
+)
+def test_a_regions_subtotal_is_no_cluster(region, village):
+    table = KINDS["clusters"][0]()
+    rows = cells_of(table)[:1]
+    for name, own in table.groupby("region", sort=False):
+        rows += [*cells_of(own)[1:], [region.format(name), village, own["homes"].sum(), 0.5]]
+    assert_as_clean("clusters", sa.read_table(text(rows)))
+
+
 @pytest.mark.parametrize("writer", ["write_sav", "write_dta", "write_xport"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_statistical_package(kind, writer, tmp_path):
@@ -201,7 +213,7 @@ def test_ambiguous_number_is_asked_about_and_settled(kind):
 
 
 @pytest.mark.parametrize("mark", ["", "NA", "..", "#N/A"])
-@pytest.mark.parametrize("kind", ["areas", "strata", "psus", "units"])
+@pytest.mark.parametrize("kind", ["areas", "strata", "psus", "clusters", "units"])
 def test_missing_value_is_named_and_can_be_dropped(kind, mark):
     make, placed = KINDS[kind]
     table = make()
