@@ -17,20 +17,24 @@ class Clustered(TargetedDesign):
     """Clusters drawn in proportion to size, and units in them, of the least cost that meets every target.
 
     Cluster i has Nᵢ units (`size`), is drawn with probability πᵢ and gives nᵢ of them. In a stratum, an
-    indicator has deviation S, intra-cluster correlation ρ (`icc`) and a persons for each unit (`eligible`),
-    and the response rate is θ. Minimise Σ πᵢ (`psu_cost` + `unit_cost`·nᵢ) while each domain's variance
+    indicator has deviation S and intra-cluster correlation ρ (`icc`), and the response rate is θ. Minimise
+    Σ πᵢ (`psu_cost` + `unit_cost`·nᵢ) while each domain's variance
 
-        Σ a² S² [ ρ Nᵢ² (1/πᵢ − 1) + (1−ρ) (Nᵢ/a) (Nᵢ/(θ πᵢ nᵢ) − 1) ]
+        Σ S² [ ρ Nᵢ² (1/πᵢ − 1) + (1−ρ) Nᵢ (Nᵢ/(θ πᵢ nᵢ) − 1) ]
 
     is within its target, and each stratum has Σπ >= `min_m`. Strata are self-weighting: πᵢnᵢ = f·Nᵢ. All
     clusters of a stratum have one take, but for those that are smaller, which are taken whole, and those so
     large that they are certain. It is `take`, or else the best between `min_take` and `max_take`.
 
+    An indicator that applies to aᵢ persons for each unit (`eligible`) is a mean over them. Its variance has
+    their number Nᵢaᵢ as the cluster's size, and adds the chance in how many of them the sample finds.
+
     A design exists if the largest sample allowed meets every target. With a `budget`, all targets are
     multiplied by the smallest factor that it can pay for. With `current_m`, nothing is optimised.
 
-    The data is a list of clusters (give `size`), a table of strata (give `size` and `cluster_size`), a frame
-    of units (give `psu` and no `size`), or the PSU file of R2BEAT (name no columns).
+    The data is a list of clusters (give `size`, or else `psu` and `cluster_size`), a table of strata (give
+    `size` and `cluster_size`), a frame of units (give `psu` and no `size`), or the PSU file of R2BEAT (name
+    no columns).
     """
 
     method: ClassVar[str] = "clustered"
@@ -41,7 +45,7 @@ class Clustered(TargetedDesign):
     stratum: Columns = Field((), title="Stratum")
     size: str | None = Field(None, title="Units in each row")
     cluster_size: PerRow | None = Field(None, title="Average cluster size")
-    """For a table of strata, before there is a list of clusters."""
+    """For a table of strata, before there is a list of clusters; or for a list without sizes."""
     domains: tuple[Columns, ...] = Field((), title="Domains")
     """Partitions, each a crossing of columns. A domain that cuts across a stratum divides it."""
     exclude: str | None = Field(None, title="Clusters left out")
