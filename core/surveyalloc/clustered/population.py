@@ -13,6 +13,7 @@ from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.sizes import Sizes
 from surveyalloc.clustered.sources import Sources, of_rows, side_tables
 from surveyalloc.errors import InputError, listing
+from surveyalloc.labels import CELL_ERRORS, on_screen
 from surveyalloc.strata.bounds import on_left_out
 from surveyalloc.table import Partition, Table, joined_labels
 
@@ -332,12 +333,18 @@ def _twins(names: Ints, stratum: Ints) -> Flags:
     return counts[group] > 1
 
 
+def _are_names(named: pd.DataFrame) -> bool:
+    """Whether every cell is sure to give a label. One that does not must be refused before the draw."""
+    texts = (on_screen(str(cell)) for cell in named.select_dtypes(exclude="number").to_numpy().flat)
+    return bool(named.notna().all(axis=None)) and all(text and text not in CELL_ERRORS for text in texts)
+
+
 def _on_twins(table: Table, columns: tuple[str, ...], strata: Partition, kept: Ints) -> list[str]:
     if not columns:
         return []
     # Sorting many names takes longer than the allocation, and most lists have no name twice.
     named = table.frame[list(columns)]
-    if named.notna().all(axis=None) and not named.duplicated().any():
+    if _are_names(named) and not named.duplicated().any():
         return []
     names = table.partition(columns, "psu", most=limits.ROWS)
     twins = _twins(names.codes[kept], strata.codes[kept])

@@ -110,7 +110,7 @@ class _FromModel:
         if listed.any():
             living[listed] = np.floor((size * chance)[listed] + rng.random(listed.sum()))
             found[listed] = rng.hypergeometric(living[listed], (size - living)[listed], respondents[listed])
-        return always * respondents + found, always * size + living
+        return found + always * respondents.astype(float), living + always * size.astype(float)
 
     @cached_property
     def _domain_persons(self) -> Floats:

@@ -180,6 +180,13 @@ def test_namesakes_are_clusters_of_their_own_and_domains_divide_strata():
     assert sa.draw(result, seed=1).tables["clusters"]["psu"].is_unique
 
 
+@pytest.mark.parametrize("name", [None, "", " ", "#N/A", "#REF!"])
+def test_a_cluster_without_a_name_is_refused_before_the_draw(name):
+    villages = pd.DataFrame({"village": ["Ash", name, "Oak"], "households": 100})
+    with pytest.raises(sa.InputError, match=r"'village' has .* in data row 2"):
+        sa.solve(DESIGN.replace(domains=()), villages)
+
+
 def test_a_cluster_that_dwarfs_its_only_neighbour_gets_a_notice():
     result = sa.solve(sa.Clustered(size="N", margin=0.1, take=20), pd.DataFrame({"N": [50, 50_000]}))
     assert said(result, "one cluster dwarfs")
