@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from surveyalloc.arrays import Floats
-from surveyalloc.multiway.program import Optimum, Program
+from surveyalloc.multiway.program import LEAST_LEVEL, Optimum, Program
 from surveyalloc.multiway.sizes import WHOLE, Rounding
 from surveyalloc.multiway.solver import OutOfReachError, cheapest
 from surveyalloc.multiway.whole import STEP, least_cost
@@ -59,7 +59,8 @@ def most_precise(program: Program, real: Optimum, budget: float, progress: Progr
 def _searched(program: Program, real: Optimum, budget: float, progress: Progress) -> Floats | None:
     """Calibrate the optima of ever better guesses at the factor that the budget reaches in whole numbers."""
     groups, best, optimum = program.groups, None, real
-    too_tight, loose_enough, factor = real.factor, np.inf, real.factor
+    # Values without variance reach a factor of 0, which no multiple would loosen.
+    too_tight, loose_enough, factor = real.factor, np.inf, real.factor or LEAST_LEVEL**0.5
     for done in range(_MOST_TRIES):
         part = portion(progress, done / (done + 2), (done + 1) / (done + 3))
         try:

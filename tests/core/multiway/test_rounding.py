@@ -100,3 +100,14 @@ def test_a_search_that_starts_far_off_goes_on_for_longer():
     data, settings = awkward_case(567)
     summary = sa.solve(settings.replace(budget=21.17), data).summary
     assert summary["target_factor"] < 1.8 * summary["target_factor_real"]
+
+
+def test_a_tight_budget_is_kept_where_the_model_leaves_no_variance():
+    units = frame(12, 0).assign(
+        a=[4, 2, 4, 0, 1, 0, 0, 4, 1, 1, 4, 1],
+        b=[1, 1, 0, 0, 2, 0, 2, 0, 1, 0, 0, 0],
+        c=[1, 0, 1, 0, 0, 0, 1, 1, 0, 0, 1, 0],
+        y=[0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0],
+    )
+    tight = sa.Multiway(variables="y", domains=["b", ("a", "c")], margin=0.1, budget=8)
+    assert sa.solve(tight, units).summary["cost"] == 8
