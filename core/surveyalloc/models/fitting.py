@@ -14,7 +14,7 @@ from surveyalloc.models.by_cell import by_cell
 from surveyalloc.models.evidence import Evidence, Prediction, Predictor
 from surveyalloc.models.grouping import Grouping
 from surveyalloc.models.linear import Linear
-from surveyalloc.models.pilot import Pilot, read_pilot
+from surveyalloc.models.pilot import Pilot, on_weight_without_pilot, read_pilot
 from surveyalloc.models.settings import Modelled, WorkingModel
 from surveyalloc.models.trust import assess_pilot
 from surveyalloc.numerics.weighting import weighted_variance
@@ -109,6 +109,8 @@ def _fit(design: Modelled, model: WorkingModel, groups: Crossings, table: Table,
             own_trust, cautions = assess_pilot(evidence, found, domains, table, source)
             trust.append(own_trust)
             notices += cautions
+    if not trust:
+        notices += on_weight_without_pilot(design.pilot_weight)
     for array in (mean, variance, values):
         array.flags.writeable = False
     return Fit(

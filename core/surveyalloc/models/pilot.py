@@ -65,6 +65,13 @@ def read_pilot(pilot: Table, weight: PerRow | None, measured: Sequence[str]) -> 
     return Pilot(table, weights, column, tuple(notices))
 
 
+def on_weight_without_pilot(weight: PerRow | None) -> list[str]:
+    """For a design in which nothing is fitted on a pilot."""
+    if not isinstance(weight, str):
+        return []
+    return [f"The pilot's weight '{weight}' is not used, as nothing is fitted on a pilot."]
+
+
 def _with_users_columns(pilot: Table, moved: dict[str, str]) -> Table:
     if not moved:
         return pilot

@@ -9,6 +9,7 @@ from surveyalloc.arrays import Flags, Floats
 from surveyalloc.design import PerVariable
 from surveyalloc.errors import InputError
 from surveyalloc.models.fitting import fit_model
+from surveyalloc.models.pilot import on_weight_without_pilot
 from surveyalloc.progress import Progress
 from surveyalloc.strata.classing import lacks_size
 from surveyalloc.strata.variables import (
@@ -83,6 +84,7 @@ def unit_values(design: Stratified, table: Table, cells: Partition, progress: Pr
         sizeless = lacks_size(table, design.classes)
     if design.model is None or not names:
         variables = [_listed(table, name, sizeless) for name in variable_names(table, names)]
+        notices += on_weight_without_pilot(design.pilot_weight)
     else:
         variables = _modelled(design.replace(variables=names), table, sizeless, notices, progress)
     if any(np.isnan(variable.value).any() for variable in variables):

@@ -56,6 +56,13 @@ def test_weights_can_be_named_or_declined_and_a_likely_column_is_pointed_out():
     assert "weight" not in " ".join(declined.notices)
 
 
+@pytest.mark.parametrize("method", [sa.Stratified, sa.Multiway])
+def test_a_weight_without_a_pilot_is_said_to_be_unused(method):
+    design = method(variables="spending", cv=0.1, pilot_weight="take")
+    assert "weight 'take' is not used" in " ".join(sa.solve(design, FRAME.head(200)).notices)
+    assert "not used" not in " ".join(planned(FOREIGN, pilot_weight="wgt").notices)
+
+
 def test_only_the_ratios_of_the_weights_matter():
     scaled = planned(FOREIGN.assign(wgt=FOREIGN["wgt"] / 1e6), pilot_weight="wgt", model=LINE)
     assert scaled.summary["total_real"] == pytest.approx(planned(model=LINE).summary["total_real"], rel=1e-6)
