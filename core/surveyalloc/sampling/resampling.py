@@ -16,6 +16,7 @@ from surveyalloc.sampling.replication import checked_replicates
 from surveyalloc.sampling.sample import Sample, answers
 from surveyalloc.sampling.schemes import starts_of
 from surveyalloc.sampling.seeds import BOOTSTRAP, checked_seed, stream
+from surveyalloc.sampling.stacking import on_stacked_stages
 from surveyalloc.strata.drawn import answers_column, has_drawn_weights
 from surveyalloc.strata.variables import variable_values
 from surveyalloc.table import Partition, Table
@@ -63,7 +64,7 @@ def bootstrap(
     counts, estimate, weighted = (_mean if mean else _total)(table, variable, weight, domains)
     by_unit = _scattered(weighted, domains.codes)
     stages, unmeasured, notices = _stages(table, by_unit, weight, finite_population)
-    notices += on_answers
+    notices += [*on_stacked_stages(table), *on_answers]
     if empty := len(table) - int(counts.sum()):
         notices.append(
             f"'{variable}' is empty in {empty:,} of {len(table):,} rows. They are taken for units that the "

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from surveyalloc.arrays import Flags, Floats
+from surveyalloc import limits
+from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import InputError, listing
 from surveyalloc.table import Partition, Table
 
@@ -19,7 +21,7 @@ def check_one_sample(table: Table, strata: Partition, pi: Floats, answered: Sequ
     Merged strata also differ in size and probability within their new stratum, and only get a notice.
     `answered` marks the rows with an answer, for each variable.
     """
-    repeated = strata.sums(_repeated(table, strata).astype(float)) > 0
+    repeated = strata.sums(_repeated(table, strata.codes).astype(float)) > 0
     if not table.has("stratum_size"):
         if repeated.any():
             raise _stacked(strata, repeated, "some units stand twice")
@@ -52,15 +54,36 @@ def check_one_sample(table: Table, strata: Partition, pi: Floats, answered: Sequ
     ]
 
 
-def _repeated(table: Table, strata: Partition) -> Flags:
-    """The rows whose unit stands in an earlier row too."""
+def on_stacked_stages(table: Table) -> list[str]:
+    """For a sample of two stages. It is not refused, as a household may have a row for each person."""
+    strata = table.partition(["stratum"], "sample", most=limits.ROWS)
+    psu = table.partition(["domain", "stratum", "psu"], "sample", most=limits.ROWS).codes
+    # In one sample, a PSU has one probability, and a number on the sheet has one PSU.
+    doubled = _repeated(table, psu) | _differs_within(psu, table.numbers("pi_psu", "sample"))
+    if "cluster_number" in table.frame.columns:
+        doubled |= _differs_within(table.frame["cluster_number"].to_numpy(), psu)
+    if not doubled.any():
+        return []
+    return [
+        f"In {_named(strata, strata.sums(doubled.astype(float)) > 0)}, a unit or a PSU seems to come from "
+        "more than one draw. If the table holds two samples, the totals count the population twice: "
+        "estimate from one of them. Several rows for the persons of one household do no harm."
+    ]
+
+
+def _differs_within(groups: ArrayLike, values: ArrayLike) -> Flags:
+    return (pd.Series(values).groupby(groups).transform("nunique") > 1).to_numpy()
+
+
+def _repeated(table: Table, group: Ints) -> Flags:
+    """The rows whose unit stands in an earlier row of its group too."""
     numbering = "row"
     while f"table_{numbering}" in table.frame.columns:
         numbering = f"table_{numbering}"
     if numbering not in table.frame.columns:
         return np.zeros(len(table), dtype=bool)
     numbers = table.frame.loc[:, table.frame.columns.isin([numbering, "unit"])]
-    return (numbers.assign(stratum=strata.codes).duplicated() & numbers.notna().all(axis=1)).to_numpy()
+    return (numbers.assign(group=group).duplicated() & numbers.notna().all(axis=1)).to_numpy()
 
 
 def _named(strata: Partition, chosen: Flags) -> str:

@@ -13,6 +13,7 @@ from surveyalloc.labels import LabelFinder
 from surveyalloc.result import Result
 from surveyalloc.sampling.sample import Sample, answers, columns_of
 from surveyalloc.small_area.result import SmallAreaResult
+from surveyalloc.strata.drawn import answers_column
 from surveyalloc.table import Table, joined_labels
 
 
@@ -95,13 +96,16 @@ def composite_estimates(
     A covariate is a column of the sample, and the column of the same name in the design's table of areas
     holds its population means. ρ and σ are the design's; n is what the sample holds, after nonresponse.
     The columns are `n`, `direct` (empty without sample), `synthetic`, `synthetic_weight`, `estimate`, and
-    `rmse`, the root mean squared error that the model anticipates.
+    `rmse`, the root mean squared error that the model anticipates. `attrs` holds `notices`.
     """
     if not isinstance(result, SmallAreaResult):
         raise InputError("Composite estimates need the result of a small-area design.", "Solve one first.")
     units, problem = Table(sample.units if isinstance(sample, Sample) else sample), result.problem
-    area, x = areas_of(result, units, "sample"), columns_of(units, covariates)
-    for name in [covariates] if isinstance(covariates, str) else covariates:
+    covariates = [covariates] if isinstance(covariates, str) else covariates
+    notices: list[str] = []
+    variable, *in_sample = (answers_column(units, name, notices) for name in (variable, *covariates))
+    area, x = areas_of(result, units, "sample"), columns_of(units, in_sample)
+    for name in covariates:
         if not result.table.has(name):
             raise InputError(
                 f"The table of areas has no column '{name}'.",
@@ -111,7 +115,7 @@ def composite_estimates(
             )
     estimator = Composite(problem.rho, problem.sd, problem.mean, columns_of(problem.table, covariates))
     estimate, direct, synthetic, phi = estimator.estimate(area, answers(units, variable, "variable"), x)
-    return pd.DataFrame(
+    estimates = pd.DataFrame(
         {
             "n": np.bincount(area, minlength=len(phi)),
             "direct": direct,
@@ -122,3 +126,5 @@ def composite_estimates(
         },
         index=problem.index,
     )
+    estimates.attrs = {"notices": tuple(notices)}
+    return estimates

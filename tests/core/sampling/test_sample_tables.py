@@ -5,12 +5,13 @@ import pandas as pd
 import pytest
 
 import surveyalloc as sa
-from surveyalloc.sampling import bootstrap, estimate
+from surveyalloc.sampling import bootstrap, composite_estimates, estimate
 
 ROWS = np.arange(600)
 PUPILS = pd.DataFrame({"id": ROWS, "school": ROWS % 3, "room": ROWS % 30, "weight": 30.0 + ROWS % 11})
 DESIGN = sa.Stratified(stratum="school", n=90, rule="proportional")
 STAGES = sa.TwoStage(domain="school", psu="room", variable="weight", m=12, n=96)
+CLUSTERS = sa.Clustered(psu="room", stratum="school", proportion=0.5, icc=0.05, take=5, margin=0.2)
 
 
 def drawn(design=DESIGN, frame=PUPILS, seed=1):
@@ -49,6 +50,16 @@ def test_the_bootstrap_reads_the_users_weight_too():
         bootstrap(units.assign(weight=70.0), "weight")
 
 
+def test_composite_estimates_read_the_users_weight_too():
+    schools = pd.DataFrame({"school": range(3), "pupils": 200})
+    result = sa.solve(sa.SmallArea(area="school", size="pupils", n=90, rho=0.1), schools)
+    units = drawn().units
+    found = composite_estimates(result, units, "weight")
+    true = PUPILS.loc[units["id"]].groupby("school")["weight"].mean()
+    assert found["direct"].tolist() == pytest.approx(true.tolist())
+    assert "'weight' is read from 'weight_input'" in said(found)
+
+
 def test_the_bootstrap_says_how_it_takes_an_empty_cell():
     units = drawn(STAGES).units.assign(y=1.0 + np.arange(96) % 5)
     assert "empty" not in said(bootstrap(units, "y", mean=True, replicates=5))
@@ -81,6 +92,24 @@ def test_stacked_multiway_samples_are_refused():
     design = sa.Multiway(variables="id", domains=["school"], cv=0.05)
     with pytest.raises(sa.InputError, match="some units stand twice"):
         estimate(pd.concat([drawn(design, seed=seed).units for seed in (1, 2)]), "id")
+
+
+@pytest.mark.parametrize(
+    ("design", "frame"),
+    [
+        (STAGES, PUPILS),
+        (STAGES.replace(m=15, n=30), PUPILS[7:]),
+        (CLUSTERS, PUPILS),
+    ],
+    ids=["the same units", "other probabilities", "the same numbers on the sheet"],
+)
+def test_the_bootstrap_points_out_stacked_samples(design, frame):
+    first = drawn(CLUSTERS if design is CLUSTERS else STAGES).units
+    second = drawn(design, frame, 2).units
+    if design is not STAGES:
+        first, second = first.drop(columns="row"), second.drop(columns="row")
+    assert "more than one draw" not in said(bootstrap(first, "id", replicates=5))
+    assert "more than one draw" in said(bootstrap(pd.concat([first, second]), "id", replicates=5))
 
 
 def test_a_top_up_joined_as_advised_gives_the_textbook_estimate():
