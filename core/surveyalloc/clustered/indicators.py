@@ -13,7 +13,7 @@ from surveyalloc.clustered.design import USUAL_ICC, Clustered
 from surveyalloc.clustered.eligible import Eligible, Spread, read_eligible
 from surveyalloc.clustered.population import Population
 from surveyalloc.errors import InputError, SettingError, listing
-from surveyalloc.models.pilot import Pilot
+from surveyalloc.models.pilot import Pilot, on_weight_without_pilot
 from surveyalloc.strata.variables import (
     ANY_PERCENTAGE,
     UNKNOWN_PROPORTION,
@@ -82,6 +82,8 @@ def given_indicators(design: Clustered) -> tuple[list[str], dict[str, float | st
 
 def read_indicators(design: Clustered, population: Population) -> Indicators:
     reader = _Reader(design, population)
+    if design.pilot is None:
+        reader.notices += on_weight_without_pilot(design.pilot_weight)
     means, expected = given_indicators(design)
     if twice := [name for name in means if name in expected]:
         raise InputError(

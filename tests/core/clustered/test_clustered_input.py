@@ -142,6 +142,12 @@ def test_a_sample_drawn_here_serves_as_a_pilot_with_its_own_weights(variable):
     assert unweighted.indicators["mean"].item() > 1.3 * truth and said(unweighted, "without weights")
 
 
+def test_a_pilots_weight_without_a_pilot_is_not_passed_over_in_silence():
+    plain, weighted = (sa.solve(DESIGN.replace(pilot_weight=w), LIST) for w in (None, "households"))
+    (notice,) = set(weighted.notices) - set(plain.notices)
+    assert "pilot" in notice and weighted.summary == plain.summary
+
+
 def test_a_design_effect_at_a_known_take_stands_for_the_correlation():
     result = sa.solve(DESIGN.replace(icc=None, deff=1.7, deff_take=30, eligible=0.5), LIST)
     # An eligible person's 29 neighbours in the take are eligible half the time.
