@@ -1,7 +1,7 @@
 """What is to be estimated: each indicator's mean, deviation, correlation and eligible persons, by stratum."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,10 @@ from surveyalloc.arrays import Floats
 from surveyalloc.clustered import pilot
 from surveyalloc.clustered.components import Components, ratio
 from surveyalloc.clustered.design import USUAL_ICC, Clustered
+from surveyalloc.clustered.eligible import Eligible, Spread, read_eligible
 from surveyalloc.clustered.population import Population
 from surveyalloc.errors import InputError, SettingError, listing
+from surveyalloc.models.pilot import Pilot, on_weight_without_pilot
 from surveyalloc.strata.variables import (
     ANY_PERCENTAGE,
     UNKNOWN_PROPORTION,
@@ -22,6 +24,10 @@ from surveyalloc.strata.variables import (
     variable_names,
     variable_values,
 )
+from surveyalloc.table import Table
+
+HUGE = 1e40
+"""No real amount or cost comes near it or its inverse, and products of a few such numbers stay finite."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +39,23 @@ class Indicators:
     sd: Floats
     icc: Floats
     eligible: Floats
+    """Persons for each unit, on average."""
+    spreads: dict[int, Spread]
+    """By position, the indicators for which that differs between the clusters of a stratum."""
     proportions: frozenset[str]
     in_frame: dict[int, Components]
     """The indicators whose values a frame of units holds, by position."""
-    measured: tuple[int, ...]
-    """Those of them whose correlation comes from those values too."""
+    piloted: dict[int, pilot.Estimates]
+    """The indicators that come from an earlier survey, by position."""
+    own_icc: tuple[int, ...]
+    """The positions of those whose correlation is given."""
     notices: tuple[str, ...]
     assumptions: tuple[str, ...]
+
+    @property
+    def measured(self) -> tuple[int, ...]:
+        """The indicators whose correlation comes from the values of a frame."""
+        return tuple(position for position in self.in_frame if position not in self.own_icc)
 
     def with_between(self, position: int, between: Floats) -> "Indicators":
         """With another variance between clusters for one indicator, and the same within them."""
@@ -66,6 +82,8 @@ def given_indicators(design: Clustered) -> tuple[list[str], dict[str, float | st
 
 def read_indicators(design: Clustered, population: Population) -> Indicators:
     reader = _Reader(design, population)
+    if design.pilot is None:
+        reader.notices += on_weight_without_pilot(design.pilot_weight)
     means, expected = given_indicators(design)
     if twice := [name for name in means if name in expected]:
         raise InputError(
@@ -86,8 +104,8 @@ def read_indicators(design: Clustered, population: Population) -> Indicators:
         *(reader.from_proportion(name, setting) for name, setting in expected.items()),
     ]
     mean, sd, found_icc = (np.column_stack(column) for column in zip(*moments, strict=True))
-    eligible = np.column_stack([reader.eligible(name, v) for v, name in enumerate(names)])
-    given = [reader.given_icc(name, eligible[:, v]) for v, name in enumerate(names)]
+    eligible = [reader.eligible(name, v) for v, name in enumerate(names)]
+    given = [reader.given_icc(name, eligible[v]) for v, name in enumerate(names)]
     icc = np.column_stack([found_icc[:, v] if own is None else own for v, own in enumerate(given)])
     if unknown := [name for name, column in zip(names, icc.T, strict=True) if np.isnan(column).any()]:
         which = "" if len(unknown) == len(names) else f" for {listing(unknown, 3)}"
@@ -97,10 +115,12 @@ def read_indicators(design: Clustered, population: Population) -> Indicators:
         mean=mean,
         sd=sd,
         icc=np.nan_to_num(icc, nan=USUAL_ICC),
-        eligible=eligible,
+        eligible=np.column_stack([own.average for own in eligible]),
+        spreads={v: own.spread for v, own in enumerate(eligible) if own.spread is not None},
         proportions=frozenset(reader.proportions),
         in_frame=reader.in_frame,
-        measured=tuple(position for position in reader.in_frame if given[position] is None),
+        piloted=reader.piloted,
+        own_icc=tuple(v for v, own in enumerate(given) if own is not None),
         notices=tuple(dict.fromkeys(reader.notices)),
         assumptions=tuple(reader.assumptions),
     )
@@ -132,8 +152,17 @@ class _Reader:
     population: Population
     proportions: set[str] = field(default_factory=set)
     in_frame: dict[int, Components] = field(default_factory=dict)
+    piloted: dict[int, pilot.Estimates] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
+
+    @cached_property
+    def _earlier(self) -> Pilot | None:
+        return pilot.weighted(self.design)
+
+    @property
+    def _answers(self) -> Table:
+        return self.population.sources.table if self._earlier is None else self._earlier.table
 
     def observed_names(self, names: list[str]) -> tuple[str, ...]:
         if names and self.design.pilot is None and self.population.rows != "units":
@@ -143,22 +172,23 @@ class _Reader:
                 hint="They are 'proportion', 'mean' with 'sd', and 'pilot'.",
                 field="variables",
             )
-        return variable_names(self.design.pilot or self.population.sources.table, names)
+        return variable_names(self._answers, names) if names else ()
 
     def observed(self, name: str, position: int) -> _Moments:
-        design, population = self.design, self.population
-        if is_proportion(design.pilot or population.sources.table, name):
+        design, population, earlier = self.design, self.population, self._earlier
+        if is_proportion(self._answers, name):
             self.proportions.add(name)
-        if design.pilot is None:
+        if earlier is None:
             own = population.sources.table.remember(
                 ("components", population, name), partial(self._own, name)
             )
             self.in_frame[position] = own
             between = np.maximum(own.between, 0)
             return own.mean, np.sqrt(between + own.within), ratio(between, between + own.within)
-        key = ("estimates", population, name, design.pilot_psu, design.pilot_weight)
-        found = design.pilot.remember(key, partial(pilot.estimate, design, population, name))
+        key = ("estimates", population, name, design.pilot_psu, earlier)
+        found = earlier.table.remember(key, partial(pilot.estimate, design, earlier, population, name))
         self.notices += found.notices
+        self.piloted[position] = found
         if name in self.proportions:
             return found.mean, proportion_sd(found.mean, population.sizes.units), found.icc
         return found.mean, np.sqrt(found.variance), found.icc
@@ -177,12 +207,12 @@ class _Reader:
             raise SettingError(
                 f"is not given for '{name}'.", "Give it, or give an expected percentage instead.", field="sd"
             )
-        mean = self._average(_entry(design.mean, name), "mean")
+        mean = self._average(_entry(design.mean, name), "mean", at_least=-HUGE, at_most=HUGE)
         if isinstance(sd, str):
-            by_row = population.sources.numbers(sd, "sd", population.row_units > 0, at_least=0)
+            by_row = population.sources.numbers(sd, "sd", population.row_units > 0, at_least=0, at_most=HUGE)
             sd = np.sqrt(self._averaged(by_row**2, sd))
         else:
-            sd = population.average(sd, "sd", at_least=0)
+            sd = population.average(sd, "sd", at_least=0, at_most=HUGE)
         if design.effst_file is not None:
             sd = sd * population.average(f"EFFST{name.removeprefix('V')}", "effst_file", above=0)
         return mean, sd, np.full(len(mean), np.nan)
@@ -197,12 +227,18 @@ class _Reader:
             mean = np.full(len(population.index), read_proportion(sources.table, setting, self.notices)[0])
         return mean, proportion_sd(mean, population.sizes.units), np.full(len(mean), np.nan)
 
-    def eligible(self, name: str, position: int) -> Floats:
-        """A frame has one value for each of its units."""
-        setting = None if position in self.in_frame else _entry(self.design.eligible, name)
-        return self.population.average(1 if setting is None else setting, "eligible", above=0)
+    def eligible(self, name: str, position: int) -> Eligible:
+        setting = _entry(self.design.eligible, name)
+        if position in self.in_frame and setting not in (None, 1):
+            self.notices.append(
+                f"The frame has a value of '{name}' for every unit, so all count as eligible for it."
+            )
+            setting = None
+        found = read_eligible(self.population, 1 if setting is None else setting, self.design.size)
+        self.notices += found.notices
+        return found
 
-    def given_icc(self, name: str, eligible: Floats) -> Floats | None:
+    def given_icc(self, name: str, eligible: Eligible) -> Floats | None:
         design = self.design
         icc, deff = _entry(design.icc, name), _entry(design.deff, name)
         if (
@@ -232,10 +268,10 @@ class _Reader:
             )
         return np.maximum(values, 0)
 
-    def _from_deff(self, name: str, deff: float | str, eligible: Floats) -> Floats:
+    def _from_deff(self, name: str, deff: float | str, eligible: Eligible) -> Floats:
         """Kish's formula, solved for the correlation."""
         assert self.design.deff_take is not None
-        persons = eligible * self.population.average(self.design.deff_take, "deff_take", above=0)
+        persons = eligible.met_in_a_take(self.population.average(self.design.deff_take, "deff_take", above=0))
         excess = self._average(deff, "deff", above=0) - 1
         if (persons <= 1).any() or (excess > persons - 1).any():
             raise InputError(

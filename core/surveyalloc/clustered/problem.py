@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +10,14 @@ from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.clustered import r2beat
 from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.design import USUAL_TAKE, Clustered
-from surveyalloc.clustered.indicators import Indicators, read_indicators
-from surveyalloc.clustered.population import Population, read_population
+from surveyalloc.clustered.eligible import count_variance
+from surveyalloc.clustered.indicators import HUGE, Indicators, read_indicators
+from surveyalloc.clustered.population import LARGEST, Population, read_population
 from surveyalloc.clustered.program import Program
+from surveyalloc.clustered.uneven import Sums, Uneven
 from surveyalloc.errors import InputError
 from surveyalloc.table import Table
+from surveyalloc.targets.changes import estimate_in_words
 from surveyalloc.targets.limits import Limits, read_limits
 from surveyalloc.targets.rules import target_index
 
@@ -55,11 +59,24 @@ class Problem:
         return (domains[:, :, None] * count + np.arange(count)).reshape(len(domains), -1)
 
     @cached_property
+    def apart(self) -> Floats:
+        """Like `rows`: the stratum's mean less that of the estimate's domain."""
+        means = ratio(self.limits.totals, self.limits.sizes)
+        apart = self.by_target(self.indicators.mean) - means[self.rows]
+        return np.where(np.abs(apart) > _CANCELLED * np.abs(means[self.rows]), apart, 0)
+
+    @cached_property
     def program(self) -> Program:
         indicators, sizes = self.indicators, self.population.sizes
         allowed = np.nan_to_num(self.targets * self.limits.scale)[self.rows]
-        copies = len(self.population.partitions)
-        spread = ratio(np.tile(indicators.eligible * indicators.sd, copies), allowed) ** 2
+        icc, eligible = self.by_target(indicators.icc), self.by_target(indicators.eligible)
+        spread = ratio(self.by_target(indicators.sd), allowed) ** 2
+        of_clusters, of_persons, of_strata = spread * icc, spread * (1 - icc), ratio(self.apart, allowed) ** 2
+        between = of_clusters * eligible**2
+        within = of_persons * eligible + (of_clusters + of_strata) * count_variance(eligible)
+        count, sums = len(indicators.names), {v: Sums.of(own) for v, own in indicators.spreads.items()}
+        for position in sums:
+            between[:, position::count] = within[:, position::count] = 0
         return Program(
             sizes=sizes,
             psu_cost=self.psu_cost,
@@ -71,10 +88,24 @@ class Problem:
             most_fraction=self.most_units / sizes.units,
             take_all=self.take_all,
             rows=self.rows,
-            between=spread * np.tile(indicators.icc, copies),
-            within=spread * np.tile((1 - indicators.icc) / indicators.eligible, copies),
+            between=between,
+            within=within,
             targets=len(self.targets),
+            uneven=Uneven(sums, count, of_clusters, of_persons, of_strata) if sums else None,
         )
+
+    def by_target(self, values: Floats) -> Floats:
+        """Values by stratum and indicator, laid out like `rows`."""
+        return np.tile(values, len(self.population.partitions))
+
+    def summed(self, values: Floats) -> Floats:
+        """By estimate, the sums of values that are laid out like `rows`."""
+        return np.bincount(self.rows.ravel(), values.ravel()).astype(float)
+
+    def relative(self, variances: Floats) -> Floats:
+        """Each estimate's standard error over its scale; NaN where nobody is eligible."""
+        scale = self.limits.scale
+        return np.sqrt(variances) / np.where(scale > 0, scale, np.nan)
 
     def by_estimate(self, values: Floats) -> Floats:
         return self.population.by_domain(values, len(self.indicators.names))
@@ -103,15 +134,15 @@ def build_problem(design: Clustered, table: Table) -> Problem:
         most_units = np.where(take_all, sizes.units, np.minimum(most, sizes.units))
     least_psus = np.minimum(population.common(design.min_m, "min_m", at_least=1, whole=True), sizes.psus)
     current_psus = _current_psus(design, population)
-    return Problem(
+    problem = Problem(
         design=design,
         population=population,
         indicators=indicators,
         limits=limits,
         targets=limits.relative,
-        psu_cost=population.average(design.psu_cost or 0, "psu_cost", at_least=0),
-        unit_cost=population.average(design.unit_cost, "unit_cost", above=0),
-        response=population.average(design.response, "response", above=0, at_most=1),
+        psu_cost=population.average(design.psu_cost or 0, "psu_cost", at_least=0, at_most=HUGE),
+        unit_cost=_positive(population, design.unit_cost, "unit_cost", 1 / HUGE, HUGE),
+        response=_positive(population, design.response, "response", 1 / LARGEST, 1),
         least_take=least_take,
         most_take=most_take,
         least_psus=least_psus if current_psus is None else np.minimum(least_psus, current_psus),
@@ -121,6 +152,27 @@ def build_problem(design: Clustered, table: Table) -> Problem:
         notices=tuple(notices),
         assumptions=(*assumptions, *design.unstated({"response": "that everyone selected responds"})),
     )
+    _refuse_vanishing_targets(problem)
+    return problem
+
+
+def _positive(population: Population, value: float | str, field: str, least: float, most: float) -> Floats:
+    """0 is refused in plainer words than a number that is merely too near it."""
+    population.average(value, field, above=0)
+    return population.average(value, field, at_least=least, at_most=most)
+
+
+def _refuse_vanishing_targets(problem: Problem) -> None:
+    allowed = (problem.targets * problem.limits.scale)[problem.rows]
+    spread = problem.by_target(problem.indicators.sd) + np.abs(problem.apart)
+    if (vanishing := allowed < spread / HUGE).any():
+        row = problem.rows[vanishing][0]
+        raise InputError(
+            f"The target for {estimate_in_words(problem.limits.estimates[row])} allows an error too small to "
+            "compute with.",
+            "Check the target, and the indicator's mean, deviation and eligible persons.",
+            field="margin" if problem.limits.in_margins[row] else "cv",
+        )
 
 
 def _limits(design: Clustered, population: Population, indicators: Indicators) -> Limits:
@@ -141,12 +193,17 @@ def _limits(design: Clustered, population: Population, indicators: Indicators) -
     )
 
 
+def take_is_assumed(design: Clustered) -> bool:
+    """Without a cost of clusters or a minimum take, the best take would be a single unit."""
+    return design.take is None and design.psu_cost is None and design.min_take == 1
+
+
 def _takes(
     design: Clustered, population: Population, notices: list[str], assumptions: list[str]
 ) -> tuple[Floats, Floats]:
     """The least and the largest take of each stratum."""
 
-    def read(value: float | str, field: str, **rules: float) -> Floats:
+    def read(value: float | str, field: str, **rules: Any) -> Floats:
         take = population.common(value, field, at_least=1, whole=True, **rules)
         if value != r2beat.MINIMUM or not population.sources.has(r2beat.DELTA):
             return take
@@ -156,9 +213,9 @@ def _takes(
         return np.maximum(np.round(take * persons), 1)
 
     if design.take is not None:
-        take = read(design.take, "take")
+        take = read(design.take, "take", at_most=LARGEST)
         return take, take
-    least = read(design.min_take, "min_take")
+    least = read(design.min_take, "min_take", at_most=LARGEST)
     most = np.full(len(least), np.inf)
     if design.max_take is not None:
         most = read(design.max_take, "max_take", blank=_NO_LIMIT)
@@ -170,11 +227,14 @@ def _takes(
             field="max_take",
             nearest=int(least.max()),
         )
-    if design.psu_cost is None:
-        # Without a cost of clusters, the best take would be a single unit.
+    if take_is_assumed(design):
         least = most = np.clip(USUAL_TAKE, least, most)
         takes = f"{least[0]:,.0f}" if (least == least[0]).all() else f"about {USUAL_TAKE}"
         assumptions.append(f"a take of {takes} units in each cluster")
+    elif design.psu_cost is None and (least < most).any():
+        assumptions.append(
+            "that a cluster costs no more than its units, so that the minimum take is the best"
+        )
     return least, most
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
-from surveyalloc.clustered import ladder, precision, refitting, solver
+from surveyalloc.clustered import ladder, precision, refitting, successive
 from surveyalloc.clustered import whole as whole_numbers
 from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.feasibility import check_feasible
@@ -16,10 +16,12 @@ from surveyalloc.clustered.precision import Plan
 from surveyalloc.clustered.problem import Problem, build_problem
 from surveyalloc.clustered.solver import Optimum
 from surveyalloc.design import same_but
+from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import AT_MAXIMUM, Result, beside, flat
 from surveyalloc.strata.bounds import holding_bounds
 from surveyalloc.table import Table
+from surveyalloc.targets.mending import with_tried_remedy
 
 _LARGEST_MOVE = 1.6
 """Of the squared targets. Beyond it, too many PSUs become or cease to be certain for one step to serve."""
@@ -97,12 +99,10 @@ def preview(
 def _solved(
     design: Clustered, table: Table, whole: bool, progress: Progress, near: ClusteredResult | None = None
 ) -> ClusteredResult:
-    problem = build_problem(design, table)
-    check_feasible(problem)
-    if problem.current_psus is None:
-        problem, real, plans = _optimal(problem, whole, progress, _start(problem, near) if near else None)
-    else:
-        problem, real, plans = _present(problem, whole, progress)
+    try:
+        problem, real, plans = _allocated(design, table, whole, progress, near)
+    except SurveyError as error:
+        raise with_tried_remedy(error, design, lambda mended: _attempt(mended, table, progress)) from None
     population, limits = problem.population, problem.limits
 
     counts = _counts(problem, plans)
@@ -152,6 +152,24 @@ def _solved(
 _Allocated = tuple[Problem, Optimum, dict[str, Plan]]
 
 
+def _allocated(
+    design: Clustered, table: Table, whole: bool, progress: Progress, near: ClusteredResult | None
+) -> _Allocated:
+    problem = build_problem(design, table)
+    check_feasible(problem)
+    if problem.current_psus is not None:
+        return _present(problem, whole, progress)
+    return _optimal(problem, whole, progress, _start(problem, near) if near else None)
+
+
+def _attempt(design: Clustered, table: Table, progress: Progress) -> None:
+    """Raises what solving would. Only a frame's refitted correlations can bring a refusal that late."""
+    problem = build_problem(design, table)
+    check_feasible(problem)
+    if problem.indicators.measured and problem.current_psus is None:
+        _optimal(problem, False, portion(progress, 1, 1), None)
+
+
 def _start(problem: Problem, near: ClusteredResult) -> Optimum | None:
     """The multipliers add up to about the cost, which falls as the squared targets rise."""
     growth = np.nan_to_num((near.problem.targets / problem.targets) ** 2, nan=1)
@@ -167,9 +185,10 @@ def _optimal(problem: Problem, whole: bool, progress: Progress, near: Optimum | 
     for done in range(rounds):
         part = portion(progress, done * share, (done + 1) * share)
         if budget is None:
-            real = solver.least_cost(problem.program, near=near, progress=part, rough=near is not None)
+            real = successive.least_cost(problem.program, near=near, progress=part, rough=near is not None)
+            real = successive.with_bound(problem.program, real) if near is None else real
         else:
-            real = solver.for_budget(problem.program, budget, part)
+            real = successive.for_budget(problem.program, budget, part)
         plans = {"_real": Plan.continuous(population, real.split.take, real.split.fraction)}
         if done < rounds - 1:
             problem = refitting.refitted(problem, plans["_real"])
@@ -195,7 +214,7 @@ def _present(problem: Problem, whole: bool, progress: Progress) -> _Allocated:
         plans[""] = Plan.whole(problem.population, own)
     problem = refitting.refitted(problem, plans["_real"])
     factor = problem.program.factor(program.split(own.take, own.fraction))
-    return problem, solver.least_cost(problem.program, factor, progress=progress), plans
+    return problem, successive.least_cost(problem.program, factor, progress=progress), plans
 
 
 def _counted(values: Floats, suffix: str) -> Any:

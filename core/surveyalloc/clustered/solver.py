@@ -3,6 +3,8 @@
 The dual has one multiplier for each target, and `numerics.dual` climbs it. Where a take is fixed and PSUs
 have a cost, the problem is not quite convex. It is then solved by the convex–concave procedure of Yuille and
 Rangarajan, and the lower bound comes from the exact minimum of the Lagrangian, so it holds all the same.
+
+Only `repaired` takes a program with uneven variances; `successive` solves those.
 """
 
 from dataclasses import dataclass, replace
@@ -35,6 +37,10 @@ _LEAST_FACTOR = 1e-12
 _ALL_BUT_CENSUS = 1e-4
 """A stratum that must come this near to a census gets one. The last digits of its fraction would move a
 target by more than the ascent can resolve, and it can save no more than this share of its cost."""
+_LEAST_ROOM = 7.5e-11
+"""The ascent aims a little inside each target. If only the largest samples meet one, there is no inside, and
+its multiplier would grow until it overflows. The targets are then eased by this share, which leaves their
+squares more room than the ascent aims for, and less than it counts as slack."""
 _DENSE_ENTRIES = 40_000
 """Up to here, sparse bookkeeping costs more than dense arithmetic."""
 _HALVINGS = 50
@@ -74,6 +80,7 @@ def least_cost(
         )
         forgone = _ALL_BUT_CENSUS * program.costs(program.fullest)[forced].sum()
         return replace(found, lower_bound=found.lower_bound - float(forgone))
+    asked, factor = factor, max(factor, program.factor(program.fullest) * (1 + _LEAST_ROOM))
     start = None if near is None or not near.multipliers.any() else near.multipliers
     found = _descend(program, factor, start, None if near is None else near.split, progress, rough)
     bound, ideal = _bound(program, factor, found.multipliers)
@@ -82,7 +89,7 @@ def least_cost(
         other = _descend(program, factor, found.multipliers, ideal, progress)
         bound = max(bound, _bound(program, factor, other.multipliers)[0])
         found = min(found, other, key=lambda optimum: optimum.cost)
-    return replace(found, lower_bound=min(bound, found.cost))
+    return replace(found, factor=asked, lower_bound=min(bound, found.cost))
 
 
 def for_budget(program: Program, budget: float, progress: Progress = silent) -> Optimum:
@@ -124,11 +131,12 @@ def _unpriced(program: Program, split: Split, factor: float) -> Optimum:
 
 
 def _exact(program: Program) -> Split:
-    """The design without sampling error: all that is allowed of each stratum that has any."""
-    varies = (program.between + program.within).any(axis=1)
-    return program.split(
-        program.least_take, np.where(varies, program.most_fraction, program.smallest.fraction)
-    )
+    """The design without sampling error: every PSU of a stratum that has any, and if need be every unit."""
+    sizes = program.sizes
+    all_psus = sizes.fraction_for(sizes.strata, program.least_take, sizes.psus)
+    needed = np.where(program.within.any(axis=1), 1, all_psus * program.between.any(axis=1))
+    fraction = np.maximum(np.minimum(needed, program.most_fraction), program.smallest.fraction)
+    return program.split(program.least_take, fraction)
 
 
 def _always_pinned(program: Program) -> Flags:
@@ -196,7 +204,7 @@ def _bound(program: Program, factor: float, multipliers: Floats) -> tuple[float,
 
 
 def _residuals(program: Program, factor: float, split: Split) -> Floats:
-    return program.squared_ratios(split.between, program.within_sum(split.fraction)) / factor**2 - 1
+    return program.squared_ratios_of(split) / factor**2 - 1
 
 
 def _convex_optimum(chooser: Chooser, factor: float, start: Floats | None, progress: Progress) -> Optimum:
@@ -204,14 +212,16 @@ def _convex_optimum(chooser: Chooser, factor: float, start: Floats | None, progr
     ascent = maximise(problem, problem.first_guess() if start is None else start, progress=progress)
     if not ascent.converged and start is not None:
         ascent = maximise(problem, problem.first_guess(), progress=progress)
-    split = _repaired(program, factor, ascent.response.choice.split, ascent.response.residuals)
+    split = repaired(program, factor, ascent.response.choice.split)
     cost = float(program.costs(split).sum())
     return Optimum(split, factor, ascent.multipliers, cost, 0, ascent.converged)
 
 
-def _repaired(program: Program, factor: float, split: Split, residuals: Floats) -> Split:
-    """Should the ascent stall, the strata of its broken targets move toward the fullest design."""
-    broken = (residuals > ROUNDING)[program.rows] & (program.between + program.within > 0)
+def repaired(program: Program, factor: float, split: Split) -> Split:
+    """The strata of any broken target move toward the fullest design, until all targets are met."""
+    allowed = factor**2 * (1 + ROUNDING)
+    adds = program.between + program.within + program.uneven_terms(program.sizes.strata, split) > 0
+    broken = (program.squared_ratios_of(split) > allowed)[program.rows] & adds
     if not broken.any():
         return split
     moving, best, low, high = broken.any(axis=1), split, 0.0, 2.0
@@ -222,7 +232,7 @@ def _repaired(program: Program, factor: float, split: Split, residuals: Floats) 
         trial = program.split(
             np.maximum(take, program.least_take), np.minimum(fraction, program.most_fraction)
         )
-        if share == 1 or _residuals(program, factor, trial).max() <= ROUNDING:
+        if share == 1 or program.squared_ratios_of(trial).max() <= allowed:
             best, high = trial, share
         else:
             low = share
@@ -278,7 +288,7 @@ class _Lagrangian:
         # A fraction that is pulled hard against its maximum will stay there, and must not damp the step.
         balance = program.unit_cost * units * fraction**2
         pressure = np.where(fraction >= program.most_fraction, np.maximum(pull / balance, 1), 1)
-        pull = np.where(choice.moves, pull, balance * pressure**2)
+        pull = np.where(choice.moves & (pull > 0), pull, balance * pressure**2)
         by_fraction = program.between * reach[:, None] + program.within * (units / program.response)[:, None]
         by_fraction = by_fraction / (np.sqrt(2 * fraction * pull) * self.factor**2)[:, None]
         free = choice.free_psus & (response.between > 0)

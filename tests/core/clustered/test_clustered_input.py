@@ -119,13 +119,39 @@ def test_an_earlier_survey_is_weighted_and_shrunk():
     assert found["icc"].to_numpy() == pytest.approx(0.1, abs=0.04)
     unweighted = sa.solve(design.replace(pilot_weight=None), listed).indicators
     assert unweighted["mean"].iloc[0] > 1.08 * truth.mean().iloc[0]
+    named = design.replace(pilot=pilot.rename(columns={"w": "hh_weight"}), pilot_weight=None)
+    assert said(sa.solve(named, listed), "If its column 'hh_weight' holds sampling weights")
     absent = sa.solve(design.replace(pilot=pilot[pilot["region"] != "C"]), listed)
     assert said(absent, "no answer on 'income' from 'C'")
 
 
+@pytest.mark.parametrize("variable", ["income", "weight"])
+def test_a_sample_drawn_here_serves_as_a_pilot_with_its_own_weights(variable):
+    """The richer region is sampled at ten times the rate, and the next survey has no strata."""
+    frame = people(2, clusters=1500, icc=0.1)
+    frame[variable] = frame.pop("income") + 3000 * (frame["region"] == "B")
+    frame["clusters"] = np.where(frame["region"] == "B", 400, 40)
+    first = sa.Clustered(psu="village", stratum="region", current_m="clusters", take=10, margin=0.1)
+    pilot = sa.draw(sa.solve(first, frame), seed=1).units
+    listed = frame.groupby("village").size().rename("households").reset_index()
+    design = sa.Clustered(psu="village", size="households", variables=variable, pilot=pilot, cv=0.05)
+    result, truth = sa.solve(design, listed), frame[variable].mean()
+    assert result.indicators["mean"].item() == pytest.approx(truth, rel=0.03)
+    assert said(result, "weighted by its column 'weight'") and not said(result, "without weights")
+    unweighted = sa.solve(design.replace(pilot_weight=1), listed)
+    assert unweighted.indicators["mean"].item() > 1.3 * truth and said(unweighted, "without weights")
+
+
+def test_a_pilots_weight_without_a_pilot_is_not_passed_over_in_silence():
+    plain, weighted = (sa.solve(DESIGN.replace(pilot_weight=w), LIST) for w in (None, "households"))
+    (notice,) = set(weighted.notices) - set(plain.notices)
+    assert "pilot" in notice and weighted.summary == plain.summary
+
+
 def test_a_design_effect_at_a_known_take_stands_for_the_correlation():
     result = sa.solve(DESIGN.replace(icc=None, deff=1.7, deff_take=30, eligible=0.5), LIST)
-    assert result.indicators["icc"].to_numpy() == pytest.approx(0.7 / 14)
+    # An eligible person's 29 neighbours in the take are eligible half the time.
+    assert result.indicators["icc"].to_numpy() == pytest.approx(0.7 / 14.5)
 
 
 def test_a_present_design_is_evaluated_and_not_changed():
@@ -160,9 +186,49 @@ def test_namesakes_are_clusters_of_their_own_and_domains_divide_strata():
     assert sa.draw(result, seed=1).tables["clusters"]["psu"].is_unique
 
 
+@pytest.mark.parametrize("name", [None, "", " ", "#N/A", "#REF!"])
+def test_a_cluster_without_a_name_is_refused_before_the_draw(name):
+    villages = pd.DataFrame({"village": ["Ash", name, "Oak"], "households": 100})
+    with pytest.raises(sa.InputError, match=r"'village' has .* in data row 2"):
+        sa.solve(DESIGN.replace(domains=()), villages)
+
+
 def test_a_cluster_that_dwarfs_its_only_neighbour_gets_a_notice():
     result = sa.solve(sa.Clustered(size="N", margin=0.1, take=20), pd.DataFrame({"N": [50, 50_000]}))
-    assert said(result, "dwarfs")
+    assert said(result, "one cluster dwarfs")
+    towns = sa.solve(result.design.replace(min_m=3), pd.DataFrame({"N": [50, 50_000, 40_000]}))
+    assert said(towns, "a few clusters dwarf")
+
+
+@pytest.mark.parametrize("sizes", [[900, 900], [900, 700], [900, 300]])
+def test_a_large_take_that_the_target_needs_dwarfs_nothing(sizes):
+    result = sa.solve(sa.Clustered(size="N", margin=0.08, take=6), pd.DataFrame({"N": sizes}))
+    assert result.summary["total"] > 100 and not said(result, "dwarf")
+
+
+def test_a_minimum_take_is_heeded_without_a_cost_of_clusters():
+    design = sa.Clustered(size="households", icc=0.15, margin=0.1, min_m=30, min_take=5, max_take=15)
+    result = sa.solve(design, LIST)
+    assert result.summary["total"] == min(
+        sa.solve(design.replace(take=b), LIST).summary["total"] for b in (5, 6, 15)
+    )
+    assert any("minimum take" in phrase for phrase in result.assumptions)
+    assumed = sa.solve(design.replace(min_take=1), LIST)
+    assert said(assumed, "A smaller take may do") and not said(assumed, "alone")
+
+
+def test_a_list_without_sizes_is_not_taken_for_a_frame():
+    design, names = DESIGN.replace(size=None, domains=()), LIST[["village"]]
+    with pytest.raises(sa.InputError, match="sizes are not given") as caught:
+        sa.solve(design, names)
+    (remedy,) = caught.value.changes.values()
+    assumed = sa.solve(design.replace(**remedy), names)
+    assert assumed.summary == sa.solve(DESIGN.replace(domains=()), LIST.assign(households=200)).summary
+    assert said(assumed, "no sizes") and len(sa.draw(assumed, seed=1).units) == assumed.summary["total"]
+
+    namesakes = pd.concat([names, names.iloc[:30]])
+    assert said(sa.solve(design, namesakes), "If the rows are the clusters themselves")
+    assert sa.solve(design.replace(**remedy), namesakes).allocation["M"].item() == len(namesakes)
 
 
 @pytest.mark.parametrize(
