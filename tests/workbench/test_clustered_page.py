@@ -83,3 +83,13 @@ def test_the_files_of_r2beat_are_loaded_one_after_the_other(shared):
     assert visitor.app.result.summary["cost_real"] == pytest.approx(12701.8, rel=1e-5)
     visitor.tab("Targets")
     assert visitor.inputs(DataGrid)[0][1].data.shape == (8, 2)
+
+
+def test_a_list_without_sizes_takes_one_size_for_all_and_shows_it():
+    listed = villages()[["village", "province"]]
+    visitor = Visitor(data=listed, design=sa.Clustered(psu="village", take=20, margin=0.05))
+    (message,) = visitor.having("sa-message")
+    next(button for button in visitor.buttons(message) if "200" in button.description).click()
+    visitor.unfold_all()
+    visitor.type("Average cluster size", "150")
+    assert visitor.app.result.allocation["N"].sum() == 150 * len(listed)

@@ -1,5 +1,7 @@
 """Controls that several pages have."""
 
+from surveyalloc.strata.drawn import is_drawn
+from surveyalloc.table import Table
 from surveyalloc_workbench.controls.base import Element, When
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.columns import Quantity
@@ -24,6 +26,21 @@ def limit_controls(least: int, term: str = "") -> list[Element]:
 
 def missing_choice() -> Choice:
     return Choice("missing", [Option("Stop, and say where", "error"), Option("Leave them out", "drop")])
+
+
+def pilot_weight_options(pilot: Table) -> list[Option]:
+    """The first is the default."""
+    own = [Option("The sample's own", None), Option("No weights", 1)]
+    columns = [Option(name, name) for name in pilot.frame.select_dtypes("number")]
+    return [*(own if is_drawn(pilot) else [Option("No weights", None)]), *columns]
+
+
+def pilot_weight_choice() -> Choice:
+    return Choice(
+        "pilot_weight",
+        lambda state: pilot_weight_options(state["pilot"]),
+        read=lambda s: None if s["pilot_weight"] == 1 and not is_drawn(s["pilot"]) else s["pilot_weight"],
+    )
 
 
 def bounds_choice() -> Choice:

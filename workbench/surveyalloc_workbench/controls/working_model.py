@@ -12,6 +12,7 @@ from surveyalloc.multiway import Multiway, studies
 from surveyalloc_workbench.controls.base import Element, Group, When
 from surveyalloc_workbench.controls.choices import Choice, Explained, Option
 from surveyalloc_workbench.controls.columns import Column, ColumnList, Crossings
+from surveyalloc_workbench.controls.common import pilot_weight_choice
 from surveyalloc_workbench.controls.numbers import Number
 from surveyalloc_workbench.glossary import TERMS, Term
 from surveyalloc_workbench.guide.first_guess import likely
@@ -227,8 +228,9 @@ def model_controls() -> list[Element]:
                 "pilot",
                 fitted_on,
                 read=lambda state: True,
-                write=lambda state, keep: {"pilot": state["pilot"] if keep else None},
+                write=lambda state, keep: {} if keep else {"pilot": None, "pilot_weight": None},
             ),
+            pilot_weight_choice(),
             Choice("model", trust, Term("The pilot's estimates"), **general.setting("shrink")),
             when=lambda state: state["pilot"] is not None,
         ),

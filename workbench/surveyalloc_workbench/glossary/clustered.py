@@ -74,5 +74,4 @@ TERMS = {
         "in the Data tab. Leave a cluster empty if it was not used.",
     ),
     "pilot_psu": Term("Cluster in the earlier survey", ""),
-    "pilot_weight": Term("Weight in the earlier survey", ""),
 }

@@ -28,6 +28,7 @@ TERMS = {
     ),
     "tau": Term("Power of the variance", "τ", "0: all units are equally uncertain. 2: in proportion to x."),
     "pilot": Term("Model fitted on"),
+    "pilot_weight": Term("Weight of each respondent", "", "Needed if their chances of selection differed."),
     "size_bounds": Term(
         "Bounds on single planned domains",
         "",

@@ -9,7 +9,7 @@ from surveyalloc.numerics.quoting import figure
 from surveyalloc_workbench.controls.base import Element, Group, Section
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.columns import Column, ColumnList, Quantity
-from surveyalloc_workbench.controls.common import missing_choice
+from surveyalloc_workbench.controls.common import missing_choice, pilot_weight_choice
 from surveyalloc_workbench.controls.indicators import IndicatorGrid
 from surveyalloc_workbench.controls.listed_counts import ListedCounts
 from surveyalloc_workbench.controls.numbers import Slider, round_values, steps
@@ -52,7 +52,13 @@ def _with_take_rule(state: State, seek: bool) -> State:
 
 
 def _rows(state: State) -> str:
-    return "units" if state["size"] is None else "clusters" if state["cluster_size"] is None else "strata"
+    """A list of clusters has either their sizes or one size for all."""
+    given = sum(state[name] is not None for name in ("size", "cluster_size"))
+    return ("units", "clusters", "strata")[given]
+
+
+def _with_size(state: State, column: str) -> dict[str, Any]:
+    return {"size": column, "cluster_size": state["cluster_size"] if state["size"] else None}
 
 
 def _with_rows(state: State, rows: str) -> State:
@@ -81,13 +87,13 @@ def _with_measured(state: State, names: Sequence[str]) -> State:
     return indicators.with_indicators(state, {name: rows.get(name, {}) for name in names} | given)
 
 
-def _pilot_options(none: str, wrap: Callable[[str], Any], empty: Any) -> Callable[[State], list[Option]]:
-    return lambda state: [Option(none, empty), *(Option(name, wrap(name)) for name in state["pilot"].frame)]
+def _pilot_clusters(state: State) -> list[Option]:
+    return [Option("As in the list", ()), *(Option(name, (name,)) for name in state["pilot"].frame)]
 
 
 def _loaded_table(field: str) -> Choice:
     def write(state: State, keep: bool) -> dict[str, Any]:
-        return {} if keep else {field: None}
+        return {} if keep else {field: None} | ({"pilot_weight": None} if field == "pilot" else {})
 
     term = Term(Clustered.model_fields[field].title or field)
     options = [Option("In use", True), Option("Remove it", False)]
@@ -152,8 +158,8 @@ def _controls() -> list[Element]:
             Choice("rows", rows, buttons=True, read=_rows, write=_with_rows),
             ColumnList("psu", "cluster name", when=lambda state: _rows(state) != "strata"),
             ColumnList("stratum", "cluster strata"),
-            Column("size", "cluster units", when=lambda state: _rows(state) != "units"),
-            Quantity("cluster_size", USUAL_CLUSTER_SIZE, when=lambda state: _rows(state) == "strata"),
+            Column("size", "cluster units", when=lambda state: _rows(state) != "units", write=_with_size),
+            Quantity("cluster_size", USUAL_CLUSTER_SIZE, when=lambda s: s["cluster_size"] is not None),
             _measured_control(lambda state: _rows(state) == "units" and state["pilot"] is None),
             Column("exclude", none="None"),
             Group.of(*map(_loaded_table, SIDE_TABLES)),
@@ -163,8 +169,8 @@ def _controls() -> list[Element]:
             "Earlier survey",
             _loaded_table("pilot"),
             _measured_control(lambda state: True),
-            Choice("pilot_psu", _pilot_options("As in the list", lambda name: (name,), ())),
-            Choice("pilot_weight", _pilot_options("No weights", str, None)),
+            Choice("pilot_psu", _pilot_clusters),
+            pilot_weight_choice(),
             when=lambda state: state["pilot"] is not None,
         ),
         Section("Selection and reserves", ColumnList("sort_by", "cluster order"), Quantity("reserves", 0)),

@@ -18,6 +18,7 @@ from surveyalloc.clustered.counts import (
     refuse_other_draw,
 )
 from surveyalloc.errors import SurveyError
+from surveyalloc.strata.drawn import is_drawn
 from surveyalloc_workbench.guide.guessing import guess_roles
 from surveyalloc_workbench.guide.roles import Role, Row
 from surveyalloc_workbench.pages import targeted
@@ -67,6 +68,7 @@ def _use_pilot(state: State, dataset: Dataset) -> State:
     )
     weight = next((pilot.find(name, "pilot_weight") for name in _WEIGHTS if pilot.has(name)), None)
     taken = {weight, *psu, *state["stratum"]}
+    weight = None if is_drawn(pilot) else weight
     variables = [name for name in roles.having(Role.YES_NO) or roles.having(Role.NUMBER) if name not in taken]
     settings: dict[str, Any] = {"pilot": pilot, "pilot_psu": psu, "pilot_weight": weight}
     if variables:

@@ -297,7 +297,7 @@ PAGE = PageSpec(
             "A row for each respondent, with the variables and the same domain and covariate columns as the "
             "frame. The working model is then fitted on this table.",
             _pilot_template,
-            lambda state, dataset: state.changed({"pilot": Side(dataset)}),
+            lambda state, dataset: state.changed({"pilot": Side(dataset), "pilot_weight": None}),
         ),
     ],
     controls=_controls,

@@ -6,6 +6,7 @@ import ipywidgets as w
 
 from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.controls.base import Element
+from surveyalloc_workbench.controls.common import pilot_weight_options
 from surveyalloc_workbench.displays.card import Card
 from surveyalloc_workbench.displays.specs import Listing
 from surveyalloc_workbench.guide.first_guess import likely
@@ -27,10 +28,12 @@ class PilotEstimator(Element):
         self.loader, self.message, self.card = Loader(self._take), Message(), Card(wide=True)
         self._runner, report = Runner(), self.message.show
         self._area, self._variable = make(w.Dropdown, "sa-choice"), make(w.Dropdown, "sa-choice")
+        self._weight = make(w.Dropdown, "sa-choice")
         self._covariates = make(w.SelectMultiple, "sa-several", rows=4)
         pickers = {
             "Area": self._area,
             "Variable": self._variable,
+            "Weight": self._weight,
             "Covariates (Ctrl-click for several)": self._covariates,
         }
         for picker in pickers.values():
@@ -72,6 +75,10 @@ class PilotEstimator(Element):
         areas = likely(dataset.table, Role.GROUP) or names[:1]
         variables = likely(dataset.table, Role.NUMBER) or names[-1:]
         self._area.options = self._variable.options = self._covariates.options = names
+        self._weight.options = [
+            (option.label, option.value) for option in pilot_weight_options(dataset.table)
+        ]
+        self._weight.index = 0
         self._area.value, self._variable.value = areas[0], variables[0]
         self._dataset = dataset
         self._estimate()
@@ -80,12 +87,11 @@ class PilotEstimator(Element):
         from surveyalloc.small_area.pilot import pilot_estimates
 
         if self._dataset:
-            table, area, variable = self._dataset.table, self._area.value, self._variable.value
-            covariates = self._covariates.value
+            table, weight = self._dataset.table, self._weight.value
+            chosen = {"area": self._area, "variable": self._variable, "covariates": self._covariates}
+            settings = {name: picker.value for name, picker in chosen.items()}
             self._runner.submit(
-                lambda _: pilot_estimates(table, area=area, variable=variable, covariates=covariates),
-                self._show,
-                self._fail,
+                lambda _: pilot_estimates(table, pilot_weight=weight, **settings), self._show, self._fail
             )
 
     def _show(self, found: "PilotEstimates") -> None:

@@ -103,7 +103,7 @@ def _typed_means(variables: Sequence[str]) -> list[Element]:
 def _with_model(state: State, wanted: bool) -> dict[str, Any]:
     """A model starts as a regression on the sizes, or else as the means of the strata."""
     if not wanted:
-        return {"model": None, "pilot": None}
+        return {"model": None, "pilot": None, "pilot_weight": None}
     return {"model": default_model(size_columns(state), state.table)}
 
 
@@ -293,7 +293,7 @@ def _pilot_template(state: State) -> pd.DataFrame:
 
 def _use_pilot(state: State, dataset: Dataset) -> State:
     model = {} if state["model"] else _with_model(state, True)
-    return state.changed({"pilot": Side(dataset), **model})
+    return state.changed({"pilot": Side(dataset), "pilot_weight": None, **model})
 
 
 def _spelt_out(state: State) -> State:
