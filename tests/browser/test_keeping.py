@@ -127,3 +127,29 @@ def test_work_is_restored_and_a_table_is_kept_only_by_agreement(page, server, ow
     expect(page.locator(".sa-source:visible")).to_contain_text("areas.csv")
     page.get_by_label("Keep my table").uncheck()
     wait_for_draft(700, tables=0)
+
+
+def test_a_tab_is_offered_only_work_that_no_open_tab_has_and_only_that_of_its_notebook(page, server):
+    def working(tab, n):
+        user = User(tab).visit(server.url_of("small_area.ipynb"))
+        user.type("Sample size", str(n))
+        wait_until(lambda: f'"n":{n},' in tab.evaluate(KEPT)["text"], "the draft")
+        # The offer is made before the first draft is written.
+        expect(tab.locator(".sa-offer:visible")).to_have_count(0)
+        return user
+
+    tabs = [page, page.context.new_page()]
+    users = [working(tab, n) for tab, n in zip(tabs, (1100, 2200), strict=True)]
+    page.on("dialog", lambda dialog: dialog.accept())
+    page.reload()
+    users[0].press("Restore my work")
+    assert_solved(users[0], 1100)
+
+    tabs[1].on("dialog", lambda dialog: dialog.accept())
+    other = User(tabs[1]).visit(server.url_of("workbench.ipynb"))
+    other.go_to("Small areas")
+    other.type("Sample size", "3300")
+    wait_until(lambda: '"n":3300,' in page.evaluate(KEPT)["text"], "the draft")
+    expect(tabs[1].locator(".sa-offer:visible")).to_have_count(0)
+    users[1].visit(server.url_of("small_area.ipynb")).press("Restore my work")
+    assert_solved(users[1], 2200)
