@@ -1,5 +1,6 @@
 """Calibration under a budget: the most precise design in whole sizes that it pays for."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -58,9 +59,10 @@ def most_precise(program: Program, real: Optimum, budget: float, progress: Progr
 
 def _searched(program: Program, real: Optimum, budget: float, progress: Progress) -> Floats | None:
     """Calibrate the optima of ever better guesses at the factor that the budget reaches in whole numbers."""
-    groups, best, optimum = program.groups, None, real
-    # Values without variance reach a factor of 0, which no multiple would loosen.
-    too_tight, loose_enough, factor = real.factor, np.inf, real.factor or LEAST_LEVEL**0.5
+    # Values without variance reach a factor of 0, which can neither be divided by nor loosened.
+    factor = real.factor or LEAST_LEVEL**0.5
+    groups, best, optimum = program.groups, None, replace(real, factor=factor)
+    too_tight, loose_enough = factor, np.inf
     for done in range(_MOST_TRIES):
         part = portion(progress, done / (done + 2), (done + 1) / (done + 3))
         try:

@@ -111,3 +111,11 @@ def test_a_tight_budget_is_kept_where_the_model_leaves_no_variance():
     )
     tight = sa.Multiway(variables="y", domains=["b", ("a", "c")], margin=0.1, budget=8)
     assert sa.solve(tight, units).summary["cost"] == 8
+
+
+def test_a_domain_gets_a_unit_where_nothing_varies_and_no_minimum_asks_for_one():
+    units = awkward_case(200_256)[0]
+    least = sa.Multiway(variables="forced", domains=["a", "b", "c"], min_n=0, solver="published", budget=9)
+    result = sa.solve(least, units)
+    assert result.allocation["n"].min() >= 1
+    assert result.summary["cost"] <= 9
