@@ -41,6 +41,18 @@ _YES, _NO = YES | {"1", "t", "x"}, NO | {"0", "f"}
 _CODES_SERVE = {"classes", "model", "covariates", "pilot"}
 """Settings that only order units by a column, or fit a model on it. The codes of value labels do for that."""
 _MISSING_NUMBER = {"", "na", "n/a", "nan", "null", "none", ".", "..", "...", "-", "–", "#n/a"}
+_DROP_HINT = 'To leave them out, set "missing": "drop".'
+_FILL_DOWN = "If each label is written only on the first row of its block, fill it down"
+_OTHERWISE = "Otherwise fill in the values, or leave such rows out."
+FILLABLE = "fillable"
+"""The key in `attrs` of the columns whose blanks the reading rule `fill_down` would fill."""
+LEAST_EMPTY = 0.25
+"""With a smaller share of empty cells, a column just lacks some values."""
+
+
+def heads_blocks(labels: Ints) -> bool:
+    """Whether the labels that a column has could each head a block: most of them do not come again."""
+    return len(np.unique(labels)) > len(labels) / 2
 
 
 class MissingValuesError(InputError):
@@ -50,11 +62,25 @@ class MissingValuesError(InputError):
         cause = f"Column '{column}' has no value in {table.rows(missing)}."
         if missing.all():
             super().__init__(cause, "Fill in the values, or choose another column.", field="missing")
+        elif column in table.frame.attrs.get(FILLABLE, ()):
+            super().__init__(
+                cause,
+                f"{_FILL_DOWN}, as is offered when the table is loaded. {_OTHERWISE}",
+                hint=f"{_DROP_HINT} To fill down, read the table with rules={{'fill_down': True}}.",
+                field="missing",
+            )
+        elif _looks_written_once(table.frame.get(column), missing):
+            super().__init__(
+                cause,
+                f"{_FILL_DOWN} in the table. {_OTHERWISE}",
+                hint=f"{_DROP_HINT} To fill down in pandas, use ffill().",
+                field="missing",
+            )
         else:
             super().__init__(
                 cause,
                 "Fill in the values, or leave such rows out.",
-                hint='To leave them out, set "missing": "drop".',
+                hint=_DROP_HINT,
                 field="missing",
                 choices={"Leave out rows with missing values": "drop"},
             )
@@ -457,6 +483,15 @@ class Table:
             )
         merged = self.remember(("twins", column), lambda: self._twins(column, codes, distinct)).merged
         return [merged.get(text, text) if text != NOT_AVAILABLE and on_screen(text) else "" for text in texts]
+
+
+def _looks_written_once(column: object, missing: Flags) -> bool:
+    if not isinstance(column, pd.Series) or column.dtype.kind != "O" or missing[0]:
+        return False
+    labels = column[~missing]
+    are_words = pd.to_numeric(labels.astype(object), errors="coerce").isna().all()
+    is_sparse = missing.sum() >= max(2, LEAST_EMPTY * len(missing))
+    return bool(is_sparse and are_words and heads_blocks(pd.factorize(labels)[0]))
 
 
 def _frozen(values: Floats) -> Floats:

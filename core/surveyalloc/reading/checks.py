@@ -2,6 +2,7 @@
 
 from surveyalloc.design import Design
 from surveyalloc.labels import NO, YES, folded
+from surveyalloc.reading.dittos import about_dittos
 from surveyalloc.reading.guesses import Guess, worded
 from surveyalloc.reading.measure_notices import about_measures, columns_of, measures_anywhere
 from surveyalloc.reading.repeats import about_repeats
@@ -20,7 +21,8 @@ def table_notices(table: Table, design: Design) -> list[str]:
     twins = table.remember(
         ("twins of", columns), lambda: about_twins(table, columns) if columns else twins_anywhere(table)
     )
-    about_columns = [*twins, *about_measures(table, design), *_about_shares(table, design)]
+    dittos = table.remember(("dittos of", columns), lambda: about_dittos(table, columns))
+    about_columns = [*twins, *dittos, *about_measures(table, design), *_about_shares(table, design)]
     return worded(table, [*about_columns, *about_repeats(table, columns)])
 
 

@@ -42,9 +42,30 @@ def read_grid(text: bytes, delimiter: str | None, called: str) -> tuple[Grid, st
     elif (padded := f'{delimiter} "') in sample:
         # Arrow takes a quote for one only where it opens the cell.
         text = re.sub(rb'("[^"]*")|(?<=%b) +(?=")' % re.escape(padded[0].encode()), rb"\1", text)
+    text = _with_dittos_quoted(text, parting)
     width = _width(_rows(text[:_SAMPLE_BYTES].decode(errors="ignore"), parting))
     refuse_shape(0, width, called)
     return _parse(text, parting, width, called), delimiter
+
+
+def _with_dittos_quoted(text: bytes, delimiter: str) -> bytes:
+    """A ditto mark that was typed or pasted as a bare " would open a cell that swallows the next row."""
+    ends = re.escape(delimiter.encode()) + rb"\r\n"
+    bare = rb'(?<![^%b])" *(?![^%b])' % (ends, ends)
+    head = text[:_SAMPLE_BYTES]
+    if b'"' not in head or not re.search(bare, head):
+        return text
+    in_quotes = rb'(?<![^%b])"(?:[^"]|"")*"' % ends
+
+    def quoted(part: bytes) -> bytes:
+        return re.sub(b"%b|(%b)" % (bare, in_quotes), lambda match: match[1] or b'""""', part)
+
+    # The same bytes can open a cell that starts with the delimiter, so the rows must gain by it.
+    head = b"".join(head.splitlines(keepends=True)[:_SAMPLE_ROWS])
+    before, after = (_rows(part.decode(errors="ignore"), delimiter) for part in (head, quoted(head)))
+    width = _width([row for row in after if '"' not in row])
+    regular_before, regular_after = (sum(len(row) == width for row in rows) for rows in (before, after))
+    return quoted(text) if width > 1 and regular_after > regular_before else text
 
 
 def _spaces_to_tabs(text: bytes) -> bytes:

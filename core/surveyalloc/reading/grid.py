@@ -29,6 +29,12 @@ class Cells:
         percent = None if self.percent is None else self.percent[rows]
         return Cells(_taken(self.texts, rows), stored, shown, percent)
 
+    def copied_from(self, sources: Ints) -> "Cells":
+        """Each row with the cell of its source."""
+        parts = (self.stored, self.shown, self.percent)
+        stored, shown, percent = (None if part is None else part.take(sources) for part in parts)
+        return Cells(self.texts.take(sources), stored, shown, percent)
+
     def filled(self) -> Flags:
         return pc.binary_length(self.texts).to_numpy() > 0
 

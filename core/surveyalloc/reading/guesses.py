@@ -17,7 +17,7 @@ RULES = {
     "comments": ("Skip the comments", "Keep them as data"),
     "footnotes": ("Skip what stands below the table", "Keep it as data"),
     "stray_cells": ("Skip the stray cells", "Keep them"),
-    "merged_cells": ("Fill the merged cells", "Leave those rows empty"),
+    "fill_down": ("Fill down", "Leave those cells as they are"),
     "flags": ("Read the figures without their flags", "Keep the cells as text"),
     "value_labels": ("Use the value labels", "Use the codes"),
     "scales": ("Average the codes of scales", "Count them as categories"),
@@ -99,10 +99,14 @@ def _checked(rules: object) -> dict[str, bool]:
             hint='In a design file, write "rules": {"footnotes": false}.',
             field="rules",
         )
+    rules = dict(rules)
+    if not rules.pop("merged_cells", True):
+        # The rule's name from when it only filled merged cells.
+        rules.setdefault("fill_down", False)
     if unknown := [name for name in rules if name not in RULES]:
         raise InputError(
             f"There is no reading rule {listing(unknown)}.",
             f"The rules are {listing(RULES, len(RULES))}.",
             field="rules",
         )
-    return dict(rules)
+    return rules

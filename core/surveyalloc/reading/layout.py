@@ -15,8 +15,11 @@ from surveyalloc.reading.headers import find_header
 from surveyalloc.reading.lines import (
     HEAD_ROWS,
     NOTE,
+    SENTENCE,
     Row,
+    is_name,
     is_note,
+    is_sentence,
     number_columns,
     quoted,
     size,
@@ -26,8 +29,6 @@ from surveyalloc.reading.lines import (
 from surveyalloc.reading.numbers import MISSING, is_figure
 
 _MOST_FOOTNOTES = 100
-_SENTENCE = 4
-"""The fewest words of one."""
 _NOTE_KEY = re.compile(r"[(\[]?(?:[^\W\d_]|[0-9]{1,2})[)\].]?|[*†‡#]+")
 
 
@@ -65,7 +66,7 @@ def find_layout(grid: Grid, header_row: int | None, guesses: Guesses, called: st
     if grid.spread and (
         labels := dict.fromkeys(v for row, v in grid.spread.items() if rows[0] < row <= rows[-1])
     ):
-        guesses.applied("merged_cells", f"Gave {listing(labels, 3)} to each row that the merged cell spans.")
+        guesses.applied("fill_down", f"Gave {listing(labels, 3)} to each row that the merged cell spans.")
     used = {
         position: name
         for position, (name, cells) in enumerate(zip(names, grid.columns, strict=True))
@@ -108,19 +109,12 @@ def _without_footnotes(grid: Grid, rows: Ints, names: Row, guesses: Guesses) -> 
     return rows[:end], text_of(grid, rows[end:])
 
 
-def _is_name(text: str) -> bool:
-    """Such as "San Juan de la Costa"."""
-    words = text.split()
-    return sum(word[0].isupper() for word in words) > len(words) / 2 and not re.search(r"[0-9:]|\.$", text)
-
-
 def _has_key(row: Row) -> bool:
     """Whether a row is a mark, such as "a" or "2", and a sentence in a cell of its own."""
     if size(row) != 2:
         return False
     key, text = filter(None, row)
-    is_sentence = text.endswith(".") or (len(text.split()) >= _SENTENCE and not _is_name(text))
-    return is_sentence and not is_figure(text) and _NOTE_KEY.fullmatch(key) is not None
+    return is_sentence(text) and not is_figure(text) and _NOTE_KEY.fullmatch(key) is not None
 
 
 def _is_keyed_note(row: Row, data: list[Row], numeric: list[int]) -> bool:
@@ -133,7 +127,7 @@ def _is_keyed_note(row: Row, data: list[Row], numeric: list[int]) -> bool:
     ):
         return True
     is_longest = all(len(other[text]) < len(row[text]) for other in data)
-    return is_longest and len(row[text].split()) >= _SENTENCE and (text in numeric or row[text].endswith("."))
+    return is_longest and len(row[text].split()) >= SENTENCE and (text in numeric or row[text].endswith("."))
 
 
 def _end_of_table(grid: Grid, rows: Ints, names: Row) -> int:
@@ -164,8 +158,8 @@ def _end_of_table(grid: Grid, rows: Ints, names: Row) -> int:
             break
         words = len(" ".join(row).split())
         apart = rows[i] > rows[i - 1] + 1 and i >= 2 and rows[i - 1] == rows[i - 2] + 1
-        long = words >= _SENTENCE and len("".join(row)) > longest
-        sentence = long and (odd_length or (size(row) == 1 and not _is_name(text)))
+        long = words >= SENTENCE and len("".join(row)) > longest
+        sentence = long and (odd_length or (size(row) == 1 and not is_name(text)))
         unlabelled = column in numeric or (column > 0 and any(names) and not names[column])
         misplaced = unlabelled and size(row) == 1 < usual and text.lower() not in MISSING
         if marked or (usual > 1 and (sentence or misplaced or (apart and words > 1 and size(row) < usual))):

@@ -21,6 +21,8 @@ NOTE = re.compile(
     r"(generated|exported|extracted|downloaded|created|printed|data extracted) (on|by|at|from)\b|copyright\b",
     re.IGNORECASE,
 )
+SENTENCE = 4
+"""The fewest words of one."""
 _QUOTED = 3
 
 
@@ -31,6 +33,16 @@ def size(row: Row) -> int:
 def is_note(row: Row) -> bool:
     first = next(filter(None, row))
     return first != "#" and first not in CELL_ERRORS and NOTE.match(first) is not None
+
+
+def is_name(text: str) -> bool:
+    """Such as "San Juan de la Costa"."""
+    words = text.split()
+    return sum(word[0].isupper() for word in words) > len(words) / 2 and not re.search(r"[0-9:]|\.$", text)
+
+
+def is_sentence(text: str) -> bool:
+    return text.endswith(".") or (len(text.split()) >= SENTENCE and not is_name(text))
 
 
 def is_word(cell: str) -> bool:

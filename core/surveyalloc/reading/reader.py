@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import get_args
 
+import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Ints
@@ -15,6 +16,7 @@ from surveyalloc.reading import delimited, formats, statistical, typed_files
 from surveyalloc.reading.captions import note_measures
 from surveyalloc.reading.columns import Typed, type_columns
 from surveyalloc.reading.decoding import to_utf8
+from surveyalloc.reading.fill_down import find_fills
 from surveyalloc.reading.formulas import GUARDED
 from surveyalloc.reading.grid import Grid, holds_text
 from surveyalloc.reading.guesses import Guesses
@@ -27,6 +29,7 @@ from surveyalloc.reading.workbooks import sheets
 from surveyalloc.reading.workbooks.choosing import chosen_sheet
 from surveyalloc.reading.workbooks.workbook import Workbook
 from surveyalloc.reading.written import keep_texts
+from surveyalloc.table import FILLABLE
 
 __all__ = ["READ_OPTIONS", "parse_number", "read_table", "sheet_names"]
 
@@ -147,14 +150,20 @@ def _from_grid(grid: Grid, options: _Options, guesses: Guesses, called: str) -> 
     typed, about_columns = typed_rows(layout.rows)
     dropped = find_totals(typed.frame, options.totals, guesses)
     rows = layout.rows[~dropped] if dropped.any() else layout.rows
-    if dropped.any():
+    # After the totals, since one without a label would take that of the last block.
+    fills, fillable = find_fills(typed.frame, dropped, guesses, laid_out=True)
+    for name, sources in fills.items():
+        in_grid = np.arange(len(grid))
+        in_grid[layout.rows] = layout.rows[sources]
+        columns[name] = columns[name].copied_from(in_grid)
+    if dropped.any() or fills:
         # Without the word "Total", a column may be one of numbers after all.
         del typed
         typed, about_columns = typed_rows(rows)
     guesses.made += about_columns.made
     frame = typed.frame
     doubts = typed.doubts | sheets.uncalculated(grid, positions, rows)
-    frame.attrs = {"percent_columns": typed.percent_columns, "doubts": doubts}
+    frame.attrs = {"percent_columns": typed.percent_columns, "doubts": doubts, FILLABLE: fillable}
     captions = {name: layout.captions.get(position, "") for name, position in positions.items()}
     note_measures(frame, captions, layout.title, layout.notes)
     if layout.aliases:
@@ -172,6 +181,9 @@ def _tidied(frame: pd.DataFrame, totals: Totals, guesses: Guesses, called: str) 
         trimmed = frame[name].str.strip()
         frame[name] = trimmed.mask(trimmed == "")
     dropped = find_totals(frame, totals, guesses)
+    fills, frame.attrs[FILLABLE] = find_fills(frame, dropped, guesses, laid_out=False)
+    for name, sources in fills.items():
+        frame[name] = frame[name].array.take(sources)
     return frame[~dropped].reset_index(drop=True) if dropped.any() else frame
 
 

@@ -44,7 +44,7 @@ def find_totals(frame: pd.DataFrame, totals: Totals, guesses: Guesses) -> Flags:
     texts = [name for name in frame.columns if holds_text(frame[name])]
     figures = _figures(frame)
     named = {name: found for name in texts if (found := _named_total(frame[name])) is not None}
-    if _is_table_of_targets(frame):
+    if is_table_of_targets(frame):
         sure = _total_of_targets(frame, named, figures)
         called = summed = np.zeros(len(frame), dtype=bool)
     else:
@@ -183,7 +183,7 @@ def _them(chosen: Flags) -> str:
     return "it" if chosen.sum() == 1 else "them"
 
 
-def _is_table_of_targets(frame: pd.DataFrame) -> bool:
+def is_table_of_targets(frame: pd.DataFrame) -> bool:
     names = [folded(name) for name in frame.columns]
     if {"partition", "domain"} <= set(names):
         # Our own table of precision too, where the whole population is the sum of its domains.

@@ -39,7 +39,7 @@ def read_grid(sheet: Sheet, guesses: Guesses) -> Grid:
     values, rows, columns = values[kept_rows][:, kept_columns], rows[kept_rows], columns[kept_columns]
     gaps = np.flatnonzero(np.diff(rows) > 1) + 1
     values, rows = np.insert(values, gaps, "", axis=0), np.insert(rows, gaps, rows[gaps - 1] + 1)
-    spread = _fill_merged(values, rows, columns, sheet.merged) if guesses.allows("merged_cells") else {}
+    spread = _fill_merged(values, rows, columns, sheet.merged) if guesses.allows("fill_down") else {}
     formats: dict[int, dict[int, str]] = {}
     for (row, column), code in sheet.display.formats.items():
         formats.setdefault(column, {})[row] = code
