@@ -29,12 +29,12 @@ def test_a_slider_whose_end_moves_keeps_its_value(page, tmp_path, hashing):
     with Server(env={"PYTHONHASHSEED": hashing}) as server:
         user = User(page).visit(server.url_of("equal_precision.ipynb"))
         user.press("Two stages")
-        user.type("PSUs in the sample", "250")
+        user.type("PSUs in the sample", "400")
         user.type("Sample size", "4000")
         assert_sample(4000)
         (tmp_path / "p.surveyalloc").write_bytes(user.download("Save project", ".sa-header"))
-        user.type("PSUs in the sample", "80")
-        assert (saved(user).design.m, saved(user).design.n) == (80, 4000)
+        user.type("PSUs in the sample", "125")
+        assert (saved(user).design.m, saved(user).design.n) == (125, 4000)
         user.type("Sample size", "900")
         assert_sample(900)
         page.locator(".sa-header input[type=file]").set_input_files(tmp_path / "p.surveyalloc")
@@ -60,7 +60,7 @@ def test_a_value_typed_straight_after_the_arrow_keys_stands(page, server):
 
 @pytest.fixture
 def editing(page, server, tmp_path):
-    """A user at the Data grid, and a function that clicks one of its cells; row -1 is the heading."""
+    """A user at the Data grid, and a function that clicks one of its cells; the heading is above row 0."""
     sa.save_project(tmp_path / "p.surveyalloc", DESIGN, AREAS)
     user = User(page).visit(server.url_of("small_area.ipynb"))
     page.locator(".sa-header input[type=file]").set_input_files(tmp_path / "p.surveyalloc")
@@ -80,7 +80,7 @@ def editing(page, server, tmp_path):
     return user, click
 
 
-PEOPLE, TREND = 170, 270
+PEOPLE, PEOPLES_MENU, TREND = 170, 205, 250
 """Pixels from the left of the grid."""
 
 
@@ -96,9 +96,9 @@ def test_a_selected_cell_takes_the_first_key_and_enter_moves_down(page, editing)
 
 def test_the_data_grid_sorts_numbers_as_numbers(page, editing):
     user, click = editing
-    click(PEOPLE, -1, button="right")
+    click(PEOPLES_MENU, -0.8)
     page.get_by_text("Sort Ascending").click()
-    click(PEOPLE, 1)
+    click(PEOPLE, 2)  # The empty row comes first.
     user.press("Delete selected rows")
     wait_until(lambda: len(saved(user).data) == 3, "a row to go")
     assert saved(user).data["people"].tolist() == [900, 10_000, 35_000]

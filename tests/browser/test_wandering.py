@@ -43,7 +43,7 @@ BOXES = {
     },
     "equal_precision": {
         "Sample size": ("n", ["4000", "12,000", "2500"]),
-        "PSUs in the sample": ("m", ["250", "80", "400"]),
+        "PSUs in the sample": ("m", ["250", "80", "125", "400"]),
         "Design effect": ("deff", ["1", "1,5", "2.125"]),
         **RESPONSE,
     },

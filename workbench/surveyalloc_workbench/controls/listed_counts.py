@@ -29,6 +29,7 @@ def _names(work: Fieldwork) -> pd.DataFrame:
     said = {*ours.values(), *design["psu"], *design["stratum"], design["size"]}
     own = [name for name in work.plan.state.dataset.frame if name in frame and name not in said]
     names = frame[list(ours.values())].set_axis(list(ours), axis=1)
+    own = [name for name in own if frame[name].dtype.kind not in "iuf" or frame[name].is_unique]
     theirs = frame[naming_columns(frame[own], _NAMING_COLUMNS)]
     taken = {*ours, *_FIGURES.values()}
     return names.join(theirs.rename(columns=lambda name: f"{name} " if name in taken else name))

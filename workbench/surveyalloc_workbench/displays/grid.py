@@ -69,16 +69,20 @@ class _Grid(DataGrid):
         return made
 
 
-def _sortable(texts: pd.Series) -> pd.Series:
-    """Numbers in place of their texts, if the grid would write every one of them just so."""
+def _as_number(text: str) -> float | str:
+    """The number in place of its text, if the grid would write it just so."""
     try:
-        numbers = [float(text) if text else None for text in texts]
+        number = float(text)
     except ValueError:
-        return texts
-    is_plain = all(
-        n is None or (math.isfinite(n) and typed(n) == t) for n, t in zip(numbers, texts, strict=True)
-    )
-    return pd.Series(numbers, texts.index, dtype=object) if is_plain and any(texts) else texts
+        return text
+    return number if math.isfinite(number) and typed(number) == text else text
+
+
+def _sortable(texts: pd.Series) -> pd.Series:
+    """As numbers, if all of them are."""
+    cells = [_as_number(text) for text in texts]
+    is_plain = all(isinstance(cell, float) or not cell for cell in cells)
+    return pd.Series(cells, texts.index, object) if is_plain else texts
 
 
 def _new_grid(frame: pd.DataFrame, **traits: object) -> DataGrid:
@@ -195,8 +199,9 @@ class TextGrid:
         self._shown, self._has_typed_cells = frame.copy(), False
         labels = frame.index.astype(object)
         with self.widget.hold_sync():
-            cells = pd.DataFrame({name: _sortable(texts) for name, texts in frame.set_axis(labels).items()})
-            self.widget.data = cells
+            cells = pd.DataFrame({name: _sortable(texts) for name, texts in frame.items()})
+            numbered = [_as_number(str(label)) for label in labels]
+            self.widget.data = cells.set_axis(pd.Index(numbered, dtype=object, name=labels.name))
             self.widget.renderers = {labels.name: _renderer()}
             self.widget.base_row_header_size = _width(str(labels.name), labels)
             _fit(self.widget, frame, 16)
