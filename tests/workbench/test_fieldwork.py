@@ -1,6 +1,7 @@
 """A drawn sample and its listed counts outlast every change to the plan."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -208,3 +209,19 @@ def test_the_listing_and_the_report_name_each_village():
     visitor.tab("Download")
     visitor.press("HTML report")
     assert f">{sheet['name'][0]}<" in visitor.files["report.html"]
+
+
+@pytest.mark.parametrize(
+    ("name", "villages", "total"),
+    [("with_counts", ["V008", "V018"], 8876.2204), ("with_fieldwork", ["V006", "V042"], 8888.3288)],
+    ids=["format 2", "format 3"],
+)
+def test_a_released_project_keeps_its_counts_and_its_teams_numbers(name, villages, total):
+    visitor = opening((Path(__file__).parents[1] / "projects" / f"{name}.surveyalloc").read_bytes())
+    if visitor.having("sa-saved-plan"):
+        visitor.press("Solve again and edit")
+    assert counts(visitor) == {1: 150, 3: 95}
+    assert visitor.model.fieldwork.sample.units["weight"].sum() == pytest.approx(total)
+    count(visitor, 1, "200")
+    firsts = visitor.model.fieldwork.sample.units.groupby("psu")["unit"].agg(lambda own: own.tolist()[:4])
+    assert firsts[villages].tolist() == [[14, 16, 22, 31], [4, 17, 21, 22]]
