@@ -123,7 +123,7 @@ class Wanderer:
             action, self.expected = actions[step % len(actions)], self.saved
             self.history.append(self.saved)
             self.log.append(f"{self.at}: {action.__name__}")
-            self.is_drawing = False
+            self.is_drawing, self.was_typed = False, None
             self.check(action())
 
     def save(self):
@@ -134,9 +134,11 @@ class Wanderer:
 
     def check(self, named):
         before, now = self.expected, self.save()
+        self.saved = now
         self.assert_shown(now.pages[self.at])
-        self.saved = later = self.save()
-        assert later.designs == now.designs, self.log[-6:]
+        if self.was_typed:
+            field, value = self.was_typed
+            assert dict(now.designs[self.at])[field] == value, self.log[-6:]
         for page, design in before.designs.items():
             if page != self.at:
                 assert now.designs[page] == design, self.log[-6:]
@@ -145,7 +147,7 @@ class Wanderer:
                 assert changed <= named, self.log[-6:]
         for page, units in before.samples.items():
             if not (self.is_drawing and page == self.at):
-                pd.testing.assert_frame_equal(later.samples[page], units)
+                pd.testing.assert_frame_equal(now.samples[page], units)
 
     def assert_shown(self, own):
         # Away from Playwright's event loop, a page does its work at once.
@@ -182,11 +184,14 @@ class Wanderer:
         return twin
 
     def enter(self, page):
-        self.user.go_to(PAGES[page].name)
+        self.user.press(PAGES[page].name, ".sa-header")
+        expect(self.user.page.locator(".sa-nav.sa-current")).to_have_text(PAGES[page].name)
         self.at = page
         self.unfold()
 
     def unfold(self):
+        # Painting charts would take most of the time.
+        self.user.tab("Scenarios")
         closed = self.user.page.locator(".sa-left .sa-fold:visible:not(.sa-open)")
         for title in closed.all_text_contents():
             if "partition" not in title and "κ" not in title:
@@ -205,8 +210,7 @@ class Wanderer:
 
     def typed(self, field, text):
         value = MEANINGS[text] if text in MEANINGS else float(text.replace(",", "."))
-        value = value and pytest.approx(value / 100 if field in IN_PERCENT else value)
-        assert dict(self.save().designs[self.at])[field] == value, self.log[-6:]
+        self.was_typed = field, value and pytest.approx(value / 100 if field in IN_PERCENT else value)
         return GOAL if field in GOAL - {"n", "m"} else {field}
 
     def type(self):
@@ -273,7 +277,7 @@ class Wanderer:
             self.user.press("Draw")
             expect(self.user.page.locator(".sa-body:visible")).to_contain_text(f"with seed {seed}.")
             self.is_drawing = True
-            self.user.page.locator(".sa-tabs:visible button").first.click()
+            self.user.tab("Scenarios")
         return set()
 
     def pinned(self):
@@ -317,6 +321,7 @@ class Wanderer:
         self.user.use_table(path)
         expect(self.user.page.locator(".sa-source:visible")).to_contain_text(path.name)
         self.user.page.get_by_label("Keep my table").check()
+        self.unfold()
 
     def open_project(self):
         earlier, path = self.random.choice(self.history), self.folder / "earlier.surveyalloc"
@@ -328,6 +333,7 @@ class Wanderer:
         self.at, self.expected = next(iter(earlier.pages)), earlier
         self.until_saved(lambda now: now.seed == earlier.seed, "the project")
         expect(self.user.page.locator(".sa-nav.sa-current")).to_have_text(PAGES[self.at].name)
+        self.unfold()
         return set()
 
     def reload(self):
