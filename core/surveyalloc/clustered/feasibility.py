@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from surveyalloc.clustered import ladder
-from surveyalloc.clustered.precision import Plan, errors
+from surveyalloc.clustered.precision import ClustersAndTakes, errors
 from surveyalloc.clustered.problem import Problem
 from surveyalloc.clustered.sizes import TIE
+from surveyalloc.clustered.whole import ladder
 from surveyalloc.errors import InfeasibleError
 from surveyalloc.numerics.quoting import quoted_cost
 
@@ -53,7 +53,7 @@ def _check_targets(problem: Problem) -> None:
     if not (capped or nonresponse):
         return
     highest = ladder.highest_plan(program, program.least_take)
-    best = errors(problem, Plan.continuous(problem.population, highest.take, highest.fraction))
+    best = errors(problem, ClustersAndTakes.continuous(problem.population, highest.take, highest.fraction))
     if np.any(best > problem.targets * _AT_THE_LIMIT):
         limit = "the maximum samples" if capped else "a census"
         rates = " at these response rates" if nonresponse else ""

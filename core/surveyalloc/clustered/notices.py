@@ -4,9 +4,9 @@ import numpy as np
 
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.clustered.components import ratio
-from surveyalloc.clustered.precision import Plan, frame_variances, stratum_variances
+from surveyalloc.clustered.precision import ClustersAndTakes, frame_variances, stratum_variances
 from surveyalloc.clustered.problem import Problem, take_is_assumed
-from surveyalloc.clustered.solver import Optimum
+from surveyalloc.clustered.solver.optimum import Optimum
 from surveyalloc.clustered.trust import on_pilot
 from surveyalloc.errors import listing
 from surveyalloc.numerics.quoting import rounded_up
@@ -25,7 +25,9 @@ _INFLATED = 3
 """Times the take for each cluster of a stratum."""
 
 
-def remarks(problem: Problem, real: Optimum, plan: Plan, errors: Floats, cost: float) -> list[str]:
+def remarks(
+    problem: Problem, real: Optimum, plan: ClustersAndTakes, errors: Floats, cost: float
+) -> list[str]:
     """`plan` is the design that goes to the field, with its relative `errors` and its `cost`."""
     limits = problem.limits
     no_cv = (limits.totals == 0) & (limits.sizes > 0) & ~limits.in_margins
@@ -82,7 +84,7 @@ def _on_total(problem: Problem, real: Optimum, errors: Floats, cost: float) -> l
     return notices
 
 
-def _on_certain_clusters(problem: Problem, plan: Plan) -> list[str]:
+def _on_certain_clusters(problem: Problem, plan: ClustersAndTakes) -> list[str]:
     population = problem.population
     large = (
         (plan.pi == 1) & (plan.takes > plan.take[population.stratum]) & ~problem.take_all[population.stratum]
@@ -102,7 +104,7 @@ def _on_certain_clusters(problem: Problem, plan: Plan) -> list[str]:
     ]
 
 
-def _on_dwarfed_clusters(problem: Problem, plan: Plan) -> list[str]:
+def _on_dwarfed_clusters(problem: Problem, plan: ClustersAndTakes) -> list[str]:
     """Strata whose sample is large only because a set number of clusters must reach the small ones."""
     population, sizes = problem.population, problem.population.sizes
     wanted = problem.least_psus if problem.current_psus is None else problem.current_psus
@@ -121,7 +123,7 @@ def _on_dwarfed_clusters(problem: Problem, plan: Plan) -> list[str]:
     ]
 
 
-def _on_unequal_weights(problem: Problem, plan: Plan) -> list[str]:
+def _on_unequal_weights(problem: Problem, plan: ClustersAndTakes) -> list[str]:
     unequal = plan.certain_fraction != plan.fraction
     if not unequal.any():
         return []
@@ -131,7 +133,7 @@ def _on_unequal_weights(problem: Problem, plan: Plan) -> list[str]:
     ]
 
 
-def _on_random_total(problem: Problem, plan: Plan) -> list[str]:
+def _on_random_total(problem: Problem, plan: ClustersAndTakes) -> list[str]:
     population, chance = problem.population, plan.pi * (1 - plan.pi)
     usual = ratio(population.by_stratum(chance * plan.takes), population.by_stratum(chance))
     variance = population.by_stratum(chance * (plan.takes - usual[population.stratum]) ** 2).sum()
@@ -144,7 +146,7 @@ def _on_random_total(problem: Problem, plan: Plan) -> list[str]:
     ]
 
 
-def _on_few_clusters(problem: Problem, plan: Plan) -> list[str]:
+def _on_few_clusters(problem: Problem, plan: ClustersAndTakes) -> list[str]:
     by_chance = problem.population.by_stratum(np.where(plan.pi < 1, plan.pi, 0))
     degrees = problem.by_estimate(np.maximum(by_chance - 1, 0))
     few = problem.limits.in_margins & (problem.by_estimate(by_chance) > 0) & (degrees < _FEW_DEGREES - 0.5)
@@ -164,7 +166,7 @@ def _on_nobody_eligible(problem: Problem) -> list[str]:
     return [f"Nobody is eligible for {_named(problem, empty)}, so there is no estimate and no target."]
 
 
-def _on_few_eligible(problem: Problem, plan: Plan) -> list[str]:
+def _on_few_eligible(problem: Problem, plan: ClustersAndTakes) -> list[str]:
     """A mean divides by the eligible persons found. That adds about their squared CV to its variance."""
     if (problem.indicators.eligible == 1).all() and not problem.indicators.spreads:
         return []
@@ -180,7 +182,7 @@ def _on_few_eligible(problem: Problem, plan: Plan) -> list[str]:
     ]
 
 
-def _on_uneven_response(problem: Problem, plan: Plan, errors: Floats) -> list[str]:
+def _on_uneven_response(problem: Problem, plan: ClustersAndTakes, errors: Floats) -> list[str]:
     """The formula gives each cluster its expected respondents. By chance some have more, and weigh more."""
     if (problem.response == 1).all():
         return []
@@ -203,7 +205,7 @@ def _named(problem: Problem, estimates: Flags) -> str:
     return listing(map(estimate_in_words, problem.limits.estimates[estimates]), 3, quote=False)
 
 
-def _on_frame(problem: Problem, plan: Plan, errors: Floats) -> list[str]:
+def _on_frame(problem: Problem, plan: ClustersAndTakes, errors: Floats) -> list[str]:
     indicators = problem.indicators
     if not indicators.in_frame:
         return []

@@ -7,14 +7,14 @@ import numpy as np
 from surveyalloc.arrays import Floats
 from surveyalloc.clustered.components import Components, ratio
 from surveyalloc.clustered.eligible import Spread, count_variance
-from surveyalloc.clustered.ladder import Designs, rounded_up
 from surveyalloc.clustered.population import Population
 from surveyalloc.clustered.problem import Problem
 from surveyalloc.clustered.sizes import TIE
+from surveyalloc.clustered.whole.ladder import Designs, rounded_up
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class ClustersAndTakes:
     take: Floats
     fraction: Floats
     certain_fraction: Floats
@@ -23,14 +23,14 @@ class Plan:
     takes: Floats
 
     @classmethod
-    def continuous(cls, population: Population, take: Floats, fraction: Floats) -> "Plan":
+    def continuous(cls, population: Population, take: Floats, fraction: Floats) -> "ClustersAndTakes":
         size, own_take, own_fraction = population.size, take[population.stratum], fraction[population.stratum]
         pi = own_fraction * np.maximum(size / own_take, 1)
         takes = np.maximum(own_fraction * size, np.minimum(size, own_take))
         return cls(take, fraction, fraction, np.where(pi >= 1 - TIE, 1, pi), takes)
 
     @classmethod
-    def whole(cls, population: Population, found: Designs) -> "Plan":
+    def whole(cls, population: Population, found: Designs) -> "ClustersAndTakes":
         size, stratum = population.size, population.stratum
         pi, usual = (
             cls.continuous(population, found.take, found.fraction).pi,
@@ -40,7 +40,7 @@ class Plan:
         return cls(found.take, found.fraction, found.certain_fraction, pi, np.where(pi == 1, in_full, usual))
 
 
-def sums(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
+def sums(problem: Problem, plan: ClustersAndTakes) -> tuple[Floats, Floats]:
     """By stratum, what multiplies the variance between clusters, and that within them."""
     population, size = problem.population, problem.population.size
     responding = problem.response[population.stratum] * plan.pi * plan.takes
@@ -48,7 +48,7 @@ def sums(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
     return between, population.by_stratum(size * (size - responding) / responding)
 
 
-def stratum_variances(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
+def stratum_variances(problem: Problem, plan: ClustersAndTakes) -> tuple[Floats, Floats]:
     """Strata × indicators: of the total about the stratum's own mean, and of the count of the eligible."""
     own, (between, within) = problem.indicators, sums(problem, plan)
     # With one rate for a stratum, each unit is eligible by chance, and the sums over clusters simplify.
@@ -59,7 +59,7 @@ def stratum_variances(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
     return own.sd**2 * (own.icc * effects + (1 - own.icc) * persons), counts
 
 
-def _spread_sums(problem: Problem, plan: Plan, spread: Spread) -> tuple[Floats, Floats, Floats]:
+def _spread_sums(problem: Problem, plan: ClustersAndTakes, spread: Spread) -> tuple[Floats, Floats, Floats]:
     """By stratum, what multiplies ρS², (1−ρ)S², and the squared distance of its mean from its domain's."""
     population, pi, persons = problem.population, plan.pi, spread.persons
     expansion = population.size / (problem.response[population.stratum] * plan.takes)
@@ -78,18 +78,18 @@ def _hajek(population: Population, pi: Floats, totals: Floats) -> Floats:
     return population.by_stratum(chance * (expanded - centre[population.stratum]) ** 2)
 
 
-def variances(problem: Problem, plan: Plan) -> Floats:
+def variances(problem: Problem, plan: ClustersAndTakes) -> Floats:
     """Of each estimate's mean, times the square of its domain's eligible persons."""
     own, counts = stratum_variances(problem, plan)
     return problem.summed(problem.by_target(own) + problem.apart**2 * problem.by_target(counts))
 
 
-def errors(problem: Problem, plan: Plan) -> Floats:
+def errors(problem: Problem, plan: ClustersAndTakes) -> Floats:
     """Each estimate's standard error over its scale, which is its CV unless its total is 0."""
     return problem.relative(variances(problem, plan))
 
 
-def design_effects(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
+def design_effects(problem: Problem, plan: ClustersAndTakes) -> tuple[Floats, Floats]:
     """Each estimate's variance over that of a simple random sample of as many persons; and their number."""
     population, own, limits = problem.population, problem.indicators, problem.limits
     persons = population.sizes.units[:, None] * own.eligible
@@ -101,7 +101,7 @@ def design_effects(problem: Problem, plan: Plan) -> tuple[Floats, Floats]:
     return np.where((actual > 0) & (simple > 0), ratio(actual, simple), np.nan), measured
 
 
-def frame_variances(problem: Problem, plan: Plan, own: Components) -> Floats:
+def frame_variances(problem: Problem, plan: ClustersAndTakes, own: Components) -> Floats:
     """Of each stratum's total, from the frame's own values and with no model: Hájek's approximation."""
     population, pi = problem.population, plan.pi
     size, stratum = population.size, population.stratum

@@ -13,8 +13,8 @@ from surveyalloc.clustered.design import USUAL_TAKE, Clustered
 from surveyalloc.clustered.eligible import count_variance
 from surveyalloc.clustered.indicators import HUGE, Indicators, read_indicators
 from surveyalloc.clustered.population import LARGEST, Population, read_population
-from surveyalloc.clustered.program import Program
-from surveyalloc.clustered.uneven import Sums, Uneven
+from surveyalloc.clustered.solver.program import Program
+from surveyalloc.clustered.solver.uneven import Sums, Uneven
 from surveyalloc.errors import InputError
 from surveyalloc.table import Table
 from surveyalloc.targets.changes import estimate_in_words

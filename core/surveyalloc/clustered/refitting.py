@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from surveyalloc.clustered.components import ratio
-from surveyalloc.clustered.precision import Plan, frame_variances, sums
+from surveyalloc.clustered.precision import ClustersAndTakes, frame_variances, sums
 from surveyalloc.clustered.problem import Problem
 
 ROUNDS = 2
@@ -18,7 +18,7 @@ _ENOUGH_CHANCE = 0.5
 """Σπ(1−π) of two clusters at even odds. With less, the fit would say little of any other design."""
 
 
-def refitted(problem: Problem, plan: Plan) -> Problem:
+def refitted(problem: Problem, plan: ClustersAndTakes) -> Problem:
     """The problem whose formula gives this plan the variance that the frame's own values do."""
     indicators, (between, within) = problem.indicators, sums(problem, plan)
     informative = problem.population.by_stratum(plan.pi * (1 - plan.pi)) >= _ENOUGH_CHANCE

@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
-from surveyalloc.clustered import ladder, precision, refitting, successive
-from surveyalloc.clustered import whole as whole_numbers
+from surveyalloc.clustered import precision, refitting
 from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.feasibility import check_feasible
 from surveyalloc.clustered.notices import remarks
-from surveyalloc.clustered.precision import Plan
+from surveyalloc.clustered.precision import ClustersAndTakes
 from surveyalloc.clustered.problem import Problem, build_problem
-from surveyalloc.clustered.solver import Optimum
+from surveyalloc.clustered.solver import successive
+from surveyalloc.clustered.solver.optimum import Optimum
+from surveyalloc.clustered.whole import ladder
+from surveyalloc.clustered.whole import rounding as whole_numbers
 from surveyalloc.design import same_but
 from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress, portion, silent
@@ -40,11 +42,11 @@ class ClusteredResult(Result):
     design: Clustered
     problem: Problem
     optimum: Optimum
-    plans: dict[str, Plan]
+    plans: dict[str, ClustersAndTakes]
     """By the ending of their columns' names."""
 
     @property
-    def final_plan(self) -> Plan:
+    def final_plan(self) -> ClustersAndTakes:
         """The whole-number design, or the continuous one where there is no other."""
         return self.plans["" if self.whole else "_real"]
 
@@ -149,7 +151,7 @@ def _solved(
     )
 
 
-_Allocated = tuple[Problem, Optimum, dict[str, Plan]]
+_Allocated = tuple[Problem, Optimum, dict[str, ClustersAndTakes]]
 
 
 def _allocated(
@@ -189,7 +191,7 @@ def _optimal(problem: Problem, whole: bool, progress: Progress, near: Optimum | 
             real = successive.with_bound(problem.program, real) if near is None else real
         else:
             real = successive.for_budget(problem.program, budget, part)
-        plans = {"_real": Plan.continuous(population, real.split.take, real.split.fraction)}
+        plans = {"_real": ClustersAndTakes.continuous(population, real.split.take, real.split.fraction)}
         if done < rounds - 1:
             problem = refitting.refitted(problem, plans["_real"])
             check_feasible(problem)
@@ -199,7 +201,7 @@ def _optimal(problem: Problem, whole: bool, progress: Progress, near: Optimum | 
             found = whole_numbers.least_cost(problem.program, real, part)
         else:
             found = whole_numbers.most_precise(problem.program, real, budget, part)
-        plans[""] = Plan.whole(population, found)
+        plans[""] = ClustersAndTakes.whole(population, found)
     return problem, real, plans
 
 
@@ -209,9 +211,9 @@ def _present(problem: Problem, whole: bool, progress: Progress) -> _Allocated:
     program = problem.program
     steps = np.maximum(problem.current_psus, ladder.lowest_step(program, problem.least_take))
     own = ladder.plan(program, problem.least_take, steps)
-    plans = {"_real": Plan.continuous(problem.population, own.take, own.fraction)}
+    plans = {"_real": ClustersAndTakes.continuous(problem.population, own.take, own.fraction)}
     if whole:
-        plans[""] = Plan.whole(problem.population, own)
+        plans[""] = ClustersAndTakes.whole(problem.population, own)
     problem = refitting.refitted(problem, plans["_real"])
     factor = problem.program.factor(program.split(own.take, own.fraction))
     return problem, successive.least_cost(problem.program, factor, progress=progress), plans
@@ -223,7 +225,7 @@ def _counted(values: Floats, suffix: str) -> Any:
     return values.astype(np.int64) if suffix == "" and (values == np.round(values)).all() else values
 
 
-def _counts(problem: Problem, plans: dict[str, Plan]) -> dict[str, Any]:
+def _counts(problem: Problem, plans: dict[str, ClustersAndTakes]) -> dict[str, Any]:
     """Clusters, units and interviews by stratum."""
     by_stratum = problem.population.by_stratum
     counts = {f"m{suffix}": by_stratum(plan.pi) for suffix, plan in plans.items()}
@@ -235,7 +237,7 @@ def _counts(problem: Problem, plans: dict[str, Plan]) -> dict[str, Any]:
     return counts
 
 
-def _allocation(problem: Problem, plans: dict[str, Plan], counts: dict[str, Any]) -> pd.DataFrame:
+def _allocation(problem: Problem, plans: dict[str, ClustersAndTakes], counts: dict[str, Any]) -> pd.DataFrame:
     population, sizes, real = problem.population, problem.population.sizes, plans["_real"]
     final = "" if "" in plans else "_real"
     least = problem.program.least_fraction(real.take) * sizes.units

@@ -9,7 +9,7 @@ import pandas as pd
 from surveyalloc.arrays import Floats, Ints
 from surveyalloc.clustered.counts import IN_ALL, IN_STRATUM, LISTED, SHARE, under_keys
 from surveyalloc.clustered.listing import households_to_visit
-from surveyalloc.clustered.precision import Plan
+from surveyalloc.clustered.precision import ClustersAndTakes
 from surveyalloc.clustered.result import ClusteredResult
 from surveyalloc.errors import InputError
 from surveyalloc.progress import Progress
@@ -98,11 +98,11 @@ def selected_clusters(
     wanted = population.common(result.design.reserves, "reserves", blank=0, at_least=0, whole=True)
     reserves = np.minimum(wanted, sizes.psus - planned)
 
-    def enlarged(added: Floats) -> Plan:
+    def enlarged(added: Floats) -> ClustersAndTakes:
         fraction = np.where(
             added > 0, sizes.fraction_for(sizes.strata, plan.take, planned + added), plan.fraction
         )
-        return Plan.continuous(population, plan.take, fraction)
+        return ClustersAndTakes.continuous(population, plan.take, fraction)
 
     larger = enlarged(reserves)
     psus = HartleyRao(larger.pi, stratum, order).draw(rng)

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
-from surveyalloc.clustered import precision, successive
+from surveyalloc.clustered import precision
 from surveyalloc.clustered.result import ClusteredResult
-from surveyalloc.clustered.solver import Optimum
+from surveyalloc.clustered.solver import successive
+from surveyalloc.clustered.solver.optimum import Optimum
 from surveyalloc.progress import Progress, silent
 from surveyalloc.targets.changes import dearest_targets
 

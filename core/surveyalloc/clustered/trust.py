@@ -5,7 +5,7 @@ import numpy as np
 from surveyalloc.arrays import Floats
 from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.pilot import Estimates
-from surveyalloc.clustered.precision import Plan, stratum_variances
+from surveyalloc.clustered.precision import ClustersAndTakes, stratum_variances
 from surveyalloc.clustered.problem import Problem
 from surveyalloc.errors import listing
 from surveyalloc.models.trust import NINE_IN_TEN, UNSEEN_DOMAIN
@@ -17,7 +17,7 @@ _STANDS_OUT = 1.15
 """A domain is named if its own clusters, unshrunk, give so many times the error shown."""
 
 
-def on_pilot(problem: Problem, plan: Plan) -> list[str]:
+def on_pilot(problem: Problem, plan: ClustersAndTakes) -> list[str]:
     indicators, limits, notices = problem.indicators, problem.limits, []
     if not indicators.piloted:
         return []
@@ -50,7 +50,9 @@ def on_pilot(problem: Problem, plan: Plan) -> list[str]:
     return notices
 
 
-def pilot_factors(problem: Problem, plan: Plan, position: int, variances: Floats) -> tuple[Floats, Floats]:
+def pilot_factors(
+    problem: Problem, plan: ClustersAndTakes, position: int, variances: Floats
+) -> tuple[Floats, Floats]:
     """By domain: what the true error exceeds in 1 case of 10, and what the domain's own clusters give.
 
     Both are over the error shown. As in `models.trust`, a domain has the error of the whole pilot, and its

@@ -5,12 +5,12 @@ import numpy as np
 from surveyalloc.arrays import Floats
 from surveyalloc.errors import InfeasibleError
 from surveyalloc.multiway.bounds import maxima_too_low
-from surveyalloc.multiway.budget import TooDearError
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.problem import Problem
-from surveyalloc.multiway.program import Program
-from surveyalloc.multiway.solver import OutOfReachError, utmost
+from surveyalloc.multiway.solver.optimum import OutOfReachError, utmost
+from surveyalloc.multiway.solver.program import Program
 from surveyalloc.multiway.spans import lacking_room
+from surveyalloc.multiway.whole.budget import TooDearError
 from surveyalloc.numerics.quoting import quoted_cost
 from surveyalloc.progress import Progress
 from surveyalloc.strata.bounds import other_way_to_save

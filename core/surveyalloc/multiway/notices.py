@@ -8,9 +8,9 @@ import numpy as np
 from surveyalloc.arrays import Floats
 from surveyalloc.errors import listing
 from surveyalloc.multiway.design import THINNEST, Multiway
-from surveyalloc.multiway.plan import Plan, rounding_loss
+from surveyalloc.multiway.probabilities import Probabilities, rounding_loss
 from surveyalloc.multiway.problem import Problem
-from surveyalloc.multiway.sizes import by_partition
+from surveyalloc.multiway.whole.sizes import by_partition
 from surveyalloc.numerics.quoting import figure, rounded_up
 from surveyalloc.table import Partition
 from surveyalloc.targets.changes import estimate_in_words, zero_totals_in_words
@@ -41,7 +41,7 @@ def assumptions(design: Multiway) -> tuple[str, ...]:
     return (*values, *response)
 
 
-def on_design(design: Multiway, plan: Plan, pi: Floats | None, rough: bool) -> list[str]:
+def on_design(design: Multiway, plan: Probabilities, pi: Floats | None, rough: bool) -> list[str]:
     """`pi` is each group's in whole sizes, if there are any."""
     program, real = plan.program, plan.real
     limits, notices = program.problem.limits, []
@@ -114,7 +114,7 @@ def _on_crossing(planned: Sequence[Partition]) -> list[str]:
     ]
 
 
-def _on_small_chances(plan: Plan, pi: Floats) -> list[str]:
+def _on_small_chances(plan: Probabilities, pi: Floats) -> list[str]:
     program = plan.program
     count, weight = program.groups.count, 1 / pi.min(initial=1)
     # No default floor is lower than that of a single domain with a sample of one.
@@ -133,7 +133,7 @@ def _on_small_chances(plan: Plan, pi: Floats) -> list[str]:
     ]
 
 
-def _on_budget(plan: Plan, pi: Floats, budget: float) -> list[str]:
+def _on_budget(plan: Probabilities, pi: Floats, budget: float) -> list[str]:
     program, real, notices = plan.program, plan.real, []
     limits, factor = program.problem.limits, program.factor(pi)
     if factor > _MISSED and not limits.nominal:
@@ -154,7 +154,7 @@ def _on_budget(plan: Plan, pi: Floats, budget: float) -> list[str]:
     return notices
 
 
-def _on_rounding(plan: Plan, pi: Floats) -> list[str]:
+def _on_rounding(plan: Probabilities, pi: Floats) -> list[str]:
     program, loss = plan.program, rounding_loss(plan, pi)
     if program.problem.budget is not None:
         loss = (1 + loss) ** 0.5 - 1

@@ -12,11 +12,11 @@ from surveyalloc.errors import SurveyError, making_tables
 from surveyalloc.multiway import notices
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.feasibility import explained
-from surveyalloc.multiway.plan import NO_DESIGN, Plan, calibrated, continuous
 from surveyalloc.multiway.precision import frame_variances
+from surveyalloc.multiway.probabilities import NO_DESIGN, Probabilities, calibrated, continuous
 from surveyalloc.multiway.problem import Problem, build_problem
-from surveyalloc.multiway.program import BOUND_MET, Earlier, Optimum
 from surveyalloc.multiway.remedies import make_remedies_work
+from surveyalloc.multiway.solver.program import BOUND_MET, Earlier, Optimum
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import Result, beside, domain_labels
 from surveyalloc.strata.bounds import holding_bounds
@@ -217,7 +217,7 @@ def _planned(
     rough: bool,
     earlier: int = 0,
     near: Earlier | None = None,
-) -> tuple[Plan, Floats | None]:
+) -> tuple[Probabilities, Floats | None]:
     """The continuous design, and each group's π in whole sizes if they are asked for.
 
     A design that follows `earlier` refusals is a remedy on trial, for which any whole sizes will do.

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from surveyalloc.multiway.program import Program
-from surveyalloc.multiway.sizes import WHOLE, size_range
+from surveyalloc.multiway.solver.program import Program
+from surveyalloc.multiway.whole.sizes import WHOLE, size_range
 
 
 def lacking_room(program: Program) -> int:

@@ -18,11 +18,11 @@ from surveyalloc.labels import LabelFinder
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.feasibility import explained
 from surveyalloc.multiway.layout import planned_partitions
-from surveyalloc.multiway.plan import NO_DESIGN, calibrated, continuous
+from surveyalloc.multiway.probabilities import NO_DESIGN, calibrated, continuous
 from surveyalloc.multiway.problem import Problem, build_problem, limits_of
-from surveyalloc.multiway.program import Program
 from surveyalloc.multiway.result import MultiwayResult, burden, unit_sizes
-from surveyalloc.multiway.solver import cheapest
+from surveyalloc.multiway.solver.optimum import cheapest
+from surveyalloc.multiway.solver.program import Program
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.strata.classing import with_classes
 from surveyalloc.strata.crossings import partitions

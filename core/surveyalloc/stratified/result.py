@@ -25,13 +25,13 @@ from surveyalloc.stratified.classes import (
 )
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.feasibility import check_feasible
-from surveyalloc.stratified.fixed import fixed_allocation
+from surveyalloc.stratified.found_classes import on_search, searched, with_bound
 from surveyalloc.stratified.layout import lacks_variable, sizes_as_variables, with_columns
 from surveyalloc.stratified.precision import best_cvs, cvs, target_factor
 from surveyalloc.stratified.problem import Problem, build_problem
-from surveyalloc.stratified.searching import on_search, searched, with_bound
-from surveyalloc.stratified.solver import Optimum, Program
-from surveyalloc.stratified.whole import least_cost, most_precise
+from surveyalloc.stratified.solver.by_rule import fixed_allocation
+from surveyalloc.stratified.solver.optimum import Optimum, Program
+from surveyalloc.stratified.whole.rounding import least_cost, most_precise
 from surveyalloc.table import Table
 from surveyalloc.targets.changes import zero_totals_in_words
 from surveyalloc.targets.mending import with_tried_remedy

@@ -15,10 +15,10 @@ from surveyalloc.numerics.reciprocal import reciprocal
 from surveyalloc.numerics.shares import in_proportion
 from surveyalloc.progress import Progress, silent
 from surveyalloc.result import AT_MAXIMUM, AT_MINIMUM, TAKE_ALL
-from surveyalloc.stratified.fixed import least_in_proportion, positive
 from surveyalloc.stratified.precision import cvs
 from surveyalloc.stratified.result import StratifiedResult
-from surveyalloc.stratified.solver import Program
+from surveyalloc.stratified.solver.by_rule import least_in_proportion, positive
+from surveyalloc.stratified.solver.optimum import Program
 from surveyalloc.targets.changes import dearest_targets
 
 FACTORS = (0.4, 0.5, 0.6, 0.7, 0.85, 1, 1.2, 1.4, 1.7, 2, 2.5)

@@ -8,14 +8,14 @@ import numpy as np
 from surveyalloc.errors import InfeasibleError
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.targets.levels import check_reachable
-from surveyalloc.two_stage import capacity
-from surveyalloc.two_stage.exact import is_small
-from surveyalloc.two_stage.formula import unbounded
 from surveyalloc.two_stage.precision import standard_errors
 from surveyalloc.two_stage.problem import Problem
-from surveyalloc.two_stage.solver import Optimum, Plan, optimum, restarted
-from surveyalloc.two_stage.terms import terms_at
-from surveyalloc.two_stage.whole import whole_numbers
+from surveyalloc.two_stage.solver import capacity
+from surveyalloc.two_stage.solver.formula import unbounded
+from surveyalloc.two_stage.solver.optimum import Optimum, PsusAndTakes, optimum, restarted
+from surveyalloc.two_stage.solver.terms import terms_at
+from surveyalloc.two_stage.whole.exact import is_small
+from surveyalloc.two_stage.whole.rounding import whole_numbers
 
 _REACHED = (1 + 1e-7) ** 2
 """The ratio to the design's level that the solver's tolerances and rounding explain."""
@@ -44,7 +44,7 @@ def checked_optimum(problem: Problem, progress: Progress = silent, rough: bool =
     return real
 
 
-def checked_whole(problem: Problem, real: Optimum, progress: Progress) -> Plan:
+def checked_whole(problem: Problem, real: Optimum, progress: Progress) -> PsusAndTakes:
     plan = real.whole or whole_numbers(problem, real, progress)
     if not _reaches(problem, plan):
         raise _too_few_psus(problem, progress)
@@ -61,7 +61,7 @@ def _best_optimum(problem: Problem, progress: Progress) -> Optimum:
     return replace(restarted(problem, real, whole.m, portion(progress, 0.9, 1)), whole=whole)
 
 
-def _reaches(problem: Problem, plan: Plan) -> bool:
+def _reaches(problem: Problem, plan: PsusAndTakes) -> bool:
     if problem.aim.level is None:
         return True
     levels = problem.aim.levels(standard_errors(problem.population, plan.pi, plan.takes))

@@ -8,9 +8,9 @@ import pandas as pd
 from surveyalloc.arrays import Flags
 from surveyalloc.numerics.quoting import figure
 from surveyalloc.two_stage.problem import Problem
-from surveyalloc.two_stage.solver import Optimum, Plan
+from surveyalloc.two_stage.solver.optimum import Optimum, PsusAndTakes
 from surveyalloc.two_stage.spread import LIKELY
-from surveyalloc.two_stage.whole_takes import TOLERANCE
+from surveyalloc.two_stage.whole.takes import TOLERANCE
 
 _NEAR = 1e-9
 """A bound passed, or means that differ, by less than this share is rounding error."""
@@ -22,7 +22,7 @@ _NOTABLE_RANGE = 0.02
 """A total that stays within this share of its expectation upsets no plan."""
 
 
-def broken_bounds(problem: Problem, plan: Plan) -> list[str]:
+def broken_bounds(problem: Problem, plan: PsusAndTakes) -> list[str]:
     population = problem.population
     overdrawn = population.strata.sums((plan.pi > 1 + _NEAR).astype(float)) > 0
     in_strata = {
@@ -63,7 +63,7 @@ def without_clustering(problem: Problem) -> Flags:
     return (differing == 0) & (population.count > 1) & (population.over_cells(cells.sd) > 0)
 
 
-def on_clustering(problem: Problem, plan: Plan, unclustered: Flags) -> list[str]:
+def on_clustering(problem: Problem, plan: PsusAndTakes, unclustered: Flags) -> list[str]:
     """`unclustered` are the strata `without_clustering` in which some PSU is left to chance."""
     if not unclustered.any():
         return []
@@ -137,7 +137,7 @@ def on_optimum(problem: Problem, real: Optimum, units: float, explained: bool) -
     return notices
 
 
-def on_whole(problem: Problem, plan: Plan, units: float) -> list[str]:
+def on_whole(problem: Problem, plan: PsusAndTakes, units: float) -> list[str]:
     population, n, notices = problem.population, problem.design.n, []
     if certain := int((plan.pi == 1).sum()):
         notices.append(

@@ -23,7 +23,7 @@ from surveyalloc.two_stage.design import TwoStage
 from surveyalloc.two_stage.feasibility import checked_optimum, checked_whole
 from surveyalloc.two_stage.precision import standard_errors
 from surveyalloc.two_stage.problem import Problem, build_problem
-from surveyalloc.two_stage.solver import Optimum, Plan, proportional, with_same_psus
+from surveyalloc.two_stage.solver.optimum import Optimum, PsusAndTakes, proportional, with_same_psus
 from surveyalloc.two_stage.spread import likely_units
 
 _LARGEST_MOVE = 1.3
@@ -49,8 +49,8 @@ class TwoStageResult(LevelledResult):
 
     design: TwoStage
     problem: Problem
-    plan_real: Plan
-    plan: Plan | None
+    plan_real: PsusAndTakes
+    plan: PsusAndTakes | None
     psus_chosen_for: float | None = None
     """The `n` for which the numbers of PSUs were searched. A preview may keep them for another."""
 
@@ -126,7 +126,7 @@ def _checked(design: TwoStage, table: Table, whole: bool, progress: Progress, ro
 
 def _plans(
     problem: Problem, whole: bool, progress: Progress, rough: bool
-) -> tuple[Optimum, dict[str, Plan], list[str]]:
+) -> tuple[Optimum, dict[str, PsusAndTakes], list[str]]:
     """The optimum, the plans by the ending of their columns' names, and notices on broken bounds."""
     design = problem.design
     real = checked_optimum(problem, portion(progress, 0.1, 0.5 if whole else 1), rough)
@@ -140,18 +140,18 @@ def _plans(
     return real, plans | _current(problem), notices
 
 
-def _current(problem: Problem) -> dict[str, Plan]:
+def _current(problem: Problem) -> dict[str, PsusAndTakes]:
     """The present allocation, if the design names one."""
     if problem.current is None:
         return {}
     population = problem.population
     m = np.minimum(problem.current[0], population.count)
     takes = np.minimum(problem.current[1], population.cells.size)
-    return {"_current": Plan(m, population.inclusion(m), takes)}
+    return {"_current": PsusAndTakes(m, population.inclusion(m), takes)}
 
 
 def _result(
-    problem: Problem, table: Table, real: Optimum, plans: dict[str, Plan], notices: list[str]
+    problem: Problem, table: Table, real: Optimum, plans: dict[str, PsusAndTakes], notices: list[str]
 ) -> TwoStageResult:
     design, population, aim = problem.design, problem.population, problem.aim
     psus = {f"m{ending}": plan.m if ending else plan.m.astype(np.int64) for ending, plan in plans.items()}
@@ -203,12 +203,12 @@ def _result(
     )
 
 
-def _units(problem: Problem, plan: Plan) -> Floats:
+def _units(problem: Problem, plan: PsusAndTakes) -> Floats:
     """Those expected in each stratum."""
     return problem.population.over_cells(plan.pi[problem.population.psus.codes] * plan.takes)
 
 
-def _totals(problem: Problem, plans: dict[str, Plan], sizes: dict[str, Any]) -> dict[str, Any]:
+def _totals(problem: Problem, plans: dict[str, PsusAndTakes], sizes: dict[str, Any]) -> dict[str, Any]:
     design, totals = problem.design, dict[str, Any]()
 
     def cost(m: float, units: float) -> float:

@@ -12,7 +12,7 @@ from surveyalloc.arrays import Floats
 from surveyalloc.numerics.ramps import order_in_groups
 from surveyalloc.two_stage.population import Population
 from surveyalloc.two_stage.precision import between_psus
-from surveyalloc.two_stage.solver import Plan
+from surveyalloc.two_stage.solver.optimum import PsusAndTakes
 
 LIKELY = 0.95
 """The share of samples that the range holds."""
@@ -24,7 +24,7 @@ _NO_SPREAD = 1e-6
 """A deviation of less than so many units is rounding error."""
 
 
-def likely_units(population: Population, plan: Plan) -> tuple[int, int] | None:
+def likely_units(population: Population, plan: PsusAndTakes) -> tuple[int, int] | None:
     """The fewest and the most units in all but the rarest samples; None if every sample has the same."""
     takes, pi, strata = population.psus.sums(plan.takes), plan.pi, population.strata
     chance = pi * (1 - pi)
@@ -57,7 +57,7 @@ def _standard_range(pi: Floats, distance: Floats) -> tuple[float, float]:
     return float(grid[low]), float(grid[high])
 
 
-def _extremes(population: Population, plan: Plan, takes: Floats) -> tuple[int, int]:
+def _extremes(population: Population, plan: PsusAndTakes, takes: Floats) -> tuple[int, int]:
     """The units in a sample of the smallest takes, and in one of the largest."""
     stratum, ends = population.strata.codes, []
     for sign in (1, -1):

@@ -12,7 +12,7 @@ from surveyalloc.targets.levels import level_curve, totals_around
 from surveyalloc.two_stage.feasibility import checked_optimum
 from surveyalloc.two_stage.precision import standard_errors
 from surveyalloc.two_stage.result import TwoStageResult
-from surveyalloc.two_stage.solver import proportional
+from surveyalloc.two_stage.solver.optimum import proportional
 
 _NEARLY_WHOLE = 1e-6
 

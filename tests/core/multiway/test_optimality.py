@@ -7,7 +7,7 @@ import surveyalloc as sa
 from multiway_frames import assert_sound, defined_cvs, design, dummies, frame
 from shared_cases import read_case
 from surveyalloc.examples.business import example
-from surveyalloc.multiway import descent, published
+from surveyalloc.multiway.solver import descent, published
 from surveyalloc.table import Table
 
 BUSINESS, FIRMS = example()[0], Table(example()[1])

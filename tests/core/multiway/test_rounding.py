@@ -8,7 +8,7 @@ import pytest
 
 import surveyalloc as sa
 from multiway_frames import assert_sound, awkward_case, design, dummies, frame, neighbourhoods
-from surveyalloc.multiway import plan
+from surveyalloc.multiway import probabilities as plan
 
 
 def assert_whole_and_precise(result):

@@ -3,9 +3,10 @@ import pytest
 
 import surveyalloc as sa
 from multiway_frames import assert_sound, defined_variances, design, frame
-from surveyalloc.multiway import constraints, equations, variance, whole
 from surveyalloc.multiway.precision import variances
-from surveyalloc.multiway.program import Program
+from surveyalloc.multiway.solver import constraints, equations, variance
+from surveyalloc.multiway.solver.program import Program
+from surveyalloc.multiway.whole import calibration as whole
 
 DATA = frame(90).assign(half=lambda f: f["a"] // 2)
 PLANNED = ["cross", "margins", "pairs", [["c"]], [["a"], ["half"], ["b", "c"]]]

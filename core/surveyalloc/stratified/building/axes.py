@@ -10,12 +10,12 @@ import numpy as np
 from surveyalloc.arrays import Floats, Ints
 from surveyalloc.strata.classing import Condition
 from surveyalloc.stratified.building.kernels import LEAF
-from surveyalloc.stratified.building.plots import Tree
+from surveyalloc.stratified.building.pools import Tree
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """One column, for the units of one plot."""
+    """One column, for the units of one pool."""
 
     column: str
     ranks: Ints

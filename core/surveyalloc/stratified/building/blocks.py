@@ -1,4 +1,4 @@
-"""Plots that share targets, with the cheapest classes found for them so far."""
+"""Pools that share targets, with the cheapest classes found for them so far."""
 
 import heapq
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,7 @@ from surveyalloc.progress import Progress
 from surveyalloc.stratified.building import rounding
 from surveyalloc.stratified.building.chains import Chains, chain
 from surveyalloc.stratified.building.kernels import COST
-from surveyalloc.stratified.building.plots import UNCUT, Pieces, Plot, Tree
+from surveyalloc.stratified.building.pools import UNCUT, Pieces, Pool, Tree
 
 _ROUNDING = 1e-10
 """Costs and variances that come from sums of many terms are trusted to this share."""
@@ -46,14 +46,14 @@ class Block:
     A multiplier is the cost of a target's whole variance limit, at the margin.
     """
 
-    def __init__(self, plots: Sequence[Plot], targets: Ints, rows: Ints, variables: int) -> None:
+    def __init__(self, pools: Sequence[Pool], targets: Ints, rows: Ints, variables: int) -> None:
         """`rows` are the estimates that each cell of the design enters; `targets` are the block's own."""
-        self.plots, self.targets, self.variables = plots, targets, variables
+        self.pools, self.targets, self.variables = pools, targets, variables
         # Estimates without a target share a last place, whose limit is infinite.
         self._rows = np.where(np.isin(rows, targets), np.searchsorted(targets, rows), len(targets))
-        self.trees: list[Tree] = [UNCUT] * len(plots)
+        self.trees: list[Tree] = [UNCUT] * len(pools)
         self.multipliers = np.zeros(len(targets))
-        costs = np.concatenate([plot.terms[:, COST] for plot in plots])
+        costs = np.concatenate([pool.terms[:, COST] for pool in pools])
         self.grain = float(costs[0]) if np.ptp(costs) == 0 else 0.0
         """Every sample costs a whole multiple of this, unless it is 0."""
         self.aim_at(np.ones(len(targets)))
@@ -76,7 +76,7 @@ class Block:
         return by_target[self._rows].reshape(len(self._rows), -1, self.variables).sum(axis=1)
 
     def pieces(self, trees: Sequence[Tree]) -> Pieces:
-        return Pieces.joined([plot.pieces(tree) for plot, tree in zip(self.plots, trees, strict=True)])
+        return Pieces.joined([pool.pieces(tree) for pool, tree in zip(self.pools, trees, strict=True)])
 
     def offer(self, trees: list[Tree], pieces: Pieces | None = None) -> Allocation:
         """Allocate to these classes, and keep them if they are the cheapest, or as cheap and more precise."""
@@ -108,9 +108,9 @@ class Block:
         """
         self.multipliers = self._best_multipliers
         prices, tables = self.prices(), []
-        for done, plot in enumerate(self.plots):
-            progress(done / len(self.plots), "Proving the bound")
-            tables.append(Chains(plot, plot.prices(prices)))
+        for done, pool in enumerate(self.pools):
+            progress(done / len(self.pools), "Proving the bound")
+            tables.append(Chains(pool, pool.prices(prices)))
         self.highest = sum(table.worth for table in tables) - float(self.multipliers.sum())
         self.offer([table.best() for table in tables])
         bound = np.inf
@@ -153,7 +153,7 @@ class Block:
 
 
 Ends = tuple[tuple[int, ...], ...]
-"""The lines at which classes end, for each plot that is finished or begun."""
+"""The lines at which classes end, for each pool that is finished or begun."""
 
 
 def _in_order(tables: Sequence[Chains], least: float, most_tries: int) -> Iterator[tuple[float, Ends | None]]:
@@ -164,7 +164,7 @@ def _in_order(tables: Sequence[Chains], least: float, most_tries: int) -> Iterat
         if own[-1] == table.last:
             yield lagrangian, (*ends, (0,))
             return
-        classes = table.plot.count + 1 - len(own)
+        classes = table.pool.count + 1 - len(own)
         values = lagrangian + table.by_next_line(own[-1], classes) - table.least[classes, own[-1]]
         for end in np.argsort(values, kind="stable")[: np.isfinite(values).sum()].tolist():
             yield float(values[end]), (*ends[:-1], (*own, end))

@@ -6,7 +6,7 @@ import numpy as np
 
 from surveyalloc.arrays import Floats, Ints
 from surveyalloc.stratified.building import kernels
-from surveyalloc.stratified.building.plots import TIE, Plot, Tree, cuts_on
+from surveyalloc.stratified.building.pools import TIE, Pool, Tree, cuts_on
 
 _FEW_VALUES = 160
 """Up to here, trying every value costs no more than one pass over a grid."""
@@ -17,21 +17,21 @@ _SETTLED = 1e-5
 
 
 class Chains:
-    """All ways to cut a plot on one axis, at some of the ranks `lines`, which run from 0 to its extent."""
+    """All ways to cut a pool on one axis, at some of the ranks `lines`, which run from 0 to its extent."""
 
-    def __init__(self, plot: Plot, prices: Floats, axis: int = 0, lines: Ints | None = None) -> None:
-        self.plot, self.prices, self.axis = plot, prices, axis
-        self.lines = np.arange(plot.extents[axis] + 1) if lines is None else lines
+    def __init__(self, pool: Pool, prices: Floats, axis: int = 0, lines: Ints | None = None) -> None:
+        self.pool, self.prices, self.axis = pool, prices, axis
+        self.lines = np.arange(pool.extents[axis] + 1) if lines is None else lines
         self.last = len(self.lines) - 1
-        sums = plot.sums(plot.bins(axis, self.lines), len(self.lines))
+        sums = pool.sums(pool.bins(axis, self.lines), len(self.lines))
         running = np.ascontiguousarray(sums.cumsum(axis=0).transpose(1, 2, 0))
-        self.least = kernels.least_worths(running, plot.count, prices, plot.min_size)
+        self.least = kernels.least_worths(running, pool.count, prices, pool.min_size)
         self.worth = float(self.least[-1, 0])
         self._mirrored = np.ascontiguousarray(-running[:, :, ::-1])
 
     def by_next_line(self, start: int, classes: int) -> Floats:
         """For each line at which the class from `start` may end, the least worth of all from `start` on."""
-        first = kernels.worths_before(self._mirrored, self.last - start, self.prices, self.plot.min_size)
+        first = kernels.worths_before(self._mirrored, self.last - start, self.prices, self.pool.min_size)
         return np.append(np.full(start + 1, np.inf), first[::-1]) + self.least[classes - 1]
 
     def best(self) -> Tree:
@@ -49,22 +49,22 @@ def chain(cuts: Sequence[int], axis: int = 0) -> Tree:
     return np.array([*nodes, leaf])
 
 
-def improved_chain(plot: Plot, tree: Tree, prices: Floats, afresh: bool, axis: int = 0) -> Tree:
+def improved_chain(pool: Pool, tree: Tree, prices: Floats, afresh: bool, axis: int = 0) -> Tree:
     """The best boundaries on a grid that is finest around the present ones, until they stay.
 
     With `afresh`, the first grid also spans the whole column.
     """
-    extent = int(plot.extents[axis])
+    extent = int(pool.extents[axis])
     if extent <= _FEW_VALUES:
-        return Chains(plot, prices, axis).best()
+        return Chains(pool, prices, axis).best()
     doublings = 2 ** np.arange(int(np.log2(extent / _GRID)) + 2)
     offsets = np.concatenate([-doublings, [0], doublings])
-    spanning = plot.lines(axis, _GRID if afresh else plot.count)
+    spanning = pool.lines(axis, _GRID if afresh else pool.count)
     worth = np.inf
     for _ in range(_MOST_PASSES):
         near = (cuts_on(tree, axis)[:, None] + offsets).ravel()
         lines = np.unique(np.concatenate([[0, extent], near, spanning]).clip(0, extent))
-        chains = Chains(plot, prices, axis, lines)
+        chains = Chains(pool, prices, axis, lines)
         before, tree = tree, chains.best()
         if np.array_equal(before, tree) or chains.worth > worth * (1 - _SETTLED):
             break

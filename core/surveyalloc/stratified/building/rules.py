@@ -19,7 +19,7 @@ from surveyalloc.strata.classing import (
 )
 from surveyalloc.strata.variables import categories_of, for_variable
 from surveyalloc.stratified.building.axes import Axis, conditions_of, rounded_down
-from surveyalloc.stratified.building.plots import Plot, unit_terms
+from surveyalloc.stratified.building.pools import Pool, unit_terms
 from surveyalloc.stratified.building.search import best_classes
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.problem import Problem, build_problem
@@ -69,14 +69,14 @@ class _Builder:
         groups = list(np.flatnonzero(is_open)[:, None])
         if self.classes.same_boundaries and groups:
             groups = [np.concatenate(groups)]
-        plots, axes = [], []
+        pools, axes = [], []
         for done, parents in enumerate(groups):
             self.progress(0.1 * done / len(groups), "Sorting the units")
             axes.append(self._axes(parents))
-            plots.append(self._plot(parents, axes[-1], int(counts[cell[parents]].min())))
-        plots += [self._plot(parents, [], 1) for parents in apart[:, None]]
+            pools.append(self._pool(parents, axes[-1], int(counts[cell[parents]].min())))
+        pools += [self._pool(parents, [], 1) for parents in apart[:, None]]
         ordered = len(self.columns) == len(self.numbers) == 1
-        found = best_classes(self.cells, plots, ordered, portion(self.progress, 0.1, 1))
+        found = best_classes(self.cells, pools, ordered, portion(self.progress, 0.1, 1))
         names = cell_labels(frame.cells)
         rules = [
             rule_of({} if self.classes.same_boundaries else names[cell[parents[0]]], conditions)
@@ -108,7 +108,7 @@ class _Builder:
         direction = np.linalg.eigh(standard.T @ standard)[1][:, -1]
         return standard @ direction * np.sign(direction[np.abs(direction).argmax()])
 
-    def _plot(self, parents: Ints, axes: list[Axis], count: int) -> Plot:
+    def _pool(self, parents: Ints, axes: list[Axis], count: int) -> Pool:
         rows, variables = self._rows(parents), self.frame.variables
 
         def by_variable(columns: list[Floats | None]) -> Floats:
@@ -123,7 +123,7 @@ class _Builder:
             by_variable([variable.noise for variable in variables]),
         )
         min_size = min(self.classes.min_size, len(rows))
-        return Plot(
+        return Pool(
             parents=parents,
             bounds=np.column_stack([self.cells.whole_lower[parents], self.cells.upper[parents]]),
             cell=np.repeat(np.arange(len(parents)), [len(self.rows[parent]) for parent in parents]),

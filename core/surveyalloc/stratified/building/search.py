@@ -1,6 +1,6 @@
 """Boundaries and whole numbers together, by a search on the multipliers of the targets.
 
-Given the multipliers, each plot is cut by itself. The continuous optimum for those classes gives the next
+Given the multipliers, each pool is cut by itself. The continuous optimum for those classes gives the next
 multipliers; after a few such rounds, small steps explore the whole-number designs nearby. Effort is counted,
 never timed, so the same input always gives the same classes.
 """
@@ -18,12 +18,12 @@ from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.stratified.building import kernels
 from surveyalloc.stratified.building.blocks import Block
 from surveyalloc.stratified.building.chains import improved_chain
-from surveyalloc.stratified.building.plots import UNCUT, Pieces, Plot, Tree
+from surveyalloc.stratified.building.pools import UNCUT, Pieces, Pool, Tree
 from surveyalloc.stratified.building.trees import improved_tree
 from surveyalloc.stratified.precision import best_cvs, target_factor
 from surveyalloc.stratified.problem import SLACK, Problem
-from surveyalloc.stratified.solver import Program
-from surveyalloc.stratified.whole import most_precise
+from surveyalloc.stratified.solver.optimum import Program
+from surveyalloc.stratified.whole.rounding import most_precise
 from surveyalloc.table import Partition
 
 _STEP = "Finding the boundaries"
@@ -53,16 +53,16 @@ _WIDE = 1.1
 @dataclass(frozen=True, eq=False)
 class Found:
     trees: list[Tree]
-    """One for each plot."""
+    """One for each pool."""
     reached: float
     """The cost or, with a budget, the factor on the targets. Infinite if the targets are out of reach."""
     bound: float | None
     """Proven: no classes and whole numbers reach less."""
 
 
-def best_classes(cells: Problem, plots: Sequence[Plot], ordered: bool, progress: Progress = silent) -> Found:
-    """`cells` is the problem before any cut. `ordered` says that the plots have one axis, of numbers."""
-    search = _Search(cells, plots, ordered)
+def best_classes(cells: Problem, pools: Sequence[Pool], ordered: bool, progress: Progress = silent) -> Found:
+    """`cells` is the problem before any cut. `ordered` says that the pools have one axis, of numbers."""
+    search = _Search(cells, pools, ordered)
     factor = search.settle(portion(progress, 0, 0.4))
     rest = portion(progress, 0.4, 1)
     return search.cheapest(1, rest) if cells.budget is None else search.most_precise(factor, rest)
@@ -95,24 +95,24 @@ def problem_of(cells: Problem, pieces: Pieces) -> Problem:
 
 
 class _Search:
-    def __init__(self, cells: Problem, plots: Sequence[Plot], ordered: bool) -> None:
-        self.cells, self.plots = cells, plots
-        self.blocks = _blocks(cells, plots)
+    def __init__(self, cells: Problem, pools: Sequence[Pool], ordered: bool) -> None:
+        self.cells, self.pools = cells, pools
+        self.blocks = _blocks(cells, pools)
         self.rng = np.random.default_rng(0)
-        units = max(sum(len(plot.cell) for plot in plots if plot.count > 1), 1)
+        units = max(sum(len(pool.cell) for pool in pools if pool.count > 1), 1)
         self.is_small = units <= _SMALL
         tries = _PROOF_EFFORT * len(self.blocks) / units**2
         self.tries = int(np.clip(tries, _FEWEST_TRIES / len(self.blocks) ** 0.5, _MOST_TRIES))
-        effort = sum(plot.ranks.size * len(plot.parents) ** 0.5 for plot in plots)
+        effort = sum(pool.ranks.size * len(pool.parents) ** 0.5 for pool in pools)
         self.steps = int(np.clip(_EFFORT / effort, _FEWEST_STEPS, _MOST_STEPS))
-        pairs = sum(float(plot.extents[0]) ** 2 / 2 * len(plot.parents) for plot in plots)
+        pairs = sum(float(pool.extents[0]) ** 2 / 2 * len(pool.parents) for pool in pools)
         self.can_prove = ordered and pairs <= _MOST_PAIRS
 
     def settle(self, progress: Progress) -> float:
         """Alternate between classes and the continuous optimum, and give the last factor on the targets."""
         factor = 1.0
         for round_ in range(_ROUNDS):
-            problem = self._problem(self._by_plot([block.trees for block in self.blocks]))
+            problem = self._problem(self._by_pool([block.trees for block in self.blocks]))
             multipliers, factor = _multipliers(problem)
             if factor == 0:
                 break
@@ -131,19 +131,19 @@ class _Search:
         for done, block in enumerate(self.blocks):
             part = portion(progress, done / len(self.blocks), (done + 1) / len(self.blocks))
             block.aim_at(self._limits(block, factor))
-            block.offer([UNCUT] * len(block.plots))
+            block.offer([UNCUT] * len(block.pools))
             self._explore(block, portion(part, 0, 0.7))
             if self.can_prove:
                 bound += block.proven_bound(self.tries, portion(part, 0.7, 1))
         cost = sum(block.cost for block in self.blocks)
-        trees = self._by_plot([block.best_trees for block in self.blocks])
+        trees = self._by_pool([block.best_trees for block in self.blocks])
         return Found(trees, cost, bound if self.can_prove else None)
 
     def most_precise(self, factor: float, progress: Progress) -> Found:
         """Ask for the cheapest classes at ever smaller factors on the targets, while the budget pays."""
         budget = self.cells.budget
         assert budget is not None
-        trees = [UNCUT] * len(self.plots)
+        trees = [UNCUT] * len(self.pools)
         best, too_small, bound = self._factor_of(trees), 0.0, 0.0
         attempts = _ATTEMPTS_IF_SMALL if self.is_small else _ATTEMPTS if self.steps > _FEWEST_STEPS else 1
         for attempt in range(attempts):
@@ -180,33 +180,33 @@ class _Search:
     @staticmethod
     def _is_exact(block: Block) -> bool:
         """Whether cutting finds the least Lagrangian, so that to reach it is to be done."""
-        return all(len(plot.ranks) == 1 or plot.count == 1 for plot in block.plots)
+        return all(len(pool.ranks) == 1 or pool.count == 1 for pool in block.pools)
 
     def _recut(self, block: Block, afresh: bool, progress: Progress) -> None:
         by_cell, trees = block.prices(), []
-        for done, (plot, tree) in enumerate(zip(block.plots, block.trees, strict=True)):
-            progress(done / len(block.plots), _STEP if kernels.is_loaded() else _FIRST_STEP)
-            if plot.count == 1:
+        for done, (pool, tree) in enumerate(zip(block.pools, block.trees, strict=True)):
+            progress(done / len(block.pools), _STEP if kernels.is_loaded() else _FIRST_STEP)
+            if pool.count == 1:
                 trees.append(UNCUT)
-            elif len(plot.ranks) == 1:
-                trees.append(improved_chain(plot, tree, plot.prices(by_cell), afresh))
+            elif len(pool.ranks) == 1:
+                trees.append(improved_chain(pool, tree, pool.prices(by_cell), afresh))
             else:
-                trees.append(improved_tree(plot, tree, plot.prices(by_cell), afresh, self.rng))
+                trees.append(improved_tree(pool, tree, pool.prices(by_cell), afresh, self.rng))
         block.trees = trees
 
     def _limits(self, block: Block, factor: float) -> Floats:
         return (factor * self.cells.targets * self.cells.limits.scale)[block.targets] ** 2
 
-    def _by_plot(self, by_block: Sequence[Sequence[Tree]]) -> list[Tree]:
+    def _by_pool(self, by_block: Sequence[Sequence[Tree]]) -> list[Tree]:
         trees = {
-            plot: tree
+            pool: tree
             for block, own in zip(self.blocks, by_block, strict=True)
-            for plot, tree in zip(block.plots, own, strict=True)
+            for pool, tree in zip(block.pools, own, strict=True)
         }
-        return [trees[plot] for plot in self.plots]
+        return [trees[pool] for pool in self.pools]
 
     def _problem(self, trees: Sequence[Tree]) -> Problem:
-        pieces = [plot.pieces(tree) for plot, tree in zip(self.plots, trees, strict=True)]
+        pieces = [pool.pieces(tree) for pool, tree in zip(self.pools, trees, strict=True)]
         return problem_of(self.cells, Pieces.joined(pieces))
 
     def _factor_of(self, trees: Sequence[Tree]) -> float:
@@ -228,24 +228,24 @@ class _Search:
         return factor * float(np.sqrt(max(1 + excess / slope, 0))) if slope else 0.0
 
 
-def _blocks(cells: Problem, plots: Sequence[Plot]) -> list[Block]:
+def _blocks(cells: Problem, pools: Sequence[Pool]) -> list[Block]:
     rows, targeted = cells.strata.rows, cells.targets > 0
-    entered = [(entries := np.unique(rows[plot.parents]))[targeted[entries]] for plot in plots]
-    owners = np.repeat(np.arange(len(plots)), [len(entries) for entries in entered])
-    nodes = len(plots) + len(targeted)
+    entered = [(entries := np.unique(rows[pool.parents]))[targeted[entries]] for pool in pools]
+    owners = np.repeat(np.arange(len(pools)), [len(entries) for entries in entered])
+    nodes = len(pools) + len(targeted)
     links = sparse.coo_array(
-        (np.ones(len(owners)), (owners, len(plots) + np.concatenate(entered))), (nodes, nodes)
+        (np.ones(len(owners)), (owners, len(pools) + np.concatenate(entered))), (nodes, nodes)
     )
     labels = connected_components(links, directed=False)[1]
-    of_plot, of_target = labels[: len(plots)], labels[len(plots) :]
+    of_pool, of_target = labels[: len(pools)], labels[len(pools) :]
     return [
         Block(
-            [plots[place] for place in np.flatnonzero(of_plot == label).tolist()],
+            [pools[place] for place in np.flatnonzero(of_pool == label).tolist()],
             np.flatnonzero(of_target == label),
             rows,
             len(cells.strata.variables),
         )
-        for label in np.unique(of_plot)
+        for label in np.unique(of_pool)
     ]
 
 

@@ -1,0 +1,1 @@
+"""From the continuous optimum to whole numbers."""
