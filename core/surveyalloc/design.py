@@ -1,6 +1,6 @@
 """What all designs have in common: frozen, validated, with errors in plain words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Annotated, Any, ClassVar, Literal, NoReturn, Self, TypeVar
 
@@ -13,11 +13,13 @@ from pydantic import (
     Field,
     GetCoreSchemaHandler,
     ValidationError,
+    model_validator,
 )
 from pydantic_core import core_schema
 
 from surveyalloc.errors import InputError, SettingError, listing
 from surveyalloc.labels import as_label
+from surveyalloc.shared_settings import setting, shared
 from surveyalloc.table import Table
 
 V = TypeVar("V")
@@ -110,21 +112,84 @@ class Settings(BaseModel):
         """A checked copy with some fields changed."""
         return type(self)(**{**dict(self), **changes})
 
+    def changed_settings(self) -> dict[str, Any]:
+        """Those that differ from their defaults."""
+        fields = type(self).model_fields
+        return {
+            name: value
+            for name, value in self
+            if fields[name].is_required() or value != fields[name].get_default(call_default_factory=True)
+        }
+
+    def __repr_args__(self) -> Iterable[tuple[str, Any]]:
+        return self.changed_settings().items()
+
 
 class Design(Settings):
-    """Base of all designs. Each field's `title` is its plain name on pages and in reports."""
+    """Base of all designs."""
 
     method: ClassVar[str]
     """The method's key in design files, and the name of its package."""
     title: ClassVar[str]
     """The method's plain name."""
+    spellings: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    """Shared settings that it has under another name, which a release has fixed, or in several parts."""
+    lacks: ClassVar[Mapping[str, str]] = {}
+    """Shared settings that it has no use for, each with the reason."""
 
-    missing: Literal["error", "drop"] = Field("error", title="Rows with missing values")
-    name: str | None = Field(None, max_length=200, title="Name")
-    """It heads the report."""
-    confidence: Confidence = Field(0.95, title="Confidence level")
-    precision_as: Literal["cv", "margin"] | None = Field(None, title="Precision shown as")
-    """For pages and reports. By default, the form in which the targets are given."""
+    missing: Literal["error", "drop"] = setting(
+        "error", "Rows with missing values", "`drop` leaves out rows with an empty cell, with a notice."
+    )
+    name: str | None = setting(None, "Name", "It heads the report.", max_length=200)
+    confidence: Confidence = setting(0.95, "Confidence level", "That of all margins of error.")
+    precision_as: Literal["cv", "margin"] | None = setting(
+        None,
+        "Precision shown as",
+        "`cv` or `margin`, on pages and in reports. By default, as it was asked for.",
+    )
+    n: int | None = shared("n", ge=1, le=10**12)
+    budget: Positive | None = shared("budget")
+    response: PerRow = shared("response")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _under_own_spellings(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict):
+            return fields
+        for name in fields.keys() & cls.lacks.keys():
+            raise InputError(f"{cls.__name__} has no setting '{name}'.", cls.lacks[name], field=name)
+        for name in fields.keys() & cls.spellings.keys():
+            own = cls.spellings[name]
+            if len(own) > 1 or own[0] in fields:
+                raise InputError(
+                    f"{cls.__name__} spells '{name}' as {listing(own)}.", "Give that.", field=name
+                )
+        return {cls.spellings.get(name, (name,))[0]: value for name, value in fields.items()}
+
+    @model_validator(mode="after")
+    def _has_one_total(self) -> Self:
+        if self.n is not None and self.budget is not None:
+            raise InputError(
+                "The design has both a sample size and a budget.",
+                "Keep one of them.",
+                hint="They are 'n' and 'budget'.",
+                field="budget",
+            )
+        return self
+
+    @classmethod
+    def settings_for(cls, name: str) -> tuple[str, ...]:
+        """The method's own settings for a shared one; none if it has no use for that."""
+        return (name,) if name in cls.model_fields else cls.spellings.get(name, ())
+
+    def replace(self, **changes: Any) -> Self:
+        respelt = {self.spellings[name][0] for name in changes.keys() & self.spellings.keys()}
+        return type(self)(**{name: value for name, value in self if name not in respelt} | changes)
+
+    @property
+    def has_total(self) -> bool:
+        """Whether the size of the sample is settled without any target."""
+        return self.n is not None or self.budget is not None
 
     def unstated(self, phrases: Mapping[str, str]) -> tuple[str, ...]:
         """The phrases of those settings that stand at their defaults, for `Result.assumptions`."""
@@ -138,16 +203,6 @@ def same_but(one: Design, other: Design, *names: str) -> bool:
     return all(ours is theirs or ours == theirs for ours, theirs in pairs)
 
 
-def refuse_two_totals(n: int | None, budget: float | None) -> None:
-    if n is not None and budget is not None:
-        raise InputError(
-            "The design has both a sample size and a budget.",
-            "Keep one of them.",
-            hint="They are 'n' and 'budget'.",
-            field="budget",
-        )
-
-
 def _in_plain_words(error: ValidationError, model: type[Settings]) -> InputError:
     problems = error.errors()
     problem = next((p for p in problems if p["type"] == "extra_forbidden"), problems[0])
@@ -157,11 +212,13 @@ def _in_plain_words(error: ValidationError, model: type[Settings]) -> InputError
         close = get_close_matches(str(field), list(model.model_fields), n=1)
         known = f"Its settings are {listing(model.model_fields, 40)}."
         remedy = f"Did you mean '{close[0]}'?" if close else known
-        return InputError(f"{model.__name__} has no setting '{field}'.", remedy, field=field)
+        hint = _described(model, close[0]) if close else ""
+        return InputError(f"{model.__name__} has no setting '{field}'.", remedy, hint=hint, field=field)
+    hint = _described(model, field)
     if problem["type"] == "missing":
-        return SettingError("is needed, and is not given.", "Set it.", field=field)
+        return SettingError("is needed, and is not given.", "Set it.", hint=hint, field=field)
     if problem["type"] == "too_short":
-        return SettingError("needs at least one column.", "Choose one.", field=field)
+        return SettingError("needs at least one column.", "Choose one.", hint=hint, field=field)
     context = problem.get("ctx", {})
     reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
     key = problem["loc"][-1] if len(problem["loc"]) > 1 else None
@@ -170,7 +227,13 @@ def _in_plain_words(error: ValidationError, model: type[Settings]) -> InputError
     shown = shown if len(shown) <= 60 else f"this {type(found).__name__}"
     return SettingError(
         f"{where}cannot be {shown}: {reason.rstrip('.')}.",
+        hint=hint,
         field=field,
         found=found,
         nearest=context.get("ge", context.get("le")),
     )
+
+
+def _described(model: type[Settings], name: str | None) -> str:
+    field = model.model_fields.get(name or "")
+    return f"({field.title}: {field.description})" if field else ""

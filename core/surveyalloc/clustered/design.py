@@ -2,10 +2,11 @@
 
 from typing import ClassVar, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from surveyalloc.design import Columns, PerRow, PerVariable, SideTable
 from surveyalloc.errors import InputError
+from surveyalloc.shared_settings import setting, shared
 from surveyalloc.targets.rules import TargetedDesign
 
 USUAL_TAKE = 20
@@ -39,63 +40,82 @@ class Clustered(TargetedDesign):
 
     method: ClassVar[str] = "clustered"
     title: ClassVar[str] = "Cluster survey"
+    spellings: ClassVar = {"cost": ("unit_cost",), "current": ("current_m", "take")}
+    lacks: ClassVar = {
+        "classes": "Clusters are drawn in proportion to their size, which does the work of size classes."
+    }
 
-    psu: Columns = Field((), title="Cluster")
-    """A list of clusters needs none: its rows are then known by their numbers."""
-    stratum: Columns = Field((), title="Stratum")
-    size: str | None = Field(None, title="Units in each row")
-    cluster_size: PerRow | None = Field(None, title="Average cluster size")
-    """For a table of strata, before there is a list of clusters; or for a list without sizes."""
-    domains: tuple[Columns, ...] = Field((), title="Domains")
-    """Partitions, each a crossing of columns. A domain that cuts across a stratum divides it."""
-    exclude: str | None = Field(None, title="Clusters left out")
-    """A yes/no column, such as the villages that cannot be reached."""
+    psu: Columns = setting(
+        (), "Cluster", "The column, or columns, that label the clusters. A list of them needs none."
+    )
+    stratum: Columns = shared("stratum")
+    size: str | None = shared("size", title="Units in each row")
+    cluster_size: PerRow | None = setting(
+        None, "Average cluster size", "For a table of strata, or for a list of clusters without sizes."
+    )
+    domains: tuple[Columns, ...] = shared("domains", "A domain that cuts across a stratum divides it.")
+    exclude: str | None = setting(
+        None, "Clusters left out", "A yes/no column, such as the villages that cannot be reached."
+    )
 
-    variables: Columns = Field((), title="Variables")
-    """Columns of a frame of units, or of the `pilot`."""
-    proportion: PerVariable | None = Field(None, title="Expected percentage")
-    mean: PerVariable | None = Field(None, title="Mean")
-    sd: PerVariable | None = Field(None, title="Standard deviation")
-    icc: PerVariable | None = Field(None, title="Intra-cluster correlation")
-    deff: PerVariable | None = Field(None, title="Known design effect")
-    deff_take: PerRow | None = Field(None, title="Take of the known design effect")
-    """Responding units per cluster in the survey that had `deff`. The two stand in for `icc`."""
-    eligible: PerVariable = Field(1, title="Eligible persons per unit")
+    variables: Columns = shared("variables", "They may be those of the `pilot`.")
+    proportion: PerVariable | None = shared("proportion", "Without any indicator, 0.5 is assumed.")
+    mean: PerVariable | None = shared("mean")
+    sd: PerVariable | None = shared("sd")
+    icc: PerVariable | None = setting(
+        None, "Intra-cluster correlation", f"By default from the data, or else {USUAL_ICC}."
+    )
+    deff: PerVariable | None = shared(
+        "deff", "With `deff_take`, it stands in place of `icc`.", default=None, title="Known design effect"
+    )
+    deff_take: PerRow | None = setting(
+        None,
+        "Take of the known design effect",
+        "The responding units per cluster in the survey that had `deff`.",
+    )
+    eligible: PerVariable = setting(1, "Eligible persons per unit", "Those to whom an indicator applies.")
 
-    take: PerRow | None = Field(None, title="Take per cluster")
-    min_take: PerRow = Field(1, title="Minimum take")
-    max_take: PerRow | None = Field(None, title="Maximum take")
-    psu_cost: PerRow | None = Field(None, title="Cost per cluster")
-    unit_cost: PerRow = Field(1, title="Cost per unit")
-    response: PerRow = Field(1, title="Response rate")
-    min_m: PerRow = Field(2, title="Minimum clusters per stratum")
-    max_n: PerRow | None = Field(None, title="Maximum sample per stratum")
-    """0 leaves the stratum out of the survey."""
-    take_all: str | None = Field(None, title="Take-all strata")
-    current_m: PerRow | None = Field(None, title="Present clusters per stratum")
-    """With `take`, a design to evaluate."""
+    take: PerRow | None = setting(
+        None,
+        "Take per cluster",
+        "The units to select in each. Without it, the best between `min_take` and `max_take`.",
+    )
+    min_take: PerRow = setting(1, "Minimum take", "See `take`.")
+    max_take: PerRow | None = setting(None, "Maximum take", "See `take`.")
+    psu_cost: PerRow | None = shared("psu_cost")
+    unit_cost: PerRow = shared("cost")
+    min_m: PerRow = shared("min_m")
+    max_n: PerRow | None = shared("max_n")
+    take_all: str | None = shared("take_all")
+    current_m: PerRow | None = setting(
+        None, "Present clusters per stratum", "With `take`, a design to evaluate. Nothing is then optimised."
+    )
 
-    strata: SideTable | None = Field(None, title="Table of strata")
-    """A row for each stratum. Any setting may name its columns, as it may those of the next three."""
-    rho_file: SideTable | None = Field(None, title="R2BEAT's correlations")
-    des_file: SideTable | None = Field(None, title="R2BEAT's design file")
-    effst_file: SideTable | None = Field(None, title="R2BEAT's estimator effects")
-    pilot: SideTable | None = Field(None, title="Earlier survey")
-    """A row for each respondent, with the `variables`, their cluster and, if known, their stratum."""
-    pilot_psu: Columns = Field((), title="Cluster in the earlier survey")
-    """By default, the columns of `psu`."""
-    pilot_weight: PerRow | None = Field(None, title="Weight in the earlier survey")
-    """A column, or 1 for no weights. By default, a sample that was drawn here has its own."""
+    strata: SideTable | None = setting(
+        None, "Table of strata", "A row for each stratum. Any setting may name its columns."
+    )
+    rho_file: SideTable | None = setting(None, "R2BEAT's correlations", "The argument `rho` of `beat.2st`.")
+    des_file: SideTable | None = setting(None, "R2BEAT's design file", "Its `des_file`.")
+    effst_file: SideTable | None = setting(None, "R2BEAT's estimator effects", "Its `effst`.")
+    pilot: SideTable | None = shared(
+        "pilot", "It has their clusters and, if known, their strata.", title="Earlier survey"
+    )
+    pilot_psu: Columns = setting((), "Cluster in the earlier survey", "By default, the columns of `psu`.")
+    pilot_weight: PerRow | None = shared("pilot_weight", title="Weight in the earlier survey")
 
-    sort_by: Columns = Field((), title="List sorted by")
-    """For the systematic selection of clusters. Without any, the list is put in random order."""
-    reserves: PerRow = Field(0, title="Reserve clusters per stratum")
-    listing: SideTable | None = Field(None, title="Cluster sheet with the listed counts")
-    """With it, `draw` keeps the sheet's clusters and selects among the units that were listed."""
+    sort_by: Columns = shared("sort_by", "Without any, the clusters are put in random order.")
+    reserves: PerRow = setting(
+        0, "Reserve clusters per stratum", "They are drawn with the sample, and used in their order."
+    )
+    listing: SideTable | None = setting(
+        None,
+        "Cluster sheet with the listed counts",
+        "With it, `draw` keeps the sheet's clusters and selects among the units that were listed.",
+    )
 
     @property
     def has_total(self) -> bool:
-        return self.budget is not None or self.current_m is not None
+        return super().has_total or self.current_m is not None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -2,13 +2,14 @@
 
 from typing import ClassVar, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from surveyalloc.design import PerRow
 from surveyalloc.errors import InputError
 from surveyalloc.sampling.systematic import Selection
+from surveyalloc.shared_settings import setting, shared
 from surveyalloc.strata.classes import Classes
-from surveyalloc.targets.priorities import PrioritisedDesign
+from surveyalloc.targets.priorities import NO_MODEL, PrioritisedDesign
 
 
 class EqualPrecision(PrioritisedDesign, Selection):
@@ -28,18 +29,16 @@ class EqualPrecision(PrioritisedDesign, Selection):
 
     method: ClassVar[str] = "equal_precision"
     title: ClassVar[str] = "Equal precision"
+    lacks: ClassVar = {"pilot": NO_MODEL}
 
-    domain_total: str | None = Field(None, title="Total of the domain")
-    """A column that repeats each domain's total in all of its rows."""
-    classes: Classes | None = Field(None, title="Size classes")
-    """They give the table a column "class", which `stratum` or `domain` may name."""
-    min_n: PerRow = Field(2, title="Minimum sample per stratum")
-    max_n: PerRow | None = Field(None, title="Maximum sample per stratum")
-    """0 leaves a stratum out of the survey."""
-    response: PerRow = Field(1, title="Response rate")
-    deff: PerRow = Field(1, title="Design effect")
-    current: PerRow | None = Field(None, title="Current sample per stratum")
-    """The allocation now in use, to compare with."""
+    domain_total: str | None = setting(
+        None, "Total of the domain", "A column that repeats each domain's total in all of its rows."
+    )
+    classes: Classes | None = shared("classes")
+    min_n: PerRow = shared("min_n")
+    max_n: PerRow | None = shared("max_n")
+    deff: PerRow = shared("deff")
+    current: PerRow | None = shared("current")
 
     @model_validator(mode="after")
     def _has_one_goal(self) -> Self:

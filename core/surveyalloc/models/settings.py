@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from surveyalloc.design import ByLabel, Columns, Crossings, PerRow, Settings, SideTable
 from surveyalloc.errors import InputError
+from surveyalloc.shared_settings import setting
 
 Kind = Literal["cell_means", "additive", "linear", "given"]
 KINDS = get_args(Kind)
@@ -43,21 +44,27 @@ class WorkingModel(Settings):
     These serve every variable that has no model of its own in `by_variable`.
     """
 
-    kind: Kind = Field("cell_means", title="Working model")
-    groups: Crossings | None = Field(None, title="Groups of the model")
-    """By default, the estimation domains."""
-    covariates: Columns = Field((), title="Covariates")
-    spread: Literal["power", "by_value"] = Field("power", title="Form of the model variance")
-    x: str | None = Field(None, title="Column that the variance depends on")
-    """By default, the first covariate."""
-    tau: Annotated[float, Field(ge=0, le=4)] | None = Field(None, title="Power of the variance")
-    """Estimated for each variable unless given."""
-    mean: ByLabel[str] = Field({}, title="Columns of predictions")
-    variance: ByLabel[str] = Field({}, title="Columns of model variances")
-    shrink: bool = Field(True, title="Steady what is fitted on a pilot")
-    """Without it, the noise in a pilot's small cells is taken at face value."""
-    by_variable: ByLabel[Annotated["WorkingModel", BeforeValidator(_read_model)]] = Field(
-        {}, title="Models of single variables"
+    kind: Kind = setting("cell_means", "Working model", "Or `additive`, `linear` or `given`.")
+    groups: Crossings | None = setting(
+        None, "Groups of the model", "Partitions. By default, the estimation domains."
+    )
+    covariates: Columns = setting((), "Covariates", "The columns of a `linear` model.")
+    spread: Literal["power", "by_value"] = setting(
+        "power", "Form of the model variance", "A power of `x`, or `by_value`: one for each of its values."
+    )
+    x: str | None = setting(None, "Column that the variance depends on", "By default, the first covariate.")
+    tau: Annotated[float, Field(ge=0, le=4)] | None = setting(
+        None, "Power of the variance", "It is estimated for each variable unless given."
+    )
+    mean: ByLabel[str] = setting({}, "Columns of predictions", "By variable, for a `given` model.")
+    variance: ByLabel[str] = setting({}, "Columns of model variances", "By variable, for a `given` model.")
+    shrink: bool = setting(
+        True,
+        "Steady what is fitted on a pilot",
+        "Without it, the noise in a pilot's small cells is taken at face value.",
+    )
+    by_variable: ByLabel[Annotated["WorkingModel", BeforeValidator(_read_model)]] = setting(
+        {}, "Models of single variables", "They take precedence."
     )
 
     @model_validator(mode="after")

@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 from surveyalloc.design import Columns, Crossings, Label, NonNegative, PerRow, Settings, SideTable
 from surveyalloc.errors import SettingError
 from surveyalloc.models.settings import ModelSetting, WorkingModel
+from surveyalloc.shared_settings import setting, shared
 from surveyalloc.strata.classes import Classes
 from surveyalloc.targets.rules import TargetedDesign
 
@@ -21,10 +22,10 @@ That adds at most a twentieth to a sample, and leaves the usual spread of optima
 class SizeBound(Settings):
     """Bounds for the planned domains that match; a key left out matches everything."""
 
-    partition: Label | None = None
-    domain: Label | None = None
-    min_n: NonNegative | None = None
-    max_n: NonNegative | None = None
+    partition: Label | None = setting(None, "Partition", "Its name, such as `region × size`.")
+    domain: Label | None = setting(None, "Domain", "Its label.")
+    min_n: NonNegative | None = shared("min_n", default=None, title="Minimum sample")
+    max_n: NonNegative | None = shared("max_n", title="Maximum sample")
 
 
 class Multiway(TargetedDesign):
@@ -42,36 +43,63 @@ class Multiway(TargetedDesign):
 
     method: ClassVar[str] = "multiway"
     title: ClassVar[str] = "Multi-way design"
+    lacks: ClassVar = {
+        "deff": "Its units are drawn one by one from the frame, and its variance is that of this very draw.",
+        "current": "The sizes of overlapping domains do not say which chance each unit had, so they have no "
+        "precision to compare with.",
+        "sort_by": "A balanced sample is not drawn along a list. Plan the domains to spread it over.",
+    }
 
-    variables: Columns = Field(title="Variables", min_length=1)
-    domains: Crossings = Field(((),), title="Estimation domains", min_length=1)
-    classes: Classes | None = Field(None, title="Size classes")
-    """They give the frame a column "class", which the domains and the model may use."""
-    planned: PlannedOption | Crossings = Field("margins", title="Planned domains")
-    """The crossing of all estimation partitions, those partitions, their pairs, or a list of crossings."""
-    model: ModelSetting = Field(default_factory=WorkingModel, title="Working model")
-    """The name of a kind may stand alone, and each variable may have its own."""
-    pilot: SideTable | None = Field(None, title="Pilot survey")
-    """The table to fit the model on. By default, the rows of the frame that have values."""
-    pilot_weight: PerRow | None = Field(None, title="Weight in the pilot")
-    """A column, or 1 for no weights. By default, a sample that was drawn here has its own."""
-    estimator: Literal["ht", "greg", "calibration"] = Field("ht", title="Estimator")
-    response: PerRow = Field(1.0, title="Response rate")
-    """Used by the calibration estimator."""
-    variance: Literal["upward", "full"] = Field("upward", title="Anticipated variance")
-    cost: PerRow = Field(1.0, title="Cost per unit")
-    take_all: str | None = Field(None, title="Units forced into the sample")
-    min_n: PerRow = Field(2.0, title="Minimum sample per planned domain")
-    max_n: PerRow | None = Field(None, title="Maximum sample per planned domain")
-    """0 leaves a planned domain out of the survey."""
-    min_pi: Annotated[float, Field(ge=0, le=1)] | None = Field(None, title="Least chance of selection")
-    """One over the largest weight. By default it follows each unit's planned domains: see `THINNEST`."""
-    size_bounds: tuple[SizeBound, ...] = Field((), title="Particular bounds on planned domains")
-    """Rules that take precedence over `min_n` and `max_n`."""
-    size: str | None = Field(None, title="Size of a unit")
-    """Describes the units taken with certainty; it does not change the design."""
-    solver: Literal["optimal", "published"] = Field("optimal", title="Solver")
-    start: float = Field(0.5, gt=0, le=1, title="Starting probability of the published solver")
+    variables: Columns = shared(
+        "variables", "With a `given` model they are names.", default=..., min_length=1
+    )
+    domains: Crossings = shared("domains", default=((),), title="Estimation domains", min_length=1)
+    classes: Classes | None = shared("classes")
+    planned: PlannedOption | Crossings = setting(
+        "margins",
+        "Planned domains",
+        "Each estimation partition; `pairs` of them; `cross` for all crossed; or a list of crossings.",
+    )
+    model: ModelSetting = Field(
+        default_factory=WorkingModel,
+        title="Working model",
+        description="Its kind or its settings, for all variables or for each. By default, `cell_means`.",
+    )
+    pilot: SideTable | None = shared("pilot", "By default, the rows of the frame that have values.")
+    pilot_weight: PerRow | None = shared("pilot_weight")
+    estimator: Literal["ht", "greg", "calibration"] = setting(
+        "ht", "Estimator", "Horvitz–Thompson; `greg`; or `calibration`, which allows for nonresponse."
+    )
+    response: PerRow = shared("response", "Only `calibration` uses it.", default=1.0)
+    variance: Literal["upward", "full"] = setting(
+        "upward", "Anticipated variance", "The safer approximation, or the `full` one."
+    )
+    cost: PerRow = shared("cost", default=1.0)
+    take_all: str | None = shared("take_all", title="Units forced into the sample")
+    min_n: PerRow = shared(
+        "min_n",
+        "A column bounds the partitions in whose domains it is constant.",
+        default=2.0,
+        title="Minimum sample per planned domain",
+    )
+    max_n: PerRow | None = shared("max_n", title="Maximum sample per planned domain")
+    min_pi: Annotated[float, Field(ge=0, le=1)] | None = setting(
+        None,
+        "Least chance of selection",
+        "One over the largest weight. By default it follows each unit's planned domains.",
+    )
+    size_bounds: tuple[SizeBound, ...] = setting(
+        (),
+        "Particular bounds on planned domains",
+        "Rules with `min_n` or `max_n`, and any of `partition` and `domain`, that take precedence.",
+    )
+    size: str | None = setting(
+        None, "Size of a unit", "A column that describes the units taken with certainty. It changes nothing."
+    )
+    solver: Literal["optimal", "published"] = setting("optimal", "Solver", "Or the `published` one.")
+    start: float = setting(
+        0.5, "Starting probability of the published solver", "Above 0 and at most 1.", gt=0, le=1
+    )
 
     @field_validator("planned", mode="before")
     @classmethod

@@ -46,9 +46,7 @@ def given_options(read_options: Mapping[str, Any] | None) -> dict[str, Any]:
 def changed_settings(design: Design) -> dict[str, Any]:
     """The settings that differ from their defaults, as plain values."""
     return {
-        name: as_plain(getattr(design, name), partial(_inline, design))
-        for name, field in type(design).model_fields.items()
-        if field.is_required() or getattr(design, name) != field.get_default(call_default_factory=True)
+        name: as_plain(value, partial(_inline, design)) for name, value in design.changed_settings().items()
     }
 
 

@@ -2,22 +2,24 @@
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
 from surveyalloc.arrays import Ints
 from surveyalloc.design import Columns, Settings
 from surveyalloc.labels import as_label, natural_order
 from surveyalloc.sampling.schemes import Listing, simple_random, starts_of
+from surveyalloc.shared_settings import setting, shared
 from surveyalloc.table import Table
 
 
 class Selection(Settings):
     """How units are selected within strata. The anticipated precision is that of simple random sampling."""
 
-    systematic: bool = Field(False, title="Systematic selection")
-    """Every k-th unit from a random start, in place of a simple random sample."""
-    sort_by: Columns = Field((), title="List sorted by")
-    """Naming columns asks for systematic selection. Without any, the list keeps its own order."""
+    systematic: bool = setting(
+        False,
+        "Systematic selection",
+        "Every k-th unit from a random start, in place of a simple random sample.",
+    )
+    sort_by: Columns = shared("sort_by", "Naming any asks for one.")
 
     @property
     def is_systematic(self) -> bool:

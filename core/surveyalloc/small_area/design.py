@@ -2,11 +2,12 @@
 
 from typing import ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from surveyalloc.design import Columns, Design, NonNegative, PerRow, Positive, refuse_two_totals
+from surveyalloc.design import Columns, Design, NonNegative, PerRow, Positive
 from surveyalloc.errors import InputError
 from surveyalloc.sampling.systematic import Selection
+from surveyalloc.shared_settings import setting, shared
 
 Rule = Literal["equal", "proportional", "power", "half_q", "optimal_power", "optimal", "current"]
 
@@ -41,32 +42,54 @@ class SmallArea(Design, Selection):
 
     method: ClassVar[str] = "small_area"
     title: ClassVar[str] = "Small areas"
+    spellings: ClassVar = {"cv": ("max_rrmse",)}
+    lacks: ClassVar = {
+        "classes": "Its table has a row for each area, and no units to put into classes.",
+        "pilot": "Estimate ρ, σ and μ from the pilot first, with `small_area.pilot.pilot_estimates`.",
+    }
 
-    area: Columns = Field(min_length=1, title="Area")
-    size: str = Field(title="Population size")
-    n: int | None = Field(None, ge=1, le=10**12, title="Total sample size")
-    budget: Positive | None = Field(None, title="Budget")
-    cost: PerRow = Field(1, title="Cost per unit")
-    rho: PerRow = Field(title="Intra-class correlation")
-    sd: PerRow = Field(1, title="Standard deviation")
-    mean: PerRow = Field(1, title="Mean")
-    proportion: PerRow | None = Field(None, title="Expected percentage")
-    """In place of the mean and the deviation, as a fraction."""
-    response: PerRow = Field(1, title="Response rate")
-    q: float = Field(1, ge=0, le=2, title="Priority of large areas")
-    G: NonNegative = Field(0, le=1e12, title="Priority of the national estimate")
-    rule: Rule = Field("optimal", title="Allocation rule")
-    power: float = Field(0.5, ge=0, le=2, title="Exponent of the power rule")
-    current: PerRow | None = Field(None, title="Present sample per area")
-    """The rule "current" evaluates it, whatever the total and the bounds."""
-    max_rrmse: Positive | None = Field(None, title="Largest RRMSE allowed")
-    margin: Positive | None = Field(None, title="Largest margin of error allowed")
-    """In the variable's own unit; for a proportion, a fraction."""
-    min_n: PerRow = Field(1, title="Minimum sample per area")
-    max_n: PerRow | None = Field(None, title="Maximum sample per area")
-    """0 leaves an area out of the survey."""
-    bounds: bool = Field(True, title="Keep within the bounds")
-    """False gives the paper's formula, and a notice for each kind of bound that it breaks."""
+    area: Columns = setting(
+        ..., "Area", "The column, or columns, that label the areas, one row for each.", min_length=1
+    )
+    size: str = setting(
+        ...,
+        "Population size",
+        "The column of populations. An area of 0 gets no sample, and needs no other cell.",
+    )
+    cost: PerRow = shared("cost")
+    rho: PerRow = setting(..., "Intra-class correlation", "ρ, from 0 to below 1.")
+    sd: PerRow = shared("sd", default=1)
+    mean: PerRow = shared(
+        "mean", "An RRMSE needs it to be other than 0; only a cap depends on it.", default=1
+    )
+    proportion: PerRow | None = shared("proportion", "A `margin` with no variable assumes 0.5.")
+    q: float = setting(1, "Priority of large areas", "From 0, where all areas count alike, to 2.", ge=0, le=2)
+    G: NonNegative = setting(0, "Priority of the national estimate", "At 0, only the areas count.", le=1e12)
+    rule: Rule = setting(
+        "optimal",
+        "Allocation rule",
+        "Or `equal`, `proportional`, `power`, `half_q`, `optimal_power` or `current`.",
+    )
+    power: float = setting(0.5, "Exponent of the power rule", "From 0 to 2.", ge=0, le=2)
+    current: PerRow | None = shared(
+        "current",
+        "The rule `current` keeps it, whatever the total and the bounds.",
+        title="Present sample per area",
+    )
+    max_rrmse: Positive | None = setting(
+        None, "Largest RRMSE allowed", "The cap in every area, as a fraction."
+    )
+    margin: Positive | None = shared(
+        "margin", "Both caps may be given.", title="Largest margin of error allowed"
+    )
+    min_n: PerRow = shared(
+        "min_n",
+        "An area without a sample gets the synthetic estimate.",
+        default=1,
+        title="Minimum sample per area",
+    )
+    max_n: PerRow | None = shared("max_n", title="Maximum sample per area")
+    bounds: bool = shared("bounds")
 
     @property
     def has_moments(self) -> bool:
@@ -96,7 +119,7 @@ class SmallArea(Design, Selection):
         return self
 
     @model_validator(mode="after")
-    def _has_one_total(self) -> Self:
+    def _has_a_goal(self) -> Self:
         if self.n is None and self.budget is None and not self.has_cap and self.rule != "current":
             raise InputError(
                 "The design has no total.",
@@ -104,5 +127,4 @@ class SmallArea(Design, Selection):
                 hint="They are 'n', 'budget', and 'max_rrmse' or 'margin'.",
                 field="n",
             )
-        refuse_two_totals(self.n, self.budget)
         return self

@@ -1,11 +1,12 @@
 """The settings of size classes, and the rules that define them."""
 
-from typing import Annotated, Self
+from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from surveyalloc.design import ByLabel, Columns, Label, Settings
 from surveyalloc.errors import InputError, listing
+from surveyalloc.shared_settings import setting
 
 MOST_CLASSES = 30
 MOST_COLUMNS = 8
@@ -14,11 +15,14 @@ MOST_COLUMNS = 8
 class ClassRule(Settings):
     """One class: the units of a `cell` that meet every condition. All four are keyed by column."""
 
-    cell: ByLabel[Label] = Field({}, title="Cell")
-    """Without one, the rule serves every cell that has no rules of its own."""
-    at_least: ByLabel[float] = Field({}, title="At least")
-    below: ByLabel[float] = Field({}, title="Below")
-    among: ByLabel[tuple[Label, ...]] = Field({}, title="Categories")
+    cell: ByLabel[Label] = setting(
+        {},
+        "Cell",
+        "By column, a label. Without one, the rule serves every cell that has no rules of its own.",
+    )
+    at_least: ByLabel[float] = setting({}, "At least", "By column, the lower boundary.")
+    below: ByLabel[float] = setting({}, "Below", "By column, the upper boundary.")
+    among: ByLabel[tuple[Label, ...]] = setting({}, "Categories", "By column, the labels.")
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -45,18 +49,39 @@ class Classes(Settings):
     a missing size, and those with a size of 0, always form classes of their own.
     """
 
-    by: Annotated[Columns, Field(min_length=1, max_length=MOST_COLUMNS, title="Classes by")]
-    """Numbers or categories. The first is the size to which thresholds refer."""
-    count: int = Field(6, ge=1, le=MOST_CLASSES, title="Most classes in a cell")
-    min_size: int = Field(10, ge=1, le=10**9, title="Fewest units in a class")
-    """A class of a few units that happen to be alike promises a precision that new values will not keep."""
-    same_boundaries: bool = Field(False, title="Same boundaries in every cell")
-    digits: int | None = Field(None, ge=1, le=3, title="Significant digits of the boundaries")
-    boundaries: tuple[float, ...] | ByLabel[tuple[float, ...]] | None = Field(None, title="Boundaries")
-    """Of the first column, or by column. The classes of several columns are crossed."""
-    rules: tuple[ClassRule, ...] = Field((), title="Rules of the classes")
-    take_all_from: float | None = Field(None, title="Take all units from a size of")
-    cut_off_below: float | None = Field(None, title="Leave out units below a size of")
+    by: Columns = setting(
+        ...,
+        "Classes by",
+        "Columns of numbers or categories. Thresholds refer to the first.",
+        min_length=1,
+        max_length=MOST_COLUMNS,
+    )
+    count: int = setting(
+        6, "Most classes in a cell", "Fewer are made where more gain nothing.", ge=1, le=MOST_CLASSES
+    )
+    min_size: int = setting(
+        10,
+        "Fewest units in a class",
+        "A few units that happen to be alike promise a precision that new values will not keep.",
+        ge=1,
+        le=10**9,
+    )
+    same_boundaries: bool = setting(
+        False, "Same boundaries in every cell", "They are simpler to explain, and cost some sample."
+    )
+    digits: int | None = setting(
+        None, "Significant digits of the boundaries", "From 1 to 3, for round ones.", ge=1, le=3
+    )
+    boundaries: tuple[float, ...] | ByLabel[tuple[float, ...]] | None = setting(
+        None, "Boundaries", "Of the first column, or by column. The classes of several columns are crossed."
+    )
+    rules: tuple[ClassRule, ...] = setting((), "Rules of the classes", "Those that an earlier design found.")
+    take_all_from: float | None = setting(
+        None, "Take all units from a size of", "They form a class of their own."
+    )
+    cut_off_below: float | None = setting(
+        None, "Leave out units below a size of", "All figures are then for the rest."
+    )
 
     @property
     def are_given(self) -> bool:

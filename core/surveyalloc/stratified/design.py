@@ -2,12 +2,13 @@
 
 from typing import ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from surveyalloc.design import Columns, PerRow, PerVariable, SideTable, refuse_two_totals
+from surveyalloc.design import Columns, PerRow, PerVariable, SideTable
 from surveyalloc.errors import InputError
 from surveyalloc.models.settings import ModelSetting
 from surveyalloc.sampling.systematic import Selection
+from surveyalloc.shared_settings import setting, shared
 from surveyalloc.strata.classes import Classes
 from surveyalloc.targets.rules import TargetedDesign
 
@@ -40,43 +41,53 @@ class Stratified(TargetedDesign, Selection):
     method: ClassVar[str] = "stratified"
     title: ClassVar[str] = "CV targets for strata"
 
-    stratum: Columns = Field((), title="Stratum")
-    size: str | None = Field(None, title="Population size")
-    variables: Columns = Field((), title="Variables")
-    """Columns of a frame of units. For a table of strata, names; by default the keys of `mean`."""
-    mean: PerVariable | None = Field(None, title="Mean")
-    sd: PerVariable | None = Field(None, title="Standard deviation")
-    proportion: PerVariable | None = Field(None, title="Expected percentage")
-    """In place of a variable's mean and deviation, as a fraction. It also serves a frame of units."""
-    domains: tuple[Columns, ...] = Field((), title="Domains")
-    """Partitions, each a crossing of columns. No columns mean the whole population, which is the default."""
-    cost: PerRow | None = Field(None, title="Cost per unit")
-    take_all: str | None = Field(None, title="Take-all strata")
-    min_n: PerRow = Field(2, title="Minimum sample per stratum")
-    max_n: PerRow | None = Field(None, title="Maximum sample per stratum")
-    """0 leaves a stratum out of the survey."""
-    response: PerRow = Field(1, title="Response rate")
-    deff: PerVariable = Field(1, title="Design effect")
-    rule: Rule = Field("optimal", title="Allocation rule")
-    n: int | None = Field(None, ge=1, le=10**12, title="Total sample size")
-    """In place of a budget."""
-    current: PerRow | None = Field(None, title="Current sample per stratum")
-    classes: Classes | None = Field(None, title="Size classes")
-    model: ModelSetting | None = Field(None, title="Working model")
-    """By default the frame's values are taken as they are, or a pilot is regressed on the sizes."""
-    pilot: SideTable | None = Field(None, title="Pilot survey")
-    pilot_weight: PerRow | None = Field(None, title="Weight in the pilot")
-    """A column, or 1 for no weights. By default, a sample that was drawn here has its own."""
-    proxy_error: float | None = Field(None, ge=0, le=10, title="Real values differ from the listed ones by")
-    """A share k of each value, which adds (k·value)² to its σ²."""
+    stratum: Columns = shared("stratum")
+    size: str | None = shared("size")
+    variables: Columns = shared(
+        "variables", "For a table of strata they are names, by default the keys of `mean`."
+    )
+    mean: PerVariable | None = shared("mean")
+    sd: PerVariable | None = shared("sd")
+    proportion: PerVariable | None = shared("proportion")
+    domains: tuple[Columns, ...] = shared("domains")
+    cost: PerRow | None = shared("cost", "By default 1, or the costs in a file from R.", default=None)
+    take_all: str | None = shared("take_all")
+    min_n: PerRow = shared("min_n")
+    max_n: PerRow | None = shared("max_n")
+    deff: PerVariable = shared("deff")
+    rule: Rule = setting(
+        "optimal",
+        "Allocation rule",
+        "`proportional` and `equal` share the total, or else find the least such sample that meets the "
+        "targets. `current` keeps the present allocation.",
+    )
+    current: PerRow | None = shared("current")
+    classes: Classes | None = setting(
+        None,
+        "Size classes",
+        "For a frame: they divide each cell of `stratum`, at boundaries that are given or found.",
+    )
+    model: ModelSetting | None = setting(
+        None,
+        "Working model",
+        "By default a frame's values are taken as they are, or a pilot is regressed on the sizes.",
+    )
+    pilot: SideTable | None = shared("pilot")
+    pilot_weight: PerRow | None = shared("pilot_weight")
+    proxy_error: float | None = setting(
+        None,
+        "Real values differ from the listed ones by",
+        "A share k of each value, which adds (k·value)² to its σ².",
+        ge=0,
+        le=10,
+    )
 
     @property
     def has_total(self) -> bool:
-        return self.budget is not None or self.n is not None or self.rule == "current"
+        return super().has_total or self.rule == "current"
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        refuse_two_totals(self.n, self.budget)
         if self.rule == "current" and self.current is None:
             raise InputError(
                 "The design is to keep your present allocation, which is not given.",

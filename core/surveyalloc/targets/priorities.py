@@ -4,14 +4,17 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, model_validator
 
 from surveyalloc.arrays import Floats
 from surveyalloc.design import ByLabel, Columns, Design, PerRow
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import LabelFinder
+from surveyalloc.shared_settings import setting, shared
 from surveyalloc.table import Partition
 
+NO_MODEL = "It takes means and deviations as they are, and fits no model. Stratified and Clustered do."
+"""Why these designs have no pilot."""
 _WIDEST = 1e12
 
 
@@ -31,29 +34,44 @@ def _in_range(kappa: Any) -> Any:
 class PrioritisedDesign(Design):
     """A design that gives every domain √κ times one common CV or margin of error, for one variable."""
 
-    domain: Columns = Field((), title="Domain")
-    """No columns mean the whole population."""
-    stratum: Columns = Field((), title="Stratum")
-    """Strata within domains; their labels may repeat from domain to domain. No columns mean one each."""
-    variable: str | None = Field(None, title="Variable")
-    """The column of a frame of units. For a table with a `size`, only a name for the results."""
-    size: str | None = Field(None, title="Population size")
-    mean: PerRow | None = Field(None, title="Mean")
-    total: str | None = Field(None, title="Total")
-    sd: PerRow | None = Field(None, title="Standard deviation")
-    proportion: PerRow | None = Field(None, title="Expected percentage")
-    """In place of a mean and a deviation, as a fraction. It also serves a frame of units."""
-    n: int | None = Field(None, ge=1, le=10**12, title="Total sample size")
-    cv: float | None = Field(None, ge=1e-5, le=1e6, title="Common CV")
-    """In place of `n`: the CV of a domain whose κ is 1."""
-    margin: float | None = Field(None, ge=1e-12, le=1e30, title="Common margin of error")
-    """In place of `n` or `cv`: that of the mean of a domain whose κ is 1, in the variable's own unit."""
-    equalise: Literal["cv", "margin"] = Field("cv", title="What is made equal")
-    """For a given sample or budget. A `cv` or a `margin` settles it by itself."""
-    kappa: Annotated[ByLabel[float], AfterValidator(_in_range)] = Field({}, title="Priorities κ")
-    """By domain label, 1 where absent. A larger κ means less precision."""
-    bounds: bool = Field(True, title="Keep within the bounds")
-    """False gives the paper's formula, and a notice for each kind of bound that it breaks."""
+    domain: Columns = setting(
+        (),
+        "Domain",
+        "The column, or columns, that label the domains. By default there is only the whole population.",
+    )
+    stratum: Columns = shared(
+        "stratum", "Labels may repeat from domain to domain. By default each domain is one."
+    )
+    variable: str | None = setting(
+        None,
+        "Variable",
+        "A frame's column of numbers or of yes and no, or one category as `column = value`. For a table with "
+        "a `size`, only a name.",
+    )
+    size: str | None = shared("size")
+    mean: PerRow | None = shared("mean")
+    total: str | None = setting(None, "Total", "The column of totals, in place of the means.")
+    sd: PerRow | None = shared("sd")
+    proportion: PerRow | None = shared("proportion")
+    cv: float | None = shared(
+        "cv",
+        "It is that of a domain whose κ is 1, and stands in place of a total.",
+        title="Common CV",
+        ge=1e-5,
+        le=1e6,
+    )
+    margin: float | None = shared(
+        "margin", "It stands in place of `cv`.", title="Common margin of error", ge=1e-12, le=1e30
+    )
+    equalise: Literal["cv", "margin"] = setting(
+        "cv",
+        "What is made equal",
+        "Or `margin`, for a given total. A `cv` or a `margin` settles it by itself.",
+    )
+    kappa: Annotated[ByLabel[float], AfterValidator(_in_range)] = setting(
+        {}, "Priorities κ", "By domain label, 1 where absent. A larger κ means less precision."
+    )
+    bounds: bool = shared("bounds")
 
     @property
     def target(self) -> float | None:

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from surveyalloc import limits
 from surveyalloc.arrays import Flags, Floats
@@ -15,6 +15,7 @@ from surveyalloc.design import Confidence, Design, Label, Positive, Settings
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import LabelFinder, as_label, folded
 from surveyalloc.result import PRECISION_KEYS
+from surveyalloc.shared_settings import setting, shared
 from surveyalloc.table import Partition, Table
 
 CvUnit = Literal["fraction", "percent"]
@@ -23,14 +24,12 @@ CvUnit = Literal["fraction", "percent"]
 class Target(Settings):
     """A CV or margin for all that matches; a key left out matches everything. `cv=None` lifts it."""
 
-    partition: Label | None = None
-    domain: Label | None = None
-    variable: Label | None = None
-    cv: Positive | None
-    margin: Positive | None = None
-    """In place of `cv`: half the width of the confidence interval of the mean, in the variable's unit."""
-    confidence: Confidence | None = None
-    """By default, the design's."""
+    partition: Label | None = setting(None, "Partition", "Its name, such as `region × size`.")
+    domain: Label | None = setting(None, "Domain", "Its label.")
+    variable: Label | None = setting(None, "Variable", "Its name.")
+    cv: Positive | None = shared("cv", "None lifts the target.", default=...)
+    margin: Positive | None = shared("margin", "It stands in place of `cv`.")
+    confidence: Confidence | None = setting(None, "Confidence level", "By default, the design's.")
 
     @model_validator(mode="before")
     @classmethod
@@ -56,13 +55,18 @@ class Target(Settings):
 class TargetedDesign(Design):
     """A design that meets its targets at least cost, or comes as near to them as a budget allows."""
 
-    cv: Positive | None = Field(None, title="CV target")
-    margin: Positive | None = Field(None, title="Margin of error")
-    """In place of `cv`, at the level `confidence`. For a proportion, 0.03 is ±3 points."""
-    targets: Annotated[tuple[Target, ...], Field(title="Particular targets")] = ()
-    """Rules that take precedence over `cv` or `margin`. A table of targets may be given in their place."""
-    cv_unit: CvUnit | None = Field(None, title="Unit of the CVs in a table of targets")
-    budget: Positive | None = Field(None, title="Budget")
+    cv: Positive | None = shared("cv", "It holds wherever `targets` gives no other.")
+    margin: Positive | None = shared("margin", "It stands in place of `cv`.")
+    targets: tuple[Target, ...] = setting(
+        (),
+        "Particular targets",
+        "Rules with `cv` or `margin`, and any of `partition`, `domain` and `variable`; or a table of them. A "
+        "rule for a domain beats one for a partition, which beats one for a variable. An empty `cv` lifts "
+        "the target.",
+    )
+    cv_unit: CvUnit | None = setting(
+        None, "Unit of the CVs in a table of targets", "`fraction` or `percent`; needed if one is 1 or more."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -81,11 +85,6 @@ class TargetedDesign(Design):
                 field="margin",
             )
         return self
-
-    @property
-    def has_total(self) -> bool:
-        """Whether the size of the sample is settled without any target."""
-        return self.budget is not None
 
 
 @dataclass(frozen=True, eq=False)

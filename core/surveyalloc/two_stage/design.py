@@ -2,12 +2,13 @@
 
 from typing import ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from surveyalloc.design import Columns, NonNegative, PerRow, Positive
 from surveyalloc.errors import InputError, listing
+from surveyalloc.shared_settings import setting, shared
 from surveyalloc.strata.classes import Classes
-from surveyalloc.targets.priorities import PrioritisedDesign
+from surveyalloc.targets.priorities import NO_MODEL, PrioritisedDesign
 
 _GOALS = (("m", "n"), ("m", "cv"), ("m", "margin"), ("budget",), ("cv",), ("margin",))
 _GOAL_WORDS = {
@@ -40,27 +41,48 @@ class TwoStage(PrioritisedDesign):
 
     method: ClassVar[str] = "two_stage"
     title: ClassVar[str] = "Equal precision in two stages"
+    spellings: ClassVar = {"cost": ("unit_cost",), "current": ("current_m", "current_n")}
+    lacks: ClassVar = {
+        "deff": "Its design effect follows from the totals and deviations of the PSUs.",
+        "pilot": NO_MODEL,
+        "sort_by": "Its variance is that of PSUs in random order. Clustered selects from a sorted list.",
+    }
 
-    psu: Columns = Field(min_length=1, title="Primary sampling unit (PSU)")
-    secondary_stratum: Columns = Field((), title="Stratum within PSUs")
-    classes: Classes | None = Field(None, title="Size classes")
-    """They give the table a column "class", which `stratum` or `domain` may name."""
-    first_stage: Literal["srs", "pps"] = Field("srs", title="Selection of PSUs")
-    pps_size: str | None = Field(None, title="Size measure of a PSU")
-    """By default its number of units. All rows of a PSU repeat the same value."""
-    take: Literal["variable", "fixed"] = Field("variable", title="Take")
-    """A fixed take is one for all PSUs of a stratum, but for those that `pps` makes self-representing."""
-    m: int | None = Field(None, ge=1, le=10**12, title="PSUs in the sample")
-    budget: Positive | None = Field(None, title="Budget")
-    psu_cost: NonNegative | None = Field(None, title="Cost per PSU")
-    unit_cost: Positive = Field(1, title="Cost per unit")
-    min_m: PerRow = Field(2, title="Minimum PSUs per stratum")
-    min_n: PerRow = Field(1, title="Minimum take")
-    max_n: PerRow | None = Field(None, title="Maximum take")
-    """0 leaves a PSU, or one of its secondary strata, out of the survey."""
-    current_m: PerRow | None = Field(None, title="Current PSUs per stratum")
-    current_n: PerRow | None = Field(None, title="Current take")
-    """With `current_m`, the allocation now in use, to compare with."""
+    psu: Columns = setting(
+        ...,
+        "Primary sampling unit (PSU)",
+        "The column, or columns, that label the PSUs. If they are numbered anew in each stratum, include the "
+        "columns of domain and stratum.",
+        min_length=1,
+    )
+    secondary_stratum: Columns = setting(
+        (), "Stratum within PSUs", "The column, or columns, that label them."
+    )
+    classes: Classes | None = shared("classes")
+    first_stage: Literal["srs", "pps"] = setting(
+        "srs", "Selection of PSUs", "With equal chances, or `pps`: in proportion to a size measure."
+    )
+    pps_size: str | None = setting(
+        None,
+        "Size measure of a PSU",
+        "A column above 0, the same in all rows of a PSU. By default, its number of units.",
+    )
+    take: Literal["variable", "fixed"] = setting(
+        "variable",
+        "Take",
+        "A `fixed` take is one for all PSUs of a stratum but the self-representing, and cannot exceed the "
+        "smallest of them.",
+    )
+    m: int | None = setting(None, "PSUs in the sample", "With `n`, `cv` or `margin`.", ge=1, le=10**12)
+    psu_cost: NonNegative | None = shared("psu_cost", title="Cost per PSU")
+    unit_cost: Positive = shared("cost")
+    min_m: PerRow = shared("min_m", title="Minimum PSUs per stratum")
+    min_n: PerRow = shared("min_n", default=1, title="Minimum take")
+    max_n: PerRow | None = shared("max_n", title="Maximum take")
+    current_m: PerRow | None = setting(
+        None, "Current PSUs per stratum", "With `current_n`, the allocation now in use, to compare with."
+    )
+    current_n: PerRow | None = setting(None, "Current take", "See `current_m`.")
 
     @property
     def cell(self) -> str:
@@ -68,7 +90,7 @@ class TwoStage(PrioritisedDesign):
         return "secondary stratum" if self.secondary_stratum else "PSU"
 
     @model_validator(mode="after")
-    def _has_one_goal(self) -> Self:
+    def _has_one_total(self) -> Self:
         given = tuple(name for name in _GOAL_WORDS if getattr(self, name) is not None)
         if given not in _GOALS:
             lacking = {(): "n", ("m",): "n", ("n",): "m"}.get(given)
