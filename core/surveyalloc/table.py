@@ -297,12 +297,7 @@ class Table:
         if isinstance(value, str):
             return self.numbers(value, field, **rules)
         rules.pop("allow_missing", None)
-        broken = _broken_rule(np.array([float(value)]), **rules)
-        if broken:
-            raise SettingError(
-                f"is {value:g}, but must be {broken[1]}.", "Change it.", field=field, found=value
-            )
-        return np.full(len(self), float(value))
+        return np.full(len(self), checked_number(value, field, **rules))
 
     def flags(self, name: str, field: str) -> Flags:
         """A column of 1/0, true/false or yes/no."""
@@ -492,6 +487,13 @@ def _looks_written_once(column: object, missing: Flags) -> bool:
     are_words = pd.to_numeric(labels.astype(object), errors="coerce").isna().all()
     is_sparse = missing.sum() >= max(2, LEAST_EMPTY * len(missing))
     return bool(is_sparse and are_words and heads_blocks(pd.factorize(labels)[0]))
+
+
+def checked_number(value: float, field: str, **rules: Any) -> float:
+    """`rules` are those of `Table.numbers`."""
+    if broken := _broken_rule(np.array([float(value)]), **rules):
+        raise SettingError(f"is {value:g}, but must be {broken[1]}.", "Change it.", field=field, found=value)
+    return float(value)
 
 
 def _frozen(values: Floats) -> Floats:

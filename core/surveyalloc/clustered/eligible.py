@@ -78,7 +78,7 @@ def read_eligible(population: Population, setting: float | str, size_column: str
     if isinstance(setting, str):
         read = partial(_from_column, population, setting, size_column)
         return population.sources.table.remember(("eligible", population, setting), read)
-    average = population.average(setting, "eligible", above=0, at_most=LARGEST)
+    average = population.groups.average(setting, "eligible", above=0, at_most=LARGEST)
     notices = [_on_several(f"There are {setting:,.4g} eligible persons for each unit")] if setting > 1 else []
     return Eligible(average, notices=tuple(notices))
 
@@ -86,7 +86,7 @@ def read_eligible(population: Population, setting: float | str, size_column: str
 def _from_column(population: Population, column: str, size_column: str | None) -> Eligible:
     needed = population.row_units > 0
     by_row = population.sources.numbers(column, "eligible", needed, at_least=0, at_most=LARGEST)
-    average = population.averaged(by_row)[0]
+    average = population.groups.mean_of(by_row)
     if not average.any():
         raise InputError(
             f"Column '{column}' is 0 wherever the survey goes, so nobody is eligible.",

@@ -20,7 +20,6 @@ from surveyalloc.strata.variables import (
     is_proportion,
     named_proportions,
     proportion_sd,
-    read_proportion,
     variable_names,
     variable_values,
 )
@@ -212,19 +211,16 @@ class _Reader:
             by_row = population.sources.numbers(sd, "sd", population.row_units > 0, at_least=0, at_most=HUGE)
             sd = np.sqrt(self._averaged(by_row**2, sd))
         else:
-            sd = population.average(sd, "sd", at_least=0, at_most=HUGE)
+            sd = population.groups.average(sd, "sd", at_least=0, at_most=HUGE)
         if design.effst_file is not None:
-            sd = sd * population.average(f"EFFST{name.removeprefix('V')}", "effst_file", above=0)
+            sd = sd * population.groups.average(f"EFFST{name.removeprefix('V')}", "effst_file", above=0)
         return mean, sd, np.full(len(mean), np.nan)
 
     def from_proportion(self, name: str, setting: float | str) -> _Moments:
-        population, sources = self.population, self.population.sources
+        population = self.population
         self.proportions.add(name)
-        if isinstance(setting, str):
-            shares = read_proportion(sources.home(setting)[0], setting, self.notices, allow_missing=True)
-            mean = self._averaged(sources.filled(setting, shares, population.row_units > 0), setting)
-        else:
-            mean = np.full(len(population.index), read_proportion(sources.table, setting, self.notices)[0])
+        shares = population.sources.proportions(setting, population.groups.counted, self.notices)
+        mean = self._averaged(shares, setting)
         return mean, proportion_sd(mean, population.sizes.units), np.full(len(mean), np.nan)
 
     def eligible(self, name: str, position: int) -> Eligible:
@@ -271,7 +267,9 @@ class _Reader:
     def _from_deff(self, name: str, deff: float | str, eligible: Eligible) -> Floats:
         """Kish's formula, solved for the correlation."""
         assert self.design.deff_take is not None
-        persons = eligible.met_in_a_take(self.population.average(self.design.deff_take, "deff_take", above=0))
+        persons = eligible.met_in_a_take(
+            self.population.groups.average(self.design.deff_take, "deff_take", above=0)
+        )
         excess = self._average(deff, "deff", above=0) - 1
         if (persons <= 1).any() or (excess > persons - 1).any():
             raise InputError(
@@ -283,15 +281,15 @@ class _Reader:
         return excess / (persons - 1)
 
     def _average(self, setting: float | str, key: str, **rules: Any) -> Floats:
-        population = self.population
+        groups = self.population.groups
         if not isinstance(setting, str):
-            return population.average(setting, key, **rules)
-        by_row = population.sources.numbers(setting, key, population.row_units > 0, **rules)
-        return self._averaged(by_row, setting)
+            return groups.average(setting, key, **rules)
+        return self._averaged(groups.columns.numbers(setting, key, groups.counted, **rules), setting)
 
-    def _averaged(self, by_row: Floats, column: str) -> Floats:
-        values, differs = self.population.averaged(by_row)
-        if differs.any():
+    def _averaged(self, by_row: Floats, column: float | str) -> Floats:
+        groups = self.population.groups
+        values = groups.mean_of(by_row)
+        if groups.varies(by_row).any():
             self.notices.append(
                 f"'{column}' varies from cluster to cluster, and only its average in each stratum is used. "
                 "How much the clusters differ is set by the correlation."

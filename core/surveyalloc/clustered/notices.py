@@ -148,8 +148,8 @@ def _on_random_total(problem: Problem, plan: ClustersAndTakes) -> list[str]:
 
 def _on_few_clusters(problem: Problem, plan: ClustersAndTakes) -> list[str]:
     by_chance = problem.population.by_stratum(np.where(plan.pi < 1, plan.pi, 0))
-    degrees = problem.by_estimate(np.maximum(by_chance - 1, 0))
-    few = problem.limits.in_margins & (problem.by_estimate(by_chance) > 0) & (degrees < _FEW_DEGREES - 0.5)
+    degrees = problem.estimates.sums(np.maximum(by_chance - 1, 0))
+    few = problem.limits.in_margins & (problem.estimates.sums(by_chance) > 0) & (degrees < _FEW_DEGREES - 0.5)
     if not few.any():
         return []
     domains = dict.fromkeys(domain for _, domain, _ in problem.limits.estimates[few])
@@ -170,7 +170,7 @@ def _on_few_eligible(problem: Problem, plan: ClustersAndTakes) -> list[str]:
     """A mean divides by the eligible persons found. That adds about their squared CV to its variance."""
     if (problem.indicators.eligible == 1).all() and not problem.indicators.spreads:
         return []
-    counts = problem.by_estimate(stratum_variances(problem, plan)[1])
+    counts = problem.estimates.sums(stratum_variances(problem, plan)[1])
     unsteady = ratio(counts, problem.limits.sizes**2) > _TOO_HOPEFUL**2 - 1
     unsteady &= ~np.isnan(problem.targets)
     if not unsteady.any():
@@ -189,8 +189,8 @@ def _on_uneven_response(problem: Problem, plan: ClustersAndTakes, errors: Floats
     population, own = problem.population, problem.indicators
     lost = (1 - problem.response) / problem.response
     by_stratum = lost * population.by_stratum(population.size**2 / (plan.pi * plan.takes))
-    added = problem.by_estimate(own.icc * (own.eligible * own.sd) ** 2 * by_stratum[:, None])
-    excess = ratio(np.hypot(errors, problem.relative(added)), errors)
+    added = problem.estimates.sums(own.icc * (own.eligible * own.sd) ** 2 * by_stratum[:, None])
+    excess = ratio(np.hypot(errors, problem.limits.over_scale(np.sqrt(added))), errors)
     notable = (excess > _TOO_HOPEFUL) & ~np.isnan(problem.targets)
     if not notable.any():
         return []
@@ -212,7 +212,7 @@ def _on_frame(problem: Problem, plan: ClustersAndTakes, errors: Floats) -> list[
     variances = np.zeros(indicators.mean.shape)
     for position, own in indicators.in_frame.items():
         variances[:, position] = frame_variances(problem, plan, own)
-    actual = problem.relative(problem.by_estimate(variances))
+    actual = problem.limits.over_scale(np.sqrt(problem.estimates.sums(variances)))
     excess = np.where(actual > _TOO_HOPEFUL * np.fmax(errors, problem.targets), ratio(actual, errors), 0)
     if not excess.any():
         return []

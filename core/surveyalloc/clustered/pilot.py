@@ -62,7 +62,7 @@ def estimate(design: Clustered, earlier: Pilot, population: Population, variable
     finder = LabelFinder([strata.labels[code] for code in seen])
     ours = population.sources.partition(columns, "stratum", limits.STRATA)
     found = [finder.position(label) for label in ours.labels]
-    place = np.array([-1 if row is None else row for row in found])[ours.codes[population.stratum_row]]
+    place = np.array([-1 if row is None else row for row in found])[ours.codes[population.groups.member]]
     notices = [_on_method(earlier, columns, len(population.index)), *earlier.notices]
     if (place < 0).any():
         notices.append(

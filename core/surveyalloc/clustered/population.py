@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,9 @@ from surveyalloc.clustered.sources import Sources, of_rows, side_tables
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import CELL_ERRORS, on_screen
 from surveyalloc.strata.bounds import on_left_out
+from surveyalloc.strata.groups import Groups
 from surveyalloc.table import Partition, Table, joined_labels
+from surveyalloc.targets.estimates import Estimates
 
 Rows = Literal["clusters", "strata", "units"]
 LARGEST = 1e15
@@ -63,9 +65,17 @@ class Population:
         return self.all_strata.index[self.covered]
 
     @cached_property
-    def stratum_row(self) -> Ints:
-        """A covered row of each stratum."""
-        return self.psu_row[np.unique(self.stratum, return_index=True)[1]]
+    def groups(self) -> Groups:
+        """The strata, for reading settings. A row of no stratum counts for nothing, so any code serves it."""
+        codes = np.maximum(np.cumsum(self.covered) - 1, 0)[self.all_strata.codes]
+        return Groups(
+            self.sources, Partition(self.all_strata.columns, codes, self.index), units=self.row_units
+        )
+
+    def estimates(self, variables: tuple[str, ...]) -> Estimates:
+        return self.sources.table.remember(
+            ("estimates", self, variables), lambda: Estimates(self.partitions, variables)
+        )
 
     @property
     def label_columns(self) -> list[str]:
@@ -76,14 +86,6 @@ class Population:
     def by_stratum(self, values: Floats) -> Floats:
         """Sums over all clusters of values by PSU."""
         return np.bincount(self.stratum, self.count * values).astype(float)
-
-    def by_domain(self, values: Floats, variables: int) -> Floats:
-        """Sums in the order of a precision table, of values by stratum or by stratum and variable."""
-        if values.ndim == 1:
-            return np.repeat(np.concatenate([p.sums(values) for p in self.partitions]), variables)
-        return np.concatenate(
-            [np.column_stack([p.sums(c) for c in values.T]).ravel() for p in self.partitions]
-        )
 
     def named(self, strata: Flags) -> str:
         return listing(joined_labels(self.index[strata]), 3)
@@ -98,40 +100,6 @@ class Population:
         twins = _twins(names.codes[self.psu_row], self.stratum)[psus]
         labels = joined_labels(names.index[names.codes[rows]])
         return [f"{a} ({b})" if twin else a for a, b, twin in zip(labels, numbers, twins, strict=True)]
-
-    def averaged(self, by_row: Floats) -> tuple[Floats, Flags]:
-        """Each stratum's mean over its units, exact where they agree; and where they do not."""
-        origin = np.zeros(len(self.covered))
-        origin[self.covered] = by_row[self.stratum_row]
-        shifted = self.row_units * (by_row - origin[self.all_strata.codes])
-        mean = origin[self.covered] + self.all_strata.sums(shifted)[self.covered] / self.sizes.units
-        return mean, self.all_strata.sums(np.abs(shifted))[self.covered] > 0
-
-    def average(self, value: float | str, field: str, **rules: Any) -> Floats:
-        """A number or a column, by stratum."""
-        if not isinstance(value, str):
-            return np.full(len(self.index), self.sources.table.per_row(value, field, **rules)[0])
-        return self.averaged(self.sources.numbers(value, field, self.row_units > 0, **rules))[0]
-
-    def common(self, value: float | str, field: str, *, blank: float | None = None, **rules: Any) -> Floats:
-        """Like `average`, but a stratum's rows must agree. `blank` stands for an empty cell."""
-        if not isinstance(value, str):
-            return self.average(value, field, **rules)
-        values = self.sources.home(value)[0].numbers(value, field, allow_missing=True, **rules)
-        if blank is not None:
-            values = np.where(np.isnan(values), blank, values)
-        return self.shared(self.sources.filled(value, values, self.row_units > 0), value, field)
-
-    def shared(self, by_row: Floats, column: str, field: str) -> Floats:
-        values, differs = self.averaged(by_row)
-        if differs.any():
-            raise InputError(
-                f"Column '{column}' has different values within the stratum {self.named(differs)}.",
-                "It must be the same throughout a stratum: add it to the stratum columns, or correct it.",
-                field=field,
-                found=column,
-            )
-        return values
 
 
 def read_population(design: Clustered, table: Table) -> Population:
@@ -254,9 +222,8 @@ def _row_units(design: Clustered, sources: Sources, rows: Rows, notices: list[st
 
 
 def _average_sizes(setting: float | str, sources: Sources, needed: Flags) -> Floats:
-    if isinstance(setting, str):
-        return sources.numbers(setting, "cluster_size", needed, at_least=0, at_most=LARGEST)
-    return sources.table.per_row(setting, "cluster_size", at_least=1, at_most=LARGEST)
+    least = 0 if isinstance(setting, str) else 1
+    return sources.numbers(setting, "cluster_size", needed, at_least=least, at_most=LARGEST)
 
 
 def _sizes(column: str, table: Table, notices: list[str]) -> Floats:

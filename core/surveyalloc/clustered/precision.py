@@ -81,12 +81,14 @@ def _hajek(population: Population, pi: Floats, totals: Floats) -> Floats:
 def variances(problem: Problem, plan: ClustersAndTakes) -> Floats:
     """Of each estimate's mean, times the square of its domain's eligible persons."""
     own, counts = stratum_variances(problem, plan)
-    return problem.summed(problem.by_target(own) + problem.apart**2 * problem.by_target(counts))
+    return problem.estimates.summed(
+        problem.estimates.spread(own) + problem.apart**2 * problem.estimates.spread(counts)
+    )
 
 
 def errors(problem: Problem, plan: ClustersAndTakes) -> Floats:
     """Each estimate's standard error over its scale, which is its CV unless its total is 0."""
-    return problem.relative(variances(problem, plan))
+    return problem.limits.over_scale(np.sqrt(variances(problem, plan)))
 
 
 def design_effects(problem: Problem, plan: ClustersAndTakes) -> tuple[Floats, Floats]:
@@ -94,9 +96,9 @@ def design_effects(problem: Problem, plan: ClustersAndTakes) -> tuple[Floats, Fl
     population, own, limits = problem.population, problem.indicators, problem.limits
     persons = population.sizes.units[:, None] * own.eligible
     interviews = problem.response * population.by_stratum(plan.pi * plan.takes)
-    measured = problem.by_estimate(interviews[:, None] * own.eligible)
-    squares = problem.by_target(persons) * (problem.by_target(own.sd) ** 2 + problem.apart**2)
-    simple = problem.summed(squares) * ratio(limits.sizes - measured, measured)
+    measured = problem.estimates.sums(interviews[:, None] * own.eligible)
+    squares = problem.estimates.spread(persons) * (problem.estimates.spread(own.sd) ** 2 + problem.apart**2)
+    simple = problem.estimates.summed(squares) * ratio(limits.sizes - measured, measured)
     actual = variances(problem, plan)
     return np.where((actual > 0) & (simple > 0), ratio(actual, simple), np.nan), measured
 

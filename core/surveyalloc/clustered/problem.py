@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from surveyalloc.arrays import Flags, Floats, Ints
+from surveyalloc.arrays import Flags, Floats
 from surveyalloc.clustered import r2beat
 from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.design import USUAL_TAKE, Clustered
@@ -16,15 +16,11 @@ from surveyalloc.clustered.population import LARGEST, Population, read_populatio
 from surveyalloc.clustered.solver.program import Program
 from surveyalloc.clustered.solver.uneven import Sums, Uneven
 from surveyalloc.errors import InputError
+from surveyalloc.numerics.tolerances import CANCELLED
 from surveyalloc.table import Table
 from surveyalloc.targets.changes import estimate_in_words
+from surveyalloc.targets.estimates import Estimates
 from surveyalloc.targets.limits import Limits, read_limits
-from surveyalloc.targets.rules import target_index
-
-_CANCELLED = 1e-13
-"""A total below this share of its terms is rounding error."""
-_NO_LIMIT = 1e300
-"""An empty cell among maxima. Unlike infinity, it can be compared by subtraction."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,27 +46,23 @@ class Problem:
     notices: tuple[str, ...]
     assumptions: tuple[str, ...]
 
-    @cached_property
-    def rows(self) -> Ints:
-        """For each stratum, the estimates that it enters: by partition, then indicator."""
-        partitions, count = self.population.partitions, len(self.indicators.names)
-        first = np.cumsum([0, *map(len, partitions)])
-        domains = np.column_stack([p.codes + start for p, start in zip(partitions, first, strict=False)])
-        return (domains[:, :, None] * count + np.arange(count)).reshape(len(domains), -1)
+    @property
+    def estimates(self) -> Estimates:
+        return self.limits.estimates
 
     @cached_property
     def apart(self) -> Floats:
-        """Like `rows`: the stratum's mean less that of the estimate's domain."""
+        """Like `estimates.rows`: the stratum's mean less that of the estimate's domain."""
         means = ratio(self.limits.totals, self.limits.sizes)
-        apart = self.by_target(self.indicators.mean) - means[self.rows]
-        return np.where(np.abs(apart) > _CANCELLED * np.abs(means[self.rows]), apart, 0)
+        apart = self.estimates.spread(self.indicators.mean) - means[self.estimates.rows]
+        return np.where(np.abs(apart) > CANCELLED * np.abs(means[self.estimates.rows]), apart, 0)
 
     @cached_property
     def program(self) -> Program:
         indicators, sizes = self.indicators, self.population.sizes
-        allowed = np.nan_to_num(self.targets * self.limits.scale)[self.rows]
-        icc, eligible = self.by_target(indicators.icc), self.by_target(indicators.eligible)
-        spread = ratio(self.by_target(indicators.sd), allowed) ** 2
+        allowed = np.nan_to_num(self.targets * self.limits.scale)[self.estimates.rows]
+        icc, eligible = self.estimates.spread(indicators.icc), self.estimates.spread(indicators.eligible)
+        spread = ratio(self.estimates.spread(indicators.sd), allowed) ** 2
         of_clusters, of_persons, of_strata = spread * icc, spread * (1 - icc), ratio(self.apart, allowed) ** 2
         between = of_clusters * eligible**2
         within = of_persons * eligible + (of_clusters + of_strata) * count_variance(eligible)
@@ -87,28 +79,12 @@ class Problem:
             least_psus=self.least_psus,
             most_fraction=self.most_units / sizes.units,
             take_all=self.take_all,
-            rows=self.rows,
+            rows=self.estimates.rows,
             between=between,
             within=within,
             targets=len(self.targets),
             uneven=Uneven(sums, count, of_clusters, of_persons, of_strata) if sums else None,
         )
-
-    def by_target(self, values: Floats) -> Floats:
-        """Values by stratum and indicator, laid out like `rows`."""
-        return np.tile(values, len(self.population.partitions))
-
-    def summed(self, values: Floats) -> Floats:
-        """By estimate, the sums of values that are laid out like `rows`."""
-        return np.bincount(self.rows.ravel(), values.ravel()).astype(float)
-
-    def relative(self, variances: Floats) -> Floats:
-        """Each estimate's standard error over its scale; NaN where nobody is eligible."""
-        scale = self.limits.scale
-        return np.sqrt(variances) / np.where(scale > 0, scale, np.nan)
-
-    def by_estimate(self, values: Floats) -> Floats:
-        return self.population.by_domain(values, len(self.indicators.names))
 
 
 def build_problem(design: Clustered, table: Table) -> Problem:
@@ -124,15 +100,14 @@ def build_problem(design: Clustered, table: Table) -> Problem:
     assumptions = list(indicators.assumptions)
     least_take, most_take = _takes(design, population, notices, assumptions)
 
-    take_all = np.zeros(len(sizes.units), dtype=bool)
-    if design.take_all is not None:
-        flags = population.sources.flags(design.take_all, "take_all").astype(float)
-        take_all = population.shared(flags, design.take_all, "take_all") > 0
+    take_all = population.groups.flags(design.take_all, "take_all")
     most_units = sizes.units
     if design.max_n is not None and design.current_m is None:
-        most = population.common(design.max_n, "max_n", blank=_NO_LIMIT, at_least=0, whole=True)
+        most = population.groups.common(design.max_n, "max_n", blank=np.inf, at_least=0, whole=True)
         most_units = np.where(take_all, sizes.units, np.minimum(most, sizes.units))
-    least_psus = np.minimum(population.common(design.min_m, "min_m", at_least=1, whole=True), sizes.psus)
+    least_psus = np.minimum(
+        population.groups.common(design.min_m, "min_m", at_least=1, whole=True), sizes.psus
+    )
     current_psus = _current_psus(design, population)
     problem = Problem(
         design=design,
@@ -140,7 +115,7 @@ def build_problem(design: Clustered, table: Table) -> Problem:
         indicators=indicators,
         limits=limits,
         targets=limits.relative,
-        psu_cost=population.average(design.psu_cost or 0, "psu_cost", at_least=0, at_most=HUGE),
+        psu_cost=population.groups.average(design.psu_cost or 0, "psu_cost", at_least=0, at_most=HUGE),
         unit_cost=_positive(population, design.unit_cost, "unit_cost", 1 / HUGE, HUGE),
         response=_positive(population, design.response, "response", 1 / LARGEST, 1),
         least_take=least_take,
@@ -158,15 +133,15 @@ def build_problem(design: Clustered, table: Table) -> Problem:
 
 def _positive(population: Population, value: float | str, field: str, least: float, most: float) -> Floats:
     """0 is refused in plainer words than a number that is merely too near it."""
-    population.average(value, field, above=0)
-    return population.average(value, field, at_least=least, at_most=most)
+    population.groups.average(value, field, above=0)
+    return population.groups.average(value, field, at_least=least, at_most=most)
 
 
 def _refuse_vanishing_targets(problem: Problem) -> None:
-    allowed = (problem.targets * problem.limits.scale)[problem.rows]
-    spread = problem.by_target(problem.indicators.sd) + np.abs(problem.apart)
+    allowed = (problem.targets * problem.limits.scale)[problem.estimates.rows]
+    spread = problem.estimates.spread(problem.indicators.sd) + np.abs(problem.apart)
     if (vanishing := allowed < spread / HUGE).any():
-        row = problem.rows[vanishing][0]
+        row = problem.estimates.rows[vanishing][0]
         raise InputError(
             f"The target for {estimate_in_words(problem.limits.estimates[row])} allows an error too small to "
             "compute with.",
@@ -177,20 +152,10 @@ def _refuse_vanishing_targets(problem: Problem) -> None:
 
 def _limits(design: Clustered, population: Population, indicators: Indicators) -> Limits:
     """Totals and means are over the eligible persons."""
-    names, partitions = indicators.names, population.partitions
+    estimates = population.estimates(indicators.names)
     persons = population.sizes.units[:, None] * indicators.eligible
-    totals = population.by_domain(persons * indicators.mean, len(names))
-    terms = population.by_domain(persons * np.abs(indicators.mean), len(names))
-    table = population.sources.table
-    return read_limits(
-        design,
-        partitions,
-        names,
-        table.remember(("estimates", population, names), lambda: target_index(partitions, names)),
-        np.where(np.abs(totals) > _CANCELLED * terms, totals, 0),
-        population.by_domain(persons, len(names)),
-        proportions=indicators.proportions,
-    )
+    totals = estimates.totals(persons * indicators.mean)
+    return read_limits(design, estimates, totals, estimates.sums(persons), proportions=indicators.proportions)
 
 
 def take_is_assumed(design: Clustered) -> bool:
@@ -204,10 +169,10 @@ def _takes(
     """The least and the largest take of each stratum."""
 
     def read(value: float | str, field: str, **rules: Any) -> Floats:
-        take = population.common(value, field, at_least=1, whole=True, **rules)
+        take = population.groups.common(value, field, at_least=1, whole=True, **rules)
         if value != r2beat.MINIMUM or not population.sources.has(r2beat.DELTA):
             return take
-        persons = population.average(r2beat.DELTA, "des_file", above=0)
+        persons = population.groups.average(r2beat.DELTA, "des_file", above=0)
         if (persons != 1).any():
             notices.append("Takes and samples count persons, as the sizes do: a take is MINIMUM times DELTA.")
         return np.maximum(np.round(take * persons), 1)
@@ -218,7 +183,7 @@ def _takes(
     least = read(design.min_take, "min_take", at_most=LARGEST)
     most = np.full(len(least), np.inf)
     if design.max_take is not None:
-        most = read(design.max_take, "max_take", blank=_NO_LIMIT)
+        most = read(design.max_take, "max_take", blank=np.inf)
     if (least > most).any():
         raise InputError(
             f"The maximum take of {most[least > most][0]:,.0f} is below the minimum of "
@@ -241,7 +206,10 @@ def _takes(
 def _current_psus(design: Clustered, population: Population) -> Floats | None:
     if design.current_m is None:
         return None
-    psus, available = population.common(design.current_m, "current_m", whole=True), population.sizes.psus
+    psus, available = (
+        population.groups.common(design.current_m, "current_m", whole=True),
+        population.sizes.psus,
+    )
     if (psus < 1).any():
         raise InputError(
             f"The present design has no cluster in {population.named(psus < 1)}, so nothing is known there.",

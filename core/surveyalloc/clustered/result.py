@@ -127,7 +127,7 @@ def _solved(
         summary["lower_bound"] = min(real.lower_bound, summary[f"cost{final}"])
     by_estimate = {"N": population.sizes.units, **counts}
     columns: dict[str, Any] = {
-        name: problem.by_estimate(values).astype(values.dtype) for name, values in by_estimate.items()
+        name: problem.estimates.sums(values).astype(values.dtype) for name, values in by_estimate.items()
     }
     columns |= limits.columns(errors)
     for suffix, plan in plans.items():
@@ -143,7 +143,7 @@ def _solved(
         optimum=real,
         plans=plans,
         allocation=_allocation(problem, plans, counts),
-        precision=pd.DataFrame(columns, index=limits.estimates),
+        precision=pd.DataFrame(columns, index=limits.estimates.index),
         summary=summary,
         notices=(*problem.notices, *notices, *limits.on_few_cases(persons)),
         assumptions=problem.assumptions,

@@ -95,7 +95,7 @@ def selected_clusters(
     population, plan = result.problem.population, result.plans[""]
     sizes, stratum, order = population.sizes, population.stratum, psu_order(result)
     planned = np.round(population.by_stratum(plan.pi))
-    wanted = population.common(result.design.reserves, "reserves", blank=0, at_least=0, whole=True)
+    wanted = population.groups.common(result.design.reserves, "reserves", blank=0, at_least=0, whole=True)
     reserves = np.minimum(wanted, sizes.psus - planned)
 
     def enlarged(added: Floats) -> ClustersAndTakes:

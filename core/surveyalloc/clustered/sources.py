@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from surveyalloc import limits
-from surveyalloc.arrays import Flags, Floats, Ints
+from surveyalloc.arrays import Flags, Ints
 from surveyalloc.clustered.design import Clustered
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import LabelFinder, folded
-from surveyalloc.table import MissingValuesError, Partition, Table, joined_labels
+from surveyalloc.strata.groups import Columns
+from surveyalloc.table import Partition, Table, joined_labels
 
 SIDE_TABLES = ("strata", "rho_file", "des_file", "effst_file")
 
@@ -27,11 +27,12 @@ def of_rows(partition: Partition, rows: Ints) -> Partition:
     return Partition(partition.columns, codes, partition.index[used])
 
 
-class Sources:
+class Sources(Columns):
     """Columns with a value for each row of the main table, whose own columns come first."""
 
     def __init__(self, table: Table, stratum: Sequence[str], sides: Mapping[str, Table]) -> None:
-        self.table, self._stratum, self._sides = table, stratum, sides
+        super().__init__(table)
+        self._stratum, self._sides = stratum, sides
 
     @classmethod
     def of(cls, design: Clustered, table: Table) -> "Sources":
@@ -44,24 +45,6 @@ class Sources:
         """The table that holds a column, and its row for each of the main table's."""
         field = self._homes.get(folded(name))
         return (self.table, slice(None)) if field is None else (self._sides[field], self._side_rows[field])
-
-    def filled(self, name: str, values: Floats, needed: Flags) -> Floats:
-        """Values read from a column's home, by row of the main table; 0 where empty and not `needed`."""
-        table, rows = self.home(name)
-        if (missing := np.isnan(values[rows]) & needed).any():
-            in_home = np.zeros(len(table), dtype=bool)
-            in_home[np.arange(len(table))[rows][missing]] = True
-            if table is self.table:
-                raise MissingValuesError(table, table.find(name, "data"), in_home)
-            raise InputError(
-                f"Column '{name}' of the table of strata has no value in {table.rows(in_home)}.",
-                "Fill in the values.",
-                field="strata",
-            )
-        return np.nan_to_num(values[rows])
-
-    def numbers(self, name: str, field: str, needed: Flags, **rules: Any) -> Floats:
-        return self.filled(name, self.home(name)[0].numbers(name, field, allow_missing=True, **rules), needed)
 
     def flags(self, name: str, field: str) -> Flags:
         table, rows = self.home(name)

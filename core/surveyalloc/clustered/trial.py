@@ -13,7 +13,7 @@ from surveyalloc.clustered.result import ClusteredResult
 from surveyalloc.clustered.sheet import psu_order
 from surveyalloc.errors import InputError
 from surveyalloc.sampling.schemes import HartleyRao
-from surveyalloc.sampling.strata import VALUES_USED, FrameValues, membership
+from surveyalloc.sampling.strata import VALUES_USED, FrameValues
 from surveyalloc.sampling.trial import Trial, Values, source_of
 from surveyalloc.strata.variables import variable_values
 
@@ -209,7 +209,7 @@ def _frame_values(result: ClusteredResult) -> _FromFrame:
     values = np.array([variable_values(result.table, v, "variables", allow_missing=True) for v in own.names])
     means = np.column_stack([components.cluster_mean for components in own.in_frame.values()])
     within = FrameValues.of(population.row_psu[kept], means, values[:, kept])
-    return _FromFrame(within, means - own.mean[population.stratum], membership(population.partitions))
+    return _FromFrame(within, means - own.mean[population.stratum], result.problem.estimates.membership)
 
 
 def _model_values(result: ClusteredResult) -> _FromModel:
@@ -229,5 +229,5 @@ def _model_values(result: ClusteredResult) -> _FromModel:
         all_persons=population.sizes.units[:, None] * own.eligible,
         all_squares=np.column_stack([population.by_stratum(s.persons**2 + s.doubt) for s in spreads]),
         all_doubt=np.column_stack([population.by_stratum(spread.doubt) for spread in spreads]),
-        domains=membership(population.partitions),
+        domains=result.problem.estimates.membership,
     )

@@ -77,7 +77,7 @@ def pilot_factors(
     growth = np.where(own_freedom > 0, ratio(unshrunk, shrunk), 1)
 
     def by_domain(values: Floats) -> Floats:
-        return population.by_domain(values, 1)
+        return population.estimates(("",)).sums(values)
 
     total = by_domain(variances)
     shared = ratio(by_domain(variances * each), total) / max(freedom.sum(), 1)

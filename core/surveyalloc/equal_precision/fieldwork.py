@@ -11,7 +11,6 @@ from surveyalloc.sampling.strata import (
     StratifiedExperiment,
     as_selected,
     draw_strata,
-    membership,
     sizes_and_takes,
     summarised_values,
     untested_in_strata,
@@ -33,7 +32,7 @@ def trial(result: EqualPrecisionResult, values: Values) -> Trial:
         takes=takes,
         response=problem.response,
         expansion=sizes[:, None].astype(float) * np.sqrt(problem.deff)[:, None],
-        domains=membership([problem.domains.partition]),
+        domains=problem.domains.estimates.membership,
         unit_response=problem.unit_response,
     )
     used = VALUES_USED[source].format("strata's means and standard deviations")

@@ -9,8 +9,8 @@ from surveyalloc.arrays import Flags, Floats
 from surveyalloc.equal_precision.design import EqualPrecision
 from surveyalloc.errors import InfeasibleError, InputError
 from surveyalloc.strata.bounds import checked_bounds, other_way_to_save
-from surveyalloc.strata.crossings import members
-from surveyalloc.strata.summaries import Summaries, check_covered, common, domains_of, summarise, summary_key
+from surveyalloc.strata.groups import Groups
+from surveyalloc.strata.summaries import Summaries, check_covered, domains_of, summarise, summary_key
 from surveyalloc.strata.uneven_response import uneven_rates
 from surveyalloc.table import Partition, Table
 from surveyalloc.targets.levels import Aim, Domains, check_measurable
@@ -54,17 +54,14 @@ def build_problem(design: EqualPrecision, table: Table) -> Problem:
     key = ("equal precision", design.domain, design.stratum, *summary_key(design))
     listed, of_strata = table.remember(key, lambda: _read(design, table))
 
-    def setting(field: str, **rules: float) -> Floats:
-        return listed.setting(table, getattr(design, field), field, "stratum", **rules)
-
-    most = np.floor(listed.size)
+    reader, most = listed.reader, np.floor(listed.size)
     if design.max_n is not None:
-        most = setting("max_n", at_least=0, whole=True, allow_missing=True)
+        most = reader.common(design.max_n, "max_n", blank=np.inf, at_least=0, whole=True)
     left_out = (most == 0) & (listed.size > 0)
     check_covered(listed.size, left_out)
     strata = listed.without(left_out)
     domains = table.remember((*key, design.max_n), lambda: _domains(strata, of_strata, left_out))
-    least = setting("min_n", at_least=0, whole=True)
+    least = reader.common(design.min_n, "min_n", at_least=0, whole=True)
     lower, upper = checked_bounds(least, most, np.floor(strata.size), strata.groups.index)
     problem = Problem(
         design=design,
@@ -75,10 +72,12 @@ def build_problem(design: EqualPrecision, table: Table) -> Problem:
         kappa=kappa_by_domain(design.kappa, of_strata),
         lower=lower,
         upper=upper,
-        response=listed.averaged(table, design.response, "response", above=0, at_most=1),
+        response=reader.average(design.response, "response", above=0, at_most=1),
         unit_response=uneven_rates(table, design.response, [listed.groups]),
-        deff=listed.averaged(table, design.deff, "deff", above=0),
-        current=None if design.current is None else setting("current", at_least=0) * ~left_out,
+        deff=reader.average(design.deff, "deff", above=0),
+        current=None
+        if design.current is None
+        else reader.common(design.current, "current", at_least=0) * ~left_out,
     )
     check_measurable(problem.aim)
     return problem
@@ -90,7 +89,7 @@ def _read(design: EqualPrecision, table: Table) -> tuple[Summaries, Partition]:
     strata = summarise(design, table, (*design.domain, *design.stratum), "stratum", _TOTALS)
     domains = Partition(by_row.columns, by_row.codes[strata.member], by_row.index)
     if design.domain_total is not None:
-        total = common(table, design.domain_total, "domain_total", by_row, members(by_row), "domain")
+        total = Groups.of(table, by_row, "domain").common(design.domain_total, "domain_total")
         # Only the domain's total counts, so any split among its strata serves.
         mean = total / np.maximum(domains.sums(strata.size), 1)
         strata = replace(strata, total=strata.size * mean[domains.codes])

@@ -14,7 +14,7 @@ from surveyalloc.sampling.calibration import Calibration
 from surveyalloc.sampling.cube import Cube
 from surveyalloc.sampling.sample import Sample, labelled, listed, marked, planned_labels
 from surveyalloc.sampling.seeds import DRAW, stream
-from surveyalloc.sampling.strata import VALUES_USED, membership
+from surveyalloc.sampling.strata import VALUES_USED
 from surveyalloc.sampling.trial import (
     Source,
     Trial,
@@ -24,6 +24,7 @@ from surveyalloc.sampling.trial import (
     source_of,
     values_assumed,
 )
+from surveyalloc.targets.estimates import Estimates
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -112,7 +113,7 @@ def trial(result: MultiwayResult, values: Values) -> Trial:
         pi=pi,
         values=np.ascontiguousarray(y - result.prediction * covered if estimator == "greg" else y),
         sd=None if source == "frame" else np.sqrt(np.ascontiguousarray(result.model_variance * covered)),
-        domains=membership(result.domains),
+        domains=Estimates(result.domains, result.variables).membership,
         calibration=calibration,
     )
     return Trial(experiment, population.totals_of(y), source, _notices(result, source))

@@ -4,17 +4,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.models.fitting import Fit
 from surveyalloc.multiway.groups import Groups, group_units
 from surveyalloc.multiway.layout import Layout
 from surveyalloc.multiway.residuals import Residuals, residuals
-from surveyalloc.targets.rules import target_index
-
-_CANCELLED = 1e-12
-"""A total below this share of its terms is their rounding error."""
+from surveyalloc.numerics.tolerances import without_cancelled
+from surveyalloc.strata.crossings import members
+from surveyalloc.table import Partition
+from surveyalloc.targets.estimates import Estimates
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +30,11 @@ class Population:
     forced: Flags
 
     @cached_property
-    def estimates(self) -> pd.MultiIndex:
-        return target_index(self.layout.domains, self.fit.variables)
+    def estimates(self) -> Estimates:
+        """Its groups are the cells of the layout."""
+        member = members(self.layout.cells)
+        by_cell = (Partition(p.columns, p.codes[member], p.index) for p in self.layout.domains)
+        return Estimates(tuple(by_cell), self.fit.variables)
 
     @cached_property
     def totals(self) -> Floats:
@@ -80,8 +82,7 @@ class Population:
 
     def totals_of(self, values: Floats) -> Floats:
         """Each estimate's total of values given as units × variables; exactly 0 where they cancel."""
-        totals = self.layout.by_estimate(values)
-        return np.where(np.abs(totals) > _CANCELLED * self.layout.by_estimate(np.abs(values)), totals, 0)
+        return without_cancelled(self.layout.by_estimate(values), self.layout.by_estimate(np.abs(values)))
 
     def by_estimate(self, values: Floats | None) -> Floats:
         """The total of a quantity given by unit, in each estimate's domain."""

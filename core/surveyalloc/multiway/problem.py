@@ -34,11 +34,7 @@ class Problem:
 
     def errors(self, pi: Floats) -> Floats:
         """The standard errors of these units' π, in the form of `targets`; NaN in an empty domain."""
-        return self.relative(variances(self.population, pi))
-
-    def relative(self, variances: Floats) -> Floats:
-        scale = self.limits.scale
-        return np.sqrt(variances) / np.where(scale > 0, scale, np.nan)
+        return self.limits.over_scale(np.sqrt(variances(self.population, pi)))
 
 
 def build_problem(design: Multiway, table: Table, progress: Progress = silent) -> Problem:
@@ -84,8 +80,6 @@ def build_problem(design: Multiway, table: Table, progress: Progress = silent) -
 def limits_of(design: Multiway, population: Population) -> Limits:
     return read_limits(
         design,
-        population.layout.domains,
-        population.fit.variables,
         population.estimates,
         population.totals,
         population.sizes,

@@ -161,7 +161,7 @@ def _solved(
     progress(_SOLVED, "Checking the precision")
     pis = {"_real": groups.by_unit(real.pi)} | ({} if pi is None else {"": groups.by_unit(pi)})
     if rough:  # a slider cannot wait for the independent formula
-        errors = {"_real": problem.relative(plan.program.variances_at(real.pi))}
+        errors = {"_real": limits.over_scale(np.sqrt(plan.program.variances_at(real.pi)))}
     else:
         errors = {suffix: problem.errors(chances) for suffix, chances in pis.items()}
     final = "_real" if pi is None else ""
@@ -201,7 +201,7 @@ def _solved(
         pi_real=pis["_real"],
         pi=pis.get(""),
         allocation=pd.DataFrame(allocation, index=layout.index),
-        precision=pd.DataFrame(precision, index=population.estimates),
+        precision=pd.DataFrame(precision, index=population.estimates.index),
         summary=summary,
         notices=(*on_classes, *problem.notices, *remarks),
         assumptions=notices.assumptions(design),

@@ -1,6 +1,6 @@
 """What the designs with equal probabilities in each stratum share: the draw, and its errors in simulation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -17,7 +17,7 @@ from surveyalloc.sampling.systematic import Selection, SortedListing, sorted_row
 from surveyalloc.sampling.trial import Trial, on_untested, response_assumed
 from surveyalloc.strata.summaries import Summaries
 from surveyalloc.strata.variables import variable_values
-from surveyalloc.table import Partition, Table
+from surveyalloc.table import Table
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -208,12 +208,3 @@ def as_selected(trial: Trial, result: Result) -> Trial:
     by_stratum = SortedListing(experiment.values.stratum, sorted_rows(result.table, order), experiment.takes)
     experiment = replace(experiment, values=replace(experiment.values, listing=by_stratum))
     return replace(trial, experiment=experiment, notices=[*trial.notices, _on_order(order)])
-
-
-def membership(partitions: Sequence[Partition]) -> "csr_array":
-    """Domains × rows: 1 where the row lies in the domain. The partitions follow one another."""
-    from scipy.sparse import csr_array, vstack
-
-    rows = np.arange(len(partitions[0].codes))
-    blocks = [csr_array((np.ones(len(rows)), (p.codes, rows)), shape=(len(p), len(rows))) for p in partitions]
-    return vstack(blocks, format="csr")

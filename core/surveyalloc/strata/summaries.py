@@ -9,7 +9,9 @@ import numpy as np
 from surveyalloc import limits
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import InputError, listing
+from surveyalloc.numerics.tolerances import without_cancelled
 from surveyalloc.strata.bounds import population_sizes
+from surveyalloc.strata.groups import Columns, Groups
 from surveyalloc.strata.units import strata_from_units
 from surveyalloc.strata.variables import (
     UNKNOWN_PROPORTION,
@@ -18,14 +20,12 @@ from surveyalloc.strata.variables import (
     read_proportion,
     variable_names,
 )
-from surveyalloc.table import MissingValuesError, Partition, Table
+from surveyalloc.table import Partition, Table
 from surveyalloc.targets.levels import Domains
 from surveyalloc.targets.priorities import PrioritisedDesign
 
 _WIDEST = 1e60
 """Beyond this, products of squared totals leave the range of a float."""
-_CANCELLED = 1e-13
-"""A total below this share of its terms is rounding error."""
 _VALUES = ("variable", "proportion", "mean", "total", "domain_total", "sd")
 
 
@@ -35,8 +35,7 @@ class Summaries:
 
     groups: Partition
     """`codes` gives the group of each row of the data."""
-    member: Ints
-    """One row of the data for each group."""
+    reader: Groups
     size: Floats
     total: Floats
     sd: Floats
@@ -59,14 +58,10 @@ class Summaries:
             return "An expected percentage has no values in the frame"
         return "The table has no row for each unit"
 
-    def setting(self, table: Table, value: float | str, field: str, kind: str, **rules: Any) -> Floats:
-        return common(table, value, field, self.groups, self.member, kind, **rules)
-
-    def averaged(self, table: Table, value: float | str, field: str, **rules: Any) -> Floats:
-        """Like `setting`, but the units of a frame may differ."""
-        if not isinstance(value, str):
-            return self.setting(table, value, field, "group", **rules)
-        return self.groups.sums(table.numbers(value, field, **rules)) / self.groups.sums()
+    @property
+    def member(self) -> Ints:
+        """One row of the data for each group."""
+        return self.reader.member
 
     def without(self, left_out: Flags) -> "Summaries":
         """The same groups, of which those left out are empty."""
@@ -146,8 +141,9 @@ def _from_units(
         units = strata_from_units(table, columns, [variable], field=field, variables_field="variable")
         mean, sd, is_share = units.mean[:, 0], units.sd[:, 0], is_proportion(table, variable)
     total = units.size * mean
+    reader = Groups.of(table, units.partition)
     return Summaries(
-        units.partition, units.member, units.size, total, sd, variable, True, source, is_share, tuple(notices)
+        units.partition, reader, units.size, total, sd, variable, True, source, is_share, tuple(notices)
     )
 
 
@@ -177,24 +173,17 @@ def _from_rows(
     assert design.size is not None
     size = population_sizes(table, design.size)
 
-    def filled(values: Floats, name: str, needed: Flags) -> Floats:
-        # An empty group has no mean, and a group of one unit no deviation: those cells may be empty.
-        if (missing := np.isnan(values) & needed).any():
-            raise MissingValuesError(table, table.find(getattr(design, name), name), missing)
-        return np.where(needed, values, 0)
-
-    def moment(name: str, needed: Flags, **rules: Any) -> Floats:
-        return filled(table.per_row(getattr(design, name), name, allow_missing=True, **rules), name, needed)
-
-    notices: list[str] = []
+    cells, notices = Columns(table), list[str]()
+    # An empty group has no mean, and a group of one unit no deviation: those cells may be empty.
     if design.proportion is not None:
-        share = filled(
-            read_proportion(table, design.proportion, notices, allow_missing=True), source, size > 0
-        )
+        share = cells.proportions(design.proportion, size > 0, notices) * (size > 0)
         total, sd = share * size, proportion_sd(share, size)
     else:
-        total = moment(source, size > 0) * (size if source == "mean" else 1)
-        sd = moment("sd", size > 1, at_least=0, at_most=_WIDEST)
+        total = cells.numbers(getattr(design, source), source, size > 0) * (
+            size if source == "mean" else size > 0
+        )
+        assert design.sd is not None
+        sd = cells.numbers(design.sd, "sd", size > 1, at_least=0, at_most=_WIDEST) * (size > 1)
     if not columns and len(table) > 1:
         raise InputError(
             "The design does not say what the rows of the table are.",
@@ -207,30 +196,9 @@ def _from_rows(
         table.partition(columns, field, most=limits.ROWS).columns, rows, table.keys(columns, field)
     )
     variable, is_share = _name(design, source), source == "proportion"
-    return Summaries(groups, rows, size, total, sd, variable, False, source, is_share, tuple(notices))
-
-
-def common(
-    table: Table, value: float | str, field: str, groups: Partition, member: Ints, kind: str, **rules: Any
-) -> Floats:
-    """A number, or a column on which the rows of each group agree. Empty cells, if allowed, are infinite."""
-    if not isinstance(value, str):
-        first = table.remember("first row", lambda: Table(table.frame.iloc[:1]))
-        return np.full(len(groups), first.per_row(value, field, **rules)[0])
-
-    def checked() -> Floats:
-        values = np.nan_to_num(table.numbers(value, field, **rules), nan=np.inf)
-        differs = values != values[member][groups.codes]
-        if differs.any():
-            raise InputError(
-                f"The rows of {kind} '{groups.labels[groups.codes[differs.argmax()]]}' differ in '{value}'.",
-                f"Repeat the {kind}'s one value in all of its rows.",
-                field=field,
-                found=value,
-            )
-        return values[member]
-
-    return table.remember(("common", value, groups, *rules.items()), checked)
+    return Summaries(
+        groups, Groups(cells, groups), size, total, sd, variable, False, source, is_share, tuple(notices)
+    )
 
 
 def domains_of(groups: Summaries, of_groups: Partition, of_strata: Partition) -> Domains:
@@ -244,7 +212,7 @@ def domains_of(groups: Summaries, of_groups: Partition, of_strata: Partition) ->
             "Give them in another unit.",
             field=groups.source,
         )
-    total = np.where(np.abs(total) > _CANCELLED * terms, total, 0)
+    total = without_cancelled(total, terms)
     magnitude = float((terms.sum() + groups.size @ groups.sd) / size.sum()) or 1.0
     return Domains(of_strata, total, size, magnitude, groups.variable, groups.is_proportion, groups.source)
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from surveyalloc import limits
 from surveyalloc.arrays import Floats, Ints
-from surveyalloc.errors import InputError
 from surveyalloc.strata.crossings import members
+from surveyalloc.strata.groups import differing
 from surveyalloc.strata.variables import variable_values
 from surveyalloc.table import Partition, Table
 
@@ -29,22 +29,15 @@ class UnitStrata:
         """Each stratum's mean of a quantity given by unit; exact where its units agree."""
         return _moments(self.partition, self.size, self.member, values)[0]
 
-    def shared(self, values: np.ndarray, column: str, field: str, remedy: str) -> np.ndarray:
-        """Each stratum's value of something that must be the same for all of its units."""
-        differs = values != values[self.member][self.partition.codes]
-        if differs.any():
-            label = self.partition.labels[self.partition.codes[differs.argmax()]]
-            raise InputError(
-                f"The units of stratum '{label}' differ in '{column}'.", remedy, field=field, found=column
-            )
-        return values[self.member]
-
     def domains(self, by_unit: Partition, field: str) -> Partition:
         """A partition of the units as a partition of the strata, which must nest in its domains."""
-        remedy = "Each stratum must lie within one domain: add the domain's columns to the stratum columns."
-        return Partition(
-            by_unit.columns, self.shared(by_unit.codes, by_unit.name, field, remedy), by_unit.index
-        )
+        codes = by_unit.codes[self.member]
+        if (differs := by_unit.codes != codes[self.partition.codes]).any():
+            remedy = (
+                "Each stratum must lie within one domain: add the domain's columns to the stratum columns."
+            )
+            raise differing(self.partition, differs, "stratum", by_unit.name, field, remedy)
+        return Partition(by_unit.columns, codes, by_unit.index)
 
 
 def strata_from_units(

@@ -102,7 +102,9 @@ def uncovered_shares(problem: Problem) -> Floats:
     """For each estimate, the share of its total that lies in the strata that are left out."""
     listed = problem.listed
     amounts = listed.size[:, None] * np.abs(listed.mean)
-    return listed.by_estimate(amounts * problem.left_out[:, None]) * reciprocal(listed.by_estimate(amounts))
+    return listed.estimates.sums(amounts * problem.left_out[:, None]) * reciprocal(
+        listed.estimates.sums(amounts)
+    )
 
 
 def on_coverage(design: Stratified, problem: Problem) -> list[str]:

@@ -16,7 +16,6 @@ from surveyalloc.sampling.strata import (
     StratifiedExperiment,
     as_selected,
     draw_strata,
-    membership,
     sizes_and_takes,
     untested_in_strata,
 )
@@ -134,7 +133,7 @@ def trial(result: StratifiedResult, values: Values) -> Trial:
     population, totals, source, used = _population(result, sizes, values)
     expansion = sizes[:, None].astype(float) * np.sqrt(problem.deff)
     experiment = StratifiedExperiment(
-        population, takes, problem.response, expansion, membership(strata.partitions), problem.unit_response
+        population, takes, problem.response, expansion, strata.estimates.membership, problem.unit_response
     )
 
     notices = [f"{used}; totals were estimated by the Horvitz–Thompson estimator.", *rounding]

@@ -16,7 +16,7 @@ def cvs(problem: Problem, n: Floats) -> Floats:
     spread = problem.deff * strata.sd**2
     with np.errstate(divide="ignore", invalid="ignore"):
         inflation = np.where(strata.size > 0, strata.size * (strata.size - respondents) / respondents, 0)
-        variance = strata.by_estimate(np.where(spread > 0, spread * inflation[:, None], 0))
+        variance = strata.estimates.sums(np.where(spread > 0, spread * inflation[:, None], 0))
         scale = problem.limits.scale
         return np.where(scale > 0, np.sqrt(variance) / scale, np.nan)
 

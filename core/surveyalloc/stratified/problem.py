@@ -75,9 +75,9 @@ def build_problem(design: Stratified, table: Table, progress: Progress = silent)
     design, notices = with_columns(design, table)
     listed = read_strata(design, table, progress)
     take_all = _taken_whole(design, table, listed)
-    min_n, max_n = listed.common(table, design.min_n, "min_n", at_least=0, whole=True), listed.size
+    min_n, max_n = listed.groups.common(design.min_n, "min_n", at_least=0, whole=True), listed.size
     if design.max_n is not None:
-        max_n = listed.common(table, design.max_n, "max_n", at_least=0, whole=True, allow_missing=True)
+        max_n = listed.groups.common(design.max_n, "max_n", at_least=0, whole=True, blank=np.inf)
     strata = _surveyed(listed, (max_n == 0) & ~take_all)
     size = np.floor(strata.size)
     max_n = np.minimum(max_n, size)
@@ -86,18 +86,11 @@ def build_problem(design: Stratified, table: Table, progress: Progress = silent)
             f"The maximum sample does not apply to the {overruled.sum():,} take-all strata above it."
         )
     minimum, maximum = checked_bounds(min_n, np.where(take_all, size, max_n), size, strata.index)
-    limits = read_limits(
-        design,
-        strata.partitions,
-        strata.variables,
-        strata.estimates,
-        strata.totals,
-        strata.by_estimate(strata.size),
-        proportions=strata.proportions,
-    )
+    sizes = strata.estimates.sums(strata.size)
+    limits = read_limits(design, strata.estimates, strata.totals, sizes, proportions=strata.proportions)
     deffs = [for_variable(design.deff, variable, "deff") for variable in strata.variables]
-    unit_cost = strata.averaged(table, 1 if design.cost is None else design.cost, "cost", above=0)
-    response = strata.averaged(table, design.response, "response", above=0, at_most=1)
+    unit_cost = strata.groups.average(1 if design.cost is None else design.cost, "cost", above=0)
+    response = strata.groups.average(design.response, "response", above=0, at_most=1)
     uneven = None if strata.units is None else uneven_rates(table, design.response, [strata.units.partition])
     return Problem(
         strata=strata,
@@ -105,7 +98,7 @@ def build_problem(design: Stratified, table: Table, progress: Progress = silent)
         unit_cost=unit_cost,
         cost=unit_cost if design.n is None else np.ones(len(size)),
         response=response,
-        deff=np.column_stack([strata.averaged(table, deff, "deff", above=0) for deff in deffs]),
+        deff=np.column_stack([strata.groups.average(deff, "deff", above=0) for deff in deffs]),
         take_all=take_all,
         minimum=minimum,
         maximum=maximum,

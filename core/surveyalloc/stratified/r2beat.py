@@ -23,7 +23,7 @@ def r2beat_tables(result: Result) -> dict[str, pd.DataFrame]:
         )
     problem, strata = result.problem, result.problem.strata
     columns: dict[str, Any] = {"STRATUM": joined_labels(strata.index), "N": strata.size}
-    for number, partition in enumerate(strata.partitions, 1):
+    for number, partition in enumerate(strata.estimates.partitions, 1):
         columns[f"DOM{number}"] = np.array(partition.labels, dtype=object)[partition.codes]
     for prefix, values in (("M", strata.mean), ("S", strata.sd * np.sqrt(problem.deff))):
         columns |= {f"{prefix}{number}": column for number, column in enumerate(values.T, 1)}
@@ -38,16 +38,20 @@ def _errors(result: StratifiedResult) -> pd.DataFrame:
     targets = result.problem.targets * result.summary.get("target_factor_real", 1)
     grid = np.nan_to_num(targets, nan=_NO_TARGET).reshape(-1, len(strata.variables))
     errors = pd.DataFrame(grid, columns=[f"CV{number + 1}" for number in range(grid.shape[1])])
-    errors.insert(0, "DOM", [f"DOM{i}" for i, p in enumerate(strata.partitions, 1) for _ in range(len(p))])
-    if len(by_partition := errors.drop_duplicates(ignore_index=True)) == len(strata.partitions):
+    errors.insert(
+        0, "DOM", [f"DOM{i}" for i, p in enumerate(strata.estimates.partitions, 1) for _ in range(len(p))]
+    )
+    if len(by_partition := errors.drop_duplicates(ignore_index=True)) == len(strata.estimates.partitions):
         return by_partition
-    return errors.assign(domainvalue=[label for p in strata.partitions for label in p.labels])
+    return errors.assign(domainvalue=[label for p in strata.estimates.partitions for label in p.labels])
 
 
 def _differences(result: StratifiedResult, by_domain: bool) -> list[str]:
     problem, design = result.problem, result.design
     variables = (f"{number} = '{name}'" for number, name in enumerate(problem.strata.variables, 1))
-    partitions = (f"DOM{number} = '{p.name}'" for number, p in enumerate(problem.strata.partitions, 1))
+    partitions = (
+        f"DOM{number} = '{p.name}'" for number, p in enumerate(problem.strata.estimates.partitions, 1)
+    )
     notices = {
         f"The variables are numbered {listing(variables, 50, quote=False)}, and the partitions "
         f"{listing(partitions, 50, quote=False)}.": True,

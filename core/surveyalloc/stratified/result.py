@@ -119,7 +119,7 @@ def solve(
         summary[f"max_cv{suffix}"] = limits.largest_cv(errors[suffix])
         if design.has_total and not limits.nominal:
             summary[f"target_factor{suffix}"] = target_factor(problem, n)
-    precision = {name: strata.by_estimate(values) for name, values in {"N": strata.size, **sizes}.items()}
+    precision = {name: strata.estimates.sums(values) for name, values in {"N": strata.size, **sizes}.items()}
     precision |= limits.columns(errors)
     precision["price"] = real.prices
     if problem.left_out.any():
@@ -136,7 +136,7 @@ def solve(
         "unit_cost": problem.unit_cost,
     }
     final = samples["" if whole else "_real"]
-    few_cases = limits.on_few_cases(strata.by_estimate(final * problem.response))
+    few_cases = limits.on_few_cases(strata.estimates.sums(final * problem.response))
     notices = [*problem.notices, *on_coverage(design, problem), *on_search(design, problem, built)]
     on_proxy, exact_values = on_fitted_values(design, problem, final)
     notices += [*on_proxy, *on_zero_sizes(problem), *_on_response(problem, final)]
@@ -146,7 +146,7 @@ def solve(
         problem=problem,
         optimum=real,
         allocation=pd.DataFrame(allocation, index=strata.index),
-        precision=pd.DataFrame(precision, index=strata.estimates),
+        precision=pd.DataFrame(precision, index=strata.estimates.index),
         summary=summary,
         notices=(*notices, *_remarks(design, problem, real, final), *few_cases),
         assumptions=(*_assumed(design, named, table), *exact_values, *design.unstated(_UNSTATED)),

@@ -2,31 +2,28 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from surveyalloc import limits
-from surveyalloc.arrays import Flags, Floats, Ints
+from surveyalloc.arrays import Floats
 from surveyalloc.errors import InputError, SettingError
 from surveyalloc.progress import Progress
 from surveyalloc.strata.bounds import population_sizes
+from surveyalloc.strata.groups import Columns, Groups
 from surveyalloc.strata.units import UnitStrata
 from surveyalloc.strata.variables import (
     for_variable,
     named_proportions,
     proportion_sd,
-    read_proportion,
 )
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.frames import Frame, deviations, read_frame
 from surveyalloc.stratified.values import given_twice, has_units
-from surveyalloc.table import MissingValuesError, Partition, Table
-from surveyalloc.targets.rules import target_index
+from surveyalloc.table import Partition, Table
+from surveyalloc.targets.estimates import Estimates
 
-_CANCELLED = 1e-13
-"""A total below this share of its terms is rounding error."""
 _SHAPING: tuple[str, ...] = (
     "stratum",
     "domains",
@@ -39,75 +36,37 @@ _SHAPING: tuple[str, ...] = (
 )
 _SHAPING += ("model", "pilot", "pilot_weight", "proxy_error")
 """The settings on which strata without classes depend."""
-_NOT_SHARED = "It must be the same for all units of a stratum: add it to the stratum columns, or correct it."
 
 
 @dataclass(frozen=True, eq=False)
 class Strata:
     """Arrays have a row for each stratum; `mean` and `sd` have a column for each variable."""
 
-    index: pd.Index
+    groups: Groups
     size: Floats
-    variables: tuple[str, ...]
     mean: Floats
     sd: Floats
-    partitions: tuple[Partition, ...]
+    estimates: Estimates
     frame: Frame | None
     """How the rows fall into strata, where the data is a frame of units."""
     proportions: frozenset[str] = frozenset()
     notices: tuple[str, ...] = ()
 
     @property
+    def index(self) -> pd.Index:
+        return self.groups.partition.index
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.estimates.variables
+
+    @property
     def units(self) -> UnitStrata | None:
         return None if self.frame is None else self.frame.units
 
     @cached_property
-    def estimates(self) -> pd.MultiIndex:
-        """The rows of the precision table."""
-        return target_index(self.partitions, self.variables)
-
-    @cached_property
-    def rows(self) -> Ints:
-        """For each stratum, the `estimates` that it enters: by partition, then variable."""
-        first = np.cumsum([0, *map(len, self.partitions)])
-        domains = np.column_stack([p.codes + start for p, start in zip(self.partitions, first, strict=False)])
-        count = len(self.variables)
-        return (domains[:, :, None] * count + np.arange(count)).reshape(len(domains), -1)
-
-    @cached_property
     def totals(self) -> Floats:
-        """Each estimated total; 0 where it vanishes but for rounding."""
-        values = self.size[:, None] * self.mean
-        totals = self.by_estimate(values)
-        return np.where(np.abs(totals) > _CANCELLED * self.by_estimate(np.abs(values)), totals, 0)
-
-    def by_estimate(self, values: Any) -> Floats:
-        """Domain sums, in the order of `estimates`, of values by stratum or by stratum and variable."""
-        columns = np.broadcast_to(values.reshape(len(self.size), -1), self.mean.shape).T
-        return np.concatenate(
-            [np.column_stack([p.sums(c) for c in columns]).ravel() for p in self.partitions]
-        )
-
-    def averaged(self, table: Table, value: float | str, field: str, **rules: Any) -> Floats:
-        """A number or a column, by stratum. The units of a frame are averaged."""
-        if self.units is None or not isinstance(value, str):
-            return self.common(table, value, field, **rules)
-        if (value, field) not in self._averages:
-            self._averages[value, field] = self.units.average(table.numbers(value, field, **rules))
-        return self._averages[value, field]
-
-    @cached_property
-    def _averages(self) -> dict[tuple[str, str], Floats]:
-        """A slider then repeats no pass over the units."""
-        return {}
-
-    def common(self, table: Table, value: float | str, field: str, **rules: Any) -> Floats:
-        """Like `averaged`, but the units of a frame must agree. Empty cells, if allowed, are infinite."""
-        values = table.per_row(value, field, **rules)
-        if not isinstance(value, str):
-            return values[: len(self.size)].copy()
-        values = np.where(np.isnan(values), np.inf, values)
-        return values if self.units is None else self.units.shared(values, value, field, _NOT_SHARED)
+        return self.estimates.totals(self.size[:, None] * self.mean)
 
 
 def read_strata(design: Stratified, table: Table, progress: Progress) -> Strata:
@@ -147,13 +106,13 @@ def _partitions(design: Stratified, table: Table) -> list[Partition]:
 def _from_units(design: Stratified, table: Table, progress: Progress) -> Strata:
     frame = read_frame(design, table, progress)
     units, variables = frame.units, frame.variables
+    domains = tuple(units.domains(partition, "domains") for partition in _partitions(design, table))
     return Strata(
-        index=units.partition.index,
+        groups=Groups(Columns(table), units.partition),
         size=units.size,
-        variables=tuple(variable.name for variable in variables),
         mean=units.mean,
         sd=deviations(units, variables),
-        partitions=tuple(units.domains(partition, "domains") for partition in _partitions(design, table)),
+        estimates=Estimates(domains, tuple(variable.name for variable in variables)),
         frame=frame,
         proportions=frozenset(variable.name for variable in variables if variable.is_proportion),
         notices=frame.notices,
@@ -194,27 +153,16 @@ def _from_rows(design: Stratified, table: Table) -> Strata:
         )
     assert design.size is not None
     size = population_sizes(table, design.size)
-    notices: list[str] = []
-
-    def filled(values: Floats, setting: Any, field: str, needed: Flags) -> Floats:
-        # An empty stratum has no mean, and a stratum of one unit no deviation: those cells may be empty.
-        if (missing := np.isnan(values) & needed).any():
-            raise MissingValuesError(table, table.find(setting, field), missing)
-        return np.nan_to_num(values)
-
-    def moment(variable: str, field: str, needed: Flags, **rules: Any) -> Floats:
-        setting = for_variable(getattr(design, field), variable, field)
-        return filled(table.per_row(setting, field, allow_missing=True, **rules), setting, field, needed)
-
+    cells, notices = Columns(table), list[str]()
     mean, sd = np.empty((2, len(table), len(variables)))
+    # An empty stratum has no mean, and a stratum of one unit no deviation: those cells may be empty.
     for v, variable in enumerate(variables):
         if variable in expected:
-            shares = read_proportion(table, expected[variable], notices, allow_missing=True)
-            mean[:, v] = filled(shares, expected[variable], "proportion", size > 0)
+            mean[:, v] = cells.proportions(expected[variable], size > 0, notices)
             sd[:, v] = proportion_sd(mean[:, v], size)
         else:
-            mean[:, v] = moment(variable, "mean", size > 0)
-            sd[:, v] = moment(variable, "sd", size > 1, at_least=0)
-    index = table.keys(design.stratum, "stratum")
-    partitions = tuple(_partitions(design, table))
-    return Strata(index, size, variables, mean, sd, partitions, None, frozenset(expected), tuple(notices))
+            mean[:, v] = cells.numbers(for_variable(design.mean, variable, "mean"), "mean", size > 0)
+            sd[:, v] = cells.numbers(for_variable(design.sd, variable, "sd"), "sd", size > 1, at_least=0)
+    rows = Partition(design.stratum, np.arange(len(table)), table.keys(design.stratum, "stratum"))
+    estimates = Estimates(tuple(_partitions(design, table)), variables)
+    return Strata(Groups(cells, rows), size, mean, sd, estimates, None, frozenset(expected), tuple(notices))

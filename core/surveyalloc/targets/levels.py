@@ -12,6 +12,7 @@ from surveyalloc.errors import InfeasibleError, InputError, listing
 from surveyalloc.numerics.quoting import rounded_up
 from surveyalloc.result import Result
 from surveyalloc.table import Partition
+from surveyalloc.targets.estimates import Estimates
 from surveyalloc.targets.margins import (
     WIDEST_MARGIN,
     margin_in_words,
@@ -21,7 +22,6 @@ from surveyalloc.targets.margins import (
 )
 from surveyalloc.targets.mending import MERGE_DOMAIN, beyond_any_margin
 from surveyalloc.targets.priorities import PrioritisedDesign
-from surveyalloc.targets.rules import target_index
 from surveyalloc.words import Heading
 
 LEVEL_HEADINGS = {
@@ -80,8 +80,8 @@ class Domains:
     """The setting that the totals come from."""
 
     @cached_property
-    def estimates(self) -> pd.MultiIndex:
-        return target_index([self.partition], [self.variable])
+    def estimates(self) -> Estimates:
+        return Estimates((self.partition,), (self.variable,))
 
     @property
     def proportions(self) -> frozenset[str]:
@@ -224,7 +224,7 @@ def report(
                 and _NO_ERROR < (before := (errors["_current"] / aim.scale).mean()) < np.inf
             ):
                 summary[f"gain{ending}"] = float(1 - (error / aim.scale).mean() / before)
-    return pd.DataFrame(table, index=domains.estimates), summary
+    return pd.DataFrame(table, index=domains.estimates.index), summary
 
 
 def _largest(values: Floats) -> float | None:
@@ -273,7 +273,7 @@ def on_aim(aim: Aim, interviews: Floats) -> list[str]:
         )
     if domains.is_proportion and (design.equal_margins or design.precision_as == "margin"):
         # A census has no interval at all.
-        notices += on_few_cases(domains.estimates, means, interviews, interviews < domains.size)
+        notices += on_few_cases(domains.estimates.index, means, interviews, interviews < domains.size)
     return notices
 
 

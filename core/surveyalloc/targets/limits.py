@@ -4,21 +4,21 @@ The scale of an estimate is the size of its total, so that its limit is a CV. A 
 of 0, whose scale is then the domain's population.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats
+from surveyalloc.design import Design
 from surveyalloc.errors import InfeasibleError, InputError
-from surveyalloc.numerics.quoting import rounded_up
-from surveyalloc.result import PRECISION_KEYS, level_labels
-from surveyalloc.table import Partition
+from surveyalloc.numerics.quoting import figure, rounded_up
+from surveyalloc.numerics.tolerances import MET
 from surveyalloc.targets.changes import estimate_in_words, zero_totals_in_words
+from surveyalloc.targets.estimates import Estimates
 from surveyalloc.targets.margins import (
     WIDEST_MARGIN,
     margin_in_words,
@@ -27,7 +27,7 @@ from surveyalloc.targets.margins import (
     quantile,
 )
 from surveyalloc.targets.mending import MERGE_DOMAIN, beyond_any_margin
-from surveyalloc.targets.rules import Asked, Target, TargetedDesign, resolve_asked
+from surveyalloc.targets.rules import Asked, Target, TargetedDesign, check_count, resolve_asked
 
 _NOMINAL = 0.05
 """Stands for the target that a design with a fixed total need not have. Only its being common matters."""
@@ -37,8 +37,8 @@ _NOMINAL = 0.05
 class Limits:
     """Arrays have an entry for each of `estimates`."""
 
-    design: TargetedDesign
-    estimates: pd.Index
+    design: Design
+    estimates: Estimates
     asked: Asked
     totals: Floats
     """With their signs, and exactly 0 where they vanish."""
@@ -47,7 +47,9 @@ class Limits:
     proportions: frozenset[str]
     nominal: bool
     """The design has a total and no target: all estimates count alike, and results show no target."""
-    notices: tuple[str, ...]
+    notices: tuple[str, ...] = ()
+    firm: bool = False
+    """Whether the targets are bounds, which do not give way to a total."""
 
     @cached_property
     def in_margins(self) -> Flags:
@@ -55,7 +57,7 @@ class Limits:
 
     @cached_property
     def variables(self) -> list[str]:
-        return level_labels(self.estimates, PRECISION_KEYS.index("variable"))
+        return list(self.estimates.variables) * (len(self.estimates) // len(self.estimates.variables))
 
     @cached_property
     def is_proportion(self) -> Flags:
@@ -70,6 +72,14 @@ class Limits:
     def relative(self) -> Floats:
         """The largest standard error over `scale` that each target allows; NaN where there is none."""
         return np.where(self.in_margins, self.asked.margin, self.asked.cv) / self._to_asked
+
+    def over_scale(self, errors: Floats) -> Floats:
+        """Standard errors as relative ones; NaN in an empty domain."""
+        return errors / np.where(self.scale > 0, self.scale, np.nan)
+
+    @property
+    def _rules(self) -> tuple[Target, ...]:
+        return getattr(self.design, "targets", ())
 
     @cached_property
     def _to_asked(self) -> Floats:
@@ -101,8 +111,8 @@ class Limits:
             confidence = None if own == self.design.confidence else own
             return Target(**key, cv=None, margin=value, confidence=confidence)
 
-        broad = tuple(r for r in self.design.targets if r.domain is None)
-        if len(broad) == len(self.design.targets):
+        broad = tuple(r for r in self._rules if r.domain is None)
+        if len(broad) == len(self._rules):
             return (*broad, *(rule(row, relative) for row, relative in changes.items()))
         # Rules for single domains may spell them otherwise, or number them, so all are written out anew.
         every = {**dict(enumerate(self.relative)), **changes}
@@ -131,14 +141,14 @@ class Limits:
             label = "Set no target there" + ", and raise the others" * (len(hopeless) < len(short))
             lifted = {label: {"targets": self.rules({**raised, **dict.fromkeys(hopeless)})}}
             others_remain = len(hopeless) < self.asked.targeted.sum()
-            field = "targets" if self.design.targets else form
+            field = "targets" if self._rules else form
             return beyond_any_margin(self.design, cause, MERGE_DOMAIN, field, lifted if others_remain else {})
         rules = self.rules(raised)
         only_those = f"Raise only {'this target' if len(short) == 1 else f'these {len(short):,} targets'}"
         common = rounded_up(float((reachable * self._to_asked)[short].max()))
         # One margin may serve an amount and a percentage, and the amount may need more than 100 points.
         too_wide = common >= WIDEST_MARGIN and (self.is_proportion & self.in_margins).any()
-        if self.design.targets or too_wide:
+        if self._rules or too_wide:
             choices = {only_those: rules}
             return InfeasibleError(
                 cause, remedy, field="targets", found=found, nearest=rules, choices=choices
@@ -172,27 +182,39 @@ class Limits:
         cvs = errors[self.asked.targeted & (self.totals != 0)]
         return float(cvs.max()) if len(cvs) else None
 
+    def on_missed(self, errors: Floats, total: str) -> list[str]:
+        """`total` is what limits the sample, such as "budget"."""
+        if self.nominal or (factor := np.nanmax(errors / self.relative)) <= MET:
+            return []
+        measures, times = "margins of error" if self.in_margins.any() else "CVs", rounded_up(factor, 4)
+        missed = f"{measures} are up to {figure(times, 4)} times their target"
+        return [f"The {total} does not meet the targets: {missed}."]
+
+    def on_zero_totals(self, noun: str = "total") -> list[str]:
+        no_cv = (self.totals == 0) & (self.sizes > 0) & ~self.in_margins
+        return [zero_totals_in_words(self.estimates[no_cv], noun)] if no_cv.any() else []
+
     def on_few_cases(self, interviews: Floats) -> list[str]:
         """`interviews` are those expected in the domain of each estimate."""
         shown = self.in_margins | (self.design.precision_as == "margin")
         # A census has no interval at all.
         chosen = self.is_proportion & shown & (interviews < self.sizes)
-        return on_few_cases(self.estimates, self.totals / np.maximum(self.sizes, 1), interviews, chosen)
+        return on_few_cases(self.estimates.index, self.totals / np.maximum(self.sizes, 1), interviews, chosen)
 
 
 def read_limits(
     design: TargetedDesign,
-    partitions: Sequence[Partition],
-    variables: Sequence[str],
-    estimates: pd.Index,
+    estimates: Estimates,
     totals: Floats,
     sizes: Floats,
     *,
     proportions: Collection[str] = (),
     noun: str = "total",
 ) -> Limits:
-    """The checked limits of a design. `estimates` is the `target_index` of these partitions and variables."""
-    asked, notices = resolve_asked(design, partitions, variables)
+    """The checked limits of a design."""
+    variables = estimates.variables
+    check_count(len(estimates))
+    asked, notices = resolve_asked(design, estimates.partitions, variables)
     nominal = not asked.targeted.any()
     if nominal and not design.has_total:
         raise InputError(
@@ -212,8 +234,10 @@ def read_limits(
         notices.append(f"The CV target is {design.cv:.0%}. It is a fraction: 0.05 means 5%.")
     limits = Limits(design, estimates, asked, totals, sizes, frozenset(proportions), nominal, tuple(notices))
     _refuse_zero_totals(limits, noun)
-    _refuse_wide_margins(limits)
-    return replace(limits, notices=(*notices, *_on_mixed_units(limits), *_on_wide_margins(limits)))
+    _refuse_wide_margins(limits, design.margin)
+    return replace(
+        limits, notices=(*notices, *_on_mixed_units(limits, design.margin), *_on_wide_margins(limits))
+    )
 
 
 def _alike(asked: Asked, all_proportions: bool, totals: Floats, sizes: Floats) -> Asked:
@@ -241,11 +265,11 @@ def _refuse_zero_totals(limits: Limits, noun: str) -> None:
     )
 
 
-def _refuse_wide_margins(limits: Limits) -> None:
+def _refuse_wide_margins(limits: Limits, common: float | None) -> None:
     if (wide := limits.is_proportion & (limits.asked.margin >= WIDEST_MARGIN)).any():
         row = int(wide.argmax())
         found = float(limits.asked.margin[row])
-        is_common = found == limits.design.margin
+        is_common = found == common
         raise InputError(
             f"The margin of error for '{limits.estimates[row][2]}' is ±{100 * found:,.6g} points, which any "
             "sample meets.",
@@ -256,12 +280,12 @@ def _refuse_wide_margins(limits: Limits) -> None:
         )
 
 
-def _on_mixed_units(limits: Limits) -> list[str]:
-    common = set(compress(limits.variables, limits.asked.margin == limits.design.margin))
+def _on_mixed_units(limits: Limits, margin: float | None) -> list[str]:
+    common = set(compress(limits.variables, limits.asked.margin == margin))
     if len(common) < 2 or common <= limits.proportions:
         return []
     return [
-        f"The one margin of ±{limits.design.margin:g} applies to each of {len(common)} variables in its own "
+        f"The one margin of ±{margin:g} applies to each of {len(common)} variables in its own "
         "unit. If their units differ, give each a target of its own."
     ]
 

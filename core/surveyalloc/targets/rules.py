@@ -107,8 +107,7 @@ def targets_from_table(frame: pd.DataFrame, unit: CvUnit | None = None) -> tuple
     In the latter, column CV1 belongs to variable V1, the one with columns M1 and S1.
     """
     table = Table(frame)
-    if len(table) > limits.TARGETS:
-        raise _too_many(len(table))
+    check_count(len(table))
     numbered = {
         column: f"V{int(match[1])}"
         for column in table.frame.columns
@@ -184,20 +183,19 @@ def _cvs(table: Table, name: str, unit: CvUnit | None) -> list[float | None]:
     return [None if np.isnan(v) else float(v / 100 if unit == "percent" else v) for v in values]
 
 
-def _too_many(count: int) -> InputError:
-    return InputError(
-        f"There are {count:,} targets, and the limit is {limits.TARGETS:,}.",
-        "Use fewer variables or coarser domains.",
-        field="domains",
-        found=count,
-    )
+def check_count(targets: int) -> None:
+    if targets > limits.TARGETS:
+        raise InputError(
+            f"There are {targets:,} targets, and the limit is {limits.TARGETS:,}.",
+            "Use fewer variables or coarser domains.",
+            field="domains",
+            found=targets,
+        )
 
 
 def target_index(partitions: Sequence[Partition], variables: Sequence[str]) -> pd.MultiIndex:
     """The rows of a precision table: by partition, then domain, then variable."""
-    count = sum(map(len, partitions)) * len(variables)
-    if count > limits.TARGETS:
-        raise _too_many(count)
+    check_count(sum(map(len, partitions)) * len(variables))
     rows = [(p.name, domain, variable) for p in partitions for domain in p.labels for variable in variables]
     return pd.MultiIndex.from_tuples(rows, names=PRECISION_KEYS)
 

@@ -8,8 +8,8 @@ import pandas as pd
 from surveyalloc import limits
 from surveyalloc.arrays import Ints
 from surveyalloc.strata.bounds import on_left_out, population_sizes
-from surveyalloc.strata.crossings import members
-from surveyalloc.strata.summaries import check_covered, common, uncovered_share
+from surveyalloc.strata.groups import Groups
+from surveyalloc.strata.summaries import check_covered, uncovered_share
 from surveyalloc.table import MissingValuesError, Table
 from surveyalloc.two_stage.design import TwoStage
 
@@ -53,9 +53,7 @@ def _read(design: TwoStage, table: Table, columns: tuple[str, ...]) -> Coverage:
     cells = table.partition(columns, "psu", most=limits.ROWS)
     left_out = np.zeros(len(cells), dtype=bool)
     if design.max_n is not None:
-        left_out = (
-            common(table, design.max_n, "max_n", cells, members(cells), design.cell, allow_missing=True) == 0
-        )
+        left_out = Groups.of(table, cells, design.cell).common(design.max_n, "max_n", blank=np.inf) == 0
     sizes = cells.sums(size)
     check_covered(sizes, left_out)
     notices = on_left_out(

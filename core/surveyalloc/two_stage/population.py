@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import InputError, listing
 from surveyalloc.numerics.ramps import group_sums, order_in_groups, running_sums
 from surveyalloc.strata.crossings import members
-from surveyalloc.strata.summaries import Summaries, common, domains_of, summarise, summary_key
+from surveyalloc.strata.groups import Groups
+from surveyalloc.strata.summaries import Summaries, domains_of, summarise, summary_key
 from surveyalloc.table import Partition, Table, joined_labels
 from surveyalloc.targets.levels import Domains
 from surveyalloc.two_stage.design import TwoStage
@@ -116,11 +118,9 @@ def read_population(design: TwoStage, table: Table) -> Population:
     return table.remember(key, lambda: _read(design, table))
 
 
-def by_stratum(design: TwoStage, table: Table, field: str, **rules: float) -> Floats:
+def by_stratum(design: TwoStage, table: Table, field: str, **rules: Any) -> Floats:
     """A setting that is a number, or a column on which the rows of each stratum agree."""
-    strata = _strata(design, table)
-    member = table.remember(("members", strata.columns), lambda: members(strata))
-    return common(table, getattr(design, field), field, strata, member, "stratum", **rules)
+    return Groups.of(table, _strata(design, table)).common(getattr(design, field), field, **rules)
 
 
 def _strata(design: TwoStage, table: Table) -> Partition:
@@ -143,7 +143,7 @@ def _read(design: TwoStage, table: Table) -> Population:
     if design.first_stage == "pps" and design.pps_size is None:
         measure = of_cells.sums(cells.size)
     elif design.first_stage == "pps" and design.pps_size is not None:
-        measure = common(table, design.pps_size, "pps_size", psus, member, "PSU", above=0)
+        measure = Groups.of(table, psus, "PSU").common(design.pps_size, "pps_size", above=0)
     return Population(cells, of_cells, of_psus, domains_of(cells, by_cell, of_strata), measure)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from surveyalloc.arrays import Floats
 from surveyalloc.strata.bounds import checked_bounds
+from surveyalloc.strata.groups import Groups
 from surveyalloc.table import MissingValuesError, Partition, Table
 from surveyalloc.targets.levels import Aim, check_measurable
 from surveyalloc.targets.priorities import kappa_by_domain
@@ -65,16 +66,17 @@ def build_problem(design: TwoStage, table: Table) -> Problem:
 def _on_covered_rows(design: TwoStage, coverage: Coverage, all_domains: Partition) -> Problem:
     table = coverage.table
     population = read_population(design, table)
-    cells, kind = population.cells, design.cell
+    cells = population.cells
+    by_cell = Groups.of(table, cells.groups, design.cell)
     most = size = np.floor(cells.size)
-    least = cells.setting(table, design.min_n, "min_n", kind, at_least=1, whole=True)
+    least = by_cell.common(design.min_n, "min_n", at_least=1, whole=True)
     if design.max_n is not None:
-        most = cells.setting(table, design.max_n, "max_n", kind, at_least=1, whole=True, allow_missing=True)
+        most = by_cell.common(design.max_n, "max_n", at_least=1, whole=True, blank=np.inf)
     lower, upper = checked_bounds(least, most, size, cells.groups.index)
     min_m = np.minimum(by_stratum(design, table, "min_m", at_least=1, whole=True), population.count)
     current = None
     if design.current_n is not None:
-        takes = cells.setting(table, design.current_n, "current_n", kind, above=0)
+        takes = by_cell.common(design.current_n, "current_n", above=0)
         current = by_stratum(design, table, "current_m", at_least=1), takes
     covered = all_domains.index.get_indexer(population.domains.partition.index)
     kappa = kappa_by_domain(design.kappa, all_domains)[covered]

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -69,15 +68,16 @@ def best_classes(cells: Problem, pools: Sequence[Pool], ordered: bool, progress:
 
 
 def problem_of(cells: Problem, pieces: Pieces) -> Problem:
-    """The problem whose strata are these pieces of its cells."""
+    """The problem whose strata are these pieces of its cells. They have no labels, and read no setting."""
     parent, count = pieces.parent, len(pieces.parent)
+    estimates = cells.strata.estimates
+    domains = tuple(Partition(p.columns, p.codes[parent], p.index) for p in estimates.partitions)
     strata = replace(
         cells.strata,
-        index=pd.RangeIndex(count),
         size=pieces.size,
         mean=cells.strata.mean[parent],
         sd=np.sqrt(pieces.spread / pieces.size[:, None]),
-        partitions=tuple(Partition(p.columns, p.codes[parent], p.index) for p in cells.strata.partitions),
+        estimates=replace(estimates, partitions=domains),
         frame=None,
     )
     return replace(
@@ -229,7 +229,7 @@ class _Search:
 
 
 def _blocks(cells: Problem, pools: Sequence[Pool]) -> list[Block]:
-    rows, targeted = cells.strata.rows, cells.targets > 0
+    rows, targeted = cells.strata.estimates.rows, cells.targets > 0
     entered = [(entries := np.unique(rows[pool.parents]))[targeted[entries]] for pool in pools]
     owners = np.repeat(np.arange(len(pools)), [len(entries) for entries in entered])
     nodes = len(pools) + len(targeted)

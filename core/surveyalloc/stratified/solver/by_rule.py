@@ -68,7 +68,7 @@ def _rounded_within(problem: Problem, shares: Floats, budget: float) -> Floats:
 def _current(design: Stratified, problem: Problem, table: Table) -> Floats:
     assert design.current is not None
     strata = problem.strata
-    current = strata.common(table, design.current, "current", at_least=0, whole=True)
+    current = strata.groups.common(design.current, "current", at_least=0, whole=True)
     for wrong, fault, remedy in (
         (current > strata.size, "more units than there are", "Lower it to the population."),
         ((current == 0) & (strata.size > 0), "no sample", "Give each a unit, or leave it out of the table."),

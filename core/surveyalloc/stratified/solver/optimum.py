@@ -5,13 +5,13 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from surveyalloc.arrays import Floats
 from surveyalloc.numerics.reciprocal import minimise_cost, reciprocal
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.stratified.precision import best_cvs, target_factor
 from surveyalloc.stratified.problem import SLACK, Problem
+from surveyalloc.targets.estimates import coefficients
 
 _PERCENT = 0.01
 """A price is for relaxing a target by this share of itself."""
@@ -68,11 +68,11 @@ class Program:
         targeted = self.targets > 0
         terms = problem.deff * (strata.size[:, None] * strata.sd) ** 2 / problem.response[:, None]
         entries = (
-            np.tile(terms, len(strata.partitions))
-            * (targeted * reciprocal(problem.limits.scale) ** 2)[strata.rows]
+            strata.estimates.spread(terms)
+            * (targeted * reciprocal(problem.limits.scale) ** 2)[strata.estimates.rows]
         )
         self.open = (problem.lower < problem.upper) & entries.any(axis=1)
-        self.rows, self.entries = strata.rows[self.open], entries[self.open]
+        self.rows, self.entries = strata.estimates.rows[self.open], entries[self.open]
         """For each open stratum, the estimates that it enters and its W in each."""
         self.least = np.where(targeted, best_cvs(problem), 0) ** 2
         # With min_n = 0, a stratum that no target asks for still gets a unit if it varies.
@@ -80,9 +80,7 @@ class Program:
 
     @cached_property
     def weights(self) -> Any:
-        count, width = self.rows.shape
-        layout = (self.entries.ravel(), self.rows.ravel(), np.arange(count + 1) * width)
-        weights = sparse.csc_array(layout, shape=(len(self.targets), count)).tocsr()
+        weights = coefficients(self.rows, self.entries, len(self.targets))
         weights.eliminate_zeros()
         return weights
 
