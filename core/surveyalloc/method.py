@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from surveyalloc.design import Design
 from surveyalloc.progress import Progress
 from surveyalloc.result import Result
-from surveyalloc.sampling.sample import Sample
+from surveyalloc.sampling.drawing import Selected
+from surveyalloc.sampling.sample import Sample, Stage
 from surveyalloc.sampling.trial import Trial, Values
 from surveyalloc.table import Table
 from surveyalloc.words import Words
@@ -36,12 +38,18 @@ class Method(Generic[D, R]):
 
     design: type[D]
     solve: Solver[D, R]
-    draw: Callable[[R, int, Progress], Sample]
-    """Takes the result and a seed."""
+    check: Callable[[D, Table, Progress, int], object]
+    """Raises what solving in whole numbers would. It is told how many remedies have been tried in vain."""
+    select: Callable[[R, np.random.Generator, Progress], Selected]
+    """The method's own stage of the draw."""
+    stages: Callable[[D, Sequence[str]], tuple[Stage, ...]]
+    """Of a sample with these columns."""
     trial: Callable[[R, Values], Trial]
     words: Words
     preview: Previewer[D, R] | None = None
     """A quick approach to the continuous optimum, where that is too slow to follow a slider."""
+    drawn_before: Callable[[R], Sample | None] = lambda result: None
+    """The sample that a design carries with it, and that no seed may change."""
     trial_on_frame: (
         Callable[[R, Values, pd.DataFrame | Table | None, str | None, Sequence[str]], Trial] | None
     ) = None

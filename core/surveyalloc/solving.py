@@ -9,15 +9,17 @@ from typing import Any, get_args
 import pandas as pd
 
 from surveyalloc.design import Design
-from surveyalloc.errors import FEWER_COLUMNS, InputError, listing, within_memory
+from surveyalloc.errors import FEWER_COLUMNS, InputError, SurveyError, listing, within_memory
 from surveyalloc.method import Method
 from surveyalloc.progress import Progress, silent
 from surveyalloc.reading.checks import table_notices
 from surveyalloc.reading.measure_notices import with_totals_as_needed
+from surveyalloc.remedies import try_remedies
 from surveyalloc.result import Result
+from surveyalloc.sampling.drawing import sample_of
 from surveyalloc.sampling.replication import checked_replicates
 from surveyalloc.sampling.sample import Sample
-from surveyalloc.sampling.seeds import checked_seed
+from surveyalloc.sampling.seeds import DRAW, checked_seed, stream
 from surveyalloc.sampling.simulation import Simulation, run_trial
 from surveyalloc.sampling.trial import Values, explained_trial
 from surveyalloc.strata.bounds import KEEP_BOUNDS_HINT
@@ -25,6 +27,7 @@ from surveyalloc.strata.drawn import on_moved_columns
 from surveyalloc.table import MissingValuesError, Table
 
 AnyMethod = Method[Any, Any]
+Allocator = Callable[[Design, Table], Result]
 _solving = within_memory("solving the design", f"{FEWER_COLUMNS}, ask for fewer domains")
 
 
@@ -102,7 +105,7 @@ def solve(
         )
     method = method_named(design.method)
     table = data if isinstance(data, Table) else Table(data)
-    return _solved(partial(method.solve, whole=whole, progress=progress), design, table)
+    return _solved(partial(method.solve, whole=whole, progress=progress), design, table, progress)
 
 
 @_solving
@@ -114,7 +117,7 @@ def preview(design: Design, table: Table, progress: Progress, near: Result | Non
     method = method_named(design.method)
     if method.preview is None:
         return solve(design, table, whole=False, progress=progress)
-    return _solved(partial(method.preview, progress=progress, near=near), design, table)
+    return _solved(partial(method.preview, progress=progress, near=near), design, table, progress)
 
 
 @within_memory("drawing the sample", "Draw a smaller sample, keep fewer columns in the table")
@@ -127,9 +130,18 @@ def draw(result: Result, *, seed: int | None = None, progress: Progress = silent
     """
     method, seed = _method_to_draw(result), checked_seed(seed)
     progress(0.0, "Drawing the sample")
-    sample = method.draw(result, seed, progress)
+    sample = method.drawn_before(result)
+    if sample is None:
+        rng = stream(seed, DRAW)
+        sample = sample_of(method.select(result, rng, progress), result, seed, rng)
     progress(1.0, "Drawing the sample")
-    return replace(sample, notices=(*sample.notices, *on_moved_columns(result.table, sample.units)))
+    notices = (*sample.notices, *on_moved_columns(result.table, sample.units))
+    return replace(with_design(sample, result.design), notices=notices)
+
+
+def with_design(sample: Sample, design: Design) -> Sample:
+    stages = method_named(design.method).stages(design, list(sample.units.columns))
+    return replace(sample, design=design, stages=stages)
 
 
 @within_memory("simulating", "Simulate a smaller sample or fewer variables")
@@ -195,10 +207,10 @@ def _method_to_draw(result: Result) -> AnyMethod:
     raise InputError(cause, remedy, hint=KEEP_BOUNDS_HINT, field="bounds", nearest=True)
 
 
-def _solved(method: Callable[[Design, Table], Result], design: Design, table: Table) -> Result:
+def _solved(allocate: Allocator, design: Design, table: Table, progress: Progress) -> Result:
     """To leave rows out is no remedy where none would be left."""
     try:
-        return _on_usable_rows(method, design, table)
+        return _on_usable_rows(partial(_with_tried_remedies, allocate, progress), design, table)
     except MissingValuesError as error:
         if not error.missing.all():
             raise
@@ -206,12 +218,24 @@ def _solved(method: Callable[[Design, Table], Result], design: Design, table: Ta
         raise InputError(error.cause, remedy, field="data", found=error.column) from None
 
 
-def _on_usable_rows(method: Callable[[Design, Table], Result], design: Design, table: Table) -> Result:
+def _with_tried_remedies(allocate: Allocator, progress: Progress, design: Design, table: Table) -> Result:
+    def waiting(share: float, step: str) -> None:
+        progress(1, "Looking for a remedy")
+
+    try:
+        return allocate(design, table)
+    except SurveyError as error:
+        check = method_named(design.method).check
+        try_remedies(error, design, lambda changed, failed: check(changed, table, waiting, failed))
+        raise
+
+
+def _on_usable_rows(allocate: Allocator, design: Design, table: Table) -> Result:
     notices = list(table.frame.attrs.get("notices", ()))
     table = with_totals_as_needed(table, design)
     while True:
         try:
-            result = method(design, table)
+            result = allocate(design, table)
         except MissingValuesError as error:
             # A table that has gained a column of classes still has the same rows.
             is_own = table in (error.table, error.table.origin)

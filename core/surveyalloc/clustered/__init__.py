@@ -2,12 +2,22 @@
 
 from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.listing import households_to_visit
-from surveyalloc.clustered.result import ClusteredResult, preview, solve
-from surveyalloc.clustered.sheet import draw
+from surveyalloc.clustered.result import ClusteredResult, check, preview, solve
+from surveyalloc.clustered.sheet import drawn_before, select, stages
 from surveyalloc.clustered.trial import trial
 from surveyalloc.clustered.words import WORDS
 from surveyalloc.method import Method
 
-METHOD = Method(design=Clustered, solve=solve, draw=draw, trial=trial, words=WORDS, preview=preview)
+METHOD = Method(
+    design=Clustered,
+    solve=solve,
+    check=check,
+    select=select,
+    stages=stages,
+    drawn_before=drawn_before,
+    trial=trial,
+    words=WORDS,
+    preview=preview,
+)
 
 __all__ = ["METHOD", "Clustered", "ClusteredResult", "households_to_visit", "solve"]

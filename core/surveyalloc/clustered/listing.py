@@ -6,7 +6,10 @@ import pandas as pd
 from surveyalloc import limits
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.clustered.components import ratio
-from surveyalloc.clustered.counts import (
+from surveyalloc.errors import listing
+from surveyalloc.labels import folded
+from surveyalloc.result import beside
+from surveyalloc.sampling.cluster_sheet import (
     ADDED,
     IN_ALL,
     IN_STRATUM,
@@ -20,10 +23,7 @@ from surveyalloc.clustered.counts import (
     seed_of,
     shares_of,
 )
-from surveyalloc.errors import listing
-from surveyalloc.labels import folded
-from surveyalloc.result import beside
-from surveyalloc.sampling.sample import Sample
+from surveyalloc.sampling.sample import Sample, Stage
 from surveyalloc.sampling.schemes import simple_random
 from surveyalloc.sampling.seeds import DRAW, checked_seed, stream
 from surveyalloc.sampling.strata import countable
@@ -31,6 +31,10 @@ from surveyalloc.table import Partition, Table
 
 __all__ = ["LISTED", "checked_counts", "households_to_visit"]
 
+STAGES = (
+    Stage("systematic by size", ("stratum",), "cluster_number", "pi_psu"),
+    Stage("simple random", ("cluster_number",), None, "pi_within"),
+)
 _SURPRISING = 2
 """A count this many times the expected one, or that much less, may be a slip."""
 _FAR_OFF = 0.15
@@ -85,7 +89,11 @@ def households_to_visit(sheet: pd.DataFrame | Table, *, seed: int | None = None)
         *_on_total(table, counts / shares, used * adjustment / pi_psu),
     ]
     return Sample(
-        seed=seed, units=units, notices=tuple(notices), _marked=lambda: {"clusters": beside(own, added)}
+        seed=seed,
+        units=units,
+        notices=tuple(notices),
+        stages=STAGES,
+        _marked=lambda: {"clusters": beside(own, added)},
     )
 
 

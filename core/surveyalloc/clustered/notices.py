@@ -9,12 +9,10 @@ from surveyalloc.clustered.problem import Problem, take_is_assumed
 from surveyalloc.clustered.solver.optimum import Optimum
 from surveyalloc.clustered.trust import on_pilot
 from surveyalloc.errors import listing
-from surveyalloc.numerics.quoting import rounded_up
-from surveyalloc.targets.changes import estimate_in_words, zero_totals_in_words
+from surveyalloc.numerics.tolerances import MET, SPENT
+from surveyalloc.targets.changes import estimate_in_words
 from surveyalloc.targets.margins import quantile
 
-_MISSED = 1 + 1e-9
-_SPENT = 1 - 1e-5
 _NOTABLE = 0.01
 """A share of the cost or the sample that is worth a notice."""
 _TOO_HOPEFUL = 1.05
@@ -30,11 +28,10 @@ def remarks(
 ) -> list[str]:
     """`plan` is the design that goes to the field, with its relative `errors` and its `cost`."""
     limits = problem.limits
-    no_cv = (limits.totals == 0) & (limits.sizes > 0) & ~limits.in_margins
     return [
         *_on_search(problem, real),
         *_on_total(problem, real, errors, cost),
-        *([zero_totals_in_words(limits.estimates[no_cv])] if no_cv.any() else []),
+        *limits.on_zero_totals(),
         *_on_certain_clusters(problem, plan),
         *_on_unequal_weights(problem, plan),
         *_on_random_total(problem, plan),
@@ -65,19 +62,14 @@ def _on_search(problem: Problem, real: Optimum) -> list[str]:
 def _on_total(problem: Problem, real: Optimum, errors: Floats, cost: float) -> list[str]:
     design, limits, notices = problem.design, problem.limits, []
     is_current = problem.current_psus is not None
-    factor = float(np.nanmax(errors / problem.targets))
-    if design.has_total and factor > _MISSED and not limits.nominal:
-        notices.append(
-            f"The {'present design' if is_current else 'budget'} does not meet the targets: "
-            f"{'margins of error' if limits.in_margins.any() else 'CVs'} are up to "
-            f"{rounded_up(factor, 4):g} times their target."
-        )
+    if design.has_total:
+        notices += limits.on_missed(errors, "present design" if is_current else "budget")
     if is_current and real.cost < cost * (1 - _NOTABLE):
         notices.append(
             f"This is the present design, not the best. With the clusters shared out otherwise, its least "
             f"precise estimate would be as good for about {real.cost:,.0f} in place of {cost:,.0f}."
         )
-    elif not is_current and design.budget is not None and real.cost < design.budget * _SPENT:
+    elif not is_current and design.budget is not None and real.cost < design.budget * SPENT:
         worst = estimate_in_words(limits.estimates[np.nanargmax(errors / problem.targets)])
         why = f"more would not improve {worst}" if real.factor else "no sampling error is left"
         notices.append(f"Only {cost:,.2f} of the budget is spent, as {why}.")
@@ -108,7 +100,7 @@ def _on_dwarfed_clusters(problem: Problem, plan: ClustersAndTakes) -> list[str]:
     """Strata whose sample is large only because a set number of clusters must reach the small ones."""
     population, sizes = problem.population, problem.population.sizes
     wanted = problem.least_psus if problem.current_psus is None else problem.current_psus
-    held = plan.fraction <= sizes.fraction_for(sizes.strata, plan.take, wanted) * _MISSED
+    held = plan.fraction <= sizes.fraction_for(sizes.strata, plan.take, wanted) * MET
     units = population.by_stratum(plan.pi * plan.takes)
     inflated = held & (wanted > 1) & (units > _INFLATED * wanted * plan.take) & ~problem.take_all
     if not inflated.any():

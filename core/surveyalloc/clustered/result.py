@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
+from surveyalloc.assembling import DIGITS, Plan, assemble
 from surveyalloc.clustered import precision, refitting
 from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.feasibility import check_feasible
@@ -18,17 +19,14 @@ from surveyalloc.clustered.solver.optimum import Optimum
 from surveyalloc.clustered.whole import ladder
 from surveyalloc.clustered.whole import rounding as whole_numbers
 from surveyalloc.design import same_but
-from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import AT_MAXIMUM, Result, beside, flat
 from surveyalloc.strata.bounds import holding_bounds
 from surveyalloc.table import Table
-from surveyalloc.targets.mending import with_tried_remedy
+from surveyalloc.targets.changes import PRICE
 
 _LARGEST_MOVE = 1.6
 """Of the squared targets. Beyond it, too many PSUs become or cease to be certain for one step to serve."""
-_DIGITS = 7
-"""Decimals of an expected sample. Sums of probabilities leave noise beyond them."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -101,53 +99,41 @@ def preview(
 def _solved(
     design: Clustered, table: Table, whole: bool, progress: Progress, near: ClusteredResult | None = None
 ) -> ClusteredResult:
-    try:
-        problem, real, plans = _allocated(design, table, whole, progress, near)
-    except SurveyError as error:
-        raise with_tried_remedy(error, design, lambda mended: _attempt(mended, table, progress)) from None
-    population, limits = problem.population, problem.limits
-
-    counts = _counts(problem, plans)
-    errors = {suffix: precision.errors(problem, plan) for suffix, plan in plans.items()}
+    problem, real, plans = _allocated(design, table, whole, progress, near)
+    population, limits, by_stratum = problem.population, problem.limits, problem.population.by_stratum
+    clusters = {ending: by_stratum(own.pi) for ending, own in plans.items()}
+    plan = Plan(
+        clusters={ending: m if ending else np.round(m).astype(np.int64) for ending, m in clusters.items()},
+        units={ending: _counted(by_stratum(own.pi * own.takes), ending) for ending, own in plans.items()},
+        errors={ending: precision.errors(problem, own) for ending, own in plans.items()},
+        response=problem.response,
+        unit_cost=problem.unit_cost,
+        psu_cost=problem.psu_cost,
+    )
+    cost, columns = float(plan.costs(plan.final).sum()), dict[str, Floats]()
     summary: dict[str, Any] = {"converged": real.converged}
-    for name, values in counts.items():
-        total = round(values.sum().item(), _DIGITS)
-        summary[{"n_real": "total_real", "n": "total"}.get(name, name)] = total
-    for suffix in plans:
-        summary[f"cost{suffix}"] = float(
-            problem.psu_cost @ counts[f"m{suffix}"] + problem.unit_cost @ counts[f"n{suffix}"]
-        )
-        summary[f"max_cv{suffix}"] = limits.largest_cv(errors[suffix])
-        if design.has_total and not limits.nominal:
-            summary[f"target_factor{suffix}"] = float(np.nanmax(errors[suffix] / problem.targets))
-
-    final = "" if whole else "_real"
     if not design.has_total:
         # The bound is on self-weighting designs, which whole numbers can leave, and then even undercut.
-        summary["lower_bound"] = min(real.lower_bound, summary[f"cost{final}"])
-    by_estimate = {"N": population.sizes.units, **counts}
-    columns: dict[str, Any] = {
-        name: problem.estimates.sums(values).astype(values.dtype) for name, values in by_estimate.items()
-    }
-    columns |= limits.columns(errors)
-    for suffix, plan in plans.items():
-        deff, persons = precision.design_effects(problem, plan)
-        columns |= {f"deff{suffix}": deff, f"n_effective{suffix}": persons / deff}
-    # Relaxing a target by 1% lets its variance grow by 2%.
-    columns["price"] = 0.02 * real.multipliers
-    notices = remarks(problem, real, plans[final], errors[final], summary[f"cost{final}"])
-    return ClusteredResult(
+        summary["lower_bound"] = min(real.lower_bound, cost)
+    for ending, own in plans.items():
+        deff, persons = precision.design_effects(problem, own)
+        columns |= {f"deff{ending}": deff, f"n_effective{ending}": persons / deff}
+    notices = remarks(problem, real, plans[plan.final], plan.errors[plan.final], cost)
+    return assemble(
+        ClusteredResult,
+        plan,
+        limits,
+        populations={"N": population.sizes.units},
+        precision=columns | {"price": PRICE * real.multipliers},
+        summary=summary,
+        notices=(*problem.notices, *notices, *limits.on_few_cases(persons)),
         design=design,
         table=table,
         problem=problem,
         optimum=real,
         plans=plans,
-        allocation=_allocation(problem, plans, counts),
-        precision=pd.DataFrame(columns, index=limits.estimates.index),
-        summary=summary,
-        notices=(*problem.notices, *notices, *limits.on_few_cases(persons)),
+        allocation=_allocation(problem, plans, plan),
         assumptions=problem.assumptions,
-        proportions=problem.indicators.proportions,
     )
 
 
@@ -164,12 +150,12 @@ def _allocated(
     return _optimal(problem, whole, progress, _start(problem, near) if near else None)
 
 
-def _attempt(design: Clustered, table: Table, progress: Progress) -> None:
-    """Raises what solving would. Only a frame's refitted correlations can bring a refusal that late."""
+def check(design: Clustered, table: Table, progress: Progress, failed: int) -> None:
+    """Only a frame's refitted correlations can bring a refusal while solving."""
     problem = build_problem(design, table)
     check_feasible(problem)
     if problem.indicators.measured and problem.current_psus is None:
-        _optimal(problem, False, portion(progress, 1, 1), None)
+        _optimal(problem, False, progress, None)
 
 
 def _start(problem: Problem, near: ClusteredResult) -> Optimum | None:
@@ -221,34 +207,22 @@ def _present(problem: Problem, whole: bool, progress: Progress) -> _Allocated:
 
 def _counted(values: Floats, suffix: str) -> Any:
     """As integers, if they belong to the whole-number design and are whole."""
-    values = np.round(values, _DIGITS) if suffix == "" else values
+    values = np.round(values, DIGITS) if suffix == "" else values
     return values.astype(np.int64) if suffix == "" and (values == np.round(values)).all() else values
 
 
-def _counts(problem: Problem, plans: dict[str, ClustersAndTakes]) -> dict[str, Any]:
-    """Clusters, units and interviews by stratum."""
-    by_stratum = problem.population.by_stratum
-    counts = {f"m{suffix}": by_stratum(plan.pi) for suffix, plan in plans.items()}
-    if "m" in counts:
-        counts["m"] = np.round(counts["m"]).astype(np.int64)
-    counts |= {f"n{suffix}": _counted(by_stratum(p.pi * p.takes), suffix) for suffix, p in plans.items()}
-    if (problem.response < 1).any():
-        counts |= {f"interviews{suffix}": counts[f"n{suffix}"] * problem.response for suffix in plans}
-    return counts
-
-
-def _allocation(problem: Problem, plans: dict[str, ClustersAndTakes], counts: dict[str, Any]) -> pd.DataFrame:
+def _allocation(problem: Problem, plans: dict[str, ClustersAndTakes], plan: Plan) -> pd.DataFrame:
     population, sizes, real = problem.population, problem.population.sizes, plans["_real"]
-    final = "" if "" in plans else "_real"
+    final, counts = plan.final, plan.counts
     least = problem.program.least_fraction(real.take) * sizes.units
     columns = {
         "N": sizes.units,
         "M": sizes.psus.astype(np.int64),
         **counts,
-        **{f"take{suffix}": _counted(plan.take, suffix) for suffix, plan in plans.items()},
+        **{f"take{suffix}": _counted(own.take, suffix) for suffix, own in plans.items()},
         "self_representing": population.by_stratum(plans[final].pi == 1).astype(np.int64),
         "bound": holding_bounds(counts["n_real"], least, problem.most_units, sizes.units),
-        "cost": problem.psu_cost * counts[f"m{final}"] + problem.unit_cost * counts[f"n{final}"],
+        "cost": plan.costs(final),
     }
     for name, values in columns.items():
         columns[name] = np.full(len(population.covered), AT_MAXIMUM if name == "bound" else 0, values.dtype)

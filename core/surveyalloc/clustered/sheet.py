@@ -1,5 +1,6 @@
 """The draw: clusters in proportion to size, reserves in their order, and units within each."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,17 +8,18 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats, Ints
-from surveyalloc.clustered.counts import IN_ALL, IN_STRATUM, LISTED, SHARE, under_keys
-from surveyalloc.clustered.listing import households_to_visit
+from surveyalloc.clustered.design import Clustered
+from surveyalloc.clustered.listing import STAGES, households_to_visit
 from surveyalloc.clustered.precision import ClustersAndTakes
 from surveyalloc.clustered.result import ClusteredResult
 from surveyalloc.errors import InputError
 from surveyalloc.progress import Progress
 from surveyalloc.result import beside
-from surveyalloc.sampling.sample import Sample, labelled, listed, marked
-from surveyalloc.sampling.schemes import HartleyRao, Listing, simple_random
-from surveyalloc.sampling.seeds import DRAW, stream
-from surveyalloc.sampling.strata import NUMBERED, countable
+from surveyalloc.sampling.cluster_sheet import IN_ALL, IN_STRATUM, LISTED, SHARE, under_keys
+from surveyalloc.sampling.drawing import Selected, places_among
+from surveyalloc.sampling.sample import Sample, Stage, labelled, listed
+from surveyalloc.sampling.schemes import HartleyRao
+from surveyalloc.sampling.strata import countable
 from surveyalloc.sampling.systematic import sorted_rows
 from surveyalloc.table import Table
 
@@ -31,11 +33,19 @@ def psu_order(result: ClusteredResult) -> Ints | None:
     return pd.unique(psus[psus >= 0])
 
 
-def draw(result: ClusteredResult, seed: int, progress: Progress) -> Sample:
-    if result.design.listing is not None:
-        sample = households_to_visit(result.design.listing)
-        return replace(sample, notices=(*_on_other_list(result, result.design.listing), *sample.notices))
-    population, plan, rng = result.problem.population, result.plans[""], stream(seed, DRAW)
+def drawn_before(result: ClusteredResult) -> Sample | None:
+    if result.design.listing is None:
+        return None
+    sample = households_to_visit(result.design.listing)
+    return replace(sample, notices=(*_on_other_list(result, result.design.listing), *sample.notices))
+
+
+def stages(design: Clustered, columns: Sequence[str]) -> tuple[Stage, ...]:
+    return STAGES
+
+
+def select(result: ClusteredResult, rng: np.random.Generator, progress: Progress) -> Selected:
+    population, plan = result.problem.population, result.plans[""]
     if population.rows == "strata":
         raise InputError(
             "This design was planned on strata alone, so there are no clusters to draw from.",
@@ -47,41 +57,38 @@ def draw(result: ClusteredResult, seed: int, progress: Progress) -> Sample:
     sizes = countable(population.size[psus], takes, takes.sum())[0]
     described = _described(result, psus)
 
-    if population.rows == "units":
-        place = np.full(len(population.size) + 1, -1)
-        place[psus] = np.arange(len(psus))
-        inside = np.flatnonzero(place[population.row_psu] >= 0)
-        rows = inside[Listing(place[population.row_psu[inside]], len(psus)).draw(place[psus], takes, rng)]
-        numbers = {}
-    else:
-        rows = np.repeat(population.psu_row[psus], takes)
-        numbers = {"unit": simple_random(sizes, takes, rng) + 1}
-        notices.insert(0, NUMBERED.format("cluster"))
-    ours = numbers | {name: np.repeat(values, takes) for name, values in described.items()}
-    units, is_main = listed(result.table, rows, ours), np.repeat(reserve == 0, takes)
-
     in_reserve = {"reserve": reserve, "reserve_factor": factor} if reserve.any() else {}
     to_fill = {"N": sizes, "take": takes} | {name: np.full(len(psus), np.nan) for name in (LISTED, SHARE)}
     stratum = population.stratum[psus]
     by_chance = np.bincount(stratum, (reserve == 0) & (described["pi_psu"] < 1)).astype(np.int64)
     drawn = {IN_STRATUM: by_chance[stratum], IN_ALL: np.full(len(psus), (reserve == 0).sum())}
     labels = {name: described[name] for name in ("cluster_number", "domain", "stratum", "psu")}
-    seeds = {"seed": np.full(len(psus), str(seed), dtype=object)}
-    on_sheet = labels | to_fill | described | in_reserve | drawn | seeds
+    on_sheet = labels | to_fill | described | in_reserve | drawn
 
-    def whole_tables() -> dict[str, pd.DataFrame]:
-        tables, made = result.tables, {"clusters": _sheet(result, psus, on_sheet)}
-        if reserve.any():
-            made["reserves"] = units[~is_main].reset_index(drop=True)
-        selected = np.isin(np.arange(len(population.size) + 1), psus[reserve == 0]).astype(np.int64)
+    def tables(planned: Mapping[str, pd.DataFrame], seed: int) -> dict[str, pd.DataFrame]:
+        selected = (places_among(psus[reserve == 0], len(population.size)) >= 0).astype(np.int64)
         selected = selected[:-1] if population.rows == "units" else selected[population.row_psu]
-        made["psus"] = beside(tables["psus"], pd.DataFrame({"selected": selected}))
-        if population.rows == "units":
-            made["units"] = marked(tables["units"], rows[is_main], ours["weight"][is_main])
-        return made
+        return {
+            "clusters": _sheet(
+                result, psus, on_sheet | {"seed": np.full(len(psus), str(seed), dtype=object)}
+            ),
+            "psus": beside(planned["psus"], pd.DataFrame({"selected": selected})),
+        }
 
-    main = units[is_main].reset_index(drop=True)
-    return Sample(seed=seed, units=main, notices=tuple(notices), _marked=whole_tables)
+    return Selected(
+        noun="cluster",
+        sizes=sizes,
+        takes=takes,
+        described=lambda groups: {name: values[groups] for name, values in described.items()},
+        row=population.psu_row[psus],
+        of_row=places_among(psus, len(population.size))[population.row_psu]
+        if population.rows == "units"
+        else None,
+        keeps_order=True,
+        is_reserve=reserve > 0,
+        notices=notices,
+        tables=tables,
+    )
 
 
 def selected_clusters(

@@ -2,6 +2,7 @@
 
 from surveyalloc.clustered.design import Clustered
 from surveyalloc.errors import listing
+from surveyalloc.sampling.cluster_sheet import EXPECTED, SHEET_HEADINGS
 from surveyalloc.words import Heading, Words
 
 
@@ -34,26 +35,16 @@ WORDS = Words(
     headings={
         "M": Heading("Clusters in the population", "count"),
         "m": Heading("Clusters in the sample", "count"),
-        "take": Heading("Take", "count"),
         "self_representing": Heading("Certain clusters", "count"),
         "deff": Heading("Design effect", "decimal"),
         "n_effective": Heading("Effective sample", "amount"),
         "sd": Heading("Standard deviation", "measure"),
         "icc": Heading("Intra-cluster correlation", "probability"),
         "eligible": Heading("Eligible persons per unit", "decimal"),
-        "cluster_number": Heading("Number on the sheet", "count"),
-        "psu": Heading("Cluster", "text"),
-        "pi_psu": Heading("Inclusion probability of the cluster", "probability"),
-        "pi_within": Heading("Inclusion probability within the cluster", "probability"),
-        "reserve": Heading("Place among the reserves", "count"),
-        "reserve_factor": Heading("Factor on the probabilities once it is added", "decimal"),
-        "listed": Heading("Units listed", "count"),
-        "visits": Heading("Units to visit", "count"),
-        "unit_numbers": Heading("Numbers to visit", "text"),
-        "final_weight": Heading("Corrected weight", "amount"),
+        **SHEET_HEADINGS,
     },
     table_headings={
         "psus": {"n": Heading("Take if selected", "count")},
-        "clusters": {"N": Heading("Units expected", "count")},
+        "clusters": {"N": EXPECTED},
     },
 )

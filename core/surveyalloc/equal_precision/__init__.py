@@ -1,15 +1,18 @@
 """Equal precision in domains, from one stage of sampling (Wesołowski and Wieczorkowski, section 2)."""
 
 from surveyalloc.equal_precision.design import EqualPrecision
-from surveyalloc.equal_precision.fieldwork import draw, trial
-from surveyalloc.equal_precision.result import EqualPrecisionResult, solve
+from surveyalloc.equal_precision.fieldwork import select, trial
+from surveyalloc.equal_precision.result import EqualPrecisionResult, check, solve
 from surveyalloc.equal_precision.words import WORDS
 from surveyalloc.method import Method
+from surveyalloc.sampling.strata import one_stage
 
 METHOD = Method(
     design=EqualPrecision,
     solve=solve,
-    draw=draw,
+    check=check,
+    select=select,
+    stages=one_stage,
     trial=trial,
     words=WORDS,
 )

@@ -4,13 +4,13 @@ import numpy as np
 
 from surveyalloc.equal_precision.result import EqualPrecisionResult
 from surveyalloc.progress import Progress
-from surveyalloc.sampling.sample import Sample
+from surveyalloc.sampling.drawing import Selected
 from surveyalloc.sampling.strata import (
     GIVEN_MOMENTS,
     VALUES_USED,
     StratifiedExperiment,
     as_selected,
-    draw_strata,
+    every_stratum,
     sizes_and_takes,
     summarised_values,
     untested_in_strata,
@@ -18,9 +18,9 @@ from surveyalloc.sampling.strata import (
 from surveyalloc.sampling.trial import Trial, Values, source_of, values_assumed
 
 
-def draw(result: EqualPrecisionResult, seed: int, progress: Progress) -> Sample:
+def select(result: EqualPrecisionResult, rng: np.random.Generator, progress: Progress) -> Selected:
     strata = result.problem.strata
-    return draw_strata(result, seed, strata.groups.codes if strata.from_units else None)
+    return every_stratum(result, strata.groups.codes if strata.from_units else None)
 
 
 def trial(result: EqualPrecisionResult, values: Values) -> Trial:

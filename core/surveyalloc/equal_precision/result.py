@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats
+from surveyalloc.assembling import CURRENT, Plan, assemble
 from surveyalloc.equal_precision.design import EqualPrecision
 from surveyalloc.equal_precision.precision import response_losses, standard_errors
 from surveyalloc.equal_precision.problem import Problem, build_problem, check_total
 from surveyalloc.equal_precision.solver import optimum, proportional
 from surveyalloc.equal_precision.whole import whole_numbers
-from surveyalloc.errors import SurveyError, listing, making_tables
+from surveyalloc.errors import listing, making_tables
 from surveyalloc.progress import Progress, silent
 from surveyalloc.result import FREE, beside
 from surveyalloc.strata.bounds import holding_bounds, on_left_out
@@ -23,7 +24,6 @@ from surveyalloc.strata.uneven_response import on_uneven_rates
 from surveyalloc.table import Table, joined_labels
 from surveyalloc.targets import levels as domain_report
 from surveyalloc.targets.levels import LevelledResult
-from surveyalloc.targets.mending import with_tried_remedy
 
 _NEAR = 1e-9
 """A bound passed by less than this share is kept but for rounding."""
@@ -62,13 +62,6 @@ class EqualPrecisionResult(LevelledResult):
 def solve(
     design: EqualPrecision, table: Table, *, whole: bool = True, progress: Progress = silent
 ) -> EqualPrecisionResult:
-    try:
-        return _solved(design, table, whole, progress)
-    except SurveyError as error:
-        raise with_tried_remedy(error, design, lambda mended: _solved(mended, table, True, silent)) from None
-
-
-def _solved(design: EqualPrecision, table: Table, whole: bool, progress: Progress) -> EqualPrecisionResult:
     progress(0, "Reading the strata")
     table, class_notices = with_classes(design.classes, table)
     problem = build_problem(design, table)
@@ -86,7 +79,6 @@ def _solved(design: EqualPrecision, table: Table, whole: bool, progress: Progres
     elif whole:
         notices.append(domain_report.NO_WHOLE_DESIGN)
 
-    sizes, summary = _sizes(problem, samples)
     errors = {ending: standard_errors(problem, n) for ending, n in samples.items()}
     errors["_proportional"] = standard_errors(problem, proportional(problem, real.n.sum()))
     notices += [
@@ -103,37 +95,32 @@ def _solved(design: EqualPrecision, table: Table, whole: bool, progress: Progres
 
     moving = domains.sums((real.n > problem.lower * design.bounds).astype(float)) > 0
     price = moving * domain_report.prices(aim, real.scale, errors["_real"])
-    precision, figures = domain_report.report(aim, {"N": strata.size, **sizes}, errors, price)
+    current = {} if problem.current is None else {CURRENT: problem.current}
+    plan = Plan(units=samples | current, errors=aim.over_scale(errors), response=problem.response)
     # A stratum that is left out has its population, and is held by its maximum.
     population = problem.listed.size
     bound = (
         holding_bounds(real.n, problem.lower, problem.upper, np.floor(population)) if design.bounds else FREE
     )
-    return EqualPrecisionResult(
+    return assemble(
+        EqualPrecisionResult,
+        plan,
+        aim.limits,
+        populations={"N": strata.size},
+        priorities={"kappa": aim.kappa},
+        precision={"price": price},
+        summary=domain_report.level_figures(aim, errors) | uncovered_share(population, problem.left_out),
+        notices=(*class_notices, *notices),
         design=design,
         table=table,
         problem=problem,
-        allocation=pd.DataFrame({"N": population, **sizes, "bound": bound}, index=strata.groups.index),
-        precision=precision,
-        summary=summary | figures | uncovered_share(population, problem.left_out),
-        notices=(*class_notices, *notices),
+        allocation=pd.DataFrame({"N": population, **plan.counts, "bound": bound}, index=strata.groups.index),
         assumptions=(*strata.assumptions, *design.unstated(_UNSTATED)),
-        proportions=problem.domains.proportions,
     )
 
 
-def _sizes(problem: Problem, samples: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The columns of samples and interviews by stratum, and their totals for the summary."""
-    sizes = {f"n{ending}": n for ending, n in samples.items()}
-    summary: dict[str, Any] = {"converged": True}
-    for ending, n in samples.items():
-        summary |= {f"total{ending}": n.sum().item(), f"cost{ending}": float(n.sum())}
-        if (problem.response < 1).any():
-            sizes[f"interviews{ending}"] = n * problem.response
-            summary[f"interviews{ending}"] = float(n @ problem.response)
-    if problem.current is not None:
-        sizes["n_current"], summary["total_current"] = problem.current, float(problem.current.sum())
-    return sizes, summary
+def check(design: EqualPrecision, table: Table, progress: Progress, failed: int) -> None:
+    solve(design, table, progress=progress)
 
 
 def _named(problem: Problem, chosen: Flags) -> str:

@@ -3,10 +3,19 @@
 from surveyalloc.method import Method
 from surveyalloc.models.settings import WorkingModel
 from surveyalloc.multiway.design import Multiway, SizeBound
-from surveyalloc.multiway.fieldwork import draw, trial
-from surveyalloc.multiway.result import MultiwayResult, preview, solve
+from surveyalloc.multiway.fieldwork import select, stages, trial
+from surveyalloc.multiway.result import MultiwayResult, check, preview, solve
 from surveyalloc.multiway.words import WORDS
 
-METHOD = Method(design=Multiway, solve=solve, draw=draw, trial=trial, words=WORDS, preview=preview)
+METHOD = Method(
+    design=Multiway,
+    solve=solve,
+    check=check,
+    select=select,
+    stages=stages,
+    trial=trial,
+    words=WORDS,
+    preview=preview,
+)
 
 __all__ = ["METHOD", "Multiway", "MultiwayResult", "SizeBound", "WorkingModel", "preview", "solve"]

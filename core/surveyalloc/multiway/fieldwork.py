@@ -1,5 +1,7 @@
 """Multi-way designs: the cube method, and the Horvitz–Thompson, regression or calibration estimator."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -8,12 +10,13 @@ import pandas as pd
 
 from surveyalloc.arrays import Floats
 from surveyalloc.errors import listing
+from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.result import MultiwayResult
 from surveyalloc.progress import Progress
 from surveyalloc.sampling.calibration import Calibration
 from surveyalloc.sampling.cube import Cube
-from surveyalloc.sampling.sample import Sample, labelled, listed, marked, planned_labels
-from surveyalloc.sampling.seeds import DRAW, stream
+from surveyalloc.sampling.drawing import UNIT, Selected
+from surveyalloc.sampling.sample import Stage, labelled, planned_labels
 from surveyalloc.sampling.strata import VALUES_USED
 from surveyalloc.sampling.trial import (
     Source,
@@ -25,6 +28,7 @@ from surveyalloc.sampling.trial import (
     values_assumed,
 )
 from surveyalloc.targets.estimates import Estimates
+from surveyalloc.words import PLANNED
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -42,22 +46,30 @@ def _cube(result: MultiwayResult) -> tuple[Cube, Floats]:
     return Cube(result.pi, [partition.codes for partition in result.planned]), result.pi
 
 
-def draw(result: MultiwayResult, seed: int, progress: Progress) -> Sample:
+def select(result: MultiwayResult, rng: np.random.Generator, progress: Progress) -> Selected:
     cube, pi = _cube(result)
-    rows = np.flatnonzero(cube.draw(stream(seed, DRAW), progress))
+    rows = np.flatnonzero(cube.draw(rng, progress))
     finest = max(result.planned, key=len)
     ours = {"stratum": labelled(finest.index, finest.codes[rows]), **planned_labels(result.planned, rows)}
     ours |= {"pi": pi[rows], "weight": 1 / pi[rows]}
     planned = result.allocation["n"]
     drawn = np.concatenate([np.bincount(p.codes[rows], minlength=len(p)) for p in result.planned])
     imbalance = pd.DataFrame({"planned": planned, "drawn": drawn, "difference": drawn - planned})
-    return Sample(
-        seed=seed,
-        units=listed(result.table, rows, ours),
-        notices=_on_imbalance(imbalance["difference"]),
+    ones, notices = np.ones_like(rows), _on_imbalance(imbalance["difference"])
+    return Selected(
+        noun=UNIT,
+        sizes=ones,
+        takes=ones,
+        described=lambda _: ours,
+        row=rows,
+        notices=notices,
         imbalance=imbalance,
-        _marked=lambda: {"units": marked(result.tables["units"], rows, ours["weight"])},
     )
+
+
+def stages(design: Multiway, columns: Sequence[str]) -> tuple[Stage, ...]:
+    planned = tuple(name for name in columns if re.fullmatch(f"{PLANNED}[0-9]+", name))
+    return (Stage("cube", planned or ("stratum",), None, "pi"),)
 
 
 def _on_imbalance(difference: pd.Series) -> tuple[str, ...]:

@@ -11,14 +11,11 @@ from surveyalloc.multiway.design import THINNEST, Multiway
 from surveyalloc.multiway.probabilities import Probabilities, rounding_loss
 from surveyalloc.multiway.problem import Problem
 from surveyalloc.multiway.whole.sizes import by_partition
-from surveyalloc.numerics.quoting import figure, rounded_up
+from surveyalloc.numerics.quoting import rounded_up
+from surveyalloc.numerics.tolerances import MET, SPENT
 from surveyalloc.table import Partition
-from surveyalloc.targets.changes import estimate_in_words, zero_totals_in_words
+from surveyalloc.targets.changes import estimate_in_words
 
-_MISSED = 1 + 1e-9
-"""A ratio to the target that rounding cannot explain."""
-_SPENT = 1 - 1e-5
-"""The share of a budget from which it counts as spent."""
 _AS_PRECISE = 1.01
 """Whole sizes within this factor of the continuous CVs have lost nothing worth a word."""
 _COSTLESS = 1e-9
@@ -50,8 +47,7 @@ def on_design(design: Multiway, plan: Probabilities, pi: Floats | None, rough: b
             f"The {design.solver} solver did not converge in {len(real.trace):,} steps. The design is valid, "
             "but may cost more than it needs to."
         )
-    if (no_cv := (limits.totals == 0) & ~limits.in_margins & (limits.sizes > 0)).any():
-        notices.append(zero_totals_in_words(limits.estimates[no_cv], "predicted total"))
+    notices += limits.on_zero_totals("predicted total")
     final = real.pi if pi is None else pi
     notices += _on_small_chances(plan, final)
     notices += _on_crossing(program.problem.population.layout.planned)
@@ -118,7 +114,7 @@ def _on_small_chances(plan: Probabilities, pi: Floats) -> list[str]:
     program = plan.program
     count, weight = program.groups.count, 1 / pi.min(initial=1)
     # No default floor is lower than that of a single domain with a sample of one.
-    if dropped := int(count @ (pi * THINNEST * program.problem.population.layout.units * _MISSED < 1)):
+    if dropped := int(count @ (pi * THINNEST * program.problem.population.layout.units * MET < 1)):
         return [
             f"{dropped:,} units have almost no chance of selection, with weights of up to {weight:,.0f}. If "
             "the model is wrong about them, the estimates are unreliable. Set a largest weight to keep "
@@ -134,19 +130,11 @@ def _on_small_chances(plan: Probabilities, pi: Floats) -> list[str]:
 
 
 def _on_budget(plan: Probabilities, pi: Floats, budget: float) -> list[str]:
-    program, real, notices = plan.program, plan.real, []
+    program, real = plan.program, plan.real
     limits, factor = program.problem.limits, program.factor(pi)
-    if factor > _MISSED and not limits.nominal:
-        measures = "margins of error" if limits.in_margins.any() else "CVs"
-        notices.append(
-            f"The budget does not meet the targets: {measures} are up to "
-            f"{figure(rounded_up(factor, 4), 4)} times their target."
-        )
+    notices = limits.on_missed(factor * limits.relative, "budget")
     cost = program.groups.total_cost(pi)
-    if (
-        max(program.groups.total_cost(real.pi), cost) < budget * _SPENT
-        and factor <= real.factor * _AS_PRECISE
-    ):
+    if max(program.groups.total_cost(real.pi), cost) < budget * SPENT and factor <= real.factor * _AS_PRECISE:
         why = (
             "no sample allowed improves the least precise estimate" if factor else "no sampling error is left"
         )

@@ -7,24 +7,23 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
+from surveyalloc.assembling import DIGITS, Plan, assemble
 from surveyalloc.design import same_but
-from surveyalloc.errors import SurveyError, making_tables
+from surveyalloc.errors import making_tables
 from surveyalloc.multiway import notices
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.feasibility import explained
 from surveyalloc.multiway.precision import frame_variances
 from surveyalloc.multiway.probabilities import NO_DESIGN, Probabilities, calibrated, continuous
 from surveyalloc.multiway.problem import Problem, build_problem
-from surveyalloc.multiway.remedies import make_remedies_work
 from surveyalloc.multiway.solver.program import BOUND_MET, Earlier, Optimum
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import Result, beside, domain_labels
 from surveyalloc.strata.bounds import holding_bounds
 from surveyalloc.strata.classing import with_classes
 from surveyalloc.table import Partition, Table
+from surveyalloc.targets.changes import PRICE
 
-_PRICE = 0.02
-"""Relaxing a CV by 1% of itself relaxes its square by 2%."""
 _READ, _CONTINUOUS, _SOLVED = 0.1, 0.5, 0.9
 """The shares of the work that are usually done once the frame is read, and after each of the two designs."""
 
@@ -144,17 +143,7 @@ def _solved(
 ) -> MultiwayResult:
     table, on_classes = with_classes(design.classes, table)
     size = unit_sizes(design, table)
-    try:
-        plan, pi = _planned(design, table, whole, portion(progress, 0, _SOLVED), rough, near=near)
-    except SurveyError as error:
-
-        def waiting(share: float, step: str) -> None:
-            progress(1, "Looking for a remedy")
-
-        make_remedies_work(
-            error, design, lambda changed, failed: _planned(changed, table, True, waiting, False, failed + 1)
-        )
-        raise
+    plan, pi = _planned(design, table, whole, portion(progress, 0, _SOLVED), rough, near=near)
     problem, real, groups = plan.program.problem, plan.real, plan.program.groups
     population, limits = problem.population, problem.limits
     layout = population.layout
@@ -164,36 +153,41 @@ def _solved(
         errors = {"_real": limits.over_scale(np.sqrt(plan.program.variances_at(real.pi)))}
     else:
         errors = {suffix: problem.errors(chances) for suffix, chances in pis.items()}
-    final = "_real" if pi is None else ""
-
-    sizes = {f"n{suffix}": chances for suffix, chances in pis.items()}
-    if (population.response < 1).any():
-        sizes |= {f"interviews{suffix}": chances * population.response for suffix, chances in pis.items()}
-    allocation = {"N": layout.populations} | {name: layout.by_planned(part) for name, part in sizes.items()}
+    by_unit = Plan(
+        units=pis,
+        errors=errors,
+        response=population.response,
+        by_group=lambda values: layout.cells.sums(values) * layout.covered,
+    )
+    final = by_unit.final
+    allocation = {"N": layout.populations} | {
+        name: layout.by_planned(v) for name, v in by_unit.counts.items()
+    }
     allocation["n_real"] = _at_bounds(allocation["n_real"], problem)
     if pi is not None:
         allocation["n"] = np.round(allocation["n"]).astype(np.int64)
     allocation["bound"] = holding_bounds(
         allocation["n_real"], problem.lower, problem.upper, layout.populations
     )
-    precision = {"N": population.sizes}
-    precision |= {name: population.by_estimate(part).round(9) for name, part in sizes.items()}
-    precision |= limits.columns(errors) | {"price": _PRICE * real.multipliers}
-
+    precision = {"price": PRICE * real.multipliers}
     summary: dict[str, Any] = {"converged": bool(real.converged)}
     for suffix, chances in pis.items():
-        figures = _figures(problem, chances, errors[suffix], suffix == "") | burden(chances, size)
+        figures = _figures(problem, chances, suffix == "") | burden(chances, size)
         summary |= {f"{name}{suffix}": value for name, value in figures.items()}
     summary |= {"planned_domains": len(layout.size), "steps": len(real.trace)}
 
     remarks = notices.on_design(design, plan, pi, rough)
-    remarks += limits.on_few_cases(precision.get(f"interviews{final}", precision[f"n{final}"]))
+    remarks += limits.on_few_cases(population.by_estimate(pis[final] * population.response).round(DIGITS))
     if not (rough or np.isnan(population.fit.values).any(axis=0).all()):
         precision["cv_frame"], found = _on_frame(problem, pis[final])
         remarks += notices.on_frame_values(
             problem, np.maximum(errors[final], problem.targets * real.factor), found
         )
-    return MultiwayResult(
+    return assemble(
+        MultiwayResult,
+        by_unit,
+        limits,
+        populations={"N": layout.cells.sums() * layout.covered},
         design=design,
         table=table,
         problem=problem,
@@ -201,12 +195,15 @@ def _solved(
         pi_real=pis["_real"],
         pi=pis.get(""),
         allocation=pd.DataFrame(allocation, index=layout.index),
-        precision=pd.DataFrame(precision, index=population.estimates.index),
+        precision=precision,
         summary=summary,
         notices=(*on_classes, *problem.notices, *remarks),
         assumptions=notices.assumptions(design),
-        proportions=population.proportions,
     )
+
+
+def check(design: Multiway, table: Table, progress: Progress, failed: int) -> None:
+    _planned(design, with_classes(design.classes, table)[0], True, progress, False, failed + 1)
 
 
 def _planned(
@@ -233,19 +230,12 @@ def _planned(
         raise explained(failure, design, problem, portion(progress, 1, 1), earlier) from None
 
 
-def _figures(problem: Problem, pi: Floats, errors: Floats, whole: bool) -> dict[str, Any]:
-    population, limits = problem.population, problem.limits
-    figures = {
+def _figures(problem: Problem, pi: Floats, whole: bool) -> dict[str, Any]:
+    return {
         "total": round(pi.sum()) if whole else float(pi.sum()),
-        "cost": float(f"{population.cost @ pi:.12g}"),
-        "max_cv": limits.largest_cv(errors),
+        "cost": float(f"{problem.population.cost @ pi:.12g}"),
         "max_weight": float(1 / pi[pi > 0].min()),
     }
-    if (population.response < 1).any():
-        figures["interviews"] = float(population.response @ pi)
-    if problem.budget is not None and not limits.nominal:
-        figures["target_factor"] = float(np.nanmax(errors / problem.targets))
-    return figures
 
 
 def _on_frame(problem: Problem, pi: Floats) -> tuple[Floats, Floats]:

@@ -11,7 +11,8 @@ from surveyalloc import __version__
 from surveyalloc.arrays import Ints
 from surveyalloc.design import Design
 from surveyalloc.result import Result
-from surveyalloc.sampling.sample import Sample
+from surveyalloc.sampling.sample import Sample, Stage
+from surveyalloc.solving import with_design
 from surveyalloc.table import Table
 
 Store = Callable[[pd.DataFrame], str]
@@ -65,6 +66,7 @@ def pack_plan(result: Result, sample: Sample | None, data: pd.DataFrame, store: 
     if sample is not None:
         plan["sample"] = {
             "seed": sample.seed,
+            "stages": [stage._asdict() for stage in sample.stages],
             "tables": packed(sample.tables),
             "notices": sample.notices,
             "imbalance": None if sample.imbalance is None else _pack_indexed(sample.imbalance, store),
@@ -101,13 +103,18 @@ def unpack_plan(
     if (drawn := plan.get("sample")) is None:
         return result, None
     tables = unpacked(drawn["tables"])
-    return result, Sample(
+    stages = (Stage(**(own | {"within": tuple(own["within"])})) for own in drawn.get("stages", ()))
+    sample = Sample(
         seed=int(drawn["seed"]),
         units=tables["sample"],
         notices=tuple(map(str, drawn["notices"])),
         imbalance=drawn["imbalance"] and _unpack_indexed(drawn["imbalance"], fetch),
+        design=design,
+        stages=tuple(stages),
         _marked=lambda: tables,
     )
+    # Format 2 has no stages. Its methods selected as they do today.
+    return result, sample if sample.stages else with_design(sample, design)
 
 
 def _rows_of(data: pd.DataFrame, numbers: Ints | None) -> pd.DataFrame:

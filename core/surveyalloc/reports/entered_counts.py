@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from surveyalloc.errors import InputError, SurveyError
+from surveyalloc.sampling.cluster_sheet import LISTED, SHEET_NAMES, checked_sheet, counts_of, under_keys
 from surveyalloc.table import Table
 
 WITH_CLUSTER_SHEET = ("clusters.csv", "sample.xlsx", "report.xlsx")
@@ -14,8 +15,6 @@ WITH_CLUSTER_SHEET = ("clusters.csv", "sample.xlsx", "report.xlsx")
 
 def counts_digest(sheet: pd.DataFrame | None) -> str | None:
     """Tells the counts that a run wrote from any others, without holding them."""
-    from surveyalloc.clustered.counts import checked_sheet, counts_of
-
     counts = {} if sheet is None else counts_of(checked_sheet(Table(sheet), ("cluster_number", "listed")))
     return hashlib.sha256(repr(sorted(counts.items())).encode()).hexdigest() if counts else None
 
@@ -34,7 +33,6 @@ def refuse_erasing_counts(folder: Path, names: Iterable[str], known: Iterable[st
 
 
 def _digest_in(path: Path) -> str | None:
-    from surveyalloc.clustered.counts import LISTED, SHEET_NAMES, under_keys
     from surveyalloc.reading.reader import read_table, sheet_names
 
     try:

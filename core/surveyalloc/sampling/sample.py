@@ -3,17 +3,31 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from surveyalloc.arrays import Floats, Ints
+from surveyalloc.design import Design
 from surveyalloc.errors import InputError, making_tables
 from surveyalloc.labels import as_label
 from surveyalloc.result import beside
 from surveyalloc.table import Partition, Table, joined_labels
 from surveyalloc.words import PLANNED
+
+
+class Stage(NamedTuple):
+    """How one stage selected. Its names are columns of the sample's units."""
+
+    scheme: Literal["simple random", "systematic", "systematic by size", "cube"]
+    within: tuple[str, ...]
+    """What tells the groups apart in each of which it selects. Those of the cube method overlap."""
+    cluster: str | None
+    """What it selects; None for single units."""
+    chance: str
+    """Of being selected at this stage, given those before."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -26,6 +40,9 @@ class Sample:
     notices: tuple[str, ...] = ()
     imbalance: pd.DataFrame | None = None
     """Multi-way designs: `planned`, `drawn` and `difference`, indexed by partition and planned domain."""
+    design: Design | None = None
+    """What it was drawn for; None if it was made from a cluster sheet alone."""
+    stages: tuple[Stage, ...] = ()
     _marked: Callable[[], dict[str, pd.DataFrame]] = field(default=dict)
 
     @cached_property

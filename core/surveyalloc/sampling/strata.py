@@ -1,6 +1,6 @@
 """What the designs with equal probabilities in each stratum share: the draw, and its errors in simulation."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -8,12 +8,13 @@ import numpy as np
 
 from surveyalloc import limits
 from surveyalloc.arrays import Floats, Ints
-from surveyalloc.errors import InputError, listing
+from surveyalloc.design import Design
+from surveyalloc.errors import InputError
 from surveyalloc.result import Result
-from surveyalloc.sampling.sample import Sample, labelled, listed, marked
-from surveyalloc.sampling.schemes import Listing, simple_random, starts_of
-from surveyalloc.sampling.seeds import DRAW, stream
-from surveyalloc.sampling.systematic import Selection, SortedListing, sorted_rows, systematic
+from surveyalloc.sampling.drawing import Selected
+from surveyalloc.sampling.sample import Stage, labelled
+from surveyalloc.sampling.schemes import Listing, starts_of
+from surveyalloc.sampling.systematic import Selection, SortedListing, on_order, sorted_rows
 from surveyalloc.sampling.trial import Trial, on_untested, response_assumed
 from surveyalloc.strata.summaries import Summaries
 from surveyalloc.strata.variables import variable_values
@@ -27,10 +28,6 @@ VALUES_USED = {
     "model": "Normal values were generated for each sample from the {}",
 }
 GIVEN_MOMENTS = "the strata's means and standard deviations"
-NUMBERED = (
-    "The table lists no units, so the sample gives their numbers: 'unit' counts from 1 within each {}. "
-    "Fix the order of each list before you look the numbers up."
-)
 
 
 def countable(sizes: Floats, takes: Ints, total: float) -> tuple[Ints, list[str]]:
@@ -52,56 +49,40 @@ def sizes_and_takes(result: Result) -> tuple[Ints, Ints, list[str]]:
     return sizes, takes, notices
 
 
-def draw_strata(
-    result: Result, seed: int, stratum_of_unit: Ints | None, beside: Mapping[str, np.ndarray] | None = None
-) -> Sample:
-    """A sample from the strata of `result.allocation`: rows of a unit frame, or else units' numbers.
-
-    `beside` are further columns for the sample, with an entry for each stratum.
-    """
-    (sizes, takes, notices), rng = sizes_and_takes(result), stream(seed, DRAW)
-    order = _systematic_order(result)
+def every_stratum(
+    result: Result, stratum_of_unit: Ints | None, beside: Mapping[str, np.ndarray] | None = None
+) -> Selected:
+    """The strata of `result.allocation`. `beside` are further columns for the sample, by stratum."""
+    sizes, takes, notices = sizes_and_takes(result)
 
     def described(stratum: Ints) -> dict[str, np.ndarray]:
         size, take, label = sizes[stratum], takes[stratum], labelled(result.allocation.index, stratum)
         further = {name: values[stratum] for name, values in (beside or {}).items()}
         return {**further, "stratum": label, "stratum_size": size, "pi": take / size, "weight": size / take}
 
-    if stratum_of_unit is None:
-        rows = np.repeat(np.arange(len(sizes)), takes)
-        scheme = simple_random if order is None else systematic
-        units = listed(result.table, rows, {"unit": scheme(sizes, takes, rng) + 1, **described(rows)})
-        if order is not None:
-            wanted = f"sort it by {listing(order)}" if order else "put like units together"
-            notices.append(f"The numbers are at equal steps from a random start. In each list, {wanted}.")
-        return Sample(seed=seed, units=units, notices=(NUMBERED.format("stratum"), *notices))
-    by_stratum = Listing(stratum_of_unit, len(sizes))
-    if order is not None:
-        by_stratum = SortedListing(stratum_of_unit, sorted_rows(result.table, order), takes)
-        notices.append(_on_order(order))
-    rows = np.sort(by_stratum.draw(np.arange(len(sizes)), takes, rng))
-    ours = described(stratum_of_unit[rows])
-    return Sample(
-        seed=seed,
-        units=listed(result.table, rows, ours),
-        notices=tuple(notices),
-        _marked=lambda: {"units": marked(result.tables["units"], rows, ours["weight"])},
+    return Selected(
+        noun="stratum",
+        sizes=sizes,
+        takes=takes,
+        described=described,
+        row=np.arange(len(sizes)),
+        of_row=stratum_of_unit,
+        sort_by=_systematic_order(result.design),
+        notices=notices,
     )
 
 
-def _systematic_order(result: Result) -> tuple[str, ...] | None:
-    """The columns that the list is sorted by; None for simple random sampling."""
-    design = result.design
-    return design.sort_by if isinstance(design, Selection) and design.is_systematic else None
-
-
-def _on_order(order: tuple[str, ...]) -> str:
-    how = f"sorted by {listing(order)}" if order else "in its own order"
+def one_stage(design: Design, columns: Sequence[str]) -> tuple[Stage, ...]:
     return (
-        f"Units were selected at equal steps from a random start in each stratum, with the list {how}. The "
-        "anticipated precision is that of simple random sampling: an order that follows the values does "
-        "better, and one that repeats itself can do worse."
+        Stage(
+            "simple random" if _systematic_order(design) is None else "systematic", ("stratum",), None, "pi"
+        ),
     )
+
+
+def _systematic_order(design: Design) -> tuple[str, ...] | None:
+    """The columns that the list is sorted by; None for simple random sampling."""
+    return design.sort_by if isinstance(design, Selection) and design.is_systematic else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,7 +177,7 @@ def untested_in_strata(values: str, response: Floats, deff: Floats) -> list[str]
 
 def as_selected(trial: Trial, result: Result) -> Trial:
     """A trial of simple random sampling in strata, with systematic selection if the design asks for it."""
-    order, experiment = _systematic_order(result), trial.experiment
+    order, experiment = _systematic_order(result.design), trial.experiment
     if order is None:
         return trial
     if not (isinstance(experiment, StratifiedExperiment) and isinstance(experiment.values, FrameValues)):
@@ -207,4 +188,4 @@ def as_selected(trial: Trial, result: Result) -> Trial:
         return replace(trial, notices=[*trial.notices, notice])
     by_stratum = SortedListing(experiment.values.stratum, sorted_rows(result.table, order), experiment.takes)
     experiment = replace(experiment, values=replace(experiment.values, listing=by_stratum))
-    return replace(trial, experiment=experiment, notices=[*trial.notices, _on_order(order)])
+    return replace(trial, experiment=experiment, notices=[*trial.notices, on_order(order)])

@@ -5,6 +5,7 @@ import pandas as pd
 
 from surveyalloc.arrays import Ints
 from surveyalloc.design import Columns, Settings
+from surveyalloc.errors import listing
 from surveyalloc.labels import as_label, natural_order
 from surveyalloc.sampling.schemes import Listing, simple_random, starts_of
 from surveyalloc.shared_settings import setting, shared
@@ -66,3 +67,12 @@ class SortedListing(Listing):
         if (takes < planned).any():
             positions = positions[np.repeat(starts_of(planned), takes) + simple_random(planned, takes, rng)]
         return self._rows[np.repeat(self._starts[strata], takes) + positions]
+
+
+def on_order(order: tuple[str, ...]) -> str:
+    how = f"sorted by {listing(order)}" if order else "in its own order"
+    return (
+        f"Units were selected at equal steps from a random start in each stratum, with the list {how}. The "
+        "anticipated precision is that of simple random sampling: an order that follows the values does "
+        "better, and one that repeats itself can do worse."
+    )

@@ -1,13 +1,21 @@
 """Allocation to small areas for composite estimation (Molefe and Clark, 2014)."""
 
 from surveyalloc.method import Method
+from surveyalloc.sampling.strata import one_stage
 from surveyalloc.small_area.design import SmallArea
-from surveyalloc.small_area.fieldwork import draw, trial, trial_on_frame
-from surveyalloc.small_area.result import SmallAreaResult, solve
+from surveyalloc.small_area.fieldwork import select, trial, trial_on_frame
+from surveyalloc.small_area.result import SmallAreaResult, check, solve
 from surveyalloc.small_area.words import WORDS
 
 METHOD = Method(
-    design=SmallArea, solve=solve, draw=draw, trial=trial, words=WORDS, trial_on_frame=trial_on_frame
+    design=SmallArea,
+    solve=solve,
+    check=check,
+    select=select,
+    stages=one_stage,
+    trial=trial,
+    words=WORDS,
+    trial_on_frame=trial_on_frame,
 )
 
 __all__ = ["METHOD", "SmallArea", "SmallAreaResult", "solve"]

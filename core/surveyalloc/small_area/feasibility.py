@@ -5,29 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from surveyalloc.arrays import Flags
-from surveyalloc.errors import InfeasibleError, SurveyError
+from surveyalloc.errors import InfeasibleError
 from surveyalloc.numerics.quoting import quoted_cost, rounded_up
 from surveyalloc.small_area.design import SmallArea
 from surveyalloc.small_area.precision import amse
 from surveyalloc.small_area.problem import Cap, Problem, build_problem, proportion_of
 from surveyalloc.strata.bounds import other_way_to_save
 from surveyalloc.table import Table
-from surveyalloc.targets.margins import WIDEST_MARGIN
-from surveyalloc.targets.mending import beyond_any_margin, with_tried_remedy
+from surveyalloc.targets.margins import WIDEST_MARGIN, beyond_any_margin
 
 _HALVINGS = 50
 """Enough to find a cap to its last digits."""
 
 
 def feasible_problem(design: SmallArea, table: Table, whole: bool) -> Problem:
-    """Raise where no allocation keeps the bounds, with a remedy that works in whole numbers too."""
-    try:
-        return _checked(design, table, whole)
-    except SurveyError as error:
-        raise with_tried_remedy(error, design, lambda changed: _checked(changed, table, True)) from None
-
-
-def _checked(design: SmallArea, table: Table, whole: bool) -> Problem:
+    """Raise where no allocation keeps the bounds."""
     problem = build_problem(design, table)
     if problem.current is None and (design.bounds or not problem.has_total):
         _check_total_fits(problem, whole)

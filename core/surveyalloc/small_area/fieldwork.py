@@ -9,9 +9,10 @@ import pandas as pd
 from surveyalloc.arrays import Floats, Ints
 from surveyalloc.errors import InputError, listing
 from surveyalloc.progress import Progress
-from surveyalloc.sampling.sample import Sample, answers, columns_of
+from surveyalloc.sampling.drawing import Selected
+from surveyalloc.sampling.sample import answers, columns_of
 from surveyalloc.sampling.schemes import Listing
-from surveyalloc.sampling.strata import as_selected, draw_strata, sizes_and_takes
+from surveyalloc.sampling.strata import as_selected, every_stratum, sizes_and_takes
 from surveyalloc.sampling.systematic import SortedListing, sorted_rows
 from surveyalloc.sampling.trial import (
     Source,
@@ -29,8 +30,8 @@ from surveyalloc.table import Table, joined_labels
 _GENERATED = "Values were generated from the two-level model, with new area effects for each sample"
 
 
-def draw(result: SmallAreaResult, seed: int, progress: Progress) -> Sample:
-    return draw_strata(result, seed, None)
+def select(result: SmallAreaResult, rng: np.random.Generator, progress: Progress) -> Selected:
+    return every_stratum(result, None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats
-from surveyalloc.labels import CROSS
+from surveyalloc.assembling import Plan, assemble
+from surveyalloc.numerics.tolerances import SPENT
 from surveyalloc.progress import Progress, silent
-from surveyalloc.result import AT_MAXIMUM, FREE, PRECISION_KEYS, TAKE_ALL, Result
+from surveyalloc.result import AT_MAXIMUM, FREE, TAKE_ALL, Result
 from surveyalloc.small_area import precision
 from surveyalloc.small_area.design import SmallArea
 from surveyalloc.small_area.feasibility import feasible_problem
@@ -18,13 +19,14 @@ from surveyalloc.small_area.solver import Allocation, allocate
 from surveyalloc.small_area.whole import optimum, rounded
 from surveyalloc.strata.bounds import holding_bounds
 from surveyalloc.strata.variables import named_proportions
-from surveyalloc.table import Table, joined_labels
-from surveyalloc.targets.margins import precision_columns
+from surveyalloc.table import Partition, Table
+from surveyalloc.targets.estimates import Estimates
+from surveyalloc.targets.limits import Limits
+from surveyalloc.targets.margins import quantile
+from surveyalloc.targets.rules import Asked
 
 VARIABLE = "mean"
 """What the precision table calls the one thing that is estimated, unless it is a proportion."""
-_SPENT = 1 - 1e-9
-"""The share of a budget from which it counts as spent."""
 _MUCH_LARGER = 1.1
 """A real error this many times the anticipated one gets a notice."""
 
@@ -66,34 +68,35 @@ def solve(
     elif whole:
         notices.append("There is no whole-number design for this formula. Keep within the bounds to get one.")
 
-    summary |= _figures(problem, samples)
+    summary |= _national(problem, samples)
     if any(not np.isfinite(summary[f"national_cv{suffix}"]) for suffix in samples):
         notices.append("The national estimate has no CV, as an area has no sample or the national mean is 0.")
-    proportion = proportion_of(design)
-    variable = VARIABLE if proportion is None else next(iter(named_proportions(proportion)))
-    rows = ("area rows", design.area, design.size, design.max_n, variable)
-    estimates = table.remember(rows, lambda: _precision_index(problem.index, variable))
-    return SmallAreaResult(
+    limits = _limits(problem, table)
+    errors = {ending: limits.over_scale(np.sqrt(precision.amse(problem, n))) for ending, n in samples.items()}
+    plan = Plan(units=samples, errors=errors, response=problem.response, unit_cost=problem.cost)
+    return assemble(
+        SmallAreaResult,
+        plan,
+        limits,
+        populations={"N": problem.size},
+        precision={},
+        summary={key: value for key, value in summary.items() if np.isfinite(value)},
+        notices=(*notices, *_on_precision(problem, samples[plan.final])),
         design=design,
         table=table,
         problem=problem,
-        allocation=_allocation(problem, samples),
-        precision=_precision(problem, samples, estimates),
-        summary={key: value for key, value in summary.items() if np.isfinite(value)},
-        notices=(*notices, *_on_precision(problem, samples.get("", real.n))),
+        allocation=_allocation(problem, plan),
         assumptions=_assumed(design),
-        proportions=frozenset([] if proportion is None else [variable]),
     )
 
 
-def _figures(problem: Problem, samples: dict[str, Floats]) -> dict[str, Any]:
+def check(design: SmallArea, table: Table, progress: Progress, failed: int) -> None:
+    feasible_problem(design, table, True)
+
+
+def _national(problem: Problem, samples: dict[str, Floats]) -> dict[str, Any]:
     figures, listed = {}, problem.listed
     for suffix, n in samples.items():
-        figures[f"total{suffix}"] = n.sum().item()
-        if (problem.response < 1).any():
-            figures[f"interviews{suffix}"] = float(problem.response @ n)
-        figures[f"cost{suffix}"] = float(problem.cost @ n)
-        figures[f"max_cv{suffix}"] = float(np.nanmax(precision.rrmse(problem, n)))
         figures[f"national_cv{suffix}"] = precision.national_cv(problem, n)
         figures[f"national_margin{suffix}"] = precision.national_margin(problem, n)
     if left_out := float(listed.size[~listed.covered].sum()):
@@ -101,40 +104,35 @@ def _figures(problem: Problem, samples: dict[str, Floats]) -> dict[str, Any]:
     return figures
 
 
-def _sizes(problem: Problem, samples: dict[str, Floats]) -> dict[str, Floats]:
-    sizes = {f"n{suffix}": n for suffix, n in samples.items()}
-    if (problem.response < 1).any():
-        sizes |= {f"interviews{suffix}": problem.response * n for suffix, n in samples.items()}
-    return sizes
-
-
-def _allocation(problem: Problem, samples: dict[str, Floats]) -> pd.DataFrame:
+def _allocation(problem: Problem, plan: Plan) -> pd.DataFrame:
     listed = problem.listed
-    columns = {"N": listed.size} | {
-        name: listed.expanded(n, 0) for name, n in _sizes(problem, samples).items()
-    }
-    bound = holding_bounds(samples["_real"], problem.lower, problem.upper, problem.size)
+    columns = {"N": listed.size} | {name: listed.expanded(n, 0) for name, n in plan.counts.items()}
+    bound = holding_bounds(plan.units["_real"], problem.lower, problem.upper, problem.size)
     if problem.current is not None:
         bound = np.where(bound == TAKE_ALL, bound, FREE)
     columns["bound"] = listed.expanded(bound, AT_MAXIMUM)
-    for suffix, n in samples.items():
+    for suffix, n in plan.units.items():
         columns[f"synthetic_weight{suffix}"] = listed.expanded(precision.synthetic_weight(problem, n), np.nan)
     return pd.DataFrame(columns, index=listed.index)
 
 
-def _precision(problem: Problem, samples: dict[str, Floats], estimates: pd.MultiIndex) -> pd.DataFrame:
-    # These are errors of means already, so each area counts as one unit.
-    columns = precision_columns(
-        {suffix: np.sqrt(precision.amse(problem, n)) for suffix, n in samples.items()},
-        limits=problem.limit if problem.caps else np.full(len(estimates), np.nan),
-        in_margins=np.full(len(estimates), problem.design.margin is not None),
-        totals=problem.mean,
-        sizes=np.ones(len(estimates)),
-        confidence=problem.design.confidence,
+def _limits(problem: Problem, table: Table) -> Limits:
+    """The errors are those of means already, so each area counts as one unit. The tighter cap holds."""
+    design, proportion, ones = problem.design, proportion_of(problem.design), np.ones(len(problem.size))
+    variable = VARIABLE if proportion is None else next(iter(named_proportions(proportion)))
+    areas = Partition(tuple(map(str, problem.index.names)), np.arange(len(ones)), problem.index)
+    key = ("areas", design.area, design.size, design.max_n, variable)
+    estimates = table.remember(key, lambda: Estimates((areas,), (variable,)))
+    cv, margin = ones * (design.max_rrmse or 1), ones * np.nan
+    if design.margin is not None:
+        cv, margin = margin, ones * design.margin
+        if design.max_rrmse is not None:
+            margin = problem.limit * quantile(design.confidence)
+    asked, proportions = (
+        Asked(cv, margin, ones * design.confidence),
+        frozenset([variable] * (proportion is not None)),
     )
-    if problem.design.margin is None:
-        columns["target"] = problem.design.max_rrmse or np.nan
-    return pd.DataFrame({"N": problem.size, **_sizes(problem, samples), **columns}, index=estimates)
+    return Limits(design, estimates, asked, problem.mean, ones, proportions, not problem.caps, firm=True)
 
 
 def _assumed(design: SmallArea) -> tuple[str, ...]:
@@ -165,19 +163,6 @@ def _whole_numbers(
             f"budget lowers the criterion by more than {max(summary['whole_gap'], 1e-6):.4%}."
         )
     return n
-
-
-def _precision_index(areas: pd.Index, variable: str) -> pd.MultiIndex:
-    labels = areas if areas.nlevels == 1 else pd.Index(joined_labels(areas))
-    # Labels joined from several columns could coincide, so they are factorised rather than assumed distinct.
-    codes, distinct = labels.factorize()
-    same = np.zeros(len(areas), dtype=int)
-    return pd.MultiIndex(
-        levels=[[CROSS.join(map(str, areas.names))], distinct, [variable]],
-        codes=[same, codes, same],
-        names=PRECISION_KEYS,
-        verify_integrity=False,
-    )
 
 
 def _broken_bounds(problem: Problem, n: Floats) -> list[str]:
@@ -217,7 +202,7 @@ def _on_precision(problem: Problem, n: Floats) -> list[str]:
 
 def _remarks(design: SmallArea, problem: Problem, n: Floats) -> list[str]:
     notices, budget = [], problem.design.budget
-    if budget is not None and (spent := problem.cost @ n) < budget * _SPENT:
+    if budget is not None and (spent := problem.cost @ n) < budget * SPENT:
         notices.append(
             f"The largest sample allowed costs {spent:,.2f}, so the rest of the budget is not spent."
         )

@@ -1,16 +1,19 @@
 """The cheapest stratified sample that meets CV targets (Bethel, Chromy), or the best for a budget."""
 
 from surveyalloc.method import Method
+from surveyalloc.sampling.strata import one_stage
 from surveyalloc.stratified.design import Stratified
-from surveyalloc.stratified.fieldwork import draw, trial
+from surveyalloc.stratified.fieldwork import select, trial
 from surveyalloc.stratified.layout import r_layout
-from surveyalloc.stratified.result import StratifiedResult, solve
+from surveyalloc.stratified.result import StratifiedResult, check, solve
 from surveyalloc.stratified.words import WORDS
 
 METHOD = Method(
     design=Stratified,
     solve=solve,
-    draw=draw,
+    check=check,
+    select=select,
+    stages=one_stage,
     trial=trial,
     words=WORDS,
 )

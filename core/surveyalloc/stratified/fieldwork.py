@@ -6,7 +6,7 @@ import numpy as np
 
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.progress import Progress
-from surveyalloc.sampling.sample import Sample
+from surveyalloc.sampling.drawing import Selected
 from surveyalloc.sampling.schemes import starts_of
 from surveyalloc.sampling.strata import (
     GIVEN_MOMENTS,
@@ -15,7 +15,7 @@ from surveyalloc.sampling.strata import (
     ModelValues,
     StratifiedExperiment,
     as_selected,
-    draw_strata,
+    every_stratum,
     sizes_and_takes,
     untested_in_strata,
 )
@@ -28,12 +28,12 @@ from surveyalloc.stratified.result import StratifiedResult
 from surveyalloc.stratified.values import Variable
 
 
-def draw(result: StratifiedResult, seed: int, progress: Progress) -> Sample:
+def select(result: StratifiedResult, rng: np.random.Generator, progress: Progress) -> Selected:
     frame = result.problem.strata.frame
     if frame is None:
-        return draw_strata(result, seed, None)
+        return every_stratum(result, None)
     classes = None if frame.classing is None else {CLASS: frame.labels}
-    return draw_strata(result, seed, frame.units.partition.codes, classes)
+    return every_stratum(result, frame.units.partition.codes, classes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,14 +1,15 @@
 """Solving a stratified design, and the tables that it gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
-from surveyalloc.errors import SurveyError, listing, making_tables
-from surveyalloc.numerics.quoting import rounded_up
+from surveyalloc.assembling import Plan, assemble
+from surveyalloc.errors import listing, making_tables
+from surveyalloc.numerics.tolerances import SPENT
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import Result, beside, domain_labels
 from surveyalloc.strata.bounds import holding_bounds
@@ -27,14 +28,12 @@ from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.feasibility import check_feasible
 from surveyalloc.stratified.found_classes import on_search, searched, with_bound
 from surveyalloc.stratified.layout import lacks_variable, sizes_as_variables, with_columns
-from surveyalloc.stratified.precision import best_cvs, cvs, target_factor
+from surveyalloc.stratified.precision import best_cvs, cvs
 from surveyalloc.stratified.problem import Problem, build_problem
 from surveyalloc.stratified.solver.by_rule import fixed_allocation
 from surveyalloc.stratified.solver.optimum import Optimum, Program
 from surveyalloc.stratified.whole.rounding import least_cost, most_precise
 from surveyalloc.table import Table
-from surveyalloc.targets.changes import zero_totals_in_words
-from surveyalloc.targets.mending import with_tried_remedy
 
 if TYPE_CHECKING:
     from surveyalloc.stratified.building.rules import Built
@@ -81,10 +80,6 @@ class StratifiedResult(Result):
         return tables | {"units": beside(self.table.frame, pd.DataFrame(ours))}
 
 
-_MISSED = 1 + 1e-9
-"""A ratio to the target that rounding cannot explain."""
-_SPENT = 1 - 1e-6
-"""The share of a budget from which it counts as spent."""
 _NO_GAP = 1e-11
 """A smaller relative gap to the bound is rounding error."""
 _SEARCH = 0.9
@@ -95,64 +90,55 @@ _UNSTATED = {"response": "that everyone selected responds", "deff": "no design e
 def solve(
     design: Stratified, table: Table, *, whole: bool = True, progress: Progress = silent
 ) -> StratifiedResult:
-    def attempt(mended: Stratified) -> None:
-        _feasible_problem(mended, table, True, portion(progress, 1, 1))
-
-    try:
-        problem, built = _feasible_problem(design, table, whole, progress)
-    except SurveyError as error:
-        raise with_tried_remedy(error, design, attempt) from None
+    problem, built = _feasible_problem(design, table, whole, progress)
     named, classes = with_columns(design, table)[0], built[0].classes if built else design.classes
     progress = portion(progress, _SEARCH, 1) if built else progress
     allocate = _optimal if design.rule == "optimal" else _by_rule
     real, samples, summary = allocate(design, problem, table, whole, progress)
     strata, limits = problem.strata, problem.limits
 
-    sizes: dict[str, Any] = {f"n{suffix}": n for suffix, n in samples.items()}
-    if (problem.response < 1).any():
-        sizes |= {f"interviews{suffix}": n * problem.response for suffix, n in samples.items()}
-        summary |= {f"interviews{suffix}": float(n @ problem.response) for suffix, n in samples.items()}
-    errors = {suffix: cvs(problem, n) for suffix, n in samples.items()}
-    for suffix, n in samples.items():
-        summary[f"total{suffix}"] = n.sum().item()
-        summary[f"cost{suffix}"] = float(problem.unit_cost @ n)
-        summary[f"max_cv{suffix}"] = limits.largest_cv(errors[suffix])
-        if design.has_total and not limits.nominal:
-            summary[f"target_factor{suffix}"] = target_factor(problem, n)
-    precision = {name: strata.estimates.sums(values) for name, values in {"N": strata.size, **sizes}.items()}
-    precision |= limits.columns(errors)
-    precision["price"] = real.prices
+    errors = {ending: cvs(problem, n) for ending, n in samples.items()}
+    plan = Plan(units=samples, errors=errors, response=problem.response, unit_cost=problem.unit_cost)
+    precision = {"price": real.prices}
     if problem.left_out.any():
         precision["uncovered"] = uncovered_shares(problem)
         summary["left_out"] = float(problem.listed.size[problem.left_out].sum())
         summary["uncovered_share"] = summary["left_out"] / float(problem.listed.size.sum())
-    if built and design.rule == "optimal":
-        summary = with_bound(summary, built[-1].bound, design.has_total)
     bounds = holding_bounds(samples["_real"], problem.lower, problem.upper, np.floor(strata.size))
     allocation = {
         "N": problem.listed.size,
-        **sizes,
+        **plan.counts,
         "bound": np.where(problem.left_out, LEFT_OUT, bounds),
         "unit_cost": problem.unit_cost,
     }
-    final = samples["" if whole else "_real"]
+    final = samples[plan.final]
     few_cases = limits.on_few_cases(strata.estimates.sums(final * problem.response))
     notices = [*problem.notices, *on_coverage(design, problem), *on_search(design, problem, built)]
     on_proxy, exact_values = on_fitted_values(design, problem, final)
     notices += [*on_proxy, *on_zero_sizes(problem), *_on_response(problem, final)]
-    return StratifiedResult(
+    result = assemble(
+        StratifiedResult,
+        plan,
+        limits,
+        populations={"N": strata.size},
         design=design,
         table=table,
         problem=problem,
         optimum=real,
         allocation=pd.DataFrame(allocation, index=strata.index),
-        precision=pd.DataFrame(precision, index=strata.estimates.index),
+        precision=precision,
         summary=summary,
         notices=(*notices, *_remarks(design, problem, real, final), *few_cases),
         assumptions=(*_assumed(design, named, table), *exact_values, *design.unstated(_UNSTATED)),
-        proportions=strata.proportions,
         classes=classes,
     )
+    if built and design.rule == "optimal":
+        return replace(result, summary=with_bound(result.summary, built[-1].bound, design.has_total))
+    return result
+
+
+def check(design: Stratified, table: Table, progress: Progress, failed: int) -> None:
+    _feasible_problem(design, table, True, progress)
 
 
 def _feasible_problem(
@@ -228,8 +214,7 @@ def _remarks(design: Stratified, problem: Problem, real: Optimum, final: Floats)
             "The search for the optimum stopped early. The design is valid, but may cost up to "
             f"{real.cost - real.lower_bound:,.2f} more than it needs to."
         )
-    if (no_cv := (limits.totals == 0) & (limits.sizes > 0) & ~limits.in_margins).any():
-        notices.append(zero_totals_in_words(limits.estimates[no_cv]))
+    notices += limits.on_zero_totals()
     if not design.has_total:
         if is_optimal and (real.n <= problem.lower).all():
             notices.append(
@@ -237,14 +222,8 @@ def _remarks(design: Stratified, problem: Problem, real: Optimum, final: Floats)
             )
         return notices
     total = "present allocation" if design.rule == "current" else "sample" if design.n else "budget"
-    factor = target_factor(problem, final)
-    if factor > _MISSED and not limits.nominal:
-        measures = "margins of error" if limits.in_margins.any() else "CVs"
-        times = rounded_up(factor, 4)
-        notices.append(
-            f"The {total} does not meet the targets: {measures} are up to {times:g} times their target."
-        )
-    if is_optimal and problem.budget is not None and real.cost < problem.budget * _SPENT:
+    notices += limits.on_missed(cvs(problem, final), total)
+    if is_optimal and problem.budget is not None and real.cost < problem.budget * SPENT:
         worst = int(np.nanargmax(best_cvs(problem) / problem.targets))
         why = f"no sample allowed improves {problem.describe(worst)}"
         if not real.factor:

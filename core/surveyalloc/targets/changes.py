@@ -13,6 +13,9 @@ from surveyalloc.errors import listing
 from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.progress import Progress, portion
 
+PRICE = 0.02
+"""A target's price is for relaxing it by 1% of itself, which lets its variance grow by this share."""
+
 
 def estimate_in_words(estimate: tuple[str, str, str]) -> str:
     partition, domain, variable = estimate

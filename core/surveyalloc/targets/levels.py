@@ -12,16 +12,18 @@ from surveyalloc.errors import InfeasibleError, InputError, listing
 from surveyalloc.numerics.quoting import rounded_up
 from surveyalloc.result import Result
 from surveyalloc.table import Partition
+from surveyalloc.targets.changes import PRICE
 from surveyalloc.targets.estimates import Estimates
+from surveyalloc.targets.limits import Limits
 from surveyalloc.targets.margins import (
+    MERGE_DOMAIN,
     WIDEST_MARGIN,
+    beyond_any_margin,
     margin_in_words,
-    on_few_cases,
-    precision_columns,
     quantile,
 )
-from surveyalloc.targets.mending import MERGE_DOMAIN, beyond_any_margin
 from surveyalloc.targets.priorities import PrioritisedDesign
+from surveyalloc.targets.rules import Asked
 from surveyalloc.words import Heading
 
 LEVEL_HEADINGS = {
@@ -121,6 +123,19 @@ class Aim:
         """The level to reach, if the design names one."""
         return None if self.design.target is None else (self.design.target / self.unit) ** 2
 
+    @cached_property
+    def limits(self) -> Limits:
+        """Each domain's own target. With a total, the priorities alone say how the domains compare."""
+        design, domains = self.design, self.domains
+        own = np.where(domains.size > 0, (design.target or 1) * np.sqrt(self.kappa), np.nan)
+        none = np.full(len(own), np.nan)
+        cv, margin = (none, own) if design.equal_margins else (own, none)
+        asked = Asked(cv, margin, np.full(len(own), design.confidence))
+        nominal = design.target is None
+        return Limits(
+            design, domains.estimates, asked, domains.total, domains.size, domains.proportions, nominal
+        )
+
     @property
     def measure(self) -> str:
         return "margin of error" if self.design.equal_margins else "CV"
@@ -128,6 +143,10 @@ class Aim:
     def levels(self, errors: Floats) -> Floats:
         """From the standard errors of the domains' totals."""
         return (errors / self.scale) ** 2 / self.kappa
+
+    def over_scale(self, errors: dict[str, Floats]) -> dict[str, Floats]:
+        """The same errors as `limits` takes them."""
+        return {ending: self.limits.over_scale(error) for ending, error in errors.items()}
 
     def as_asked(self, level: float) -> float:
         """The CV or margin that a domain whose κ is 1 has at this level."""
@@ -193,38 +212,18 @@ def _lower_priorities(aim: Aim, best: Floats, short: Flags) -> dict[str, dict[st
     return {f"Ask less of {aim.domains.named(short)} only": {"kappa": changed}}
 
 
-def report(
-    aim: Aim, sizes: dict[str, Any], errors: dict[str, Floats], price: Floats
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The precision table, and the summary's figures on precision.
-
-    `sizes` are columns by stratum. `errors` are by domain, keyed by the ending of their columns' names.
-    """
-    design, domains, root = aim.design, aim.domains, np.sqrt(aim.kappa)
-    table = {name: domains.partition.sums(values) for name, values in sizes.items()}
-    table |= {name: table[name].astype(np.int64) for name in sizes if sizes[name].dtype.kind == "i"}
-    table["kappa"] = aim.kappa
-    targets = np.where(domains.size > 0, (design.target or np.nan) * root, np.nan)
-    in_margins = ~np.isnan(targets) & design.equal_margins
-    limits = targets / aim.unit * aim.scale
-    table |= precision_columns(errors, limits, in_margins, domains.total, domains.size, design.confidence)
-    # What was given comes back to the last digit.
-    table["target_margin" if design.equal_margins else "target"] = targets
-    table["price"] = price
-
+def level_figures(aim: Aim, errors: dict[str, Floats]) -> dict[str, Any]:
+    """The summary's common levels. `errors` are by domain, keyed by the ending of their columns' names."""
     summary: dict[str, Any] = {}
+    columns = aim.limits.columns(aim.over_scale(errors))
+    before = (errors.get("_current", np.nan) / aim.scale).mean()
     for ending, error in errors.items():
         if np.isfinite(error).all():
-            summary[f"level{ending}"] = _largest(table[f"cv{ending}"] / root)
-            summary[f"margin_level{ending}"] = _largest(table[f"margin{ending}"] / root)
-        if ending in ("_real", ""):
-            summary[f"max_cv{ending}"] = _largest(table[f"cv{ending}"])
-            if (
-                "_current" in errors
-                and _NO_ERROR < (before := (errors["_current"] / aim.scale).mean()) < np.inf
-            ):
-                summary[f"gain{ending}"] = float(1 - (error / aim.scale).mean() / before)
-    return pd.DataFrame(table, index=domains.estimates.index), summary
+            summary[f"level{ending}"] = _largest(columns[f"cv{ending}"] / np.sqrt(aim.kappa))
+            summary[f"margin_level{ending}"] = _largest(columns[f"margin{ending}"] / np.sqrt(aim.kappa))
+        if ending in ("_real", "") and _NO_ERROR < before < np.inf:
+            summary[f"gain{ending}"] = float(1 - (error / aim.scale).mean() / before)
+    return summary
 
 
 def _largest(values: Floats) -> float | None:
@@ -232,8 +231,8 @@ def _largest(values: Floats) -> float | None:
 
 
 def prices(aim: Aim, scale: Floats, errors: Floats) -> Floats:
-    """The interviews that each domain saves if its CV or margin rises by 1%, and so its level by 2%."""
-    return 0.02 * scale**2 * aim.levels(errors)
+    """The interviews that each domain saves if its CV or margin rises by 1%."""
+    return PRICE * scale**2 * aim.levels(errors)
 
 
 def off_level(aim: Aim, errors: Floats, level: float, held: Flags) -> list[str]:
@@ -271,10 +270,7 @@ def on_aim(aim: Aim, interviews: Floats) -> list[str]:
         notices.append(
             f"The margin of error asked for is larger than the expected value in {domains.named(wide)}."
         )
-    if domains.is_proportion and (design.equal_margins or design.precision_as == "margin"):
-        # A census has no interval at all.
-        notices += on_few_cases(domains.estimates.index, means, interviews, interviews < domains.size)
-    return notices
+    return notices + aim.limits.on_few_cases(interviews)
 
 
 def levelling_in_words(design: PrioritisedDesign) -> str:

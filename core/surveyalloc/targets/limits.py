@@ -20,13 +20,14 @@ from surveyalloc.numerics.tolerances import MET
 from surveyalloc.targets.changes import estimate_in_words, zero_totals_in_words
 from surveyalloc.targets.estimates import Estimates
 from surveyalloc.targets.margins import (
+    MERGE_DOMAIN,
     WIDEST_MARGIN,
+    beyond_any_margin,
     margin_in_words,
     on_few_cases,
     precision_columns,
     quantile,
 )
-from surveyalloc.targets.mending import MERGE_DOMAIN, beyond_any_margin
 from surveyalloc.targets.rules import Asked, Target, TargetedDesign, check_count, resolve_asked
 
 _NOMINAL = 0.05

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats
-from surveyalloc.errors import listing
+from surveyalloc.design import Design
+from surveyalloc.errors import InfeasibleError, listing
 from surveyalloc.numerics.quoting import figure
 from surveyalloc.targets.changes import estimate_in_words
 
 WIDEST_MARGIN = 1.0
 """On a proportion, a margin of 100 points says nothing. It is refused as a target, and never advised."""
+MERGE_DOMAIN = "merge the domain with another, or plan for more of its sample to respond"
 FEWEST_CASES = 10
 """With fewer expected cases, or non-cases, the normal interval of a proportion is poor."""
 
@@ -67,3 +69,21 @@ def on_few_cases(estimates: pd.Index, shares: Floats, interviews: Floats, chosen
         f"The sample is expected to hold under {FEWEST_CASES} cases (or non-cases) of {named}. A margin of "
         "error is then only a rough guide: the true interval is lopsided, and wider on one side."
     ]
+
+
+def beyond_any_margin(
+    design: Design, cause: str, otherwise: str, field: str, changes: Mapping[str, Mapping[str, Any]]
+) -> InfeasibleError:
+    """The error where the best margin of a percentage is too wide to serve as a target.
+
+    `field` is that of the target. `otherwise` and `changes` are the ways to ask for no such margin there.
+    """
+    why = "A margin of 100 points or more says nothing of a percentage, so raising the target will not do."
+    most = dict(design).get("max_n")
+    if most is None:
+        return InfeasibleError(cause, f"{why} {otherwise.capitalize()}.", field=field, changes=changes)
+    # A column of maxima may also say which strata are left out of the survey.
+    if not isinstance(most, str):
+        changes = {"Remove the maximum sample": {"max_n": None}, **changes}
+    remedy = f"{why} Allow a larger sample, or {otherwise}."
+    return InfeasibleError(cause, remedy, field="max_n", found=most, changes=changes)

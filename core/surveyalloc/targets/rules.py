@@ -195,9 +195,14 @@ def check_count(targets: int) -> None:
 
 def target_index(partitions: Sequence[Partition], variables: Sequence[str]) -> pd.MultiIndex:
     """The rows of a precision table: by partition, then domain, then variable."""
-    check_count(sum(map(len, partitions)) * len(variables))
-    rows = [(p.name, domain, variable) for p in partitions for domain in p.labels for variable in variables]
-    return pd.MultiIndex.from_tuples(rows, names=PRECISION_KEYS)
+    # Labels joined from several columns could coincide, so they are factorised rather than assumed distinct.
+    labels = [p.name for p in partitions], [label for p in partitions for label in p.labels], variables
+    (names, domains, own), levels = zip(
+        *(pd.factorize(pd.Index(level)) for level in map(list, labels)), strict=True
+    )
+    by_domain = np.repeat(names, list(map(len, partitions))), domains
+    codes = [*(each.repeat(len(own)) for each in by_domain), np.tile(own, len(domains))]
+    return pd.MultiIndex(levels, codes, names=PRECISION_KEYS, verify_integrity=False)
 
 
 def resolve_asked(

@@ -2,10 +2,19 @@
 
 from surveyalloc.method import Method
 from surveyalloc.two_stage.design import TwoStage
-from surveyalloc.two_stage.fieldwork import draw, trial
-from surveyalloc.two_stage.result import TwoStageResult, preview, solve
+from surveyalloc.two_stage.fieldwork import select, stages, trial
+from surveyalloc.two_stage.result import TwoStageResult, check, preview, solve
 from surveyalloc.two_stage.words import WORDS
 
-METHOD = Method(design=TwoStage, solve=solve, draw=draw, trial=trial, words=WORDS, preview=preview)
+METHOD = Method(
+    design=TwoStage,
+    solve=solve,
+    check=check,
+    select=select,
+    stages=stages,
+    trial=trial,
+    words=WORDS,
+    preview=preview,
+)
 
 __all__ = ["METHOD", "TwoStage", "TwoStageResult", "preview", "solve"]

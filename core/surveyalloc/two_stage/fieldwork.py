@@ -1,5 +1,6 @@
 """Two stages: PSUs by Hartley and Rao's method, simple random samples in them, and Horvitz–Thompson."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +9,10 @@ import pandas as pd
 from surveyalloc.arrays import Floats, Ints
 from surveyalloc.progress import Progress
 from surveyalloc.result import beside
-from surveyalloc.sampling.sample import Sample, labelled, listed, marked
-from surveyalloc.sampling.schemes import HartleyRao, Listing, simple_random
-from surveyalloc.sampling.seeds import DRAW, stream
+from surveyalloc.sampling.drawing import Selected, places_among
+from surveyalloc.sampling.sample import Stage, labelled
+from surveyalloc.sampling.schemes import HartleyRao
 from surveyalloc.sampling.strata import (
-    NUMBERED,
     VALUES_USED,
     FrameValues,
     ModelValues,
@@ -27,6 +27,7 @@ from surveyalloc.sampling.trial import (
     source_of,
     values_assumed,
 )
+from surveyalloc.two_stage.design import TwoStage
 from surveyalloc.two_stage.result import TwoStageResult
 
 
@@ -57,39 +58,44 @@ class _Stages:
         return np.flatnonzero(selected[self.psu])
 
 
-def draw(result: TwoStageResult, seed: int, progress: Progress) -> Sample:
-    population, stages, rng = result.problem.population, _Stages.of(result), stream(seed, DRAW)
-    cells, chosen = population.cells, stages.cells(rng)
-    selected = np.zeros(len(stages.psu), dtype=np.int64)
-    selected[chosen] = 1
-    notices = list(stages.notices)
-    if cells.from_units:
-        within = np.flatnonzero(selected[cells.groups.codes])
-        listing = Listing(cells.groups.codes[within], len(selected))
-        rows = np.sort(within[listing.draw(chosen, stages.takes[chosen], rng)])
-        ours = _described(result, stages, cells.groups.codes[rows])
-    else:
-        rows = np.repeat(chosen, stages.takes[chosen])
-        numbers = simple_random(stages.sizes[chosen], stages.takes[chosen], rng) + 1
-        ours = {"unit": numbers, **_described(result, stages, rows)}
-        notices.insert(0, NUMBERED.format("stratum of a PSU" if result.design.secondary_stratum else "PSU"))
+def select(result: TwoStageResult, rng: np.random.Generator, progress: Progress) -> Selected:
+    cells, coverage, plan = result.problem.population.cells, result.problem.coverage, _Stages.of(result)
+    chosen, notices = plan.cells(rng), list(plan.notices)
+    place = places_among(chosen, len(plan.psu))
     if "total_low" in result.summary:
         notices.append(
             "The number of units depends on which PSUs are drawn: this sample has "
-            f"{len(rows):,}, and the average is {result.summary['total']:,.0f}."
+            f"{plan.takes[chosen].sum():,}, and the average is {result.summary['total']:,.0f}."
         )
+    of_row = np.full(len(result.table), -1)
+    of_row[coverage.rows] = place[cells.groups.codes]
 
-    coverage = result.problem.coverage
-    rows = coverage.rows[rows]
+    def tables(planned: Mapping[str, pd.DataFrame], seed: int) -> dict[str, pd.DataFrame]:
+        marks = pd.DataFrame({"selected": (place[:-1] >= 0).astype(np.int64)})
+        return {"psus": beside(planned["psus"], marks if cells.from_units else coverage.spread(marks))}
 
-    def whole_tables() -> dict[str, pd.DataFrame]:
-        tables, marks = result.tables, pd.DataFrame({"selected": selected})
-        if not cells.from_units:
-            return {"psus": beside(tables["psus"], coverage.spread(marks))}
-        return {"psus": beside(tables["psus"], marks), "units": marked(tables["units"], rows, ours["weight"])}
+    return Selected(
+        noun="stratum of a PSU" if result.design.secondary_stratum else "PSU",
+        sizes=plan.sizes[chosen],
+        takes=plan.takes[chosen],
+        described=lambda groups: _described(result, plan, chosen[groups]),
+        row=coverage.rows[cells.member[chosen]],
+        of_row=of_row if cells.from_units else None,
+        notices=notices,
+        tables=tables,
+    )
 
-    units = listed(result.table, rows, ours)
-    return Sample(seed=seed, units=units, notices=tuple(notices), _marked=whole_tables)
+
+def stages(design: TwoStage, columns: Sequence[str]) -> tuple[Stage, ...]:
+    return (
+        Stage(
+            "systematic by size" if design.first_stage == "pps" else "simple random",
+            ("stratum",),
+            "psu",
+            "pi_psu",
+        ),
+        Stage("simple random", ("substratum" if design.secondary_stratum else "psu",), None, "pi_within"),
+    )
 
 
 def _described(result: TwoStageResult, stages: _Stages, cell: Ints) -> dict[str, np.ndarray]:

@@ -80,7 +80,7 @@ def on_clustering(problem: Problem, plan: PsusAndTakes, unclustered: Flags) -> l
     ]
 
 
-def on_range(problem: Problem, summary: dict[str, Any]) -> list[str]:
+def on_range(summary: dict[str, Any]) -> list[str]:
     if "total_low" not in summary:
         return []
     low, high, expected = summary["total_low"], summary["total_high"], summary["total"]

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
+from surveyalloc.assembling import Plan, assemble
 from surveyalloc.design import same_but
-from surveyalloc.errors import SurveyError, making_tables
+from surveyalloc.errors import making_tables
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import FREE, Result, beside
 from surveyalloc.strata.bounds import holding_bounds
@@ -17,7 +18,6 @@ from surveyalloc.strata.classing import with_classes
 from surveyalloc.table import Table
 from surveyalloc.targets import levels as domain_report
 from surveyalloc.targets.levels import LevelledResult
-from surveyalloc.targets.mending import with_tried_remedy
 from surveyalloc.two_stage import notices as remarks
 from surveyalloc.two_stage.design import TwoStage
 from surveyalloc.two_stage.feasibility import checked_optimum, checked_whole
@@ -111,17 +111,15 @@ def _keeps_psus(design: TwoStage, near: TwoStageResult) -> bool:
 
 
 def _checked(design: TwoStage, table: Table, whole: bool, progress: Progress, rough: bool) -> TwoStageResult:
-    def attempt(mended: TwoStage) -> None:
-        _plans(build_problem(mended, table), True, portion(progress, 1, 1), False)
-
     progress(0, "Reading the PSUs")
     table, class_notices = with_classes(design.classes, table)
-    try:
-        problem = build_problem(design, table)
-        real, plans, notices = _plans(problem, whole, progress, rough)
-    except SurveyError as error:
-        raise with_tried_remedy(error, design, attempt) from None
+    problem = build_problem(design, table)
+    real, plans, notices = _plans(problem, whole, progress, rough)
     return _result(problem, table, real, plans, [*class_notices, *notices])
+
+
+def check(design: TwoStage, table: Table, progress: Progress, failed: int) -> None:
+    _plans(build_problem(design, with_classes(design.classes, table)[0]), True, progress, False)
 
 
 def _plans(
@@ -154,18 +152,29 @@ def _result(
     problem: Problem, table: Table, real: Optimum, plans: dict[str, PsusAndTakes], notices: list[str]
 ) -> TwoStageResult:
     design, population, aim = problem.design, problem.population, problem.aim
-    psus = {f"m{ending}": plan.m if ending else plan.m.astype(np.int64) for ending, plan in plans.items()}
-    units = {f"n{ending}": _units(problem, plan) for ending, plan in plans.items()}
-    sizes = {"M": population.count.astype(np.int64), "N": population.size, **psus, **units}
-    summary = {"converged": real.converged} | _totals(problem, plans, sizes)
-    compared = plans | {"_proportional": proportional(problem, summary["m_real"], summary["total_real"])}
+    psus = {ending: plan.m if ending else plan.m.astype(np.int64) for ending, plan in plans.items()}
+    units = {ending: _units(problem, plan) for ending, plan in plans.items()}
+    totals = {ending: float(n.sum()) for ending, n in units.items()}
+    compared = plans | {"_proportional": proportional(problem, psus["_real"].sum().item(), totals["_real"])}
     errors = {
         ending: standard_errors(population, plan.pi, plan.takes, capped=design.bounds or ending != "_real")
         for ending, plan in compared.items()
     }
     price = design.unit_cost * domain_report.prices(aim, real.scale, errors["_real"])
     price *= aim.levels(errors["_real"]) >= real.level * _ON_LEVEL
-    precision, figures = domain_report.report(aim, sizes, errors, price)
+    by_stratum = Plan(
+        clusters=psus,
+        units=units,
+        errors=aim.over_scale(errors),
+        response=np.ones(len(population.count)),
+        unit_cost=design.unit_cost,
+        psu_cost=design.psu_cost or 0,
+    )
+    summary = (
+        {"converged": real.converged}
+        | _of_whole(problem, plans.get(""))
+        | domain_report.level_figures(aim, errors)
+    )
 
     final = plans.get("", real.plan)
     certain = np.bincount(population.strata.codes, final.pi == 1).astype(np.int64)
@@ -174,20 +183,27 @@ def _result(
     notices += problem.coverage.notices
     notices += domain_report.off_level(aim, errors["_real"], real.level, real.held)
     notices += domain_report.on_aim(aim, population.domains.partition.sums(_units(problem, final)))
-    notices += remarks.on_optimum(problem, real, summary["total_real"], bool(unclustered.all()))
+    notices += remarks.on_optimum(problem, real, totals["_real"], bool(unclustered.all()))
     if "" in plans:
-        notices += [*remarks.on_whole(problem, final, summary["total"]), *remarks.on_range(problem, summary)]
+        expected = {"total": totals[""], "cost": by_stratum.costs("").sum()}
+        notices += [*remarks.on_whole(problem, final, totals[""]), *remarks.on_range(summary | expected)]
     if "_current" in plans:
-        notices += remarks.on_current(problem, summary["m_real"])
-        notices += domain_report.on_current(summary["total_real"], summary["total_current"])
+        notices += remarks.on_current(problem, psus["_real"].sum().item())
+        notices += domain_report.on_current(totals["_real"], totals["_current"])
     assumptions = [*population.cells.assumptions, "that everyone selected responds"]
     if unclustered.any():
         assumptions.insert(0, "no clustering: that neighbours are no more alike than strangers")
 
     count = population.count
     bound = holding_bounds(real.plan.m, problem.min_m, count, count) if design.bounds else FREE
-    allocation = sizes | {"bound": bound, "self_representing": certain}
-    return TwoStageResult(
+    populations = {"M": count.astype(np.int64), "N": population.size}
+    allocation = {**populations, **by_stratum.counts, "bound": bound, "self_representing": certain}
+    return assemble(
+        TwoStageResult,
+        by_stratum,
+        aim.limits,
+        populations=populations,
+        priorities={"kappa": aim.kappa},
         design=design,
         table=table,
         problem=problem,
@@ -195,11 +211,10 @@ def _result(
         plan=plans.get(""),
         psus_chosen_for=design.n,
         allocation=pd.DataFrame(allocation, population.strata.index),
-        precision=precision,
-        summary=summary | figures | {"self_representing": int(certain.sum())} | problem.coverage.summary,
-        notices=tuple(notices),
+        precision={"price": price},
+        summary=summary | {"self_representing": int(certain.sum())} | problem.coverage.summary,
+        notices=notices,
         assumptions=tuple(assumptions),
-        proportions=population.domains.proportions,
     )
 
 
@@ -208,18 +223,11 @@ def _units(problem: Problem, plan: PsusAndTakes) -> Floats:
     return problem.population.over_cells(plan.pi[problem.population.psus.codes] * plan.takes)
 
 
-def _totals(problem: Problem, plans: dict[str, PsusAndTakes], sizes: dict[str, Any]) -> dict[str, Any]:
-    design, totals = problem.design, dict[str, Any]()
-
-    def cost(m: float, units: float) -> float:
-        return (design.psu_cost or 0) * m + design.unit_cost * float(units)
-
-    for ending in plans:
-        m, units = sizes[f"m{ending}"].sum().item(), float(sizes[f"n{ending}"].sum())
-        totals |= {f"m{ending}": m, f"total{ending}": units, f"cost{ending}": cost(m, units)}
-    if "" in plans:
-        totals["whole_proven"] = plans[""].proven
-        likely = likely_units(problem.population, plans[""])
-        for end, units in zip(("low", "high"), likely or (), strict=False):
-            totals |= {f"total_{end}": units, f"cost_{end}": cost(totals["m"], units)}
-    return totals
+def _of_whole(problem: Problem, plan: PsusAndTakes | None) -> dict[str, Any]:
+    if plan is None:
+        return {}
+    design, figures = problem.design, dict[str, Any](whole_proven=plan.proven)
+    for end, units in zip(("low", "high"), likely_units(problem.population, plan) or (), strict=False):
+        cost = (design.psu_cost or 0) * int(plan.m.sum()) + design.unit_cost * float(units)
+        figures |= {f"total_{end}": units, f"cost_{end}": cost}
+    return figures

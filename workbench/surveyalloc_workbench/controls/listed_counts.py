@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from surveyalloc.clustered.counts import LISTED, NUMBER, SHARE, Count, numbers_of
 from surveyalloc.errors import InputError
 from surveyalloc.labels import as_label
 from surveyalloc.reports.naming import naming_columns
+from surveyalloc.sampling.cluster_sheet import LISTED, NUMBER, SHARE, Count, numbers_of
 from surveyalloc_workbench.controls.cells import Cells
 from surveyalloc_workbench.displays.card import Card
 from surveyalloc_workbench.displays.specs import Sheet

@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from surveyalloc.clustered import Clustered, r2beat
-from surveyalloc.clustered.counts import (
+from surveyalloc.errors import SurveyError
+from surveyalloc.sampling.cluster_sheet import (
     LISTED,
     NUMBER,
     SHEET_NAMES,
@@ -17,7 +18,6 @@ from surveyalloc.clustered.counts import (
     refuse_no_counts,
     refuse_other_draw,
 )
-from surveyalloc.errors import SurveyError
 from surveyalloc.strata.drawn import is_drawn
 from surveyalloc_workbench.guide.guessing import guess_roles
 from surveyalloc_workbench.guide.roles import Role, Row

@@ -255,6 +255,6 @@ def _drawn_again(entry: Entry, tables: _Tables, progress: Progress) -> Fieldwork
     work = Fieldwork(Solved(state, result), sample, tables.dataset(entry.brought) if entry.brought else None)
     if not entry.counts:
         return work
-    from surveyalloc.clustered.counts import Count
+    from surveyalloc.sampling.cluster_sheet import Count
 
     return replace(work, counts={number: Count(*count) for number, count in entry.counts.items()})

@@ -12,7 +12,7 @@ from surveyalloc.table import Table
 from surveyalloc_workbench.state.values import Dataset, Solved, State
 
 if TYPE_CHECKING:
-    from surveyalloc.clustered.counts import Counts
+    from surveyalloc.sampling.cluster_sheet import Counts
     from surveyalloc.sampling.sample import Sample
 
 # The code of cluster sheets is imported where it is used, so that no other page loads that method.
@@ -34,7 +34,7 @@ class Fieldwork:
         plan, sheet = without_listing(solved), solved.state.sides.get(_LISTING)
         if sheet is None:
             return cls(plan, sample) if sample else None
-        from surveyalloc.clustered.counts import ADDED, counts_of, under_keys
+        from surveyalloc.sampling.cluster_sheet import ADDED, counts_of, under_keys
 
         if sample is None or ADDED[0] in sample.tables["clusters"]:
             return cls.of_sheet(plan, sheet)
@@ -43,7 +43,7 @@ class Fieldwork:
     @classmethod
     def of_sheet(cls, plan: Solved, sheet: Dataset) -> "Fieldwork":
         """If the sheet's seed gives its clusters, it is this plan's sample, and may lack rows."""
-        from surveyalloc.clustered.counts import checked_sheet, counts_of, refuse_other_draw, seed_of
+        from surveyalloc.sampling.cluster_sheet import checked_sheet, counts_of, refuse_other_draw, seed_of
 
         table = checked_sheet(sheet.table)
         seed, counts = seed_of(table), counts_of(table)
@@ -59,7 +59,7 @@ class Fieldwork:
         """The cluster sheet with its counts, for a method that has one."""
         if self.brought is None and self.plan.state.title_of(_LISTING) is None:
             return None
-        from surveyalloc.clustered.counts import under_keys, with_counts
+        from surveyalloc.sampling.cluster_sheet import under_keys, with_counts
 
         blank = self.brought.table if self.brought else self.drawn and Table(self.drawn.tables["clusters"])
         return Table(with_counts(under_keys(blank), self.counts)) if blank else None

@@ -8,11 +8,10 @@ import pandas as pd
 
 from surveyalloc import limits
 from surveyalloc.arrays import Floats
-from surveyalloc.clustered.words import WORDS
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import as_label
 from surveyalloc.table import Table
-from surveyalloc.words import COMMON_HEADINGS
+from surveyalloc.words import COMMON_HEADINGS, Heading
 
 NUMBER, LISTED, SHARE = "cluster_number", "listed", "listed_share"
 IN_STRATUM, IN_ALL = "stratum_clusters", "all_clusters"
@@ -21,6 +20,20 @@ NEEDED = (NUMBER, "stratum", "psu", "pi_psu", "N", "take", LISTED, "seed")
 PLANNED = ("pi_psu", "pi_within", "pi", "weight")
 ADDED = ("visits", "unit_numbers", "final_weight")
 _OURS = (*NEEDED, *PLANNED, *ADDED, SHARE, IN_STRATUM, IN_ALL, "domain", "reserve", "reserve_factor")
+SHEET_HEADINGS = {
+    "take": Heading("Take", "count"),
+    "cluster_number": Heading("Number on the sheet", "count"),
+    "psu": Heading("Cluster", "text"),
+    "pi_psu": Heading("Inclusion probability of the cluster", "probability"),
+    "pi_within": Heading("Inclusion probability within the cluster", "probability"),
+    "reserve": Heading("Place among the reserves", "count"),
+    "reserve_factor": Heading("Factor on the probabilities once it is added", "decimal"),
+    "listed": Heading("Units listed", "count"),
+    "visits": Heading("Units to visit", "count"),
+    "unit_numbers": Heading("Numbers to visit", "text"),
+    "final_weight": Heading("Corrected weight", "amount"),
+}
+EXPECTED = Heading("Units expected", "count")
 SHEET_NAMES = ("clusters", "Cluster sheet")
 """In the workbook of the sample, and in that of the report."""
 
@@ -43,7 +56,7 @@ def under_keys(table: Table) -> Table:
     """A report heads the sheet's columns in plain words. This gives them their own names back."""
     if table.has(NUMBER):
         return table
-    headings = {**COMMON_HEADINGS, **WORDS.headings, **WORDS.table_headings["clusters"]}
+    headings = {**COMMON_HEADINGS, **SHEET_HEADINGS, "N": EXPECTED}
     keys = {headings[key].name: key for key in _OURS if key not in table.frame}
     return Table(table.frame.rename(columns=keys))
 

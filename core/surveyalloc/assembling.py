@@ -1,0 +1,99 @@
+"""From what a method's solver gives to the tables and figures of a result."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from surveyalloc.arrays import Floats
+from surveyalloc.result import Result
+from surveyalloc.targets.limits import Limits
+
+R = TypeVar("R", bound=Result)
+
+REAL, WHOLE, CURRENT = "_real", "", "_current"
+"""The endings of the names of the continuous optimum, the whole numbers and the present design."""
+DIGITS = 7
+"""Decimals of an expected sample. Sums of probabilities leave noise beyond them."""
+_DIGITS_OF_SUMS = 9
+"""The same for a domain, which may expect very few units."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plan:
+    """Arrays have an entry for each group of the estimates. Mappings are by the ending of columns' names."""
+
+    units: Mapping[str, np.ndarray]
+    """Those that are selected, or expected to be."""
+    errors: Mapping[str, Floats]
+    """By estimate: its standard error over its limit's scale. Designs to compare with may be among them."""
+    response: Floats
+    unit_cost: Floats | float = 1
+    clusters: Mapping[str, np.ndarray] = field(default_factory=dict)
+    psu_cost: Floats | float = 0
+    by_group: Callable[[np.ndarray], np.ndarray] = lambda values: values
+    """Sums the arrays, if they are by unit."""
+
+    @property
+    def final(self) -> str:
+        """The ending of the design that goes to the field."""
+        return WHOLE if WHOLE in self.units else REAL
+
+    @cached_property
+    def counts(self) -> dict[str, np.ndarray]:
+        """The columns of clusters, units and interviews."""
+        own = {ending: n for ending, n in self.units.items() if ending != CURRENT}
+        counts = {f"m{ending}": m for ending, m in self.clusters.items()}
+        counts |= {f"n{ending}": n for ending, n in own.items()}
+        if (self.response < 1).any():
+            counts |= {f"interviews{ending}": n * self.response for ending, n in own.items()}
+        return counts | {f"n{ending}": n for ending, n in self.units.items()}
+
+    def costs(self, ending: str) -> Floats:
+        return self.psu_cost * self.clusters.get(ending, 0.0) + self.unit_cost * self.units[ending]
+
+
+def assemble(
+    kind: type[R],
+    plan: Plan,
+    limits: Limits,
+    /,
+    *,
+    populations: Mapping[str, np.ndarray],
+    priorities: Mapping[str, Floats] | None = None,
+    precision: Mapping[str, Any],
+    summary: Mapping[str, Any],
+    notices: Iterable[str],
+    **own: Any,
+) -> R:
+    """`populations` are columns by group. The method's `precision` and `summary` follow the shared ones."""
+    estimates = limits.estimates
+    counts = {name: plan.by_group(values) for name, values in plan.counts.items()}
+    sums = {name: estimates.sums(v).astype(v.dtype) for name, v in {**populations, **counts}.items()}
+    if "n" in sums:
+        sums["n"] = sums["n"].round(_DIGITS_OF_SUMS)
+    columns = {**sums, **(priorities or {}), **limits.columns(plan.errors), **precision}
+    return kind(
+        precision=pd.DataFrame(columns, index=estimates.index),
+        summary=_figures(plan, limits) | dict(summary),
+        notices=tuple(notices),
+        proportions=limits.proportions,
+        **own,
+    )
+
+
+def _figures(plan: Plan, limits: Limits) -> dict[str, Any]:
+    figures: dict[str, Any] = {"converged": True}
+    for name, values in plan.counts.items():
+        total = values.sum().item()
+        name = f"total{name[1:]}" if name.startswith("n") else name
+        figures[name] = round(total, DIGITS) if name == "total" else total
+    figures |= {f"cost{ending}": float(plan.costs(ending).sum()) for ending in plan.units}
+    for ending in dict.fromkeys((REAL, plan.final)):
+        figures[f"max_cv{ending}"] = limits.largest_cv(plan.errors[ending])
+        if limits.design.has_total and not (limits.nominal or limits.firm):
+            figures[f"target_factor{ending}"] = float(np.nanmax(plan.errors[ending] / limits.relative))
+    return figures
