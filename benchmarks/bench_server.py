@@ -12,7 +12,7 @@ from playwright.sync_api import sync_playwright
 
 from measuring import Figure
 from serving import DRAWN, Process, Server, launch_chromium, write_notebook
-from surveyalloc_workbench.pages import PAGES
+from surveyalloc_workbench.values.catalogue import PAGES
 from visiting import LANDING_SHOWN, new_visitor, seconds_until_shown, wait_until_quiet
 
 ROUNDS = 3

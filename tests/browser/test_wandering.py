@@ -21,8 +21,9 @@ from headless import PICKERS, Visitor
 from serving import Server, wait_until
 from surveyalloc.examples.villages import villages
 from surveyalloc.table import Table
-from surveyalloc_workbench.pages import PAGES, page_of, page_spec
-from surveyalloc_workbench.state.values import Dataset, State
+from surveyalloc_workbench.pages import page_spec
+from surveyalloc_workbench.values.catalogue import PAGES, page_of
+from surveyalloc_workbench.values.state import Dataset, State
 
 STEPS = int(os.environ.get("SURVEYALLOC_STEPS", "110"))
 GOAL = {"n", "m", "budget", "cv", "margin", "targets"}

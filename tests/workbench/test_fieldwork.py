@@ -13,7 +13,7 @@ from headless import Browser, Visitor, opening
 from input_tables import on_units, pilot, units
 from surveyalloc.examples.villages import villages
 from surveyalloc.reports.csv_files import csv_bytes
-from surveyalloc_workbench.pages import PAGES
+from surveyalloc_workbench.values.catalogue import PAGES
 
 DESIGN = sa.Clustered(psu="village", size="households", domains=["province"], margin=0.1, take=20)
 CHANGES = dict.fromkeys(PAGES, ("Sample size", "9000")) | dict.fromkeys(

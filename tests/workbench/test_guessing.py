@@ -14,9 +14,10 @@ from surveyalloc_workbench import workbench
 from surveyalloc_workbench.guide.columns import Columns
 from surveyalloc_workbench.guide.guessing import guess_roles
 from surveyalloc_workbench.guide.plan import Plan
-from surveyalloc_workbench.guide.roles import Role, Row
-from surveyalloc_workbench.pages import PAGES, page_spec
-from surveyalloc_workbench.state.values import Dataset
+from surveyalloc_workbench.pages import page_spec
+from surveyalloc_workbench.values.catalogue import PAGES
+from surveyalloc_workbench.values.roles import Role, Row
+from surveyalloc_workbench.values.state import Dataset
 
 
 def design_for(page, frame):

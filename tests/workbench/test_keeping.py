@@ -12,8 +12,8 @@ from changed_solver import other_allocation, other_sample, project_of
 from headless import Browser, Visitor, opening
 from input_tables import ALL_METHODS, assert_same_result, on_units, problem, units
 from surveyalloc.reports.csv_files import csv_bytes
-from surveyalloc_workbench.pages import PAGES
-from surveyalloc_workbench.state.drafts import Draft
+from surveyalloc_workbench.session.drafts import Draft
+from surveyalloc_workbench.values.catalogue import PAGES
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -4,7 +4,7 @@ import ipywidgets as w
 import pytest
 
 from headless import text_of, visible
-from surveyalloc_workbench.panels.loader import Loader
+from surveyalloc_workbench.forms.loader import Loader
 
 AREAS = """Census
 area,zone,people

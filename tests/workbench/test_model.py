@@ -3,9 +3,9 @@ import asyncio
 import pytest
 
 import surveyalloc as sa
+from surveyalloc_workbench.displays.comparing import side_by_side
 from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.state import model as model_module
-from surveyalloc_workbench.state.comparing import side_by_side
 from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.state.model import PageModel
 

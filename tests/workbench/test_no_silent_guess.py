@@ -7,8 +7,8 @@ import pytest
 import surveyalloc as sa
 from headless import Visitor, text_of
 from surveyalloc_workbench.forms.confirm import CONFIRM
-from surveyalloc_workbench.pages import PAGES
 from surveyalloc_workbench.panels.answer import CHECK
+from surveyalloc_workbench.values.catalogue import PAGES
 
 REGIONS = pd.DataFrame({"Region": ["North", "South", "Islands"], "Population": [1_250_000, 96_000, 4200]})
 STRATA = REGIONS.assign(income_mean=[500, 400, 300], income_sd=[400, 300, 300], cost=[1, 2, 4])

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import surveyalloc as sa
-from surveyalloc_workbench.state.relaxing import group_savings
+from surveyalloc.relaxing import group_savings
 
 
 def test_savings_follow_the_formula_for_one_stratum_a_region():

@@ -9,7 +9,7 @@ from surveyalloc.targets.rules import Target
 from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.pages.targeted import TARGETS_INPUT
 from surveyalloc_workbench.state import targets
-from surveyalloc_workbench.state.values import Dataset, State
+from surveyalloc_workbench.values.state import Dataset, State
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ import surveyalloc as sa
 from headless import Visitor
 from surveyalloc.targets.margins import margin_in_words
 from surveyalloc_workbench.forms.start import SUBMIT
-from surveyalloc_workbench.text import number, percent
-from surveyalloc_workbench.typed_numbers import (
+from surveyalloc_workbench.values.text import number, percent
+from surveyalloc_workbench.values.typed_numbers import (
     InDoubtError,
     Scale,
     read_number,

@@ -15,18 +15,19 @@ from surveyalloc_workbench.browser.bridge import Bridge
 from surveyalloc_workbench.browser.upload import Upload
 from surveyalloc_workbench.forms.start import StartForm
 from surveyalloc_workbench.guide.first_guess import first_guess
-from surveyalloc_workbench.keeping import Keeping
 from surveyalloc_workbench.landing import landing
-from surveyalloc_workbench.pages import PAGES, page_of, page_spec
+from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.parts import Message, ProgressBar, box, button, markup, set_class, show_only
+from surveyalloc_workbench.session.keeping import Keeping
+from surveyalloc_workbench.session.session import Opened, Session
 from surveyalloc_workbench.state.fieldwork import listed_in, unlisted
 from surveyalloc_workbench.state.jobs import Runner
-from surveyalloc_workbench.state.session import Opened, Session
-from surveyalloc_workbench.state.values import Dataset, State
-from surveyalloc_workbench.text import tag
+from surveyalloc_workbench.values.catalogue import PAGES, page_of
+from surveyalloc_workbench.values.state import Dataset, State
+from surveyalloc_workbench.values.text import tag
 
 if TYPE_CHECKING:
-    from surveyalloc_workbench.frame import Page
+    from surveyalloc_workbench.pages.frame import Page
 
 PROJECT_FILE = "project.surveyalloc"
 _REPLACE = "Opening a project replaces designs and scenarios that you have not saved. Go on?"
@@ -48,7 +49,7 @@ class Workbench(w.Box):
         self._current: str | None = None
         self._main = box("sa-main")
         self._keeping = Keeping(self._session, self._bridge, self._main, self._open, self._message.show)
-        self._start = None if only else StartForm(self._answer)
+        self._start = None if only else StartForm(lambda page: page_spec(page).start, self._answer)
         self._landing = self._start and landing(self._start.widget, self._open, self._message.show)
         # Each has a runner of its own, as a runner drops its job for the next.
         jobs = (self._opener, self._saver)
@@ -107,7 +108,7 @@ class Workbench(w.Box):
     def _open(self, page: str | None) -> None:
         self._message.show(None)
         if page and page not in self._pages:
-            from surveyalloc_workbench.frame import Page
+            from surveyalloc_workbench.pages.frame import Page
 
             spec = page_spec(page)
             model = self._session.model(page, spec.example)
@@ -128,7 +129,7 @@ class Workbench(w.Box):
         self._pages[page].show_answer()
 
     def _save(self) -> None:
-        from surveyalloc_workbench.state.project_file import saved_project
+        from surveyalloc_workbench.session.project_file import saved_project
 
         self._message.show(None)
         revision = self._session.revision
@@ -140,7 +141,7 @@ class Workbench(w.Box):
         self._saver.submit(lambda _: saved_project(self._session, self._current), done, self._message.show)
 
     def _open_project(self, name: str, content: bytes) -> None:
-        from surveyalloc_workbench.state.project_file import read_project
+        from surveyalloc_workbench.session.project_file import read_project
 
         def done(opened: Opened) -> None:
             self._session.restore(opened)
@@ -159,4 +160,5 @@ def _check(page: str | None, data: pd.DataFrame | None, design: Design | None) -
 
 
 def _opening(page: str, dataset: Dataset, design: Design | None) -> State:
-    return page_spec(page).spelt_out(State.of(design, dataset)) if design else first_guess(page, dataset)
+    spec = page_spec(page)
+    return spec.spelt_out(State.of(design, dataset)) if design else first_guess(spec.start, dataset)

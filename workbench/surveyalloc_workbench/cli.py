@@ -152,7 +152,7 @@ def _plan_of(project: "Project", solve_again: bool, progress: Progress) -> "tupl
 
 
 def _on_other_samples(project: "Project") -> list[str]:
-    from surveyalloc_workbench.pages import page_of
+    from surveyalloc_workbench.values.catalogue import page_of
 
     page = page_of(project.design.method)
     if project.sample or not any(page_of(work.design.method) == page for work in project.fieldwork):
@@ -166,7 +166,7 @@ def _on_other_samples(project: "Project") -> list[str]:
 def _scenarios_of(project: "Project", solve_again: bool) -> "list[tuple[str, Result]]":
     """Those that were pinned on the page of the project's design. One that now fails is told and left out."""
     from surveyalloc.solving import solve
-    from surveyalloc_workbench.pages import page_of
+    from surveyalloc_workbench.values.catalogue import page_of
 
     found = []
     for pinned in project.scenarios:

@@ -6,11 +6,11 @@ from functools import partial
 import ipywidgets as w
 
 from surveyalloc_workbench.lessons.catalogue import GLOSSARY, LESSONS
-from surveyalloc_workbench.pages import PAGES
 from surveyalloc_workbench.parts import box, button, markup
 from surveyalloc_workbench.server.links import notebook_url
 from surveyalloc_workbench.state.jobs import Report
-from surveyalloc_workbench.text import Html, joined, tag
+from surveyalloc_workbench.values.catalogue import PAGES
+from surveyalloc_workbench.values.text import Html, joined, tag
 
 
 def _link(title: str, notebook: str) -> Html:

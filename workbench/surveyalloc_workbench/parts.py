@@ -8,8 +8,8 @@ import ipywidgets as w
 
 from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.state.jobs import Report, Runner, guarded
-from surveyalloc_workbench.text import html, tag
-from surveyalloc_workbench.typed_numbers import InDoubtError
+from surveyalloc_workbench.values.text import html, tag
+from surveyalloc_workbench.values.typed_numbers import InDoubtError
 
 
 @cache

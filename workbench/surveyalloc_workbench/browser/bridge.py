@@ -14,7 +14,7 @@ from traitlets import Bool, Int, Unicode
 from surveyalloc import limits
 from surveyalloc_workbench.parts import box, markup
 from surveyalloc_workbench.state.jobs import Report, guarded
-from surveyalloc_workbench.text import Html
+from surveyalloc_workbench.values.text import Html
 
 FOLDER = Path(__file__).parent
 SHARED_SHEET = "style.css"

@@ -9,8 +9,8 @@ from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.glossary import TERMS, Term
 from surveyalloc_workbench.parts import box, button, discard, markup, on_value, set_class, set_visible
 from surveyalloc_workbench.state.model import PageModel
-from surveyalloc_workbench.state.values import State
-from surveyalloc_workbench.text import joined, tag
+from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.text import joined, tag
 
 When = Callable[[State], object]
 

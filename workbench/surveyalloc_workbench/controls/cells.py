@@ -11,8 +11,8 @@ from surveyalloc_workbench.controls.base import Control
 from surveyalloc_workbench.displays.plain_cells import PlainCells
 from surveyalloc_workbench.parts import box, button, discard
 from surveyalloc_workbench.state.jobs import AT_REST, Runner, guarded
-from surveyalloc_workbench.state.values import State
-from surveyalloc_workbench.typed_numbers import answered_by
+from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.typed_numbers import answered_by
 
 _TO_BOXES = "Edit in a plain table"
 

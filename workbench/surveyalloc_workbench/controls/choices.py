@@ -7,8 +7,8 @@ import ipywidgets as w
 
 from surveyalloc_workbench.controls.base import Control
 from surveyalloc_workbench.parts import make, markup
-from surveyalloc_workbench.state.values import State
-from surveyalloc_workbench.text import html
+from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.text import html
 
 
 class Option(NamedTuple):

@@ -15,8 +15,8 @@ from surveyalloc_workbench.controls.numbers import Number, Slider, TextBox, step
 from surveyalloc_workbench.glossary.classes import TERMS
 from surveyalloc_workbench.state import classes
 from surveyalloc_workbench.state.classes import SEARCHING
-from surveyalloc_workbench.state.values import State
-from surveyalloc_workbench.typed_numbers import read_numbers, write_numbers
+from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.typed_numbers import read_numbers, write_numbers
 
 _DIGITS = [Option("No", None), Option("To two digits", 2), Option("To one digit", 1)]
 _SHARING = [Option("Each its own", False), Option("The same", True)]

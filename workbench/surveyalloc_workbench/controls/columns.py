@@ -12,7 +12,7 @@ from surveyalloc_workbench.controls.choices import Choice, Option, offer
 from surveyalloc_workbench.controls.numbers import Number
 from surveyalloc_workbench.parts import box, button, discard, make, set_visible
 from surveyalloc_workbench.state.side_columns import all_columns
-from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.values.state import State
 
 Crossing = tuple[str, ...]
 

@@ -6,7 +6,7 @@ from surveyalloc_workbench.controls.base import Element, When
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.columns import Quantity
 from surveyalloc_workbench.controls.numbers import Number, round_values
-from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.values.state import State
 
 
 def total_stops(state: State) -> list[float]:

@@ -13,7 +13,7 @@ from surveyalloc_workbench.controls.targets import CV_STOPS, POINT_STOPS, Margin
 from surveyalloc_workbench.guide.designs import UNITS_PER_PSU
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.targets import USUAL_CV, USUAL_MARGIN
-from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.values.state import State
 
 _USUAL_TOTAL = 1000
 _GOALS = {

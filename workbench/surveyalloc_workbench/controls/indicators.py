@@ -6,8 +6,8 @@ from surveyalloc.errors import InputError
 from surveyalloc_workbench.controls.cells import Cells
 from surveyalloc_workbench.state import indicators
 from surveyalloc_workbench.state.side_columns import all_columns
-from surveyalloc_workbench.state.values import State
-from surveyalloc_workbench.typed_numbers import Scale, read_number, scale_of, write_number
+from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.typed_numbers import Scale, read_number, scale_of, write_number
 
 _HEADINGS = {
     "proportion": "Percentage",

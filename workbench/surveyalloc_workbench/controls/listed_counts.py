@@ -10,12 +10,12 @@ from surveyalloc.labels import as_label
 from surveyalloc.reports.naming import naming_columns
 from surveyalloc_workbench.controls.cells import Cells
 from surveyalloc_workbench.displays.card import Card
+from surveyalloc_workbench.displays.sheets import sheet
 from surveyalloc_workbench.displays.specs import Sheet
-from surveyalloc_workbench.pages.views import sheet
 from surveyalloc_workbench.parts import box, button, paragraph, set_visible
 from surveyalloc_workbench.state.fieldwork import Fieldwork
-from surveyalloc_workbench.state.values import State
-from surveyalloc_workbench.typed_numbers import Scale, read_count, read_number, write_number
+from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.typed_numbers import Scale, read_count, read_number, write_number
 
 _FIGURES = {"reserve": "Reserve", "N": "On the list", LISTED: "Listed", SHARE: "Share listed"}
 _NAMING_COLUMNS = 2

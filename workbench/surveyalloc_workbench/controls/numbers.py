@@ -10,8 +10,8 @@ import ipywidgets as w
 from surveyalloc.errors import InputError, SurveyError
 from surveyalloc_workbench.controls.base import Control
 from surveyalloc_workbench.parts import make
-from surveyalloc_workbench.state.values import State
-from surveyalloc_workbench.typed_numbers import Scale, answered_by, read_number, scale_of, write_number
+from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.typed_numbers import Scale, answered_by, read_number, scale_of, write_number
 
 Stops = Sequence[float | None]
 _ROUND = (10, 11, 12, 13, 14, 15, 16, 18, 20, 22, 25, 28, 30, 35, 40, 45, 50, 55, 60, 65, 70, 75, 80, 90)

@@ -14,9 +14,9 @@ from surveyalloc_workbench.controls.cells import Cells
 from surveyalloc_workbench.controls.common_level import form_of
 from surveyalloc_workbench.controls.numbers import Slider
 from surveyalloc_workbench.glossary import TERMS, Term
-from surveyalloc_workbench.state.values import State
-from surveyalloc_workbench.text import joined, tag, typed
-from surveyalloc_workbench.typed_numbers import Scale, read_number
+from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.text import joined, tag, typed
+from surveyalloc_workbench.values.typed_numbers import Scale, read_number
 
 MOST_SLIDERS = 20
 _STOPS = (0.0625, 0.1, 0.16, 0.25, 0.36, 0.49, 0.64, 0.81, 1, 1.21, 1.44, 1.69, 2.25, 3, 4, 9, 16)

@@ -13,8 +13,8 @@ from surveyalloc_workbench.controls.columns import Quantity
 from surveyalloc_workbench.glossary import TERMS, Term
 from surveyalloc_workbench.parts import box, button, make
 from surveyalloc_workbench.state.targets import with_estimates
-from surveyalloc_workbench.state.values import State
 from surveyalloc_workbench.state.variables import variables_of
+from surveyalloc_workbench.values.state import State
 
 
 def proportions_control() -> Group:

@@ -6,7 +6,7 @@ from surveyalloc_workbench.controls.base import Group
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.columns import ColumnList
 from surveyalloc_workbench.glossary import Term
-from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.values.state import State
 
 _SCHEMES = [
     Option("At random", False),

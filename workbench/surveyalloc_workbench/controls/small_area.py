@@ -14,7 +14,7 @@ from surveyalloc_workbench.controls.numbers import Slider, round_values
 from surveyalloc_workbench.controls.targets import POINT_STOPS, MarginStops
 from surveyalloc_workbench.guide.designs import assuming
 from surveyalloc_workbench.state.targets import keeping_form
-from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.values.state import State
 
 
 def _has_moments(state: State) -> bool:

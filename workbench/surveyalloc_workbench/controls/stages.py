@@ -10,12 +10,12 @@ from surveyalloc.strata.variables import OF_CATEGORY, UNKNOWN_PROPORTION, variab
 from surveyalloc_workbench.controls.base import Element, When
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.columns import Column, Quantity, column_options
-from surveyalloc_workbench.guide.designs import UNITS_PER_PSU, assuming, with_first_sample
+from surveyalloc_workbench.guide.designs import UNITS_PER_PSU, Start, assuming, with_first_sample
 from surveyalloc_workbench.guide.first_guess import likely_cluster, with_rows
-from surveyalloc_workbench.guide.roles import Row
 from surveyalloc_workbench.state.targets import USUAL_CV, USUAL_MARGIN
-from surveyalloc_workbench.state.values import State
-from surveyalloc_workbench.text import number
+from surveyalloc_workbench.values.roles import Row
+from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.text import number
 
 USUAL_PSU_COST = 10
 """In interviews."""
@@ -120,13 +120,13 @@ def _labels(state: State) -> dict[str, Any]:
     return {"psu": psu, "stratum": strata, "first_stage": "pps"}
 
 
-def rows_choice() -> Choice:
+def rows_choice(start: Start) -> Choice:
     def options(state: State) -> list[Option]:
         return [Option("PSUs" if two_stages(state) else "Strata", True), Option("Units", False)]
 
     def switch(state: State, summarised: bool) -> State:
         groups = Row.CLUSTER if two_stages(state) else Row.GROUP
-        return with_rows(state, groups if summarised else Row.UNIT)
+        return with_rows(start, state, groups if summarised else Row.UNIT)
 
     return Choice("rows", options, buttons=True, read=lambda state: state["size"] is not None, write=switch)
 

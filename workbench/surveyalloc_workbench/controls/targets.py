@@ -21,10 +21,10 @@ from surveyalloc_workbench.glossary import TERMS, Term
 from surveyalloc_workbench.parts import box, button
 from surveyalloc_workbench.state import targets
 from surveyalloc_workbench.state.targets import Form, form_of
-from surveyalloc_workbench.state.values import State
 from surveyalloc_workbench.state.variables import all_proportions, proportions_of, variables_of
-from surveyalloc_workbench.text import shortened
-from surveyalloc_workbench.typed_numbers import Scale, read_number, write_number
+from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.text import shortened
+from surveyalloc_workbench.values.typed_numbers import Scale, read_number, write_number
 
 CV_STOPS = round_values(0.005, 0.5)
 POINT_STOPS = round_values(0.005, 0.2)

@@ -16,8 +16,8 @@ from surveyalloc_workbench.controls.common import pilot_weight_choice
 from surveyalloc_workbench.controls.numbers import Number
 from surveyalloc_workbench.glossary import TERMS, Term
 from surveyalloc_workbench.guide.first_guess import likely
-from surveyalloc_workbench.guide.roles import Role
-from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.values.roles import Role
+from surveyalloc_workbench.values.state import State
 
 CUSTOM = "custom"
 _DEFAULT_MODEL = dict(WorkingModel())

@@ -6,7 +6,7 @@ from surveyalloc_workbench.displays.listing import ListingTable
 from surveyalloc_workbench.displays.plain import as_listing
 from surveyalloc_workbench.displays.specs import Curves, Heat, Listing, Rows, Spec
 from surveyalloc_workbench.parts import box, button, markup, set_class, set_visible
-from surveyalloc_workbench.text import tag
+from surveyalloc_workbench.values.text import tag
 
 
 def _display_for(spec: Spec) -> Display:

@@ -11,7 +11,7 @@ import numpy as np
 from surveyalloc_workbench.displays.frame import Display
 from surveyalloc_workbench.parts import markup
 from surveyalloc_workbench.state.jobs import guarded
-from surveyalloc_workbench.text import joined, number, percent, tag
+from surveyalloc_workbench.values.text import joined, number, percent, tag
 
 # After Okabe and Ito, so that the colours stay apart for colour-blind readers.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b98200", "#3d9bd1", "#6b6b6b", "#5d3a9b")

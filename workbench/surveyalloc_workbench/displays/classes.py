@@ -20,7 +20,7 @@ from surveyalloc_workbench.displays.chart import (
 )
 from surveyalloc_workbench.displays.curves import MOST_POINTS
 from surveyalloc_workbench.state.jobs import guarded
-from surveyalloc_workbench.text import number
+from surveyalloc_workbench.values.text import number
 
 _BINS = 48
 _HEADROOM = 1.12

@@ -7,7 +7,7 @@ import ipywidgets as w
 
 from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.parts import box, markup
-from surveyalloc_workbench.text import joined, shortened, tag
+from surveyalloc_workbench.values.text import joined, shortened, tag
 
 LegendEntry = tuple[str, str, str]
 """A glyph, its colour and its meaning."""

@@ -15,7 +15,7 @@ from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.displays.frame import Display
 from surveyalloc_workbench.displays.specs import Sheet
 from surveyalloc_workbench.state.jobs import Report, guarded
-from surveyalloc_workbench.text import typed
+from surveyalloc_workbench.values.text import typed
 
 MOST_ROWS = 5000
 MOST_COLUMNS = 100

@@ -8,7 +8,7 @@ import numpy as np
 
 from surveyalloc_workbench.displays.chart import LABEL_CHARACTER_PIXELS, Chart, figure
 from surveyalloc_workbench.displays.specs import Heat
-from surveyalloc_workbench.text import number, shortened
+from surveyalloc_workbench.values.text import number, shortened
 
 MOST_A_SIDE = 40
 _SHADES = ("#e3eef7", "#9ac4e2", "#3d8fc4", "#08427a")

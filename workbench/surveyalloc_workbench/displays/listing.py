@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from surveyalloc_workbench.displays.frame import Display
 from surveyalloc_workbench.displays.specs import Headline, Listing
 from surveyalloc_workbench.parts import markup
-from surveyalloc_workbench.text import Html, tag
+from surveyalloc_workbench.values.text import Html, tag
 
 
 class ListingTable(Display):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from surveyalloc_workbench.displays.specs import Curves, Heat, Listing, Rows, Sheet, Spec
-from surveyalloc_workbench.text import number, percent, typed
+from surveyalloc_workbench.values.text import number, percent, typed
 
 MOST_ROWS = 2000
 

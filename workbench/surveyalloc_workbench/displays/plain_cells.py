@@ -9,7 +9,7 @@ import pandas as pd
 from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.parts import box, button, discard, make, markup, on_value, set_visible
 from surveyalloc_workbench.state.jobs import Report
-from surveyalloc_workbench.text import tag
+from surveyalloc_workbench.values.text import tag
 
 BOXES_A_PAGE = 60
 """Each is a widget of its own, and the browser takes some milliseconds to make one."""

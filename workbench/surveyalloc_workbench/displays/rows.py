@@ -20,7 +20,7 @@ from surveyalloc_workbench.displays.chart import (
 )
 from surveyalloc_workbench.displays.frame import LegendEntry
 from surveyalloc_workbench.displays.specs import MOST_NAMED, Rows, Series
-from surveyalloc_workbench.text import shortened
+from surveyalloc_workbench.values.text import shortened
 
 MOST_DRAWN = 500
 LABEL_CHARACTERS = 26

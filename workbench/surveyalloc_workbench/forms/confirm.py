@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 from surveyalloc_workbench.forms.table import TableForm
 from surveyalloc_workbench.guide.carrying import carried_over, same_design
-from surveyalloc_workbench.pages import page_of, page_spec
+from surveyalloc_workbench.guide.designs import Start
 from surveyalloc_workbench.parts import box, button, markup, set_visible
 from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.state.model import PageModel
-from surveyalloc_workbench.state.values import Dataset, State
-from surveyalloc_workbench.text import joined, tag
-from surveyalloc_workbench.typed_numbers import answered_by
+from surveyalloc_workbench.values.state import Dataset, State
+from surveyalloc_workbench.values.text import joined, tag
+from surveyalloc_workbench.values.typed_numbers import answered_by
 
 CONFIRM = "Confirm and solve"
 
@@ -18,12 +18,12 @@ CONFIRM = "Confirm and solve"
 class ConfirmForm:
     def __init__(
         self,
+        start: Start,
         model: PageModel,
         confirmed: Callable[[State], object],
         cancelled: Callable[[], object],
     ) -> None:
-        self._model, self._confirmed = model, confirmed
-        self._start = page_spec(page_of(model.state.method)).start
+        self._start, self._model, self._confirmed = start, model, confirmed
         self._form, self._heading = TableForm(self._start), markup("sa-prose")
         self._dataset: Dataset | None = None
         report = self._form.fail

@@ -10,8 +10,8 @@ from surveyalloc.errors import InputError, SurveyError
 from surveyalloc_workbench.controls.choices import Option, offer
 from surveyalloc_workbench.parts import Message, box, discard, make, markup, on_value, set_visible
 from surveyalloc_workbench.state.jobs import Report
-from surveyalloc_workbench.text import tag
-from surveyalloc_workbench.typed_numbers import Scale, answered_by, read_number, write_number
+from surveyalloc_workbench.values.text import tag
+from surveyalloc_workbench.values.typed_numbers import Scale, answered_by, read_number, write_number
 
 
 class Step:

@@ -6,10 +6,10 @@ from surveyalloc.errors import InputError, SurveyError
 from surveyalloc_workbench.controls.choices import Option
 from surveyalloc_workbench.forms.fields import NumberField, Pick, Step, checkbox
 from surveyalloc_workbench.guide.plan import Goal, Kind, Plan
-from surveyalloc_workbench.guide.roles import Role
 from surveyalloc_workbench.guide.routing import USUAL_CONFIDENCE, USUAL_PROXY_ERROR, can_have_classes
 from surveyalloc_workbench.parts import box, on_value, set_visible
-from surveyalloc_workbench.typed_numbers import Scale
+from surveyalloc_workbench.values.roles import Role
+from surveyalloc_workbench.values.typed_numbers import Scale
 
 _AFFORD = Option("I can afford a certain sample", "n")
 _FORMS = {

@@ -9,12 +9,12 @@ from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.table import Table
 from surveyalloc_workbench.controls.choices import Option
 from surveyalloc_workbench.forms.fields import NumberField, Pick, Step
-from surveyalloc_workbench.guide.roles import Role, Roles, Row
-from surveyalloc_workbench.panels.loader import Loader
+from surveyalloc_workbench.forms.loader import Loader
 from surveyalloc_workbench.parts import box, labelled, make, markup, on_value, set_visible
-from surveyalloc_workbench.state.values import Dataset
-from surveyalloc_workbench.text import counted, joined, tag
-from surveyalloc_workbench.typed_numbers import Scale
+from surveyalloc_workbench.values.roles import Role, Roles, Row
+from surveyalloc_workbench.values.state import Dataset
+from surveyalloc_workbench.values.text import counted, joined, tag
+from surveyalloc_workbench.values.typed_numbers import Scale
 
 GROUP, POPULATION = "Group", "Population"
 _FILE, _TYPED, _SIZE = "file", "typed", "size"

@@ -7,20 +7,21 @@ from surveyalloc_workbench.forms.goal import GoalForm
 from surveyalloc_workbench.forms.source import SourceForm
 from surveyalloc_workbench.forms.table import TableForm
 from surveyalloc_workbench.guide.carrying import answered_again
+from surveyalloc_workbench.guide.designs import Start
 from surveyalloc_workbench.guide.routing import answer
-from surveyalloc_workbench.pages import page_of
 from surveyalloc_workbench.parts import box, button
 from surveyalloc_workbench.state.editing import without_derived
 from surveyalloc_workbench.state.jobs import guarded
-from surveyalloc_workbench.state.values import Dataset, State
-from surveyalloc_workbench.typed_numbers import answered_by
+from surveyalloc_workbench.values.catalogue import page_of
+from surveyalloc_workbench.values.state import Dataset, State
+from surveyalloc_workbench.values.typed_numbers import answered_by
 
 SUBMIT = "Work out the sample"
 
 
 class StartForm:
-    def __init__(self, answered: Callable[[State], object]) -> None:
-        self._answered = answered
+    def __init__(self, start_of: Callable[[str], Start], answered: Callable[[State], object]) -> None:
+        self._start_of, self._answered = start_of, answered
         self._last: State | None = None
         """The last answer, as the form gave it."""
         self._on_page: State | None = None
@@ -59,7 +60,7 @@ class StartForm:
             plan = self._table.plan(self.source.dataset())
             goal = self._goal.goal(plan)
         earlier, on_page = self._last, self._on_page
-        state = self._last = answer(plan, goal)
+        state = self._last = answer(plan, goal, self._start_of)
         if earlier and on_page and self._still_holds(on_page.dataset):
             state = answered_again(on_page, earlier, state)
         self._on_page = None

@@ -14,13 +14,13 @@ from surveyalloc_workbench.guide.guessing import guess_roles
 from surveyalloc_workbench.guide.periods import periods_of
 from surveyalloc_workbench.guide.plan import Kind, Plan
 from surveyalloc_workbench.guide.profiles import Profile, profiles
-from surveyalloc_workbench.guide.roles import ROLES_OF, Role, Roles, Row
 from surveyalloc_workbench.parts import box, button, discard, markup, set_class, set_visible
 from surveyalloc_workbench.state.editing import without_derived
 from surveyalloc_workbench.state.jobs import Report
-from surveyalloc_workbench.state.values import Dataset, State
-from surveyalloc_workbench.text import counted, html, joined, shortened, tag
-from surveyalloc_workbench.typed_numbers import Scale
+from surveyalloc_workbench.values.roles import ROLES_OF, Role, Roles, Row
+from surveyalloc_workbench.values.state import Dataset, State
+from surveyalloc_workbench.values.text import counted, html, joined, shortened, tag
+from surveyalloc_workbench.values.typed_numbers import Scale
 
 FIRST_COLUMNS = 16
 """Of a wider table, so many are listed until the user asks for more."""

@@ -11,8 +11,8 @@ from surveyalloc.solving import design_class
 from surveyalloc.strata.variables import named_proportions
 from surveyalloc_workbench.state.fieldwork import unlisted
 from surveyalloc_workbench.state.targets import with_estimates
-from surveyalloc_workbench.state.values import Dataset, Notes, State
 from surveyalloc_workbench.state.variables import all_proportions, variables_of
+from surveyalloc_workbench.values.state import Dataset, Notes, State
 
 _GOAL = ("cv", "margin", "n", "m", "budget", "targets")
 """These go together: which of them are given is part of the question."""

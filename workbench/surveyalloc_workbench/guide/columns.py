@@ -7,9 +7,9 @@ from surveyalloc.measures import MULTIPLIED, POPULATION, THOUSANDS, stated, stat
 from surveyalloc.strata.variables import OF_CATEGORY, UNKNOWN_PROPORTION
 from surveyalloc_workbench.guide import vocabulary as words
 from surveyalloc_workbench.guide.plan import Plan, variable_name
-from surveyalloc_workbench.guide.roles import Role, Row
 from surveyalloc_workbench.state.editing import DERIVE, replayed
-from surveyalloc_workbench.state.values import Dataset, Edit
+from surveyalloc_workbench.values.roles import Role, Row
+from surveyalloc_workbench.values.state import Dataset, Edit
 
 _FIELDWORK = {"cost": Role.COST, "response": Role.RESPONSE, "take_all": Role.TAKE_ALL}
 

@@ -9,10 +9,10 @@ from surveyalloc.solving import design_class
 from surveyalloc.strata.variables import UNKNOWN_PROPORTION
 from surveyalloc_workbench.guide.columns import Columns
 from surveyalloc_workbench.guide.plan import Plan
-from surveyalloc_workbench.guide.roles import Role, Row
 from surveyalloc_workbench.state.targets import USUAL_CV, USUAL_MARGIN
-from surveyalloc_workbench.state.values import State
-from surveyalloc_workbench.text import number
+from surveyalloc_workbench.values.roles import Role, Row
+from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.text import number
 
 USUAL_RHO = 0.025
 USUAL_TOTAL = 10_000

@@ -6,27 +6,27 @@ from surveyalloc.errors import InputError, listing
 from surveyalloc.table import Table
 from surveyalloc_workbench.guide import vocabulary as words
 from surveyalloc_workbench.guide.carrying import carried_over
+from surveyalloc_workbench.guide.designs import Start
 from surveyalloc_workbench.guide.guessing import guess_roles
 from surveyalloc_workbench.guide.plan import Kind, Plan, variable_name
 from surveyalloc_workbench.guide.profiles import profiles
-from surveyalloc_workbench.guide.roles import Role, Roles, Row
-from surveyalloc_workbench.pages import page_of, page_spec
-from surveyalloc_workbench.state.values import Dataset, State
+from surveyalloc_workbench.values.roles import Role, Roles, Row
+from surveyalloc_workbench.values.state import Dataset, State
 
 MOST_VARIABLES = 3
 
 
-def first_guess(page: str, dataset: Dataset) -> State:
-    return _guessed(page, dataset, guess_roles(dataset.table, page_spec(page).start.rows))
+def first_guess(start: Start, dataset: Dataset) -> State:
+    return _guessed(start, dataset, guess_roles(dataset.table, start.rows))
 
 
-def with_rows(state: State, row: Row) -> State:
+def with_rows(start: Start, state: State, row: Row) -> State:
     """For a control that says what a row is: the columns are guessed anew, and the other settings stay."""
     roles = guess_roles(state.table, [row])
     roles = replace(roles, doubts={**roles.doubts, **dict.fromkeys(roles.having(Role.CLUSTER), "")})
     if row is Row.UNIT and state["psu"] and state["psu"][-1] in roles.columns:
         roles = roles.given(state["psu"][-1], Role.CLUSTER)
-    return carried_over(state, _guessed(page_of(state.method), state.dataset, roles))
+    return carried_over(state, _guessed(start, state.dataset, roles))
 
 
 def likely(table: Table, role: Role) -> list[str]:
@@ -48,8 +48,8 @@ def moments_of(dataset: Dataset, means: str) -> tuple[str, str | None]:
     return variable_name(means), Plan(dataset, roles).deviation_of(means)
 
 
-def _guessed(page: str, dataset: Dataset, roles: Roles) -> State:
-    start, plan = page_spec(page).start, Plan.proposed(dataset, roles.at_a_guess())
+def _guessed(start: Start, dataset: Dataset, roles: Roles) -> State:
+    plan = Plan.proposed(dataset, roles.at_a_guess())
     if plan.has_units:
         amounts, answers = plan.roles.having(Role.NUMBER), plan.roles.having(Role.YES_NO)
         kind: Kind = "average" if amounts else "percentage"

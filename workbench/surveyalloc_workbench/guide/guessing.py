@@ -7,7 +7,7 @@ from surveyalloc.measures import LEAST_RESPONSE
 from surveyalloc.table import Table
 from surveyalloc_workbench.guide import vocabulary as words
 from surveyalloc_workbench.guide.profiles import Profile, profiles
-from surveyalloc_workbench.guide.roles import ROLES_OF, SINGLE, Role, Roles, Row
+from surveyalloc_workbench.values.roles import ROLES_OF, SINGLE, Role, Roles, Row
 
 SHORT_TABLE = 100
 """Up to this many rows, a table is more likely a summary than a list to sample from."""

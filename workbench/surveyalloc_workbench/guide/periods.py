@@ -6,7 +6,7 @@ from surveyalloc.errors import SurveyError
 from surveyalloc.table import Partition, Table
 from surveyalloc_workbench.guide.profiles import profiles
 from surveyalloc_workbench.state.editing import edited
-from surveyalloc_workbench.state.values import Dataset
+from surveyalloc_workbench.values.state import Dataset
 
 _PERIOD = r"year|yr|date|period|wave|quarter|month|jahr|année|annee|año|ano|anno|rok"
 _MOST_PERIODS = 400

@@ -8,8 +8,8 @@ from surveyalloc.errors import InputError, listing
 from surveyalloc.table import Table
 from surveyalloc_workbench.guide import vocabulary as words
 from surveyalloc_workbench.guide.profiles import Profile, profiles, words_of
-from surveyalloc_workbench.guide.roles import Role, Roles, Row
-from surveyalloc_workbench.state.values import Dataset, State
+from surveyalloc_workbench.values.roles import Role, Roles, Row
+from surveyalloc_workbench.values.state import Dataset, State
 
 Kind = Literal["percentage", "average"]
 MOST_CATEGORIES = 12

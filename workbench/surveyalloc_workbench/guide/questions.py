@@ -16,9 +16,9 @@ from surveyalloc_workbench.guide.guessing import SHORT_TABLE, guess_roles
 from surveyalloc_workbench.guide.periods import periods_of
 from surveyalloc_workbench.guide.plan import MOST_USUAL_GROUPS
 from surveyalloc_workbench.guide.profiles import profiles
-from surveyalloc_workbench.guide.roles import Role, Roles, Row
-from surveyalloc_workbench.state.values import State
-from surveyalloc_workbench.text import counted, number
+from surveyalloc_workbench.values.roles import Role, Roles, Row
+from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.text import counted, number
 
 HANDFUL = 30
 NEARLY_ALL = 0.9

@@ -1,16 +1,16 @@
 """Which page answers a plan and its goal, and why that one."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from surveyalloc.errors import listing
 from surveyalloc.targets.margins import quantile
 from surveyalloc_workbench.guide.columns import Columns
-from surveyalloc_workbench.guide.designs import assuming
+from surveyalloc_workbench.guide.designs import Start, assuming
 from surveyalloc_workbench.guide.plan import Goal, Plan
-from surveyalloc_workbench.guide.roles import Role, Row
-from surveyalloc_workbench.pages import page_spec
-from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.values.roles import Role, Row
+from surveyalloc_workbench.values.state import State
 
 USUAL_CONFIDENCE = 0.95
 USUAL_PROXY_ERROR = 0.2
@@ -22,14 +22,17 @@ SMALL_SAMPLE = 30
 _WORDS = " Below, “domains” are the groups with results, and “strata” those with a sample of their own."
 
 
-def answer(plan: Plan, goal: Goal) -> State:
-    """The settings that answer the user's question, with the reason for their method."""
+def answer(plan: Plan, goal: Goal, start_of: Callable[[str], Start]) -> State:
+    """The settings that answer the user's question, with the reason for their method.
+
+    `start_of` is asked only for the chosen page, so that no other is loaded.
+    """
     page, why = _route(plan, goal)
     if goal.form == "relative":
         cv = float(f"{goal.value / quantile(goal.confidence or USUAL_CONFIDENCE):.6g}")
         why += f" Your margin of ±{100 * goal.value:g}% is a CV of {100 * cv:.3g}%."
         goal = replace(goal, form="cv", value=cv)
-    state = page_spec(page).start.settings(plan)
+    state = start_of(page).settings(plan)
     state = state.changed({**_target(page, goal), **_fieldwork(state, goal)})
     if goal.classes and can_have_classes(plan):
         state = _with_classes(state, plan, goal)

@@ -13,7 +13,7 @@ from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Rows, Seri
 from surveyalloc_workbench.glossary import Term
 from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Mistake, NumberExercise
 from surveyalloc_workbench.lessons.picture import Picture, View, buttons, reading, slider
-from surveyalloc_workbench.text import number, percent
+from surveyalloc_workbench.values.text import number, percent
 
 CV = 0.02
 MANY = 8

@@ -13,7 +13,7 @@ from surveyalloc_workbench.displays.specs import Axis, Curve, Curves
 from surveyalloc_workbench.glossary import Term
 from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Mistake, NumberExercise
 from surveyalloc_workbench.lessons.picture import Picture, View, reading, slider
-from surveyalloc_workbench.text import number
+from surveyalloc_workbench.values.text import number
 
 ICC, TAKE, MARGIN, CLUSTER_COST = 0.05, 20, 0.05, 20
 TAKES = list(range(2, 61))

@@ -18,7 +18,7 @@ from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Rows, Seri
 from surveyalloc_workbench.glossary import Term
 from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Mistake, NumberExercise
 from surveyalloc_workbench.lessons.picture import Picture, View, buttons, reading, slider
-from surveyalloc_workbench.text import counted, number, percent
+from surveyalloc_workbench.values.text import counted, number, percent
 
 FIRMS = business_population(2000)
 VARIABLE, CV = "Labour cost", 0.1

@@ -21,7 +21,7 @@ from surveyalloc_workbench.glossary import Term
 from surveyalloc_workbench.lessons.classic_rules import HOUSEHOLDS
 from surveyalloc_workbench.lessons.exercise import Mistake, NumberExercise
 from surveyalloc_workbench.lessons.picture import Picture, View, buttons, menu, reading, slider
-from surveyalloc_workbench.text import number, percent
+from surveyalloc_workbench.values.text import number, percent
 
 RATES = dict(zip(HOUSEHOLDS, (0.04, 0.06, 0.08, 0.05, 0.15, 0.12), strict=True))
 SAMPLE = 9000

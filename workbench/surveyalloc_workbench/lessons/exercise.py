@@ -8,8 +8,8 @@ import ipywidgets as w
 
 from surveyalloc.errors import InputError, SurveyError
 from surveyalloc_workbench.parts import box, button, make, markup, on_value, set_class, set_visible
-from surveyalloc_workbench.text import joined, number, tag
-from surveyalloc_workbench.typed_numbers import Scale, read_number
+from surveyalloc_workbench.values.text import joined, number, tag
+from surveyalloc_workbench.values.typed_numbers import Scale, read_number
 
 _LEAST_COUNT = 100
 """From this answer up, 1,234 is taken for thousands, as the lessons print them."""

@@ -15,7 +15,7 @@ from surveyalloc_workbench.glossary import Term
 from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Mistake, NumberExercise
 from surveyalloc_workbench.lessons.picture import Picture, View, buttons, menu, reading, slider
 from surveyalloc_workbench.pages.targeted import precision_chart
-from surveyalloc_workbench.text import number, percent
+from surveyalloc_workbench.values.text import number, percent
 
 Key = tuple[str, str, str]
 """A target's partition, domain and variable."""

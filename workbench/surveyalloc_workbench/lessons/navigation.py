@@ -8,7 +8,7 @@ from surveyalloc_workbench.browser.bridge import Bridge
 from surveyalloc_workbench.lessons.catalogue import GLOSSARY, LESSONS
 from surveyalloc_workbench.parts import box, markup
 from surveyalloc_workbench.server.links import LANDING, notebook_url
-from surveyalloc_workbench.text import Html, joined, tag
+from surveyalloc_workbench.values.text import Html, joined, tag
 
 
 def link(content: object, notebook: str, **attributes: str) -> Html:

@@ -18,9 +18,9 @@ from surveyalloc_workbench.glossary import Term
 from surveyalloc_workbench.parts import Message, box, markup, set_class
 from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.state.model import PageModel
-from surveyalloc_workbench.state.values import Dataset, State
-from surveyalloc_workbench.text import Html, html, tag
-from surveyalloc_workbench.typed_numbers import Scale, write_number
+from surveyalloc_workbench.values.state import Dataset, State
+from surveyalloc_workbench.values.text import Html, html, tag
+from surveyalloc_workbench.values.typed_numbers import Scale, write_number
 
 _THOUSAND = 1000
 

@@ -16,7 +16,7 @@ from surveyalloc_workbench.glossary import Term
 from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Mistake, NumberExercise
 from surveyalloc_workbench.lessons.picture import Picture, View, reading, slider
 from surveyalloc_workbench.pages.small_area import rrmse_chart, sample_chart
-from surveyalloc_workbench.text import number, percent
+from surveyalloc_workbench.values.text import number, percent
 
 DESIGN, CANTONS = example()
 SMALLEST = CANTONS["canton"].iloc[-1]

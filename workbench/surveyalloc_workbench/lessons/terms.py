@@ -9,7 +9,7 @@ from surveyalloc_workbench.glossary import TOPICS
 from surveyalloc_workbench.lessons.catalogue import LESSONS
 from surveyalloc_workbench.lessons.navigation import link
 from surveyalloc_workbench.parts import Message, box, labelled, make, markup, on_value
-from surveyalloc_workbench.text import Html, joined, tag
+from surveyalloc_workbench.values.text import Html, joined, tag
 
 
 class Entry(NamedTuple):

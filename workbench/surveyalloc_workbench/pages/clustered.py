@@ -23,13 +23,13 @@ from surveyalloc_workbench.guide.designs import (
     with_usual_target,
 )
 from surveyalloc_workbench.guide.plan import Plan
-from surveyalloc_workbench.guide.roles import Role, Row
 from surveyalloc_workbench.pages import clustered_views as own
 from surveyalloc_workbench.pages import targeted, views
 from surveyalloc_workbench.pages.clustered_inputs import INPUTS, spelt_out
-from surveyalloc_workbench.pages.spec import COLUMNS, Live, PageSpec, Study, Tab
+from surveyalloc_workbench.panels.spec import COLUMNS, Live, PageSpec, Study, Tab
 from surveyalloc_workbench.state import indicators
-from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.values.roles import Role, Row
+from surveyalloc_workbench.values.state import State
 
 TAKE_STOPS = [*steps(1, 39, 1), *round_values(40, 200, whole=True)]
 ICC_STOPS = round_values(0.005, 0.5)

@@ -20,14 +20,14 @@ from surveyalloc.clustered.counts import (
 from surveyalloc.errors import SurveyError
 from surveyalloc.strata.drawn import is_drawn
 from surveyalloc_workbench.guide.guessing import guess_roles
-from surveyalloc_workbench.guide.roles import Role, Row
 from surveyalloc_workbench.pages import targeted
-from surveyalloc_workbench.pages.spec import TableInput
+from surveyalloc_workbench.panels.spec import TableInput
 from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.state.indicators import FIELDS
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.targets import with_estimates
-from surveyalloc_workbench.state.values import Dataset, Side, State
+from surveyalloc_workbench.values.roles import Role, Row
+from surveyalloc_workbench.values.state import Dataset, Side, State
 
 MOST_VARIABLES = 5
 _WEIGHTS = ("final_weight", "sampling_weight", "sample_weight", "weight", "weights", "wt")

@@ -8,11 +8,12 @@ from surveyalloc.clustered import ClusteredResult, studies
 from surveyalloc.progress import Progress
 from surveyalloc.reports.precision_shown import shown_values
 from surveyalloc.result import domain_labels, flat
+from surveyalloc_workbench.displays.comparing import figure_of
+from surveyalloc_workbench.displays.sheets import sheet
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Listing, Rows, Series, Sheet
 from surveyalloc_workbench.pages import targeted, views
 from surveyalloc_workbench.pages.views import met_of
-from surveyalloc_workbench.state.comparing import figure_of
-from surveyalloc_workbench.text import number, percent
+from surveyalloc_workbench.values.text import number, percent
 
 _GUESSES = {0.5: "Half your guess", 1: "As you guess", 2: "Twice your guess"}
 
@@ -125,4 +126,4 @@ def drivers(result: ClusteredResult, progress: Progress) -> Listing:
 
 
 def values_used(result: ClusteredResult, progress: Progress) -> Sheet:
-    return views.sheet("The values that are used, by stratum", flat(result.indicators), "clustered")
+    return sheet("The values that are used, by stratum", flat(result.indicators), "clustered")

@@ -29,6 +29,8 @@ from surveyalloc_workbench.controls.common_level import GoalChoice, MeasureChoic
 from surveyalloc_workbench.controls.numbers import Number, Slider, round_values
 from surveyalloc_workbench.controls.priorities import priority_controls
 from surveyalloc_workbench.controls.stages import two_stages
+from surveyalloc_workbench.displays.comparing import figure_of
+from surveyalloc_workbench.displays.sheets import rounded_only, sheet
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Rows, Series, Sheet, Spec
 from surveyalloc_workbench.guide.columns import Columns
 from surveyalloc_workbench.guide.designs import (
@@ -38,12 +40,11 @@ from surveyalloc_workbench.guide.designs import (
     with_first_sample,
 )
 from surveyalloc_workbench.guide.plan import Plan
-from surveyalloc_workbench.guide.roles import Role, Row
 from surveyalloc_workbench.pages import views
-from surveyalloc_workbench.pages.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
-from surveyalloc_workbench.state.comparing import figure_of
-from surveyalloc_workbench.state.values import State
-from surveyalloc_workbench.text import number, percent
+from surveyalloc_workbench.panels.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
+from surveyalloc_workbench.values.roles import Role, Row
+from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.text import number, percent
 
 _FIRST_STAGES = [Option("Equal chances", "srs"), Option("By size (pps)", "pps")]
 _TAKES = [
@@ -99,7 +100,7 @@ def _controls() -> list[Element]:
         Section("Priorities by domain", priority_controls(), display_choice()),
         Section(
             COLUMNS,
-            stages.rows_choice(),
+            stages.rows_choice(PAGE.start),
             ColumnList("domain", write=lambda state, columns: {"domain": columns, "kappa": {}}),
             ColumnList("stratum", "inner stratum"),
             ColumnList("psu", when=two_stages),
@@ -243,10 +244,10 @@ def _strata_psu_chart(result: Result) -> Rows | None:
 def _psu_sheet(result: Any, progress: Progress) -> Sheet | None:
     if not _has_psus(result):
         return None
-    psus = views.rounded_only(result.psus).assign(self_representing=result.psus["self_representing"] > 0)
+    psus = rounded_only(result.psus).assign(self_representing=result.psus["self_representing"] > 0)
     psus = psus.sort_values("self_representing", ascending=False, kind="stable")
     caption = "Self-representing PSUs, which are in every sample, come first."
-    return views.sheet("Every PSU", flat(psus), "two_stage", table="psus", caption=caption)
+    return sheet("Every PSU", flat(psus), "two_stage", table="psus", caption=caption)
 
 
 def _level_curve(result: Result, curve: pd.DataFrame, key: str, axis: str, caption: str) -> Curves:

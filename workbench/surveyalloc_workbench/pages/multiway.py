@@ -20,6 +20,7 @@ from surveyalloc_workbench.controls.columns import Column, Quantity
 from surveyalloc_workbench.controls.common import limit_controls, missing_choice
 from surveyalloc_workbench.controls.numbers import Number, Slider, steps
 from surveyalloc_workbench.controls.working_model import model_controls, planned_controls
+from surveyalloc_workbench.displays.comparing import figure_of
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Heat, Listing, Rows, Series
 from surveyalloc_workbench.guide import vocabulary as words
 from surveyalloc_workbench.guide.columns import Columns
@@ -29,13 +30,12 @@ from surveyalloc_workbench.guide.designs import (
     with_usual_target,
 )
 from surveyalloc_workbench.guide.plan import Plan
-from surveyalloc_workbench.guide.roles import Role, Row
 from surveyalloc_workbench.pages import targeted, views
-from surveyalloc_workbench.pages.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
 from surveyalloc_workbench.pages.views import met_of
-from surveyalloc_workbench.state.comparing import figure_of
-from surveyalloc_workbench.state.values import Side, State
-from surveyalloc_workbench.text import counted, number, percent
+from surveyalloc_workbench.panels.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
+from surveyalloc_workbench.values.roles import Role, Row
+from surveyalloc_workbench.values.state import Side, State
+from surveyalloc_workbench.values.text import counted, number, percent
 
 _ESTIMATORS = [
     Option("Horvitz–Thompson", "ht", "Weights each answer by 1/π, and uses nothing else."),

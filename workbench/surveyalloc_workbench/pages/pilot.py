@@ -10,11 +10,11 @@ from surveyalloc_workbench.controls.common import pilot_weight_options
 from surveyalloc_workbench.displays.card import Card
 from surveyalloc_workbench.displays.specs import Listing
 from surveyalloc_workbench.guide.first_guess import likely
-from surveyalloc_workbench.guide.roles import Role
 from surveyalloc_workbench.parts import Message, box, button, labelled, make, on_value, paragraph, set_visible
 from surveyalloc_workbench.state.jobs import Runner
-from surveyalloc_workbench.state.values import Dataset, State
-from surveyalloc_workbench.text import number, percent
+from surveyalloc_workbench.values.roles import Role
+from surveyalloc_workbench.values.state import Dataset, State
+from surveyalloc_workbench.values.text import number, percent
 
 if TYPE_CHECKING:
     from surveyalloc.small_area.pilot import PilotEstimates
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 class PilotEstimator(Element):
     def build(self) -> None:
-        from surveyalloc_workbench.panels.loader import Loader
+        from surveyalloc_workbench.forms.loader import Loader
 
         self._dataset: Dataset | None = None
         self.loader, self.message, self.card = Loader(self._take), Message(), Card(wide=True)

@@ -16,14 +16,14 @@ from surveyalloc.stratified.frames import Frame
 from surveyalloc_workbench.controls.base import Element
 from surveyalloc_workbench.controls.choices import Option, offer
 from surveyalloc_workbench.controls.classes import Boundaries
+from surveyalloc_workbench.displays.sheets import sheet
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Listing, Sheet
 from surveyalloc_workbench.glossary.classes import TERMS
-from surveyalloc_workbench.pages import views
-from surveyalloc_workbench.pages.spec import Study, Tab
+from surveyalloc_workbench.panels.spec import Study, Tab
 from surveyalloc_workbench.parts import box, button, labelled, make, on_value, paragraph, set_visible
 from surveyalloc_workbench.state import classes
-from surveyalloc_workbench.state.values import State
-from surveyalloc_workbench.text import number, percent
+from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.text import number, percent
 
 if TYPE_CHECKING:
     from surveyalloc_workbench.displays.classes import Boxes, Distribution
@@ -200,7 +200,7 @@ def _classes_table(result: StratifiedResult, progress: Progress) -> Listing | Sh
     cells = [str(name) for name in result.allocation.index.names[:-1]]
     table = result.tables["classes"][[*cells, "rule", "N", "n"]]
     if len(table) > _MOST_LISTED:
-        return views.sheet("The classes", table, result.design.method, cells)
+        return sheet("The classes", table, result.design.method, cells)
     rows = [
         [*labels, number(size), number(n), "all" if n == size else percent(n / size, 1)]
         for *labels, size, n in table.itertuples(index=False)

@@ -37,12 +37,12 @@ from surveyalloc_workbench.guide.designs import (
 )
 from surveyalloc_workbench.guide.first_guess import likely
 from surveyalloc_workbench.guide.plan import Plan
-from surveyalloc_workbench.guide.roles import Role, Row
 from surveyalloc_workbench.pages import views
 from surveyalloc_workbench.pages.pilot import PilotEstimator
-from surveyalloc_workbench.pages.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
-from surveyalloc_workbench.state.values import State
-from surveyalloc_workbench.text import number, percent
+from surveyalloc_workbench.panels.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
+from surveyalloc_workbench.values.roles import Role, Row
+from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.text import number, percent
 
 _USUAL_TAKE = 100
 """For each area, as a first total where the design has none."""

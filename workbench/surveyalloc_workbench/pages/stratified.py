@@ -33,16 +33,16 @@ from surveyalloc_workbench.guide.designs import (
 )
 from surveyalloc_workbench.guide.first_guess import moments_of, with_rows
 from surveyalloc_workbench.guide.plan import Plan
-from surveyalloc_workbench.guide.roles import Role, Row
 from surveyalloc_workbench.pages import targeted, views
 from surveyalloc_workbench.pages.size_classes import classes_tab
-from surveyalloc_workbench.pages.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
 from surveyalloc_workbench.pages.views import met_of
+from surveyalloc_workbench.panels.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
 from surveyalloc_workbench.state.classes import size_columns
 from surveyalloc_workbench.state.targets import with_estimates
-from surveyalloc_workbench.state.values import Dataset, Side, State
 from surveyalloc_workbench.state.variables import variables_of
-from surveyalloc_workbench.text import counted, number, percent
+from surveyalloc_workbench.values.roles import Role, Row
+from surveyalloc_workbench.values.state import Dataset, Side, State
+from surveyalloc_workbench.values.text import counted, number, percent
 
 _RULES = [
     Option("Optimal", "optimal"),
@@ -65,7 +65,7 @@ def _has_means(state: State) -> bool:
 
 
 def _switch_rows(state: State, to_strata: bool) -> State:
-    return with_rows(state, Row.GROUP if to_strata else Row.UNIT)
+    return with_rows(PAGE.start, state, Row.GROUP if to_strata else Row.UNIT)
 
 
 def _mean_columns(state: State) -> tuple[str, ...]:

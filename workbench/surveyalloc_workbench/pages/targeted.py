@@ -7,6 +7,7 @@ import pandas as pd
 
 from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.progress import Progress
+from surveyalloc.relaxing import group_savings
 from surveyalloc.reports.precision_shown import precision_on_show, shown_values
 from surveyalloc.result import PRECISION_KEYS, Result, domain_labels, variables_of
 from surveyalloc.targets.margins import margin_in_words, quantile
@@ -17,13 +18,12 @@ from surveyalloc_workbench.controls.common import confidence_control, display_ch
 from surveyalloc_workbench.controls.numbers import Number
 from surveyalloc_workbench.controls.targets import FormChoice, TargetGrid, partition_sliders, target_slider
 from surveyalloc_workbench.displays.specs import MOST_NAMED, Listing, Rows, Series
-from surveyalloc_workbench.pages.spec import Live, Tab, TableInput
 from surveyalloc_workbench.pages.views import grid_of
-from surveyalloc_workbench.state.relaxing import group_savings
+from surveyalloc_workbench.panels.spec import Live, Tab, TableInput
 from surveyalloc_workbench.state.targets import form_of, target_grid, with_estimates
-from surveyalloc_workbench.state.values import Dataset, State
 from surveyalloc_workbench.state.variables import proportions_of
-from surveyalloc_workbench.text import number, percent
+from surveyalloc_workbench.values.state import Dataset, State
+from surveyalloc_workbench.values.text import number, percent
 
 MOST_VARIABLES = 5
 RELAXATION = 0.1

@@ -1,33 +1,24 @@
 """The charts, tables and headline figures that every method has."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from surveyalloc.progress import Progress
 from surveyalloc.reports.answer import MET, estimate_name, has_one_unit, least_precise, precision_of
-from surveyalloc.reports.headings import heading, kind
 from surveyalloc.reports.precision_shown import shown_values
 from surveyalloc.result import AT_MAXIMUM, AT_MINIMUM, TAKE_ALL, Result, flat
 from surveyalloc.table import joined_labels
+from surveyalloc_workbench.displays.comparing import figure_of
+from surveyalloc_workbench.displays.sheets import rounded_only, sheet
 from surveyalloc_workbench.displays.specs import Headline, Rows, Series, Sheet
-from surveyalloc_workbench.pages.spec import Study
-from surveyalloc_workbench.state.comparing import figure_of
-from surveyalloc_workbench.text import number, percent
+from surveyalloc_workbench.panels.spec import Study
+from surveyalloc_workbench.values.text import number, percent
 
 BOUNDS = {AT_MINIMUM: "At the minimum", AT_MAXIMUM: "At the maximum", TAKE_ALL: "Take-all"}
 _LEADING = ("N", "m", "n", "interviews", "mean", "target", "cv", "target_margin", "margin", "bound")
 _OF_CVS = ("target", "cv")
 _OF_MARGINS = ("mean", "target_margin", "margin", "confidence")
-_FORMATS = {
-    "percent": ".2%",
-    "count": ",.0f",
-    "amount": ",.1f",
-    "decimal": ".3f",
-    "measure": ",.4~r",
-    "probability": ".4f",
-}
 
 
 def bound_kinds(result: Result) -> list[str]:
@@ -88,33 +79,6 @@ def met_headline(result: Result, name: str = "Targets met") -> Headline:
 def met_of(result: Result, met: int, targets: int) -> str:
     """A count of targets. A design that has only a size or a budget has none to meet."""
     return "–" if np.isnan(result.target_ratios).all() else f"{met:,} of {targets:,}"
-
-
-def sheet(
-    title: str,
-    frame: pd.DataFrame,
-    method: str,
-    own: Sequence[str] = (),
-    *,
-    table: str | None = None,
-    caption: str = "",
-    in_points: bool = False,
-) -> Sheet:
-    """A result's table under plain headings. Columns in `own` are the user's, and stay as they are.
-
-    `in_points` says that its means and margins of error are those of percentages.
-    """
-    names: Mapping[str, str] = {
-        key: key if key in own else heading(key, method, table) for key in frame.columns
-    }
-    kinds = {name: kind(key, method) for key, name in names.items() if key not in own}
-    known = _FORMATS | ({"measure": _FORMATS["percent"]} if in_points else {})
-    formats = {name: known[shown_as] for name, shown_as in kinds.items() if shown_as in known}
-    return Sheet(title, frame.dropna(axis=1, how="all").rename(columns=names), formats, caption)
-
-
-def rounded_only(table: pd.DataFrame) -> pd.DataFrame:
-    return table.drop(columns=[name for name in table if name.endswith("_real") and name[:-5] in table])
 
 
 def grid_of(table: str, title: str, hidden: Sequence[str] = ()) -> Study:

@@ -9,8 +9,8 @@ from surveyalloc.result import Result
 from surveyalloc_workbench.guide.questions import Question, questions
 from surveyalloc_workbench.parts import box, button, discard, markup, set_visible
 from surveyalloc_workbench.state.model import PageModel
-from surveyalloc_workbench.state.values import Notes, State
-from surveyalloc_workbench.text import Html, joined, tag
+from surveyalloc_workbench.values.state import Notes, State
+from surveyalloc_workbench.values.text import Html, joined, tag
 
 CHECK = "Check rows and columns"
 _MOVED = "Your sample was drawn for an earlier plan. It is kept as it was, in the tab 'Draw and check'."

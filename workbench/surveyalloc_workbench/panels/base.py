@@ -4,14 +4,14 @@ from surveyalloc_workbench.browser.bridge import Bridge
 from surveyalloc_workbench.controls.base import Element
 from surveyalloc_workbench.parts import Message, box
 from surveyalloc_workbench.state.model import PageModel
-from surveyalloc_workbench.state.session import Session
+from surveyalloc_workbench.state.shared import Shared
 
 
 class Panel:
     """The body of a tab. It is made when first chosen, and refreshed only while in view."""
 
-    def __init__(self, model: PageModel, session: Session, bridge: Bridge) -> None:
-        self.model, self.session, self.bridge = model, session, bridge
+    def __init__(self, model: PageModel, shared: Shared, bridge: Bridge) -> None:
+        self.model, self.shared, self.bridge = model, shared, bridge
         self.message = Message()
         self.widget = box("sa-panel")
 

@@ -13,19 +13,18 @@ from surveyalloc_workbench.displays.card import Card
 from surveyalloc_workbench.displays.grid import TextGrid
 from surveyalloc_workbench.displays.specs import Sheet
 from surveyalloc_workbench.forms.confirm import ConfirmForm
+from surveyalloc_workbench.forms.loader import Loader
 from surveyalloc_workbench.guide.carrying import carried_over
 from surveyalloc_workbench.guide.first_guess import first_guess
-from surveyalloc_workbench.pages import page_of
-from surveyalloc_workbench.pages.spec import PageSpec
 from surveyalloc_workbench.panels.answer import CHECK
 from surveyalloc_workbench.panels.base import Panel
-from surveyalloc_workbench.panels.loader import Loader
+from surveyalloc_workbench.panels.spec import PageSpec
 from surveyalloc_workbench.parts import box, button, discard, make, markup, on_value, set_visible, show_only
 from surveyalloc_workbench.state import editing
 from surveyalloc_workbench.state.jobs import guarded
-from surveyalloc_workbench.state.values import Dataset, State
-from surveyalloc_workbench.text import counted, joined, shortened, tag
-from surveyalloc_workbench.typed_numbers import answered_by
+from surveyalloc_workbench.values.state import Dataset, State
+from surveyalloc_workbench.values.text import counted, joined, shortened, tag
+from surveyalloc_workbench.values.typed_numbers import answered_by
 
 _FORMATS = "CSV, text, Excel, OpenDocument, Parquet, SPSS, Stata and SAS files all open."
 
@@ -74,9 +73,9 @@ class DataPanel(Panel):
         self.loader.usual_sheets = self._kind.value.sheets
         set_visible(self._typing, is_main)
         set_visible(self._check, is_main and not dataset.example)
-        if self._shown == (dataset, self.session.datasets, is_main):
+        if self._shown == (dataset, self.shared.datasets, is_main):
             return
-        self._shown = (dataset, self.session.datasets, is_main)
+        self._shown = (dataset, self.shared.datasets, is_main)
         self.message.show(None)
         self._offer_other_tables(dataset, is_main)
         editable = editing.is_editable(dataset.frame)
@@ -91,7 +90,7 @@ class DataPanel(Panel):
     def _offer_other_tables(self, current: Dataset, is_main: bool) -> None:
         actions: list[tuple[str, Callable[[], object]]] = [
             (f"Use {shortened(other.name, 40)}", partial(self._confirm, other))
-            for other in self.session.datasets
+            for other in self.shared.datasets
             if other.lineage is not current.lineage
         ]
         if not current.example:
@@ -109,7 +108,7 @@ class DataPanel(Panel):
 
     def _confirm(self, dataset: Dataset) -> None:
         if self._confirming is None:
-            self._confirming = ConfirmForm(self.model, self._start, self._browse)
+            self._confirming = ConfirmForm(self._spec.start, self.model, self._start, self._browse)
         self._confirming.open(dataset)
         show_only(self.widget, self._confirming.widget)
 
@@ -118,7 +117,7 @@ class DataPanel(Panel):
 
     def _start(self, state: State) -> None:
         if not state.dataset.example:
-            self.session.keep(state.dataset)
+            self.shared.keep(state.dataset)
         self.model.start_from(state)
         self._browse()
         self._used(None)
@@ -126,7 +125,7 @@ class DataPanel(Panel):
     def _start_typing(self) -> None:
         old = self.model.state
         typed = Dataset("Typed table", Table(self._kind.value.template(old)), is_typed=True)
-        self.model.start_from(carried_over(old, first_guess(page_of(old.method), typed)))
+        self.model.start_from(carried_over(old, first_guess(self._spec.start, typed)))
 
     def _download_template(self) -> None:
         kind = self._kind.value
@@ -143,5 +142,5 @@ class DataPanel(Panel):
 
     def _replace(self, dataset: Dataset) -> None:
         state = self.model.state
-        self.session.keep(dataset)
+        self.shared.keep(dataset)
         self.model.move_to(replace(state, dataset=dataset))

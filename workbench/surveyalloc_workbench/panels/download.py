@@ -31,8 +31,8 @@ from surveyalloc_workbench.state.downloads import (
     table_downloads,
 )
 from surveyalloc_workbench.state.jobs import Runner
-from surveyalloc_workbench.state.values import Dataset, State
-from surveyalloc_workbench.text import joined, tag
+from surveyalloc_workbench.values.state import Dataset, State
+from surveyalloc_workbench.values.text import joined, tag
 
 _DATA_FILE = "data.csv"
 _MOVED = (

@@ -12,11 +12,11 @@ from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.controls.base import Element
 from surveyalloc_workbench.displays.card import Card
 from surveyalloc_workbench.displays.specs import Rows, Series, Spec
-from surveyalloc_workbench.pages.spec import Live, Study, Tab
 from surveyalloc_workbench.panels.base import Panel
+from surveyalloc_workbench.panels.spec import Live, Study, Tab
 from surveyalloc_workbench.parts import ProgressBar
 from surveyalloc_workbench.state.jobs import AT_REST, Runner, guarded
-from surveyalloc_workbench.state.values import Solved
+from surveyalloc_workbench.values.state import Solved
 
 
 def overlaid(spec: Spec | None, pinned: Sequence[tuple[str, Spec | None]]) -> Spec | None:

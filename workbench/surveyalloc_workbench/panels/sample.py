@@ -15,8 +15,9 @@ from surveyalloc.sampling import draw, simulate
 from surveyalloc_workbench.controls.base import Element
 from surveyalloc_workbench.controls.selection import selection_controls
 from surveyalloc_workbench.displays.card import Card
+from surveyalloc_workbench.displays.comparing import differences
+from surveyalloc_workbench.displays.sheets import sheet
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Sheet
-from surveyalloc_workbench.pages.views import sheet
 from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.parts import (
     ProgressBar,
@@ -28,7 +29,6 @@ from surveyalloc_workbench.parts import (
     on_value,
     set_visible,
 )
-from surveyalloc_workbench.state.comparing import differences
 from surveyalloc_workbench.state.downloads import (
     CSV_IN_EXCEL,
     EXCEL_REPORT,
@@ -39,9 +39,9 @@ from surveyalloc_workbench.state.downloads import (
 )
 from surveyalloc_workbench.state.fieldwork import Fieldwork, unlisted
 from surveyalloc_workbench.state.jobs import Runner
-from surveyalloc_workbench.state.values import Solved
-from surveyalloc_workbench.text import Html, counted, joined, tag
-from surveyalloc_workbench.typed_numbers import read_count
+from surveyalloc_workbench.values.state import Solved
+from surveyalloc_workbench.values.text import Html, counted, joined, tag
+from surveyalloc_workbench.values.typed_numbers import read_count
 
 if TYPE_CHECKING:
     from surveyalloc.sampling import Sample, Simulation
@@ -175,8 +175,8 @@ class SamplePanel(Panel):
 
     def refresh(self) -> None:
         self._selection.show(self.model.state)
-        if self._seed_shown != self.session.seed:
-            self._seed.value = str(self.session.seed)
+        if self._seed_shown != self.shared.seed:
+            self._seed.value = str(self.shared.seed)
         model, work = self.model, self.model.fieldwork
         has_moved = bool(work and model.solved and not model.current_fieldwork)
         set_visible(self._moved, has_moved)
@@ -222,7 +222,7 @@ class SamplePanel(Panel):
 
     def _keep_seed(self, text: str) -> None:
         with suppress(SurveyError):  # It may be half typed. Drawing says what is wrong.
-            self._seed_shown = self.session.seed = _whole_number(text, "seed")
+            self._seed_shown = self.shared.seed = _whole_number(text, "seed")
 
     def _start(self, work: Callable[[Result, Progress], T], done: Callable[[Solved, T], object]) -> None:
         def begin() -> None:

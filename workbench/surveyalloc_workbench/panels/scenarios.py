@@ -6,10 +6,10 @@ from typing import Any
 import ipywidgets as w
 
 from surveyalloc_workbench.displays.card import Card
+from surveyalloc_workbench.displays.comparing import side_by_side
 from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.parts import box, button, discard, labelled, make, on_value, paragraph
-from surveyalloc_workbench.state.comparing import side_by_side
-from surveyalloc_workbench.state.values import Solved
+from surveyalloc_workbench.values.state import Solved
 
 
 class ScenariosPanel(Panel):

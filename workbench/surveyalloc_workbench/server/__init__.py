@@ -20,7 +20,7 @@ def serve(
     """
     # jsonschema imports this if it can, for a format that Jupyter never checks. That is most of the start-up.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
-    from .running import run
-    from .settings import Settings
+    from surveyalloc_workbench.server.running import run
+    from surveyalloc_workbench.server.settings import Settings
 
     run(Settings.checked(notebook, host=host, port=port, token=token), open_browser=open_browser)

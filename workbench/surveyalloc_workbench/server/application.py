@@ -14,11 +14,11 @@ from traitlets.config import Config
 from voila.app import Voila
 from voila.configuration import VoilaConfiguration
 
-from .capacity import make_room
-from .handlers import KernelSocket, LeavingHandler, OwnKernelOnly, PageHandler
-from .kernels import OwnedKernels, OwnPython, one_blas_thread
-from .links import NOTEBOOKS_URL
-from .settings import Settings
+from surveyalloc_workbench.server.capacity import make_room
+from surveyalloc_workbench.server.handlers import KernelSocket, LeavingHandler, OwnKernelOnly, PageHandler
+from surveyalloc_workbench.server.kernels import OwnedKernels, OwnPython, one_blas_thread
+from surveyalloc_workbench.server.links import NOTEBOOKS_URL
+from surveyalloc_workbench.server.settings import Settings
 
 JUPYTER_DATA = Path(__file__).parent / "jupyter"
 """Holds the template, laid out as a Jupyter data folder."""

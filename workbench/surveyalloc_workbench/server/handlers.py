@@ -14,8 +14,8 @@ from jupyter_server.services.kernels.websocket import KernelWebsocketHandler
 from tornado.web import HTTPError, authenticated
 from voila.handler import VoilaHandler
 
-from .kernels import Visit
-from .notebooks import Notebooks
+from surveyalloc_workbench.server.kernels import Visit
+from surveyalloc_workbench.server.notebooks import Notebooks
 
 _CODE_ECHO = "execute_input"
 """The kind of message in which a kernel repeats the notebook's code, which visitors do not get."""

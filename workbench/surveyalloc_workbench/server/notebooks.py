@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from surveyalloc.errors import InputError, listing
-
-from .links import LANDING
+from surveyalloc_workbench.server.links import LANDING
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from tornado.httpserver import HTTPServer
 from tornado.iostream import StreamClosedError
 from tornado.websocket import WebSocketClosedError
 
-from .application import JUPYTER_DATA, build_application
-from .settings import TOKEN, Settings
+from surveyalloc_workbench.server.application import JUPYTER_DATA, build_application
+from surveyalloc_workbench.server.settings import TOKEN, Settings
 
 
 def run(settings: Settings, *, open_browser: bool) -> None:

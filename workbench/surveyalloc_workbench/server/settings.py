@@ -14,9 +14,8 @@ from urllib.parse import SplitResult, urlencode, urlsplit
 from tornado.netutil import bind_sockets
 
 from surveyalloc.errors import InputError
-
-from .capacity import MOST_VISITORS
-from .notebooks import Notebooks, choose_notebooks
+from surveyalloc_workbench.server.capacity import MOST_VISITORS
+from surveyalloc_workbench.server.notebooks import Notebooks, choose_notebooks
 
 TOKEN = "SURVEYALLOC_TOKEN"
 PUBLIC_URL = "SURVEYALLOC_PUBLIC_URL"

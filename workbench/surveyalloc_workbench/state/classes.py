@@ -6,7 +6,7 @@ from typing import Any
 
 from surveyalloc.strata.classes import Classes, ClassRule
 from surveyalloc.strata.classing import rule_of
-from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.values.state import State
 
 SEARCHING: Mapping[str, Any] = {"boundaries": None, "rules": ()}
 """The changes after which the boundaries are found anew."""

@@ -12,9 +12,9 @@ from surveyalloc.reading.guesses import Guesses
 from surveyalloc.reading.totals import find_totals
 from surveyalloc.table import Table
 from surveyalloc_workbench.state.derived import with_derived
-from surveyalloc_workbench.state.values import Dataset, Edit
-from surveyalloc_workbench.text import typed
-from surveyalloc_workbench.typed_numbers import read_number
+from surveyalloc_workbench.values.state import Dataset, Edit
+from surveyalloc_workbench.values.text import typed
+from surveyalloc_workbench.values.typed_numbers import read_number
 
 MOST_ROWS = 500
 MOST_COLUMNS = 40

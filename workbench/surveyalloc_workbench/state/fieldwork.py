@@ -9,7 +9,7 @@ from surveyalloc.errors import SurveyError
 from surveyalloc.result import Result
 from surveyalloc.solving import draw, solve
 from surveyalloc.table import Table
-from surveyalloc_workbench.state.values import Dataset, Solved, State
+from surveyalloc_workbench.values.state import Dataset, Solved, State
 
 if TYPE_CHECKING:
     from surveyalloc.clustered.counts import Counts

@@ -10,8 +10,8 @@ from surveyalloc.clustered.indicators import given_indicators
 from surveyalloc.errors import InputError
 from surveyalloc.strata.variables import UNKNOWN_PROPORTION
 from surveyalloc_workbench.state.targets import with_estimates
-from surveyalloc_workbench.state.values import State
 from surveyalloc_workbench.state.variables import variables_of
+from surveyalloc_workbench.values.state import State
 
 Entries = dict[str, float | str]
 """An indicator's own values of `FIELDS`. One with neither a proportion nor a mean is measured from data."""

@@ -15,7 +15,7 @@ from surveyalloc.result import Result
 from surveyalloc.solving import preview, solve
 from surveyalloc_workbench.state.fieldwork import Fieldwork, is_same_plan
 from surveyalloc_workbench.state.jobs import Report, Runner, guarded
-from surveyalloc_workbench.state.values import Dataset, Solved, State
+from surveyalloc_workbench.values.state import Dataset, Solved, State
 
 if TYPE_CHECKING:
     from surveyalloc.sampling import Sample, Simulation

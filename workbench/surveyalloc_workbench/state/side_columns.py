@@ -4,7 +4,7 @@ from surveyalloc.errors import SurveyError
 from surveyalloc.strata.classes import Classes
 from surveyalloc.strata.classing import with_classes
 from surveyalloc.table import Table
-from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.values.state import State
 
 
 def all_columns(state: State) -> Table:

@@ -12,8 +12,8 @@ from surveyalloc.result import PRECISION_KEYS, Result
 from surveyalloc.table import Partition
 from surveyalloc.targets.rules import Target, TargetedDesign, resolve_asked
 from surveyalloc_workbench.state.side_columns import all_columns
-from surveyalloc_workbench.state.values import State
 from surveyalloc_workbench.state.variables import variables_of
+from surveyalloc_workbench.values.state import State
 
 Form = Literal["cv", "margin"]
 """Each is also the name of the setting for the common target, and of a rule's own."""

@@ -2,7 +2,7 @@
 
 from surveyalloc.errors import SurveyError
 from surveyalloc.strata.variables import ANY_PERCENTAGE, is_proportion, named_proportions, variable_names
-from surveyalloc_workbench.state.values import State
+from surveyalloc_workbench.values.state import State
 
 
 def variables_of(state: State) -> tuple[str, ...]:

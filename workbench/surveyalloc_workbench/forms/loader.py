@@ -29,8 +29,8 @@ from surveyalloc_workbench.parts import (
     set_visible,
 )
 from surveyalloc_workbench.state.jobs import Runner
-from surveyalloc_workbench.state.values import Dataset
-from surveyalloc_workbench.text import counted, joined, shortened, tag
+from surveyalloc_workbench.values.state import Dataset
+from surveyalloc_workbench.values.text import counted, joined, shortened, tag
 
 _AUTOMATIC = Option("Automatic", None)
 _HEADER_ROWS = 30

@@ -16,7 +16,7 @@ from surveyalloc.reports.setting_words import settings_in_words
 from surveyalloc.result import Result
 from surveyalloc.solving import design_class
 from surveyalloc.table import Table
-from surveyalloc_workbench.guide.roles import Roles
+from surveyalloc_workbench.values.roles import Roles
 
 T = TypeVar("T")
 

@@ -11,11 +11,11 @@ from surveyalloc.reports.report import Report
 from surveyalloc.result import flat
 from surveyalloc_workbench.browser.bridge import Bridge
 from surveyalloc_workbench.displays.card import Card
-from surveyalloc_workbench.pages.views import rounded_only, sheet
+from surveyalloc_workbench.displays.sheets import rounded_only, sheet
 from surveyalloc_workbench.parts import Message, ProgressBar, box, button, markup
 from surveyalloc_workbench.state.downloads import EXCEL_REPORT, HTML_REPORT, Download, table_downloads
 from surveyalloc_workbench.state.jobs import Runner
-from surveyalloc_workbench.text import joined, tag
+from surveyalloc_workbench.values.text import joined, tag
 
 _AGAIN = "Sample if solved again"
 

@@ -12,11 +12,12 @@ from surveyalloc.result import Result
 from surveyalloc.sampling.sample import Sample
 from surveyalloc.solving import solve
 from surveyalloc.table import Table
-from surveyalloc_workbench.pages import PAGES, page_of, page_spec
+from surveyalloc_workbench.pages import page_spec
+from surveyalloc_workbench.session.session import Opened, Session
 from surveyalloc_workbench.state.fieldwork import Fieldwork, listed_in, unlisted, without_listing
 from surveyalloc_workbench.state.model import PageModel
-from surveyalloc_workbench.state.session import Opened, Session
-from surveyalloc_workbench.state.values import Dataset, Solved, State
+from surveyalloc_workbench.values.catalogue import PAGES, page_of
+from surveyalloc_workbench.values.state import Dataset, Solved, State
 
 
 def saved_project(session: Session, first: str | None) -> bytes:

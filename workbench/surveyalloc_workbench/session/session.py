@@ -1,6 +1,5 @@
 """All that one visitor has: a model for each page, the tables loaded, and the seed."""
 
-import secrets
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -8,10 +7,11 @@ from typing import TYPE_CHECKING
 import traitlets
 
 from surveyalloc.result import Result
-from surveyalloc_workbench.pages import page_of
 from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.state.model import PageModel
-from surveyalloc_workbench.state.values import Dataset, Solved, State
+from surveyalloc_workbench.state.shared import Shared
+from surveyalloc_workbench.values.catalogue import page_of
+from surveyalloc_workbench.values.state import Solved, State
 
 if TYPE_CHECKING:
     from surveyalloc.projects.reopening import Reopened
@@ -33,22 +33,19 @@ class Opened:
     """Whether it stands for all of its pages' work. If not, their scenarios and samples stay beside it."""
 
 
-class Session(traitlets.HasTraits):
+class Session(Shared):
     unsaved = traitlets.Bool(False)
     revision = traitlets.Int()
     """Counts the changes that are worth keeping."""
-    seed = traitlets.Int()
     page: str | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
     """The one in view."""
-    datasets: tuple[Dataset, ...] = traitlets.Any(())  # type: ignore[assignment]
-    """The user's own tables, which every page can use."""
     held: Mapping[str, "Reopened"] = traitlets.Dict()  # type: ignore[assignment]
     """By page: a saved allocation that solving would change. It stands in for the page until given up."""
     remarks: tuple[str, ...] = traitlets.Any(())  # type: ignore[assignment]
     """How the work that was last opened differs from what was kept."""
 
     def __init__(self, pages: Sequence[str]) -> None:
-        super().__init__(seed=secrets.randbelow(1_000_000))
+        super().__init__()
         self.pages = pages
         self.models: dict[str, PageModel] = {}
         self.observe(self.touch, "seed")
@@ -73,9 +70,6 @@ class Session(traitlets.HasTraits):
     def touch(self, change: object = None) -> None:
         self.unsaved = True
         self.revision += 1
-
-    def keep(self, dataset: Dataset) -> None:
-        self.datasets = (*(other for other in self.datasets if other.name != dataset.name), dataset)
 
     def release(self, page: str) -> None:
         """Give up a page's saved allocation for the one that solving gives."""

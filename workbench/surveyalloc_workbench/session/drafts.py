@@ -14,13 +14,14 @@ from surveyalloc.projects import stored_tables
 from surveyalloc.projects.design_json import as_plain, build_design
 from surveyalloc.solving import draw, solve
 from surveyalloc.table import Table
-from surveyalloc_workbench.pages import PAGES, page_of, page_spec
+from surveyalloc_workbench.pages import page_spec
+from surveyalloc_workbench.session.project_file import portions, solved_scenario
+from surveyalloc_workbench.session.session import Opened, Session
 from surveyalloc_workbench.state.editing import replayed
 from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.state.model import PageModel
-from surveyalloc_workbench.state.project_file import portions, solved_scenario
-from surveyalloc_workbench.state.session import Opened, Session
-from surveyalloc_workbench.state.values import Dataset, Edit, Solved, State, digest
+from surveyalloc_workbench.values.catalogue import PAGES, page_of
+from surveyalloc_workbench.values.state import Dataset, Edit, Solved, State, digest
 
 _EXAMPLE = r"^surveyalloc\.examples\.[a-z]\w*\.\w*example\w*$"
 """A draft comes from the visitor, so it may name no other function."""

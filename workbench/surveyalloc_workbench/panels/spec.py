@@ -10,7 +10,7 @@ from surveyalloc_workbench.controls.base import Element
 from surveyalloc_workbench.displays.specs import Headline, Spec
 from surveyalloc_workbench.guide.designs import Start
 from surveyalloc_workbench.state.model import PageModel
-from surveyalloc_workbench.state.values import Dataset, State
+from surveyalloc_workbench.values.state import Dataset, State
 
 COLUMNS = "Columns of your table"
 

@@ -12,7 +12,7 @@ from enum import Enum, auto
 
 from surveyalloc.errors import InputError
 from surveyalloc.reading.numbers import AMBIGUOUS, FULL_WIDTH, DecimalMark, is_number, parse_number
-from surveyalloc_workbench.text import typed
+from surveyalloc_workbench.values.text import typed
 
 _AROUND = re.compile(r"^(?:±|\+/-|\+-)\s*|\s*(?:points?|times)$")
 """What pages print around a figure."""

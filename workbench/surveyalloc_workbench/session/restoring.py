@@ -11,7 +11,6 @@ from surveyalloc.progress import Progress
 from surveyalloc.table import Table
 from surveyalloc_workbench.browser.bridge import Bridge
 from surveyalloc_workbench.browser.upload import Upload
-from surveyalloc_workbench.pages import PAGES, page_of
 from surveyalloc_workbench.parts import (
     Message,
     ProgressBar,
@@ -23,13 +22,14 @@ from surveyalloc_workbench.parts import (
     on_value,
     set_visible,
 )
+from surveyalloc_workbench.session.session import Opened, Session
 from surveyalloc_workbench.state.jobs import Report, Runner
-from surveyalloc_workbench.state.session import Opened, Session
-from surveyalloc_workbench.state.values import PASTED, Dataset
-from surveyalloc_workbench.text import counted, tag
+from surveyalloc_workbench.values.catalogue import PAGES, page_of
+from surveyalloc_workbench.values.state import PASTED, Dataset
+from surveyalloc_workbench.values.text import counted, tag
 
 if TYPE_CHECKING:
-    from surveyalloc_workbench.state.drafts import Draft
+    from surveyalloc_workbench.session.drafts import Draft
 
 QUIET = 0.4
 """Seconds without a change after which the draft is written."""
@@ -69,7 +69,7 @@ class Drafting:
     def _write(self) -> None:
         if not (self._is_listening and self._has_changed):
             return
-        from surveyalloc_workbench.state.drafts import Work, make_draft
+        from surveyalloc_workbench.session.drafts import Work, make_draft
 
         def done(made: "tuple[Draft, dict[str, Table]]") -> None:
             draft, own = made
@@ -87,7 +87,7 @@ class Drafting:
         self._runner.submit(lambda _: None, gather, self._report, delay=QUIET)
 
     def _send_tables(self, message: dict[str, Any], content: bytes) -> None:
-        from surveyalloc_workbench.state.drafts import table_bytes
+        from surveyalloc_workbench.session.drafts import table_bytes
 
         wanted = {key: self._tables[key] for key in message["keys"] if key in self._tables}
 
@@ -129,7 +129,7 @@ class Offer:
     def _offer(self, message: dict[str, Any], content: bytes) -> None:
         if not message.get("text"):
             return
-        from surveyalloc_workbench.state.drafts import Draft
+        from surveyalloc_workbench.session.drafts import Draft
 
         if (draft := Draft.read(message["text"])) is None:
             return
@@ -177,14 +177,14 @@ class Offer:
         )
 
     def _take_kept(self, message: dict[str, Any], content: bytes) -> None:
-        from surveyalloc_workbench.state.drafts import dataset_from
+        from surveyalloc_workbench.session.drafts import dataset_from
 
         source = self._draft.sources[key := message["key"]]
         self._take(source.name, lambda: {key: dataset_from(content, source)})
 
     def _take_file(self, key: str, name: str, content: bytes) -> None:
         from surveyalloc.projects.project import EXTENSION
-        from surveyalloc_workbench.state.project_file import datasets_in
+        from surveyalloc_workbench.session.project_file import datasets_in
 
         sources = self._draft.sources
 
@@ -210,7 +210,7 @@ class Offer:
         self._runner.submit(work, done, self._message.show)
 
     def _restore(self) -> None:
-        from surveyalloc_workbench.state.drafts import open_draft
+        from surveyalloc_workbench.session.drafts import open_draft
 
         def done(outcome: tuple[Opened, bool]) -> None:
             opened, is_complete = outcome

@@ -9,12 +9,12 @@ from functools import partial
 import ipywidgets as w
 
 from surveyalloc_workbench.browser.bridge import Bridge
-from surveyalloc_workbench.pages import page_of
-from surveyalloc_workbench.panels.restoring import Drafting, Offer
 from surveyalloc_workbench.parts import box, button, discard, markup, set_visible
+from surveyalloc_workbench.session.restoring import Drafting, Offer
+from surveyalloc_workbench.session.session import Opened, Session
 from surveyalloc_workbench.state.jobs import Report, guarded
-from surveyalloc_workbench.state.session import Opened, Session
-from surveyalloc_workbench.text import joined, tag
+from surveyalloc_workbench.values.catalogue import page_of
+from surveyalloc_workbench.values.text import joined, tag
 
 
 class Keeping:
@@ -55,7 +55,7 @@ class Keeping:
         discard(old)
         set_visible(self._main, page not in session.held)
         if page is not None and page in session.held:
-            from surveyalloc_workbench.panels.saved_plan import SavedPlan
+            from surveyalloc_workbench.session.saved_plan import SavedPlan
 
             source = session.models[page].state.dataset.name
             view = SavedPlan(session.held[page], source, self._bridge, partial(session.release, page))

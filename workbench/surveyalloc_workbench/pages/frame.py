@@ -12,10 +12,10 @@ from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.browser.bridge import Bridge
 from surveyalloc_workbench.controls.base import Control, Element, Group
 from surveyalloc_workbench.displays.listing import headline_html
-from surveyalloc_workbench.pages.spec import PageSpec
 from surveyalloc_workbench.panels.answer import Answer
 from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.panels.results import ResultsPanel
+from surveyalloc_workbench.panels.spec import PageSpec
 from surveyalloc_workbench.parts import (
     Message,
     ProgressBar,
@@ -30,16 +30,16 @@ from surveyalloc_workbench.parts import (
 )
 from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.state.model import PageModel
-from surveyalloc_workbench.state.session import Session
-from surveyalloc_workbench.text import Html, counted, joined, tag
+from surveyalloc_workbench.state.shared import Shared
+from surveyalloc_workbench.values.text import Html, counted, joined, tag
 
 DATA, SCENARIOS, SAMPLE, DOWNLOAD = "Data", "Scenarios", "Draw and check", "Download"
 
 
 class Page:
-    def __init__(self, spec: PageSpec, model: PageModel, session: Session, bridge: Bridge) -> None:
+    def __init__(self, spec: PageSpec, model: PageModel, shared: Shared, bridge: Bridge) -> None:
         self.spec, self.model = spec, model
-        self._context = (model, session, bridge)
+        self._context = (model, shared, bridge)
         self._tabs = {tab.title: tab for tab in spec.tabs()}
         self._panels: dict[str, Panel] = {}
         self._elements = spec.controls()

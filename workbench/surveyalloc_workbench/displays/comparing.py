@@ -9,8 +9,8 @@ from surveyalloc.reports.answer import has_one_unit, least_precise, precision_of
 from surveyalloc.result import Result
 from surveyalloc.targets.rules import Target
 from surveyalloc_workbench.displays.specs import Listing
-from surveyalloc_workbench.state.values import Solved
-from surveyalloc_workbench.text import number, percent, shortened, typed
+from surveyalloc_workbench.values.state import Solved
+from surveyalloc_workbench.values.text import number, percent, shortened, typed
 
 _IN_PERCENT = {"cv", "max_rrmse", "response", "proportion", "confidence", "proxy_error"}
 

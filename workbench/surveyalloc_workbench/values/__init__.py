@@ -1,0 +1,1 @@
+"""Frozen values and plain text: what every other floor speaks in."""
