@@ -5,7 +5,7 @@ PYTHON ?= $(shell for python in python3 python python3.14 python3.13 python3.12 
 BIN := .venv/bin
 LOWEST := .venv/lowest
 # The long searches run once, in `make test`.
-LOWEST_TESTS := tests/core tests/workbench/test_loader.py tests/workbench/test_private_parts.py \
+LOWEST_TESTS := tests/core tests/workbench/forms/test_loader.py tests/workbench/test_private_parts.py \
 	--ignore-glob='*/test_random_frames.py' --ignore-glob='*optimality.py' --ignore-glob='*properties.py'
 # Every kernel and subprocess would otherwise compile the package anew.
 TESTING := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1

@@ -1,1 +1,1 @@
-"""The questions of the guided start, and of every page before it uses a new table."""
+"""Loading a table, and the questions that the guided start or a page asks before it is used."""

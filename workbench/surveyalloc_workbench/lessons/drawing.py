@@ -10,8 +10,8 @@ from surveyalloc.arrays import Flags, Floats
 from surveyalloc.examples.business import business_population
 from surveyalloc.multiway import Multiway, MultiwayResult, solve, studies
 from surveyalloc.result import domain_labels
-from surveyalloc.sampling import simulate
 from surveyalloc.sampling.cube import Cube
+from surveyalloc.solving import simulate
 from surveyalloc.table import Table
 from surveyalloc_workbench.controls.numbers import steps
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Rows, Series

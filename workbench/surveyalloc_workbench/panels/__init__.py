@@ -1,1 +1,1 @@
-"""The tabs that every page has: data, scenarios, sample and downloads."""
+"""The tabs that every page has: data, scenarios, sample and downloads. `spec` is what a page tells them."""

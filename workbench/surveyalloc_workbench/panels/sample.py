@@ -11,7 +11,7 @@ import numpy as np
 from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.progress import Progress
 from surveyalloc.result import Result, domain_labels, flat
-from surveyalloc.sampling import draw, simulate
+from surveyalloc.solving import draw, simulate
 from surveyalloc_workbench.controls.base import Element
 from surveyalloc_workbench.controls.selection import selection_controls
 from surveyalloc_workbench.displays.card import Card
@@ -44,7 +44,8 @@ from surveyalloc_workbench.values.text import Html, counted, joined, tag
 from surveyalloc_workbench.values.typed_numbers import read_count
 
 if TYPE_CHECKING:
-    from surveyalloc.sampling import Sample, Simulation
+    from surveyalloc.sampling.sample import Sample
+    from surveyalloc.sampling.simulation import Simulation
 
 T = TypeVar("T")
 

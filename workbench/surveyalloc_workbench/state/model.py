@@ -18,7 +18,8 @@ from surveyalloc_workbench.state.jobs import Report, Runner, guarded
 from surveyalloc_workbench.values.state import Dataset, Solved, State
 
 if TYPE_CHECKING:
-    from surveyalloc.sampling import Sample, Simulation
+    from surveyalloc.sampling.sample import Sample
+    from surveyalloc.sampling.simulation import Simulation
 
 _Step = Callable[[], "_Step"]
 """Takes one change back, and gives the step that makes it again."""

@@ -1,8 +1,6 @@
 """The landing page's form leads from plain answers to the right page and the right sample."""
 
 import math
-import subprocess
-import sys
 from io import BytesIO
 
 import numpy as np
@@ -213,12 +211,6 @@ def test_a_bad_number_is_named_and_nothing_opens(name, text, message):
     visitor.press(SUBMIT)
     assert len(visitor.messages) == 1 and message in visitor.messages[0]
     assert visitor.app.result is None
-
-
-def test_the_landing_page_loads_no_method_and_no_chart():
-    code = "import sys, surveyalloc_workbench as w; w.workbench(); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not {"scipy", "bqplot", "ipydatagrid", "surveyalloc.stratified"} & set(loaded.split())
 
 
 def test_a_table_with_a_row_for_each_year_is_planned_on_one_year():

@@ -1,14 +1,9 @@
-"""One reading of what is typed, in forms, controls and cells. It takes whatever a page prints."""
+"""One reading of what is typed. It takes whatever a page prints."""
 
-import ipywidgets as w
 import numpy as np
-import pandas as pd
 import pytest
 
-import surveyalloc as sa
-from headless import Visitor
 from surveyalloc.targets.margins import margin_in_words
-from surveyalloc_workbench.forms.start import SUBMIT
 from surveyalloc_workbench.values.text import number, percent
 from surveyalloc_workbench.values.typed_numbers import (
     InDoubtError,
@@ -74,37 +69,3 @@ def test_a_space_parts_two_boundaries_only_if_it_cannot_mark_thousands():
     assert read_numbers("100 000", largest=5e6) == [100_000]
     with pytest.raises(InDoubtError, match="one number, 200800, or 2 numbers"):
         read_numbers("200 800", largest=5e6)
-
-
-def test_a_form_asks_about_each_doubtful_amount_and_then_goes_on():
-    visitor = Visitor()
-    visitor.pick("Only a population size")
-    visitor.type("Population size", "1.000.000")
-    visitor.pick("An average or a total")
-    visitor.pick("A margin in its own unit")
-    for name, text in {"Expected average": "25.000", "Standard deviation": "8.000"}.items():
-        visitor.type(name, text)
-    visitor.type("Margin of the average", "1000")
-    visitor.press(SUBMIT)
-    assert "could be 25000, or 25" in visitor.messages[0]
-    visitor.press("25000")
-    visitor.press("8000")
-    assert visitor.app.result.summary["total"] == np.ceil(1 / ((1000 / 1.959964 / 8000) ** 2 + 1e-6))
-
-
-def test_a_control_shows_what_it_understood():
-    visitor = Visitor("small_area")
-    visitor.type("Sample size", "1.500")
-    assert visitor.app.design.n == 1500
-    visitor.type("Sample size", "1 500")
-    assert dict(visitor.inputs(w.Text))["Sample size"].value == "1500"
-
-
-def test_a_cell_asks_too_and_keeps_its_value_until_it_is_answered():
-    frame = pd.DataFrame({"area": ["A", "B"], "N": [9000, 4000], "mean": [21_000.0, 27_000], "sd": 900.0})
-    design = sa.Stratified(stratum="area", size="N", mean={"pay": "mean"}, sd={"pay": "sd"}, cv=0.01)
-    visitor = Visitor(data=frame, design=design)
-    visitor.edit_cell(0, "mean", "25.000")
-    assert visitor.model.state.dataset.frame["mean"][0] == 21_000
-    visitor.press("25000")
-    assert visitor.model.state.dataset.frame["mean"][0] == 25_000

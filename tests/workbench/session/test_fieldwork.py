@@ -217,7 +217,7 @@ def test_the_listing_and_the_report_name_each_village():
     ids=["format 2", "format 3"],
 )
 def test_a_released_project_keeps_its_counts_and_its_teams_numbers(name, villages, total):
-    visitor = opening((Path(__file__).parents[1] / "projects" / f"{name}.surveyalloc").read_bytes())
+    visitor = opening((Path(__file__).parents[2] / "projects" / f"{name}.surveyalloc").read_bytes())
     if visitor.having("sa-saved-plan"):
         visitor.press("Solve again and edit")
     assert counts(visitor) == {1: 150, 3: 95}
