@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from surveyalloc import limits
 from surveyalloc.arrays import Flags, Floats
@@ -15,6 +15,7 @@ from surveyalloc.design import Confidence, Design, Label, Positive, Settings
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import LabelFinder, as_label, folded
 from surveyalloc.result import PRECISION_KEYS
+from surveyalloc.shared_settings import setting, shared
 from surveyalloc.table import Partition, Table
 
 CvUnit = Literal["fraction", "percent"]
@@ -23,14 +24,12 @@ CvUnit = Literal["fraction", "percent"]
 class Target(Settings):
     """A CV or margin for all that matches; a key left out matches everything. `cv=None` lifts it."""
 
-    partition: Label | None = None
-    domain: Label | None = None
-    variable: Label | None = None
-    cv: Positive | None
-    margin: Positive | None = None
-    """In place of `cv`: half the width of the confidence interval of the mean, in the variable's unit."""
-    confidence: Confidence | None = None
-    """By default, the design's."""
+    partition: Label | None = setting(None, "Partition", "Its name, such as `region × size`.")
+    domain: Label | None = setting(None, "Domain", "Its label.")
+    variable: Label | None = setting(None, "Variable", "Its name.")
+    cv: Positive | None = shared("cv", "None lifts the target.", default=...)
+    margin: Positive | None = shared("margin", "It stands in place of `cv`.")
+    confidence: Confidence | None = setting(None, "Confidence level", "By default, the design's.")
 
     @model_validator(mode="before")
     @classmethod
@@ -56,13 +55,18 @@ class Target(Settings):
 class TargetedDesign(Design):
     """A design that meets its targets at least cost, or comes as near to them as a budget allows."""
 
-    cv: Positive | None = Field(None, title="CV target")
-    margin: Positive | None = Field(None, title="Margin of error")
-    """In place of `cv`, at the level `confidence`. For a proportion, 0.03 is ±3 points."""
-    targets: Annotated[tuple[Target, ...], Field(title="Particular targets")] = ()
-    """Rules that take precedence over `cv` or `margin`. A table of targets may be given in their place."""
-    cv_unit: CvUnit | None = Field(None, title="Unit of the CVs in a table of targets")
-    budget: Positive | None = Field(None, title="Budget")
+    cv: Positive | None = shared("cv", "It holds wherever `targets` gives no other.")
+    margin: Positive | None = shared("margin", "It stands in place of `cv`.")
+    targets: tuple[Target, ...] = setting(
+        (),
+        "Particular targets",
+        "Rules with `cv` or `margin`, and any of `partition`, `domain` and `variable`; or a table of them. A "
+        "rule for a domain beats one for a partition, which beats one for a variable. An empty `cv` lifts "
+        "the target.",
+    )
+    cv_unit: CvUnit | None = setting(
+        None, "Unit of the CVs in a table of targets", "`fraction` or `percent`; needed if one is 1 or more."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -81,11 +85,6 @@ class TargetedDesign(Design):
                 field="margin",
             )
         return self
-
-    @property
-    def has_total(self) -> bool:
-        """Whether the size of the sample is settled without any target."""
-        return self.budget is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +107,7 @@ def targets_from_table(frame: pd.DataFrame, unit: CvUnit | None = None) -> tuple
     In the latter, column CV1 belongs to variable V1, the one with columns M1 and S1.
     """
     table = Table(frame)
-    if len(table) > limits.TARGETS:
-        raise _too_many(len(table))
+    check_count(len(table))
     numbered = {
         column: f"V{int(match[1])}"
         for column in table.frame.columns
@@ -185,20 +183,19 @@ def _cvs(table: Table, name: str, unit: CvUnit | None) -> list[float | None]:
     return [None if np.isnan(v) else float(v / 100 if unit == "percent" else v) for v in values]
 
 
-def _too_many(count: int) -> InputError:
-    return InputError(
-        f"There are {count:,} targets, and the limit is {limits.TARGETS:,}.",
-        "Use fewer variables or coarser domains.",
-        field="domains",
-        found=count,
-    )
+def check_count(targets: int) -> None:
+    if targets > limits.TARGETS:
+        raise InputError(
+            f"There are {targets:,} targets, and the limit is {limits.TARGETS:,}.",
+            "Use fewer variables or coarser domains.",
+            field="domains",
+            found=targets,
+        )
 
 
 def target_index(partitions: Sequence[Partition], variables: Sequence[str]) -> pd.MultiIndex:
     """The rows of a precision table: by partition, then domain, then variable."""
-    count = sum(map(len, partitions)) * len(variables)
-    if count > limits.TARGETS:
-        raise _too_many(count)
+    check_count(sum(map(len, partitions)) * len(variables))
     rows = [(p.name, domain, variable) for p in partitions for domain in p.labels for variable in variables]
     return pd.MultiIndex.from_tuples(rows, names=PRECISION_KEYS)
 
