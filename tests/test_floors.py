@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 CORE_FLOORS = [
     {"arrays", "errors", "exporting", "labels", "limits", "progress", "words"},
     {"measures", "value_labels"},
-    {"table"},
+    {"table", "shared_settings"},
     {"design"},
     {"result"},
     {"reading", "numerics"},
