@@ -1,0 +1,76 @@
+"""What a page declares about itself."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from surveyalloc_workbench.controls.base import Element
+from surveyalloc_workbench.displays.specs import Headline, Spec
+from surveyalloc_workbench.guide.designs import Start
+from surveyalloc_workbench.state.model import PageModel
+from surveyalloc_workbench.values.state import Dataset, State
+
+COLUMNS = "Columns of your table"
+
+
+@dataclass(frozen=True)
+class Live:
+    """A chart that is cheap enough to follow a slider. Pinned scenarios are drawn over it."""
+
+    make: Callable[..., Spec | None]
+    """Takes the result."""
+    wide: bool = False
+
+
+@dataclass(frozen=True)
+class Study:
+    """A chart or table made once the controls are at rest, and only while its tab is in view."""
+
+    make: Callable[..., Spec | None]
+    """Takes the result and a `Progress`."""
+    wide: bool = False
+
+
+@dataclass(frozen=True)
+class Tab:
+    title: str
+    items: Sequence[Live | Study | Element]
+
+
+@dataclass(frozen=True)
+class TableInput:
+    """A table that the user can load. The first of a page's inputs is the data itself."""
+
+    title: str
+    explanation: str
+    template: Callable[[State], pd.DataFrame]
+    use: Callable[[State, Dataset], State] | None = None
+    """Not for the data itself: that is confirmed in a form, and the page's `start` writes its settings."""
+    sheets: Sequence[str] = ()
+    """The names under which our own workbooks hold it."""
+    tab: str | None = None
+    """Where its effect shows, if not in the first."""
+
+    def blank(self, model: PageModel) -> pd.DataFrame:
+        return self.template(model.state)
+
+    def load(self, model: PageModel, dataset: Dataset, answers: Mapping[str, Any]) -> None:
+        """`answers` are to the questions that an earlier attempt raised."""
+        assert self.use is not None
+        model.move_to(self.use(model.state.changed(answers), dataset))
+
+
+@dataclass(frozen=True)
+class PageSpec:
+    start: Start
+    """How a confirmed table becomes its first settings."""
+    example: Callable[[], State]
+    inputs: Sequence[TableInput]
+    controls: Callable[[], Sequence[Element]]
+    headline: Callable[..., Sequence[Headline]]
+    """Takes the result."""
+    tabs: Callable[[], Sequence[Tab]]
+    spelt_out: Callable[[State], State] = lambda state: state
+    """Names the columns that a design leaves implicit, so that the pickers can show them."""

@@ -1,0 +1,261 @@
+"""A session as a few lines of JSON for the browser to keep. Its tables are only named there."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+from pydantic import BaseModel, Field, ValidationError
+
+from surveyalloc.errors import InputError, SurveyError
+from surveyalloc.progress import Progress, portion
+from surveyalloc.projects import stored_tables
+from surveyalloc.projects.design_json import as_plain, build_design
+from surveyalloc.solving import draw, solve
+from surveyalloc.table import Table
+from surveyalloc_workbench.pages import page_spec
+from surveyalloc_workbench.session.project_file import portions, solved_scenario
+from surveyalloc_workbench.session.session import Opened, Session
+from surveyalloc_workbench.state.editing import replayed
+from surveyalloc_workbench.state.fieldwork import Fieldwork
+from surveyalloc_workbench.state.model import PageModel
+from surveyalloc_workbench.values.catalogue import PAGES, page_of
+from surveyalloc_workbench.values.state import Dataset, Edit, Solved, State, digest
+
+_EXAMPLE = r"^surveyalloc\.examples\.[a-z]\w*\.\w*example\w*$"
+"""A draft comes from the visitor, so it may name no other function."""
+_SOLVED = 0.8
+"""The share of drawing again that solving takes."""
+
+
+class Source(BaseModel):
+    """How to come by a table again."""
+
+    name: str
+    rows: int
+    read_options: dict[str, Any] | None = None
+    example: str | None = Field(None, pattern=_EXAMPLE)
+    cells: dict[str, list[Any]] | None = None
+    """By column, of a table that was typed on the page, and so is in no file."""
+
+    def at_hand(self) -> Dataset | None:
+        if self.example:
+            return State.of_example(self.example, self.name).dataset
+        return Dataset(self.name, Table(pd.DataFrame(self.cells)), is_typed=True) if self.cells else None
+
+
+class Use(BaseModel):
+    """A source, and what was done to it on the page."""
+
+    key: str
+    edits: list[Edit] = []
+
+
+class Drawn(BaseModel):
+    seed: int
+    fingerprint: str
+
+
+class Entry(BaseModel):
+    """A page's design, a scenario under its name, or the design that a sample was drawn for."""
+
+    name: str = ""
+    method: str
+    settings: dict[str, Any]
+    table: Use
+    sides: dict[str, Use] = {}
+    assumed: dict[str, str] = {}
+    """The phrases of the settings that the user did not give."""
+    drawn: Drawn | None = None
+    brought: Use | None = None
+    counts: dict[int, tuple[int | None, float | None]] = {}
+
+    @property
+    def keys(self) -> set[str]:
+        return {use.key for use in (self.table, *self.sides.values(), self.brought) if use}
+
+
+class Draft(BaseModel):
+    seed: int
+    pages: list[Entry]
+    """The first is the one in view."""
+    scenarios: list[Entry]
+    fieldwork: list[Entry]
+    sources: dict[str, Source]
+    """By the fingerprints of the tables."""
+
+    @classmethod
+    def read(cls, text: str) -> "Draft | None":
+        """None if it is empty, or was written by a version that cannot be followed."""
+        try:
+            draft = cls.model_validate_json(text)
+        except ValidationError:
+            return None
+        return draft if draft.pages and all(page_of(e.method) in PAGES for e in draft.pages) else None
+
+
+@dataclass(frozen=True)
+class Work:
+    """A session as it stood at one moment."""
+
+    pages: list[State]
+    scenarios: list[Solved]
+    fieldwork: list[Fieldwork]
+    seed: int
+
+    @classmethod
+    def of(cls, session: Session) -> "Work":
+        """A held allocation is left to the project that has it."""
+        pages = sorted(session.models.keys() - session.held.keys(), key=lambda p: (p != session.page, p))
+        models = [session.models[page] for page in pages]
+        return cls(
+            [state for model in models if (state := _last_design(model))],
+            [scenario for model in models for scenario in model.scenarios],
+            [model.fieldwork for model in models if model.fieldwork],
+            session.seed,
+        )
+
+
+def make_draft(work: Work) -> tuple[Draft, dict[str, Table]]:
+    """The draft, and by key the user's own tables that it names."""
+    sources: dict[str, Source] = {}
+    own: dict[str, Table] = {}
+
+    def use(dataset: Dataset) -> Use:
+        original = dataset.original or dataset
+        source = sources.setdefault(key := original.fingerprint, _source_of(original))
+        if not (source.example or source.cells):
+            own[key] = original.table
+        return Use(key=key, edits=list(dataset.edits))
+
+    def entry(state: State, **more: Any) -> Entry:
+        table, sides = use(state.dataset), {name: use(side) for name, side in state.sides.items()}
+        settings = as_plain(state.design(), lambda _: "")
+        known = {"method": state.method, "settings": settings, "assumed": state.assumed()}
+        return Entry(table=table, sides=sides, **known, **more)
+
+    def in_the_field(field: Fieldwork) -> Entry:
+        drawn = field.drawn and Drawn(seed=field.drawn.seed, fingerprint=digest(field.drawn.units))
+        brought = field.brought and use(field.brought)
+        return entry(field.plan.state, drawn=drawn, brought=brought, counts=field.counts)
+
+    draft = Draft(
+        seed=work.seed,
+        pages=list(map(entry, work.pages)),
+        scenarios=[entry(scenario.state, name=scenario.name) for scenario in work.scenarios],
+        fieldwork=list(map(in_the_field, work.fieldwork)),
+        sources=sources,
+    )
+    return draft, own
+
+
+def open_draft(draft: Draft, datasets: Mapping[str, Dataset], progress: Progress) -> tuple[Opened, bool]:
+    """All of the draft whose tables are among `datasets`, and whether that is the whole of it."""
+    tables = _Tables(draft, datasets)
+    pages, pinned, drawn = (
+        [entry for entry in entries if datasets.keys() >= entry.keys]
+        for entries in (draft.pages, draft.scenarios, draft.fieldwork)
+    )
+    if not pages:
+        raise InputError(
+            "Nothing can be restored without its table.", "Choose the file, or discard the work."
+        )
+    remarks = [
+        f"'{dataset.name}' is not the same table as before: it has {len(dataset.table):,} rows, and "
+        f"'{draft.sources[key].name}' had {draft.sources[key].rows:,}. The figures are for the new one, "
+        "without any changes that you had made to the other on the page."
+        for key, dataset in datasets.items()
+        if not tables.is_the_same(key)
+    ]
+    parts, fieldwork, scenarios = iter(portions(progress, len(drawn) + len(pinned))), [], []
+    for entry, part in zip(drawn, parts, strict=False):
+        if work := _drawn_again(entry, tables, part):
+            fieldwork.append(work)
+        else:
+            remarks.append(
+                f"{PAGES[page_of(entry.method)].name}: the sample that you had drawn did not come out the "
+                "same, and is left out. If it is in the field, open the project that you saved with it."
+            )
+    for entry, part in zip(pinned, parts, strict=True):
+        scenarios += solved_scenario(entry.name, tables.state_of(entry), None, remarks, part)
+    opened = Opened(list(map(tables.state_of, pages)), scenarios, draft.seed, {}, fieldwork, remarks)
+    return opened, not remarks and datasets.keys() >= draft.sources.keys()
+
+
+def table_bytes(table: Table) -> bytes:
+    """A line of JSON that describes the table, and then its Parquet."""
+    contents, description = stored_tables.pack(table.frame)
+    return json.dumps(description).encode() + b"\n" + contents
+
+
+def dataset_from(content: bytes, source: Source) -> Dataset:
+    description, _, contents = content.partition(b"\n")
+    frame = stored_tables.unpack(contents, json.loads(description), f"'{source.name}'")
+    return Dataset(source.name, Table(frame), source.read_options)
+
+
+class _Tables:
+    """The tables of a draft, each edited once as it had been."""
+
+    def __init__(self, draft: Draft, datasets: Mapping[str, Dataset]) -> None:
+        self._sources, self._datasets = draft.sources, datasets
+        self._edited: dict[str, Dataset] = {}
+
+    def is_the_same(self, key: str) -> bool:
+        source = self._sources[key]
+        return bool(source.example or source.cells) or self._datasets[key].fingerprint == key
+
+    def dataset(self, use: Use) -> Dataset:
+        if (key := use.model_dump_json()) not in self._edited:
+            # An edit names its row by position, which means nothing in another table.
+            edits = [e for e in use.edits if self.is_the_same(use.key) or e[0] not in ("cell", "delete")]
+            self._edited[key] = replayed(self._datasets[use.key], edits)
+        return self._edited[key]
+
+    def state_of(self, entry: Entry) -> State:
+        sides = {name: self.dataset(use) for name, use in entry.sides.items()}
+        design = build_design(entry.method, entry.settings, lambda name, _: sides[name].frame)
+        state = page_spec(page_of(entry.method)).spelt_out(State.of(design, self.dataset(entry.table)))
+        return state.with_sides(sides).with_assumed(entry.assumed)
+
+
+def _last_design(model: PageModel) -> State | None:
+    """The settings on the page; or, while those make no design, the last that did."""
+    try:
+        model.state.design()
+    except SurveyError:
+        return model.solved.state if model.solved else None
+    return model.state
+
+
+def _source_of(dataset: Dataset) -> Source:
+    frame, options = dataset.frame, dataset.read_options
+    # A single row, such as a population size, is a setting rather than a table.
+    is_kept = (dataset.is_typed or (options is None and len(frame) == 1)) and frame.columns.is_unique
+    columns = json.loads(frame.to_json(double_precision=15)) if is_kept else {}
+    return Source(
+        name=dataset.name,
+        rows=len(frame),
+        read_options=None if options is None else dict(options),
+        example=dataset.example,
+        cells={name: list(cells.values()) for name, cells in columns.items()} or None,
+    )
+
+
+def _drawn_again(entry: Entry, tables: _Tables, progress: Progress) -> Fieldwork | None:
+    state = tables.state_of(entry)
+    try:
+        result = solve(state.design(), state.table, progress=portion(progress, 0, _SOLVED))
+        drawing = portion(progress, _SOLVED, 1)
+        sample = draw(result, seed=entry.drawn.seed, progress=drawing) if entry.drawn else None
+    except SurveyError:
+        return None
+    if sample and entry.drawn and digest(sample.units) != entry.drawn.fingerprint:
+        return None
+    work = Fieldwork(Solved(state, result), sample, tables.dataset(entry.brought) if entry.brought else None)
+    if not entry.counts:
+        return work
+    from surveyalloc.sampling.cluster_sheet import Count
+
+    return replace(work, counts={number: Count(*count) for number, count in entry.counts.items()})
