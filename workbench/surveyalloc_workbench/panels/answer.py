@@ -38,7 +38,7 @@ class Answer:
             "Select the units", go_to_draw, model.fail, tip="Opens the tab that draws the sample"
         )
         self._note = box("sa-row sa-note", self._history, self._check, self._draw, close)
-        self._moved = markup("sa-assumed sa-hidden", tag("p", _MOVED))
+        self._moved = markup("sa-earlier-plan sa-hidden", tag("p", _MOVED))
         self.widget = box("sa-stack sa-above", self._questions, self._note, self._words, self._moved)
 
     @property
