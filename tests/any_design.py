@@ -26,7 +26,7 @@ ODD_SETTINGS = {
     "max_n": [0, 1, 2, 3, 1e9],
     "min_m": [0, 1, 50],
     "response": [0, 0.02, 0.4, 1.5],
-    "deff": [0.1, 30],
+    "deff": [0.1, 30, "price"],
     "rho": [0, 1e-9, 0.95, 1],
     "icc": [0, 0.99],
     "take": [1, 1000],
@@ -35,8 +35,9 @@ ODD_SETTINGS = {
     "G": [0, 1e6],
     "sd": [0, 1e6],
     "mean": [0, -3],
-    "cost": [0, 1e-6, 1e6, "no such column"],
+    "cost": [0, 1e-6, 1e6, "no such column", "price"],
     "psu_cost": [0, 1e6],
+    "take_all": ["forced", "no such column"],
     "min_pi": [0, 0.3, 1],
     "proxy_error": [0, 0.3, 10],
     "rule": ["equal", "proportional", "current"],
@@ -65,7 +66,9 @@ def _pick(rng, choices):
 def _strata(seed):
     """Awkward strata, with a percentage and a response rate."""
     rng, table = np.random.default_rng(seed), equal_precision_problems.awkward_problem(seed)[1]
-    return rng, table.assign(share=rng.beta(1, 2, len(table)), rate=rng.uniform(0.05, 1, len(table)))
+    table = table.assign(share=rng.beta(1, 2, len(table)), rate=rng.uniform(0.05, 1, len(table)))
+    other = np.random.default_rng([seed, 2])
+    return rng, table.assign(price=other.lognormal(0, 1, len(table)), forced=other.random(len(table)) < 0.2)
 
 
 def _goal(rng, table, of_percentage):
@@ -128,6 +131,8 @@ def _equal_precision(seed):
     if seed % 2:
         percentage = {"mean": None, "sd": None, "proportion": "share", "response": "rate"}
         design = design.replace(**percentage, n=None, cv=None, margin=rng.uniform(0.01, 0.3))
+    if seed % 3 == 0:
+        design = design.replace(cost="price", take_all=_pick(rng, [None, "forced"]), n=None, budget=design.n)
     return design, table
 
 
@@ -143,6 +148,8 @@ def _multiway(seed):
     frame = frame.head(60)
     if seed % 3 == 0:
         design = design.replace(variables="forced", model="cell_means", cv=None, margin=0.1, take_all=None)
+    if seed % 4 == 1:
+        design = design.replace(budget=None, n=len(frame) // 2)
     return design.replace(**_pilot(rng, frame)), frame
 
 
@@ -153,6 +160,8 @@ def _clustered(seed):
     if seed % 8:
         percentage = {"mean": None, "sd": None, "proportion": 0.5, "icc": 0.1, "eligible": 1}
         design = design.replace(**percentage, cv=None, margin=0.15)
+    if seed % 3 == 0:
+        design = design.replace(n=int(table["units"].sum() ** 0.7))
     return design, table
 
 

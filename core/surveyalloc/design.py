@@ -191,6 +191,15 @@ class Design(Settings):
         """Whether the size of the sample is settled without any target."""
         return self.n is not None or self.budget is not None
 
+    @property
+    def allowance(self) -> float | None:
+        """What there is to spend: the units of `n`, or the money of the `budget`."""
+        return self.n or self.budget
+
+    @property
+    def allowance_noun(self) -> str:
+        return "budget" if self.n is None else "sample"
+
     def unstated(self, phrases: Mapping[str, str]) -> tuple[str, ...]:
         """The phrases of those settings that stand at their defaults, for `Result.assumptions`."""
         fields = type(self).model_fields

@@ -61,6 +61,11 @@ COMMON_HEADINGS = {
     "unit_cost": Heading("Cost per unit", "amount"),
     "target_factor": Heading("Largest ratio of a CV to its target", "decimal"),
     "whole_gap": Heading("Most that other whole numbers could gain", "percent"),
+    "n_current": Heading("Current sample", "amount"),
+    "total_current": Heading("Current total sample", "amount"),
+    "cost_current": Heading("Current cost", "amount"),
+    "cv_current": Heading("Current CV", "percent"),
+    "margin_current": Heading("Current margin", "measure"),
     # Samples and simulations
     "selected": Heading("Selected", "count"),
     "stratum_size": Heading("Population of the stratum", "count"),

@@ -30,8 +30,9 @@ class Clustered(TargetedDesign):
     An indicator that applies to aᵢ persons for each unit (`eligible`) is a mean over them. Its variance has
     their number Nᵢaᵢ as the cluster's size, and adds the chance in how many of them the sample finds.
 
-    A design exists if the largest sample allowed meets every target. With a `budget`, all targets are
-    multiplied by the smallest factor that it can pay for. With `current_m`, nothing is optimised.
+    A design exists if the largest sample allowed meets every target. With a `budget`, or a total `n`
+    whatever the costs, all targets are multiplied by the smallest factor that it can pay for. With
+    `current_m`, nothing is optimised.
 
     The data is a list of clusters (give `size`, or else `psu` and `cluster_size`), a table of strata (give
     `size` and `cluster_size`), a frame of units (give `psu` and no `size`), or the PSU file of R2BEAT (name
@@ -116,6 +117,16 @@ class Clustered(TargetedDesign):
     @property
     def has_total(self) -> bool:
         return super().has_total or self.current_m is not None
+
+    @property
+    def counts_units(self) -> bool:
+        """Whether the sample size is what limits the design, so that costs are only reported."""
+        return self.n is not None and self.current_m is None
+
+    @property
+    def weighs_clusters(self) -> bool:
+        """Whether a cost of clusters has a say in the design."""
+        return self.psu_cost is not None and not self.counts_units
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -7,7 +7,7 @@ from surveyalloc.clustered.problem import Problem
 from surveyalloc.clustered.sizes import TIE
 from surveyalloc.clustered.whole import ladder
 from surveyalloc.errors import InfeasibleError
-from surveyalloc.numerics.quoting import quoted_cost
+from surveyalloc.strata.allowance import check_sample_fits, too_small
 
 _AT_THE_LIMIT = 1 + 1e-14
 """A target that the largest sample misses by no more than this ratio is met but for rounding."""
@@ -18,19 +18,14 @@ def check_feasible(problem: Problem) -> None:
         return
     lowest = ladder.lowest_plan(problem.program)
     _check_maximum(problem, lowest)
-    budget, least = problem.design.budget, float(lowest.cost.sum())
-    if budget is None:
+    design, least = problem.design, float(lowest.cost.sum())
+    if design.allowance is None:
         _check_targets(problem)
-    elif least > budget * (1 + TIE):
-        nearest = quoted_cost(least)
-        raise InfeasibleError(
-            f"A budget of {budget:,.12g} is too small: the least clusters allowed in each stratum cost "
-            f"{nearest:,.12g}.",
-            f"Raise it to {nearest:,.12g}, or lower the take or the minimum number of clusters.",
-            field="budget",
-            found=budget,
-            nearest=nearest,
-        )
+    elif least > design.allowance * (1 + TIE):
+        otherwise = ", or lower the take or the minimum number of clusters."
+        raise too_small(design, least, "least clusters allowed in each stratum", otherwise)
+    census = bool((problem.program.most_fraction == 1).all())
+    check_sample_fits(design, int(ladder.rounded_up(problem.most_units.sum())), census)
 
 
 def _check_maximum(problem: Problem, lowest: ladder.Designs) -> None:

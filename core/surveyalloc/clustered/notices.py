@@ -10,6 +10,7 @@ from surveyalloc.clustered.solver.optimum import Optimum
 from surveyalloc.clustered.trust import on_pilot
 from surveyalloc.errors import listing
 from surveyalloc.numerics.tolerances import MET, SPENT
+from surveyalloc.strata.allowance import on_unused_sample
 from surveyalloc.targets.changes import estimate_in_words
 from surveyalloc.targets.margins import quantile
 
@@ -31,6 +32,7 @@ def remarks(
     return [
         *_on_search(problem, real),
         *_on_total(problem, real, errors, cost),
+        *_on_sample_size(problem, real, plan),
         *limits.on_zero_totals(),
         *_on_certain_clusters(problem, plan),
         *_on_unequal_weights(problem, plan),
@@ -48,6 +50,10 @@ def _on_search(problem: Problem, real: Optimum) -> list[str]:
     gap = real.cost - real.lower_bound
     # For unevenly spread persons the bound is too loose for its gap to mean anything.
     if problem.current_psus is None and not problem.indicators.spreads and gap > _NOTABLE * real.cost:
+        if problem.design.counts_units:
+            return [
+                f"The design is valid, but not proven the best: another might save up to {gap:,.0f} units."
+            ]
         return [f"The design is valid, but not proven the cheapest: another might save up to {gap:,.0f}."]
     if problem.design.has_total or real.multipliers.any():
         return []
@@ -63,7 +69,7 @@ def _on_total(problem: Problem, real: Optimum, errors: Floats, cost: float) -> l
     design, limits, notices = problem.design, problem.limits, []
     is_current = problem.current_psus is not None
     if design.has_total:
-        notices += limits.on_missed(errors, "present design" if is_current else "budget")
+        notices += limits.on_missed(errors, "present design" if is_current else design.allowance_noun)
     if is_current and real.cost < cost * (1 - _NOTABLE):
         notices.append(
             f"This is the present design, not the best. With the clusters shared out otherwise, its least "
@@ -74,6 +80,24 @@ def _on_total(problem: Problem, real: Optimum, errors: Floats, cost: float) -> l
         why = f"more would not improve {worst}" if real.factor else "no sampling error is left"
         notices.append(f"Only {cost:,.2f} of the budget is spent, as {why}.")
     return notices
+
+
+def _on_sample_size(problem: Problem, real: Optimum, plan: ClustersAndTakes) -> list[str]:
+    if (n := problem.design.n) is None:
+        return []
+    if not problem.design.counts_units:
+        return [f"The present design is kept as it is, so the sample size of {n:,} is not used."]
+    used = float(problem.population.by_stratum(plan.pi * plan.takes).sum())
+    if round(used) >= n:
+        return []
+    why = "clusters and their takes come in whole numbers"
+    if real.cost < n * SPENT:
+        why = (
+            "more would not improve the least precise estimate"
+            if real.factor
+            else "no sampling error is left"
+        )
+    return [on_unused_sample(n, used, why)]
 
 
 def _on_certain_clusters(problem: Problem, plan: ClustersAndTakes) -> list[str]:

@@ -71,8 +71,8 @@ class Problem:
             between[:, position::count] = within[:, position::count] = 0
         return Program(
             sizes=sizes,
-            psu_cost=self.psu_cost,
-            unit_cost=self.unit_cost,
+            psu_cost=np.zeros_like(self.psu_cost) if self.design.counts_units else self.psu_cost,
+            unit_cost=np.ones_like(self.unit_cost) if self.design.counts_units else self.unit_cost,
             response=self.response,
             least_take=self.least_take,
             most_take=self.most_take,
@@ -160,7 +160,7 @@ def _limits(design: Clustered, population: Population, indicators: Indicators) -
 
 def take_is_assumed(design: Clustered) -> bool:
     """Without a cost of clusters or a minimum take, the best take would be a single unit."""
-    return design.take is None and design.psu_cost is None and design.min_take == 1
+    return design.take is None and not design.weighs_clusters and design.min_take == 1
 
 
 def _takes(
@@ -191,6 +191,11 @@ def _takes(
             "Raise the maximum, or lower the minimum.",
             field="max_take",
             nearest=int(least.max()),
+        )
+    if design.counts_units and design.psu_cost is not None and (least < most).any():
+        notices.append(
+            "With a given sample size, the costs do not choose the take. Give a take, or a budget in place "
+            "of the sample size."
         )
     if take_is_assumed(design):
         least = most = np.clip(USUAL_TAKE, least, most)

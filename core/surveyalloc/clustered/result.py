@@ -167,7 +167,7 @@ def _start(problem: Problem, near: ClusteredResult) -> Optimum | None:
 
 
 def _optimal(problem: Problem, whole: bool, progress: Progress, near: Optimum | None) -> _Allocated:
-    budget, population = problem.design.budget, problem.population
+    budget, population = problem.design.allowance, problem.population
     rounds = 1 + refitting.ROUNDS * bool(problem.indicators.measured)
     share = (0.5 if whole else 1) / rounds
     for done in range(rounds):

@@ -1,6 +1,7 @@
 """Why a solved design costs what it does, and what if the guesses are wrong. Costs are before rounding.
 
 For a budget or a present design, "the targets" are those that it reaches: the design's, times its factor.
+Under `n` the same holds, designs are those of the fewest units, and savings and `cost_alone` count units.
 """
 
 from collections.abc import Sequence
@@ -85,7 +86,7 @@ def indicator_costs(result: ClusteredResult, progress: Progress = silent) -> pd.
     for position in range(len(names)):
         progress(position / len(names), "Costing each indicator")
         own = np.arange(len(targets)) % len(names) == position
-        alone = _figures(result, _solved(result, targets=np.where(own, targets, np.nan)))[0]
+        alone = _spent(_solved(result, targets=np.where(own, targets, np.nan)))
         rows.append((alone, _saving(result, np.where(own, np.nan, targets))))
     table = pd.DataFrame(rows, pd.Index(names, name="variable"), ["cost_alone", "saving_if_dropped"])
     return table.sort_values("cost_alone", ascending=False, kind="stable")
@@ -112,13 +113,26 @@ def _solved(result: ClusteredResult, **changes: Any) -> Optimum | None:
     return successive.least_cost(program, factor)
 
 
+def cost_of(result: ClusteredResult, found: Optimum) -> float:
+    """In money, also where the solver counts units."""
+    problem = result.problem
+    if not problem.design.counts_units:
+        return found.cost
+    priced = replace(problem.program, psu_cost=problem.psu_cost, unit_cost=problem.unit_cost)
+    return float(priced.costs(found.split).sum())
+
+
+def _spent(found: Optimum | None) -> float:
+    return np.nan if found is None else found.cost
+
+
 def _figures(result: ClusteredResult, found: Optimum | None) -> tuple[float, float, float]:
     if found is None:
         return np.nan, np.nan, np.nan
     units = result.problem.population.sizes.units
-    return found.cost, float(found.split.psus.sum()), float(found.split.fraction @ units)
+    return cost_of(result, found), float(found.split.psus.sum()), float(found.split.fraction @ units)
 
 
 def _saving(result: ClusteredResult, targets: Floats) -> float:
-    saving = result.optimum.cost - _figures(result, _solved(result, targets=targets))[0]
+    saving = result.optimum.cost - _spent(_solved(result, targets=targets))
     return saving if saving > _NO_SAVING * result.optimum.cost else 0.0

@@ -14,12 +14,13 @@ def _paragraph(design: Clustered) -> str:
         "clusters of a stratum, but for those that are smaller, which are taken whole, and those so large "
         "that they are certain, which give units in proportion to their size."
     )
-    chosen = "numbers of clusters" + " and the takes" * (design.take is None and design.psu_cost is not None)
+    chosen = "numbers of clusters" + " and the takes" * (design.take is None and design.weighs_clusters)
     if design.current_m is not None:
         sizes = "The numbers of clusters and the takes were given."
-    elif design.budget is not None:
+    elif design.has_total:
         sizes = (
-            f"The {chosen} make the least precise estimate, against its target, as good as the budget allows."
+            f"The {chosen} make the least precise estimate, against its target, as good as the "
+            f"{design.allowance_noun} allows."
         )
     else:
         sizes = f"The {chosen} are those of least cost for which every indicator meets its targets."

@@ -19,8 +19,9 @@ class EqualPrecision(PrioritisedDesign, Selection):
     with total t has CV² = Σ N²S² (1/n − 1/N) / t² over its strata. Minimise the largest CV²/κ subject to
     Σ n = `n`, `min_n` <= n <= `max_n` and n <= N. Where a bound keeps a domain off that level, the others
     share the next. A design exists if `n` lies between the sums of the lower and the upper bounds.
-    With `cv` in place of `n`, minimise Σ n subject to CV <= `cv`·√κ in every domain. A `margin`, or
-    `equalise="margin"` with `n`, puts the margin of error of the domain's mean in the place of its CV.
+    A `budget` in place of `n` bounds Σ cost·n. With `cv` in place of either, minimise Σ cost·n subject to
+    CV <= `cv`·√κ in every domain. A `margin`, or `equalise="margin"` with a total, puts the margin of error
+    of the domain's mean in the place of its CV.
     With a `response` rate θ and a `deff`, a stratum's variance is deff·N²S² (1/(θn) − 1/N).
 
     The data is a table of strata (give `size` with a `proportion`, or with `sd` and one of `mean`, `total`
@@ -35,6 +36,8 @@ class EqualPrecision(PrioritisedDesign, Selection):
         None, "Total of the domain", "A column that repeats each domain's total in all of its rows."
     )
     classes: Classes | None = shared("classes")
+    cost: PerRow = shared("cost")
+    take_all: str | None = shared("take_all")
     min_n: PerRow = shared("min_n")
     max_n: PerRow | None = shared("max_n")
     deff: PerRow = shared("deff")
@@ -42,19 +45,20 @@ class EqualPrecision(PrioritisedDesign, Selection):
 
     @model_validator(mode="after")
     def _has_one_goal(self) -> Self:
-        if self.n is None and self.target is None:
+        if not self.has_total and self.target is None:
             raise InputError(
                 "The design has no total.",
-                "Give the sample size, or the common CV or margin of error to reach.",
-                hint="They are 'n', 'cv' and 'margin'.",
+                "Give the sample size, a budget, or the common CV or margin of error to reach.",
+                hint="They are 'n', 'budget', 'cv' and 'margin'.",
                 field="n",
             )
-        if self.n is not None and self.target is not None:
+        if self.has_total and self.target is not None:
             field, measure = ("margin", "margin of error") if self.equal_margins else ("cv", "CV")
+            total, noun = ("budget", "budget") if self.n is None else ("n", "sample size")
             raise InputError(
-                f"The design has both a sample size and a common {measure}.",
+                f"The design has both a {noun} and a common {measure}.",
                 "Keep one of them.",
-                hint=f"They are 'n' and '{field}'.",
+                hint=f"They are '{total}' and '{field}'.",
                 field=field,
             )
         return self

@@ -14,10 +14,13 @@ from surveyalloc.equal_precision.problem import Problem, build_problem, check_to
 from surveyalloc.equal_precision.solver import optimum, proportional
 from surveyalloc.equal_precision.whole import whole_numbers
 from surveyalloc.errors import listing, making_tables
+from surveyalloc.numerics.tolerances import SPENT
 from surveyalloc.progress import Progress, silent
 from surveyalloc.result import FREE, beside
+from surveyalloc.strata.allowance import on_unspent_budget
 from surveyalloc.strata.bounds import holding_bounds, on_left_out
 from surveyalloc.strata.classing import with_classes
+from surveyalloc.strata.present import on_present_sample
 from surveyalloc.strata.response import NOTABLE_LOSS, on_few_respondents
 from surveyalloc.strata.summaries import uncovered_share
 from surveyalloc.strata.uneven_response import on_uneven_rates
@@ -73,14 +76,16 @@ def solve(
     real = optimum(problem)
     notices = [] if design.bounds else _broken_bounds(problem, real.n)
     samples: dict[str, Any] = {"_real": real.n}
-    if whole and not notices and (design.n or np.inf) >= problem.whole_lower.sum():
+    if whole and not notices and problem.affords(problem.whole_lower):
         progress(0.7, "Finding whole numbers")
         samples[""] = whole_numbers(problem)
     elif whole:
         notices.append(domain_report.NO_WHOLE_DESIGN)
 
     errors = {ending: standard_errors(problem, n) for ending, n in samples.items()}
-    errors["_proportional"] = standard_errors(problem, proportional(problem, real.n.sum()))
+    errors["_proportional"] = standard_errors(
+        problem, proportional(problem, float(problem.spending @ real.n))
+    )
     notices += [
         *strata.notices,
         *on_uneven_rates(problem.unit_response, "strata"),
@@ -96,7 +101,12 @@ def solve(
     moving = domains.sums((real.n > problem.lower * design.bounds).astype(float)) > 0
     price = moving * domain_report.prices(aim, real.scale, errors["_real"])
     current = {} if problem.current is None else {CURRENT: problem.current}
-    plan = Plan(units=samples | current, errors=aim.over_scale(errors), response=problem.response)
+    plan = Plan(
+        units=samples | current,
+        errors=aim.over_scale(errors),
+        response=problem.response,
+        unit_cost=problem.unit_cost,
+    )
     # A stratum that is left out has its population, and is held by its maximum.
     population = problem.listed.size
     bound = (
@@ -128,8 +138,10 @@ def _named(problem: Problem, chosen: Flags) -> str:
 
 
 def _broken_bounds(problem: Problem, n: Floats) -> list[str]:
+    short = n < problem.lower * (1 - _NEAR)
     breaches = {
-        "less than the minimum sample": n < problem.lower * (1 - _NEAR),
+        "less than the minimum sample": short & ~problem.take_all,
+        "less than all units of the take-all strata": short & problem.take_all,
         "more than the population or the maximum sample": n > problem.upper * (1 + _NEAR),
     }
     return [
@@ -148,10 +160,9 @@ def _remarks(problem: Problem, samples: dict[str, Any]) -> list[str]:
     if "" in samples and (losses := response_losses(problem, samples[""])).max() > NOTABLE_LOSS:
         where = problem.domains.named(losses > NOTABLE_LOSS)
         notices.append(on_few_respondents(where, problem.aim.measure, losses))
-    if current is not None and (over := current > size).any():
-        notices.append(
-            f"The current sample exceeds the population in {_named(problem, over)}, and counts as all of it."
-        )
-    if current is not None and (empty := (current == 0) & (size > 0)).any():
-        notices.append(f"The current allocation has no sample in {_named(problem, empty)}.")
+    budget, spent = problem.design.budget, float(problem.unit_cost @ samples["_real"])
+    if budget is not None and spent < budget * SPENT:
+        notices.append(on_unspent_budget(spent))
+    if current is not None:
+        notices += on_present_sample(current, size, problem.strata.groups.index)
     return notices

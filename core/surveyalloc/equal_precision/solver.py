@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from surveyalloc.arrays import Floats
+from surveyalloc.equal_precision.design import EqualPrecision
 from surveyalloc.equal_precision.problem import Problem
 from surveyalloc.errors import InfeasibleError
 from surveyalloc.numerics.levelling import Levelled, Levelling
@@ -26,7 +27,7 @@ def levelling(problem: Problem, lower: Floats, upper: Floats) -> Levelling:
     spread = problem.deff * size * relative_sd**2 / problem.kappa[domains.codes]
     most_respondents = response * upper
     floor = domains.sums(spread * quotient(size - most_respondents, most_respondents))
-    return Levelling(domains.codes, spread * size / response, np.ones(len(size)), lower, upper, floor)
+    return Levelling(domains.codes, spread * size / response, problem.spending, lower, upper, floor)
 
 
 def optimum(problem: Problem) -> Levelled:
@@ -36,24 +37,24 @@ def optimum(problem: Problem) -> Levelled:
     """
     design = problem.design
     strata = levelling(problem, *_bounds(problem))
-    if design.n is None:
+    if (total := design.allowance) is None:
         assert problem.aim.level is not None
         return strata.for_level(problem.aim.level)
     if not design.bounds:
-        _check_positive_eigenvalue(strata, design.n)
-    found = strata.for_budget(design.n)
-    return replace(found, n=strata.topped_up(found.n, design.n))
+        _check_positive_eigenvalue(strata, design, total)
+    found = strata.for_budget(total)
+    return replace(found, n=strata.topped_up(found.n, total))
 
 
 def proportional(problem: Problem, total: float) -> Floats:
     size = problem.strata.size
-    return in_proportion(np.maximum(size, _EMPTY_SHARE), total, np.ones(len(size)), *_bounds(problem))
+    return in_proportion(np.maximum(size, _EMPTY_SHARE), total, problem.spending, *_bounds(problem))
 
 
 def formula_limit(strata: Levelling) -> float:
-    """The sample at which the largest eigenvalue falls to 0."""
+    """The total at which the largest eigenvalue falls to 0."""
     constant = strata.sums(quotient(strata.weight, strata.upper)) - strata.floor
-    return float(quotient(strata.sums(strata.pace) ** 2, constant).sum())
+    return float(quotient(strata.sums(strata.pace * strata.cost) ** 2, constant).sum())
 
 
 def _bounds(problem: Problem) -> tuple[Floats, Floats]:
@@ -64,15 +65,16 @@ def _bounds(problem: Problem) -> tuple[Floats, Floats]:
     return np.zeros(len(size)), np.where(size > 0, size.sum() / problem.response.min(), 0)
 
 
-def _check_positive_eigenvalue(strata: Levelling, n: int) -> None:
-    if n >= (limit := formula_limit(strata)):
+def _check_positive_eigenvalue(strata: Levelling, design: EqualPrecision, total: float) -> None:
+    noun = design.allowance_noun
+    if total >= (limit := formula_limit(strata)):
         nearest = math.ceil(limit * _JUST_BELOW) - 1
         raise InfeasibleError(
-            f"Without bounds the formula has no positive eigenvalue for a sample of {n:,}: it would overfill "
-            "strata until variances turn negative.",
-            "Keep within the bounds" + (f", or lower the sample to {nearest:,}." if nearest > 0 else "."),
+            f"Without bounds the formula has no positive eigenvalue for a {noun} of {total:,.13g}: it would "
+            "overfill strata until variances turn negative.",
+            "Keep within the bounds" + (f", or lower the {noun} to {nearest:,}." if nearest > 0 else "."),
             hint=KEEP_BOUNDS_HINT,
-            field="n",
-            found=n,
+            field="budget" if design.n is None else "n",
+            found=total,
             nearest=nearest if nearest > 0 else None,
         )

@@ -23,7 +23,7 @@ def level_by_n(
     """The common CV (`level`, the largest CV/√κ) and `level_proportional` for each total n that is feasible.
 
     By default n runs from a quarter of the design's own to four times it. With equal margins the columns are
-    `margin_level` and `margin_level_proportional`.
+    `margin_level` and `margin_level_proportional`. Each n is shared whatever the costs.
     """
     if values is None:
         own = math.ceil(result.summary["total_real"] - _NEARLY_WHOLE)
@@ -31,7 +31,7 @@ def level_by_n(
     errors = {}
     for done, n in enumerate(values):
         progress(done / len(values), "Varying the sample size")
-        problem = replace(result.problem, design=result.design.with_totals(n=n))
+        problem = replace(result.problem, design=result.design.with_totals(n=n, budget=None))
         try:
             if problem.design.bounds:
                 check_total(problem, whole=False)

@@ -32,13 +32,13 @@ class Multiway(TargetedDesign):
     """Inclusion probabilities for a balanced sample whose planned domains may overlap (Falorsi and Righi).
 
     Minimise Σ c·π over the units of a frame, subject to AAV ≤ (cv·Σ γỹ)² for every estimation domain and
-    variable, min_pi ≤ π ≤ 1, and min_n ≤ Σ δπ ≤ max_n in every planned domain. With a `budget`, find the
-    least common factor on all targets that it pays for.
+    variable, min_pi ≤ π ≤ 1, and min_n ≤ Σ δπ ≤ max_n in every planned domain. With a `budget`, or a total
+    `n` whatever the costs, find the least common factor on all targets that it pays for.
 
     π is a unit's inclusion probability, c its cost and ỹ its predicted value; γ marks the units of an
     estimation domain and δ those of a planned domain, whose sample size is the same in every draw. AAV is
     the approximate anticipated variance of the estimated total. A census meets any target, so only
-    `max_n`, nonresponse or a budget below the cost of `min_n` can make a design infeasible.
+    `max_n`, nonresponse or a total too small for `min_n` can make a design infeasible.
     """
 
     method: ClassVar[str] = "multiway"

@@ -11,8 +11,8 @@ from surveyalloc.multiway.solver.optimum import OutOfReachError, utmost
 from surveyalloc.multiway.solver.program import Program
 from surveyalloc.multiway.spans import lacking_room
 from surveyalloc.multiway.whole.budget import TooDearError
-from surveyalloc.numerics.quoting import quoted_cost
 from surveyalloc.progress import Progress
+from surveyalloc.strata.allowance import check_sample_fits, too_small
 from surveyalloc.strata.bounds import other_way_to_save
 
 _ABOVE_CENSUS, _ABOVE_SEARCH = 1e-6, 2e-3
@@ -47,15 +47,20 @@ def explained(
 def _too_dear(problem: Problem, design: Multiway, least: float) -> InfeasibleError:
     what = "minimum samples and forced units" if problem.population.forced.any() else "minimum samples"
     weights = f", with weights of at most {1 / design.min_pi:,.6g}," if design.min_pi else ""
-    quoted = quoted_cost(least * (1 - _SUMMING))
     otherwise = other_way_to_save(problem.lower.max() > 1, "planned domain")
-    return InfeasibleError(
-        f"A budget of {problem.budget:,.12g} is too small: the {what}{weights} cost {quoted:,.12g}.",
-        f"Raise it to {quoted:,.12g}{', or allow larger weights.' if design.min_pi else otherwise}",
-        field="budget",
-        found=problem.budget,
-        nearest=quoted,
-    )
+    otherwise = ", or allow larger weights." if design.min_pi else otherwise
+    least = least * (1 - _SUMMING) if design.n is None else round(least)
+    return too_small(design, least, what + weights, otherwise)
+
+
+def check_sample(design: Multiway, problem: Problem) -> None:
+    """No sample is larger than the maxima of any one planned partition."""
+    if design.n is None:
+        return
+    layout = problem.population.layout
+    starts = np.cumsum([0, *map(len, layout.planned)])[:-1]
+    most = int(np.add.reduceat(np.floor(np.minimum(problem.upper, layout.size)), starts).min())
+    check_sample_fits(design, most, most == layout.units)
 
 
 def _out_of_reach(

@@ -13,6 +13,7 @@ from surveyalloc.multiway.problem import Problem
 from surveyalloc.multiway.whole.sizes import by_partition
 from surveyalloc.numerics.quoting import rounded_up
 from surveyalloc.numerics.tolerances import MET, SPENT
+from surveyalloc.strata.allowance import on_unused_sample
 from surveyalloc.table import Partition
 from surveyalloc.targets.changes import estimate_in_words
 
@@ -58,8 +59,8 @@ def on_design(design: Multiway, plan: Probabilities, pi: Floats | None, rough: b
                 f"{few:,} planned domains draw only one or two units at random. The full variance can be "
                 "much too low there; the upward one is safer."
             )
-    if design.budget is not None:
-        notices += _on_budget(plan, final, design.budget)
+    if design.has_total:
+        notices += _on_total(design, plan, final)
     elif (
         real.multipliers.sum() <= _COSTLESS * program.groups.total_cost(real.pi)
         and real.pi.min(initial=1) < 1
@@ -129,16 +130,19 @@ def _on_small_chances(plan: Probabilities, pi: Floats) -> list[str]:
     ]
 
 
-def _on_budget(plan: Probabilities, pi: Floats, budget: float) -> list[str]:
+def _on_total(design: Multiway, plan: Probabilities, pi: Floats) -> list[str]:
     program, real = plan.program, plan.real
     limits, factor = program.problem.limits, program.factor(pi)
-    notices = limits.on_missed(factor * limits.relative, "budget")
+    notices = limits.on_missed(factor * limits.relative, design.allowance_noun)
     cost = program.groups.total_cost(pi)
-    if max(program.groups.total_cost(real.pi), cost) < budget * SPENT and factor <= real.factor * _AS_PRECISE:
-        why = (
-            "no sample allowed improves the least precise estimate" if factor else "no sampling error is left"
-        )
+    spent = max(program.groups.total_cost(real.pi), cost)
+    is_ample = spent < (design.allowance or 0) * SPENT and factor <= real.factor * _AS_PRECISE
+    why = "no sample allowed improves the least precise estimate" if factor else "no sampling error is left"
+    if design.n is None and is_ample:
         notices.append(f"Only {cost:,.2f} of the budget is spent, as {why}.")
+    elif design.n is not None and round(cost) < design.n:
+        why = why if is_ample else "no larger whole sizes were found that keep the bounds and are as precise"
+        notices.append(on_unused_sample(design.n, cost, why))
     return notices
 
 

@@ -26,6 +26,7 @@ class Population:
     full: bool
     """Whether the variance is the full form."""
     cost: Floats
+    """What a unit takes from the budget: its cost, or 1 where that is a sample size."""
     response: Floats
     forced: Flags
 

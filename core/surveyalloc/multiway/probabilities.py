@@ -14,7 +14,7 @@ from surveyalloc.multiway.solver.program import Earlier, Optimum, Program
 from surveyalloc.multiway.solver.rescaling import rescaled
 from surveyalloc.multiway.spans import lacking_room
 from surveyalloc.multiway.whole.branching import branched, can_branch, merit, within_sizes
-from surveyalloc.multiway.whole.budget import TooDearError, check_budget, most_precise
+from surveyalloc.multiway.whole.budget import TooDearError, check_budget, filled, most_precise
 from surveyalloc.multiway.whole.calibration import MOST_REFITTED, STEP, NoSizesError, least_cost, standing
 from surveyalloc.multiway.whole.sizes import by_partition, nearest_sizes
 from surveyalloc.progress import Progress, portion
@@ -77,6 +77,13 @@ def continuous(
 
 def calibrated(plan: Probabilities, progress: Progress, thorough: bool = True) -> Floats:
     """Each group's π in whole sizes. Unless `thorough`, the first that are found."""
+    pi = _in_whole_sizes(plan, progress, thorough)
+    if thorough and plan.program.problem.fixes_sample:
+        return filled(_optimal(plan.program), pi, portion(progress, 1, 1))
+    return pi
+
+
+def _in_whole_sizes(plan: Probabilities, progress: Progress, thorough: bool) -> Floats:
     whole = _searched if thorough else _rounded
     try:
         return whole(plan, progress)

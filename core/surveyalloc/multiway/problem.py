@@ -30,7 +30,13 @@ class Problem:
     targets: Floats
     """The largest standard error of each estimate, over `limits.scale`; NaN where there is no target."""
     budget: float | None
+    """In money, or in units."""
+    unit_cost: Floats
     notices: tuple[str, ...]
+
+    @property
+    def fixes_sample(self) -> bool:
+        return self.budget is not None and self.limits.design.n is not None
 
     def errors(self, pi: Floats) -> Floats:
         """The standard errors of these units' π, in the form of `targets`; NaN in an empty domain."""
@@ -49,6 +55,10 @@ def build_problem(design: Multiway, table: Table, progress: Progress = silent) -
     if design.estimator == "calibration":
         notices += on_uneven_rates(uneven_rates(table, design.response, layout.planned), "planned domains")
     census = lower >= layout.size
+    unit_cost = table.remember(
+        ("unit costs", design.cost), lambda: table.per_row(design.cost, "cost", above=0)
+    )
+    spending = design.cost if design.n is None else 1
 
     def populate() -> Population:
         calibrated = design.estimator == "calibration"
@@ -57,12 +67,12 @@ def build_problem(design: Multiway, table: Table, progress: Progress = silent) -
             fit=fit,
             estimator=design.estimator,
             full=design.variance == "full" and not calibrated,
-            cost=table.per_row(design.cost, "cost", above=0),
+            cost=unit_cost if design.n is None else np.ones(len(table)),
             response=table.per_row(design.response if calibrated else 1, "response", above=0, at_most=1),
             forced=(forced & layout.covered_units) | (layout.delta @ census > 0)[layout.cells.codes],
         )
 
-    settings = design.estimator, design.variance, design.cost, design.response, design.take_all
+    settings = design.estimator, design.variance, spending, design.response, design.take_all
     population = table.remember(("multiway population", layout, fit, *settings, census.tobytes()), populate)
     limits = limits_of(design, population)
     return Problem(
@@ -72,7 +82,8 @@ def build_problem(design: Multiway, table: Table, progress: Progress = silent) -
         least_pi=np.full(len(layout.cells), design.min_pi or 0.0),
         limits=limits,
         targets=limits.relative,
-        budget=design.budget,
+        budget=design.allowance,
+        unit_cost=unit_cost,
         notices=(*fit.notices, *notices, *limits.notices, *_remarks(design, layout)),
     )
 

@@ -12,7 +12,7 @@ from surveyalloc.design import same_but
 from surveyalloc.errors import making_tables
 from surveyalloc.multiway import notices
 from surveyalloc.multiway.design import Multiway
-from surveyalloc.multiway.feasibility import explained
+from surveyalloc.multiway.feasibility import check_sample, explained
 from surveyalloc.multiway.precision import frame_variances
 from surveyalloc.multiway.probabilities import NO_DESIGN, Probabilities, calibrated, continuous
 from surveyalloc.multiway.problem import Problem, build_problem
@@ -39,8 +39,8 @@ class MultiwayResult(Result):
 
     `summary` adds `planned_domains` and `steps`, and in both forms `max_weight` and `certainty_units`. If the
     design names a `size` and there are such units, it adds `certainty_mean_size` and `certainty_least_size`.
-    With a budget it adds `target_factor`, the largest ratio of a CV to its target. `max_cv` is the largest
-    among the estimates that have a target.
+    With a budget or `n` it adds `target_factor`, the largest ratio of a CV to its target. `max_cv` is the
+    largest among the estimates that have a target.
 
     Arrays have a row for each row of `table`, and a column for each of `variables`.
     """
@@ -128,7 +128,7 @@ def preview(
     design: Multiway, table: Table, *, progress: Progress = silent, near: Result | None = None
 ) -> MultiwayResult:
     """A continuous design after the first few steps, which meets the targets at nearly the least cost."""
-    rough = design.solver == "optimal" and design.budget is None
+    rough = design.solver == "optimal" and not design.has_total
     if (
         isinstance(near, MultiwayResult)
         and near.table is table
@@ -220,6 +220,7 @@ def _planned(
     A design that follows `earlier` refusals is a remedy on trial, for which any whole sizes will do.
     """
     problem = build_problem(design, table, portion(progress, 0, _READ))
+    check_sample(design, problem)
     first = portion(progress, _READ, _CONTINUOUS if whole else 1)
     try:
         if rough:
@@ -233,7 +234,7 @@ def _planned(
 def _figures(problem: Problem, pi: Floats, whole: bool) -> dict[str, Any]:
     return {
         "total": round(pi.sum()) if whole else float(pi.sum()),
-        "cost": float(f"{problem.population.cost @ pi:.12g}"),
+        "cost": float(f"{problem.unit_cost @ pi:.12g}"),
         "max_weight": float(1 / pi[pi > 0].min()),
     }
 

@@ -2,7 +2,8 @@
 
 Designs are continuous unless `whole` asks for whole sizes.
 Those that are solved again use the optimal solver. Under a budget, "the targets" are those that it
-reaches: the design's, times `target_factor_real`.
+reaches: the design's, times `target_factor_real`. Under `n` the same holds, designs are those of the fewest
+units, and savings count units.
 """
 
 from collections.abc import Iterator, Sequence
@@ -110,7 +111,7 @@ def compare_options(
         rows[name] = {
             "planned_domains": len(problem.lower),
             "total": pi.sum(),
-            "cost": problem.population.cost @ pi,
+            "cost": problem.unit_cost @ pi,
             **burden(pi, size),
             "current": current,
             "note": "",
@@ -154,7 +155,7 @@ def sensitivity(
         try:
             if (on_variance, on_mean) != (1, 1):
                 pi = _solved(result, problem, design, whole, part)
-            again = float(pi.sum()), float(population.cost @ pi)
+            again = float(pi.sum()), float(problem.unit_cost @ pi)
         except SurveyError:
             again = np.nan, np.nan
         rows[_change_in_words(on_variance, on_mean)] = (on_variance, on_mean, *again, *held)

@@ -29,6 +29,8 @@ class Composite:
     sd: Floats
     mean: Floats
     covariate_means: Floats
+    deff: Floats | float = 1
+    """An area's n units count as n / deff."""
 
     def estimate(self, area: Ints, y: Floats, x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The composite, direct and synthetic estimates and φ. An area without sample has φ = 1."""
@@ -41,12 +43,13 @@ class Composite:
 
         varies = self.sd > 0
         variance = np.where(varies, self.sd, self.sd[varies].min() if varies.any() else 1) ** 2
-        inflation = 1 + (n - 1) * self.rho
-        between = sampled.T * (n / (variance * inflation))
+        effective = n / self.deff
+        inflation = 1 + (effective - 1) * self.rho
+        between = sampled.T * (effective / (variance * inflation))
         left, right = between @ sampled, between @ y_mean
         if x.shape[1]:
             deviations = x - x_mean[area]
-            within = deviations.T / (variance * (1 - self.rho))[area]
+            within = deviations.T / (variance * (1 - self.rho) * self.deff)[area]
             left[2:, 2:] += within @ deviations
             right[2:] += within @ (y - y_mean[area])
         scale = np.sqrt(np.where(left.diagonal() > 0, left.diagonal(), 1))
@@ -94,7 +97,7 @@ def composite_estimates(
     """Each area's mean of `variable`, from a sample with the survey's answers and the area columns.
 
     A covariate is a column of the sample, and the column of the same name in the design's table of areas
-    holds its population means. ρ and σ are the design's; n is what the sample holds, after nonresponse.
+    holds its population means. ρ, σ and deff are the design's; n is what the sample holds.
     The columns are `n`, `direct` (empty without sample), `synthetic`, `synthetic_weight`, `estimate`, and
     `rmse`, the root mean squared error that the model anticipates. `attrs` holds `notices`.
     """
@@ -113,7 +116,9 @@ def composite_estimates(
                 field="covariates",
                 found=name,
             )
-    estimator = Composite(problem.rho, problem.sd, problem.mean, columns_of(problem.table, covariates))
+    estimator = Composite(
+        problem.rho, problem.sd, problem.mean, columns_of(problem.table, covariates), problem.deff
+    )
     estimate, direct, synthetic, phi = estimator.estimate(area, answers(units, variable, "variable"), x)
     estimates = pd.DataFrame(
         {

@@ -37,7 +37,8 @@ class SmallArea(Design, Selection):
     area can reach the cap, and the total lies between the sums of the lower and the upper bounds.
 
     A `margin` caps z·√AMSE in the same way. With a cap and no total, each area gets the least sample that
-    meets the cap. With a `response` rate θ, n units are selected and θn take its place in the formulas.
+    meets the cap. With a `response` rate θ and a `deff`, n units are selected and θn/deff takes its place
+    in the formulas.
     """
 
     method: ClassVar[str] = "small_area"
@@ -57,6 +58,8 @@ class SmallArea(Design, Selection):
         "The column of populations. An area of 0 gets no sample, and needs no other cell.",
     )
     cost: PerRow = shared("cost")
+    deff: PerRow = shared("deff", "It is that of the sample within an area.")
+    take_all: str | None = shared("take_all", title="Take-all areas")
     rho: PerRow = setting(..., "Intra-class correlation", "ρ, from 0 to below 1.")
     sd: PerRow = shared("sd", default=1)
     mean: PerRow = shared(

@@ -52,8 +52,10 @@ def _check_caps(problem: Problem, whole: bool) -> None:
     if problem.is_affordable(whole):
         return
     if not uncapped.is_affordable(True):
-        without_minimum = replace(problem, minimum=np.zeros(len(problem.size)))
+        without_minimum = replace(problem, minimum=problem.minimum * problem.take_all)
         can_fall = without_minimum.least_total(True) < problem.least_total(True)
+        if problem.take_all.any() and not can_fall:
+            raise _total_too_small(problem, ", or take fewer areas whole.")
         if can_fall or not (problem.whole_lower > 1).any():
             raise _total_too_small(problem, other_way_to_save(can_fall, "area"))
         raise _total_too_small(problem, ".")
@@ -92,12 +94,13 @@ def _total_too_small(problem: Problem, otherwise: str) -> InfeasibleError:
     need = "the minimum sample"
     if (problem.lower > problem.minimum).any():
         need = " and ".join(f"{cap.measure} of at most {cap.in_words(cap.value)}" for cap in problem.caps)
+    whole_areas = ", with all units of the take-all areas," * bool(problem.take_all.any())
     return InfeasibleError(
         f"A {'sample' if by_size else 'budget'} of {problem.total:,.12g} is too small: "
-        f"{need} in every area takes {nearest:,.12g}.",
+        f"{need} in every area{whole_areas} takes {nearest:,.12g}.",
         f"Raise it to {nearest:,.12g}{otherwise}",
         field="n" if by_size else "budget",
-        found=problem.design.n or problem.design.budget,
+        found=problem.design.allowance,
         nearest=nearest,
     )
 

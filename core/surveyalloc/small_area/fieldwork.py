@@ -52,12 +52,16 @@ class _Experiment:
     def errors(self, rng: np.random.Generator, count: int) -> Floats:
         areas = np.arange(len(self.takes))
         errors = np.empty((count, len(areas)))
+        stretch = np.sqrt(self.estimator.deff * np.ones(len(areas))) - 1
         for replicate in range(count):
             takes = self._respondents(rng)
             area = np.repeat(areas, takes)
             rows = self.listing.draw(areas, takes, rng) if self.listing else area
             x = np.empty((len(area), 0)) if self.x is None else self.x[rows]
             y, truth = self._generated(area, takes, rng) if self.y is None else (self.y[rows], self.truth)
+            if stretch.any():  # the design effect multiplies the variance of each area's sample means
+                y = y + stretch[area] * (y - truth[area])
+                x = x + stretch[area, None] * (x - self.estimator.covariate_means[area])
             errors[replicate] = self.estimator.estimate(area, y, x)[0] - truth
         return errors
 
@@ -86,7 +90,7 @@ def _covered(result: SmallAreaResult) -> tuple[Ints, Ints, list[str]]:
 def trial(result: SmallAreaResult, values: Values) -> Trial:
     problem, (sizes, takes, notices) = result.problem, _covered(result)
     source = source_of(values, has_frame=False)
-    estimator = Composite(problem.rho, problem.sd, problem.mean, np.empty((len(sizes), 0)))
+    estimator = Composite(problem.rho, problem.sd, problem.mean, np.empty((len(sizes), 0)), problem.deff)
     experiment = _Experiment(estimator, sizes, takes, problem.response, problem.mean)
     notices = [*_description(result, "model", _GENERATED, ()), *notices]
     return as_selected(Trial(experiment, problem.mean, source, notices), result)
@@ -122,7 +126,9 @@ def trial_on_frame(
             "Give the whole population as the frame, or solve the design with the frame's counts.",
             field="frame",
         )
-    estimator = Composite(problem.rho, problem.sd, problem.mean, area_means(area, x, len(sizes)))
+    estimator = Composite(
+        problem.rho, problem.sd, problem.mean, area_means(area, x, len(sizes)), problem.deff
+    )
     if variable is None or source == "model":
         y, truth, notices = None, problem.mean, _description(result, "model", _GENERATED, covariates)
     else:
@@ -150,5 +156,6 @@ def _description(
         *on_untested(
             values_assumed(source, "the two-level model, with the correlation ρ and the deviation given"),
             response_assumed(result.problem.response, "an area"),
+            "the design effects, which were taken as given" if (result.problem.deff != 1).any() else None,
         ),
     ]

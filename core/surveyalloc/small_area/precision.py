@@ -12,7 +12,7 @@ _SAME_MEANS = 1e-12
 
 def synthetic_weight(problem: Problem, n: Floats) -> Floats:
     """φ, the weight of the synthetic estimate in each area's composite; the direct estimate has 1 − φ."""
-    return (1 - problem.rho) / (1 + (problem.response * n - 1) * problem.rho)
+    return (1 - problem.rho) / (1 + (problem.worth * n - 1) * problem.rho)
 
 
 def amse(problem: Problem, n: Floats) -> Floats:
@@ -47,7 +47,7 @@ def synthetic_error_factor(problem: Problem, n: Floats) -> Floats:
 
 def national_variance(problem: Problem, n: Floats) -> float:
     """The anticipated variance of the national mean; infinite if an area that varies has no sample."""
-    terms = (problem.size / problem.size.sum() * problem.sd) ** 2 * (1 - problem.rho) / problem.response
+    terms = (problem.size / problem.size.sum() * problem.sd) ** 2 * (1 - problem.rho) / problem.worth
     varies = terms > 0
     return float((terms[varies] / n[varies]).sum()) if (n[varies] > 0).all() else np.inf
 

@@ -1,5 +1,7 @@
 """A design and a table become one checked problem."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -13,6 +15,7 @@ from surveyalloc.design import PerRow
 from surveyalloc.errors import InputError, SettingError, listing
 from surveyalloc.small_area.design import SmallArea
 from surveyalloc.strata.bounds import checked_bounds, on_left_out, population_sizes
+from surveyalloc.strata.present import on_present_sample
 from surveyalloc.strata.variables import UNKNOWN_PROPORTION, proportion_sd, read_proportion
 from surveyalloc.table import MissingValuesError, Table, joined_labels
 from surveyalloc.targets.margins import WIDEST_MARGIN, margin_in_words, quantile
@@ -28,6 +31,7 @@ class Listed:
     index: pd.Index
     size: Floats
     max_n: Floats
+    take_all: Flags
     covered: Flags
 
     def expanded(self, values: np.ndarray, otherwise: Any) -> np.ndarray:
@@ -70,14 +74,26 @@ class Problem:
     sd: Floats
     mean: Floats
     response: Floats
+    deff: Floats
     cost: Floats
     minimum: Floats
-    """`min_n`, capped at the population."""
+    """`min_n`, capped at the population; all of a take-all area."""
     upper: Floats
     caps: tuple[Cap, ...]
     current: Floats | None
     """The allocation to evaluate. Caps are then targets, and bound nothing."""
+    compared: Floats | None
+    """The present allocation, where another rule is chosen."""
     notices: tuple[str, ...]
+
+    @cached_property
+    def worth(self) -> Floats:
+        """The interviews of a simple random sample that one selected unit is worth."""
+        return self.response / self.deff
+
+    @property
+    def take_all(self) -> Flags:
+        return self.listed.take_all[self.listed.covered]
 
     @property
     def has_total(self) -> bool:
@@ -86,7 +102,7 @@ class Problem:
     @property
     def total(self) -> float:
         """What there is to spend: the sample size, the budget, or else just what the caps need."""
-        return float(self.design.n or self.design.budget or self.least_total(whole=False))
+        return float(self.design.allowance or self.least_total(whole=False))
 
     @cached_property
     def limit(self) -> Floats:
@@ -105,7 +121,7 @@ class Problem:
             return np.zeros(len(self.size))
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             interviews = (1 - self.rho) * ((self.sd / self.limit) ** 2 - 1 / self.rho)
-        return np.where(interviews > 0, interviews / self.response, 0)
+        return np.where(interviews > 0, interviews / self.worth, 0)
 
     @cached_property
     def lower(self) -> Floats:
@@ -144,11 +160,20 @@ def build_problem(design: SmallArea, table: Table) -> Problem:
     if listed.covered.all():
         return _of_covered(design, table, listed)
     # An empty place often has no other figures, so those of the areas left out are never read.
-    rows = table.remember(("covered areas", design.size, design.max_n), lambda: table.subset(listed.covered))
-    try:
+    key = ("covered areas", design.size, design.max_n, design.take_all)
+    rows = table.remember(key, lambda: table.subset(listed.covered))
+    with _in_rows_of(table, listed.covered):
         return _of_covered(design, rows, listed)
+
+
+@contextmanager
+def _in_rows_of(table: Table, read: Flags) -> Iterator[None]:
+    """Empty cells among the rows that are `read` are reported as those of the whole table."""
+    try:
+        yield
     except MissingValuesError as error:
-        missing = listed.expanded(error.missing, False)
+        missing = np.zeros(len(read), dtype=bool)
+        missing[read] = error.missing
         raise MissingValuesError(table, error.column, missing) from None
 
 
@@ -158,9 +183,15 @@ def _listed(design: SmallArea, table: Table) -> Listed:
     max_n = size
     if design.max_n is not None:
         max_n = table.per_row(design.max_n, "max_n", at_least=0, whole=True, allow_missing=True)
+    take_all = np.zeros(len(size), dtype=bool)
+    if design.take_all is not None:
+        peopled = table.remember(("peopled areas", design.size), lambda: table.subset(size > 0))
+        with _in_rows_of(table, size > 0):
+            take_all[size > 0] = peopled.flags(design.take_all, "take_all")
+        max_n = np.where(take_all, np.floor(size), max_n)
     if not (covered := (size > 0) & (max_n != 0)).any():
         raise InputError("A maximum of 0 leaves every area out of the survey.", "Raise it.", field="max_n")
-    return Listed(index, size, max_n, covered)
+    return Listed(index, size, max_n, take_all, covered)
 
 
 def _of_covered(design: SmallArea, table: Table, listed: Listed) -> Problem:
@@ -168,6 +199,7 @@ def _of_covered(design: SmallArea, table: Table, listed: Listed) -> Problem:
     size = table.numbers(design.size, "size", at_least=1)
     notices: list[str] = []
     min_n = table.per_row(design.min_n, "min_n", at_least=0, whole=True)
+    min_n = np.where(listed.take_all[listed.covered], np.floor(size), min_n)
     cost = table.per_row(design.cost, "cost", above=0)
     proportion = proportion_of(design)
     if proportion is None:
@@ -176,7 +208,7 @@ def _of_covered(design: SmallArea, table: Table, listed: Listed) -> Problem:
         mean = read_proportion(table, proportion, notices)
         sd = proportion_sd(mean, size)
     caps = _caps(design, mean, index)
-    current = None
+    current = compared = None
     if design.rule == "current":
         current = _current(design, table, size, index)
         minimum, upper = (
@@ -187,6 +219,9 @@ def _of_covered(design: SmallArea, table: Table, listed: Listed) -> Problem:
         design = design.replace(**{"n": None, "budget": cost @ current} if np.ptp(cost) else total)
     else:
         minimum, upper = checked_bounds(min_n, listed.max_n[listed.covered], size, index)
+        if design.current is not None:
+            compared = table.per_row(design.current, "current", at_least=0)
+            notices += on_present_sample(compared, size, index)
     return Problem(
         design=design,
         table=table,
@@ -197,11 +232,13 @@ def _of_covered(design: SmallArea, table: Table, listed: Listed) -> Problem:
         sd=sd,
         mean=mean,
         response=table.per_row(design.response, "response", above=0, at_most=1),
+        deff=table.per_row(design.deff, "deff", above=0),
         cost=cost,
         minimum=minimum,
         upper=upper,
         caps=caps,
         current=current,
+        compared=compared,
         notices=(*on_left_out(listed.index, listed.size, ~listed.covered, "areas"), *notices),
     )
 

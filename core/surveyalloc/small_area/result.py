@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats
-from surveyalloc.assembling import Plan, assemble
+from surveyalloc.assembling import CURRENT, REAL, Plan, assemble
 from surveyalloc.numerics.tolerances import SPENT
 from surveyalloc.progress import Progress, silent
 from surveyalloc.result import AT_MAXIMUM, FREE, TAKE_ALL, Result
@@ -17,6 +17,7 @@ from surveyalloc.small_area.feasibility import feasible_problem
 from surveyalloc.small_area.problem import SLACK, Problem, proportion_of
 from surveyalloc.small_area.solver import Allocation, allocate
 from surveyalloc.small_area.whole import optimum, rounded
+from surveyalloc.strata.allowance import on_unspent_budget
 from surveyalloc.strata.bounds import holding_bounds
 from surveyalloc.strata.variables import named_proportions
 from surveyalloc.table import Partition, Table
@@ -38,7 +39,8 @@ class SmallAreaResult(Result):
     `allocation` adds `synthetic_weight`, the share of the synthetic estimate in each area's composite.
     `summary` adds `efficiency` and (for a power rule) `power`, both of the continuous allocation,
     `efficiency_whole`, `national_cv`, and (for the optimal rule) `whole_gap`, 0 if the whole numbers are
-    proven best.
+    proven best. With a `current` allocation to compare with, both tables add `n_current`, `precision` adds
+    `cv_current` and `margin_current`, and `summary` adds `total_current` and `cost_current`.
 
     An area that is empty or left out has a row of `allocation`, and none of `precision`; `summary` then
     adds `left_out` and `uncovered_share`, which count units.
@@ -72,8 +74,12 @@ def solve(
     if any(not np.isfinite(summary[f"national_cv{suffix}"]) for suffix in samples):
         notices.append("The national estimate has no CV, as an area has no sample or the national mean is 0.")
     limits = _limits(problem, table)
-    errors = {ending: limits.over_scale(np.sqrt(precision.amse(problem, n))) for ending, n in samples.items()}
-    plan = Plan(units=samples, errors=errors, response=problem.response, unit_cost=problem.cost)
+    compared = {} if problem.compared is None else {CURRENT: problem.compared}
+    assessed = samples | {ending: np.minimum(n, problem.size) for ending, n in compared.items()}
+    errors = {
+        ending: limits.over_scale(np.sqrt(precision.amse(problem, n))) for ending, n in assessed.items()
+    }
+    plan = Plan(units=samples | compared, errors=errors, response=problem.response, unit_cost=problem.cost)
     return assemble(
         SmallAreaResult,
         plan,
@@ -111,7 +117,8 @@ def _allocation(problem: Problem, plan: Plan) -> pd.DataFrame:
     if problem.current is not None:
         bound = np.where(bound == TAKE_ALL, bound, FREE)
     columns["bound"] = listed.expanded(bound, AT_MAXIMUM)
-    for suffix, n in plan.units.items():
+    for suffix in dict.fromkeys((REAL, plan.final)):
+        n = plan.units[suffix]
         columns[f"synthetic_weight{suffix}"] = listed.expanded(precision.synthetic_weight(problem, n), np.nan)
     return pd.DataFrame(columns, index=listed.index)
 
@@ -121,7 +128,7 @@ def _limits(problem: Problem, table: Table) -> Limits:
     design, proportion, ones = problem.design, proportion_of(problem.design), np.ones(len(problem.size))
     variable = VARIABLE if proportion is None else next(iter(named_proportions(proportion)))
     areas = Partition(tuple(map(str, problem.index.names)), np.arange(len(ones)), problem.index)
-    key = ("areas", design.area, design.size, design.max_n, variable)
+    key = ("areas", design.area, design.size, design.max_n, design.take_all, variable)
     estimates = table.remember(key, lambda: Estimates((areas,), (variable,)))
     cv, margin = ones * (design.max_rrmse or 1), ones * np.nan
     if design.margin is not None:
@@ -166,8 +173,10 @@ def _whole_numbers(
 
 
 def _broken_bounds(problem: Problem, n: Floats) -> list[str]:
+    short = n < problem.minimum * (1 - SLACK)
     breaches = {
-        "less than the minimum sample": n < problem.minimum * (1 - SLACK),
+        "less than the minimum sample": short & ~problem.take_all,
+        "less than all units of the take-all areas": short & problem.take_all,
         "more than the population or the maximum sample": n > problem.whole_upper * (1 + SLACK),
         f"{problem.caps[-1].measure if problem.caps else ''} above the cap": _over_cap(problem, n),
     }
@@ -203,9 +212,7 @@ def _on_precision(problem: Problem, n: Floats) -> list[str]:
 def _remarks(design: SmallArea, problem: Problem, n: Floats) -> list[str]:
     notices, budget = [], problem.design.budget
     if budget is not None and (spent := problem.cost @ n) < budget * SPENT:
-        notices.append(
-            f"The largest sample allowed costs {spent:,.2f}, so the rest of the budget is not spent."
-        )
+        notices.append(on_unspent_budget(spent))
     if not problem.rho.all():
         notices.append(
             f"The intra-class correlation is 0 in {problem.named(problem.rho == 0)}. The model then takes "

@@ -36,11 +36,11 @@ class Objective:
     @classmethod
     def of(cls, problem: Problem) -> "Objective":
         priority = problem.size**problem.design.q
-        within = problem.sd**2 * (1 - problem.rho) / problem.response
+        within = problem.sd**2 * (1 - problem.rho) / problem.worth
         correlated = problem.rho > 0
         return cls(
             area=priority / priority.sum() * within * correlated,
-            offset=(1 - problem.rho) / np.where(correlated, problem.rho, 1) / problem.response,
+            offset=(1 - problem.rho) / np.where(correlated, problem.rho, 1) / problem.worth,
             national=problem.design.G * (problem.size / problem.size.sum()) ** 2 * within,
         )
 

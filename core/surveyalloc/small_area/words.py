@@ -44,10 +44,11 @@ WORDS = Words(
         "domain": Heading("Area", "text"),
         "target": Heading("RRMSE cap", "percent"),
         "cv": Heading("RRMSE", "percent"),
+        "cv_current": Heading("Current RRMSE", "percent"),
         "max_cv": Heading("Largest RRMSE", "percent"),
         "cv_simulated": Heading("Simulated RRMSE", "percent"),
         "cv_simulated_error": Heading("Standard error of the simulated RRMSE", "percent"),
     },
     choices={"half_q": RULES["half_q"], "optimal_power": RULES["optimal_power"], "current": CURRENT},
-    applies_if={"power": ("rule", "power"), "current": ("rule", "current")},
+    applies_if={"power": ("rule", "power")},
 )

@@ -61,7 +61,7 @@ class Stratified(TargetedDesign, Selection):
         "`proportional` and `equal` share the total, or else find the least such sample that meets the "
         "targets. `current` keeps the present allocation.",
     )
-    current: PerRow | None = shared("current")
+    current: PerRow | None = shared("current", "The rule `current` keeps it.")
     classes: Classes | None = setting(
         None,
         "Size classes",

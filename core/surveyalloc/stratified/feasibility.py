@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from surveyalloc.errors import InfeasibleError
-from surveyalloc.numerics.quoting import quoted_cost
+from surveyalloc.strata.allowance import check_sample_fits, too_small
 from surveyalloc.strata.bounds import other_way_to_save
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.precision import best_cvs
@@ -23,29 +22,12 @@ def check_feasible(problem: Problem, design: Stratified, whole: bool) -> None:
     least = float(problem.cost @ problem.whole_lower)
     if (least if whole else problem.cost @ problem.lower) > problem.budget * (1 + SLACK):
         what = "minimum samples and take-all strata" if problem.take_all.any() else "minimum samples"
-        total, verb, nearest = ("budget", "cost", quoted_cost(least))
-        if design.n is not None:
-            total, verb, nearest = ("sample", "take", round(least))
         can_fall = bool((problem.minimum[~problem.take_all] > 1).any())
         otherwise = ", or take fewer strata whole."
         if can_fall or not (problem.take_all | (problem.upper == 0)).all():
             otherwise = other_way_to_save(can_fall, "stratum")
-        raise InfeasibleError(
-            f"A {total} of {problem.budget:,.12g} is too small: the {what} {verb} {nearest:,.12g}.",
-            f"Raise it to {nearest:,.12g}{otherwise}",
-            field="budget" if design.n is None else "n",
-            found=problem.budget,
-            nearest=nearest,
-        )
-    if design.n is not None and design.n > (most := int(problem.upper.sum())):
-        limit = "the population" if _allows_census(problem) else "the maximum samples allow"
-        raise InfeasibleError(
-            f"A sample of {design.n:,} is more than {limit}, {most:,}.",
-            f"Lower it to {most:,} or less.",
-            field="n",
-            found=design.n,
-            nearest=most,
-        )
+        raise too_small(design, least, what, otherwise)
+    check_sample_fits(design, int(problem.upper.sum()), _allows_census(problem))
 
 
 def _allows_census(problem: Problem) -> bool:

@@ -104,7 +104,7 @@ def build_problem(design: Stratified, table: Table, progress: Progress = silent)
         maximum=maximum,
         limits=limits,
         targets=limits.relative,
-        budget=design.n or design.budget,
+        budget=design.allowance,
         notices=(*strata.notices, *notices, *limits.notices, *on_uneven_rates(uneven, "strata")),
         unit_response=uneven,
     )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
-from surveyalloc.assembling import Plan, assemble
+from surveyalloc.assembling import CURRENT, Plan, assemble
 from surveyalloc.errors import listing, making_tables
 from surveyalloc.numerics.tolerances import SPENT
 from surveyalloc.progress import Progress, portion, silent
@@ -15,6 +15,7 @@ from surveyalloc.result import Result, beside, domain_labels
 from surveyalloc.strata.bounds import holding_bounds
 from surveyalloc.strata.classes import Classes
 from surveyalloc.strata.classing import CLASS
+from surveyalloc.strata.present import on_present_sample
 from surveyalloc.strata.response import NOTABLE_LOSS, effective_sample, on_few_respondents
 from surveyalloc.stratified.classes import (
     LEFT_OUT,
@@ -51,6 +52,9 @@ class StratifiedResult(Result):
     holds for all boundaries and whole numbers, and `classes_gap` is the share that those might still gain.
     Where strata are left out, `summary` adds `left_out` and `uncovered_share`, which count units, and
     `precision` adds `uncovered`, the share of each total.
+
+    With a `current` allocation to compare with, both tables add `n_current`, `precision` adds `cv_current`
+    and `margin_current`, and `summary` adds `total_current` and `cost_current`.
     """
 
     design: Stratified
@@ -98,7 +102,14 @@ def solve(
     strata, limits = problem.strata, problem.limits
 
     errors = {ending: cvs(problem, n) for ending, n in samples.items()}
-    plan = Plan(units=samples, errors=errors, response=problem.response, unit_cost=problem.unit_cost)
+    compared, on_compared = {}, []
+    if design.current is not None and design.rule != "current":
+        current = strata.groups.common(design.current, "current", at_least=0) * ~problem.left_out
+        compared[CURRENT], errors[CURRENT] = current, cvs(problem, np.minimum(current, strata.size))
+        on_compared = on_present_sample(current, strata.size, strata.index)
+    plan = Plan(
+        units=samples | compared, errors=errors, response=problem.response, unit_cost=problem.unit_cost
+    )
     precision = {"price": real.prices}
     if problem.left_out.any():
         precision["uncovered"] = uncovered_shares(problem)
@@ -128,7 +139,7 @@ def solve(
         allocation=pd.DataFrame(allocation, index=strata.index),
         precision=precision,
         summary=summary,
-        notices=(*notices, *_remarks(design, problem, real, final), *few_cases),
+        notices=(*notices, *_remarks(design, problem, real, final), *few_cases, *on_compared),
         assumptions=(*_assumed(design, named, table), *exact_values, *design.unstated(_UNSTATED)),
         classes=classes,
     )
@@ -221,7 +232,7 @@ def _remarks(design: Stratified, problem: Problem, real: Optimum, final: Floats)
                 "The minimum samples already meet every target, so the minimum alone sets the cost."
             )
         return notices
-    total = "present allocation" if design.rule == "current" else "sample" if design.n else "budget"
+    total = "present allocation" if design.rule == "current" else design.allowance_noun
     notices += limits.on_missed(cvs(problem, final), total)
     if is_optimal and problem.budget is not None and real.cost < problem.budget * SPENT:
         worst = int(np.nanargmax(best_cvs(problem) / problem.targets))

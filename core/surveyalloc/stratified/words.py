@@ -72,5 +72,5 @@ WORDS = Words(
         "target_factor_bound": Heading("Proven lower bound on that ratio", "decimal"),
     },
     choices={"current": "The present allocation", **MODEL_CHOICES},
-    applies_if={"current": ("rule", "current"), **MODEL_APPLIES_IF},
+    applies_if=MODEL_APPLIES_IF,
 )

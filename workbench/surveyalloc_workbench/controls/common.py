@@ -1,5 +1,7 @@
 """Controls that several pages have."""
 
+from collections.abc import Callable
+
 from surveyalloc.strata.drawn import is_drawn
 from surveyalloc.table import Table
 from surveyalloc_workbench.controls.base import Element, When
@@ -15,6 +17,16 @@ def total_stops(state: State) -> list[float]:
     least = len(state.table) if state["size"] else 10
     most = min(population / 2, max(1000 * least, 100_000))
     return round_values(max(min(least, most / 10), 1), max(most, 10), whole=True)
+
+
+def mean_cost(state: State) -> float:
+    return state.total("cost") / len(state.table) if isinstance(state["cost"], str) else state["cost"]
+
+
+def one_total(field: str) -> Callable[[State, float | None], dict[str, float | None]]:
+    """What a control of `n` or of `budget` writes: a value for one lets go of the other."""
+    other = "budget" if field == "n" else "n"
+    return lambda state, value: {field: value} | ({} if value is None else {other: None})
 
 
 def limit_controls(least: int, term: str = "") -> list[Element]:

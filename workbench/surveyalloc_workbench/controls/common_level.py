@@ -6,7 +6,7 @@ from surveyalloc.errors import SurveyError
 from surveyalloc.strata.variables import is_proportion
 from surveyalloc_workbench.controls.base import Element, Group
 from surveyalloc_workbench.controls.choices import Choice, Option
-from surveyalloc_workbench.controls.common import confidence_control
+from surveyalloc_workbench.controls.common import confidence_control, mean_cost
 from surveyalloc_workbench.controls.numbers import Slider
 from surveyalloc_workbench.controls.stages import two_stages, with_psu_cost
 from surveyalloc_workbench.controls.targets import CV_STOPS, POINT_STOPS, MarginStops
@@ -17,7 +17,11 @@ from surveyalloc_workbench.values.state import State
 
 _USUAL_TOTAL = 1000
 _GOALS = {
-    "equal_precision": [Option("The sample size", ("n",)), Option("The precision", ("target",))],
+    "equal_precision": [
+        Option("The sample size", ("n",)),
+        Option("The budget", ("budget",)),
+        Option("The precision", ("target",)),
+    ],
     "two_stage": [
         Option("The PSUs and the sample size", ("m", "n")),
         Option("The PSUs and the precision", ("m", "target")),
@@ -85,6 +89,8 @@ class GoalChoice(Choice):
             m = round(summary.get("m_real", state["m"] or max(1, n // UNITS_PER_PSU)))
             cost = m * (state["psu_cost"] or 0) + n * state["unit_cost"]
             figures |= {"m": m, "budget": float(f"{cost:.2g}")}
+        else:
+            figures["budget"] = float(f"{summary.get('cost_real', n * mean_cost(state)):.2g}")
         given = [form if name == "target" else name for name in goal]
         changes = {name: value if name in given else None for name, value in figures.items()}
         return state.changed(changes | {"equalise": "cv" if form in given else form})

@@ -21,7 +21,7 @@ USUAL_PSU_COST = 10
 """In interviews."""
 _EXAMPLES = {"equal_precision": "one_stage_example", "two_stage": "two_stage_example"}
 _GOAL = {"n", "cv", "margin"}
-_OF_ONE_METHOD = {"min_n", "max_n"}
+_OF_ONE_METHOD = {"min_n", "max_n", "budget"}
 """Both methods have these settings, but their values do not carry over."""
 _LEVELS = {
     "proportion": "An expected percentage",
@@ -90,11 +90,11 @@ def _with_changes(base: State, source: State, names: Sequence[str]) -> State:
     if changes.keys() & _GOAL:
         changes |= {name: source[name] for name in _GOAL}
         if not any(changes[name] for name in _GOAL):
-            # A budget has no counterpart in one stage.
+            # A budget pays for other things in the other method.
             changes = {name: value for name, value in changes.items() if name not in _GOAL}
         elif two_stages(base) and changes["n"]:
             changes |= {"budget": None, "m": base["m"] or max(1, changes["n"] // UNITS_PER_PSU)}
-        elif two_stages(base):
+        else:
             changes["budget"] = None
     # The two examples have a table each; the user's table may have been edited.
     return replace(

@@ -50,7 +50,7 @@ TERMS = {
         "Proportional allocation gives every unit the same chance; equal allocation gives every stratum the "
         "same sample. Without a sample size or budget, each takes the least that meets the targets.",
     ),
-    "present sample": Term("Present sample", "", "In each stratum."),
+    "present sample": Term("Present sample", "", "In each stratum: to compare with, or to keep as the rule."),
     "fixed sample": Term("Sample size", "n", "Empty: as many as the targets need."),
     "targets": Term(
         "Single targets",

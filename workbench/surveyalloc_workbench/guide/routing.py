@@ -79,7 +79,7 @@ def _route(plan: Plan, goal: Goal) -> tuple[str, str]:
 
 
 def _suits_multiway(plan: Plan, goal: Goal) -> bool:
-    # It has no design effect, and it can fix the cost but not the number of units.
+    # It has no design effect. A sample size with a cost column stays with the strata.
     counts_units_not_costs = goal.form == "n" and plan.roles.having(Role.COST)
     return (
         _crosses_finely(plan) and bool(plan.columns) and goal.deff in (None, 1) and not counts_units_not_costs
@@ -106,11 +106,7 @@ def _crosses_finely(plan: Plan) -> bool:
 
 def _target(page: str, goal: Goal) -> dict[str, Any]:
     settings: dict[str, Any] = {"n": None} if page == "equal_precision" else {"cv": None, "margin": None}
-    if goal.form != "n":
-        settings[goal.form] = goal.value
-    else:
-        # Where there is no setting for the sample size, a unit costs 1.
-        settings["n" if page in ("stratified", "equal_precision") else "budget"] = int(goal.value)
+    settings[goal.form] = int(goal.value) if goal.form == "n" else goal.value
     return settings if goal.confidence is None else {**settings, "confidence": goal.confidence}
 
 

@@ -122,6 +122,7 @@ def _leading_controls() -> list[Element]:
     take_rules = [Option("I set it", False), Option("The cheapest", True)]
     return [
         *targeted.target_controls(),
+        targeted.sample_size_control(),
         Choice("take rule", take_rules, buttons=True, read=_seeks_take, write=_with_take_rule),
         Slider("take", TAKE_STOPS, "cluster take", blank=str(USUAL_TAKE), when=has_one_take),
         Slider(

@@ -48,7 +48,8 @@ def take_curve(result: ClusteredResult, progress: Progress) -> Curves | None:
         return None
     best = curve.loc[[curve["cost"].idxmin()]]
     take, least = int(best.index[0]), best["cost"].iloc[0]
-    saving = 1 - least / result.optimum.cost
+    own_cost = studies.cost_of(result, result.optimum)
+    saving = 1 - least / own_cost
     if not result.problem.psu_cost.any():
         caption = "Clusters have no cost here, so the smallest take always wins. Give a cost per cluster."
     elif saving >= 0.005:
@@ -64,7 +65,7 @@ def take_curve(result: ClusteredResult, progress: Progress) -> Curves | None:
         [
             Curve("One take for all strata", curve.index, curve["cost"], labels=labels),
             Curve(f"Best: {take}", best.index, best["cost"], "dots"),
-            Curve("Your design", [studies.usual_take(result)], [result.optimum.cost], "here"),
+            Curve("Your design", [studies.usual_take(result)], [own_cost], "here"),
         ],
         caption,
     )
@@ -111,9 +112,10 @@ def indicator_listing(result: ClusteredResult, progress: Progress) -> Listing:
         ]
         for row in costs.itertuples()
     ]
+    spent = "sample" if result.design.counts_units else "cost"
     return Listing(
-        "Which indicator drives the cost",
-        ["Indicator", "Design effect", "Cost for it alone", "Dropping it saves"],
+        f"Which indicator drives the {spent}",
+        ["Indicator", "Design effect", f"{spent.capitalize()} for it alone", "Dropping it saves"],
         rows,
         "The design effect is the median over the domains: how many times more persons the design needs than "
         "a simple random sample.",

@@ -23,6 +23,7 @@ from surveyalloc_workbench.controls.common import (
     bounds_choice,
     display_choice,
     limit_controls,
+    mean_cost,
     missing_choice,
 )
 from surveyalloc_workbench.controls.common_level import GoalChoice, MeasureChoice, target_controls
@@ -75,6 +76,8 @@ def _m_stops(state: State) -> list[float]:
 
 
 def _budget_stops(state: State) -> list[float]:
+    if _one_stage(state):
+        return [float(f"{n * mean_cost(state):.2g}") for n in _n_stops(state)]
     least = 2 * state.count("stratum", "domain") * ((state["psu_cost"] or 0) + state["unit_cost"])
     return round_values(max(least, 1), 300 * max(least, 1))
 
@@ -119,7 +122,12 @@ def _controls() -> list[Element]:
         ),
         Section(
             "Costs and bounds",
-            Group.of(*limit_controls(least=2), when=_one_stage),
+            Group.of(
+                Quantity("cost", 1),
+                *limit_controls(least=2),
+                Column("take_all", none="None"),
+                when=_one_stage,
+            ),
             Group.of(
                 Number("psu_cost", blank="none"),
                 Number("unit_cost"),
@@ -145,6 +153,8 @@ def _headline(result: Result) -> list[Headline]:
         figures.append(Headline("PSUs", number(m), detail))
         if dict(result.design)["psu_cost"] is not None:
             figures.append(_with_range(views.cost_headline(result), summary, "cost"))
+    elif result.design.budget is not None or dict(result.design)["cost"] != 1:
+        figures.append(views.cost_headline(result))
     key = "margin_level" if result.by_margin else "level"
     # In the form that was not made equal, the domains have no common figure.
     is_common = result.by_margin == _aim(result).design.equal_margins
@@ -268,6 +278,8 @@ def level_by_n(result: Any, progress: Progress) -> Curves:
 
     study = studies.level_by_n if _has_psus(result) else one_stage_studies.level_by_n
     caption = "With the same number of PSUs." if _has_psus(result) else ""
+    if not _has_psus(result) and isinstance(result.design.cost, str):
+        caption = "Each sample size is shared for precision alone, whatever the costs."
     return _level_curve(result, study(result, progress=progress), "total", "Sample size", caption)
 
 

@@ -74,6 +74,7 @@ def _controls() -> list[Element]:
     own_bounds = [Option("Keep them", True), Option("Remove them", False)]
     return [
         *targeted.target_controls(),
+        targeted.sample_size_control(),
         targeted.domains_control(),
         *planned_controls(),
         given_classes_section(),
@@ -88,7 +89,7 @@ def _controls() -> list[Element]:
             "Model and estimator",
             *model_controls(),
             Choice("estimator", _ESTIMATORS),
-            Quantity("response", 1, percent=True, when=lambda state: state["estimator"] == "calibration"),
+            Quantity("response", 1, percent=True),
             Choice("variance", _VARIANCES),
         ),
         Section(
@@ -232,7 +233,7 @@ def _convergence(result: MultiwayResult, progress: Progress) -> Curves:
     return Curves(
         "Convergence",
         Axis("Step", from_zero=True),
-        Axis("Cost"),
+        Axis("Cost" if result.design.n is None else "Sample"),
         [Curve("", trace["step"], trace["cost"])],
         caption,
     )

@@ -18,7 +18,9 @@ from surveyalloc_workbench.controls.common import (
     bounds_choice,
     display_choice,
     limit_controls,
+    mean_cost,
     missing_choice,
+    one_total,
     total_stops,
 )
 from surveyalloc_workbench.controls.numbers import Slider, round_values, steps
@@ -57,15 +59,11 @@ _RULES = {
 }
 
 
-def _mean_cost(state: State) -> float:
-    return state.total("cost") / len(state.table) if isinstance(state["cost"], str) else state["cost"]
-
-
 def _switch_total(state: State, to_budget: bool) -> dict[str, Any]:
     if to_budget:
         n = state["n"] or _USUAL_TAKE * len(state.table)
-        return {"n": None, "budget": float(f"{n * _mean_cost(state):.3g}")}
-    return {"n": max(1, round(state["budget"] / (_mean_cost(state) or 1))), "budget": None}
+        return {"n": None, "budget": float(f"{n * mean_cost(state):.3g}")}
+    return {"n": max(1, round(state["budget"] / (mean_cost(state) or 1))), "budget": None}
 
 
 def _with_rule(state: State, rule: str) -> dict[str, Any]:
@@ -86,7 +84,7 @@ def _controls() -> list[Element]:
         return state["budget"] is not None
 
     def budget_stops(state: State) -> list[float]:
-        return [float(f"{n * _mean_cost(state):.2g}") for n in total_stops(state)]
+        return [float(f"{n * mean_cost(state):.2g}") for n in total_stops(state)]
 
     rules = [Option(name, rule, _RULES[rule]) for rule, name in {**RULES, "current": CURRENT}.items()]
     totals = [Option("Sample size", False), Option("Budget", True)]
@@ -96,6 +94,7 @@ def _controls() -> list[Element]:
             total_stops,
             "area total",
             blank="as needed",
+            write=one_total("n"),
             when=lambda s: not (has_budget(s) or is_current(s)),
         ),
         Slider("budget", budget_stops, "fixed budget", when=lambda s: has_budget(s) and not is_current(s)),
@@ -113,6 +112,7 @@ def _controls() -> list[Element]:
             *variable_controls(),
             Quantity("rho", USUAL_RHO),
             Quantity("response", 1, percent=True),
+            Quantity("deff", 1),
             display_choice(),
         ),
         Section(
@@ -120,7 +120,13 @@ def _controls() -> list[Element]:
             Choice("total", totals, buttons=True, read=has_budget, write=_switch_total),
             Quantity("cost", 1),
             *limit_controls(least=1),
+            Column("take_all", none="None"),
             bounds_choice(),
+        ),
+        Section(
+            "Your current allocation",
+            Quantity("current", None, blank="none"),
+            when=lambda s: not is_current(s),
         ),
     ]
 
@@ -159,6 +165,8 @@ def rrmse_chart(result: SmallAreaResult) -> Rows:
         result.precision.index.get_level_values("domain").tolist(),
     )
     series = [Series("Margin of error" if result.by_margin else "RRMSE", shown.values)]
+    if (current := result.precision.get("margin_current" if result.by_margin else "cv_current")) is not None:
+        series.append(Series("Current", current, "ring"))
     if result.design.has_cap:
         series.append(Series("Cap", shown.targets, "limit"))
     return Rows("Precision by area", labels, shown.axis, series, "areas", percent=shown.percent)
@@ -276,6 +284,8 @@ def _template(state: State) -> pd.DataFrame:
 def _first_settings(plan: Plan) -> State:
     columns = Columns.of(plan)
     settings = {"area": columns.row_labels(), "size": columns.size, **only_variable(columns)}
+    if deff := plan.roles.one(Role.DEFF):
+        settings["deff"] = deff
     state = first_state(
         "small_area",
         columns,

@@ -139,9 +139,9 @@ def _controls() -> list[Element]:
         targeted.by_partition_section(),
         Section(
             "A given sample or allocation",
-            Number("n", "fixed sample", blank="none", write=lambda state, n: {"n": n, "budget": None}),
+            targeted.sample_size_control(),
             Choice("rule", _RULES, "allocation rule"),
-            Quantity("current", 2, "present sample", when=lambda state: state["rule"] == "current"),
+            Quantity("current", None, "present sample", blank="none"),
         ),
         Section(
             COLUMNS,

@@ -14,7 +14,7 @@ from surveyalloc.targets.margins import margin_in_words, quantile
 from surveyalloc.targets.rules import TargetedDesign, targets_from_table
 from surveyalloc_workbench.controls.base import Element, Section, When
 from surveyalloc_workbench.controls.columns import ColumnList, Crossings
-from surveyalloc_workbench.controls.common import confidence_control, display_choice
+from surveyalloc_workbench.controls.common import confidence_control, display_choice, one_total
 from surveyalloc_workbench.controls.numbers import Number
 from surveyalloc_workbench.controls.targets import FormChoice, TargetGrid, partition_sliders, target_slider
 from surveyalloc_workbench.displays.specs import MOST_NAMED, Listing, Rows, Series
@@ -30,11 +30,17 @@ RELAXATION = 0.1
 
 
 def target_controls() -> list[Element]:
-    def with_budget(state: State, budget: float | None) -> dict[str, object]:
-        return {"budget": budget} | ({"n": None} if state["n"] is not None else {})
-
     confidence = confidence_control(lambda state: "margin" in (form_of(state), state["precision_as"]))
-    return [FormChoice(), target_slider(), confidence, Number("budget", blank="none", write=with_budget)]
+    return [
+        FormChoice(),
+        target_slider(),
+        confidence,
+        Number("budget", blank="none", write=one_total("budget")),
+    ]
+
+
+def sample_size_control() -> Number:
+    return Number("n", "fixed sample", blank="none", write=one_total("n"))
 
 
 def by_partition_section() -> Section:
@@ -113,7 +119,8 @@ def domain_sample_chart(result: Result) -> Rows:
 def _saved(result: Result, amount: float) -> str:
     if np.isnan(amount):
         return "–"
-    share = amount / result.summary["cost_real"]
+    # With a given sample size, savings count units.
+    share = amount / result.summary["cost_real" if result.design.n is None else "total_real"]
     return f"{number(amount)} ({percent(share, 1)})" if share >= 5e-4 else "nothing"
 
 
@@ -160,6 +167,8 @@ def drivers_listing(result: Result, drivers: pd.DataFrame) -> Listing:
         if rows
         else "No target adds to the cost: the minimum samples already meet them all."
     )
+    if rows and result.design.n is not None:
+        caption += " With a given sample size, savings count units."
     headings = ["Domain", "Variable", "Target", "Relaxed to", "Saves", "Dropping it saves"]
     return Listing("The single targets that drive the cost", headings, rows, caption, text_columns=(0, 1))
 

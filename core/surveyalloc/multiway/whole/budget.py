@@ -57,6 +57,15 @@ def most_precise(program: Program, real: Optimum, budget: float, progress: Progr
     return _topped_up(program, best, budget, portion(progress, 0.95, 1)) if binding else best
 
 
+def filled(program: Program, pi: Floats, progress: Progress) -> Floats:
+    """With as much of a given sample size as makes nothing worse, whether or not the optimum needs it."""
+    size = program.problem.budget
+    assert size is not None
+    while len(program.groups) and (more := _topped_up(program, pi, size, progress)) is not pi:
+        pi = more
+    return pi
+
+
 def _searched(program: Program, real: Optimum, budget: float, progress: Progress) -> Floats | None:
     """Calibrate the optima of ever better guesses at the factor that the budget reaches in whole numbers."""
     # Values without variance reach a factor of 0, which can neither be divided by nor loosened.
