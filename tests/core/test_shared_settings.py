@@ -61,6 +61,7 @@ def test_a_multiway_sample_size_out_of_bounds_names_one_that_works():
     for start, expected in ((3, 12), (500, 120)):
         nearest, result = nearest_total(design, frame, "n", start)
         assert nearest == result.summary["total"] == expected
+    assert sa.solve(design.replace(n=12, min_pi=0), frame).summary["total"] == 12
     assert nearest_total(design.replace(max_n=15), frame, "n", 100)[0] == 30
 
 

@@ -211,7 +211,7 @@ def _on_precision(problem: Problem, n: Floats) -> list[str]:
 
 def _remarks(design: SmallArea, problem: Problem, n: Floats) -> list[str]:
     notices, budget = [], problem.design.budget
-    if budget is not None and (spent := problem.cost @ n) < budget * SPENT:
+    if budget is not None and (spent := float(problem.cost @ n)) < budget * SPENT:
         notices.append(on_unspent_budget(spent))
     if not problem.rho.all():
         notices.append(

@@ -30,7 +30,7 @@ def test_equal_precision_in_one_stage_spends_a_budget():
     visitor.type("Budget", "20000")
     assert visitor.app.result.summary["total"] == 5000
     for stages in ("Two stages", "One stage"):
-        visitor.choose("Stages", stages)
+        visitor.choose("Design", stages)
         assert visitor.messages == []
     assert visitor.app.result.design.budget == 20000
     visitor.choose("What is fixed", "The sample size")

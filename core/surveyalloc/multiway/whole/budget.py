@@ -9,7 +9,7 @@ from surveyalloc.arrays import Floats
 from surveyalloc.multiway.solver.optimum import OutOfReachError, cheapest
 from surveyalloc.multiway.solver.program import LEAST_LEVEL, Optimum, Program
 from surveyalloc.multiway.whole.calibration import STEP, least_cost
-from surveyalloc.multiway.whole.sizes import WHOLE, Rounding
+from surveyalloc.multiway.whole.sizes import WHOLE, Rounding, size_range
 from surveyalloc.progress import Progress, portion
 
 _MOST_TRIES = 8
@@ -120,4 +120,10 @@ def _without_targets(program: Program) -> Program:
 def _least_design(program: Program, progress: Progress) -> Floats:
     """The cheapest whole sizes that the bounds allow."""
     bare = _without_targets(program)
-    return least_cost(bare, cheapest(bare, progress=portion(progress, 0, 0.5)), portion(progress, 0.5, 1))
+    pi = least_cost(bare, cheapest(bare, progress=portion(progress, 0, 0.5)), portion(progress, 0.5, 1))
+    if not (program.problem.fixes_sample and len(bare.groups)):
+        return pi
+    # The solver's last digits can lift a total that is whole to the next number.
+    total = round(float(bare.groups.count @ pi))
+    fewer = Rounding(bare, size_range(bare)[0], total - 1).fitted(pi, partial(progress, 1, STEP))
+    return fewer if fewer is not None and round(float(bare.groups.count @ fewer)) < total else pi
