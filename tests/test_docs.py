@@ -6,6 +6,9 @@ from pathlib import Path
 import nbformat
 import pytest
 
+import manual_tables
+from surveyalloc.solving import METHODS
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -46,6 +49,14 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), link
         assert not anchor or anchor in anchors(target), link
+
+
+def test_the_tables_of_settings_are_those_that_the_designs_declare():
+    texts = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
+    outdated = [name for name, text in texts.items() if manual_tables.with_tables(text) != text]
+    assert outdated == [], "Run tests/manual_tables.py."
+    marked = {name for text in texts.values() for _, name in manual_tables.MARKED.findall(text)}
+    assert marked == {*METHODS, "support", "reasons"}
 
 
 def test_the_readme_leads_to_every_page():

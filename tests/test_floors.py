@@ -13,9 +13,9 @@ from surveyalloc.solving import METHODS, design_class
 
 ROOT = Path(__file__).parents[1]
 CORE_FLOORS = [
-    {"arrays", "errors", "exporting", "labels", "limits", "progress", "words"},
+    {"arrays", "errors", "exporting", "figures", "labels", "limits", "progress", "words"},
     {"measures", "value_labels"},
-    {"table", "shared_settings"},
+    {"table", "shared_settings", "notebook"},
     {"design"},
     {"result", "remedies"},
     {"reading", "numerics"},

@@ -11,22 +11,30 @@ if TYPE_CHECKING:
     from surveyalloc.multiway import Multiway
     from surveyalloc.projects.project import load_project, save_project
     from surveyalloc.reading.reader import read_table
+    from surveyalloc.result import Result
+    from surveyalloc.sampling.sample import Sample
     from surveyalloc.small_area import SmallArea
     from surveyalloc.solving import draw, simulate, solve
+    from surveyalloc.strata.classes import Classes
     from surveyalloc.stratified import Stratified
+    from surveyalloc.targets.rules import Target
     from surveyalloc.two_stage import TwoStage
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Classes",
     "Clustered",
     "EqualPrecision",
     "InfeasibleError",
     "InputError",
     "Multiway",
+    "Result",
+    "Sample",
     "SmallArea",
     "Stratified",
     "SurveyError",
+    "Target",
     "TwoStage",
     "draw",
     "load_project",
@@ -37,14 +45,18 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Classes": "strata.classes",
     "Clustered": "clustered",
     "EqualPrecision": "equal_precision",
     "InfeasibleError": "errors",
     "InputError": "errors",
     "Multiway": "multiway",
+    "Result": "result",
+    "Sample": "sampling.sample",
     "SmallArea": "small_area",
     "Stratified": "stratified",
     "SurveyError": "errors",
+    "Target": "targets.rules",
     "TwoStage": "two_stage",
     "draw": "solving",
     "load_project": "projects.project",

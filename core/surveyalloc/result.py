@@ -7,8 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from surveyalloc import notebook
 from surveyalloc.arrays import Floats
 from surveyalloc.design import Design
+from surveyalloc.figures import figure, margin_in_words
 from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.table import Table, joined_labels
 
@@ -31,6 +33,9 @@ class Result:
 
     as_saved: ClassVar[bool] = False
     """Whether it was read from a project, and so has its tables but not the problem behind them."""
+
+    relative_error: ClassVar[str] = "CV"
+    """What its column `cv` is called."""
 
     design: Design
     table: Table
@@ -98,6 +103,36 @@ class Result:
         total, worst = self.summary[f"total{suffix}"], self.summary[f"max_cv{suffix}"]
         precision = "" if worst is None else f", largest CV {worst:.2%}"
         return f"<{self.design.title}: sample {total:,.0f}{precision}>"
+
+    def _repr_html_(self) -> str:
+        suffix, shown = "" if self.whole else "_real", self.precision.head(notebook.MOST_ROWS)
+        variables = level_labels(shown.index, PRECISION_KEYS.index("variable"))
+
+        def in_words(column: str) -> list[str]:
+            return [self.precision_in_words(*pair) for pair in zip(shown[column], variables, strict=True)]
+
+        form, target = ("margin", "target_margin") if self.by_margin else ("cv", "target")
+        columns = {"Domain": domain_labels(shown.index), "Variable": variables}
+        for name, key in (("Population", "N"), ("Sample", f"n{suffix}")):
+            columns[name] = [f"{count:,.0f}" for count in shown[key]]
+        if shown[target].notna().any():
+            columns["Target"] = in_words(target)
+        columns["Margin of error" if self.by_margin else self.relative_error] = in_words(f"{form}{suffix}")
+        heading = (
+            f"{self.design.name or self.design.title}: a sample of {self.summary[f'total{suffix}']:,.0f}"
+        )
+        remarks = [*self.notices, *(f"This assumes {assumption}." for assumption in self.assumptions)]
+        return notebook.as_html(heading, pd.DataFrame(columns), len(self.precision), remarks)
+
+    def precision_in_words(self, value: float, variable: str) -> str:
+        """A CV or margin in the form on show: "4.8%", or "±2.9 points". Nothing for NaN."""
+        if np.isnan(value):
+            return ""
+        return (
+            margin_in_words(value, variable in self.proportions)
+            if self.by_margin
+            else f"{figure(100 * value)}%"
+        )
 
 
 def level_labels(index: Any, level: int) -> list[str]:

@@ -8,9 +8,7 @@ from surveyalloc.clustered.sizes import TIE
 from surveyalloc.clustered.whole import ladder
 from surveyalloc.errors import InfeasibleError
 from surveyalloc.numerics.quoting import quoted_cost
-
-_AT_THE_LIMIT = 1 + 1e-14
-"""A target that the largest sample misses by no more than this ratio is met but for rounding."""
+from surveyalloc.numerics.tolerances import AT_THE_LIMIT
 
 
 def check_feasible(problem: Problem) -> None:
@@ -54,7 +52,7 @@ def _check_targets(problem: Problem) -> None:
         return
     highest = ladder.highest_plan(program, program.least_take)
     best = errors(problem, ClustersAndTakes.continuous(problem.population, highest.take, highest.fraction))
-    if np.any(best > problem.targets * _AT_THE_LIMIT):
+    if np.any(best > problem.targets * AT_THE_LIMIT):
         limit = "the maximum samples" if capped else "a census"
         rates = " at these response rates" if nonresponse else ""
         raise problem.limits.out_of_reach(best, f"even {limit}{rates} cannot do better than")

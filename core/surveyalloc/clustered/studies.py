@@ -15,6 +15,7 @@ from surveyalloc.clustered import precision
 from surveyalloc.clustered.result import ClusteredResult
 from surveyalloc.clustered.solver import successive
 from surveyalloc.clustered.solver.optimum import Optimum
+from surveyalloc.numerics.tolerances import MET
 from surveyalloc.progress import Progress, silent
 from surveyalloc.targets.changes import dearest_targets
 
@@ -22,7 +23,6 @@ ICC_FACTORS = (0.5, 1, 2)
 _TAKES_ON_A_CURVE = 12
 _USUAL_TAKES = (4, 60)
 """The curve spans at least these, and from a third of the design's take to three times it."""
-_MET = 1 + 1e-9
 _NO_SAVING = 1e-8
 """Of the cost: ten times the solver's tolerance."""
 
@@ -72,7 +72,7 @@ def if_correlations_differ(
         indicators = replace(problem.indicators, icc=np.minimum(problem.indicators.icc * factor, 1))
         errors = precision.errors(replace(problem, indicators=indicators), plan)
         ratios = np.divide(errors, promised, out=np.ones(len(errors)), where=promised > 0)[targeted]
-        met = int((errors <= problem.targets * _MET).sum())
+        met = int((errors <= problem.targets * MET).sum())
         needs = _figures(result, _solved(result, indicators=indicators))
         rows.append((met, int(targeted.sum()), ratios.max() if factor >= 1 else ratios.min(), *needs))
     columns = ["targets_met", "targets", "widening", "cost", "m", "total"]
@@ -106,8 +106,8 @@ def cost_drivers(
 def _solved(result: ClusteredResult, **changes: Any) -> Optimum | None:
     """The optimum of a changed problem; None if it has none."""
     program, factor = replace(result.problem, **changes).program, result.optimum.factor
-    crowded = (program.smallest.fraction > program.most_fraction * _MET).any()
-    if crowded or program.factor(program.fullest) > factor * _MET:
+    crowded = (program.smallest.fraction > program.most_fraction * MET).any()
+    if crowded or program.factor(program.fullest) > factor * MET:
         return None
     return successive.least_cost(program, factor)
 

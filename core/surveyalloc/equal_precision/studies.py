@@ -11,10 +11,9 @@ from surveyalloc.equal_precision.problem import check_total
 from surveyalloc.equal_precision.result import EqualPrecisionResult
 from surveyalloc.equal_precision.solver import optimum, proportional
 from surveyalloc.errors import InfeasibleError
+from surveyalloc.numerics.tolerances import WHOLE_AS_SOLVED
 from surveyalloc.progress import Progress, silent
 from surveyalloc.targets.levels import level_curve, totals_around
-
-_NEARLY_WHOLE = 1e-6
 
 
 def level_by_n(
@@ -26,7 +25,7 @@ def level_by_n(
     `margin_level` and `margin_level_proportional`.
     """
     if values is None:
-        own = math.ceil(result.summary["total_real"] - _NEARLY_WHOLE)
+        own = math.ceil(result.summary["total_real"] - WHOLE_AS_SOLVED)
         values = totals_around(own, result.problem.whole_lower.sum(), result.problem.upper.sum())
     errors = {}
     for done, n in enumerate(values):

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from surveyalloc.arrays import Floats, Ints
+from surveyalloc.numerics.tolerances import NEARLY_WHOLE
 from surveyalloc.numerics.weighting import with_mean_of_one
 
 _TOP_PER_ROOT, _LEAST_TOP = 1.5, 8
@@ -22,8 +23,6 @@ _BLOM = 0.375
 """The offset of ranks that best gives the expected order statistics of a normal sample."""
 _SLOPE_VARIANCE = 2.0
 """Of the log slope, times the tail's length. Lognormal samples give 1.2; real tails are less regular."""
-_WHOLE = 1e-9
-"""Keeps a sum of weights that is whole but for rounding error from being rounded down."""
 _HEAVY_SLOPE = 1.25
 """Past this slope, the top 1% of a lognormal variable holds over half of its mean square."""
 
@@ -84,7 +83,7 @@ class Tail:
         if not slope:
             return 0.0
         top, weights, count = self.values[self._top], self._weights[self._top], len(self.values)
-        stood_for = max(int(weights.sum() * self.units / count + _WHOLE), 1)
+        stood_for = max(int(weights.sum() * self.units / count + NEARLY_WHOLE), 1)
         in_pilot = np.average(np.exp(power * slope * self._scores), weights=weights)
         in_frame = np.exp(power * slope * _normal_scores(np.ones(stood_for), self.units)).mean()
         return float(max(in_frame / in_pilot - 1, 0) * (weights * top**power).sum() / count)

@@ -9,12 +9,11 @@ from surveyalloc.errors import InfeasibleError, InputError, SurveyError, listing
 from surveyalloc.labels import LabelFinder
 from surveyalloc.multiway.design import Multiway, SizeBound
 from surveyalloc.multiway.layout import Layout
+from surveyalloc.numerics.tolerances import NEARLY_WHOLE
 from surveyalloc.strata.crossings import members
 from surveyalloc.table import Table
 
 E = TypeVar("E", bound=SurveyError)
-_WHOLE = 1e-9
-"""A sum of chances this near to a whole number is one, but for rounding error."""
 
 
 def read_bounds(
@@ -77,7 +76,7 @@ def _covered(table: Table, everyone: Layout, left_out: Flags, forced: Flags) -> 
 def _check_maxima(design: Multiway, layout: Layout, taken: Floats, lower: Floats, upper: Floats) -> None:
     """Each maximum must hold the minimum, and the forced units with the least chances of the others."""
     others = layout.size - taken
-    at_random = np.maximum(np.ceil((design.min_pi or 0) * others - _WHOLE), others > 0)
+    at_random = np.maximum(np.ceil((design.min_pi or 0) * others - NEARLY_WHOLE), others > 0)
     needed = np.maximum(taken + at_random, lower)
     if not (short := upper < needed).any():
         return

@@ -6,9 +6,7 @@ from surveyalloc.arrays import Floats
 from surveyalloc.multiway.population import Population
 from surveyalloc.multiway.regression import regression
 from surveyalloc.multiway.residuals import residuals
-
-_CANCELLED = 1e-13
-"""What balancing leaves of a variance is rounding error if it is below this share."""
+from surveyalloc.numerics.tolerances import CANCELLED
 
 
 def variances(population: Population, pi: Floats) -> Floats:
@@ -55,4 +53,4 @@ def _balanced(population: Population, pi: Floats, mean: Floats | None, variance:
     if population.full:
         leverage = balancing.explained(layout.delta.T)[layout.cells.codes]
         left -= layout.by_estimate(variance * (leverage * rest**2)[:, None])
-    return population.factor * np.where(left > _CANCELLED * poisson, left, 0)
+    return population.factor * np.where(left > CANCELLED * poisson, left, 0)

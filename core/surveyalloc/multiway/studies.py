@@ -23,6 +23,7 @@ from surveyalloc.multiway.problem import Problem, build_problem, limits_of
 from surveyalloc.multiway.result import MultiwayResult, burden, unit_sizes
 from surveyalloc.multiway.solver.optimum import cheapest
 from surveyalloc.multiway.solver.program import Program
+from surveyalloc.numerics.tolerances import MET
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.strata.classing import with_classes
 from surveyalloc.strata.crossings import partitions
@@ -38,8 +39,6 @@ _MODELS = {
     "linear": "linear model",
     "given": "given predictions",
 }
-_MET = 1 + 1e-9
-"""A ratio to the target that rounding can explain."""
 _ROOM = 1 + 1e-6
 """A search for least cost needs this much above a factor that was only just reached."""
 _BURDEN = ["certainty_units", "certainty_mean_size", "certainty_least_size"]
@@ -150,7 +149,7 @@ def sensitivity(
         )
         errors = problem.errors(pi)
         ratios = (errors / problem.targets)[asked.asked.targeted]
-        held = asked.largest_cv(errors), ratios.max(), int((ratios <= _MET).sum()), len(ratios)
+        held = asked.largest_cv(errors), ratios.max(), int((ratios <= MET).sum()), len(ratios)
         try:
             if (on_variance, on_mean) != (1, 1):
                 pi = _solved(result, problem, design, whole, part)

@@ -1,19 +1,6 @@
-"""Numbers as sentences quote them. A limit is rounded to the safe side, so that the quoted value works."""
+"""Limits rounded to the safe side, so that a quoted value works."""
 
 import math
-
-import numpy as np
-
-
-def figure(value: float, digits: int = 3) -> str:
-    """So many significant digits, or every digit before the point; never a power of ten."""
-    if not math.isfinite(value):
-        return str(value)
-    rounded = float(f"{value:.{digits}g}")
-    if abs(rounded) >= 10**digits:
-        return f"{value:,.0f}"
-    whole, point, decimals = np.format_float_positional(rounded, trim="-").partition(".")
-    return f"{float(whole):,.0f}{point}{decimals}"
 
 
 def rounded_up(value: float, digits: int = 3) -> float:

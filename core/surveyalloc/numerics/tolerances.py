@@ -16,6 +16,8 @@ SPENT = 1 - 1e-5
 """The share of a budget from which a continuous optimum has spent it. Every search comes this near."""
 NEARLY_WHOLE = 1e-9
 """A size this close to a whole number is that number."""
+WHOLE_AS_SOLVED = 1e-6
+"""The same for what a solver found, which is less exact than a sum."""
 
 
 def without_cancelled(sums: Floats, terms: Floats) -> Floats:

@@ -10,12 +10,10 @@ import numpy as np
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.numerics.levelling import Levelling
 from surveyalloc.numerics.ramps import order_in_groups, quotient, remaining_sums
+from surveyalloc.numerics.tolerances import NEARLY_WHOLE, SLACK
 
-_SLACK = 1e-12
-"""The share by which rounding errors may pass a level or a budget."""
 _NO_UNIT = 1e-3
 """However large the budget, its slack stays below this, so that it never buys a unit."""
-_NEARLY_WHOLE = 1e-9
 _FIRST_WINDOW = 0.03
 """Rounding seldom moves a domain's cost by more than this share. The window widens where it does."""
 _WIDENING = 4
@@ -23,7 +21,7 @@ _WIDENING = 4
 
 def whole_for_level(levelling: Levelling, scale: Floats, level: float) -> Floats:
     """The first whole samples that bring each domain to `level`. Bounds are whole, and at least 1."""
-    return _greedy(levelling, scale, lambda before, cost, spent: before > level * (1 + _SLACK))
+    return _greedy(levelling, scale, lambda before, cost, spent: before > level * (1 + SLACK))
 
 
 def whole_for_budget(levelling: Levelling, scale: Floats, budget: float) -> Floats:
@@ -49,7 +47,7 @@ def whole_topped_up(levelling: Levelling, n: Floats, budget: float) -> Floats:
     if (n < levelling.useful).any():
         return n
     real = levelling.topped_up(n, budget)
-    n = np.floor(real + _NEARLY_WHOLE)
+    n = np.floor(real + NEARLY_WHOLE)
     order = np.argsort(n - real, kind="stable")
     order = order[(n < levelling.upper)[order]]
     spent = levelling.cost @ n + np.cumsum(levelling.cost[order])
@@ -70,7 +68,7 @@ def in_turn(domain: Ints, final: Floats, gain: Floats, merit: Floats) -> tuple[I
 
 def with_slack(budget: float) -> float:
     """Room for rounding errors, but never for a further unit."""
-    return budget + min(abs(budget) * _SLACK, _NO_UNIT)
+    return budget + min(abs(budget) * SLACK, _NO_UNIT)
 
 
 def _greedy(levelling: Levelling, scale: Floats, choose: Callable[[Floats, Floats, float], Flags]) -> Floats:

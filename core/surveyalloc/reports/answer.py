@@ -3,11 +3,9 @@
 import numpy as np
 
 from surveyalloc.errors import listing
-from surveyalloc.numerics.quoting import figure
 from surveyalloc.reports.headings import heading
 from surveyalloc.result import Result, domain_labels, variables_of
 from surveyalloc.solving import method_named
-from surveyalloc.targets.margins import margin_in_words
 
 MET = 1 + 1e-6
 """Up to this ratio to its target, an estimate meets it but for rounding."""
@@ -26,11 +24,8 @@ def assumptions_in_words(result: Result) -> str:
 
 def precision_of(result: Result, row: int) -> str:
     """One estimate's precision in the form on show: "4.8%", or "±2.9 points"."""
-    precision, suffix = result.precision, "" if result.whole else "_real"
-    if result.by_margin:
-        is_proportion = precision.index[row][2] in result.proportions
-        return margin_in_words(precision[f"margin{suffix}"].iloc[row], is_proportion)
-    return f"{figure(100 * precision[f'cv{suffix}'].iloc[row])}%"
+    column = ("margin" if result.by_margin else "cv") + ("" if result.whole else "_real")
+    return result.precision_in_words(result.precision[column].iloc[row], result.precision.index[row][2])
 
 
 def estimate_name(result: Result, row: int) -> str:

@@ -10,7 +10,7 @@ from surveyalloc.reports.report import Report
 from surveyalloc.result import AT_MAXIMUM, AT_MINIMUM, TAKE_ALL
 
 TOP = 8
-_SLACK = 1e-6
+_NOISE = 1e-6
 """A price below this share of the highest is the solver's noise: that target is met anyway."""
 _HELD = {
     TAKE_ALL: "taken whole",
@@ -34,7 +34,7 @@ def _dearest_targets(report: Report) -> list[Block]:
     if "price" not in result.precision or len(result.precision) < 2:
         return []
     prices = np.nan_to_num(result.precision["price"].to_numpy(dtype=float))
-    binding = np.flatnonzero(prices > _SLACK * prices.max())
+    binding = np.flatnonzero(prices > _NOISE * prices.max())
     if not len(binding):
         return []
     names, limits, heading = estimate_names(result), targets(result), report.heading("price")

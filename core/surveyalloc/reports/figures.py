@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surveyalloc.figures import margin_in_words
 from surveyalloc.reports.blocks import Shown
-from surveyalloc.targets.margins import margin_in_words
 
 _FORMATS = {
     "percent": "z.2%",

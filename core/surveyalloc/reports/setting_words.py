@@ -4,13 +4,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Literal, get_args, get_origin
 
 from surveyalloc.design import Design, Settings, SideTable
+from surveyalloc.figures import figure, margin_in_words
 from surveyalloc.labels import CROSS, WHOLE_POPULATION
-from surveyalloc.numerics.quoting import figure
 from surveyalloc.reports.answer import has_one_unit
 from surveyalloc.reports.blocks import Fact
 from surveyalloc.result import Result
 from surveyalloc.solving import method_named
-from surveyalloc.targets.margins import margin_in_words
 from surveyalloc.targets.rules import Target
 from surveyalloc.words import Words
 

@@ -6,7 +6,7 @@ from unicodedata import east_asian_width
 
 import numpy as np
 
-from surveyalloc.numerics.quoting import figure
+from surveyalloc.figures import figure
 from surveyalloc.reports.blocks import BARS, BLUE, ORANGE, Ranking
 from surveyalloc.reports.figures import written
 

@@ -5,13 +5,12 @@ from scipy import sparse
 
 from surveyalloc.arrays import Floats, Ints
 from surveyalloc.numerics.cells import indicators, totals
+from surveyalloc.numerics.tolerances import CANCELLED
 
 _SINGULAR = 1e-10
 """Overlapping groups make the equations singular: a smaller eigenvalue, relative to the largest, is 0."""
 _ALONE = 1 - 1e-8
 """A unit of this leverage is fitted exactly, but for rounding."""
-_CANCELLED = 1e-13
-"""A sum of squares that falls to this share of its terms is rounding error."""
 
 
 class BalancedVariance:
@@ -47,4 +46,4 @@ class BalancedVariance:
         fitted = (((member.T @ (member * self._scale[:, None])) @ slopes) * slopes).sum(axis=0)
         residual = squares - 2 * crossed + fitted
         unpaired = totals(domain, self.alone * self._c * stand_ins**2, count)
-        return np.where(residual > _CANCELLED * squares, residual, 0) + unpaired
+        return np.where(residual > CANCELLED * squares, residual, 0) + unpaired

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from surveyalloc.arrays import Flags, Floats, Ints
+from surveyalloc.numerics.tolerances import NEARLY_WHOLE
 from surveyalloc.progress import Progress, silent
 
-_WHOLE = 1e-9
 _UNITS_A_PASS = 4096
 
 
@@ -76,7 +76,7 @@ def _land(pi: Floats, member: Ints, domains: int, rng: np.random.Generator) -> F
     # A size that is not whole is topped up by a phantom unit, which lies in a spare domain of the other
     # partition. A last phantom makes the spare domains whole, and with them the total.
     gaps = [-np.bincount(member[:, side], pi, domains) % 1 for side in (0, 1)]
-    short = [np.flatnonzero((gap > _WHOLE) & (gap < 1 - _WHOLE)) for gap in gaps]
+    short = [np.flatnonzero((gap > NEARLY_WHOLE) & (gap < 1 - NEARLY_WHOLE)) for gap in gaps]
     moved = np.concatenate([pi, gaps[0][short[0]], gaps[1][short[1]], [pi.sum() % 1]])
     first = np.concatenate([member[:, 0], short[0], np.full(len(short[1]) + 1, domains)])
     second = np.concatenate([member[:, 1], np.full(len(short[0]), domains + 1), short[1], [domains + 1]])

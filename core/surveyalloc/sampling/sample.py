@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from surveyalloc import notebook
 from surveyalloc.arrays import Floats, Ints
 from surveyalloc.design import Design
 from surveyalloc.errors import InputError, making_tables
@@ -56,6 +57,10 @@ class Sample:
 
     def __repr__(self) -> str:
         return f"<Sample of {len(self.units):,} units, seed {self.seed}>"
+
+    def _repr_html_(self) -> str:
+        heading = f"A sample of {len(self.units):,} units, drawn with seed {self.seed}"
+        return notebook.as_html(heading, self.units.head(notebook.MOST_ROWS), len(self.units), self.notices)
 
 
 def labelled(index: pd.Index, positions: Ints) -> np.ndarray:

@@ -11,14 +11,13 @@ from surveyalloc import limits
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.design import PerRow
 from surveyalloc.errors import InputError, SettingError, listing
+from surveyalloc.figures import margin_in_words
+from surveyalloc.numerics.tolerances import SLACK
 from surveyalloc.small_area.design import SmallArea
 from surveyalloc.strata.bounds import checked_bounds, on_left_out, population_sizes
 from surveyalloc.strata.variables import UNKNOWN_PROPORTION, proportion_sd, read_proportion
 from surveyalloc.table import MissingValuesError, Table, joined_labels
-from surveyalloc.targets.margins import WIDEST_MARGIN, margin_in_words, quantile
-
-SLACK = 1e-12
-"""Relative rounding error forgiven when a cost is held against the budget."""
+from surveyalloc.targets.margins import WIDEST_MARGIN, quantile
 
 
 @dataclass(frozen=True, eq=False)

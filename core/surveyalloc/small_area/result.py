@@ -8,13 +8,13 @@ import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.assembling import Plan, assemble
-from surveyalloc.numerics.tolerances import SPENT
+from surveyalloc.numerics.tolerances import SLACK, SPENT
 from surveyalloc.progress import Progress, silent
 from surveyalloc.result import AT_MAXIMUM, FREE, TAKE_ALL, Result
 from surveyalloc.small_area import precision
 from surveyalloc.small_area.design import SmallArea
 from surveyalloc.small_area.feasibility import feasible_problem
-from surveyalloc.small_area.problem import SLACK, Problem, proportion_of
+from surveyalloc.small_area.problem import Problem, proportion_of
 from surveyalloc.small_area.solver import Allocation, allocate
 from surveyalloc.small_area.whole import optimum, rounded
 from surveyalloc.strata.bounds import holding_bounds
@@ -43,6 +43,8 @@ class SmallAreaResult(Result):
     An area that is empty or left out has a row of `allocation`, and none of `precision`; `summary` then
     adds `left_out` and `uncovered_share`, which count units.
     """
+
+    relative_error = "RRMSE"
 
     design: SmallArea
     problem: Problem

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surveyalloc.arrays import Floats
+from surveyalloc.numerics.tolerances import SLACK
 from surveyalloc.progress import Progress
-from surveyalloc.small_area.problem import SLACK, Problem
+from surveyalloc.small_area.problem import Problem
 from surveyalloc.small_area.solver import Allocation, Objective
 
 Merit = Callable[[Any, Any], Any]

@@ -4,13 +4,11 @@ import numpy as np
 
 from surveyalloc.errors import InfeasibleError
 from surveyalloc.numerics.quoting import quoted_cost
+from surveyalloc.numerics.tolerances import AT_THE_LIMIT, SLACK
 from surveyalloc.strata.bounds import other_way_to_save
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.precision import best_cvs
-from surveyalloc.stratified.problem import SLACK, Problem
-
-_AT_THE_LIMIT = 1 + 1e-14
-"""A target that the largest sample misses by no more than this ratio is met but for rounding."""
+from surveyalloc.stratified.problem import Problem
 
 
 def check_feasible(problem: Problem, design: Stratified, whole: bool) -> None:
@@ -54,7 +52,7 @@ def _allows_census(problem: Problem) -> bool:
 
 def _check_targets(problem: Problem) -> None:
     best = best_cvs(problem)
-    if (best > problem.targets * _AT_THE_LIMIT).any():
+    if (best > problem.targets * AT_THE_LIMIT).any():
         limit = "a census" if _allows_census(problem) else "the maximum samples"
         nonresponse = " at these response rates" if (problem.response < 1).any() else ""
         raise problem.limits.out_of_reach(best, f"even {limit}{nonresponse} cannot do better than")

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from surveyalloc.errors import listing
-from surveyalloc.numerics.quoting import figure
+from surveyalloc.figures import figure
 from surveyalloc.progress import Progress, portion
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.problem import Problem

@@ -19,9 +19,6 @@ from surveyalloc.table import Table
 from surveyalloc.targets.changes import estimate_in_words
 from surveyalloc.targets.limits import Limits, read_limits
 
-SLACK = 1e-12
-"""Relative rounding error forgiven when a cost is held against the budget."""
-
 
 @dataclass(frozen=True, eq=False)
 class Problem:

@@ -13,6 +13,7 @@ import pandas as pd
 from surveyalloc.arrays import Floats
 from surveyalloc.numerics.reciprocal import reciprocal
 from surveyalloc.numerics.shares import in_proportion
+from surveyalloc.numerics.tolerances import MET
 from surveyalloc.progress import Progress, silent
 from surveyalloc.result import AT_MAXIMUM, AT_MINIMUM, TAKE_ALL
 from surveyalloc.stratified.precision import cvs
@@ -22,7 +23,6 @@ from surveyalloc.stratified.solver.optimum import Program
 from surveyalloc.targets.changes import dearest_targets
 
 FACTORS = (0.4, 0.5, 0.6, 0.7, 0.85, 1, 1.2, 1.4, 1.7, 2, 2.5)
-_MET = 1 + 1e-9
 
 
 def cost_drivers(
@@ -109,7 +109,7 @@ def compare_allocations(result: StratifiedResult, progress: Progress = silent) -
     for n, needed in samples.values():
         cv = cvs(problem, n)[targeted]
         ratios = cv / result.problem.targets[targeted]
-        rows.append((n.sum(), cv.max(), ratios.max(), int((ratios <= _MET).sum()), len(cv), needed))
+        rows.append((n.sum(), cv.max(), ratios.max(), int((ratios <= MET).sum()), len(cv), needed))
     columns = ["total", "max_cv", "worst_ratio", "targets_met", "targets", "cost_needed"]
     return pd.DataFrame(rows, index=pd.Index(list(samples), name="allocation"), columns=columns)
 

@@ -9,19 +9,14 @@ import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.errors import InfeasibleError, InputError, listing
+from surveyalloc.figures import margin_in_words
 from surveyalloc.numerics.quoting import rounded_up
 from surveyalloc.result import Result
 from surveyalloc.table import Partition
 from surveyalloc.targets.changes import PRICE
 from surveyalloc.targets.estimates import Estimates
 from surveyalloc.targets.limits import Limits
-from surveyalloc.targets.margins import (
-    MERGE_DOMAIN,
-    WIDEST_MARGIN,
-    beyond_any_margin,
-    margin_in_words,
-    quantile,
-)
+from surveyalloc.targets.margins import MERGE_DOMAIN, WIDEST_MARGIN, beyond_any_margin, quantile
 from surveyalloc.targets.priorities import PrioritisedDesign
 from surveyalloc.targets.rules import Asked
 from surveyalloc.words import Heading
@@ -49,7 +44,7 @@ _NO_ERROR = 1e-9
 """A relative error below this is what rounding leaves of 0."""
 _OFF_LEVEL = 1e-5
 """A domain within this share of the common level is on it, as far as a notice could show."""
-_AT_THE_LIMIT = 1 + 1e-12
+_LEVEL_REACHED = 1 + 1e-12
 """A target that the largest sample misses by no more than this ratio is met but for rounding."""
 _SAME_SAMPLE = 0.005
 """Totals within this share of each other explain no gain worth naming."""
@@ -185,7 +180,7 @@ def check_measurable(aim: Aim) -> None:
 def check_reachable(aim: Aim, least_errors: Floats) -> None:
     """`least_errors` are those of the largest sample allowed."""
     best = aim.levels(least_errors)
-    if aim.level is None or not (short := best > aim.level * _AT_THE_LIMIT**2).any():
+    if aim.level is None or not (short := best > aim.level * _LEVEL_REACHED**2).any():
         return
     nearest = rounded_up(aim.as_asked(best.max()))
     cause = (

@@ -15,7 +15,8 @@ import numpy as np
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.design import Design
 from surveyalloc.errors import InfeasibleError, InputError
-from surveyalloc.numerics.quoting import figure, rounded_up
+from surveyalloc.figures import figure, margin_in_words
+from surveyalloc.numerics.quoting import rounded_up
 from surveyalloc.numerics.tolerances import MET
 from surveyalloc.targets.changes import estimate_in_words, zero_totals_in_words
 from surveyalloc.targets.estimates import Estimates
@@ -23,7 +24,6 @@ from surveyalloc.targets.margins import (
     MERGE_DOMAIN,
     WIDEST_MARGIN,
     beyond_any_margin,
-    margin_in_words,
     on_few_cases,
     precision_columns,
     quantile,

@@ -10,7 +10,6 @@ import pandas as pd
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.design import Design
 from surveyalloc.errors import InfeasibleError, listing
-from surveyalloc.numerics.quoting import figure
 from surveyalloc.targets.changes import estimate_in_words
 
 WIDEST_MARGIN = 1.0
@@ -24,11 +23,6 @@ def quantile(confidence: float | Floats) -> Any:
     """z: how many standard errors make a margin at this level of confidence."""
     levels, position = np.unique(confidence, return_inverse=True)
     return np.array([NormalDist().inv_cdf((1 + level) / 2) for level in levels])[position]
-
-
-def margin_in_words(margin: float, is_proportion: bool, digits: int = 3) -> str:
-    shown = figure(100 * margin if is_proportion else margin, digits)
-    return f"±{shown} point{'' if shown == '1' else 's'}" if is_proportion else f"±{shown}"
 
 
 def precision_columns(

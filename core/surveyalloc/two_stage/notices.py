@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Flags
-from surveyalloc.numerics.quoting import figure
+from surveyalloc.figures import figure
 from surveyalloc.two_stage.problem import Problem
 from surveyalloc.two_stage.solver.optimum import Optimum, PsusAndTakes
 from surveyalloc.two_stage.spread import LIKELY

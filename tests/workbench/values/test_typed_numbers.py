@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from surveyalloc.targets.margins import margin_in_words
+from surveyalloc.figures import margin_in_words
 from surveyalloc_workbench.values.text import number, percent
 from surveyalloc_workbench.values.typed_numbers import (
     InDoubtError,

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.equal_precision import studies as one_stage_studies
+from surveyalloc.figures import margin_in_words
 from surveyalloc.progress import Progress
 from surveyalloc.reports.precision_shown import precision_on_show, shown_values
 from surveyalloc.result import Result, domain_labels, flat
 from surveyalloc.strata.variables import UNKNOWN_PROPORTION
 from surveyalloc.table import joined_labels
 from surveyalloc.targets.levels import Aim
-from surveyalloc.targets.margins import margin_in_words
 from surveyalloc_workbench.controls import stages
 from surveyalloc_workbench.controls.base import Element, Group, Section
 from surveyalloc_workbench.controls.choices import Choice, Option

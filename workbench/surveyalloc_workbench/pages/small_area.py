@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surveyalloc.figures import margin_in_words
 from surveyalloc.progress import Progress
 from surveyalloc.reports.precision_shown import precision_on_show, shown_values
 from surveyalloc.small_area import SmallAreaResult, studies
 from surveyalloc.small_area.design import CURRENT, RULES
 from surveyalloc.table import joined_labels
-from surveyalloc.targets.margins import margin_in_words
 from surveyalloc_workbench.controls.base import Element, Section
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.columns import Column, ColumnList, Quantity

@@ -5,12 +5,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from surveyalloc.figures import margin_in_words
 from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.progress import Progress
 from surveyalloc.relaxing import group_savings
 from surveyalloc.reports.precision_shown import precision_on_show, shown_values
 from surveyalloc.result import PRECISION_KEYS, Result, domain_labels, variables_of
-from surveyalloc.targets.margins import margin_in_words, quantile
+from surveyalloc.targets.margins import quantile
 from surveyalloc.targets.rules import TargetedDesign, targets_from_table
 from surveyalloc_workbench.controls.base import Element, Section, When
 from surveyalloc_workbench.controls.columns import ColumnList, Crossings

@@ -3,7 +3,7 @@
 import math
 from html import escape
 
-from surveyalloc.numerics.quoting import figure
+from surveyalloc.figures import figure
 
 
 class Html(str):

@@ -29,7 +29,7 @@ _FAR_OFF, _PERSISTENCE = 25, 8
 """A search that starts at that many times a merit that is enough may do this many times the work."""
 _WORTH_A_LOOK = 0.99
 """A node is searched if it promises less than this share of the best merit so far."""
-_NEARLY_WHOLE = 1e-6
+_RAKED_AWAY = 1e-6
 """Raking takes up a gap of this share of a size."""
 _INSIDE = 1 - 1e-5
 """Nodes aim this far inside the targets, so that raking cannot break them."""
@@ -125,7 +125,7 @@ def _branches(program: Program, node: _Node) -> Iterator[tuple[Floats, Floats]]:
     sizes = program.groups.sizes(node.optimum.pi)
     change = np.abs(sizes - np.round(sizes)) / np.maximum(sizes, 1)
     domain = int(change.argmax())
-    if change[domain] > _NEARLY_WHOLE:
+    if change[domain] > _RAKED_AWAY:
         least, most = node.least.copy(), node.most.copy()
         least[domain], most[domain] = np.ceil(sizes[domain]), np.floor(sizes[domain])
         yield least, node.most

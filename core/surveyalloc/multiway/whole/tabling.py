@@ -9,9 +9,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from surveyalloc.arrays import Floats
+from surveyalloc.numerics.tolerances import WHOLE_AS_SOLVED
 
-_WHOLE = 1e-6
-"""A count this near to a whole number is one: ten times the tolerance of HiGHS."""
 _FEW_AT_ONCE = 10
 """One in so many fractional counts is raised in a round. More at once would overshoot the margins."""
 
@@ -51,10 +50,10 @@ def whole_table(
             options={"presolve": False},
         ).x
         table = knots[0] + pieces[: cells.slopes.size].reshape(cells.slopes.shape).sum(axis=0)
-        below = np.floor(table + _WHOLE)
+        below = np.floor(table + WHOLE_AS_SOLVED)
         fraction = table - below
-        if fraction.max() < _WHOLE:
+        if fraction.max() < WHOLE_AS_SOLVED:
             return below
-        count = 1 + np.count_nonzero(fraction >= _WHOLE) // _FEW_AT_ONCE
+        count = 1 + np.count_nonzero(fraction >= WHOLE_AS_SOLVED) // _FEW_AT_ONCE
         raised = np.argsort(-fraction, kind="stable")[:count]
         knots[:, raised] = np.maximum(knots[:, raised], below[raised] + 1)

@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from surveyalloc.arrays import Floats
+from surveyalloc.numerics.tolerances import SLACK
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.stratified.building import kernels
 from surveyalloc.stratified.building.blocks import Block
@@ -20,7 +21,7 @@ from surveyalloc.stratified.building.chains import improved_chain
 from surveyalloc.stratified.building.pools import UNCUT, Pieces, Pool, Tree
 from surveyalloc.stratified.building.trees import improved_tree
 from surveyalloc.stratified.precision import best_cvs, target_factor
-from surveyalloc.stratified.problem import SLACK, Problem
+from surveyalloc.stratified.problem import Problem
 from surveyalloc.stratified.solver.optimum import Program
 from surveyalloc.stratified.whole.rounding import most_precise
 from surveyalloc.table import Partition

@@ -5,18 +5,17 @@ import numpy as np
 from surveyalloc.arrays import Floats
 from surveyalloc.errors import InputError, listing
 from surveyalloc.numerics.shares import in_proportion
+from surveyalloc.numerics.tolerances import NEARLY_WHOLE, SLACK
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.precision import target_factor
-from surveyalloc.stratified.problem import SLACK, Problem
+from surveyalloc.stratified.problem import Problem
 from surveyalloc.table import Table, joined_labels
 
 _HALVINGS = 60
 """Enough to narrow any range of positive numbers to the last digits, on the log scale."""
-_MET = 1 + 1e-12
+_REACHED = 1 + 1e-12
 _TINY_SHARE = 1e-12
 """Stands for a share of 0, relative to the largest, so that such a stratum fills last."""
-_WHOLE = 1e-9
-"""A size this close to a whole number is that number."""
 
 
 def fixed_allocation(design: Stratified, problem: Problem, table: Table) -> tuple[Floats, Floats]:
@@ -28,7 +27,7 @@ def fixed_allocation(design: Stratified, problem: Problem, table: Table) -> tupl
     shares = positive(size if design.rule == "proportional" else np.ones(len(size)))
     if problem.budget is None:
         real = least_in_proportion(problem, shares)
-        return real, np.clip(np.ceil(real - _WHOLE), problem.whole_lower, problem.upper)
+        return real, np.clip(np.ceil(real - NEARLY_WHOLE), problem.whole_lower, problem.upper)
     real = in_proportion(shares, problem.budget, problem.cost, problem.lower, problem.upper)
     return real, _rounded_within(problem, shares, problem.budget)
 
@@ -43,10 +42,10 @@ def least_in_proportion(problem: Problem, shares: Floats) -> Floats:
     def sample(level: float) -> Floats:
         return np.clip(level * shares, problem.lower, problem.upper)
 
-    low, high = _WHOLE / shares.max(), (problem.upper / shares).max()
+    low, high = NEARLY_WHOLE / shares.max(), (problem.upper / shares).max()
     for _ in range(_HALVINGS):
         middle = np.sqrt(low * high)
-        if target_factor(problem, sample(middle)) <= _MET:
+        if target_factor(problem, sample(middle)) <= _REACHED:
             high = middle
         else:
             low = middle
@@ -56,7 +55,7 @@ def least_in_proportion(problem: Problem, shares: Floats) -> Floats:
 def _rounded_within(problem: Problem, shares: Floats, budget: float) -> Floats:
     """Round down, and then give what is left to the largest remainders."""
     real = in_proportion(shares, budget, problem.cost, problem.whole_lower, problem.upper)
-    n = np.floor(real + _WHOLE)
+    n = np.floor(real + NEARLY_WHOLE)
     left = budget * (1 + SLACK) - problem.cost @ n
     for stratum in np.argsort(n - real, kind="stable"):
         if n[stratum] < real[stratum] and problem.cost[stratum] <= left:

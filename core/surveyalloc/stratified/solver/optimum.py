@@ -8,9 +8,10 @@ import numpy as np
 
 from surveyalloc.arrays import Floats
 from surveyalloc.numerics.reciprocal import minimise_cost, reciprocal
+from surveyalloc.numerics.tolerances import SLACK
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.stratified.precision import best_cvs, target_factor
-from surveyalloc.stratified.problem import SLACK, Problem
+from surveyalloc.stratified.problem import Problem
 from surveyalloc.targets.estimates import coefficients
 
 _PERCENT = 0.01
@@ -23,7 +24,7 @@ _JUST_LOOSER = 1 + 1e-9
 """Puts a factor clear of the ascent's own margin, so that the minimum samples meet the targets."""
 _AIM = 1 - 2e-9
 """The share of the budget that the search aims to spend: just outside the ascent's tolerance of 1e-9."""
-_SPENT = 1 - 4e-9
+_NEAR_THE_AIM = 1 - 4e-9
 _NARROWEST = 1 + 1e-11
 """A bracket this narrow lies within the ascent's own margin."""
 _NEAR = 1.25
@@ -131,7 +132,7 @@ class Program:
                 best, high = last, factor
             else:
                 low = factor
-            if best is not None and (best.cost >= budget * _SPENT or high <= low * _NARROWEST):
+            if best is not None and (best.cost >= budget * _NEAR_THE_AIM or high <= low * _NARROWEST):
                 break
             factor = last.factor_for(budget * _AIM)
         return best or self.optimum(high)

@@ -5,6 +5,7 @@ import numpy as np
 from surveyalloc.arrays import Floats, Ints
 from surveyalloc.numerics.dual import ROUNDING
 from surveyalloc.numerics.reciprocal import cheapest, excess, least_feasible, reciprocal
+from surveyalloc.numerics.tolerances import WHOLE_AS_SOLVED
 from surveyalloc.progress import Progress
 from surveyalloc.stratified.solver.optimum import Optimum, Program
 
@@ -20,8 +21,6 @@ _MOST_WORK = 4e8
 """Moves times entries of the matrix: about a second."""
 _COST_ROUNDING = 1e-12
 """The relative error of a sum of costs."""
-_NEARLY_WHOLE = 1e-6
-"""Taken off before rounding a bound up, so that rounding error cannot make it too strong."""
 _CENTS = 100
 _EXACT_INTEGERS = 1e15
 _CENT_ROUNDING = 1e-14
@@ -37,7 +36,7 @@ class Search:
         self.upper = problem.upper[self.open]
         self.room = program.room(real.factor) + 4 * ROUNDING * (real.factor * program.targets) ** 2
         # A dominant stratum then stays put, and its huge terms stay out of the running sums.
-        least = np.ceil(least_feasible(self.weights, self.room, self.upper) - _NEARLY_WHOLE)
+        least = np.ceil(least_feasible(self.weights, self.room, self.upper) - WHOLE_AS_SOLVED)
         self.lower = np.clip(least, problem.whole_lower[self.open], self.upper)
         self.multipliers = real.multipliers
         self.pull = real.multipliers @ self.weights
@@ -50,7 +49,9 @@ class Search:
         self.grain = _grain(self.cost)
         rounding = _COST_ROUNDING * self.least_terms.sum()
         bound = max(self.lagrangian - rounding, float(self.cost @ self.lower))
-        self.bound = float(np.ceil(bound / self.grain - _NEARLY_WHOLE) * self.grain) if self.grain else bound
+        self.bound = (
+            float(np.ceil(bound / self.grain - WHOLE_AS_SOLVED) * self.grain) if self.grain else bound
+        )
         """No whole numbers that meet the targets cost less."""
 
     def terms(self, n: Floats) -> Floats:

@@ -4,9 +4,9 @@ import numpy as np
 
 from surveyalloc.arrays import Floats
 from surveyalloc.numerics.reciprocal import excess
+from surveyalloc.numerics.tolerances import SLACK
 from surveyalloc.progress import Progress, portion
 from surveyalloc.stratified.precision import target_factor
-from surveyalloc.stratified.problem import SLACK
 from surveyalloc.stratified.solver.optimum import Optimum, Program
 from surveyalloc.stratified.whole.exchanges import Search
 from surveyalloc.stratified.whole.proof import MOST_STRATA, proven_best

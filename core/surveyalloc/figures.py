@@ -1,0 +1,21 @@
+"""Figures as sentences and tables give them."""
+
+import math
+
+import numpy as np
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """So many significant digits, or every digit before the point; never a power of ten."""
+    if not math.isfinite(value):
+        return str(value)
+    rounded = float(f"{value:.{digits}g}")
+    if abs(rounded) >= 10**digits:
+        return f"{value:,.0f}"
+    whole, point, decimals = np.format_float_positional(rounded, trim="-").partition(".")
+    return f"{float(whole):,.0f}{point}{decimals}"
+
+
+def margin_in_words(margin: float, is_proportion: bool, digits: int = 3) -> str:
+    shown = figure(100 * margin if is_proportion else margin, digits)
+    return f"±{shown} point{'' if shown == '1' else 's'}" if is_proportion else f"±{shown}"
