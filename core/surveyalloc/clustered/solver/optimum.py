@@ -1,8 +1,18 @@
-"""The continuous optimum: least cost for the targets, or the least factor on them for a budget.
+"""The continuous optimum: least cost for the targets, or the least factor t on them for a budget.
 
-The dual has one multiplier for each target, and `numerics.dual` climbs it. Where a take is fixed and PSUs
-have a cost, the problem is not quite convex. It is then solved by the convex–concave procedure of Yuille and
-Rangarajan, and the lower bound comes from the exact minimum of the Lagrangian, so it holds all the same.
+A stratum has N units, a take b and a fraction f, and its PSUs have sizes Nᵢ and probabilities πᵢ (`sizes`).
+With costs c₁ of a PSU and c₂ of a unit, a response rate θ, and sums over the strata,
+
+    minimise  Σ (c₁ Σπᵢ + c₂ N f)   subject to   Σ (α X + β Y) / t² − 1 <= 0   for each target
+    X = Σ Nᵢ² (1/πᵢ − 1)        Y = N (1/(θf) − 1)
+
+α and β are `Program.between` and `Program.within`. Multipliers λ give X the weight A = Σ λα/t², and 1/f the
+weight B = (N/θ) Σ λβ/t². Each stratum then minimises its own c₁ Σπᵢ + c₂ N f + A X + B/f (`lagrangian`), and
+`numerics.dual` climbs the dual in λ.
+
+Where a take is fixed and PSUs have a cost, the problem is not quite convex. It is then solved by the
+convex–concave procedure of Yuille and Rangarajan, and the lower bound comes from the exact minimum of the
+Lagrangian, so it holds all the same.
 
 Only `repaired` takes a program with uneven variances; `successive` solves those.
 """
@@ -32,6 +42,8 @@ _NO_GAIN = 1e-8
 """A share of the cost that is not worth another round: ten times the tolerance of the ascent."""
 _ON_BUDGET = 1e-8
 """The share of a budget that may stay unspent."""
+_NEAR_FACTOR = 0.2
+"""Within this distance in log t, an earlier optimum is a better start than the first guess."""
 _LEAST_FACTOR = 1e-12
 """Of the cheapest design's factor. A search on its logarithm needs an end short of a census."""
 _ALL_BUT_CENSUS = 1e-4
@@ -85,7 +97,7 @@ def least_cost(
     found = _descend(program, factor, start, None if near is None else near.split, progress, rough)
     bound, ideal = _bound(program, factor, found.multipliers)
     if not rough and bound < found.cost * (1 - _NO_GAIN) and (ideal.certain != found.split.certain).any():
-        # Some stratum would rather be in another dip of its Lagrangian.
+        # Some stratum would rather be in another local minimum of its Lagrangian.
         other = _descend(program, factor, found.multipliers, ideal, progress)
         bound = max(bound, _bound(program, factor, other.multipliers)[0])
         found = min(found, other, key=lambda optimum: optimum.cost)
@@ -93,7 +105,7 @@ def least_cost(
 
 
 def for_budget(program: Program, budget: float, progress: Progress = silent) -> Optimum:
-    """The least factor that the budget pays for: Newton's method, as the multipliers give the slope."""
+    """The least factor t that the budget pays for, by Newton's method: d cost / d(−log t) = 2 Σλ."""
     loosest, tightest = program.factor(program.smallest), program.factor(program.fullest)
     if program.costs(program.smallest).sum() >= budget * (1 - 2 * _ON_BUDGET) or loosest <= tightest:
         return least_cost(program, loosest)
@@ -104,7 +116,7 @@ def for_budget(program: Program, budget: float, progress: Progress = silent) -> 
     def evaluate(tightness: float) -> tuple[float, float, Optimum]:
         progress(len(trail) / (len(trail) + 4), "Spending the budget")
         factor = max(float(np.exp(-tightness)), tightest)
-        near = trail[-1] if trail and abs(np.log(factor / trail[-1].factor)) < 0.2 else None
+        near = trail[-1] if trail and abs(np.log(factor / trail[-1].factor)) < _NEAR_FACTOR else None
         trail.append(found := least_cost(program, factor, near))
         return found.cost, 2 * found.multipliers.sum(), found
 
@@ -171,7 +183,7 @@ def _descend(
         too_large = ~pinned & (split.take > program.most_take)
         released = np.zeros(len(pinned), dtype=bool)
         if at_most.any() and done < _ROUNDS_WITH_RELEASE:
-            wanted = unlimited.choose(*_pulls(program, factor, multipliers)).split.take
+            wanted = unlimited.choose(*_weights(program, factor, multipliers)).split.take
             released = at_most & (wanted < program.most_take * (1 - _NO_GAIN))
         if too_large.any():
             # A smaller take at the same fraction is only more precise.
@@ -187,19 +199,19 @@ def _descend(
     return best
 
 
-def _pulls(program: Program, factor: float, multipliers: Floats) -> tuple[Floats, Floats]:
-    """A and B of `lagrangian`."""
+def _weights(program: Program, factor: float, multipliers: Floats) -> tuple[Floats, Floats]:
+    """A and B, by stratum."""
     between, within = program.pulls(multipliers / factor**2)
     return between, within * program.sizes.units / program.response
 
 
 def _bound(program: Program, factor: float, multipliers: Floats) -> tuple[float, Split]:
     """The least value of the true Lagrangian, which no design undercuts, and the design that has it."""
-    pulls, chooser = _pulls(program, factor, multipliers), _any_take(program)
-    free = chooser.choose(*pulls).split
+    weights, chooser = _weights(program, factor, multipliers), _any_take(program)
+    free = chooser.choose(*weights).split
     take = np.minimum(free.take, program.most_take)
     pinned = chooser.pinned | (take < free.take)
-    ideal = program.split(take, np.where(pinned, GivenTake(program, take).minimum(*pulls), free.fraction))
+    ideal = program.split(take, np.where(pinned, GivenTake(program, take).minimum(*weights), free.fraction))
     return float(program.costs(ideal).sum() + multipliers @ _residuals(program, factor, ideal)), ideal
 
 
@@ -244,7 +256,7 @@ class _Response(Response):
     choice: Choice
     between: Floats
     within: Floats
-    """The pulls."""
+    """A and B."""
 
 
 class _Lagrangian:
@@ -252,18 +264,22 @@ class _Lagrangian:
         self.chooser, self.program, self.factor = chooser, chooser.program, factor
 
     def first_guess(self) -> Floats:
-        """From the multiplier that each target would have by itself, in an endless population."""
+        """From the multiplier that each target would have by itself, in an endless population.
+
+        For a given take, a stratum adds v/f to the target and c·f to the cost, with v = N (αb + β/θ) and
+        c = N (c₂ + c₁/b). Then λ = (Σ √(vc) / t)², as in Neyman's allocation.
+        """
         program = self.program
         usual = np.clip(_USUAL_TAKE, program.least_take, program.most_take)
         take = np.where(self.chooser.pinned, self.chooser.given.take, usual)
-        spread = program.between * take[:, None] + program.within / program.response[:, None]
-        costs = program.sizes.units**2 * (program.unit_cost + program.psu_cost / take)
-        alone = np.bincount(program.rows.ravel(), np.sqrt(spread * costs[:, None]).ravel(), program.targets)
-        return rebalanced(self, (alone / self.factor) ** 2, _REBALANCING_STEPS)
+        variance = program.between * take[:, None] + program.within / program.response[:, None]  # v/N
+        cost = program.sizes.units**2 * (program.unit_cost + program.psu_cost / take)  # cN
+        roots = np.bincount(program.rows.ravel(), np.sqrt(variance * cost[:, None]).ravel(), program.targets)
+        return rebalanced(self, (roots / self.factor) ** 2, _REBALANCING_STEPS)
 
     def respond(self, multipliers: Floats) -> _Response:
         program, chooser = self.program, self.chooser
-        between, within = _pulls(program, self.factor, multipliers)
+        between, within = _weights(program, self.factor, multipliers)
         choice = chooser.choose(between, within)
         split = choice.split
         cost = np.where(chooser.pinned, chooser.charge(split.fraction), program.costs(split)).sum()
@@ -271,34 +287,53 @@ class _Lagrangian:
         return _Response(split.fraction, float(cost), residuals, choice, between, within)
 
     def curvature(self, response: _Response, rows: Ints) -> tuple[Any, Floats]:
-        """A stratum moves in at most two directions: its fraction, and its PSUs' probabilities."""
+        """J D J' = G G', where G has a column J/√L″ for each direction in which a stratum can move.
+
+        Let its k small PSUs have Σ Nᵢ² = Q, and its ordinary ones Σ Nᵢ = U. In u = 1/f and v = b/f,
+        X = Q u + U v + a constant, and Σπ = k/u + U/v + a constant. L is the stratum's Lagrangian.
+        """
+        program, choice = self.program, response.choice
+        along_u, along_v = self._along_u(response), self._along_v(response)
+        columns = self._by_target(np.concatenate([along_u * choice.moves[:, None], along_v]))[rows]
+        diagonal = np.bincount(program.rows.ravel(), (along_u**2 + along_v**2).ravel(), program.targets)
+        return columns @ columns.T, diagonal[rows].astype(float)
+
+    def _along_u(self, response: _Response) -> Floats:
+        """Strata × their targets: J = (α X′ + β N/θ) / t² over the root of L″ = 2f (B + A K), where
+
+        if b is fixed:      X′ = Q + b U       K = X′
+        if v is free:       X′ = Q             K = X′
+        if Σπ is held:      X′ = Q − k b²      K = Q + (k b²)² / (b U)
+        """
         program, choice, split = self.program, response.choice, response.choice.split
         take, fraction, ordinary = split.take, split.fraction, split.ordinary_units
-        # How fast the sum between PSUs changes with 1/f, and what that adds to the second derivative.
-        reach = split.small_squares + np.where(choice.free_psus, 0, take * ordinary)
-        stiffness = reach
+        x_slope = split.small_squares + np.where(choice.free_psus, 0, take * ordinary)  # X′
+        x_curvature = x_slope  # K
         if choice.at_least_psus.any():
-            displaced = split.small_psus * take**2
-            bend = np.divide(displaced**2, take * ordinary, out=np.zeros(len(take)), where=ordinary > 0)
+            kb2 = split.small_psus * take**2
+            from_v = np.divide(kb2**2, take * ordinary, out=np.zeros(len(take)), where=ordinary > 0)
             held = choice.at_least_psus & choice.moves
-            reach = np.where(held, split.small_squares - displaced, reach)
-            stiffness = np.where(held, split.small_squares + bend, stiffness)
+            x_slope = np.where(held, split.small_squares - kb2, x_slope)
+            x_curvature = np.where(held, split.small_squares + from_v, x_curvature)
         units = program.sizes.units
-        pull = response.within + response.between * stiffness
-        # A fraction that is pulled hard against its maximum will stay there, and must not damp the step.
-        balance = program.unit_cost * units * fraction**2
-        pressure = np.where(fraction >= program.most_fraction, np.maximum(pull / balance, 1), 1)
-        pull = np.where(choice.moves & (pull > 0), pull, balance * pressure**2)
-        by_fraction = program.between * reach[:, None] + program.within * (units / program.response)[:, None]
-        by_fraction = by_fraction / (np.sqrt(2 * fraction * pull) * self.factor**2)[:, None]
-        free = choice.free_psus & (response.between > 0)
-        spread = np.divide(take * ordinary, 2 * fraction * response.between, np.zeros(len(take)), where=free)
-        by_fraction[program.take_all] = 0
-        by_psus = program.between * (np.sqrt(spread) / self.factor**2)[:, None]
+        weight = response.within + response.between * x_curvature  # B + A K
+        # Where f cannot move, L″ only scales the damping, and c₂ N f² stands in: the weight that would put a
+        # free f there. An f that is far from leaving its maximum must not damp the step, so it counts less.
+        stationary = program.unit_cost * units * fraction**2
+        excess = np.where(fraction >= program.most_fraction, np.maximum(weight / stationary, 1), 1)
+        weight = np.where(choice.moves & (weight > 0), weight, stationary * excess**2)
+        jacobian = program.between * x_slope[:, None] + program.within * (units / program.response)[:, None]
+        entries = jacobian / (np.sqrt(2 * fraction * weight) * self.factor**2)[:, None]
+        entries[program.take_all] = 0
+        return entries
 
-        root = self._by_target(np.concatenate([by_fraction * choice.moves[:, None], by_psus]))[rows]
-        scale = np.bincount(program.rows.ravel(), (by_fraction**2 + by_psus**2).ravel(), program.targets)
-        return root @ root.T, scale[rows].astype(float)
+    def _along_v(self, response: _Response) -> Floats:
+        """Strata × their targets: J = α U / t² over the root of L″ = 2 A U / v; 0 where v is not free."""
+        choice, split = response.choice, response.choice.split
+        free = choice.free_psus & (response.between > 0)
+        numerator, denominator = split.take * split.ordinary_units, 2 * split.fraction * response.between
+        squared = np.divide(numerator, denominator, np.zeros(len(free)), where=free)  # U²/L″ = bU / (2fA)
+        return self.program.between * (np.sqrt(squared) / self.factor**2)[:, None]
 
     def _by_target(self, entries: Floats) -> Any:
         """Targets × directions, from each direction's entries in the targets of its stratum."""

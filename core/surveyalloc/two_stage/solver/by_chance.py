@@ -9,7 +9,7 @@ from surveyalloc.numerics.ramps import Ramps
 from surveyalloc.numerics.shares import in_proportion
 from surveyalloc.progress import Progress
 from surveyalloc.two_stage.solver.capacity import room
-from surveyalloc.two_stage.solver.pricing import Guess, Market, Priced
+from surveyalloc.two_stage.solver.pricing import AtPrice, Groups, Guess
 from surveyalloc.two_stage.solver.terms import Terms, best_takes, overall_level
 
 _LOG_PRICES = (-21.0, 70.0)
@@ -53,10 +53,10 @@ class Search:
 
     def run(self) -> Floats:
         problem, terms = self.problem, self.terms
-        market = self._market()
+        groups = self._groups()
         if problem.design.m is None:
-            return self._at_price(market, max(problem.psu_price, np.exp(_LOG_PRICES[0])), problem.psu_price)
-        found = self._priced(market, 0, np.log(self.guess.price))
+            return self._at_price(groups, max(problem.psu_price, np.exp(_LOG_PRICES[0])), problem.psu_price)
+        found = self._priced(groups, 0, np.log(self.guess.price))
         self.guess.price = float(np.exp(-found.x))
         m = self._exact(found.blend(np.asarray))
         self.surplus = found.side > 0
@@ -67,8 +67,8 @@ class Search:
             return self._when_crowded()
         return m
 
-    def _market(self, bend: Floats | float = 0) -> Market:
-        return Market(self.terms, self.ramps, self.lower, bend, self.guess)
+    def _groups(self, convexity: Floats | float = 0) -> Groups:
+        return Groups(self.terms, self.ramps, self.lower, convexity, self.guess)
 
     def _exact(self, m: Floats) -> Floats:
         """These m with exactly the design's total. Those at a bound stay there, if the others have room."""
@@ -78,16 +78,16 @@ class Search:
             lower, upper = self.lower, self.upper
         return in_proportion(m, self.total, np.ones(len(m)), lower, upper)
 
-    def _at_price(self, market: Market, price: float | Floats, paid: float = 0) -> Floats:
-        priced, units = Priced(market, price), self.problem.units(self.terms.certain.sum())
+    def _at_price(self, groups: Groups, price: float | Floats, paid: float = 0) -> Floats:
+        priced, units = AtPrice(groups, price), self.problem.units(self.terms.certain.sum())
         if units is not None:
             return priced.for_budget(units, paid, self.tolerance / _INNER)
         assert self.problem.aim.level is not None
-        return priced.for_level(self.problem.aim.level).m[: market.strata]
+        return priced.for_level(self.problem.aim.level).m[: groups.strata]
 
-    def _priced(self, market: Market, base: float | Floats, start: float) -> Crossing[Floats]:
+    def _priced(self, groups: Groups, base: float | Floats, start: float) -> Crossing[Floats]:
         def drawn(x: float) -> tuple[float, None, Floats]:
-            m = self._at_price(market, base + np.exp(-x))
+            m = self._at_price(groups, base + np.exp(-x))
             return float(m.sum()), None, m
 
         limits, width = (-_LOG_PRICES[1], -_LOG_PRICES[0]), max(self.tolerance, _PRICE_WIDTH)
@@ -99,7 +99,7 @@ class Search:
         if (terms.between <= 0).any():
             m = self._linearised()
         else:
-            found = self._below_zero(self._market(), np.zeros(len(self.lower)), 0)
+            found = self._below_zero(self._groups(), np.zeros(len(self.lower)), 0)
             m = self._exact(found.blend(np.asarray))
             least, most = room(terms, m + terms.certain)
             least, most = least * (1 + _CLEAR_OF_BOUNDS), most * (1 - _CLEAR_OF_BOUNDS)
@@ -109,22 +109,22 @@ class Search:
         at_bounds = (self._for_takes(takes) for takes in (terms.takes.lower, terms.takes.upper))
         return min(m, *at_bounds, key=self._merit)
 
-    def _below_zero(self, market: Market, tangent: Floats, start: float) -> Crossing[Floats]:
+    def _below_zero(self, groups: Groups, tangent: Floats, start: float) -> Crossing[Floats]:
         """Prices fall until a PSU with its least take costs nothing in any stratum."""
         least_take = self.ramps.spent[self.ramps.first[: len(tangent)]]
-        return self._priced(market, tangent - (tangent + least_take).max() - _PRICE_WIDTH, start)
+        return self._priced(groups, tangent - (tangent + least_take).max() - _PRICE_WIDTH, start)
 
     def _linearised(self) -> Floats:
         """A/m with A < 0 is concave, so it is replaced by its tangent again and again."""
         terms = self.terms
         trace = _TRACE * (terms.at_largest_takes - terms.between) - _DAMPING * terms.between
-        bend = np.where(terms.between <= 0, trace - terms.between, 0)
-        market, tangent = self._market(bend), np.zeros(len(self.lower))
+        convexity = np.where(terms.between <= 0, trace - terms.between, 0)
+        groups, tangent = self._groups(convexity), np.zeros(len(self.lower))
         patience = 1 if self.tolerance > _GAIN else _PATIENCE
         best, lowest, start, last_gain = self.lower, (np.inf, np.inf), 0.0, 0
         for done in range(_LINEARISATIONS):
             self.progress(done / _LINEARISATIONS, "Placing the PSUs that add no precision")
-            found = self._below_zero(market, tangent, start)
+            found = self._below_zero(groups, tangent, start)
             m, start = self._exact(found.blend(np.asarray)), -found.x
             merit = self._merit(m)
             if merit < (lowest[0], lowest[1] * (1 - max(self.tolerance, _GAIN))):
@@ -134,7 +134,7 @@ class Search:
                 best, lowest = m, merit
             if settled or done - last_gain >= patience:
                 return best
-            tangent = (self.guess.scale[terms.domain] / m) ** 2 * bend
+            tangent = (self.guess.scale[terms.domain] / m) ** 2 * convexity
         self.converged = False
         return best
 

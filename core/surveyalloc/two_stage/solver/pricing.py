@@ -1,7 +1,20 @@
-"""The best numbers of PSUs when one PSU has a given price in interviews.
+"""The best numbers of PSUs when a PSU has a given price p, in interviews.
 
-A domain with scale s minimises s²·level + price·m + units. Its takes are then n = clip(τ√(B/z)) with
-τ = s/m. While m is free, the best τ depends on the price alone, so m = clip(s/τ).
+Let s² be the multiplier of a domain's level; s is its scale. With A⁺ = A + Σ B/n⁺ at the largest takes n⁺,
+the part of the Lagrangian that one stratum can change is
+
+    s² (A⁺ + Σ B (1/n − 1/n⁺)) / m  +  m (p + Σ z n)
+
+The best takes are n = clip(τ √(B/z)), with τ = s/m. On each piece of τ between two knots of `Ramps`,
+
+    Σ z n = C + R τ        Σ B (1/n − 1/n⁺) = V + R/τ        (C, R, V are `spent`, `root`, `variance`)
+
+The derivative in m is then zero at τ² = (p + C) / (A⁺ + V), whatever s is. So m = clip(s/τ), and
+
+    level = floor + Σ [A⁺ (1 − m/M) + V + R m/s] / m        units = Σ (C m + R s)
+
+over the domain's strata, where M is the largest m. The level falls as s grows, and the cost rises, so a level
+or a budget is met by a search on s.
 """
 
 from dataclasses import dataclass
@@ -27,18 +40,19 @@ _MOST_STEPS, _BISECTION_EVERY = 200, 8
 
 
 @dataclass(frozen=True, eq=False)
-class Response:
-    """What the domains do at their scales. `m` is by group of `Terms.ramps`, the rest by domain."""
+class Minimiser:
+    """Of the Lagrangian, at some scales. `m` and `m_slope` are by group, and the rest by domain."""
 
     scale: Floats
     m: Floats
+    m_slope: Floats
+    """dm/ds: 1/τ, or 0 where m is at a bound."""
     level: Floats
-    pull: Floats
-    """The level is locally pull/scale plus a constant."""
+    level_slope: Floats
+    """D = d level / d(1/s) = Σ R, plus (A⁺ + V) τ where m is free. Locally the level is D/s + a constant."""
     units: Floats
-    unit_slope: Floats
-    psu_slope: Floats
-    """Of the PSUs drawn, by the scale."""
+    units_slope: Floats
+    """d units / ds = Σ (R + C dm/ds)."""
 
 
 @dataclass(eq=False)
@@ -50,131 +64,141 @@ class Guess:
     scale: Floats
 
 
-class Market:
-    """The strata for one set of self-representing PSUs, each with a range of m for its other PSUs.
+class Groups:
+    """What does not depend on the price, for one set of self-representing PSUs.
 
-    `bend` is added to A where the best τ is chosen; levels are always computed with A itself. Arrays are by
-    group of the ramps: the strata, and then each domain's self-representing PSUs with an m of 1.
+    Arrays are by group of `Terms.ramps`: each stratum's PSUs that are left to chance, at least `lower` of
+    them, and then each domain's self-representing PSUs, with m = 1 and A⁺ = 0.
+    `convexity` is added to A⁺ where τ is chosen; levels are always computed with A⁺ itself.
     """
 
-    def __init__(self, terms: Terms, ramps: Ramps, lower: Floats, bend: Floats | float, guess: Guess) -> None:
+    def __init__(
+        self, terms: Terms, ramps: Ramps, lower: Floats, convexity: Floats | float, guess: Guess
+    ) -> None:
         domains = len(terms.problem.kappa)
         self.ramps, self.guess, self.strata = ramps, guess, len(lower)
         self.domain = np.concatenate([terms.domain, np.arange(domains)])
         self.lower = np.append(lower, np.ones(domains))
         self.upper = np.append(terms.top, np.ones(domains))
         self.between = np.append(terms.at_largest_takes, np.zeros(domains))
-        self.shape = np.append(terms.at_largest_takes + bend, np.zeros(domains))
+        self.convex_between = np.append(terms.at_largest_takes + convexity, np.zeros(domains))
         self.floor = terms.by_domain(terms.floor)
-        self.by_scale = ramps.keys(ramps.knots)
-        self.by_price = ramps.keys(ramps.knots**2 * (self.shape[ramps.group] + ramps.variance) - ramps.spent)
+        self.by_tau = ramps.keys(ramps.knots)
+        # Each knot is the best τ at the price p = τ² (A⁺ + V) − C.
+        variance = self.convex_between[ramps.group] + ramps.variance
+        self.by_price = ramps.keys(ramps.knots**2 * variance - ramps.spent)
 
-    def sums(self, values: Floats) -> Floats:
+    def by_domain(self, values: Floats) -> Floats:
         return group_sums(self.domain, values)
 
 
-class Priced:
-    """The market at one price of a PSU, which may differ by stratum."""
+class AtPrice:
+    """The Lagrangian at one price of a PSU, which may differ by stratum."""
 
-    def __init__(self, market: Market, price: float | Floats) -> None:
-        self.market, ramps = market, market.ramps
-        prices = np.ones(len(market.lower))
-        prices[: market.strata] = price
-        piece = ramps.piece(market.by_price, prices)
-        dearness = prices + ramps.spent[piece]
-        variance = market.shape + ramps.variance[piece]
-        varies = variance > _CANCELLED * market.shape
-        pace = np.sqrt(quotient(variance * varies, dearness))
-        self.pace = np.where(dearness > 0, pace, _HUGE)
-        low, high = self._span(pace)
-        self.leanest, self.fullest = self.respond(low), self.respond(high)
+    def __init__(self, groups: Groups, price: float | Floats) -> None:
+        self.groups, ramps = groups, groups.ramps
+        prices = np.ones(len(groups.lower))
+        prices[: groups.strata] = price
+        piece = ramps.piece(groups.by_price, prices)
+        cost = prices + ramps.spent[piece]  # p + C
+        variance = groups.convex_between + ramps.variance[piece]  # A⁺ + V
+        varies = variance > _CANCELLED * groups.convex_between
+        m_per_scale = np.sqrt(quotient(variance * varies, cost))  # 1/τ
+        self.m_per_scale = np.where(cost > 0, m_per_scale, _HUGE)
+        low, high = self._scale_range(m_per_scale)
+        self.smallest, self.largest = self.minimiser(low), self.minimiser(high)
 
-    def _span(self, pace: Floats) -> tuple[Floats, Floats]:
-        """The scales between which something moves in each domain; both 1 where nothing does."""
-        market = self.market
-        takes_start, takes_stop = market.ramps.span()
-        psus_move = (pace > 0) & (market.lower < market.upper)
-        least = np.minimum(
-            np.where(psus_move, quotient(market.lower, pace), _HUGE),
-            np.where(takes_stop > 0, takes_start * market.lower, _HUGE),
-        )
-        most = np.maximum(quotient(market.upper * psus_move, pace), takes_stop * market.upper)
-        low, high = np.full(len(market.floor), _HUGE), np.zeros(len(market.floor))
-        np.minimum.at(low, market.domain, least)
-        np.maximum.at(high, market.domain, most)
+    def _scale_range(self, m_per_scale: Floats) -> tuple[Floats, Floats]:
+        """The scales between which some m or take moves in each domain; both 1 where none does."""
+        groups = self.groups
+        first_knot, last_knot = groups.ramps.span()
+        m_moves = (m_per_scale > 0) & (groups.lower < groups.upper)
+        m_starts = np.where(m_moves, quotient(groups.lower, m_per_scale), _HUGE)
+        m_stops = quotient(groups.upper * m_moves, m_per_scale)
+        takes_start = np.where(last_knot > 0, first_knot * groups.lower, _HUGE)
+        takes_stop = last_knot * groups.upper
+        low, high = np.full(len(groups.floor), _HUGE), np.zeros(len(groups.floor))
+        np.minimum.at(low, groups.domain, np.minimum(m_starts, takes_start))
+        np.maximum.at(high, groups.domain, np.maximum(m_stops, takes_stop))
         # At the far end every m and take must be at its bound, and not a rounding error short of it.
         return np.where(high > 0, low, 1), np.where(high > 0, high * (1 + _SCALE_TOLERANCE), 1)
 
-    def respond(self, scale: Floats) -> Response:
-        market, ramps = self.market, self.market.ramps
-        s = scale[market.domain]
-        wanted = s * self.pace
-        m = np.minimum(np.maximum(wanted, market.lower), market.upper)
-        piece = ramps.piece(market.by_scale, s / m)
+    def minimiser(self, scale: Floats) -> Minimiser:
+        groups, ramps = self.groups, self.groups.ramps
+        s = scale[groups.domain]
+        unbounded = s * self.m_per_scale
+        m = np.minimum(np.maximum(unbounded, groups.lower), groups.upper)
+        free = m == unbounded
+        m_slope = self.m_per_scale * free
+        piece = ramps.piece(groups.by_tau, s / m)
         root, spent, variance = ramps.root[piece], ramps.spent[piece], ramps.variance[piece]
-        free = m == wanted
-        psu_pace = self.pace * free
-        # Near the end of a piece, its two terms cancel and could fall below what is left after it.
+        # Near the end of a piece, V and R/τ cancel and could fall below what is left after it.
         left_after = ramps.excess[np.minimum(piece + 1, ramps.last)]
         from_takes = np.maximum(variance + root * m / s, left_after)
-        excess = (market.between * (1 - m / market.upper) + from_takes) / m
-        return Response(
+        from_psus = groups.between * (1 - m / groups.upper)
+        return Minimiser(
             scale=scale,
             m=m,
-            level=market.floor + market.sums(excess),
-            pull=market.sums(root + (market.between + variance) / m * s * free),
-            units=market.sums(spent * m + root * s),
-            unit_slope=market.sums(root + spent * psu_pace),
-            psu_slope=market.sums(psu_pace),
+            m_slope=m_slope,
+            level=groups.floor + groups.by_domain((from_psus + from_takes) / m),
+            level_slope=groups.by_domain(root + (groups.between + variance) / m * s * free),
+            units=groups.by_domain(spent * m + root * s),
+            units_slope=groups.by_domain(root + spent * m_slope),
         )
 
-    def for_level(self, level: float) -> Response:
-        """Each domain at this level or as near as it comes, by Newton steps within a bracket."""
-        leanest, fullest = self.leanest, self.fullest
-        low = np.where(fullest.level >= level, fullest.scale, leanest.scale)
-        high = np.where(leanest.level <= level, leanest.scale, fullest.scale)
+    def for_level(self, level: float) -> Minimiser:
+        """Each domain at this level or as near as it comes, by Newton steps in 1/s within a bracket."""
+        smallest, largest, guess = self.smallest, self.largest, self.groups.guess
+        low = np.where(largest.level >= level, largest.scale, smallest.scale)
+        high = np.where(smallest.level <= level, smallest.scale, largest.scale)
         low = np.minimum(low, high)
-        scale = np.minimum(np.maximum(self.market.guess.scale, low), high)
-        tolerance = _LEVEL_TOLERANCE * np.abs(level - self.market.floor) + _FLOAT_NOISE * abs(level)
+        scale = np.minimum(np.maximum(guess.scale, low), high)
+        tolerance = _LEVEL_TOLERANCE * np.abs(level - self.groups.floor) + _FLOAT_NOISE * abs(level)
         for step in range(_MOST_STEPS):
-            response = self.respond(scale)
-            excess = response.level - level
+            found = self.minimiser(scale)
+            excess = found.level - level
             low, high = np.where(excess > 0, scale, low), np.where(excess > 0, high, scale)
             # A short Newton step proves nothing: the slope can fall by many orders at the next knot.
             bracketed = high - low <= 2 * _SCALE_TOLERANCE * high
             done = (np.abs(excess) <= tolerance) | (bracketed & (scale == high))
             if done.all():
                 break
-            newton = quotient(response.pull, response.pull / scale - excess)
+            newton = quotient(found.level_slope, found.level_slope / scale - excess)  # D/s′ = D/s − excess
             too_short = np.abs(newton - scale) < _SCALE_TOLERANCE * scale
             newton = np.where(too_short, scale * (1 + np.sign(excess) * _SCALE_TOLERANCE), newton)
             inside = (newton > low) & (newton < high) & ((step + 1) % _BISECTION_EVERY > 0)
             moved = np.where(bracketed, high, np.where(inside, newton, np.sqrt(low * high)))
             scale = np.where(done, scale, moved)
-        self.market.guess.scale, self.market.guess.level = scale, level
-        return response
+        guess.scale, guess.level = scale, level
+        return found
 
-    def for_budget(self, budget: float, psu_price: float, tolerance: float) -> Floats:
-        """The m of the lowest level at which units + psu_price·m is within the budget."""
-        market = self.market
+    def for_budget(self, budget: float, paid: float, tolerance: float) -> Floats:
+        """The m of the lowest level at which the cost, units + Σ paid·m, is within the budget.
 
-        def cost(response: Response) -> float:
-            return float(response.units.sum() + psu_price * response.m[: market.strata].sum())
+        The search is on x = −log(level − floor). As ds/d level = −s²/D,
 
-        def spent(x: float) -> tuple[float, float, Response]:
+            d cost / dx = (level − floor) Σ s²/D · d cost / ds
+        """
+        groups, strata = self.groups, self.groups.strata
+
+        def cost(found: Minimiser) -> float:
+            return float(found.units.sum() + paid * found.m[:strata].sum())
+
+        def cost_and_slope(x: float) -> tuple[float, float, Minimiser]:
             gap = np.exp(-x)
-            response = self.for_level(floor + gap)
-            moving = (response.scale > self.leanest.scale) & (response.scale < self.fullest.scale)
-            slope = quotient(response.unit_slope + psu_price * response.psu_slope, response.pull * moving)
-            return cost(response), float(slope @ response.scale**2) * gap, response
+            found = self.for_level(floor + gap)
+            moving = (found.scale > self.smallest.scale) & (found.scale < self.largest.scale)
+            cost_slope = found.units_slope + paid * groups.by_domain(found.m_slope)
+            slope = quotient(cost_slope, found.level_slope * moving) @ found.scale**2
+            return cost(found), float(slope) * gap, found
 
-        if not cost(self.leanest) < budget < cost(self.fullest):
-            end = self.leanest if budget <= cost(self.leanest) else self.fullest
-            market.guess.scale = end.scale
-            return end.m[: market.strata]
-        floor = float(self.fullest.level.min())
-        gap = market.guess.level - floor
+        if not cost(self.smallest) < budget < cost(self.largest):
+            end = self.smallest if budget <= cost(self.smallest) else self.largest
+            groups.guess.scale = end.scale
+            return end.m[:strata]
+        floor = float(self.largest.level.min())
+        gap = groups.guess.level - floor
         if gap <= 0:
-            gap = max(float(self.leanest.level.max()) - floor, _TINY)
-        found = crossing(spent, budget, -np.log(gap), LOG_RANGE, tolerance=tolerance)
-        return found.blend(lambda response: response.m[: market.strata])
+            gap = max(float(self.smallest.level.max()) - floor, _TINY)
+        root = crossing(cost_and_slope, budget, -np.log(gap), LOG_RANGE, tolerance=tolerance)
+        return root.blend(lambda found: found.m[:strata])
