@@ -1,6 +1,7 @@
 """Seeded designs and tables of all methods, valid or spoilt, and what must hold for every one of them."""
 
 import warnings
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,8 @@ ODD_SETTINGS = {
     "targets": [[{"domain": "0", "margin": 0.01}], [{"domain": "1", "cv": 1e-4}], [{"cv": None}]],
 }
 _GOALS = {"n", "budget", "cv", "margin"}
+_PLAIN_TWO_STAGE = 40
+"""Later seeds add response rates, costs by stratum and take-all strata."""
 _MOST_REMEDIES = 6
 _MOST_DRAWN = 200_000
 
@@ -135,7 +138,13 @@ def _two_stage(seed):
     design, table = two_stage_problems.awkward_problem(seed)
     if seed % 2 and design.cv:
         design = design.replace(total=None, sd=None, proportion="share", cv=None, margin=design.cv)
-    return design, table.assign(share=np.random.default_rng(seed).beta(2, 2, len(table)))
+    table = table.assign(share=np.random.default_rng(seed).beta(2, 2, len(table)))
+    if seed < _PLAIN_TWO_STAGE:
+        return design, table
+    columns = {"response": "rate", "psu_cost": "travel", "unit_cost": "fee", "take_all": "census"}
+    chosen = np.random.default_rng([seed, 3]).random(len(columns)) < 0.7
+    design = design.replace(**dict(compress(columns.items(), chosen)))
+    return design, two_stage_problems.with_fieldwork(table, seed)
 
 
 def _multiway(seed):

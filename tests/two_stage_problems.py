@@ -71,6 +71,24 @@ def awkward_problem(seed):
     return design(**settings), psus
 
 
+def with_fieldwork(psus, seed=0):
+    """Columns for a rate by row, costs by stratum, and about a quarter of the strata taken whole."""
+    rng, stratum = np.random.default_rng([seed, 2]), psus.groupby(["region", "kind"]).ngroup().to_numpy()
+    count = stratum.max() + 1
+    return psus.assign(
+        rate=rng.uniform(0.3, 1, len(psus)),
+        travel=60 * rng.lognormal(0, 0.7, count)[stratum],
+        fee=3 * rng.lognormal(0, 0.7, count)[stratum],
+        census=(rng.random(count) < 0.25)[stratum],
+    )
+
+
+def per_row(plan, psus, name):
+    """A setting that is a number or a column, or else not given."""
+    value = getattr(plan, name)
+    return psus[value] if isinstance(value, str) else pd.Series(value or 0, psus.index)
+
+
 def solved_or_mended(plan, data):
     """The result, after applying the remedy of a refusal. No second refusal may follow."""
     try:
@@ -85,24 +103,26 @@ def check_fit_for_the_field(result):
     plan, psus, summary = result.design, result.tables["psus"], result.summary
     size, count = psus[plan.size], result.allocation.M
     strata = [psus[column].astype(str) for column in (*plan.domain, *plan.stratum)]
+    whole, first = per_row(plan, psus, "take_all") > 0, ~psus.duplicated(list(plan.psu))
     assert np.isfinite(result.precision.drop(columns=["target", "target_margin"])).all(axis=None)
     assert np.isfinite(list(summary.values())).all()
     for ending in ("_real", ""):
         pi, n, m = psus[f"pi{ending}"], psus[f"n{ending}"], result.allocation[f"m{ending}"]
         smallest = size
         if plan.take == "fixed":
-            assert (n[(pi < 1) | (plan.first_stage == "srs")].groupby(strata).nunique() == 1).all()
+            assert (n[((pi < 1) | (plan.first_stage == "srs")) & ~whole].groupby(strata).nunique() == 1).all()
             smallest = size.groupby(strata).transform("min")
         assert ((pi > 0) & (pi <= 1)).all()
-        assert n.between(np.minimum(plan.min_n, smallest), np.minimum(size, plan.max_n or np.inf)).all()
+        bounded = n.between(np.minimum(plan.min_n, smallest), np.minimum(size, plan.max_n or np.inf))
+        assert np.where(whole, (pi == 1) & (n == size), bounded).all()
         assert m.between(np.minimum(plan.min_m, count) - 1e-9, count + 1e-9).all()
-        drawn = pi[~psus.duplicated(list(plan.psu))].groupby(strata).sum()
+        drawn = pi[first].groupby(strata).sum()
         assert drawn.to_dict() == pytest.approx(m.to_dict())
         assert summary[f"total{ending}"] == pytest.approx(pi @ n)
         assert m.sum() == pytest.approx(plan.m or summary[f"m{ending}"], rel=1e-9)
-        assert plan.unit_cost * (pi @ n) + (plan.psu_cost or 0) * m.sum() <= (plan.budget or np.inf) * (
-            1 + 1e-9
-        )
+        cost = pi @ (per_row(plan, psus, "unit_cost") * n + per_row(plan, psus, "psu_cost") * first)
+        assert cost <= (plan.budget or np.inf) * (1 + 1e-9)
+        assert summary[f"cost{ending}"] == pytest.approx(cost)
         assert summary[f"level{ending}"] <= (plan.cv or np.inf) * (1 + 1e-6)
     assert psus.n.dtype.kind == result.allocation.m.dtype.kind == "i"
     if plan.n is not None:
@@ -117,8 +137,10 @@ def paper_terms(plan, psus, certain=()):
     Between `least` and `most` PSUs left to chance, those and no others are self-representing.
     """
     strata, takes = [], []
+    psus = psus.assign(**{name: per_row(plan, psus, name) for name in ("response", "psu_cost", "unit_cost")})
     for stratum, ((region, _), rows) in enumerate(psus.groupby(["region", "kind"])):
         norm = psus.t[psus.region == region].sum() ** 2 * plan.kappa.get(str(region), 1)
+        psu_cost, unit_cost = rows.psu_cost.iloc[0], rows.unit_cost.iloc[0]
         own, rows = rows[rows.psu.isin(certain)], rows[~rows.psu.isin(certain)]
         by_psu, own_sizes = rows.groupby("psu")[["N", "t"]].sum(), own.groupby("psu").N.sum()
         count, t = len(by_psu), by_psu.t
@@ -133,13 +155,19 @@ def paper_terms(plan, psus, certain=()):
         between -= (rows.N * rows.S**2 / share).sum()
         constant += (own.N * own.S**2).sum()
         least = min(max(plan.min_m - len(own_sizes), rows.N.sum() / min([np.inf, *own_sizes])), most)
-        strata.append((region, between / norm, constant / norm, len(own_sizes), least, most))
-        new = pd.DataFrame({"B": (rows.N * rows.S) ** 2 / share / norm, "z": share, "N": rows.N, "own": 0})
+        strata.append((region, between / norm, constant / norm, len(own_sizes), least, most, psu_cost))
+        new = pd.DataFrame(
+            {"B": (rows.N * rows.S) ** 2 / rows.response / share / norm, "z": share, "N": rows.N, "own": 0}
+        )
         if plan.take == "fixed":
             new = pd.DataFrame({"B": [new.B.sum()], "z": 1.0, "N": rows.N.min(), "own": 0})
-        own = pd.DataFrame({"B": (own.N * own.S) ** 2 / norm, "z": 1.0, "N": own.N, "own": 1})
-        takes += [part.assign(stratum=stratum, region=region) for part in (new, own) if len(part)]
-    return pd.DataFrame(strata, columns=["region", "A", "c", "certain", "least", "most"]), pd.concat(takes)
+        own = pd.DataFrame({"B": (own.N * own.S) ** 2 / own.response / norm, "z": 1.0, "N": own.N, "own": 1})
+        takes += [
+            part.assign(stratum=stratum, region=region, cost=unit_cost) for part in (new, own) if len(part)
+        ]
+    return pd.DataFrame(strata, columns=["region", "A", "c", "certain", "least", "most", "cost"]), pd.concat(
+        takes
+    )
 
 
 def self_representing(result):
@@ -185,8 +213,9 @@ def by_cvxpy(plan, psus, certain=()):
         for variable, base, (low, high) in ((x, 1, m_range), (y, drawn, n_range)):
             low, high = (low, high) if exact else (1 / high, 1 / low)
             constraints += [variable >= cp.multiply(base, low), variable <= cp.multiply(base, high)]
+    cost = (strata.cost * m_unit).to_numpy() @ m + strata.cost @ strata.certain
+    cost += ((takes.cost * takes.z).to_numpy() * w_unit) @ w
     m, n = m_unit @ m + strata.certain.sum(), (takes.z.to_numpy() * w_unit) @ w
-    cost = plan.unit_cost * n + (plan.psu_cost or 0) * m
     for amount, total in ((m, plan.m), (n, plan.n)):
         constraints += [amount / total == 1 if exact else amount / total <= 1] if total else []
     constraints += [cost / plan.budget <= 1] if plan.budget else [level <= 1] if plan.cv else []

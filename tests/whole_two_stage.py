@@ -7,6 +7,8 @@ import pandas as pd
 from scipy.optimize import LinearConstraint, milp
 from scipy.sparse import lil_array
 
+from two_stage_problems import per_row
+
 
 def towns(seed=0):
     """Synthetic and skewed: 284 municipalities in 50 clusters of 5 to 9, in 8 regions of 2 halves."""
@@ -39,54 +41,63 @@ def first_stage(plan, rows, m):
 
 
 def options(plan, psus):
-    """For each stratum: its domain, and for each m the level between PSUs and each take's (units, level)."""
+    """For each stratum: its domain, its costs of a PSU and a unit, and for each m the level between PSUs and
+    each take's (units, level)."""
     domain = psus.groupby(list(plan.domain)).ngroup()
     for _, rows in psus.groupby([*plan.domain, *plan.stratum]):
         own = domain[rows.index[0]]
         norm = psus.t[domain == own].sum() ** 2 * plan.kappa.get(str(rows[plan.domain[0]].iloc[0]), 1)
         size, sd, by_m = rows.N.to_numpy(float), rows.S.to_numpy() * (rows.N > 1).to_numpy(), {}
-        for m in range(min(int(plan.min_m), len(rows)), len(rows) + 1):
+        rate, whole = per_row(plan, rows, "response").to_numpy(), per_row(plan, rows, "take_all").any()
+        for m in range(len(rows) if whole else min(int(plan.min_m), len(rows)), len(rows) + 1):
             pi, between, groups = first_stage(plan, rows, m)
             takes = []
-            for group in groups:
+            for group in [[i] for i in range(len(rows))] if whole else groups:
                 most = min(size[group].min(), plan.max_n or np.inf)
-                n = np.arange(min(plan.min_n, most), most + 1)[:, None]
-                within = size[group] * (size[group] / n - 1) * sd[group] ** 2 / pi[group]
+                n = (size[group] if whole else np.arange(min(plan.min_n, most), most + 1))[:, None]
+                within = size[group] * (size[group] / (rate[group] * n) - 1) * sd[group] ** 2 / pi[group]
                 takes.append(np.column_stack([n[:, 0] * pi[group].sum(), within.sum(axis=1) / norm]))
             by_m[m] = between / norm, takes
-        yield own, by_m
+        yield own, [per_row(plan, rows, name).iloc[0] for name in ("psu_cost", "unit_cost")], by_m
 
 
 def by_brute_force(plan, psus):
-    """Every design: its PSUs, its expected units and its largest CV/√κ."""
+    """Every design: its PSUs, its expected units, its cost and its largest CV/√κ."""
     domains = psus.groupby(list(plan.domain)).ngroups
-    designs = np.zeros((1, 2 + domains))
-    for domain, by_m in options(plan, psus):
+    designs = np.zeros((1, 3 + domains))
+    for domain, (psu_cost, unit_cost), by_m in options(plan, psus):
         own = []
         for m, (between, takes) in by_m.items():
             for units, level in map(sum, product(*takes)):
-                own.append([m, units, *(np.arange(domains) == domain) * (between + level)])
-        designs = (designs[:, None] + np.array(own)).reshape(-1, 2 + domains)
-    return designs[:, 0], designs[:, 1], np.sqrt(np.maximum(designs[:, 2:].max(axis=1), 0))
+                own.append(
+                    [
+                        m,
+                        units,
+                        psu_cost * m + unit_cost * units,
+                        *(np.arange(domains) == domain) * (between + level),
+                    ]
+                )
+        designs = (designs[:, None] + np.array(own)).reshape(-1, 3 + domains)
+    return designs[:, 0], designs[:, 1], designs[:, 2], np.sqrt(np.maximum(designs[:, 3:].max(axis=1), 0))
 
 
 def by_milp(plan, psus, unit):
     """The least CV/√κ within `n` or the budget, or the least cost for `cv`. `unit` is about that CV."""
-    columns, rules = [], []  # a column has its domain, PSUs, units and level
-    for domain, by_m in options(plan, psus):
+    columns, rules = [], []  # a column has its domain, PSUs, units, level and cost
+    for domain, (psu_cost, unit_cost), by_m in options(plan, psus):
         drawn = {}
         for m, (between, takes) in by_m.items():
             drawn[chosen := len(columns)] = 1
-            columns.append((domain, m, 0, between))
+            columns.append((domain, m, 0, between, psu_cost * m))
             for take in takes:
                 rules.append(({chosen: -1} | {len(columns) + i: 1 for i in range(len(take))}, 0))
-                columns += [(domain, 0, *values) for values in take]
+                columns += [(domain, 0, *values, unit_cost * values[0]) for values in take]
         rules.append((drawn, 1))
     one_of = lil_array((len(rules), len(columns) + 1))
     for row, (entries, _) in enumerate(rules):
         one_of[row, list(entries)] = list(entries.values())
-    domain, m, units, level = np.array([*columns, (-1, 0, 0, 0)]).T
-    last, cost = domain < 0, units * plan.unit_cost + m * (plan.psu_cost or 0)
+    domain, m, units, level, cost = np.array([*columns, (-1, 0, 0, 0, 0)]).T
+    last = domain < 0
     sums = [total for _, total in rules]
     constraints = [LinearConstraint(one_of.tocsr(), sums, sums)]
     constraints += [

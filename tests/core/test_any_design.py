@@ -14,3 +14,7 @@ CASES = {"two_stage": 30, "multiway": 15, "clustered": 150}
 def test_a_design_solves_or_is_refused_with_remedies_that_work(method):
     outcomes = Counter(check(method, seed) for seed in range(CASES.get(method, 60)))
     assert outcomes.keys() == {"solved", "mended", "refused"}
+
+
+def test_so_does_one_in_two_stages_with_nonresponse_costs_by_stratum_and_take_all_strata():
+    assert {check("two_stage", seed) for seed in range(40, 70)} == {"solved", "mended", "refused"}

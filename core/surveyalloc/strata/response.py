@@ -11,7 +11,12 @@ _FEW = 20
 
 
 def effective_sample(n: Floats, response: Floats) -> Floats:
-    """The sample that would be as precise if its number r of respondents were fixed.
+    """The sample that would be as precise if its number of respondents were fixed, and at most n."""
+    return np.minimum(equivalent_sample(n, response), n)
+
+
+def equivalent_sample(n: Floats, response: Floats) -> Floats:
+    """The sample whose expected respondents have the reciprocal that the number r has on average.
 
     To second order, the mean of 1/r is that of θn respondents times 1 + (1−θ)/(θn). That is too low where
     they are few, so there it is summed. A stratum without any is followed up until one responds.
@@ -20,7 +25,7 @@ def effective_sample(n: Floats, response: Floats) -> Floats:
     effective = np.divide(n * respondents, respondents + 1 - response, out=np.zeros(len(n)), where=n > 0)
     few = (respondents < _FEW) & (response < 1) & (n >= 1)
     effective[few] = 1 / (response[few] * _mean_reciprocal(np.round(n[few]), response[few]))
-    return np.minimum(effective, n)
+    return effective
 
 
 def _mean_reciprocal(n: Floats, response: Floats) -> Floats:

@@ -4,7 +4,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from surveyalloc.design import Columns, NonNegative, PerRow, Positive
+from surveyalloc.design import Columns, PerRow
 from surveyalloc.errors import InputError, listing
 from surveyalloc.shared_settings import setting, shared
 from surveyalloc.strata.classes import Classes
@@ -26,7 +26,8 @@ class TwoStage(PrioritisedDesign):
     A stratum has M primary sampling units (PSUs), of which m are drawn, with equal probabilities (`srs`) or
     in proportion to a size measure (`pps`). A PSU has N units (`size`), total t (`total`), standard
     deviation S (`sd`, divisor N−1) and inclusion probability π; if it is drawn, n of its units are, its take.
-    A domain's variance is that between PSUs plus Σ N²S² (1/n − 1/N) / π. Minimise the largest CV²/κ under
+    A domain's variance is that between PSUs plus Σ N²S² (1/(θn) − 1/N) / π, where θ is the `response` rate.
+    Minimise the largest CV²/κ under
 
         Σ m = `m`      Σ π n = `n`      `min_m` <= m <= M      `min_n` <= n <= `max_n`      n <= N      π <= 1
 
@@ -74,8 +75,9 @@ class TwoStage(PrioritisedDesign):
         "smallest of them.",
     )
     m: int | None = setting(None, "PSUs in the sample", "With `n`, `cv` or `margin`.", ge=1, le=10**12)
-    psu_cost: NonNegative | None = shared("psu_cost", title="Cost per PSU")
-    unit_cost: Positive = shared("cost")
+    psu_cost: PerRow | None = shared("psu_cost", "It may differ by stratum.", title="Cost per PSU")
+    unit_cost: PerRow = shared("cost", "It may differ by stratum.")
+    take_all: str | None = shared("take_all", "Only a `max_n` of 0 still leaves a PSU out.")
     min_m: PerRow = shared("min_m", title="Minimum PSUs per stratum")
     min_n: PerRow = shared("min_n", default=1, title="Minimum take")
     max_n: PerRow | None = shared("max_n", title="Maximum take")

@@ -8,6 +8,7 @@ import numpy as np
 from surveyalloc.errors import InfeasibleError
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.targets.levels import check_reachable
+from surveyalloc.two_stage.costs import Costs
 from surveyalloc.two_stage.precision import standard_errors
 from surveyalloc.two_stage.problem import Problem
 from surveyalloc.two_stage.solver import capacity
@@ -34,9 +35,7 @@ def checked_optimum(problem: Problem, progress: Progress = silent, rough: bool =
     if design.target is not None:
         terms = terms_at(problem, population.count)
         largest_takes = terms.takes.upper[terms.take_of_cell]
-        check_reachable(
-            problem.aim, standard_errors(population, np.ones(len(population.psus)), largest_takes)
-        )
+        check_reachable(problem.aim, standard_errors(problem, np.ones(len(population.psus)), largest_takes))
     # Only a design with given units can stop at its first round and still have its totals.
     real = optimum(problem, progress, design.n is not None) if rough else _best_optimum(problem, progress)
     if design.m is not None and not _reaches(problem, real.plan):
@@ -64,7 +63,7 @@ def _best_optimum(problem: Problem, progress: Progress) -> Optimum:
 def _reaches(problem: Problem, plan: PsusAndTakes) -> bool:
     if problem.aim.level is None:
         return True
-    levels = problem.aim.levels(standard_errors(problem.population, plan.pi, plan.takes))
+    levels = problem.aim.levels(standard_errors(problem, plan.pi, plan.takes))
     return bool(levels.max() <= problem.aim.level * _REACHED)
 
 
@@ -72,7 +71,10 @@ def _too_few_psus(problem: Problem, progress: Progress) -> InfeasibleError:
     """The search starts from the cheapest design when interviews cost next to nothing."""
     design, most = problem.design, int(problem.population.count.sum())
     assert design.m is not None
-    by_cost = replace(problem, design=design.replace(m=None, psu_cost=_PRICELESS, unit_cost=1))
+    ones = np.ones(len(problem.min_m))
+    by_cost = replace(
+        problem, design=design.replace(m=None, psu_cost=_PRICELESS), costs=Costs(_PRICELESS * ones, ones)
+    )
     fewest = math.ceil(optimum(by_cost, progress).plan.m.sum() - _NEARLY_WHOLE)
     nearest, step = min(max(fewest, design.m + 1), most), 1.0
     while nearest < most:

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surveyalloc.arrays import Flags
+from surveyalloc.arrays import Flags, Floats
 from surveyalloc.numerics.quoting import figure
+from surveyalloc.strata.response import NOTABLE_LOSS
+from surveyalloc.two_stage.nonresponse import errors_with_random_response
 from surveyalloc.two_stage.problem import Problem
 from surveyalloc.two_stage.solver.optimum import Optimum, PsusAndTakes
 from surveyalloc.two_stage.spread import LIKELY
@@ -25,12 +27,16 @@ _NOTABLE_RANGE = 0.02
 def broken_bounds(problem: Problem, plan: PsusAndTakes) -> list[str]:
     population = problem.population
     overdrawn = population.strata.sums((plan.pi > 1 + _NEAR).astype(float)) > 0
+    take_all, few_psus = population.take_all, plan.m < problem.min_m * (1 - _NEAR)
+    whole, few_units = take_all[population.cell_stratum], plan.takes < problem.lower * (1 - _NEAR)
     in_strata = {
-        "fewer PSUs than the minimum": plan.m < problem.min_m * (1 - _NEAR),
+        "fewer PSUs than the minimum": few_psus & ~take_all,
+        "less than the census asked for": take_all
+        & (few_psus | (population.over_cells(1.0 * few_units) > 0)),
         "inclusion probabilities above 1": overdrawn,
     }
     in_psus = {
-        "takes below the minimum": plan.takes < problem.lower * (1 - _NEAR),
+        "takes below the minimum": few_units & ~whole,
         "takes above the population or the maximum": plan.takes > problem.upper * (1 + _NEAR),
     }
     return [
@@ -69,14 +75,30 @@ def on_clustering(problem: Problem, plan: PsusAndTakes, unclustered: Flags) -> l
         return []
     population = problem.population
     drawn = plan.pi * (plan.pi < 1) * unclustered[population.strata.codes]
-    take = float(drawn @ population.psus.sums(plan.takes) / drawn.sum())
-    factor = np.sqrt(1 + (take - 1) * _USUAL_CORRELATION)
+    take = float(drawn @ population.psus.sums(problem.response * plan.takes) / drawn.sum())
+    factor = np.sqrt(1 + max(take - 1, 0) * _USUAL_CORRELATION)
     where = "" if unclustered.all() else f" of {population.named_strata(unclustered)}"
     return [
         f"One mean for all PSUs{where} assumes no clustering, so the {problem.aim.measure} shown may be far "
         f"too low: at an intra-cluster correlation of {_USUAL_CORRELATION}, {take:,.0f} interviews in a PSU "
         f"make it about {figure(factor, 2)} times as large. Give each PSU its own mean, or use the method "
         "for cluster surveys (Clustered), which takes that correlation."
+    ]
+
+
+def on_few_respondents(problem: Problem, plan: PsusAndTakes, errors: Floats) -> list[str]:
+    """`errors` are those promised for these whole numbers."""
+    if (problem.response == 1).all():
+        return []
+    aim, likely = problem.aim, errors_with_random_response(problem, plan.pi, plan.takes)
+    if not (hopeful := likely > NOTABLE_LOSS * errors + _NEAR * aim.scale).any():
+        return []
+    worst = int(np.where(hopeful, errors / np.where(hopeful, likely, 1), np.inf).argmin())
+    shown, real = (aim.in_words(e[worst] / aim.scale[worst] * aim.unit, 3) for e in (errors, likely))
+    return [
+        f"PSUs in {aim.domains.named(hopeful)} expect only a few respondents, whose number varies by chance "
+        f"and may be 0. The {aim.measure} there is then higher than shown: about {real} in place of {shown} "
+        f"in '{aim.domains.partition.labels[worst]}'. Raise the minimum take, or merge small PSUs."
     ]
 
 
@@ -96,7 +118,7 @@ def on_range(problem: Problem, summary: dict[str, Any]) -> list[str]:
     ]
 
 
-def on_optimum(problem: Problem, real: Optimum, units: float, explained: bool) -> list[str]:
+def on_optimum(problem: Problem, real: Optimum, cost: float, explained: bool) -> list[str]:
     """`explained` says that all PSUs are alike only because they were given one mean."""
     design, population, terms, notices = problem.design, problem.population, real.terms, []
     sampled = population.count - terms.certain > 1
@@ -127,7 +149,6 @@ def on_optimum(problem: Problem, real: Optimum, units: float, explained: bool) -
                 f"The smallest PSU limits the fixed take in {population.named_strata(held)}. Merging small "
                 "PSUs, or a variable take, lifts that limit."
             )
-    cost = design.unit_cost * (units + problem.psu_price * real.plan.m.sum())
     if design.budget is not None and cost < design.budget * _SPENT:
         notices.append(
             f"Only {cost:,.2f} of the budget is spent, as no larger sample allowed is more precise."

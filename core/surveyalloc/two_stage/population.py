@@ -34,6 +34,8 @@ class Population:
     """`partition.codes` gives each stratum its domain."""
     measure: Floats | None
     """Each PSU's size measure; None where PSUs are drawn with equal probabilities."""
+    take_all: Flags
+    """By stratum."""
 
     @cached_property
     def count(self) -> Floats:
@@ -69,12 +71,14 @@ class Population:
         """The m of its stratum from which each PSU is self-representing.
 
         The smallest PSU has none: alone in its stratum, it gets π = 1 from the ordinary formula.
+        With equal probabilities only those of take-all strata have one, which frees them from a fixed take.
         """
-        threshold = np.full(len(self.psus), np.inf)
+        threshold = np.where(self.take_all, self.count, np.inf)[self.strata.codes]
         if self.measure is not None:
             measure, stratum = self.measure[self.ranking], self.strata.codes[self.ranking]
             larger = (self.starts + self.count - 1)[stratum] - np.arange(len(measure))
             threshold[self.ranking] = larger + running_sums(measure, self.starts) / measure
+        if self.measure is not None or self.take_all.any():
             threshold[self.ranking[self.starts]] = np.inf
         return threshold
 
@@ -112,7 +116,7 @@ def _named(groups: Partition, chosen: Flags) -> str:
 def read_population(design: TwoStage, table: Table) -> Population:
     measure = (design.pps_size,) if design.first_stage == "pps" else None
     labels = design.domain, design.stratum, design.psu, design.secondary_stratum
-    key = ("two stage", measure, *labels, *summary_key(design))
+    key = ("two stage", measure, design.take_all, *labels, *summary_key(design))
     return table.remember(key, lambda: _read(design, table))
 
 
@@ -144,7 +148,22 @@ def _read(design: TwoStage, table: Table) -> Population:
         measure = of_cells.sums(cells.size)
     elif design.first_stage == "pps" and design.pps_size is not None:
         measure = common(table, design.pps_size, "pps_size", psus, member, "PSU", above=0)
-    return Population(cells, of_cells, of_psus, domains_of(cells, by_cell, of_strata), measure)
+    take_all = _take_all(design, table, strata)
+    return Population(cells, of_cells, of_psus, domains_of(cells, by_cell, of_strata), measure, take_all)
+
+
+def _take_all(design: TwoStage, table: Table, strata: Partition) -> Flags:
+    if design.take_all is None:
+        return np.zeros(len(strata), dtype=bool)
+    marked = strata.sums(table.flags(design.take_all, "take_all").astype(float))
+    if (partly := (marked > 0) & (marked < strata.sums())).any():
+        raise InputError(
+            f"Column '{design.take_all}' marks only some rows of {_named(strata, partly)} as take-all.",
+            "Mark all rows of a stratum or none; or give the marked PSUs a stratum of their own.",
+            field="take_all",
+            found=design.take_all,
+        )
+    return marked > 0
 
 
 def _check_nesting(psus: Partition, member: Ints, strata: Partition) -> None:

@@ -4,13 +4,16 @@ import numpy as np
 
 from surveyalloc.arrays import Floats
 from surveyalloc.two_stage.population import Population
+from surveyalloc.two_stage.problem import Problem
 
 
-def standard_errors(population: Population, pi: Floats, takes: Floats, *, capped: bool = True) -> Floats:
+def standard_errors(problem: Problem, pi: Floats, takes: Floats, *, capped: bool = True) -> Floats:
     """Of each domain's total. Unless `capped`, a π of 1 or more does not mean a self-representing PSU."""
+    population, respondents = problem.population, problem.response * takes
     size, sd = population.cells.size, population.cells.sd
     with np.errstate(divide="ignore", invalid="ignore"):
-        within = np.where(sd > 0, size * (size - takes) / takes * sd**2, 0) / pi[population.psus.codes]
+        within = np.where(sd > 0, size * (size - respondents) / respondents * sd**2, 0)
+        within /= pi[population.psus.codes]
     between = between_psus(population, pi, population.psu_total, capped=capped)
     variance = population.domains.partition.sums(between + population.over_cells(within))
     return np.sqrt(np.maximum(variance, 0))

@@ -12,6 +12,7 @@ from surveyalloc.arrays import Floats
 from surveyalloc.numerics.ramps import order_in_groups
 from surveyalloc.two_stage.population import Population
 from surveyalloc.two_stage.precision import between_psus
+from surveyalloc.two_stage.problem import Problem
 from surveyalloc.two_stage.solver.optimum import PsusAndTakes
 
 LIKELY = 0.95
@@ -24,9 +25,22 @@ _NO_SPREAD = 1e-6
 """A deviation of less than so many units is rounding error."""
 
 
-def likely_units(population: Population, plan: PsusAndTakes) -> tuple[int, int] | None:
-    """The fewest and the most units in all but the rarest samples; None if every sample has the same."""
-    takes, pi, strata = population.psus.sums(plan.takes), plan.pi, population.strata
+def likely_totals(problem: Problem, plan: PsusAndTakes) -> dict[str, float]:
+    """The summary's range of the units and of the cost; nothing if every sample has the same."""
+    population, costs = problem.population, problem.costs
+    takes = population.psus.sums(plan.takes)
+    if (units := _likely_sum(population, plan, takes)) is None:
+        return {}
+    price = (costs.unit / costs.cheapest_unit)[population.strata.codes]
+    priced = units if (price == 1).all() else _likely_sum(population, plan, price * takes)
+    assert priced is not None
+    low, high = (float(costs.psu @ plan.m) + costs.cheapest_unit * end for end in priced)
+    return {"total_low": units[0], "cost_low": low, "total_high": units[1], "cost_high": high}
+
+
+def _likely_sum(population: Population, plan: PsusAndTakes, takes: Floats) -> tuple[int, int] | None:
+    """The least and the largest sum of the drawn PSUs' `takes` in all but the rarest samples, if it varies."""
+    pi, strata = plan.pi, population.strata
     chance = pi * (1 - pi)
     centre = strata.sums(chance * takes) / np.maximum(strata.sums(chance), np.finfo(float).tiny)
     distance = takes - centre[strata.codes]
@@ -63,5 +77,5 @@ def _extremes(population: Population, plan: PsusAndTakes, takes: Floats) -> tupl
     for sign in (1, -1):
         order = order_in_groups(stratum, len(plan.m), np.where(plan.pi == 1, -np.inf, sign * takes))
         place = np.arange(len(order)) - population.starts[stratum[order]]
-        ends.append(round(takes[order][place < plan.m[stratum[order]]].sum()))
-    return ends[0], ends[1]
+        ends.append(takes[order][place < plan.m[stratum[order]]].sum())
+    return math.floor(ends[0]), math.ceil(ends[1])

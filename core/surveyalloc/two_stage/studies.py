@@ -45,7 +45,7 @@ def _totals(result: TwoStageResult) -> dict[str, int]:
 
 
 def _levels(result: TwoStageResult, field: str, values: Sequence[int], progress: Progress) -> pd.DataFrame:
-    population, errors = result.problem.population, {}
+    errors = {}
     for done, value in enumerate(values):
         progress(done / len(values), f"Varying {field}")
         this_value = portion(progress, done / len(values), (done + 1) / len(values))
@@ -57,7 +57,7 @@ def _levels(result: TwoStageResult, field: str, values: Sequence[int], progress:
             continue
         plain = proportional(problem, totals["m"], totals["n"])
         errors[value] = (
-            standard_errors(population, best.pi, best.takes, capped=result.design.bounds),
-            standard_errors(population, plain.pi, plain.takes),
+            standard_errors(problem, best.pi, best.takes, capped=result.design.bounds),
+            standard_errors(problem, plain.pi, plain.takes),
         )
     return level_curve(result.problem.aim, field, errors)

@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import minimize
 
@@ -18,6 +19,7 @@ from two_stage_problems import (
     regular_psus,
     self_representing,
     solved_or_mended,
+    with_fieldwork,
 )
 
 KAPPA = {"0": 1.25, "2": 0.8}
@@ -27,6 +29,7 @@ GOALS = {
     "budget": {"budget": 5000, "psu_cost": 60, "unit_cost": 3},
     "cv": {"cv": 0.08, "psu_cost": 60, "unit_cost": 3},
 }
+FIELDWORK = {"response": "rate", "psu_cost": "travel", "unit_cost": "fee"}
 SCHEMES = {**THEOREMS} | {f"{t} with secondary strata": THEOREMS[t] for t in ("3.3", "3.5")}
 
 
@@ -89,6 +92,41 @@ def test_the_optimum_under_bounds_matches_cvxpy(name, goal):
     assert result.psus.n_real.isin([4, 21]).any() or (result.allocation.bound != "free").any()
     assert bool(certain) == (plan.first_stage == "pps")
     check_fit_for_the_field(result)
+
+
+@pytest.mark.parametrize("bounds", [True, False])
+@pytest.mark.parametrize("goal", GOALS)
+@pytest.mark.parametrize("name", THEOREMS)
+def test_nonresponse_and_costs_by_stratum_match_cvxpy(name, goal, bounds):
+    plan, psus = scheme(name, spread=0.9 if bounds and THEOREMS[name]["first_stage"] == "pps" else 0.25)
+    psus, plan = with_fieldwork(psus), with_goal(plan, goal).replace(**FIELDWORK, bounds=bounds)
+    result = solved_or_mended(plan.replace(min_m=4, min_n=4, max_n=40) if bounds else plan, psus)
+    best = by_cvxpy(result.design, psus, self_representing(result) if bounds else ())
+    figure = "total_real" if goal == "m and cv" else "cost_real" if goal == "cv" else "level_real"
+    assert result.summary[figure] == pytest.approx(best, rel=1e-5)
+    if bounds:
+        check_fit_for_the_field(result)
+
+
+@pytest.mark.parametrize("goal", GOALS)
+@pytest.mark.parametrize("name", ["3.4", "3.6", "3.3 with secondary strata"])
+def test_beside_a_take_all_stratum_the_others_get_their_optimum(name, goal):
+    """A stratum whose total is 0 and whose units all respond only uses up PSUs, units and money."""
+    plan, psus = scheme(name)
+    extra = psus[psus.psu < 3].assign(kind=2, psu=psus.psu + 1000, t=0.0, N=psus.N // 10)
+    both = with_fieldwork(pd.concat([psus, extra], ignore_index=True))
+    both = both.assign(census=both.kind == 2, rate=both.rate.where(both.kind < 2, 1))
+    plan, extra = with_goal(plan, goal).replace(**FIELDWORK), both[both.census]
+    used = {"m": 3, "n": int(extra.N.sum()), "budget": 3 * extra.travel.iloc[0] + extra.fee @ extra.N}
+    more = {field: getattr(plan, field) + used[field] for field in used if getattr(plan, field)}
+    result = sa.solve(plan.replace(take_all="census", **more), both)
+    check_fit_for_the_field(result)
+    best = by_cvxpy(plan, both[~both.census], self_representing(result))
+    figure, offset = {"m and cv": ("total_real", used["n"]), "cv": ("cost_real", used["budget"])}.get(
+        goal, ("level_real", 0)
+    )
+    assert result.summary[figure] - offset == pytest.approx(best, rel=1e-5)
+    assert result.allocation.bound["0", "2"] == "take-all"
 
 
 @pytest.mark.parametrize("name", THEOREMS)
@@ -175,6 +213,13 @@ def test_the_price_is_what_one_percent_more_cv_saves():
 def test_awkward_problems_give_designs_fit_for_the_field(seeds):
     for seed in seeds:
         check_fit_for_the_field(solved_or_mended(*awkward_problem(seed)))
+
+
+def test_so_they_do_with_nonresponse_costs_by_stratum_and_take_all_strata():
+    for seed in range(15):
+        plan, psus = awkward_problem(seed)
+        plan = plan.replace(**FIELDWORK, take_all="census")
+        check_fit_for_the_field(solved_or_mended(plan, with_fieldwork(psus, seed)))
 
 
 @pytest.mark.parametrize("seed", [945, 1056, 1471])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import surveyalloc as sa
-from two_stage_problems import THEOREMS, check_fit_for_the_field, design
+from two_stage_problems import THEOREMS, check_fit_for_the_field, design, with_fieldwork
 from whole_two_stage import by_brute_force, by_milp, towns
 
 
@@ -22,8 +22,7 @@ def tiny_problem(seed, theorem):
 @pytest.mark.parametrize("theorem", THEOREMS)
 def test_whole_numbers_are_the_best_of_all(theorem, seed):
     plan, psus = tiny_problem(seed, theorem)
-    m, units, level = by_brute_force(plan, psus)
-    cost = units + plan.psu_cost * m
+    m, units, cost, level = by_brute_force(plan, psus)
 
     def solved(**goal):
         result = sa.solve(plan.replace(**{"cv": None} | goal), psus)
@@ -39,6 +38,26 @@ def test_whole_numbers_are_the_best_of_all(theorem, seed):
     near = (m == 7) & (np.abs(units / 14 - 1) <= 0.005)
     best = np.argmin(np.where(near, level * np.where(units > 14 + 1e-9, 1.005, 1), np.inf))
     assert solved(m=7, n=14)["level"] == pytest.approx(level[best])
+
+
+@pytest.mark.parametrize("take_all", [None, "census"])
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("theorem", THEOREMS)
+def test_so_they_are_with_nonresponse_costs_by_stratum_and_a_census(theorem, seed, take_all):
+    plan, psus = tiny_problem(seed, theorem)
+    psus = with_fieldwork(psus, seed).assign(census=psus.kind == 1 + seed).eval("travel = travel / 10")
+    plan = plan.replace(response="rate", psu_cost="travel", unit_cost="fee", take_all=take_all)
+    m, units, cost, level = by_brute_force(plan, psus)
+    budget, cv = np.median(cost) + 0.123, np.quantile(level[m == 8], 0.3) * 1.001
+    for goal, figure, best in [
+        ({"cv": None, "budget": budget}, "level", level[cost <= budget].min()),
+        ({"cv": cv}, "cost", cost[level <= cv].min()),
+        ({"cv": cv, "m": 8}, "total", units[(level <= cv) & (m == 8)].min()),
+    ]:
+        result = sa.solve(plan.replace(**goal), psus)
+        check_fit_for_the_field(result)
+        assert result.summary["whole_proven"]
+        assert result.summary[figure] == pytest.approx(best)
 
 
 @pytest.mark.parametrize(

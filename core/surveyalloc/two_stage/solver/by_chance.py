@@ -55,7 +55,7 @@ class Search:
         problem, terms = self.problem, self.terms
         groups = self._groups()
         if problem.design.m is None:
-            return self._at_price(groups, max(problem.psu_price, np.exp(_LOG_PRICES[0])), problem.psu_price)
+            return self._at_price(groups, np.maximum(problem.psu_price, np.exp(_LOG_PRICES[0])))
         found = self._priced(groups, 0, np.log(self.guess.price))
         self.guess.price = float(np.exp(-found.x))
         m = self._exact(found.blend(np.asarray))
@@ -78,10 +78,10 @@ class Search:
             lower, upper = self.lower, self.upper
         return in_proportion(m, self.total, np.ones(len(m)), lower, upper)
 
-    def _at_price(self, groups: Groups, price: float | Floats, paid: float = 0) -> Floats:
-        priced, units = AtPrice(groups, price), self.problem.units(self.terms.certain.sum())
+    def _at_price(self, groups: Groups, price: float | Floats) -> Floats:
+        priced, units = AtPrice(groups, price), self.problem.left_for_takes(self.terms.certain)
         if units is not None:
-            return priced.for_budget(units, paid, self.tolerance / _INNER)
+            return priced.for_budget(units, self.problem.psu_price, self.tolerance / _INNER)
         assert self.problem.aim.level is not None
         return priced.for_level(self.problem.aim.level).m[: groups.strata]
 
@@ -141,7 +141,7 @@ class Search:
     def _merit(self, m: Floats) -> tuple[float, float]:
         """By how much the design's units or level is missed, and then the level or the units."""
         takes = self.terms.levelling(m + self.terms.certain)
-        n, design = best_takes(self.problem, takes, 0).n, self.problem.design
+        n, design = best_takes(self.problem, takes, m + self.terms.certain).n, self.problem.design
         levels, units = takes.levels(n), float(takes.cost @ n)
         if design.n is None:
             miss = levels.max() / (self.problem.aim.level or 1) - 1

@@ -22,7 +22,7 @@ _BISECTIONS = 30
 
 
 def room(terms: Terms, m: Floats) -> tuple[float, float]:
-    """The fewest and the most units that these m can have."""
+    """The fewest and the most units that these m can have, each counted at its price."""
     takes = terms.levelling(m)
     return float(takes.cost @ takes.lower), float(takes.cost @ takes.upper)
 
@@ -31,9 +31,10 @@ def check_totals(problem: Problem) -> None:
     """Raise where the bounds do not allow `m` or the budget."""
     design = problem.design
     least, most = int(problem.min_m.sum()), int(problem.population.count.sum())
+    census = ", with the take-all strata in full," if problem.population.take_all.any() else ""
     if design.m is not None and not least <= design.m <= most:
         cause, remedy, nearest = (
-            (f"too few: the minimum in every stratum takes {least:,}", "Raise", least)
+            (f"too few: the minimum in every stratum{census} takes {least:,}", "Raise", least)
             if design.m < least
             else (f"more than the population has, {most:,}", "Lower", most)
         )
@@ -46,14 +47,16 @@ def check_totals(problem: Problem) -> None:
         )
     if design.budget is not None:
         units = room(terms_at(problem, problem.min_m), problem.min_m)[0]
-        cost = design.unit_cost * (units + problem.psu_price * least)
+        cost = problem.costs.cheapest_unit * float(units + problem.psu_price @ problem.min_m)
         if design.budget < cost * (1 - _SUM_ERROR):
             otherwise = ", or lower the minimums."
-            if max(problem.min_m.max(), problem.lower.max()) <= 1:
+            if census:
+                otherwise = ", or take fewer strata in full."
+            elif max(problem.min_m.max(), problem.lower.max()) <= 1:
                 otherwise = other_way_to_save(False, "stratum")
             raise InfeasibleError(
                 f"A budget of {design.budget:,.12g} is too small: the minimum of {least:,} PSUs with their "
-                f"minimum takes costs {quoted_cost(cost):,.12g}.",
+                f"minimum takes{census} costs {quoted_cost(cost):,.12g}.",
                 f"Raise it to that{otherwise}",
                 field="budget",
                 found=design.budget,
@@ -140,7 +143,8 @@ def _no_room(problem: Problem, nearest: int, full: bool) -> InfeasibleError:
         can_rise = design.m != problem.population.count.sum()
         remedy = f"Lower it to {nearest:,}{', or draw more PSUs' if can_rise else ''}."
     else:
-        cause = f"is too small for {design.m:,} PSUs: their minimum takes need {nearest:,}."
+        census = " and the take-all strata" if problem.population.take_all.any() else ""
+        cause = f"is too small for {design.m:,} PSUs: their minimum takes{census} need {nearest:,}."
         can_fall = design.m != problem.min_m.sum()
         remedy = f"Raise it to {nearest:,}{', or draw fewer PSUs' if can_fall else ''}."
     return InfeasibleError(

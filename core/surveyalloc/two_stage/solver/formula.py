@@ -32,10 +32,12 @@ def unbounded(problem: Problem) -> Optimum:
             nearest=True,
         )
     takes, first = terms.takes, np.sqrt(terms.between)
-    a = terms.by_domain(first)
+    # Known prices go into a. With a number of PSUs they have one price, which is found with the level.
+    known = np.sqrt(problem.psu_price) if problem.design.m is None else np.ones(len(first))
+    a = terms.by_domain(first * known)
     b = terms.by_domain(terms.by_stratum(np.sqrt(takes.weight * takes.share)))
     c = terms.by_domain(terms.constant)
-    if not b.any() or (problem.design.m is None and not problem.psu_price):
+    if not b.any() or not known.all():
         raise InfeasibleError(
             "The formula has no answer where no PSU varies within, or where PSUs cost nothing.",
             "Keep within the bounds.",
@@ -46,7 +48,7 @@ def unbounded(problem: Problem) -> Optimum:
         )
     level, root_price = _level_and_root_price(problem, a, b, c)
     scale = (a * root_price + b) / (level + c)
-    m = scale[terms.domain] * first / root_price
+    m = scale[terms.domain] * first / (known * root_price)
     n = (scale[terms.domain] / m)[takes.stratum] * np.sqrt(takes.weight / takes.share)
     pi = m[population.strata.codes] * population.shares(np.zeros(len(population.psus), dtype=bool))
     return Optimum(
@@ -55,12 +57,12 @@ def unbounded(problem: Problem) -> Optimum:
 
 
 def _level_and_root_price(problem: Problem, a: Floats, b: Floats, c: Floats) -> tuple[float, float]:
-    """With a, b not yet divided by √m and √n, and r the root of a PSU's price in interviews.
+    """With a, b not yet divided by √m and √n, and r the root of a PSU's price, or 1 if a holds that.
 
     At level T the totals are m = aa + ab/r and n = ab·r + bb, where xy = Σ x y / (T + c). For given m and
     n this is the matrix's secular equation: T is where a 2×2 matrix has the largest eigenvalue 1.
     """
-    design, root_price = problem.design, math.sqrt(problem.psu_price)
+    design = problem.design
 
     def products(level: float) -> tuple[float, float, float]:
         over_a, over_b = quotient(a, level + c), quotient(b, level + c)
@@ -69,7 +71,7 @@ def _level_and_root_price(problem: Problem, a: Floats, b: Floats, c: Floats) -> 
     def load(x: float) -> tuple[float, None, float]:
         aa, ab, bb = products(math.exp(-x))
         if design.m is None or design.n is None:
-            return (aa * root_price**2 + 2 * ab * root_price + bb) / (problem.units(0) or 1), None, x
+            return (aa + 2 * ab + bb) / (problem.allowance or 1), None, x
         aa, ab, bb = aa / design.m, ab / math.sqrt(design.m * design.n), bb / design.n
         return (aa + bb) / 2 + math.hypot((aa - bb) / 2, ab), None, x
 
@@ -88,7 +90,7 @@ def _level_and_root_price(problem: Problem, a: Floats, b: Floats, c: Floats) -> 
             )
         level = math.exp(-found.x)
     if design.m is None:
-        return level, root_price
+        return level, 1
     aa, ab, bb = products(level)
     if design.n is not None and bb / design.n < aa / design.m:
         return level, (design.n - bb) / ab  # the same price as below, with less cancellation

@@ -128,7 +128,7 @@ def _settled(terms: Terms, guess: Guess, held: Flags, progress: Progress, rough:
 
 
 def _with_best_takes(terms: Terms, m: Floats) -> Optimum:
-    found = best_takes(terms.problem, terms.levelling(m), m.sum())
+    found = best_takes(terms.problem, terms.levelling(m), m)
     plan = PsusAndTakes(m, terms.problem.population.inclusion(m), found.n[terms.take_of_cell])
     return Optimum(plan, found.level, found.scale, found.held, terms)
 
@@ -141,7 +141,7 @@ def _value(real: Optimum) -> float:
         return max(overall_level(takes.levels(n)), 0)
     if takes.levels(n).max() > problem.aim.level * (1 + _SAME):
         return np.inf
-    return float(takes.cost @ n + problem.psu_price * m.sum())
+    return float(takes.cost @ n + problem.psu_price @ m)
 
 
 def proportional(problem: Problem, m_total: float, units: float) -> PsusAndTakes:
@@ -152,7 +152,8 @@ def proportional(problem: Problem, m_total: float, units: float) -> PsusAndTakes
     terms = terms_at(problem, m)
     takes = terms.levelling(m)
     size = np.bincount(terms.take_of_cell, population.cells.size)
-    n = in_proportion(size / takes.cost, units, takes.cost, takes.lower, takes.upper)
+    drawn = takes.cost / problem.unit_price[terms.takes.stratum]
+    n = in_proportion(size / drawn, units, drawn, takes.lower, takes.upper)
     return PsusAndTakes(m, population.inclusion(m), n[terms.take_of_cell])
 
 
@@ -162,11 +163,11 @@ def _first_guess(terms: Terms) -> tuple[Guess, Floats]:
     second = terms.by_stratum(np.sqrt(terms.takes.weight * terms.takes.share))
     first = np.sqrt(np.maximum(terms.between, (_LEAST_BETWEEN * second) ** 2)) + _TINY
     a, b = terms.by_domain(first), terms.by_domain(second) + _TINY
-    price = max(problem.psu_price, _LEAST_PRICE) if design.m is None else _USUAL_PRICE
+    price = max(float(problem.psu_price.mean()), _LEAST_PRICE) if design.m is None else _USUAL_PRICE
     if design.m is not None and design.n is not None:
         price = float(design.n / design.m * (a @ a) / (a @ b)) ** 2
     root = a * np.sqrt(price) + b
-    budget = (problem.units(0) or 0) + price * (design.m or 0)
+    budget = (problem.allowance or 0) + price * (design.m or 0)
     level = problem.aim.level or float(root @ root) / budget
     m = problem.min_m
     if design.m is not None:

@@ -5,6 +5,7 @@ the part of the Lagrangian that one stratum can change is
 
     s² (A⁺ + Σ B (1/n − 1/n⁺)) / m  +  m (p + Σ z n)
 
+Where units differ in price by stratum, z includes that price.
 The best takes are n = clip(τ √(B/z)), with τ = s/m. On each piece of τ between two knots of `Ramps`,
 
     Σ z n = C + R τ        Σ B (1/n − 1/n⁺) = V + R/τ        (C, R, V are `spent`, `root`, `variance`)
@@ -172,7 +173,7 @@ class AtPrice:
         guess.scale, guess.level = scale, level
         return found
 
-    def for_budget(self, budget: float, paid: float, tolerance: float) -> Floats:
+    def for_budget(self, budget: float, paid: Floats, tolerance: float) -> Floats:
         """The m of the lowest level at which the cost, units + Σ paid·m, is within the budget.
 
         The search is on x = −log(level − floor). As ds/d level = −s²/D,
@@ -180,15 +181,16 @@ class AtPrice:
             d cost / dx = (level − floor) Σ s²/D · d cost / ds
         """
         groups, strata = self.groups, self.groups.strata
+        paid_by_group = np.append(paid, np.zeros(len(groups.floor)))
 
         def cost(found: Minimiser) -> float:
-            return float(found.units.sum() + paid * found.m[:strata].sum())
+            return float(found.units.sum() + paid_by_group @ found.m)
 
         def cost_and_slope(x: float) -> tuple[float, float, Minimiser]:
             gap = np.exp(-x)
             found = self.for_level(floor + gap)
             moving = (found.scale > self.smallest.scale) & (found.scale < self.largest.scale)
-            cost_slope = found.units_slope + paid * groups.by_domain(found.m_slope)
+            cost_slope = found.units_slope + groups.by_domain(paid_by_group * found.m_slope)
             slope = quotient(cost_slope, found.level_slope * moving) @ found.scale**2
             return cost(found), float(slope) * gap, found
 

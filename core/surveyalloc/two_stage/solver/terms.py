@@ -25,9 +25,9 @@ class Takes:
     stratum: Ints
     certain: Flags
     weight: Floats
-    """B."""
+    """B = N²S²/(θz)."""
     share: Floats
-    """z."""
+    """z, times the price of a unit where that differs by stratum."""
     lower: Floats
     upper: Floats
 
@@ -117,12 +117,14 @@ def terms_at(problem: Problem, m: Floats) -> Terms:
 
     own, share = certain[psu], z[psu]
     within = cells.size * cells.sd**2 / share
-    takes = Takes(stratum, own, within * cells.size * norm[stratum], share, problem.lower, problem.upper)
+    weight = within * cells.size * norm[stratum] / problem.response
+    takes = Takes(stratum, own, weight, share, problem.lower, problem.upper)
     take_of_cell = np.arange(len(psu))
     if problem.design.take == "fixed":
         takes, take_of_cell = _shared_in_strata(takes, len(count))
-    largest = takes.upper[take_of_cell]
-    unavoidable = within * (cells.size - largest) / largest
+    takes = replace(takes, share=takes.share * problem.unit_price[takes.stratum])
+    most_respondents = problem.response * takes.upper[take_of_cell]
+    unavoidable = within * (cells.size - most_respondents) / most_respondents
     unavoidable_by_chance = population.over_cells(unavoidable * ~own)
     return Terms(
         problem=problem,
@@ -156,9 +158,9 @@ def overall_level(levels: Floats) -> float:
     return float(levels.max() + _TIE_BREAK * levels.mean())
 
 
-def best_takes(problem: Problem, takes: Levelling, m: float) -> Levelled:
-    """The continuous takes that go with m PSUs in all, for the design's units, budget or level."""
-    units = problem.units(m)
+def best_takes(problem: Problem, takes: Levelling, m: Floats) -> Levelled:
+    """The continuous takes that go with these m, for the design's units, budget or level."""
+    units = problem.left_for_takes(m)
     if units is None:
         assert problem.aim.level is not None
         return takes.for_level(problem.aim.level)

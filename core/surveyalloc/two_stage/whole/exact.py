@@ -60,7 +60,6 @@ class Enumeration:
             # What the other strata can take, or must have, bounds each stratum's m too.
             to_spare, to_give_up = total - least.sum(), most.sum() - total
             least, most = np.maximum(least, most - to_give_up), np.minimum(most, least + to_spare)
-        self.psu_cost = problem.psu_price if total is None else 0
         extras = range(int((most - least).max()) + 1)
         self.layers = [self._layer(np.minimum(least + extra, most)) for extra in extras]
         self.m = np.array([layer.m for layer in self.layers])
@@ -115,7 +114,7 @@ class Enumeration:
         for layer in self.layers:
             n = whole_at_scale(layer.takes, scale)
             level = layer.floor + layer.terms.by_stratum(layer.takes.excess(n))
-            cost = layer.terms.by_stratum(layer.takes.cost * n) + self.psu_cost * layer.m
+            cost = layer.terms.by_stratum(layer.takes.cost * n) + self.problem.psu_price * layer.m
             values.append(scale[self.domain] ** 2 * level + cost)
         return np.where(self.allowed, values, np.inf)
 
@@ -139,7 +138,7 @@ class Enumeration:
             layer, m, loss = self.layers[place], int(self.m[place, stratum]), losses[place]
             psus = Frontier(
                 count=np.array([0 if self.problem.design.m is None else m]),
-                cost=np.array([self.psu_cost * m], dtype=float),
+                cost=np.array([self.problem.psu_price[stratum] * m], dtype=float),
                 level=layer.floor[[stratum]],
                 loss=np.array([loss]),
                 choices=np.array([[m]]),

@@ -114,10 +114,13 @@ def _by_enumeration(
 def _limits_to_beat(problem: Problem, best: Candidate) -> tuple[float, float]:
     """The level and the cost, in interviews, within which any better design lies."""
     if problem.aim.level is not None:
-        census = problem.upper.sum() + problem.psu_price * problem.population.count.sum()
+        population = problem.population
+        census = (
+            problem.unit_price @ population.over_cells(problem.upper) + problem.psu_price @ population.count
+        )
         return with_slack(problem.aim.level), with_slack(census) if best.shortfall else best.value * _BETTER
     level = _ANY_LEVEL if best.shortfall else best.largest * _BETTER
-    units = problem.units(0) or 0
+    units = problem.allowance or 0
     return level, with_slack(units if problem.design.n is None else units * (1 + TOLERANCE))
 
 
@@ -137,13 +140,13 @@ def _candidate(problem: Problem, m: Floats, scale: Floats, least: Floats | None 
     takes = terms.levelling(m)
     if least is not None:
         takes = takes.within(terms.by_take(least), takes.upper)
-    n, scale, shortfall = whole_takes(problem, takes, m.sum(), scale)
+    n, scale, shortfall = whole_takes(problem, takes, m, scale)
     levels, units = takes.levels(n), takes.cost @ n
     penalty = float(_penalty(problem, units))
     if problem.aim.level is None:
         value = overall_level(levels) * penalty
     else:
-        value = units + problem.psu_price * m.sum() * (problem.design.m is None)
+        value = units + problem.psu_price @ m
     return Candidate(m, n[terms.take_of_cell], levels, scale, shortfall, float(value), levels.max() * penalty)
 
 
@@ -153,7 +156,9 @@ def _at_scale(problem: Problem, m: Floats, scale: Floats) -> tuple[Floats, Float
     takes = terms.levelling(m)
     n = takes.samples(scale)
     level = terms.floor_at(m) + terms.by_stratum(takes.excess(n))
-    return level, scale[terms.domain] ** 2 * level + terms.by_stratum(takes.cost * n)
+    # The part of the price that all strata share changes no ranking, and a large one would drown the rest.
+    surcharge = problem.psu_price - problem.psu_price.min()
+    return level, scale[terms.domain] ** 2 * level + terms.by_stratum(takes.cost * n) + surcharge * m
 
 
 def _roundings(problem: Problem, m: Floats, scale: Floats) -> list[Floats]:

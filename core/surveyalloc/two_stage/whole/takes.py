@@ -20,9 +20,9 @@ _ROUNDING = 1e-9
 """A level missed, or a miss lessened, by less than this share is rounding error."""
 
 
-def whole_takes(problem: Problem, takes: Levelling, m: float, scale: Floats) -> tuple[Floats, Floats, float]:
+def whole_takes(problem: Problem, takes: Levelling, m: Floats, scale: Floats) -> tuple[Floats, Floats, float]:
     """The takes, the domains' scales, and the share by which the units, budget or level is missed."""
-    units, level = problem.units(m), problem.aim.level
+    units, level = problem.left_for_takes(m), problem.aim.level
     if units is None:
         assert level is not None
         scale = takes.for_level(level).scale
@@ -33,7 +33,7 @@ def whole_takes(problem: Problem, takes: Levelling, m: float, scale: Floats) -> 
     scale = near.for_budget(units).scale
     n = whole_for_budget(near, scale, units)
     if problem.design.n is None:
-        n, budget = _filled(takes, n, units), problem.units(0) or 1
+        n, budget = _filled(takes, n, units), problem.allowance or 1
         return n, scale, max((float(takes.cost @ n) + budget - units - with_slack(budget)) / budget, 0)
     least, most = units * (1 - TOLERANCE), units * (1 + TOLERANCE)
     n = _repaired(takes, whole_topped_up(near, n, units), least, most)
