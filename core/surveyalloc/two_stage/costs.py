@@ -1,14 +1,16 @@
 """What a PSU and a unit cost in each stratum."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from surveyalloc.arrays import Floats
+from surveyalloc.arrays import Flags, Floats
 from surveyalloc.errors import InputError
+from surveyalloc.strata.groups import Columns, Groups
 from surveyalloc.table import Table
 from surveyalloc.two_stage.design import TwoStage
-from surveyalloc.two_stage.population import Population, by_stratum
+from surveyalloc.two_stage.population import Population, by_stratum, strata_of_rows
 
 _WIDEST_RATIO = 1e6
 """Between the costs of two units. Past it, the cheaper ones are lost in the tolerance on a budget."""
@@ -48,24 +50,25 @@ def read_costs(design: TwoStage, table: Table, population: Population) -> Costs:
 
 
 def _read(
-    design: TwoStage, table: Table, population: Population, field: str, notices: list[str], **rules: float
+    design: TwoStage, table: Table, population: Population, field: str, notices: list[str], **rules: Any
 ) -> Floats:
     column = getattr(design, field)
     if not isinstance(column, str):
         return by_stratum(design, table, field, **rules)
-    values = table.numbers(column, field, **rules)
-    stratum = population.cell_stratum[population.cells.groups.codes]
-    least = np.full(len(population.count), np.inf)
-    np.minimum.at(least, stratum, values)
-    # Only the excess is averaged, so that a stratum's one value comes back to the last digit.
-    weights = _psu_weights(population) if field == "psu_cost" else _unit_weights(population)
-    excess = np.bincount(stratum, weights * (values - least[stratum])) / np.bincount(stratum, weights)
-    if excess.any():
+
+    def averaged() -> tuple[Floats, Flags]:
+        weights = _psu_weights(population) if field == "psu_cost" else _unit_weights(population)
+        strata = Groups(Columns(table), strata_of_rows(design, table), units=weights)
+        values = table.numbers(column, field, **rules)
+        return strata.mean_of(values), strata.partition.sums(strata.varies(values).astype(float)) > 0
+
+    costs, uneven = table.remember((field, column, population), averaged)
+    if uneven.any():
         notices.append(
-            f"The costs in '{column}' differ within {population.named_strata(excess > 0)}, so each stratum's "
+            f"The costs in '{column}' differ within {population.named_strata(uneven)}, so each stratum's "
             "average is used. The costs shown are then approximate."
         )
-    return least + excess
+    return costs
 
 
 def _psu_weights(population: Population) -> Floats:

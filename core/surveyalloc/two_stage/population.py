@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import InputError, listing
 from surveyalloc.numerics.ramps import group_sums, order_in_groups, running_sums
 from surveyalloc.strata.crossings import members
-from surveyalloc.strata.summaries import Summaries, common, domains_of, summarise, summary_key
+from surveyalloc.strata.groups import Groups
+from surveyalloc.strata.summaries import Summaries, domains_of, summarise, summary_key
 from surveyalloc.table import Partition, Table, joined_labels
 from surveyalloc.targets.levels import Domains
 from surveyalloc.two_stage.design import TwoStage
@@ -120,19 +122,17 @@ def read_population(design: TwoStage, table: Table) -> Population:
     return table.remember(key, lambda: _read(design, table))
 
 
-def by_stratum(design: TwoStage, table: Table, field: str, **rules: float) -> Floats:
+def by_stratum(design: TwoStage, table: Table, field: str, **rules: Any) -> Floats:
     """A setting that is a number, or a column on which the rows of each stratum agree."""
-    strata = _strata(design, table)
-    member = table.remember(("members", strata.columns), lambda: members(strata))
-    return common(table, getattr(design, field), field, strata, member, "stratum", **rules)
+    return Groups.of(table, strata_of_rows(design, table)).common(getattr(design, field), field, **rules)
 
 
-def _strata(design: TwoStage, table: Table) -> Partition:
+def strata_of_rows(design: TwoStage, table: Table) -> Partition:
     return table.partition((*design.domain, *design.stratum), "stratum", most=limits.STRATA)
 
 
 def _read(design: TwoStage, table: Table) -> Population:
-    domains, strata = table.partition(design.domain, "domain"), _strata(design, table)
+    domains, strata = table.partition(design.domain, "domain"), strata_of_rows(design, table)
     psus = table.partition(design.psu, "psu", most=limits.ROWS)
     table.partition(design.secondary_stratum, "secondary_stratum")
     member = members(psus)
@@ -147,23 +147,9 @@ def _read(design: TwoStage, table: Table) -> Population:
     if design.first_stage == "pps" and design.pps_size is None:
         measure = of_cells.sums(cells.size)
     elif design.first_stage == "pps" and design.pps_size is not None:
-        measure = common(table, design.pps_size, "pps_size", psus, member, "PSU", above=0)
-    take_all = _take_all(design, table, strata)
+        measure = Groups.of(table, psus, "PSU").common(design.pps_size, "pps_size", above=0)
+    take_all = Groups.of(table, strata).flags(design.take_all, "take_all")
     return Population(cells, of_cells, of_psus, domains_of(cells, by_cell, of_strata), measure, take_all)
-
-
-def _take_all(design: TwoStage, table: Table, strata: Partition) -> Flags:
-    if design.take_all is None:
-        return np.zeros(len(strata), dtype=bool)
-    marked = strata.sums(table.flags(design.take_all, "take_all").astype(float))
-    if (partly := (marked > 0) & (marked < strata.sums())).any():
-        raise InputError(
-            f"Column '{design.take_all}' marks only some rows of {_named(strata, partly)} as take-all.",
-            "Mark all rows of a stratum or none; or give the marked PSUs a stratum of their own.",
-            field="take_all",
-            found=design.take_all,
-        )
-    return marked > 0
 
 
 def _check_nesting(psus: Partition, member: Ints, strata: Partition) -> None:

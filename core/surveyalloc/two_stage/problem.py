@@ -7,6 +7,7 @@ import numpy as np
 
 from surveyalloc.arrays import Floats
 from surveyalloc.strata.bounds import checked_bounds
+from surveyalloc.strata.groups import Groups
 from surveyalloc.strata.uneven_response import uneven_rates
 from surveyalloc.table import MissingValuesError, Partition, Table
 from surveyalloc.targets.levels import Aim, check_measurable
@@ -89,11 +90,12 @@ def build_problem(design: TwoStage, table: Table) -> Problem:
 def _on_covered_rows(design: TwoStage, coverage: Coverage, all_domains: Partition) -> Problem:
     table = coverage.table
     population = read_population(design, table)
-    cells, kind = population.cells, design.cell
+    cells = population.cells
+    by_cell = Groups.of(table, cells.groups, design.cell)
     most = size = np.floor(cells.size)
-    least = cells.setting(table, design.min_n, "min_n", kind, at_least=1, whole=True)
+    least = by_cell.common(design.min_n, "min_n", at_least=1, whole=True)
     if design.max_n is not None:
-        most = cells.setting(table, design.max_n, "max_n", kind, at_least=1, whole=True, allow_missing=True)
+        most = by_cell.common(design.max_n, "max_n", at_least=1, whole=True, blank=np.inf)
     whole, notices = population.take_all[population.cell_stratum], []
     if (overruled := whole & (most < size)).any():
         strata = population.named_strata(population.over_cells(overruled.astype(float)) > 0)
@@ -104,7 +106,7 @@ def _on_covered_rows(design: TwoStage, coverage: Coverage, all_domains: Partitio
     min_m = np.where(population.take_all, population.count, min_m)
     current = None
     if design.current_n is not None:
-        takes = cells.setting(table, design.current_n, "current_n", kind, above=0)
+        takes = by_cell.common(design.current_n, "current_n", above=0)
         current = by_stratum(design, table, "current_m", at_least=1), takes
     covered = all_domains.index.get_indexer(population.domains.partition.index)
     kappa = kappa_by_domain(design.kappa, all_domains)[covered]
@@ -119,7 +121,7 @@ def _on_covered_rows(design: TwoStage, coverage: Coverage, all_domains: Partitio
         upper=upper,
         current=current,
         costs=costs,
-        response=cells.averaged(table, design.response, "response", at_least=_LEAST_RESPONSE, at_most=1),
+        response=by_cell.average(design.response, "response", at_least=_LEAST_RESPONSE, at_most=1),
         unit_response=uneven_rates(table, design.response, [cells.groups]),
         notices=(*notices, *costs.notices),
     )

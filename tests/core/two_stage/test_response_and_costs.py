@@ -134,7 +134,7 @@ def test_a_take_all_stratum_is_drawn_in_full_whatever_the_take(theorem):
         ({"unit_cost": 0}, "unit_cost", "above 0"),
         ({"psu_cost": -1}, "psu_cost", "at least 0"),
         ({"unit_cost": "wide"}, "unit_cost", "too far apart"),
-        ({"take_all": "some"}, "take_all", "marks only some rows of '0 × 0'"),
+        ({"take_all": "some"}, "take_all", "rows of stratum '0 × 0' differ in 'some'"),
         ({"take_all": "census", "m": 20}, "m", "with the take-all strata in full, takes 30"),
         ({"take_all": "census"}, "n", "and the take-all strata need"),
         ({"take_all": "census", "m": None, "n": None, "budget": 900, "psu_cost": 1}, "budget", "take-all"),
