@@ -29,10 +29,10 @@ def broken_bounds(problem: Problem, plan: PsusAndTakes) -> list[str]:
     overdrawn = population.strata.sums((plan.pi > 1 + _NEAR).astype(float)) > 0
     take_all, few_psus = population.take_all, plan.m < problem.min_m * (1 - _NEAR)
     whole, few_units = take_all[population.cell_stratum], plan.takes < problem.lower * (1 - _NEAR)
+    short = population.over_cells(few_units.astype(float)) > 0
     in_strata = {
         "fewer PSUs than the minimum": few_psus & ~take_all,
-        "less than the census asked for": take_all
-        & (few_psus | (population.over_cells(1.0 * few_units) > 0)),
+        "less than the census asked for": take_all & (few_psus | short),
         "inclusion probabilities above 1": overdrawn,
     }
     in_psus = {

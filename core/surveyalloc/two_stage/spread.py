@@ -39,7 +39,7 @@ def likely_totals(problem: Problem, plan: PsusAndTakes) -> dict[str, float]:
 
 
 def _likely_sum(population: Population, plan: PsusAndTakes, takes: Floats) -> tuple[int, int] | None:
-    """The least and the largest sum of the drawn PSUs' `takes` in all but the rarest samples, if it varies."""
+    """The range of the sum of the drawn PSUs' `takes` in all but the rarest samples, if it varies."""
     pi, strata = plan.pi, population.strata
     chance = pi * (1 - pi)
     centre = strata.sums(chance * takes) / np.maximum(strata.sums(chance), np.finfo(float).tiny)

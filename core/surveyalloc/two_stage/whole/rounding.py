@@ -114,10 +114,8 @@ def _by_enumeration(
 def _limits_to_beat(problem: Problem, best: Candidate) -> tuple[float, float]:
     """The level and the cost, in interviews, within which any better design lies."""
     if problem.aim.level is not None:
-        population = problem.population
-        census = (
-            problem.unit_price @ population.over_cells(problem.upper) + problem.psu_price @ population.count
-        )
+        most_units = problem.population.over_cells(problem.upper)
+        census = float(problem.unit_price @ most_units + problem.psu_price @ problem.population.count)
         return with_slack(problem.aim.level), with_slack(census) if best.shortfall else best.value * _BETTER
     level = _ANY_LEVEL if best.shortfall else best.largest * _BETTER
     units = problem.allowance or 0
@@ -143,11 +141,9 @@ def _candidate(problem: Problem, m: Floats, scale: Floats, least: Floats | None 
     n, scale, shortfall = whole_takes(problem, takes, m, scale)
     levels, units = takes.levels(n), takes.cost @ n
     penalty = float(_penalty(problem, units))
-    if problem.aim.level is None:
-        value = overall_level(levels) * penalty
-    else:
-        value = units + problem.psu_price @ m
-    return Candidate(m, n[terms.take_of_cell], levels, scale, shortfall, float(value), levels.max() * penalty)
+    cost = float(units + problem.psu_price @ m)
+    value = overall_level(levels) * penalty if problem.aim.level is None else cost
+    return Candidate(m, n[terms.take_of_cell], levels, scale, shortfall, value, levels.max() * penalty)
 
 
 def _at_scale(problem: Problem, m: Floats, scale: Floats) -> tuple[Floats, Floats]:
