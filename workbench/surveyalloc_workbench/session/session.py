@@ -1,0 +1,104 @@
+"""All that one visitor has: a model for each page, the tables loaded, and the seed."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import traitlets
+
+from surveyalloc.result import Result
+from surveyalloc_workbench.state.fieldwork import Fieldwork
+from surveyalloc_workbench.state.model import PageModel
+from surveyalloc_workbench.state.shared import Shared
+from surveyalloc_workbench.values.catalogue import page_of
+from surveyalloc_workbench.values.state import Solved, State
+
+if TYPE_CHECKING:
+    from surveyalloc.projects.reopening import Reopened
+
+
+@dataclass(frozen=True)
+class Opened:
+    """Work that was read and solved in full, and can now replace the work on the page."""
+
+    states: Sequence[State]
+    """One for each page; the first is the one to show."""
+    scenarios: Sequence[Solved]
+    seed: int | None
+    plans: Mapping[str, "Reopened"] = field(default_factory=dict)
+    """By page: the allocation that came with it."""
+    fieldwork: Sequence[Fieldwork] = ()
+    remarks: Sequence[str] = ()
+    is_whole: bool = False
+    """Whether it stands for all of its pages' work. If not, their scenarios and samples stay beside it."""
+
+
+class Session(Shared):
+    unsaved = traitlets.Bool(False)
+    revision = traitlets.Int()
+    """Counts the changes that are worth keeping."""
+    page: str | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
+    """The one in view."""
+    held: Mapping[str, "Reopened"] = traitlets.Dict()  # type: ignore[assignment]
+    """By page: a saved allocation that solving would change. It stands in for the page until given up."""
+    remarks: tuple[str, ...] = traitlets.Any(())  # type: ignore[assignment]
+    """How the work that was last opened differs from what was kept."""
+
+    def __init__(self, pages: Sequence[str]) -> None:
+        super().__init__()
+        self.pages = pages
+        self.models: dict[str, PageModel] = {}
+        self.observe(self.touch, "seed")
+
+    @property
+    def result(self) -> Result | None:
+        """The last good result of the page in view."""
+        if self.page is None:
+            return None
+        if self.page in self.held:
+            return self.held[self.page].result
+        model = self.models[self.page]
+        return model.with_fieldwork(model.solved)[0] if model.solved else None
+
+    def model(self, page: str, opening: Callable[[], State]) -> PageModel:
+        if page not in self.models:
+            model = self.models[page] = PageModel(opening())
+            model.observe(self.touch, ["state", "scenarios", "fieldwork"])
+            model.observe(lambda _: self.release(page), "state")
+        return self.models[page]
+
+    def touch(self, change: object = None) -> None:
+        self.unsaved = True
+        self.revision += 1
+
+    def release(self, page: str) -> None:
+        """Give up a page's saved allocation for the one that solving gives."""
+        if page in self.held:
+            self.held = {other: plan for other, plan in self.held.items() if other != page}
+            self.touch()
+
+    def restore(self, opened: Opened) -> None:
+        # A page's own design comes last, so that it wins over a scenario's.
+        everything = [*(scenario.state for scenario in opened.scenarios), *reversed(opened.states)]
+        states = {page_of(state.method): state for state in everything}
+        for page, state in states.items():
+            model = self.model(page, lambda: state)  # noqa: B023
+            present = () if opened.is_whole else model.scenarios
+            model.scenarios = tuple(s for s in opened.scenarios if page_of(s.state.method) == page)
+            for scenario in present:
+                model.add(scenario)
+            with model.hold_trait_notifications():
+                if (plan := opened.plans.get(page)) and plan.today:
+                    model.solved = Solved(state, plan.today)
+                model.start_from(state)
+            work = next((w for w in opened.fieldwork if page_of(w.plan.state.method) == page), None)
+            if work or opened.is_whole:
+                model.set_fieldwork(work)
+        for state in everything:
+            self.keep(state.dataset)
+        if opened.seed is not None:
+            self.seed = opened.seed
+        untouched = {page: plan for page, plan in self.held.items() if page not in states}
+        self.held = untouched | {page: plan for page, plan in opened.plans.items() if plan.result.as_saved}
+        self.remarks = tuple(opened.remarks)
+        self.unsaved = self.unsaved and not opened.is_whole
