@@ -30,7 +30,8 @@ class Plan:
     """Those that are selected, or expected to be."""
     errors: Mapping[str, Floats]
     """By estimate: its standard error over its limit's scale. Designs to compare with may be among them."""
-    response: Floats
+    response: Floats | Mapping[str, Floats]
+    """By ending, where a group's rate depends on which of its parts get the sample."""
     unit_cost: Floats | float = 1
     clusters: Mapping[str, np.ndarray] = field(default_factory=dict)
     psu_cost: Floats | float = 0
@@ -48,8 +49,9 @@ class Plan:
         own = {ending: n for ending, n in self.units.items() if ending != CURRENT}
         counts = {f"m{ending}": m for ending, m in self.clusters.items()}
         counts |= {f"n{ending}": n for ending, n in own.items()}
-        if (self.response < 1).any():
-            counts |= {f"interviews{ending}": n * self.response for ending, n in own.items()}
+        rates = self.response if isinstance(self.response, Mapping) else dict.fromkeys(own, self.response)
+        if (rates[self.final] < 1).any():
+            counts |= {f"interviews{ending}": n * rates[ending] for ending, n in own.items()}
         return counts | {f"n{ending}": n for ending, n in self.units.items()}
 
     def costs(self, ending: str) -> Floats:

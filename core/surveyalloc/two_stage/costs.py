@@ -29,9 +29,6 @@ class Costs:
         """What the solver counts costs in, and calls an interview."""
         return float(self.unit.min())
 
-    def total(self, m: Floats, units: Floats) -> float:
-        return float(self.psu @ m + self.unit @ units)
-
 
 def read_costs(design: TwoStage, table: Table, population: Population) -> Costs:
     psu, notices = np.zeros(len(population.count)), list[str]()

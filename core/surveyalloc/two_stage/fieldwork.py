@@ -20,14 +20,15 @@ from surveyalloc.sampling.strata import (
     summarised_values,
 )
 from surveyalloc.sampling.trial import (
-    EVERYONE_RESPONDS,
     Trial,
     Values,
     on_untested,
+    response_assumed,
     source_of,
     values_assumed,
 )
 from surveyalloc.two_stage.design import TwoStage
+from surveyalloc.two_stage.nonresponse import AS_SIMULATED, Respondents
 from surveyalloc.two_stage.result import TwoStageResult
 
 
@@ -121,20 +122,24 @@ class _Experiment:
     total: Floats
     domain: Ints
     """Like `total`, by cell."""
+    respondents: Respondents | None
+    """None if all respond."""
 
     @property
     def work(self) -> int:
         return len(self.total) + int(self.stages.pi @ self.stages.takes)
 
     def errors(self, rng: np.random.Generator, count: int) -> Floats:
-        stages, errors = self.stages, []
-        for _ in range(count):
-            cells = stages.cells(rng)
-            within = stages.sizes[cells] * self.values.mean_errors(cells, stages.takes[cells], rng)[:, 0]
-            by_cell = -self.total
-            by_cell[cells] += (self.total[cells] + within) / stages.pi[cells]
-            errors.append(np.bincount(self.domain, by_cell))
-        return np.array(errors)
+        return np.array([self._errors_of(self.stages.cells(rng), rng) for _ in range(count)])
+
+    def _errors_of(self, cells: Ints, rng: np.random.Generator) -> Floats:
+        stages = self.stages
+        if self.respondents is not None:
+            return self.respondents.errors(cells, stages.pi[cells], stages.takes[cells], rng)
+        within = stages.sizes[cells] * self.values.mean_errors(cells, stages.takes[cells], rng)[:, 0]
+        by_cell = -self.total
+        by_cell[cells] += (self.total[cells] + within) / stages.pi[cells]
+        return np.bincount(self.domain, by_cell).astype(float)
 
 
 def trial(result: TwoStageResult, values: Values) -> Trial:
@@ -152,5 +157,10 @@ def trial(result: TwoStageResult, values: Values) -> Trial:
     given = "the PSUs' totals and standard deviations"
     if isinstance(result.design.mean or result.design.proportion, float):
         given = "that all PSUs have the same mean or percentage, so that clustering costs no precision"
-    notices += on_untested(values_assumed(source, given), EVERYONE_RESPONDS)
-    return Trial(_Experiment(stages, within, cells.total, domain), population.domains.total, source, notices)
+    respondents, response = None, result.problem.response
+    if (response < 1).any():
+        respondents = Respondents(result.problem, within)
+        notices.append(AS_SIMULATED)
+    notices += on_untested(values_assumed(source, given), response_assumed(response, "a PSU"))
+    experiment = _Experiment(stages, within, cells.total, domain, respondents)
+    return Trial(experiment, population.domains.total, source, notices)

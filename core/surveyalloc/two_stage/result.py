@@ -15,6 +15,7 @@ from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import FREE, Result, beside
 from surveyalloc.strata.bounds import holding_bounds
 from surveyalloc.strata.classing import with_classes
+from surveyalloc.strata.uneven_response import on_uneven_rates
 from surveyalloc.table import Table
 from surveyalloc.targets import levels as domain_report
 from surveyalloc.targets.levels import LevelledResult
@@ -24,7 +25,7 @@ from surveyalloc.two_stage.feasibility import checked_optimum, checked_whole
 from surveyalloc.two_stage.precision import standard_errors
 from surveyalloc.two_stage.problem import Problem, build_problem
 from surveyalloc.two_stage.solver.optimum import Optimum, PsusAndTakes, proportional, with_same_psus
-from surveyalloc.two_stage.spread import likely_units
+from surveyalloc.two_stage.spread import likely_totals
 
 _LARGEST_MOVE = 1.3
 """Within this factor on the units, the best numbers of PSUs hardly change."""
@@ -39,6 +40,8 @@ class TwoStageResult(LevelledResult):
     `price`. `summary` adds `m`, `self_representing` and `level`, the largest CV/√κ; its `total` is expected.
     Where that depends on the PSUs drawn, 95% of samples lie between `total_low` and `total_high`, and cost
     from `cost_low` to `cost_high`. `whole_proven` says whether no other whole numbers are better.
+
+    With a `response` below 1, both tables and `summary` add the expected `interviews`.
 
     With a current allocation, both tables add `m_current` and `n_current`, `precision` adds `cv_current`,
     and `summary` adds `m_current`, `total_current`, `level_current` and `gain`, by which the mean CV falls.
@@ -157,18 +160,20 @@ def _result(
     totals = {ending: float(n.sum()) for ending, n in units.items()}
     compared = plans | {"_proportional": proportional(problem, psus["_real"].sum().item(), totals["_real"])}
     errors = {
-        ending: standard_errors(population, plan.pi, plan.takes, capped=design.bounds or ending != "_real")
+        ending: standard_errors(problem, plan.pi, plan.takes, capped=design.bounds or ending != "_real")
         for ending, plan in compared.items()
     }
-    price = design.unit_cost * domain_report.prices(aim, real.scale, errors["_real"])
+    price = _cost_of_interview(problem, units["_real"]) * domain_report.prices(
+        aim, real.scale, errors["_real"]
+    )
     price *= aim.levels(errors["_real"]) >= real.level * _ON_LEVEL
     by_stratum = Plan(
         clusters=psus,
         units=units,
         errors=aim.over_scale(errors),
-        response=np.ones(len(population.count)),
-        unit_cost=design.unit_cost,
-        psu_cost=design.psu_cost or 0,
+        response={ending: _interviews(problem, plan) / units[ending] for ending, plan in plans.items()},
+        unit_cost=problem.costs.unit,
+        psu_cost=problem.costs.psu,
     )
     summary = (
         {"converged": real.converged}
@@ -180,17 +185,21 @@ def _result(
     certain = np.bincount(population.strata.codes, final.pi == 1).astype(np.int64)
     unclustered = remarks.without_clustering(problem) & (certain < population.count)
     notices += [*remarks.on_clustering(problem, final, unclustered), *population.cells.notices]
-    notices += problem.coverage.notices
+    notices += [*problem.coverage.notices, *problem.notices, *on_uneven_rates(problem.unit_response, "PSUs")]
     notices += domain_report.off_level(aim, errors["_real"], real.level, real.held)
-    notices += domain_report.on_aim(aim, population.domains.partition.sums(_units(problem, final)))
-    notices += remarks.on_optimum(problem, real, totals["_real"], bool(unclustered.all()))
+    notices += domain_report.on_aim(aim, population.domains.partition.sums(_interviews(problem, final)))
+    notices += remarks.on_optimum(problem, real, by_stratum.costs("_real").sum(), bool(unclustered.all()))
     if "" in plans:
         expected = {"total": totals[""], "cost": by_stratum.costs("").sum()}
         notices += [*remarks.on_whole(problem, final, totals[""]), *remarks.on_range(summary | expected)]
+        notices += remarks.on_few_respondents(problem, final, errors[""])
     if "_current" in plans:
         notices += remarks.on_current(problem, psus["_real"].sum().item())
         notices += domain_report.on_current(totals["_real"], totals["_current"])
-    assumptions = [*population.cells.assumptions, "that everyone selected responds"]
+    assumptions = [
+        *population.cells.assumptions,
+        *design.unstated({"response": "that everyone selected responds"}),
+    ]
     if unclustered.any():
         assumptions.insert(0, "no clustering: that neighbours are no more alike than strangers")
 
@@ -223,11 +232,15 @@ def _units(problem: Problem, plan: PsusAndTakes) -> Floats:
     return problem.population.over_cells(plan.pi[problem.population.psus.codes] * plan.takes)
 
 
+def _interviews(problem: Problem, plan: PsusAndTakes) -> Floats:
+    return _units(problem, replace(plan, takes=problem.response * plan.takes))
+
+
+def _cost_of_interview(problem: Problem, units: Floats) -> Floats:
+    """By domain: what one of the solver's interviews costs. Where it counts units, that is their average."""
+    domains = problem.population.domains.partition
+    return domains.sums(problem.costs.unit * units) / domains.sums(problem.unit_price * units)
+
+
 def _of_whole(problem: Problem, plan: PsusAndTakes | None) -> dict[str, Any]:
-    if plan is None:
-        return {}
-    design, figures = problem.design, dict[str, Any](whole_proven=plan.proven)
-    for end, units in zip(("low", "high"), likely_units(problem.population, plan) or (), strict=False):
-        cost = (design.psu_cost or 0) * int(plan.m.sum()) + design.unit_cost * float(units)
-        figures |= {f"total_{end}": units, f"cost_{end}": cost}
-    return figures
+    return {} if plan is None else {"whole_proven": plan.proven, **likely_totals(problem, plan)}

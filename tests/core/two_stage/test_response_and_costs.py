@@ -69,11 +69,11 @@ def test_rates_that_follow_the_values_bias_the_simulation_and_are_noticed(frame)
 
 
 def test_interviews_are_the_expected_respondents():
-    plan, psus = design(m=40, n=700, current_m=6, current_n=10), with_fieldwork(regular_psus())
+    plan, psus = design(m=40, n=700), with_fieldwork(regular_psus())
     assert "interviews" not in sa.solve(plan, psus).summary
     result = sa.solve(plan.replace(response="rate"), psus)
-    rows = result.tables["psus"].assign(pi_current=6 / 20, n_current=10)
-    for ending in ("", "_real", "_current"):
+    rows = result.tables["psus"]
+    for ending in ("", "_real"):
         expected, name = rows[f"pi{ending}"] * rows[f"n{ending}"] * rows.rate, f"interviews{ending}"
         by_stratum = expected.groupby([rows.region, rows.kind]).sum()
         assert result.allocation[name].tolist() == pytest.approx(by_stratum.tolist())
