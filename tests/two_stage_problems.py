@@ -94,7 +94,7 @@ def solved_or_mended(plan, data):
     try:
         return sa.solve(plan, data)
     except sa.InfeasibleError as error:
-        (changes,) = error.changes.values() if error.nearest is None else [{error.field: error.nearest}]
+        changes, *_ = error.changes.values() if error.nearest is None else [{error.field: error.nearest}]
         return sa.solve(plan.replace(**changes), data)
 
 
