@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from surveyalloc.errors import InfeasibleError
+from surveyalloc.numerics.tolerances import WHOLE_AS_SOLVED
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.targets.levels import check_reachable
+from surveyalloc.two_stage.costs import Costs
 from surveyalloc.two_stage.precision import standard_errors
 from surveyalloc.two_stage.problem import Problem
 from surveyalloc.two_stage.solver import capacity
@@ -21,7 +23,6 @@ _REACHED = (1 + 1e-7) ** 2
 """The ratio to the design's level that the solver's tolerances and rounding explain."""
 _PRICELESS = 1e15
 """A cost of a PSU beside which interviews cost nothing."""
-_NEARLY_WHOLE = 1e-6
 _STEP_GROWTH = 1.4
 """The first guess at the fewest PSUs is rarely off by more than one or two, so steps start small."""
 
@@ -34,9 +35,7 @@ def checked_optimum(problem: Problem, progress: Progress = silent, rough: bool =
     if design.target is not None:
         terms = terms_at(problem, population.count)
         largest_takes = terms.takes.upper[terms.take_of_cell]
-        check_reachable(
-            problem.aim, standard_errors(population, np.ones(len(population.psus)), largest_takes)
-        )
+        check_reachable(problem.aim, standard_errors(problem, np.ones(len(population.psus)), largest_takes))
     # Only a design with given units can stop at its first round and still have its totals.
     real = optimum(problem, progress, design.n is not None) if rough else _best_optimum(problem, progress)
     if design.m is not None and not _reaches(problem, real.plan):
@@ -64,7 +63,7 @@ def _best_optimum(problem: Problem, progress: Progress) -> Optimum:
 def _reaches(problem: Problem, plan: PsusAndTakes) -> bool:
     if problem.aim.level is None:
         return True
-    levels = problem.aim.levels(standard_errors(problem.population, plan.pi, plan.takes))
+    levels = problem.aim.levels(standard_errors(problem, plan.pi, plan.takes))
     return bool(levels.max() <= problem.aim.level * _REACHED)
 
 
@@ -72,8 +71,11 @@ def _too_few_psus(problem: Problem, progress: Progress) -> InfeasibleError:
     """The search starts from the cheapest design when interviews cost next to nothing."""
     design, most = problem.design, int(problem.population.count.sum())
     assert design.m is not None
-    by_cost = replace(problem, design=design.replace(m=None, psu_cost=_PRICELESS, unit_cost=1))
-    fewest = math.ceil(optimum(by_cost, progress).plan.m.sum() - _NEARLY_WHOLE)
+    ones = np.ones(len(problem.min_m))
+    by_cost = replace(
+        problem, design=design.replace(m=None, psu_cost=_PRICELESS), costs=Costs(_PRICELESS * ones, ones)
+    )
+    fewest = math.ceil(optimum(by_cost, progress).plan.m.sum() - WHOLE_AS_SOLVED)
     nearest, step = min(max(fewest, design.m + 1), most), 1.0
     while nearest < most:
         larger = replace(problem, design=design.replace(m=nearest))

@@ -7,14 +7,13 @@ from dataclasses import replace
 import pandas as pd
 
 from surveyalloc.errors import InfeasibleError
+from surveyalloc.numerics.tolerances import WHOLE_AS_SOLVED
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.targets.levels import level_curve, totals_around
 from surveyalloc.two_stage.feasibility import checked_optimum
 from surveyalloc.two_stage.precision import standard_errors
 from surveyalloc.two_stage.result import TwoStageResult
 from surveyalloc.two_stage.solver.optimum import proportional
-
-_NEARLY_WHOLE = 1e-6
 
 
 def level_by_n(
@@ -41,11 +40,11 @@ def level_by_m(
 
 def _totals(result: TwoStageResult) -> dict[str, int]:
     totals = {"m": result.summary["m_real"], "n": result.summary["total_real"]}
-    return {name: math.ceil(total - _NEARLY_WHOLE) for name, total in totals.items()}
+    return {name: math.ceil(total - WHOLE_AS_SOLVED) for name, total in totals.items()}
 
 
 def _levels(result: TwoStageResult, field: str, values: Sequence[int], progress: Progress) -> pd.DataFrame:
-    population, errors = result.problem.population, {}
+    errors = {}
     for done, value in enumerate(values):
         progress(done / len(values), f"Varying {field}")
         this_value = portion(progress, done / len(values), (done + 1) / len(values))
@@ -57,7 +56,7 @@ def _levels(result: TwoStageResult, field: str, values: Sequence[int], progress:
             continue
         plain = proportional(problem, totals["m"], totals["n"])
         errors[value] = (
-            standard_errors(population, best.pi, best.takes, capped=result.design.bounds),
-            standard_errors(population, plain.pi, plain.takes),
+            standard_errors(problem, best.pi, best.takes, capped=result.design.bounds),
+            standard_errors(problem, plain.pi, plain.takes),
         )
     return level_curve(result.problem.aim, field, errors)

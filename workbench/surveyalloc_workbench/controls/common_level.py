@@ -83,7 +83,7 @@ class GoalChoice(Choice):
         if two_stages(state):
             state = state if "m" in goal else with_psu_cost(state)
             m = round(summary.get("m_real", state["m"] or max(1, n // UNITS_PER_PSU)))
-            cost = m * (state["psu_cost"] or 0) + n * state["unit_cost"]
+            cost = m * state.average("psu_cost") + n * state.average("unit_cost")
             figures |= {"m": m, "budget": float(f"{cost:.2g}")}
         given = [form if name == "target" else name for name in goal]
         changes = {name: value if name in given else None for name, value in figures.items()}

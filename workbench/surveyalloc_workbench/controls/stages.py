@@ -44,7 +44,7 @@ def with_psu_cost(state: State) -> State:
     if state["psu_cost"] is not None:
         return state
     phrase = f"that a PSU costs as much as {number(USUAL_PSU_COST)} interviews"
-    return assuming(state, {"psu_cost": (USUAL_PSU_COST * state["unit_cost"], phrase)})
+    return assuming(state, {"psu_cost": (USUAL_PSU_COST * state.average("unit_cost"), phrase)})
 
 
 def stage_choice() -> Choice:

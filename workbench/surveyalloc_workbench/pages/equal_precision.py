@@ -26,7 +26,7 @@ from surveyalloc_workbench.controls.common import (
     missing_choice,
 )
 from surveyalloc_workbench.controls.common_level import GoalChoice, MeasureChoice, target_controls
-from surveyalloc_workbench.controls.numbers import Number, Slider, round_values
+from surveyalloc_workbench.controls.numbers import Slider, round_values
 from surveyalloc_workbench.controls.priorities import priority_controls
 from surveyalloc_workbench.controls.stages import two_stages
 from surveyalloc_workbench.displays.comparing import figure_of
@@ -75,7 +75,7 @@ def _m_stops(state: State) -> list[float]:
 
 
 def _budget_stops(state: State) -> list[float]:
-    least = 2 * state.count("stratum", "domain") * ((state["psu_cost"] or 0) + state["unit_cost"])
+    least = 2 * state.count("stratum", "domain") * (state.average("psu_cost") + state.average("unit_cost"))
     return round_values(max(least, 1), 300 * max(least, 1))
 
 
@@ -94,8 +94,7 @@ def _controls() -> list[Element]:
         Section(
             "Response and design effect",
             Quantity("response", 1, percent=True),
-            Quantity("deff", 1),
-            when=_one_stage,
+            Quantity("deff", 1, when=_one_stage),
         ),
         Section("Priorities by domain", priority_controls(), display_choice()),
         Section(
@@ -121,8 +120,9 @@ def _controls() -> list[Element]:
             "Costs and bounds",
             Group.of(*limit_controls(least=2), when=_one_stage),
             Group.of(
-                Number("psu_cost", blank="none"),
-                Number("unit_cost"),
+                Quantity("psu_cost", None, blank="none"),
+                Quantity("unit_cost", 1),
+                Column("take_all", none="None"),
                 Quantity("min_m", 2),
                 *limit_controls(least=1, term=" take"),
                 when=two_stages,

@@ -57,15 +57,11 @@ _RULES = {
 }
 
 
-def _mean_cost(state: State) -> float:
-    return state.total("cost") / len(state.table) if isinstance(state["cost"], str) else state["cost"]
-
-
 def _switch_total(state: State, to_budget: bool) -> dict[str, Any]:
     if to_budget:
         n = state["n"] or _USUAL_TAKE * len(state.table)
-        return {"n": None, "budget": float(f"{n * _mean_cost(state):.3g}")}
-    return {"n": max(1, round(state["budget"] / (_mean_cost(state) or 1))), "budget": None}
+        return {"n": None, "budget": float(f"{n * state.average('cost'):.3g}")}
+    return {"n": max(1, round(state["budget"] / (state.average("cost") or 1))), "budget": None}
 
 
 def _with_rule(state: State, rule: str) -> dict[str, Any]:
@@ -86,7 +82,7 @@ def _controls() -> list[Element]:
         return state["budget"] is not None
 
     def budget_stops(state: State) -> list[float]:
-        return [float(f"{n * _mean_cost(state):.2g}") for n in total_stops(state)]
+        return [float(f"{n * state.average('cost'):.2g}") for n in total_stops(state)]
 
     rules = [Option(name, rule, _RULES[rule]) for rule, name in {**RULES, "current": CURRENT}.items()]
     totals = [Option("Sample size", False), Option("Budget", True)]

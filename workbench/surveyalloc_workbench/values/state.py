@@ -241,6 +241,10 @@ class State:
             pass
         return len(self.table)
 
+    def average(self, name: str) -> float:
+        """A setting's number, or the mean of the column that it names; 0 while it has neither."""
+        return self.total(name) / len(self.table) if isinstance(self[name], str) else self[name] or 0
+
     def count(self, *names: str) -> int:
         """How many groups the columns of these settings form together; 1 while they are wrong."""
         columns = tuple(dict.fromkeys(column for name in names for column in self[name] or ()))

@@ -23,7 +23,7 @@ _EFFORT = 40_000
 _MOST_TRIALS = 40
 _LEADERS = 5
 """Strata of each ranking that may gain or lose a PSU in an exchange."""
-_NEARLY_WHOLE = 1e-7
+_ACCURACY = 1e-7
 """The continuous m are found to well within this."""
 _TOWARD_SAFETY = 2.0 ** np.arange(-8, 1)
 """Shares of the way from the continuous m to those that are sure to meet the design."""
@@ -114,10 +114,11 @@ def _by_enumeration(
 def _limits_to_beat(problem: Problem, best: Candidate) -> tuple[float, float]:
     """The level and the cost, in interviews, within which any better design lies."""
     if problem.aim.level is not None:
-        census = problem.upper.sum() + problem.psu_price * problem.population.count.sum()
+        most_units = problem.population.over_cells(problem.upper)
+        census = float(problem.unit_price @ most_units + problem.psu_price @ problem.population.count)
         return with_slack(problem.aim.level), with_slack(census) if best.shortfall else best.value * _BETTER
     level = _ANY_LEVEL if best.shortfall else best.largest * _BETTER
-    units = problem.units(0) or 0
+    units = problem.allowance or 0
     return level, with_slack(units if problem.design.n is None else units * (1 + TOLERANCE))
 
 
@@ -137,14 +138,12 @@ def _candidate(problem: Problem, m: Floats, scale: Floats, least: Floats | None 
     takes = terms.levelling(m)
     if least is not None:
         takes = takes.within(terms.by_take(least), takes.upper)
-    n, scale, shortfall = whole_takes(problem, takes, m.sum(), scale)
+    n, scale, shortfall = whole_takes(problem, takes, m, scale)
     levels, units = takes.levels(n), takes.cost @ n
     penalty = float(_penalty(problem, units))
-    if problem.aim.level is None:
-        value = overall_level(levels) * penalty
-    else:
-        value = units + problem.psu_price * m.sum() * (problem.design.m is None)
-    return Candidate(m, n[terms.take_of_cell], levels, scale, shortfall, float(value), levels.max() * penalty)
+    cost = float(units + problem.psu_price @ m)
+    value = overall_level(levels) * penalty if problem.aim.level is None else cost
+    return Candidate(m, n[terms.take_of_cell], levels, scale, shortfall, value, levels.max() * penalty)
 
 
 def _at_scale(problem: Problem, m: Floats, scale: Floats) -> tuple[Floats, Floats]:
@@ -153,12 +152,14 @@ def _at_scale(problem: Problem, m: Floats, scale: Floats) -> tuple[Floats, Float
     takes = terms.levelling(m)
     n = takes.samples(scale)
     level = terms.floor_at(m) + terms.by_stratum(takes.excess(n))
-    return level, scale[terms.domain] ** 2 * level + terms.by_stratum(takes.cost * n)
+    # The part of the price that all strata share changes no ranking, and a large one would drown the rest.
+    surcharge = problem.psu_price - problem.psu_price.min()
+    return level, scale[terms.domain] ** 2 * level + terms.by_stratum(takes.cost * n) + surcharge * m
 
 
 def _roundings(problem: Problem, m: Floats, scale: Floats) -> list[Floats]:
     """Round up where the Lagrangian gains most, or else always in the domain that is then the worst."""
-    low, high = np.floor(m + _NEARLY_WHOLE), np.ceil(m - _NEARLY_WHOLE)
+    low, high = np.floor(m + _ACCURACY), np.ceil(m - _ACCURACY)
     undecided = np.flatnonzero(high > low)
     if not len(undecided):
         return [low]
@@ -189,7 +190,7 @@ def _safer(problem: Problem, real: Optimum, best: Candidate) -> Iterator[Floats]
         return
     else:
         far = problem.min_m if design.budget else problem.population.count
-        yield np.floor(m + _NEARLY_WHOLE) if design.budget else np.ceil(m - _NEARLY_WHOLE)
+        yield np.floor(m + _ACCURACY) if design.budget else np.ceil(m - _ACCURACY)
     for share in _TOWARD_SAFETY:
         yield m + share * (far - m)
 
