@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
 from functools import partial
 from typing import Any, get_args
 
@@ -11,11 +10,9 @@ import pandas as pd
 
 from surveyalloc.design import Design, Settings, SideTable
 from surveyalloc.errors import InputError
-from surveyalloc.measures import FRACTIONS, PERCENT, stated
 from surveyalloc.reading.decoding import to_utf8
-from surveyalloc.reading.measure_notices import columns_of
+from surveyalloc.reading.measure_notices import restated
 from surveyalloc.solving import design_class
-from surveyalloc.table import Table
 
 FORMAT = 1
 """The version of design files that is written, and the newest that is read."""
@@ -51,25 +48,11 @@ def changed_settings(design: Design) -> dict[str, Any]:
 
 
 def _inline(design: Design, table: SideTable) -> dict[str, list[Any]]:
-    """A table as a list of values for each column.
-
-    What the reader noted is lost, so a column of fractions is written in the unit that its name alone gives.
-    """
-    contents = table._contents()
-    for field in sorted(FRACTIONS):
-        for column in (column for home, column in columns_of(None, design, field) if home is table):
-            with suppress(InputError):
-                fractions = table.numbers(column, field, allow_missing=True)
-                bare = Table(pd.DataFrame({column: contents[column]}))
-                if not np.array_equal(
-                    bare.numbers(column, field, allow_missing=True), fractions, equal_nan=True
-                ):
-                    unit = stated(column, PERCENT)
-                    values = fractions * (unit.per if unit and unit.sure else 1)
-                    contents[column] = [
-                        None if np.isnan(value) else float(f"{value:.15g}") for value in values
-                    ]
-    return contents
+    """A table as a list of values for each column."""
+    changed = restated(table, design).items()
+    return table._contents() | {
+        name: [None if np.isnan(v) else v for v in own.tolist()] for name, own in changed
+    }
 
 
 def as_plain(value: Any, store: Callable[[SideTable], Any]) -> Any:

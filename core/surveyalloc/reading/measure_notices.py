@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from surveyalloc import measures
+from surveyalloc.arrays import Floats
 from surveyalloc.design import Design, SideTable
 from surveyalloc.errors import InputError
 from surveyalloc.measures import PERCENT, POPULATION, THOUSANDS, TOTALS, TOTALS_IN_FULL, Measure
@@ -114,6 +115,36 @@ def _counts(table: Table, design: Design) -> list[str]:
     if design.method == "multiway":
         return []
     return [POPULATION, *(sorted(TOTALS) if table.frame.attrs.get(TOTALS_IN_FULL) else ())]
+
+
+def restated(table: Table, design: Design) -> dict[str, Floats]:
+    """The design's columns whose unit a copy of the table would lose, in the unit that their names give.
+
+    A title, a cell's format and the user's choice in reading all stay behind.
+    """
+    is_side = isinstance(table, SideTable)
+    read, copy, changed = table if is_side else with_totals_as_needed(table, design), table.frame.copy(), {}
+    copy.attrs = {}
+    # The unit of totals follows that of the population.
+    for field in (POPULATION, *sorted(measures.CONVERTED - {POPULATION})):
+        homes = columns_of(None if is_side else table, design, field)
+        for column in (name for home, name in homes if home is table):
+            with suppress(InputError):
+                meant = read.numbers(column, field, allow_missing=True)
+                bare = with_totals_as_needed(Table(copy), design)
+                if not np.array_equal(bare.numbers(column, field, allow_missing=True), meant, equal_nan=True):
+                    values = meant * _factor_of_name(bare, column, field)
+                    copy[column] = changed[column] = np.array([float(f"{value:.15g}") for value in values])
+    return changed
+
+
+def _factor_of_name(table: Table, column: str, field: str) -> float:
+    """What turns a plain number into the unit that a column's name gives it."""
+    if field in measures.FRACTIONS:
+        unit = measures.stated(column, PERCENT)
+        return unit.per if unit and unit.sure else 1
+    unit = table.measure(column, field)
+    return 1 / unit.per if unit and unit.heeded else 1
 
 
 def columns_of(table: Table | None, design: Design, field: str) -> Iterator[tuple[Table, str]]:

@@ -7,6 +7,7 @@ from typing import Any
 import ipywidgets as w
 
 from surveyalloc.projects.project import design_file
+from surveyalloc.reading.measure_notices import restated
 from surveyalloc.reading.written import as_written
 from surveyalloc.reports.csv_files import csv_bytes
 from surveyalloc.reports.report import Report
@@ -42,7 +43,8 @@ _MOVED = (
 
 
 def _input_table(state: State) -> bytes:
-    return csv_bytes(as_written(state.dataset.frame, state.table, state.settings.items()))
+    frame = state.dataset.frame.assign(**restated(state.table, state.design()))
+    return csv_bytes(as_written(frame, state.table, state.settings.items()))
 
 
 def _r2beat(name: str, report: Report) -> bytes:
