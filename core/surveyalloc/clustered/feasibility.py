@@ -7,10 +7,8 @@ from surveyalloc.clustered.problem import Problem
 from surveyalloc.clustered.sizes import TIE
 from surveyalloc.clustered.whole import ladder
 from surveyalloc.errors import InfeasibleError
+from surveyalloc.numerics.tolerances import AT_THE_LIMIT
 from surveyalloc.strata.allowance import check_sample_fits, too_small
-
-_AT_THE_LIMIT = 1 + 1e-14
-"""A target that the largest sample misses by no more than this ratio is met but for rounding."""
 
 
 def check_feasible(problem: Problem) -> None:
@@ -49,7 +47,7 @@ def _check_targets(problem: Problem) -> None:
         return
     highest = ladder.highest_plan(program, program.least_take)
     best = errors(problem, ClustersAndTakes.continuous(problem.population, highest.take, highest.fraction))
-    if np.any(best > problem.targets * _AT_THE_LIMIT):
+    if np.any(best > problem.targets * AT_THE_LIMIT):
         limit = "the maximum samples" if capped else "a census"
         rates = " at these response rates" if nonresponse else ""
         raise problem.limits.out_of_reach(best, f"even {limit}{rates} cannot do better than")

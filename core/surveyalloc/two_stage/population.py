@@ -36,6 +36,8 @@ class Population:
     """`partition.codes` gives each stratum its domain."""
     measure: Floats | None
     """Each PSU's size measure; None where PSUs are drawn with equal probabilities."""
+    take_all: Flags
+    """By stratum."""
 
     @cached_property
     def count(self) -> Floats:
@@ -71,12 +73,14 @@ class Population:
         """The m of its stratum from which each PSU is self-representing.
 
         The smallest PSU has none: alone in its stratum, it gets π = 1 from the ordinary formula.
+        With equal probabilities only those of take-all strata have one, which frees them from a fixed take.
         """
-        threshold = np.full(len(self.psus), np.inf)
+        threshold = np.where(self.take_all, self.count, np.inf)[self.strata.codes]
         if self.measure is not None:
             measure, stratum = self.measure[self.ranking], self.strata.codes[self.ranking]
             larger = (self.starts + self.count - 1)[stratum] - np.arange(len(measure))
             threshold[self.ranking] = larger + running_sums(measure, self.starts) / measure
+        if self.measure is not None or self.take_all.any():
             threshold[self.ranking[self.starts]] = np.inf
         return threshold
 
@@ -114,21 +118,21 @@ def _named(groups: Partition, chosen: Flags) -> str:
 def read_population(design: TwoStage, table: Table) -> Population:
     measure = (design.pps_size,) if design.first_stage == "pps" else None
     labels = design.domain, design.stratum, design.psu, design.secondary_stratum
-    key = ("two stage", measure, *labels, *summary_key(design))
+    key = ("two stage", measure, design.take_all, *labels, *summary_key(design))
     return table.remember(key, lambda: _read(design, table))
 
 
 def by_stratum(design: TwoStage, table: Table, field: str, **rules: Any) -> Floats:
     """A setting that is a number, or a column on which the rows of each stratum agree."""
-    return Groups.of(table, _strata(design, table)).common(getattr(design, field), field, **rules)
+    return Groups.of(table, strata_of_rows(design, table)).common(getattr(design, field), field, **rules)
 
 
-def _strata(design: TwoStage, table: Table) -> Partition:
+def strata_of_rows(design: TwoStage, table: Table) -> Partition:
     return table.partition((*design.domain, *design.stratum), "stratum", most=limits.STRATA)
 
 
 def _read(design: TwoStage, table: Table) -> Population:
-    domains, strata = table.partition(design.domain, "domain"), _strata(design, table)
+    domains, strata = table.partition(design.domain, "domain"), strata_of_rows(design, table)
     psus = table.partition(design.psu, "psu", most=limits.ROWS)
     table.partition(design.secondary_stratum, "secondary_stratum")
     member = members(psus)
@@ -144,7 +148,8 @@ def _read(design: TwoStage, table: Table) -> Population:
         measure = of_cells.sums(cells.size)
     elif design.first_stage == "pps" and design.pps_size is not None:
         measure = Groups.of(table, psus, "PSU").common(design.pps_size, "pps_size", above=0)
-    return Population(cells, of_cells, of_psus, domains_of(cells, by_cell, of_strata), measure)
+    take_all = Groups.of(table, strata).flags(design.take_all, "take_all")
+    return Population(cells, of_cells, of_psus, domains_of(cells, by_cell, of_strata), measure, take_all)
 
 
 def _check_nesting(psus: Partition, member: Ints, strata: Partition) -> None:

@@ -128,6 +128,16 @@ def test_a_fixed_sample_gives_every_region_the_same_margin():
     assert "a sample of 1" not in visitor.text
 
 
+def test_an_affordable_sample_of_clusters_counts_units_and_is_no_budget():
+    households = np.random.default_rng(1).integers(60, 300, 200)
+    visitor = started(pd.DataFrame({"Village": [f"V{i}" for i in range(200)], "Households": households}))
+    visitor.pick("I can afford")
+    visitor.type("Units to select", "600")
+    assert sum(sizes(visitor)) == 600
+    design = visitor.app.design
+    assert (type(design), design.n, design.budget) == (sa.Clustered, 600, None)
+
+
 def test_a_raw_list_gets_size_classes_and_says_what_they_rest_on():
     visitor = started(firms())
     visitor.press(SUBMIT)

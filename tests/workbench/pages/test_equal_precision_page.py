@@ -45,3 +45,16 @@ def test_two_stages_keep_the_margin_and_show_the_likely_range():
     assert (result.design.psu, result.design.margin) == (("village",), 0.1)
     assert f"likely {result.summary['total_low']} to {result.summary['total_high']}" in visitor.text
     assert "Response rate: 90%" in visitor.text and "a PSU costs as much as 10 interviews" in visitor.text
+
+
+def test_two_stages_take_a_response_rate_and_costs_by_stratum():
+    frame = skewed_units().assign(travel=lambda units: 20 + 200 * (units["region"] == units["region"][0]))
+    design = sa.TwoStage(domain="region", psu="town", variable="exports", psu_cost=20, budget=3000)
+    visitor = Visitor(data=frame, design=design)
+    visitor.unfold_all()
+    visitor.type("Response rate", "80")
+    visitor.choose("Cost per PSU", "Column travel")
+    assert visitor.messages == []
+    assert visitor.app.design == design.replace(response=0.8, psu_cost="travel")
+    visitor.choose("What is fixed", "The PSUs and the sample size")
+    assert visitor.messages == [] and "interviews" in visitor.app.result.summary

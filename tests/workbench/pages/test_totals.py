@@ -1,5 +1,6 @@
 """A sample size and a budget on each page: one lets go of the other."""
 
+import pandas as pd
 import pytest
 
 from headless import Visitor
@@ -35,3 +36,12 @@ def test_equal_precision_in_one_stage_spends_a_budget():
     assert visitor.app.result.design.budget == 20000
     visitor.choose("What is fixed", "The sample size")
     assert (visitor.app.result.design.n, visitor.app.result.design.budget) == (5000, None)
+
+
+@pytest.mark.parametrize("page", ["equal_precision", "small_area"])
+def test_a_page_starts_with_the_columns_of_costs_and_take_all(page):
+    columns = {"Region": ["North", "South", "Isles"], "Population": [1_250_000, 96_000, 420]}
+    visitor = Visitor(page)
+    visitor.use_table(pd.DataFrame({**columns, "Cost": [10, 12, 40], "Take all": [0, 0, 1]}))
+    n = visitor.app.result.allocation["n"].to_numpy()
+    assert (n[2], visitor.app.result.summary["cost"]) == (420, n @ [10, 12, 40])

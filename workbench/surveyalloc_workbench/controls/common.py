@@ -19,10 +19,6 @@ def total_stops(state: State) -> list[float]:
     return round_values(max(min(least, most / 10), 1), max(most, 10), whole=True)
 
 
-def mean_cost(state: State) -> float:
-    return state.total("cost") / len(state.table) if isinstance(state["cost"], str) else state["cost"]
-
-
 def one_total(field: str) -> Callable[[State, float | None], dict[str, float | None]]:
     """What a control of `n` or of `budget` writes: a value for one lets go of the other."""
     other = "budget" if field == "n" else "n"

@@ -6,7 +6,7 @@ from surveyalloc.errors import SurveyError
 from surveyalloc.strata.variables import is_proportion
 from surveyalloc_workbench.controls.base import Element, Group
 from surveyalloc_workbench.controls.choices import Choice, Option
-from surveyalloc_workbench.controls.common import confidence_control, mean_cost
+from surveyalloc_workbench.controls.common import confidence_control
 from surveyalloc_workbench.controls.numbers import Slider
 from surveyalloc_workbench.controls.stages import two_stages, with_psu_cost
 from surveyalloc_workbench.controls.targets import CV_STOPS, POINT_STOPS, MarginStops
@@ -87,10 +87,10 @@ class GoalChoice(Choice):
         if two_stages(state):
             state = state if "m" in goal else with_psu_cost(state)
             m = round(summary.get("m_real", state["m"] or max(1, n // UNITS_PER_PSU)))
-            cost = m * (state["psu_cost"] or 0) + n * state["unit_cost"]
+            cost = m * state.average("psu_cost") + n * state.average("unit_cost")
             figures |= {"m": m, "budget": float(f"{cost:.2g}")}
         else:
-            figures["budget"] = float(f"{summary.get('cost_real', n * mean_cost(state)):.2g}")
+            figures["budget"] = float(f"{summary.get('cost_real', n * state.average('cost')):.2g}")
         given = [form if name == "target" else name for name in goal]
         changes = {name: value if name in given else None for name, value in figures.items()}
         return state.changed(changes | {"equalise": "cv" if form in given else form})

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.equal_precision import studies as one_stage_studies
+from surveyalloc.figures import margin_in_words
 from surveyalloc.progress import Progress
 from surveyalloc.reports.precision_shown import precision_on_show, shown_values
 from surveyalloc.result import Result, domain_labels, flat
 from surveyalloc.strata.variables import UNKNOWN_PROPORTION
 from surveyalloc.table import joined_labels
 from surveyalloc.targets.levels import Aim
-from surveyalloc.targets.margins import margin_in_words
 from surveyalloc_workbench.controls import stages
 from surveyalloc_workbench.controls.base import Element, Group, Section
 from surveyalloc_workbench.controls.choices import Choice, Option
@@ -23,11 +23,10 @@ from surveyalloc_workbench.controls.common import (
     bounds_choice,
     display_choice,
     limit_controls,
-    mean_cost,
     missing_choice,
 )
 from surveyalloc_workbench.controls.common_level import GoalChoice, MeasureChoice, target_controls
-from surveyalloc_workbench.controls.numbers import Number, Slider, round_values
+from surveyalloc_workbench.controls.numbers import Slider, round_values
 from surveyalloc_workbench.controls.priorities import priority_controls
 from surveyalloc_workbench.controls.stages import two_stages
 from surveyalloc_workbench.displays.comparing import figure_of
@@ -77,8 +76,8 @@ def _m_stops(state: State) -> list[float]:
 
 def _budget_stops(state: State) -> list[float]:
     if _one_stage(state):
-        return [float(f"{n * mean_cost(state):.2g}") for n in _n_stops(state)]
-    least = 2 * state.count("stratum", "domain") * ((state["psu_cost"] or 0) + state["unit_cost"])
+        return [float(f"{n * state.average('cost'):.2g}") for n in _n_stops(state)]
+    least = 2 * state.count("stratum", "domain") * (state.average("psu_cost") + state.average("unit_cost"))
     return round_values(max(least, 1), 300 * max(least, 1))
 
 
@@ -97,8 +96,7 @@ def _controls() -> list[Element]:
         Section(
             "Response and design effect",
             Quantity("response", 1, percent=True),
-            Quantity("deff", 1),
-            when=_one_stage,
+            Quantity("deff", 1, when=_one_stage),
         ),
         Section("Priorities by domain", priority_controls(), display_choice()),
         Section(
@@ -122,19 +120,15 @@ def _controls() -> list[Element]:
         ),
         Section(
             "Costs and bounds",
+            Group.of(Quantity("cost", 1), *limit_controls(least=2), when=_one_stage),
             Group.of(
-                Quantity("cost", 1),
-                *limit_controls(least=2),
-                Column("take_all", none="None"),
-                when=_one_stage,
-            ),
-            Group.of(
-                Number("psu_cost", blank="none"),
-                Number("unit_cost"),
+                Quantity("psu_cost", None, blank="none"),
+                Quantity("unit_cost", 1),
                 Quantity("min_m", 2),
                 *limit_controls(least=1, term=" take"),
                 when=two_stages,
             ),
+            Column("take_all", none="None"),
             bounds_choice(),
         ),
     ]

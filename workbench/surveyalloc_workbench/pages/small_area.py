@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surveyalloc.figures import margin_in_words
 from surveyalloc.progress import Progress
 from surveyalloc.reports.precision_shown import precision_on_show, shown_values
 from surveyalloc.small_area import SmallAreaResult, studies
 from surveyalloc.small_area.design import CURRENT, RULES
 from surveyalloc.table import joined_labels
-from surveyalloc.targets.margins import margin_in_words
 from surveyalloc_workbench.controls.base import Element, Section
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.columns import Column, ColumnList, Quantity
@@ -18,7 +18,6 @@ from surveyalloc_workbench.controls.common import (
     bounds_choice,
     display_choice,
     limit_controls,
-    mean_cost,
     missing_choice,
     one_total,
     total_stops,
@@ -62,8 +61,8 @@ _RULES = {
 def _switch_total(state: State, to_budget: bool) -> dict[str, Any]:
     if to_budget:
         n = state["n"] or _USUAL_TAKE * len(state.table)
-        return {"n": None, "budget": float(f"{n * mean_cost(state):.3g}")}
-    return {"n": max(1, round(state["budget"] / (mean_cost(state) or 1))), "budget": None}
+        return {"n": None, "budget": float(f"{n * state.average('cost'):.3g}")}
+    return {"n": max(1, round(state["budget"] / (state.average("cost") or 1))), "budget": None}
 
 
 def _with_rule(state: State, rule: str) -> dict[str, Any]:
@@ -84,7 +83,7 @@ def _controls() -> list[Element]:
         return state["budget"] is not None
 
     def budget_stops(state: State) -> list[float]:
-        return [float(f"{n * mean_cost(state):.2g}") for n in total_stops(state)]
+        return [float(f"{n * state.average('cost'):.2g}") for n in total_stops(state)]
 
     rules = [Option(name, rule, _RULES[rule]) for rule, name in {**RULES, "current": CURRENT}.items()]
     totals = [Option("Sample size", False), Option("Budget", True)]

@@ -13,7 +13,7 @@ from surveyalloc.two_stage.population import AT_THRESHOLD
 from surveyalloc.two_stage.problem import Problem
 from surveyalloc.two_stage.solver.terms import Terms, terms_at
 
-_SLACK = 1e-10
+_ROOM = 1e-10
 """Units fit if they miss by less than this share: ten times the solver's tolerance."""
 _SUM_ERROR = 1e-12
 """The share by which rounding may overstate the least cost."""
@@ -22,7 +22,7 @@ _BISECTIONS = 30
 
 
 def room(terms: Terms, m: Floats) -> tuple[float, float]:
-    """The fewest and the most units that these m can have."""
+    """The fewest and the most units that these m can have, each counted at its price."""
     takes = terms.levelling(m)
     return float(takes.cost @ takes.lower), float(takes.cost @ takes.upper)
 
@@ -31,9 +31,10 @@ def check_totals(problem: Problem) -> None:
     """Raise where the bounds do not allow `m` or the budget."""
     design = problem.design
     least, most = int(problem.min_m.sum()), int(problem.population.count.sum())
+    census = ", with the take-all strata in full," if problem.population.take_all.any() else ""
     if design.m is not None and not least <= design.m <= most:
         cause, remedy, nearest = (
-            (f"too few: the minimum in every stratum takes {least:,}", "Raise", least)
+            (f"too few: the minimum in every stratum{census} takes {least:,}", "Raise", least)
             if design.m < least
             else (f"more than the population has, {most:,}", "Lower", most)
         )
@@ -46,14 +47,16 @@ def check_totals(problem: Problem) -> None:
         )
     if design.budget is not None:
         units = room(terms_at(problem, problem.min_m), problem.min_m)[0]
-        cost = design.unit_cost * (units + problem.psu_price * least)
+        cost = problem.costs.cheapest_unit * float(units + problem.psu_price @ problem.min_m)
         if design.budget < cost * (1 - _SUM_ERROR):
             otherwise = ", or lower the minimums."
-            if max(problem.min_m.max(), problem.lower.max()) <= 1:
+            if census:
+                otherwise = ", or take fewer strata in full."
+            elif max(problem.min_m.max(), problem.lower.max()) <= 1:
                 otherwise = other_way_to_save(False, "stratum")
             raise InfeasibleError(
                 f"A budget of {design.budget:,.12g} is too small: the minimum of {least:,} PSUs with their "
-                f"minimum takes costs {quoted_cost(cost):,.12g}.",
+                f"minimum takes{census} costs {quoted_cost(cost):,.12g}.",
                 f"Raise it to that{otherwise}",
                 field="budget",
                 found=design.budget,
@@ -64,14 +67,14 @@ def check_totals(problem: Problem) -> None:
 def fitted(problem: Problem, terms: Terms, m: Floats) -> Floats:
     """`m` itself if it can have the design's units; else the nearest that can, on the way to an extreme."""
     n, (least, most) = problem.design.n, room(terms, m)
-    if n is None or least * (1 - _SLACK) <= n <= most * (1 + _SLACK):
+    if n is None or least * (1 - _ROOM) <= n <= most * (1 + _ROOM):
         return m
     full = n > most
     far = extreme(problem, full)
 
     def fits(m: Floats) -> bool:
         least, most = room(terms_at(problem, m), m)
-        return n <= most * (1 + _SLACK) if full else n >= least * (1 - _SLACK)
+        return n <= most * (1 + _ROOM) if full else n >= least * (1 - _ROOM)
 
     if not fits(far):
         nearest = _nearest_total(problem, full)
@@ -127,7 +130,7 @@ def _nearest_total(problem: Problem, full: bool) -> int:
     """The most units that the design's PSUs allow, or the fewest."""
     ends = {end: extreme(problem, end) for end in (False, True)}
     least, most = (room(terms_at(problem, m), m)[end] for end, m in ends.items())
-    low, high = math.ceil(least * (1 - _SLACK / 2)), math.floor(most * (1 + _SLACK / 2))
+    low, high = math.ceil(least * (1 - _ROOM / 2)), math.floor(most * (1 + _ROOM / 2))
     # Bounds that fix the takes may leave no whole number between the two.
     return round((least + most) / 2) if low > high else high if full else low
 
@@ -140,7 +143,8 @@ def _no_room(problem: Problem, nearest: int, full: bool) -> InfeasibleError:
         can_rise = design.m != problem.population.count.sum()
         remedy = f"Lower it to {nearest:,}{', or draw more PSUs' if can_rise else ''}."
     else:
-        cause = f"is too small for {design.m:,} PSUs: their minimum takes need {nearest:,}."
+        census = " and the take-all strata" if problem.population.take_all.any() else ""
+        cause = f"is too small for {design.m:,} PSUs: their minimum takes{census} need {nearest:,}."
         can_fall = design.m != problem.min_m.sum()
         remedy = f"Raise it to {nearest:,}{', or draw fewer PSUs' if can_fall else ''}."
     return InfeasibleError(
