@@ -10,6 +10,7 @@ import pytest
 import clustered_problems
 import multiway_frames
 import surveyalloc as sa
+from input_tables import problem
 from surveyalloc.clustered import studies as cluster_studies
 from surveyalloc.multiway import studies as multiway_studies
 from surveyalloc.reports.headings import is_known
@@ -210,3 +211,13 @@ def test_a_present_allocation_is_compared_with_under_any_other_rule(design):
         is_known(key, design.method) for key in (*compared.allocation, *compared.precision, *compared.summary)
     )
     assert "n_current" not in kept.allocation
+
+
+@pytest.mark.parametrize("method", ["small_area", "stratified"])
+@pytest.mark.parametrize("column", ["now", "absent"])
+def test_a_flawed_present_allocation_is_named_and_changes_nothing_else(method, column):
+    design, table = problem(method)
+    table = table.assign(now=[None, *[5] * (len(table) - 1)])
+    result = sa.solve(design.replace(current=column, missing="drop"), table)
+    assert result.allocation.equals(sa.solve(design, table).allocation)
+    assert any("is not compared with" in notice and column in notice for notice in result.notices)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surveyalloc.figures import margin_in_words
+from surveyalloc.figures import figure, margin_in_words
 from surveyalloc.reports.blocks import Shown
 
 _FORMATS = {
@@ -14,7 +14,6 @@ _FORMATS = {
     "amount": "z,.2f",
     "decimal": ".3f",
     "probability": ".5f",
-    "measure": ",.4g",
 }
 _LARGE = 1000
 """From here on, decimals tell a reader nothing."""
@@ -27,6 +26,10 @@ def written(value: Any, kind: Shown) -> str:
         return ""
     if not isinstance(value, int | float | np.number) or kind in ("text", "flag"):
         return f"{value:.12g}" if isinstance(value, float) else str(value)
+    if np.isinf(value):
+        return "infinite"
+    if kind == "measure":
+        return figure(float(value), 4)
     if kind in ("margin", "points"):
         return margin_in_words(float(value), kind == "points")
     return format(value, _FORMATS[fitting(float(value), kind)])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -17,7 +17,7 @@ from surveyalloc.figures import margin_in_words
 from surveyalloc.numerics.tolerances import SLACK
 from surveyalloc.small_area.design import SmallArea
 from surveyalloc.strata.bounds import checked_bounds, on_left_out, population_sizes
-from surveyalloc.strata.present import on_present_sample
+from surveyalloc.strata.present import to_compare_with
 from surveyalloc.strata.variables import UNKNOWN_PROPORTION, proportion_sd, read_proportion
 from surveyalloc.table import MissingValuesError, Table, joined_labels
 from surveyalloc.targets.margins import WIDEST_MARGIN, quantile
@@ -219,8 +219,9 @@ def _of_covered(design: SmallArea, table: Table, listed: Listed) -> Problem:
     else:
         minimum, upper = checked_bounds(min_n, listed.max_n[listed.covered], size, index)
         if design.current is not None:
-            compared = table.per_row(design.current, "current", at_least=0)
-            notices += on_present_sample(compared, size, index)
+            read = partial(table.per_row, design.current, "current", at_least=0)
+            compared, on_compared = to_compare_with(read, size, index)
+            notices += on_compared
     return Problem(
         design=design,
         table=table,

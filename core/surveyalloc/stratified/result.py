@@ -15,7 +15,7 @@ from surveyalloc.result import Result, beside, domain_labels
 from surveyalloc.strata.bounds import holding_bounds
 from surveyalloc.strata.classes import Classes
 from surveyalloc.strata.classing import CLASS
-from surveyalloc.strata.present import on_present_sample
+from surveyalloc.strata.present import to_compare_with
 from surveyalloc.strata.response import NOTABLE_LOSS, effective_sample, on_few_respondents
 from surveyalloc.stratified.classes import (
     LEFT_OUT,
@@ -102,11 +102,9 @@ def solve(
     strata, limits = problem.strata, problem.limits
 
     errors = {ending: cvs(problem, n) for ending, n in samples.items()}
-    compared, on_compared = {}, []
-    if design.current is not None and design.rule != "current":
-        current = strata.groups.common(design.current, "current", at_least=0) * ~problem.left_out
-        compared[CURRENT], errors[CURRENT] = current, cvs(problem, np.minimum(current, strata.size))
-        on_compared = on_present_sample(current, strata.size, strata.index)
+    current, on_compared = _present(design, problem)
+    compared = {} if current is None else {CURRENT: current}
+    errors |= {ending: cvs(problem, np.minimum(n, strata.size)) for ending, n in compared.items()}
     plan = Plan(
         units=samples | compared, errors=errors, response=problem.response, unit_cost=problem.unit_cost
     )
@@ -150,6 +148,17 @@ def solve(
 
 def check(design: Stratified, table: Table, progress: Progress, failed: int) -> None:
     _feasible_problem(design, table, True, progress)
+
+
+def _present(design: Stratified, problem: Problem) -> tuple[Floats | None, list[str]]:
+    strata, column = problem.strata, design.current
+    if column is None or design.rule == "current":
+        return None, []
+
+    def read() -> Floats:
+        return strata.groups.common(column, "current", at_least=0) * ~problem.left_out
+
+    return to_compare_with(read, strata.size, strata.index)
 
 
 def _feasible_problem(
