@@ -141,6 +141,9 @@ class Design(Settings):
         "error", "Rows with missing values", "`drop` leaves out rows with an empty cell, with a notice."
     )
     name: str | None = setting(None, "Name", "It heads the report.", max_length=200)
+    currency: str | None = setting(
+        None, "Currency", "Such as `CHF` or `€`. It stands before amounts of money.", max_length=12
+    )
     confidence: Confidence = setting(0.95, "Confidence level", "That of all margins of error.")
     precision_as: Literal["cv", "margin"] | None = setting(
         None,
@@ -204,6 +207,10 @@ class Design(Settings):
         """The phrases of those settings that stand at their defaults, for `Result.assumptions`."""
         fields = type(self).model_fields
         return tuple(phrases[key] for key, value in self if key in phrases and value == fields[key].default)
+
+
+OF_DISPLAY = ("name", "precision_as", "currency")
+"""Settings that change how a plan is shown, and not the plan."""
 
 
 def same_but(one: Design, other: Design, *names: str) -> bool:

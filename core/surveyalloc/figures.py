@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+NO_BREAK = "\u00a0"
+
 
 def figure(value: float, digits: int = 3) -> str:
     """So many significant digits, or every digit before the point; never a power of ten."""
@@ -19,3 +21,9 @@ def figure(value: float, digits: int = 3) -> str:
 def margin_in_words(margin: float, is_proportion: bool, digits: int = 3) -> str:
     shown = figure(100 * margin if is_proportion else margin, digits)
     return f"±{shown} point{'' if shown == '1' else 's'}" if is_proportion else f"±{shown}"
+
+
+def money(amount: float, currency: str | None = None) -> str:
+    """ "CHF 211,712" or "€211,712": a sign stands close to the figure, and a name apart from it."""
+    unit = (currency or "").strip()
+    return f"{unit}{NO_BREAK * unit[-1:].isalpha()}{figure(amount)}"

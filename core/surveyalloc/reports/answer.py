@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surveyalloc.errors import listing
+from surveyalloc.figures import money
 from surveyalloc.reports.headings import heading
 from surveyalloc.result import Result, domain_labels, variables_of
 from surveyalloc.solving import method_named
@@ -18,8 +18,11 @@ def answer_in_words(result: Result) -> str:
 
 def assumptions_in_words(result: Result) -> str:
     """What the answer rests on and the user did not give; empty if there is nothing."""
-    count = len(result.assumptions)
-    return f"This assumes {listing(result.assumptions, count, quote=False)}." if count else ""
+    # "That" clauses go last, or a noun after them would read as a part of them.
+    phrases = sorted(result.assumptions, key=lambda phrase: phrase.startswith("that "))
+    if len(phrases) < 2:
+        return "".join(f"This assumes {phrase}." for phrase in phrases)
+    return f"This assumes {', '.join(phrases[:-1])}, and {phrases[-1]}."
 
 
 def precision_of(result: Result, row: int) -> str:
@@ -69,7 +72,7 @@ def _sample(result: Result) -> str:
     if (interviews := summary.get(f"interviews{suffix}", total)) != total:
         sentence += f", for about {interviews:,.0f} interviews"
     if cost is not None and not np.isclose(cost, total):
-        sentence += f", at a cost of {cost:,.0f}"
+        sentence += f", at a cost of {money(cost, result.design.currency)}"
     return f"{sentence}."
 
 

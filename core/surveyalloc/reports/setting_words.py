@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, get_args, get_origin
 
-from surveyalloc.design import Design, Settings, SideTable
+from surveyalloc.design import OF_DISPLAY, Design, Settings, SideTable
 from surveyalloc.figures import figure, margin_in_words
 from surveyalloc.labels import CROSS, WHOLE_POPULATION
 from surveyalloc.reports.answer import has_one_unit
@@ -18,7 +18,6 @@ _PERCENTAGES = {"cv", "max_rrmse", "response", "proportion", "confidence", "prox
 _COMMON_CHOICES = {"error": "Not allowed", "drop": "Left out", "cv": "CV", "margin": "Margin of error"}
 _LAST = ("systematic", "sort_by", "confidence", "missing")
 """Base classes declare these first, but a reader looks for them last."""
-_OF_DISPLAY = ("name", "precision_as")
 
 
 def settings_of(result: Result) -> list[tuple[str, Fact]]:
@@ -27,7 +26,7 @@ def settings_of(result: Result) -> list[tuple[str, Fact]]:
     return [
         (key, Fact(title, words))
         for key, title, words in settings_in_words(result.design, in_points=in_points)
-        if key not in _OF_DISPLAY and (key != "confidence" or result.by_margin)
+        if key not in OF_DISPLAY and (key != "confidence" or result.by_margin)
     ]
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from surveyalloc.design import SideTable, same_but
+from surveyalloc.design import OF_DISPLAY, SideTable, same_but
 from surveyalloc.errors import SurveyError
 from surveyalloc.result import Result
 from surveyalloc.solving import draw, solve
@@ -99,7 +99,7 @@ class Fieldwork:
 
 def is_same_plan(one: Solved, other: Solved) -> bool:
     ours, theirs = one.result.design, other.result.design
-    if ours.method != theirs.method or not same_but(ours, theirs, "name", "precision_as"):
+    if ours.method != theirs.method or not same_but(ours, theirs, *OF_DISPLAY):
         return False
     return one.state.dataset.has_same_cells(other.state.dataset)
 
