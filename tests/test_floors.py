@@ -23,7 +23,7 @@ CORE_FLOORS = [
     {"strata", "assembling"},
     {"models"},
     {"sampling"},
-    {"method"},
+    {"method", "mapping"},
     set(METHODS),
     {"solving"},
     {"projects", "examples", "relaxing"},

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from surveyalloc.clustered import Clustered
     from surveyalloc.equal_precision import EqualPrecision
     from surveyalloc.errors import InfeasibleError, InputError, SurveyError
+    from surveyalloc.mapping.reader import read_boundaries
     from surveyalloc.multiway import Multiway
     from surveyalloc.projects.project import load_project, save_project
     from surveyalloc.reading.reader import read_table
@@ -38,6 +39,7 @@ __all__ = [
     "TwoStage",
     "draw",
     "load_project",
+    "read_boundaries",
     "read_table",
     "save_project",
     "simulate",
@@ -60,6 +62,7 @@ _HOMES = {
     "TwoStage": "two_stage",
     "draw": "solving",
     "load_project": "projects.project",
+    "read_boundaries": "mapping.reader",
     "read_table": "reading.reader",
     "save_project": "projects.project",
     "simulate": "solving",

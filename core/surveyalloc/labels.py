@@ -32,6 +32,7 @@ NO = frozenset(
 
 _INVISIBLE = re.compile("[\xad\u034f\u061c\u180e\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufe00-\ufe0f\ufeff]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _STROKES = str.maketrans(
     dict.fromkeys("‐‑‒–—―−", "-") | dict.fromkeys("‘’‛ʼ`´′", "'") | dict.fromkeys("“”", '"')
 )
@@ -39,6 +40,8 @@ _NEEDLESS = re.compile(r"(?<![0-9.,])0+(?=[0-9])|(?<=[^\W\d]) ?- ?(?=[^\W\d])|(?
 """Leading zeros, hyphens between letters, and spaces that part no two numbers."""
 _STRAY_STOPS = re.compile(r"(?<=[\w)]) ?[.,;:。、]+$|(?<=[^\W\d])\.")
 """The full stop of an abbreviation, and punctuation at the end."""
+_ACCENTS = re.compile("[\u0300-\u036f]")
+_BARRED = str.maketrans("øłđħı", "oldhi")
 
 
 def as_label(value: object) -> str:
@@ -66,6 +69,17 @@ def broken_text(values: Iterable[object]) -> str | None:
     return next(filter(_SURROGATE.search, texts), None)
 
 
+def printable(text: str) -> str:
+    """Without the control codes and half characters that XML cannot hold."""
+    return _UNPRINTABLE.sub(" ", text)
+
+
+def text_width(text: str, size: float = 12) -> float:
+    """In pixels, for a wide font: the reader's is not known."""
+    wide = unicodedata.east_asian_width
+    return size / 12 * sum(12 if wide(sign) in "WF" else 9 if sign.isupper() else 6.7 for sign in text)
+
+
 def natural_order(label: str) -> list[tuple[int, str]]:
     """Sort key that puts "2" before "10"."""
     parts = re.split(r"([0-9]{1,18})", label.casefold())
@@ -79,11 +93,16 @@ def on_screen(label: str) -> str:
     return " ".join(label.split())
 
 
-def _loose(label: str) -> str:
+def loose(label: str) -> str:
     """One spelling for all that may well mean the same."""
     narrow = unicodedata.normalize("NFKC", on_screen(label))
     unpunctuated = " ".join(_STRAY_STOPS.sub(" ", narrow.casefold()).split())
     return _NEEDLESS.sub("", unpunctuated)
+
+
+def unaccented(label: str) -> str:
+    """The loose spelling without its accents. The vowel signs of other scripts are letters, and stay."""
+    return _ACCENTS.sub("", unicodedata.normalize("NFD", loose(label))).translate(_BARRED)
 
 
 @dataclass(frozen=True)
@@ -102,7 +121,7 @@ def find_twins(labels: Sequence[str], rules: Mapping[str, bool]) -> Twins:
     """`labels` are distinct, and the commonest come first: a group takes the spelling of its first."""
     alike = _groups(labels, on_screen) if rules.get("alike_labels", True) else []
     merged = {other: first for first, *others in alike for other in others}
-    similar = _groups([label for label in labels if label not in merged], _loose)
+    similar = _groups([label for label in labels if label not in merged], loose)
     # Spellings that the user keeps apart are not asked about again.
     similar = [group for group in similar if len(set(map(on_screen, group))) > 1]
     if rules.get("similar_labels", False):
@@ -132,6 +151,6 @@ class LabelFinder:
         if self._loose is None:
             self._loose = {}
             for known, position in self._exact.items():
-                key = _loose(known)
+                key = loose(known)
                 self._loose[key] = None if key in self._loose else position
-        return self._loose.get(_loose(wanted))
+        return self._loose.get(loose(wanted))

@@ -13,3 +13,6 @@ DOMAINS = 20_000
 """Estimation domains in one partition."""
 STRATA = 500_000
 TARGETS = 50_000
+BOUNDARY_BYTES = 100 * 2**20
+"""A file of boundaries, and what is unpacked from it."""
+SHAPES = 40_000

@@ -17,6 +17,8 @@ import pyarrow as pa
 from surveyalloc import __version__, limits
 from surveyalloc.design import Design
 from surveyalloc.errors import InputError, listing
+from surveyalloc.mapping.atlas import Atlas, Choices
+from surveyalloc.mapping.boundaries import Boundaries, unpacked
 from surveyalloc.projects import stored_tables
 from surveyalloc.projects.design_json import as_plain, build_design, design_file, parse_json
 from surveyalloc.projects.plans import pack_plan, unpack_plan
@@ -40,10 +42,11 @@ __all__ = ["EXTENSION", "Background", "Project", "Scenario", "design_file", "loa
 
 EXTENSION = ".surveyalloc"
 FORMAT = 3
-"""Of saved projects. Format 2 has no `fieldwork` and no `background`, and format 1 no `plan` with a design's
+"""Of saved projects. Format 2 has no `fieldwork`, `background` or `map`, and format 1 no `plan` with a design's
 allocation and sample either; see also `_migrated`."""
 _TABLES = ("data", "targets", "pilot")
 _KIND = "a saved project"
+_BOUNDARIES = "boundaries.json"
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +93,8 @@ class Project:
     fieldwork: tuple[Scenario, ...] = ()
     """Each page's sample as it was drawn, with the design of that time, which holds any listed counts."""
     background: Background = field(default_factory=Background)
+    atlas: Atlas = field(default_factory=Atlas)
+    """The boundaries for maps, if any, and how they and the coordinates are used."""
 
 
 def load_project(
@@ -121,13 +126,14 @@ def save_project(
     sample: Sample | None = None,
     fieldwork: Iterable[Scenario] = (),
     background: Background | None = None,
+    atlas: Atlas | None = None,
 ) -> None:
     """Write the designs, their tables and the seed as one file, whole or not at all.
 
     Give the design's `result`, and the `sample` drawn from it, so that no later version can change them.
     `fieldwork` takes samples that were drawn for other designs than this one, each with its own.
     """
-    tables = _Tables()
+    tables, atlas = _Tables(), atlas or Atlas()
     frame = data.frame if isinstance(data, Table) else data
     current = Scenario("", design, frame, data_name, result, sample, background or Background())
     manifest = {
@@ -138,9 +144,12 @@ def save_project(
         "scenarios": [_entry(scenario, tables) for scenario in scenarios],
         "others": [_entry(scenario, tables) for scenario in others],
         "fieldwork": [_entry(scenario, tables) for scenario in fieldwork],
+        "map": atlas.choices.model_dump(exclude_defaults=True),
         "tables": tables.descriptions,
     }
     members = {PROJECT_MANIFEST: json.dumps(manifest, indent=1).encode(), **tables.members}
+    if atlas.boundaries:
+        members[_BOUNDARIES] = atlas.boundaries.packed
     _refuse_large_design(len(members[PROJECT_MANIFEST]), "the project")
     if isinstance(target, str | os.PathLike):
         with replacing(target) as file:
@@ -207,7 +216,7 @@ def _entry(scenario: Scenario, tables: _Tables) -> dict[str, Any]:
 def _write_zip(file: BinaryIO, members: dict[str, bytes]) -> None:
     with zipfile.ZipFile(file, "w") as archive:
         for member, contents in members.items():
-            packing = zipfile.ZIP_DEFLATED if member == PROJECT_MANIFEST else zipfile.ZIP_STORED
+            packing = zipfile.ZIP_DEFLATED if member.endswith(".json") else zipfile.ZIP_STORED
             # No date is set, so that the same project gives the same bytes.
             archive.writestr(zipfile.ZipInfo(member), contents, packing)
 
@@ -258,11 +267,19 @@ def _open_saved(contents: bytes, called: str, paths: tuple[Path, ...]) -> Projec
         scenarios, others = (tuple(map(scenario, manifest[key])) for key in ("scenarios", "others"))
         fieldwork = tuple(map(scenario, manifest.get("fieldwork", ())))
         seed = _checked_seed(manifest["seed"])
+        atlas = Atlas(_boundaries(archive, called), Choices(**manifest.get("map", {})))
     except (*ARCHIVE_ERRORS, LookupError, TypeError, AttributeError, pa.ArrowException):
         raise damaged(called, _KIND, "project") from None
     main = (current.design, current.data, current.data_name)
     plan = (current.result, current.sample)
-    return Project(*main, seed, scenarios, others, paths, *plan, True, fieldwork, current.background)
+    return Project(*main, seed, scenarios, others, paths, *plan, True, fieldwork, current.background, atlas)
+
+
+def _boundaries(archive: zipfile.ZipFile, called: str) -> Boundaries | None:
+    if _BOUNDARIES not in archive.namelist():
+        return None
+    _refuse_large_design(archive.getinfo(_BOUNDARIES).file_size, called)
+    return unpacked(archive.read(_BOUNDARIES), called)
 
 
 def _migrated(settings: dict[str, Any]) -> dict[str, Any]:

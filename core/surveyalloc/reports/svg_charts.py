@@ -2,11 +2,11 @@
 
 import math
 from html import escape
-from unicodedata import east_asian_width
 
 import numpy as np
 
 from surveyalloc.figures import figure
+from surveyalloc.labels import text_width
 from surveyalloc.reports.blocks import BARS, BLUE, ORANGE, Ranking
 from surveyalloc.reports.figures import written
 
@@ -20,7 +20,7 @@ def bar_chart(ranking: Ranking) -> str:
     names = [
         label if len(label) <= 56 else label[:27] + "…" + label[-28:] for label in ranking.labels[:count]
     ]
-    left, bottom = min(_WIDTH - 240, 14 + max(map(_length, names))), 24 + _ROW * count
+    left, bottom = min(_WIDTH - 240, 14 + max(map(text_width, names))), 24 + _ROW * count
     ticks = _ticks(ranking, count)
     scale = (_WIDTH - left - 95) / ticks[-1]
     parts = [_legend(ranking, left)]
@@ -79,11 +79,6 @@ def overview_chart(ranking: Ranking) -> str:
     return _figure(f"{ranking.title}: {which}", bottom + 42, parts)
 
 
-def _length(text: str) -> float:
-    """In pixels, for a wide font: the reader's is not known."""
-    return sum(12 if east_asian_width(sign) in "WF" else 9 if sign.isupper() else 6.7 for sign in text)
-
-
 def _ticks(ranking: Ranking, count: int) -> list[float]:
     """Round values from zero. A very loose target is left off the axis, or it would flatten the rest."""
     top = float(ranking.values[:count].max()) or 1.0
@@ -117,7 +112,7 @@ def _legend(ranking: Ranking, left: float) -> str:
     if ranking.targets is None:
         return ""
     key = _line(left, 9, left + 12, 9, BLUE, 10) + _text(left + 17, 13, ranking.measure)
-    after = left + 40 + _length(ranking.measure)
+    after = left + 40 + text_width(ranking.measure)
     return key + _line(after, 2, after, 16, ORANGE, 3) + _text(after + 8, 13, "Target")
 
 
