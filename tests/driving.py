@@ -6,8 +6,12 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 from serving import wait_until
+from surveyalloc_workbench.values.catalogue import PAGES
 
 ROW_PIXELS, HEADER_PIXELS = 24, 28
+PAGE_NAMED = {entry.name: page for page, entry in PAGES.items()}
+PLACES = ("Table", "Download")
+DRAW_TABS = ("Sample", "Listing", "Map", "Check")
 
 
 class User:
@@ -23,12 +27,33 @@ class User:
         self.page.locator(within).get_by_role("button", name=name, exact=True).click()
 
     def go_to(self, page):
-        self.press(page, ".sa-header")
-        expect(self.page.locator(".sa-nav.sa-current")).to_have_text(page)
-        self.page.locator(".sa-tile:visible").first.wait_for()
+        """Choose a method, by its name."""
+        self.page.locator(".sa-method select").select_option(label=page)
+        self.page.locator(f".sa-page.sa-{PAGE_NAMED[page]}:visible .sa-tabs").first.wait_for(state="attached")
+
+    def step(self, name):
+        self.press(name, ".sa-header")
+        expect(self.page.locator(".sa-nav.sa-current")).to_have_text(name)
 
     def tab(self, title):
-        self.press(title, ".sa-tabs")
+        """In whichever step it is."""
+        step = title if title in PLACES else "Draw" if title in DRAW_TABS else "Plan"
+        self.step(step)
+        if title not in PLACES:
+            self.press(title, ".sa-tabs:visible")
+
+    def draw(self):
+        self.step("Draw")
+        self.press("Draw the sample")
+
+    def view(self, name):
+        self.press(name, ".sa-switch:visible")
+
+    def save_chart(self, card, form):
+        card.locator(".sa-save-image summary").click()
+        with self.page.expect_download() as started:
+            card.locator(f"[data-format={form}]").click()
+        return Path(started.value.path()).read_bytes()
 
     def unfold(self, title):
         self.page.locator(".sa-fold:visible", has_text=title).click()

@@ -10,14 +10,7 @@ from surveyalloc.reports.csv_files import csv_bytes
 from surveyalloc_workbench import workbench
 from surveyalloc_workbench.browser.upload import Upload
 from surveyalloc_workbench.forms.confirm import CONFIRM
-
-
-def visible(widget):
-    """Every widget on show under this one, itself first."""
-    if "sa-hidden" not in widget._dom_classes:
-        yield widget
-        for child in getattr(widget, "children", ()):
-            yield from visible(child)
+from surveyalloc_workbench.parts import on_show as visible
 
 
 def text_of(widget):
@@ -54,6 +47,9 @@ class Visitor:
 
     def press(self, label):
         next(button for button in self.buttons() if button.description == label).click()
+
+    def go_to(self, page):
+        self.choose("Method", page)
 
     def tab(self, title):
         return self.page.open_tab(title)
@@ -100,7 +96,7 @@ class Visitor:
 
     def load(self, frame, name="mine.csv"):
         """Up to the questions about the table, on the landing page or another."""
-        loader = self.tab("Data").loader if self.app._current else self.app._start.source.loader
+        loader = self.tab("Table").loader if self.app._current else self.app._start.source.loader
         loader.receive(name, frame.to_csv(index=False).encode())
         self.press("Use this table")
 
@@ -110,13 +106,13 @@ class Visitor:
 
     def load_as(self, kind, table, name="more.csv"):
         """A second table, as a DataFrame or the bytes of a file."""
-        panel = self.tab("Data")
+        panel = self.tab("Table")
         panel._kind.label = kind
         panel.loader.receive(name, _as_file(table))
         self.press("Use this table")
 
     def choose_in_loader(self, option):
-        pickers = (part for part in visible(self.tab("Data").loader.widget) if isinstance(part, w.Dropdown))
+        pickers = (part for part in visible(self.tab("Table").loader.widget) if isinstance(part, w.Dropdown))
         next(picker for picker in pickers if option in picker._options_labels).label = option
 
     def slider(self, name):
@@ -130,15 +126,15 @@ class Visitor:
         self.grid()._cell_change_handlers({"row": row, "column": column, "value": text})
 
     def edit_cell(self, row, column, text):
-        self.tab("Data").editor.widget._cell_change_handlers({"row": row, "column": column, "value": text})
+        self.tab("Table").editor.widget._cell_change_handlers({"row": row, "column": column, "value": text})
 
     def delete_rows(self, *rows):
-        self.tab("Data").editor.widget.selections = [{"r1": r, "r2": r, "c1": 0, "c2": 0} for r in rows]
+        self.tab("Table").editor.widget.selections = [{"r1": r, "r2": r, "c1": 0, "c2": 0} for r in rows]
         self.press("Delete selected rows")
 
     def draw(self):
-        self.tab("Draw and check")
-        self.press("Draw")
+        self.tab("Sample")
+        self.press("Draw the sample")
         return self.model.fieldwork.sample
 
     def save(self):

@@ -40,7 +40,7 @@ WORKBENCH_FLOORS = [
     {"panels"},
     {"pages"},
     {"session", "lessons"},
-    {"landing"},
+    {"landing", "header"},
     {"app", "cli"},
 ]
 CORE, WORKBENCH = "surveyalloc", "surveyalloc_workbench"

@@ -10,25 +10,28 @@ from traitlets import dlink
 from surveyalloc.design import Design
 from surveyalloc.errors import InputError, listing
 from surveyalloc.result import Result
+from surveyalloc.solving import solve
 from surveyalloc.table import Table
 from surveyalloc_workbench.browser.bridge import Bridge
 from surveyalloc_workbench.browser.upload import Upload
+from surveyalloc_workbench.displays.look import LOOK
 from surveyalloc_workbench.forms.start import StartForm
 from surveyalloc_workbench.guide.first_guess import first_guess
+from surveyalloc_workbench.header import Header
 from surveyalloc_workbench.landing import landing
 from surveyalloc_workbench.pages import page_spec
-from surveyalloc_workbench.parts import Message, ProgressBar, box, button, markup, set_class, show_only
+from surveyalloc_workbench.parts import Message, ProgressBar, box, button, show_only
 from surveyalloc_workbench.session.keeping import Keeping
 from surveyalloc_workbench.session.session import Opened, Session
 from surveyalloc_workbench.state.fieldwork import listed_in, unlisted
 from surveyalloc_workbench.state.jobs import Runner
 from surveyalloc_workbench.values.catalogue import PAGES, page_of
-from surveyalloc_workbench.values.state import Dataset, State
-from surveyalloc_workbench.values.text import tag
+from surveyalloc_workbench.values.state import Dataset, Solved, State
 
 if TYPE_CHECKING:
     from surveyalloc_workbench.pages.frame import Page
 
+_CLASSES = ("sa-app", "sa-ready")
 PROJECT_FILE = "project.surveyalloc"
 _REPLACE = "Opening a project replaces designs and scenarios that you have not saved. Go on?"
 
@@ -37,7 +40,7 @@ class Workbench(w.Box):
     """See `surveyalloc_workbench.workbench`."""
 
     def __init__(self, page: str | None, *, data: pd.DataFrame | None, design: Design | None) -> None:
-        super().__init__(_dom_classes=("sa-app", "sa-ready"))
+        super().__init__(_dom_classes=_CLASSES)
         only = page and page_of(page)
         _check(only, data, design)
         self._session, self._bridge = Session([only] if only else list(PAGES)), Bridge()
@@ -47,6 +50,7 @@ class Workbench(w.Box):
         self._opener, self._saver, self._message = Runner(), Runner(), Message()
         self._pages: dict[str, Page] = {}
         self._current: str | None = None
+        self._last: str | None = None
         self._main = box("sa-main")
         self._keeping = Keeping(self._session, self._bridge, self._main, self._open, self._message.show)
         self._start = None if only else StartForm(lambda page: page_spec(page).start, self._answer)
@@ -54,9 +58,11 @@ class Workbench(w.Box):
         # Each has a runner of its own, as a runner drops its job for the next.
         jobs = (self._opener, self._saver)
         progress = [ProgressBar(runner, runner.cancel, self._message.show).widget for runner in jobs]
+        self._header = Header(only, self._open, self._open_step, self._project_tools(), self._message.show)
+        dlink((LOOK, "is_large"), (self, "_dom_classes"), lambda large: (*_CLASSES, *["sa-large"] * large))
         self.children = (
             self._bridge.dressed(),
-            self._header(only),
+            self._header.widget,
             *progress,
             self._message.widget,
             self._keeping.widget,
@@ -77,56 +83,96 @@ class Workbench(w.Box):
         """The design of the result on show; None on the landing page, or before any has been solved."""
         return self.result.design if self.result else None
 
+    @design.setter
+    def design(self, design: Design) -> None:
+        """Solves it on the table in view, on the page of its method. Undo takes that back."""
+        if not isinstance(design, Design):
+            raise InputError(
+                f"A {type(design).__name__} is not a design.", "Give one such as sa.Stratified(…)."
+            )
+        page, session = page_of(design.method), self._session
+        shown = session.models[self._last].state.dataset if self._last else next(iter(session.datasets), None)
+        _check(None if page in session.pages else session.pages[0], shown and shown.frame, design)
+        assert shown is not None
+        state = _opening(page, shown, design)
+        # Solved here, so that the next line of the cell finds its result, or the error stops it.
+        solved = Solved(state, solve(state.design(), state.table))
+        model = session.model(page, lambda: state)
+        with model.hold_trait_notifications():
+            model.solved = solved
+            model.move_to(state)
+        self._go_to(state)
+
+    @property
+    def scenarios(self) -> dict[str, Result]:
+        """The pinned plans of the table in view by name, as `sa.compare` takes them."""
+        pinned = self._session.models[self._last].scenarios if self._last else ()
+        return {scenario.name: scenario.result for scenario in pinned}
+
     @property
     def result(self) -> Result | None:
         """The last good result of the page in view."""
         return self._session.result
 
-    def _header(self, only: str | None) -> w.Box:
+    def _project_tools(self) -> list[w.Widget]:
         report = self._message.show
-        names: dict[str | None, str] = {None: "Start", **{page: entry.name for page, entry in PAGES.items()}}
-        self._links = {
-            page: button(name, partial(self._open, page), report, "sa-nav")
-            for page, name in names.items()
-            if not only
-        }
-        if only:
-            title = markup("sa-brand", tag("h1", "surveyalloc ", tag("span", PAGES[only].wish)))
-        else:
-            title = button(
-                "surveyalloc", partial(self._open, None), report, "sa-brand", "Start page and lessons"
-            )
         opener = Upload("Open project…", self._open_project, report, drop_zone=False)
         dlink((self._session, "unsaved"), (self._bridge, "unsaved"))
         dlink((self._session, "unsaved"), (opener, "question"), lambda unsaved: _REPLACE * unsaved)
         save = button(
             "Save project", self._save, report, tip="One file with designs, scenarios, data and seed"
         )
-        project = box("sa-row sa-project", self._keeping.consent, opener, save)
-        return box("sa-header", title, *self._links.values(), project)
+        return [self._keeping.consent, opener, save]
 
     def _open(self, page: str | None) -> None:
         self._message.show(None)
-        if page and page not in self._pages:
-            from surveyalloc_workbench.pages.frame import Page
-
-            spec = page_spec(page)
-            model = self._session.model(page, spec.example)
-            self._pages[page] = Page(spec, model, self._session, self._bridge)
-        if page is None and self._start:
+        if self._current:
+            self._pages[self._current].leave()
+        if page:
+            self._enter(page)
+        elif self._start:
             self._start.follow(model.state for model in self._session.models.values())
         self._current = self._session.page = page
+        self._last = page or self._last
         show_only(self._main, self._pages[page].widget if page else self._landing)
-        for name, link in self._links.items():
-            set_class(link, "sa-current", name == page)
+        self._show_header()
+
+    def _enter(self, name: str) -> None:
+        from surveyalloc_workbench.pages.frame import Page
+
+        session = self._session
+        model = session.arrive(name)
+        if name not in self._pages:
+            self._pages[name] = Page(
+                page_spec(name), model, session, self._bridge, session.survey, self._go_to
+            )
+            self._pages[name].observe(self._show_header, "step")
+        self._pages[name].enter()
+
+    def _open_step(self, step: str) -> None:
+        """From the first page, that of the method last used."""
+        if self._last:
+            if self._current is None:
+                self._open(self._last)
+            self._pages[self._last].step = step
+
+    def _show_header(self, change: object = None) -> None:
+        self._header.show(self._current, self._pages[self._last].step if self._last else None)
+
+    def _go_to(self, state: State, *, afresh: bool = False) -> None:
+        """Put a state on the page of its method. `afresh` makes it the one that Reset returns to."""
+        page = page_of(state.method)
+        model = self._session.model(page, lambda: state)
+        (model.start_from if afresh else model.move_to)(state)
+        self._session.survey.restate(state)
+        if page != self._current:
+            self._open(page)
 
     def _answer(self, state: State) -> None:
-        page = page_of(state.method)
         self._session.keep(state.dataset)
-        self._session.model(page, lambda: state).start_from(state)
+        self._go_to(state, afresh=True)
         self._session.touch()
-        self._open(page)
-        self._pages[page].show_answer()
+        self._pages[page_of(state.method)].show_answer()
 
     def _save(self) -> None:
         from surveyalloc_workbench.session.project_file import saved_project

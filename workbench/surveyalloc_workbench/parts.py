@@ -1,6 +1,6 @@
 """Stock widgets as every page uses them: styled by CSS class, with guarded handlers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -63,6 +63,14 @@ def show_only(host: w.Box, chosen: w.Widget) -> None:
         set_visible(child, child is chosen)
     if chosen not in host.children:
         host.children = (*host.children, chosen)
+
+
+def on_show(widget: w.DOMWidget) -> Iterator[w.DOMWidget]:
+    """Every widget under this one that is not hidden, itself first."""
+    if "sa-hidden" not in widget._dom_classes:
+        yield widget
+        for child in getattr(widget, "children", ()):
+            yield from on_show(child)
 
 
 def discard(widgets: Sequence[w.Widget]) -> None:

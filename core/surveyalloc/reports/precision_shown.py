@@ -23,6 +23,8 @@ class Precision(NamedTuple):
     targets: Floats
     axis: str
     percent: bool
+    in_own_unit: bool = True
+    """False for margins that are shown as ratios."""
 
 
 def precision_on_show(result: Result) -> Precision:
@@ -41,8 +43,8 @@ def precision_on_show(result: Result) -> Precision:
         return Precision(margins, targets, f"Margin of error{', in points' * in_points} (±)", in_points)
     if not np.isnan(targets).any():
         return Precision(
-            margins / targets, targets / targets, "Margin of error as a share of its target", True
+            margins / targets, targets / targets, "Margin of error as a share of its target", True, False
         )
     means = np.abs(shown_values(precision, "mean"))
     means = np.where(means > 0, means, np.nan)
-    return Precision(margins / means, targets / means, "Margin of error as a share of the mean", True)
+    return Precision(margins / means, targets / means, "Margin of error as a share of the mean", True, False)

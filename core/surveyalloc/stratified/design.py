@@ -39,7 +39,7 @@ class Stratified(TargetedDesign, Selection):
     """
 
     method: ClassVar[str] = "stratified"
-    title: ClassVar[str] = "CV targets for strata"
+    title: ClassVar[str] = "Precision targets for strata"
 
     stratum: Columns = shared("stratum")
     size: str | None = shared("size")

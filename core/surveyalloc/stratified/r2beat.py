@@ -18,7 +18,7 @@ def r2beat_tables(result: Result) -> dict[str, pd.DataFrame]:
     """The tables "strata" and "errors". `attrs["notices"]` of the first says what the layout cannot hold."""
     if not isinstance(result, StratifiedResult):
         raise InputError(
-            f"R2BEAT's layout holds strata with CV targets, and this design is '{result.design.title}'.",
+            f"R2BEAT's layout holds strata with targets, and this design is '{result.design.title}'.",
             "Export its tables as CSV instead.",
         )
     problem, strata = result.problem, result.problem.strata

@@ -64,8 +64,9 @@ function focusKeeper(signal) {
 
 function answerOnShow() {
   const column = [...document.querySelectorAll(".sa-right:not(.sa-stale)")].find((part) => part.offsetParent);
-  const answer = column?.querySelector(".sa-answer")?.innerText.trim();
-  return answer || column?.querySelector(".sa-headline")?.innerText.replace(/\s+/g, " ") || "";
+  const tiles = [...(column?.querySelectorAll(".sa-tile") ?? [])];
+  const figures = tiles.map((tile) => `${[...tile.children].map((part) => part.textContent).join(", ")}.`);
+  return [column?.querySelector(".sa-verdict")?.textContent ?? "", ...figures].join(" ").trim();
 }
 
 // A live region must outlast its changes, and the widgets replace their markup whole.

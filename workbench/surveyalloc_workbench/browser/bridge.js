@@ -18,11 +18,7 @@ function render({ model, el }) {
   watchKernel(model, el, signal);
   claimDrafts(model, signal);
   window.addEventListener("beforeunload", (event) => model.get("unsaved") && event.preventDefault(), { signal });
-  const saveChart = async (event) => {
-    const chart = event.target.closest?.(".sa-save-image")?.closest(".sa-card");
-    if (chart && chart.closest(".sa-app") === el.closest(".sa-app")) saveBlob(...(await chartImage(chart)));
-  };
-  document.addEventListener("click", saveChart, { signal });
+  saveChartsOnClick(signal);
   tendWidgets(signal);
   tendTyping(model.widget_manager, signal);
   return () => life.abort();

@@ -1,13 +1,16 @@
 """Controls that several pages have."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+
+import ipywidgets as w
 
 from surveyalloc.strata.drawn import is_drawn
 from surveyalloc.table import Table
 from surveyalloc_workbench.controls.base import Element, When
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.columns import Quantity
-from surveyalloc_workbench.controls.numbers import Number, round_values
+from surveyalloc_workbench.controls.numbers import Number, TextBox, round_values
+from surveyalloc_workbench.glossary import Term
 from surveyalloc_workbench.values.state import State
 
 
@@ -23,6 +26,20 @@ def one_total(field: str) -> Callable[[State, float | None], dict[str, float | N
     """What a control of `n` or of `budget` writes: a value for one lets go of the other."""
     other = "budget" if field == "n" else "n"
     return lambda state, value: {field: value} | ({} if value is None else {other: None})
+
+
+class Currency(TextBox):
+    def __init__(self) -> None:
+        super().__init__("currency", Term("Currency", "", "Such as CHF or €. It is written with every cost."))
+
+    def inputs(self) -> Sequence[w.Widget]:
+        return [self.text_box("sa-number", "none")]
+
+    def display(self, value: str | None, state: State) -> None:
+        self.box.value = value or ""
+
+    def understand(self, text: str) -> str | None:
+        return text.strip() or None
 
 
 def limit_controls(least: int, term: str = "") -> list[Element]:

@@ -41,7 +41,7 @@ def _visits(work: Fieldwork) -> Sheet | None:
     visits, names = work.sample.tables["clusters"], _names(work).drop(columns="Stratum")
     ours = visits[[work.sheet.find(LISTED, "listing"), "visits", "final_weight", "unit_numbers"]]  # type: ignore[union-attr]
     shown = pd.concat([visits[[NUMBER]], names, ours], axis=1)[visits["visits"] > 0]
-    caption = " ".join([*work.sample.notices, "Download them in the tab 'Draw and check'."])
+    caption = " ".join([*work.sample.notices, "Download them in the tab 'Sample'."])
     return sheet("Units to visit", shown, "clustered", list(names), caption=caption)
 
 
@@ -52,9 +52,7 @@ class ListedCounts(Cells):
     def build(self) -> None:
         super().build()
         self._editor = self.widget.children[1:]
-        self._not_yet = paragraph(
-            "Draw the sample in the tab 'Draw and check'. Its clusters then appear here."
-        )
+        self._not_yet = paragraph("Press 'Draw the sample'. Its clusters then appear here.")
         self._back = button("Take back the last entry", self.model.take_back_fieldwork, self.report)
         self._discard = button("Discard the counts", lambda: self._count({}), self.report)
         self.visits, self._visited = Card(wide=True), object()

@@ -1,8 +1,11 @@
 """A place on the page that shows whichever kind of chart or table it is given."""
 
+from weakref import WeakSet
+
 from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.displays.frame import Display
 from surveyalloc_workbench.displays.listing import ListingTable
+from surveyalloc_workbench.displays.look import LOOK
 from surveyalloc_workbench.displays.plain import as_listing
 from surveyalloc_workbench.displays.specs import Curves, Heat, Listing, Rows, Spec
 from surveyalloc_workbench.parts import box, button, markup, set_class, set_visible
@@ -30,6 +33,18 @@ def _display_for(spec: Spec) -> Display:
     return SheetGrid()
 
 
+_CARDS: "WeakSet[Card]" = WeakSet()
+
+
+def _resize_charts(change: object) -> None:
+    for card in list(_CARDS):
+        if isinstance(card.spec, Rows | Curves | Heat):
+            card.show(card.spec)
+
+
+LOOK.observe(_resize_charts, "is_large")
+
+
 class Card:
     def __init__(self, *, wide: bool = False) -> None:
         self.spec: Spec | None = None
@@ -38,6 +53,7 @@ class Card:
         self._plain = False
         self._switch = button("Table", self._toggle, self.fail, "sa-as-table", "Show this as a plain table")
         self.widget = box("sa-card sa-wide" if wide else "sa-card", self._note)
+        _CARDS.add(self)
 
     def show(self, spec: Spec | None) -> None:
         """Draw `spec`, or hide the card if there is nothing to show."""

@@ -9,14 +9,17 @@ import ipywidgets as w
 import numpy as np
 
 from surveyalloc_workbench.displays.frame import Display
+from surveyalloc_workbench.displays.look import LOOK
 from surveyalloc_workbench.parts import markup
 from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.values.text import joined, number, percent, tag
 
 # After Okabe and Ito, so that the colours stay apart for colour-blind readers.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b98200", "#3d9bd1", "#6b6b6b", "#5d3a9b")
-INK = "#1d2733"
+INK, PAPER = "var(--ink)", "var(--paper)"
+"""The style sheet has them for the light theme and the dark."""
 LABEL_CHARACTER_PIXELS = 6.2
+_LEAST_TICK_DIGITS = 4
 
 
 def colour(position: int) -> str:
@@ -47,15 +50,27 @@ def update(widget: w.Widget, **traits: Any) -> None:
     with widget.hold_sync():
         for name, value in traits.items():
             old = getattr(widget, name)
-            if not (isinstance(value, np.ndarray) and old is not None and np.array_equal(old, value, True)):
+            is_array = isinstance(value, np.ndarray) and old is not None
+            if not (is_array and np.array_equal(old, value, equal_nan=value.dtype.kind == "f")):
                 setattr(widget, name, value)
 
 
-def fit_axis(axis: bq.Axis, ticks: Sequence[float], label: str, is_percent: bool) -> None:
-    update(axis.scale, min=float(ticks[0]), max=float(ticks[-1]))
-    large = max(map(abs, ticks)) >= 1e5
-    tick_format = ",.4~p" if is_percent else "~s" if large else ",.6~r"
+def fit_axis(
+    axis: bq.Axis, ticks: Sequence[float], label: str, is_percent: bool, span: tuple[float, float] = (0, 1)
+) -> None:
+    """`span` is the part of the figure's width or height that the ticks take up."""
+    low, high = float(ticks[0]), float(ticks[-1])
+    whole = (high - low) / (span[1] - span[0])
+    update(axis.scale, min=low - span[0] * whole, max=high + (1 - span[1]) * whole)
+    digits = next((d for d in range(_LEAST_TICK_DIGITS, 15) if _are_exact(ticks, d)), 15)
+    is_large = max(map(abs, ticks)) >= 1e5
+    tick_format = f",.{digits}~p" if is_percent else f".{digits}~s" if is_large else f",.{digits}~r"
     update(axis, tick_values=np.array(ticks, dtype=float), tick_format=tick_format, label=label)
+
+
+def _are_exact(ticks: Sequence[float], digits: int) -> bool:
+    """Whether round values lose nothing at so many digits, and so read differently."""
+    return all(math.isclose(float(f"{tick:.{digits}g}"), tick, rel_tol=1e-12) for tick in ticks)
 
 
 class Chart(Display):
@@ -77,7 +92,7 @@ class Chart(Display):
             update(self._marks[key], **traits)
             return self._marks[key]
         mark = self._marks[key] = kind(**fixed, **traits)
-        if kind is not bq.Lines:
+        if kind not in (bq.Lines, bq.Label):
             mark.tooltip = self._tooltip
             mark.on_hover(guarded(lambda _, event: self._explain(key, event["data"]), self.fail))
         return mark
@@ -85,6 +100,12 @@ class Chart(Display):
     def _explain(self, key: tuple[str, int], point: dict[str, Any]) -> None:
         title, *lines = self.hovered(key, point)
         self._tooltip.value = joined(tag("b", title), *(tag("div", line) for line in lines))
+
+
+def set_size(chart: bq.Figure, height: float, **margins: float) -> None:
+    """In pixels of the usual type. The margins hold the labels, and so grow with it."""
+    chart.fig_margin = {side: round(LOOK.scale * pixels) for side, pixels in margins.items()}
+    chart.layout.height = f"{LOOK.scale * height:.0f}px"
 
 
 def figure(axes: Sequence[bq.Axis]) -> bq.Figure:

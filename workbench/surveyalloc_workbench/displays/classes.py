@@ -16,6 +16,7 @@ from surveyalloc_workbench.displays.chart import (
     figure,
     fit_axis,
     round_ticks,
+    set_size,
     update,
 )
 from surveyalloc_workbench.displays.curves import MOST_POINTS
@@ -64,8 +65,8 @@ class _SizeChart(Chart):
             scales = [bq.LogScale() if log else bq.LinearScale() for log in logs]
             sides = zip(scales, ("bottom", "left"), ("34px", "52px"), strict=True)
             made = figure([bq.Axis(scale=scale, side=side, label_offset=gap) for scale, side, gap in sides])
-            made.fig_margin, made.layout.height = {"top": 10, "bottom": 44, "left": 68, "right": 24}, "270px"
             self._figures[logs] = made
+        set_size(self._figures[logs], 270, top=10, bottom=44, left=68, right=24)
         x, y = self._figures[logs].axes
         return self._figures[logs], {"scales": {"x": x.scale, "y": y.scale}}
 
@@ -124,7 +125,7 @@ class BoxChart(_SizeChart):
     def show(self, spec: Boxes) -> None:
         self._spec, logs = spec, (_is_log(spec.sizes[0]), _is_log(spec.sizes[1]))
         drawn, scales = self.figure_for(logs)
-        drawn.layout.height = "360px"
+        set_size(drawn, 360, top=10, bottom=44, left=68, right=24)
         ends = np.array([_fit(*each) for each in zip(drawn.axes, spec.sizes, spec.columns, strict=True)])
         limits = np.where(np.isnan(spec.limits), ends, spec.limits).clip(ends[:, :1], ends[:, 1:])
         gap = np.full((len(limits), 1), np.nan)

@@ -7,7 +7,17 @@ import bqplot as bq
 import numpy as np
 
 from surveyalloc.arrays import Floats, Ints
-from surveyalloc_workbench.displays.chart import INK, Chart, colour, figure, fit_axis, formatted, round_ticks
+from surveyalloc_workbench.displays.chart import (
+    INK,
+    Chart,
+    colour,
+    figure,
+    fit_axis,
+    formatted,
+    round_ticks,
+    set_size,
+)
+from surveyalloc_workbench.displays.look import LOOK
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves
 
 MOST_POINTS = 1500
@@ -22,9 +32,10 @@ class CurveChart(Chart):
     def show(self, spec: Curves) -> None:
         self._spec = spec
         if self._figure is None:
-            self._figure = figure([_axis(spec.x, "bottom", "34px"), _axis(spec.y, "left", "52px")])
-            self._figure.fig_margin = {"top": 10, "bottom": 44, "left": 68, "right": 24}
-            self._figure.layout.height = "320px"
+            self._figure = figure([_axis(spec.x, "bottom"), _axis(spec.y, "left")])
+        set_size(self._figure, 320, top=10, bottom=44, left=68, right=24)
+        for axis, offset in zip(self._figure.axes, (34, 52), strict=True):
+            axis.label_offset = f"{LOOK.scale * offset:.0f}px"
         self._drawn = [self._points(curve) for curve in spec.curves]
         for side, (axis, wanted) in enumerate(zip(self._figure.axes, (spec.x, spec.y), strict=True)):
             values = np.concatenate(
@@ -68,6 +79,6 @@ class CurveChart(Chart):
         return x[kept], y[kept], kept
 
 
-def _axis(wanted: Axis, side: str, offset: str) -> bq.Axis:
+def _axis(wanted: Axis, side: str) -> bq.Axis:
     scale = bq.LogScale() if wanted.log else bq.LinearScale()
-    return bq.Axis(scale=scale, side=side, label_offset=offset)
+    return bq.Axis(scale=scale, side=side)

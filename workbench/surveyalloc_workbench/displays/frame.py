@@ -12,6 +12,14 @@ from surveyalloc_workbench.values.text import joined, shortened, tag
 LegendEntry = tuple[str, str, str]
 """A glyph, its colour and its meaning."""
 
+_SAVING = tag(
+    "details",
+    tag("summary", "Save", title="Save this chart as an image"),
+    tag("button", "PNG for a slide", data_format="png"),
+    tag("button", "SVG", data_format="svg"),
+    css="sa-save-image",
+)
+
 
 class Display:
     def __init__(self) -> None:
@@ -35,7 +43,7 @@ class Display:
                 tag("li", tag("i", glyph, style=f"color:{ink}"), tag("span", shortened(name, 32)), title=name)
                 for glyph, ink, name in legend
             )
-            heading.append(tag("button", "PNG", css="sa-save-image", title="Save this chart as an image"))
+            heading.append(_SAVING)
             heading.append(tag("ul", *entries, css="sa-legend"))
         self._heading.value = joined(*heading)
         self._caption.value = tag("p", caption) if caption else ""

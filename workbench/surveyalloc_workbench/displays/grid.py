@@ -25,13 +25,6 @@ _CELL_PADDING = 18
 _HEADING_PADDING = 36
 """It includes the button that sorts and filters."""
 _FONT = "system-ui, sans-serif"
-_STYLE = {
-    "void_color": "white",
-    "background_color": "white",
-    "header_background_color": "#eef2f6",
-    "grid_line_color": "#e3e8ee",
-    "header_grid_line_color": "#d3dae2",
-}
 
 
 @cache
@@ -40,7 +33,6 @@ def _renderer(number_format: str | None = None, align: str = "left", weight: int
         format=number_format,
         horizontal_alignment=align,
         font=f"{weight} 12px {_FONT}",
-        text_color="#1d2733",
         missing="",
     )
 
@@ -49,9 +41,7 @@ def _renderer(number_format: str | None = None, align: str = "left", weight: int
 def _renderer_with_gaps(number_format: str) -> TextRenderer:
     """For numbers of which some are missing. The plain renderer is faster, and writes NaN there."""
     text = VegaExpr(f"isNaN(cell.value) ? ' ' : format(cell.value, '{number_format}')")
-    return TextRenderer(
-        text_value=text, horizontal_alignment="right", font=f"400 12px {_FONT}", text_color="#1d2733"
-    )
+    return TextRenderer(text_value=text, horizontal_alignment="right", font=f"400 12px {_FONT}")
 
 
 def _number_renderer(values: pd.Series, number_format: str) -> TextRenderer:
@@ -90,7 +80,6 @@ def _new_grid(frame: pd.DataFrame, **traits: object) -> DataGrid:
         frame,
         base_row_size=_ROW_PIXELS,
         base_column_header_size=_ROW_PIXELS + 4,
-        grid_style=dict(_STYLE),
         header_renderer=_renderer(weight=600),
         corner_renderer=_renderer(weight=600),
         selection_mode="cell",

@@ -6,7 +6,7 @@ from typing import Any
 import bqplot as bq
 import numpy as np
 
-from surveyalloc_workbench.displays.chart import LABEL_CHARACTER_PIXELS, Chart, figure
+from surveyalloc_workbench.displays.chart import LABEL_CHARACTER_PIXELS, PAPER, Chart, figure, set_size
 from surveyalloc_workbench.displays.specs import Heat
 from surveyalloc_workbench.values.text import number, shortened
 
@@ -44,13 +44,8 @@ class HeatMap(Chart):
             axis.tick_labels = names
             widths.append(round(LABEL_CHARACTER_PIXELS * max(map(len, names.values()))))
         below = round(0.72 * widths[0]) + 24
-        self._figure.fig_margin = {
-            "top": 4,
-            "bottom": below,
-            "left": max(widths[1] + 16, below - 24),
-            "right": 8,
-        }
-        self._figure.layout.height = f"{below + max(16 * len(cells), 160)}px"
+        height, left = below + max(16 * len(cells), 160), max(widths[1] + 16, below - 24)
+        set_size(self._figure, height, top=4, bottom=below, left=left, right=8)
         values = cells.to_numpy(dtype=float)
         largest = float(np.nanmax(values))
         # bqplot paints NaN black, so an empty cell takes the place before the first shade.
@@ -58,7 +53,7 @@ class HeatMap(Chart):
         scales = {"column": self._axes[0].scale, "row": self._axes[1].scale, "color": self._shading}
         # bqplot cannot change a heat map's shape in place, so each shape has its own mark.
         key = (f"{len(cells)} rows", cells.shape[1])
-        fixed = {"scales": scales, "stroke": "white"}
+        fixed = {"scales": scales, "stroke": PAPER}
         fixed |= {"row": np.arange(len(cells)), "column": np.arange(cells.shape[1])}
         self._figure.marks = [self.mark(bq.GridHeatMap, key, fixed, color=shades)]
         steps = [("■", shade, number(largest * (i / 3) ** 2)) for i, shade in enumerate(_SHADES)]

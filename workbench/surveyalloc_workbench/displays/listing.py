@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from surveyalloc_workbench.displays.frame import Display
 from surveyalloc_workbench.displays.specs import Headline, Listing
 from surveyalloc_workbench.parts import markup
-from surveyalloc_workbench.values.text import Html, tag
+from surveyalloc_workbench.values.text import Html, joined, tag
 
 
 class ListingTable(Display):
@@ -42,3 +42,8 @@ def headline_html(figures: Sequence[Headline]) -> Html:
         for figure in figures
     )
     return tag("dl", *tiles)
+
+
+def account(first: str, notices: Sequence[str]) -> Html:
+    """A sentence in bold, over its notices."""
+    return joined(tag("p", tag("b", first)), tag("ul", *(tag("li", notice) for notice in notices)))

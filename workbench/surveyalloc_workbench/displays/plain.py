@@ -38,11 +38,17 @@ def _texts(values: object, in_percent: bool) -> list[str]:
 
 
 def _of_rows(spec: Rows) -> _Columns:
-    names = [series.name or "Tighter target" for series in spec.series]
-    headings = [spec.noun.capitalize(), *(f"{name} ({spec.axis})" for name in names)]
-    columns = [spec.labels, *(_texts(series.values, spec.percent) for series in spec.series)]
-    if spec.kinds and any(spec.kinds):
-        return [*headings, "Note"], [*columns, spec.kinds]
+    headings, columns = [spec.noun.capitalize()], [spec.labels]
+    for panel in spec.panels:
+        for place, series in enumerate(panel.series):
+            is_alone = sum(other.style in ("bar", "dot") for other in panel.series) == 1
+            headings.append(panel.axis if is_alone and not place else series.name)
+            is_written = panel.texts is not None and not place
+            columns.append(list(panel.texts or ()) if is_written else _texts(series.values, panel.percent))
+        for name, notes in (("Variable", panel.remarks), ("Note", panel.kinds)):
+            if notes and any(notes):
+                headings.append(name)
+                columns.append(notes)
     return headings, columns
 
 

@@ -1,6 +1,7 @@
-"""The chart of values by domain: bars or dots in rows, with their limits."""
+"""The chart of values by domain: bars or dots in rows, with their limits, in one panel or two."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import bqplot as bq
@@ -10,105 +11,176 @@ from surveyalloc.arrays import Floats, Ints
 from surveyalloc_workbench.displays.chart import (
     INK,
     LABEL_CHARACTER_PIXELS,
+    PAPER,
     Chart,
     colour,
     figure,
     fit_axis,
     formatted,
     round_ticks,
+    set_size,
     update,
 )
 from surveyalloc_workbench.displays.frame import LegendEntry
+from surveyalloc_workbench.displays.look import LOOK
 from surveyalloc_workbench.displays.specs import MOST_NAMED, Rows, Series
 from surveyalloc_workbench.values.text import shortened
 
 MOST_DRAWN = 500
-LABEL_CHARACTERS = 26
+LABEL_CHARACTERS = 34
+REMARK_CHARACTERS = 18
+HEADING = -1
+"""In place of a row's number, for a line that holds a heading."""
 _GLYPHS = {"bar": "■", "dot": "●", "ring": "◆", "limit": "┃"}
 _MARKERS = (("circle", "●"), ("square", "■"), ("triangle-up", "▲"), ("triangle-down", "▼"), ("cross", "✚"))
+_KIND_COLOURS = ("#e6b450", "#7fc4ad", "#b9a3d6", "#a9b1ba")
+_PANELS = {1: [(0.0, 1.0)], 2: [(0.0, 0.6), (0.63, 1.0)]}
+"""The part of the width that each takes."""
+_CHARACTER_WIDTH = 0.009
+"""As a part of the width of a wide chart."""
+_LEAST_TEXT = 7
+"""Room is kept for so many characters, so that a longer figure does not shift the bars."""
 
 
 def drawn_rows(spec: Rows) -> tuple[Ints, Ints]:
     """Which rows to draw from the top down, and the rank of each."""
     count = len(spec.labels)
     if count <= MOST_NAMED:
-        return np.arange(count), np.arange(count) + 1
+        groups = spec.groups or [""] * count
+        starts = [i for i, group in enumerate(groups) if group and (i == 0 or group != groups[i - 1])]
+        return np.insert(np.arange(count), starts, HEADING), np.arange(count) + 1
     own = [np.asarray(s.values, dtype=float) for s in spec.series if s.style in ("bar", "dot")]
     order = np.argsort(-np.nan_to_num(np.fmax.reduce(own), nan=-np.inf), kind="stable")
     ranks = np.linspace(0, count - 1, min(count, MOST_DRAWN)).round().astype(np.int64)
     return order[ranks], ranks + 1
 
 
+@dataclass
+class _Panel:
+    """A value axis, and what it was last fitted to."""
+
+    number: int
+    axis: bq.Axis = field(default_factory=lambda: bq.Axis(scale=bq.LinearScale()))
+    fitted_for: object = None
+    ticks: Sequence[float] = (0, 1)
+
+    def fit(self, spec: Rows, values: Sequence[Floats], span: tuple[float, float]) -> None:
+        """The axis holds still while the values fill most of it, so that the eye sees them move."""
+        finite = np.concatenate([[0.0], *(v[np.isfinite(v)] for v in values)])
+        low, high = finite.min(), max(finite.max() * 1.02, spec.reach)
+        first, last = self.ticks[0], self.ticks[-1]
+        fills = first <= low and high <= last and high - low > 0.6 * (last - first)
+        if not (fills and self.fitted_for == (spec.axis, span)):
+            self.ticks, self.fitted_for = round_ticks(low, high), (spec.axis, span)
+            fit_axis(self.axis, self.ticks, spec.axis, spec.percent, span)
+
+
 class RowChart(Chart):
     def __init__(self) -> None:
         super().__init__()
-        self._value_axis = bq.Axis(scale=bq.LinearScale(), label_offset="34px")
-        self._row_axis = bq.Axis(
-            scale=bq.LinearScale(reverse=True), side="left", grid_lines="none", label_offset="44px"
-        )
-        self._figure = figure([self._value_axis, self._row_axis])
+        self._panels = [_Panel(0)]
+        self._row_axis = bq.Axis(scale=bq.LinearScale(reverse=True), side="left", grid_lines="none")
+        self._figure = figure([self._panels[0].axis, self._row_axis])
         self._kinds: list[str] = []
 
     def show(self, spec: Rows) -> None:
-        self._spec = spec
+        self._spec, self._crowded = spec, len(spec.labels) > MOST_NAMED
         self._rows, ranks = drawn_rows(spec)
-        values = [np.asarray(series.values, dtype=float)[self._rows] for series in spec.series]
-        finite = np.concatenate([[0.0], *(v[np.isfinite(v)] for v in values)])
-        self._fit_values(finite.min(), max(finite.max() * 1.02, spec.reach))
+        self._panels += [_Panel(number) for number in range(len(self._panels), len(spec.panels))]
+        panels = self._panels[: len(spec.panels)]
         self._label_rows(ranks)
-        marks, legend, used = [], [], 0
-        for position, (series, shown) in enumerate(zip(spec.series, values, strict=True)):
+        marks: list[bq.Mark] = []
+        legend: list[LegendEntry] = []
+        for panel, part, span in zip(panels, spec.panels, _PANELS[len(panels)], strict=True):
+            self._draw_panel(panel, part, span, marks, legend)
+        self._figure.axes = [panels[0].axis, self._row_axis, *(panel.axis for panel in panels[1:])]
+        self._figure.marks = [*marks, *self._headings()]
+        self.frame(spec.title, self._figure, spec.caption, list(dict.fromkeys(legend)))
+
+    def hovered(self, key: tuple[str, int], point: dict[str, Any]) -> Sequence[str]:
+        place = min(round(point["x" if key[0].startswith("bar") else "y"]), len(self._rows) - 1)
+        row, lines = self._rows[place], []
+        for part in self._spec.panels:
+            values = [(s.name or part.axis, float(np.asarray(s.values)[row])) for s in part.series]
+            lines += [f"{name}: {formatted(v, part.percent)}" for name, v in values if np.isfinite(v)]
+            lines += [notes[row] for notes in (part.remarks, part.kinds) if notes and notes[row]]
+        return [self._spec.labels[row], *lines]
+
+    def _draw_panel(
+        self,
+        panel: _Panel,
+        part: Rows,
+        span: tuple[float, float],
+        marks: list[bq.Mark],
+        legend: list[LegendEntry],
+    ) -> None:
+        values = [self._by_line(series.values) for series in part.series]
+        texts, remarks = (None if self._crowded else notes for notes in (part.texts, part.remarks))
+        remarks = remarks and [shortened(remark, REMARK_CHARACTERS) for remark in remarks]
+        character = _CHARACTER_WIDTH * LOOK.scale
+        before = character * (1 + max(_LEAST_TEXT, *map(len, texts))) if texts else 0
+        after = character * REMARK_CHARACTERS if remarks else 0
+        panel.fit(part, values, (span[0] + before, span[1] - after))
+        used = 0
+        for position, (series, shown) in enumerate(zip(part.series, values, strict=True)):
             if series.colour is not None:
                 ink = colour(series.colour)
             elif series.style == "limit":
                 ink = INK
             else:
                 ink, used = colour(used), used + 1
-            marks.append(self._draw(position, series, np.where(np.isfinite(shown), shown, np.nan), ink))
+            marks.append(self._draw(panel, part, position, shown, ink))
             if series.name:
                 marker = getattr(marks[-1], "marker", None) if series.style == "dot" else None
                 legend.append((dict(_MARKERS).get(marker or "", _GLYPHS[series.style]), ink, series.name))
-        self._figure.marks = marks
-        self.frame(spec.title, self._figure, spec.caption, [*legend, *self._kind_legend()])
+        legend += [("■", self._kind_colour(kind), kind) for kind in sorted(set(part.kinds or ()) - {""})]
+        if texts:
+            marks.append(self._write(panel, "texts", texts, panel.ticks[0], align="end", x_offset=-6))
+        if remarks:
+            marks.append(self._write(panel, "remarks", remarks, panel.ticks[-1], align="start", x_offset=6))
 
-    def hovered(self, key: tuple[str, int], point: dict[str, Any]) -> Sequence[str]:
-        spec = self._spec
-        row = self._rows[min(round(point["x" if key[0] == "bar" else "y"]), len(self._rows) - 1)]
-        values = [(s.name, float(np.asarray(s.values)[row])) for s in spec.series if s.name]
-        lines = [f"{name}: {formatted(value, spec.percent)}" for name, value in values if np.isfinite(value)]
-        return [spec.labels[row], *lines, *filter(None, [spec.kinds[row] if spec.kinds else ""])]
-
-    def _fit_values(self, low: float, high: float) -> None:
-        """The axis holds still while the values fill most of it, so that the eye sees them move."""
-        axis, spec = self._value_axis, self._spec
-        if not (axis.label == spec.axis and low == axis.scale.min and 0.6 < high / axis.scale.max <= 1):
-            fit_axis(axis, round_ticks(low, high), spec.axis, spec.percent)
+    def _by_line(self, values: Any) -> Floats:
+        shown = np.asarray(values, dtype=float)[self._rows]
+        return np.where(np.isfinite(shown) & (self._rows != HEADING), shown, np.nan)
 
     def _label_rows(self, ranks: Ints) -> None:
         spec, count = self._spec, len(self._rows)
-        if len(spec.labels) <= MOST_NAMED:
-            names = {place: shortened(label, LABEL_CHARACTERS) for place, label in enumerate(spec.labels)}
-            left = 16 + LABEL_CHARACTER_PIXELS * max(map(len, names.values()), default=0)
-            height, label = count * float(np.clip(400 / max(count, 1), 12.5, 30)), ""
-        else:
+        if self._crowded:
             marked = [max(round(rank), 1) for rank in round_ticks(0, ranks[-1]) if rank <= ranks[-1]]
             names = {int(np.searchsorted(ranks, rank)): f"{rank:,}" for rank in marked}
-            left, height, label = 64, 380, f"{len(spec.labels):,} {spec.noun}, largest first"
+            left, height, label = 64.0, 380.0, f"{len(spec.labels):,} {spec.noun}, largest first"
+        else:
+            lines = [(place, row) for place, row in enumerate(self._rows.tolist()) if row != HEADING]
+            names = {place: shortened(spec.labels[row], LABEL_CHARACTERS) for place, row in lines}
+            headings = (shortened(group, LABEL_CHARACTERS) for group in spec.groups or ())
+            left = 20 + LABEL_CHARACTER_PIXELS * max(map(len, [*names.values(), *headings]), default=0)
+            height, label = count * float(np.clip(380 / max(count, 1), 13, 30)), ""
         update(self._row_axis.scale, min=-0.6, max=count - 0.4)
-        update(self._row_axis, tick_values=np.array(list(names), dtype=float), tick_labels=names, label=label)
         guided = not label and spec.series[0].style != "bar"
-        self._row_axis.grid_lines = "solid" if guided else "none"
-        # The foot of a tall chart is out of view on a laptop.
-        tall = height > 420
-        self._value_axis.side = "top" if tall else "bottom"
-        top, bottom = (44, 4) if tall else (4, 44)
-        self._figure.fig_margin = {"top": top, "bottom": bottom, "left": round(left), "right": 22}
-        self._figure.layout.height = f"{max(height, 90) + 48:.0f}px"
+        update(
+            self._row_axis,
+            tick_values=np.array(list(names), dtype=float),
+            tick_labels=names,
+            label=label,
+            label_offset=f"{44 * LOOK.scale:.0f}px",
+            grid_lines="solid" if guided else "none",
+        )
+        # The foot of a tall chart is out of view on a laptop, and two panels need their titles over them.
+        on_top = height > 420 or spec.beside is not None
+        for panel, location in zip(
+            self._panels, ("start", "end") if spec.beside else ("middle",), strict=False
+        ):
+            offset = f"{(26 if on_top else 34) * LOOK.scale:.0f}px"
+            update(
+                panel.axis, side="top" if on_top else "bottom", label_location=location, label_offset=offset
+            )
+        top, bottom = (44, 4) if on_top else (4, 44)
+        set_size(self._figure, max(height, 60) + 48, top=top, bottom=bottom, left=left, right=22)
 
-    def _draw(self, position: int, series: Series, values: Floats, ink: str) -> bq.Mark:
-        key, places = (series.style, position), np.arange(len(values), dtype=float)
-        row_scale, value_scale = self._row_axis.scale, self._value_axis.scale
-        crowded = len(self._spec.labels) > MOST_NAMED
+    def _draw(self, panel: _Panel, part: Rows, position: int, values: Floats, ink: str) -> bq.Mark:
+        series: Series = part.series[position]
+        key, places = (f"{series.style} {panel.number}", position), np.arange(len(values), dtype=float)
+        row_scale, value_scale = self._row_axis.scale, panel.axis.scale
         if series.style == "bar":
             fixed = {
                 "scales": {"x": row_scale, "y": value_scale},
@@ -119,8 +191,8 @@ class RowChart(Chart):
             # bqplot takes a bar's width from its neighbours, so a lone bar gets an empty one.
             places, values = np.append(places, len(places)), np.append(np.nan_to_num(values), 0)
             last = max(len(self._rows), 2)
-            traits = {"x": places[:last], "y": values[:last], "colors": self._bar_colours(ink)}
-            return self.mark(bq.Bars, key, fixed, padding=0.0 if crowded else 0.28, **traits)
+            traits = {"x": places[:last], "y": values[:last], "colors": self._bar_colours(part, ink)}
+            return self.mark(bq.Bars, key, fixed, padding=0.0 if self._crowded else 0.28, **traits)
         fixed = {"scales": {"x": value_scale, "y": row_scale}}
         if series.style == "limit":
             x = np.column_stack([values, values, np.full(len(values), np.nan)]).ravel()
@@ -130,27 +202,52 @@ class RowChart(Chart):
             return self.mark(bq.Lines, key, {**fixed, "stroke_width": 1.5}, x=x, y=y, colors=[ink])
         known = np.isfinite(values)
         if series.style == "ring":
-            fixed |= {"marker": "diamond", "stroke": "white", "stroke_width": 1}
-        elif len(dots := [i for i, s in enumerate(self._spec.series) if s.style == "dot"]) > 1:
+            fixed |= {"marker": "diamond", "stroke": PAPER, "stroke_width": 1}
+        elif len(dots := [i for i, s in enumerate(part.series) if s.style == "dot"]) > 1:
             # Equal values are common, so the dots of one row stand slightly apart.
             fixed["marker"] = _MARKERS[position % len(_MARKERS)][0]
             places = places + np.linspace(-0.22, 0.22, len(dots))[dots.index(position)]
-        size = (12 if crowded else 44) * (1.7 if series.style == "ring" else 1)
+        size = (12 if self._crowded else 44) * (1.7 if series.style == "ring" else 1) * LOOK.scale**2
         return self.mark(
             bq.Scatter, key, fixed, x=values[known], y=places[known], colors=[ink], default_size=round(size)
         )
+
+    def _write(self, panel: _Panel, name: str, texts: Sequence[str], at: float, **look: Any) -> bq.Mark:
+        """A column of texts, one for each row."""
+        places = np.flatnonzero(self._rows != HEADING)
+        return self._label(panel, name, [texts[row] for row in self._rows[places]], at, places, **look)
+
+    def _headings(self) -> list[bq.Mark]:
+        places, groups = np.flatnonzero(self._rows == HEADING), self._spec.groups
+        if not groups or not len(places):
+            return []
+        texts = [shortened(groups[self._rows[place + 1]], LABEL_CHARACTERS) for place in places]
+        panel = self._panels[0]
+        look = {"align": "end", "x_offset": -8, "font_weight": "bold"}
+        return [self._label(panel, "headings", texts, panel.axis.scale.min, places, **look)]
+
+    def _label(
+        self, panel: _Panel, name: str, texts: list[str], at: float, places: Ints, **look: Any
+    ) -> bq.Mark:
+        scales = {"x": panel.axis.scale, "y": self._row_axis.scale}
+        fixed = {
+            "scales": scales,
+            "colors": [INK],
+            "apply_clip": False,
+            "font_weight": "normal",
+            "default_size": 11,
+        }
+        where = {"x": np.full(len(places), float(at)), "y": places.astype(float)}
+        return self.mark(bq.Label, (name, panel.number), fixed | look, text=np.array(texts), **where)
 
     def _kind_colour(self, kind: str) -> str:
         # A kind keeps its colour for as long as the chart lives, whichever others come and go.
         if kind not in self._kinds:
             self._kinds.append(kind)
-        return ("#e6b450", "#7fc4ad", "#b9a3d6", "#a9b1ba")[self._kinds.index(kind) % 4]
+        return _KIND_COLOURS[self._kinds.index(kind) % len(_KIND_COLOURS)]
 
-    def _bar_colours(self, ink: str) -> list[str]:
-        kinds = self._spec.kinds
+    def _bar_colours(self, part: Rows, ink: str) -> list[str]:
+        kinds = part.kinds
         if not kinds or not any(kinds):
             return [ink]
         return [self._kind_colour(kinds[row]) if kinds[row] else ink for row in self._rows]
-
-    def _kind_legend(self) -> list[LegendEntry]:
-        return [("■", self._kind_colour(kind), kind) for kind in sorted(set(self._spec.kinds or ()) - {""})]

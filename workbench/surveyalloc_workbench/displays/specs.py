@@ -36,6 +36,18 @@ class Rows:
     caption: str = ""
     reach: float = 0.0
     """The axis reaches at least this far, so that a control moves the bars and not the scale."""
+    texts: Sequence[str] | None = None
+    """Each row's value, to be written before its bar."""
+    remarks: Sequence[str] | None = None
+    """To be written after each bar."""
+    groups: Sequence[str] | None = None
+    """The heading over each row. Those under one heading are adjacent."""
+    beside: "Rows | None" = None
+    """Other values for the same rows, on an axis of their own."""
+
+    @property
+    def panels(self) -> list["Rows"]:
+        return [self, *filter(None, [self.beside])]
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ TERMS = {
         "Classes by",
         "",
         "Adds a column 'class', to choose like any other.",
-        "The page 'CV targets' finds the best boundaries; here you give them.",
+        "The method 'Precision targets' finds the best boundaries; here you give them.",
     ),
     "count": Term("Most classes", "L", "In each group. The first few save the most."),
     "min_size": Term(

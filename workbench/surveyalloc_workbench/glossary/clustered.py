@@ -71,7 +71,7 @@ TERMS = {
         "Listed counts",
         "",
         "Type the number of units that the team listed in each cluster, or load the filled-in cluster sheet "
-        "in the Data tab. Leave a cluster empty if it was not used. If only a segment was listed, give its "
+        "under Table. Leave a cluster empty if it was not used. If only a segment was listed, give its "
         "share of the cluster.",
     ),
     "pilot_psu": Term("Cluster in the earlier survey", ""),

@@ -9,6 +9,7 @@ from surveyalloc.errors import SurveyError
 from surveyalloc.labels import LabelFinder, folded
 from surveyalloc.solving import design_class
 from surveyalloc.strata.variables import named_proportions
+from surveyalloc_workbench.guide.topics import STRUCTURE_FIELDS
 from surveyalloc_workbench.state.fieldwork import unlisted
 from surveyalloc_workbench.state.targets import with_estimates
 from surveyalloc_workbench.state.variables import all_proportions, variables_of
@@ -16,10 +17,7 @@ from surveyalloc_workbench.values.state import Dataset, Notes, State
 
 _GOAL = ("cv", "margin", "n", "m", "budget", "targets")
 """These go together: which of them are given is part of the question."""
-_ASKED_ANEW = {
-    *("area", "domain", "domains", "stratum", "secondary_stratum", "psu", "size", "equalise"),
-    *("variable", "variables", "proportion", "mean", "sd", "total", "domain_total"),
-}
+_ASKED_ANEW = {*STRUCTURE_FIELDS, "secondary_stratum", "equalise"}
 """The user has just said what these are for the new table."""
 _FOR_THE_DOMAINS = ("size_bounds", "planned")
 _FOR_THE_VARIABLES = ("pilot", "pilot_psu", "pilot_weight", "model", "proxy_error")
@@ -39,7 +37,7 @@ def carried_over(old: State, new: State) -> State:
         rest.insert(0, "proportion")
     state = new.with_sides({use: side for use, side in old.sides.items() if old.title_of(use) is None})
     for name in rest:
-        state = _if_sound(state, _suited(name, old, state))
+        state = if_sound(state, _suited(name, old, state))
     if goal:
         state = _with_goal(old, state, own)
 
@@ -86,7 +84,8 @@ def _typed_shares(state: State) -> list[Any]:
     return [] if any(isinstance(share, str) for share in shares) else shares
 
 
-def _if_sound(state: State, changes: Mapping[str, Any]) -> State:
+def if_sound(state: State, changes: Mapping[str, Any]) -> State:
+    """With the changes; or the very same state, if they would not make a design."""
     changed = state.changed(changes)
     try:
         changed.design()
@@ -146,7 +145,7 @@ def _with_goal(old: State, new: State, own: Sequence[str]) -> State:
         rules = [rule for rule in old["targets"] if keep_rules and (same_unit or rule.margin is None)]
         rules = [rule for rule in rules if rule.domain is None or not _is_gone(rule.domain, old, new)]
         state = with_estimates(state, {"targets": tuple(rules)})
-    return _if_sound(new, state.settings) if any(map(state.is_set, _GOAL)) else new
+    return if_sound(new, state.settings) if any(map(state.is_set, _GOAL)) else new
 
 
 def _variables(state: State) -> tuple[Any, ...]:

@@ -115,18 +115,19 @@ class Columns:
         plan, role = self.plan, self.plan.roles.columns[name]
         variable = variable_name(name) if variable_name(name) not in self.variables else name
         self.sources[variable] = name
-        per_unit = self._per_unit(name) if role in (Role.TOTAL, Role.DOMAIN_TOTAL) else name
+        is_total = role in (Role.TOTAL, Role.DOMAIN_TOTAL)
+        per_unit = self.per_unit(name, is_of_region=role is Role.DOMAIN_TOTAL) if is_total else name
         if plan.kind == "percentage":
             self.proportion[variable] = per_unit
         else:
             self.mean[variable], self.sd[variable] = per_unit, plan.deviation_of(name) or plan.sd
 
-    def _per_unit(self, name: str) -> str:
+    def per_unit(self, name: str, *, is_of_region: bool) -> str:
+        """The column of means that is added for one of totals."""
         size = str(self.size)
         population = None if size in self.added else self.plan.table.measure(size, POPULATION)
         is_multiplied = size in self.added or (population and population.heeded)
         factor = self._multiple_of(name) if is_multiplied else 1
-        is_of_region = self.plan.roles.columns[name] is Role.DOMAIN_TOTAL
         return self._add(f"{name} per unit", "per unit", name, size, factor, is_of_region)
 
     def _multiple_of(self, name: str) -> int:

@@ -9,7 +9,9 @@ from surveyalloc.solving import design_class
 from surveyalloc.strata.variables import UNKNOWN_PROPORTION
 from surveyalloc_workbench.guide.columns import Columns
 from surveyalloc_workbench.guide.plan import Plan
+from surveyalloc_workbench.guide.topics import goal_in
 from surveyalloc_workbench.state.targets import USUAL_CV, USUAL_MARGIN
+from surveyalloc_workbench.state.variables import all_proportions
 from surveyalloc_workbench.values.roles import Role, Row
 from surveyalloc_workbench.values.state import State
 from surveyalloc_workbench.values.text import number
@@ -26,6 +28,10 @@ class Start:
 
     settings: Callable[[Plan], State]
     rows: tuple[Row, ...]
+    method_for: Callable[[bool], str]
+    """Is told whether the survey has clusters."""
+    completed: Callable[[State], State]
+    """Assumes what the method needs and a state lacks."""
     one_variable: bool = False
     most_groupings: int | None = None
     """How many columns of groups it proposes results for. With 0, each row has its own."""
@@ -42,7 +48,7 @@ class Start:
         if self.one_variable and len(Columns.of(plan).variables) > 1:
             raise InputError(
                 "This page plans for one variable.",
-                "Tick one column with a number or a yes or no. The page 'CV targets' takes several.",
+                "Tick one column with a number or a yes or no. The method 'Precision targets' takes several.",
                 field="kind",
             )
         if self.needs_clusters and plan.has_units and not plan.has_clusters:
@@ -54,7 +60,7 @@ class Start:
         if self.needs_values and not plan.columns:
             raise InputError(
                 "This page needs each unit's value of what you will estimate, such as last year's.",
-                "Tick a column. The page 'CV targets' can do without.",
+                "Tick a column. The method 'Precision targets' can do without.",
                 field="kind",
             )
 
@@ -71,13 +77,20 @@ def first_state(method: str, columns: Columns, settings: Mapping[str, Any]) -> S
     usable = {name: column for name, column in columns.fieldwork().items() if name in known}
     state = State(method, {**usable, **settings}, columns.dataset())
     if plan.kind == "percentage" and not plan.columns and plan.share is None:
-        phrase = f"a percentage of {UNKNOWN_PROPORTION:.0%} (the safest guess)"
-        return assuming(state, {"proportion": (state["proportion"], phrase)})
+        return with_unknown_percentage(state)
     return state
 
 
-def with_usual_target(state: State, plan: Plan) -> State:
-    if plan.kind == "percentage":
+def with_unknown_percentage(state: State) -> State:
+    phrase = f"a percentage of {UNKNOWN_PROPORTION:.0%} (the safest guess)"
+    return assuming(state, {"proportion": (state["proportion"] or UNKNOWN_PROPORTION, phrase)})
+
+
+def with_usual_target(state: State) -> State:
+    """Where it has no goal."""
+    if goal_in(state):
+        return state
+    if all_proportions(state):
         return assuming(state, {"margin": (USUAL_MARGIN, f"a target of ±{100 * USUAL_MARGIN:g} points")})
     return assuming(state, {"cv": (USUAL_CV, f"a CV target of {USUAL_CV:.0%}")})
 

@@ -10,11 +10,11 @@ from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.stratified import StratifiedResult, solve, studies
 from surveyalloc.table import Table
 from surveyalloc_workbench.controls.numbers import steps
+from surveyalloc_workbench.displays.domains import Domains, domain_chart
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Rows, Series
 from surveyalloc_workbench.glossary import Term
 from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Mistake, NumberExercise
 from surveyalloc_workbench.lessons.picture import Picture, View, buttons, menu, reading, slider
-from surveyalloc_workbench.pages.targeted import precision_chart
 from surveyalloc_workbench.values.text import number, percent
 
 Key = tuple[str, str, str]
@@ -133,7 +133,7 @@ def binding_targets() -> Picture:
                 cost=number(result.summary["cost_real"]),
                 worst=percent(result.precision["cv_real"].max(), 1),
             ),
-            [precision_chart(result)],
+            [domain_chart(Domains(result))],
         )
 
     return Picture(

@@ -11,11 +11,12 @@ from surveyalloc.examples.cantons import example
 from surveyalloc.small_area import SmallAreaResult, precision, solve, studies
 from surveyalloc.table import Table
 from surveyalloc_workbench.controls.numbers import steps
+from surveyalloc_workbench.displays.domains import Domains, domain_chart
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Rows, Series
 from surveyalloc_workbench.glossary import Term
 from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Mistake, NumberExercise
 from surveyalloc_workbench.lessons.picture import Picture, View, reading, slider
-from surveyalloc_workbench.pages.small_area import rrmse_chart, sample_chart
+from surveyalloc_workbench.pages.views import sample_chart
 from surveyalloc_workbench.values.text import number, percent
 
 DESIGN, CANTONS = example()
@@ -31,7 +32,12 @@ def _cantons(**changes: Any) -> SmallAreaResult:
 
 
 def _sample_chart(result: SmallAreaResult) -> Rows:
-    return replace(sample_chart(result), axis="People in the sample", reach=2000)
+    chart = sample_chart(result, "Sample by area", "areas")
+    return replace(chart, axis="People in the sample", reach=2000)
+
+
+def _rrmse_chart(result: SmallAreaResult) -> Rows:
+    return replace(domain_chart(Domains(result)), title="Precision by area", texts=None, beside=None)
 
 
 @cache
@@ -131,7 +137,7 @@ def priority_of_large_areas() -> Picture:
                 least=number(n.iloc[-1]),
                 worst=percent(cv.iloc[-1], 1),
             ),
-            [_sample_chart(result), replace(rrmse_chart(result), reach=0.2)],
+            [_sample_chart(result), replace(_rrmse_chart(result), reach=0.2)],
         )
 
     return Picture(
@@ -230,7 +236,7 @@ def cap() -> Picture:
 
     def view(max_rrmse: float) -> View:
         result = _cantons(q=q, max_rrmse=max_rrmse)
-        chart = rrmse_chart(result)
+        chart = _rrmse_chart(result)
         return View(
             reading(
                 "The cap sets the sample in {held} of the cantons, and lowers the worst RRMSE from {before} "

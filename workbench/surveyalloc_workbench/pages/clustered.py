@@ -9,7 +9,7 @@ from surveyalloc.figures import figure
 from surveyalloc_workbench.controls.base import Element, Group, Section
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.columns import Column, ColumnList, Quantity
-from surveyalloc_workbench.controls.common import missing_choice, pilot_weight_choice
+from surveyalloc_workbench.controls.common import Currency, missing_choice, pilot_weight_choice
 from surveyalloc_workbench.controls.indicators import IndicatorGrid
 from surveyalloc_workbench.controls.listed_counts import ListedCounts
 from surveyalloc_workbench.controls.numbers import Slider, round_values, steps
@@ -26,8 +26,9 @@ from surveyalloc_workbench.guide.plan import Plan
 from surveyalloc_workbench.pages import clustered_views as own
 from surveyalloc_workbench.pages import targeted, views
 from surveyalloc_workbench.pages.clustered_inputs import INPUTS, spelt_out
-from surveyalloc_workbench.panels.spec import COLUMNS, Live, PageSpec, Study, Tab
+from surveyalloc_workbench.panels.spec import COLUMNS, ByDomain, Live, PageSpec, Study, Tab
 from surveyalloc_workbench.state import indicators
+from surveyalloc_workbench.values.catalogue import DRAW
 from surveyalloc_workbench.values.roles import Role, Row
 from surveyalloc_workbench.values.state import State
 
@@ -66,8 +67,7 @@ def _with_rows(state: State, rows: str) -> State:
         return state.changed({"size": None, "cluster_size": None})
     numeric = state.table.frame.select_dtypes("number").columns
     state = state.changed({"size": state["size"] or next(reversed(numeric), None), "cluster_size": None})
-    phrase = f"clusters of about {USUAL_CLUSTER_SIZE} units"
-    return assuming(state, {"cluster_size": (USUAL_CLUSTER_SIZE, phrase)}) if rows == "strata" else state
+    return _with_cluster_size(state) if rows == "strata" else state
 
 
 def _with_present(state: State, clusters: float | str | None) -> dict[str, Any]:
@@ -147,6 +147,7 @@ def _controls() -> list[Element]:
             "Costs and bounds",
             Quantity("psu_cost", None, "cluster cost", blank="none"),
             Quantity("unit_cost", 1, "household cost"),
+            Currency(),
             Quantity("take", USUAL_TAKE, "take by stratum", blank="none", when=lambda s: not _seeks_take(s)),
             Quantity("min_take", 1, when=_seeks_take),
             Quantity("max_take", None, blank="none", when=_seeks_take),
@@ -174,7 +175,6 @@ def _controls() -> list[Element]:
             pilot_weight_choice(),
             when=lambda state: state["pilot"] is not None,
         ),
-        Section("Selection and reserves", ColumnList("sort_by", "cluster order"), Quantity("reserves", 0)),
         Section(
             "Your present design",
             Quantity("current_m", None, "present clusters", blank="none", write=_with_present),
@@ -187,8 +187,7 @@ def _tabs() -> list[Tab]:
         Tab(
             "Result",
             [
-                Live(targeted.precision_chart),
-                Live(targeted.domain_sample_chart),
+                ByDomain(),
                 views.grid_of("allocation", "Sample by stratum"),
             ],
         ),
@@ -206,7 +205,7 @@ def _tabs() -> list[Tab]:
             ],
         ),
         targeted.targets_tab(),
-        Tab("Listing", [ListedCounts()]),
+        Tab("Listing", [ListedCounts()], DRAW),
     ]
 
 
@@ -221,20 +220,34 @@ def _first_settings(plan: Plan) -> State:
     }
     if plan.roles.having(Role.ICC) and all((correlations := columns.partners(Role.ICC, None)).values()):
         settings["icc"] = correlations
-    state = with_usual_target(first_state("clustered", columns, settings), plan)
-    if row is Row.GROUP:
-        return assuming(
-            state, {"cluster_size": (USUAL_CLUSTER_SIZE, f"clusters of about {USUAL_CLUSTER_SIZE} units")}
-        )
-    return state
+    state = with_usual_target(first_state("clustered", columns, settings))
+    return _with_cluster_size(state) if row is Row.GROUP else state
+
+
+def _with_cluster_size(state: State) -> State:
+    phrase = f"clusters of about {USUAL_CLUSTER_SIZE} units"
+    return assuming(state, {"cluster_size": (USUAL_CLUSTER_SIZE, phrase)})
+
+
+def _completed(state: State) -> State:
+    """A table with sizes, and with no names of clusters, is one of strata."""
+    lacks_clusters = state["size"] and not state["psu"] and "cluster_size" not in state.settings
+    return with_usual_target(_with_cluster_size(state) if lacks_clusters else state)
 
 
 PAGE = PageSpec(
-    start=Start(_first_settings, (Row.CLUSTER, Row.GROUP, Row.UNIT), needs_clusters=True),
+    start=Start(
+        _first_settings,
+        (Row.CLUSTER, Row.GROUP, Row.UNIT),
+        lambda _: "clustered",
+        _completed,
+        needs_clusters=True,
+    ),
     example=lambda: State.of_example("surveyalloc.examples.villages.example", "Synthetic villages"),
     inputs=INPUTS,
     controls=_controls,
     headline=own.headline,
     tabs=_tabs,
+    draw_controls=lambda: [ColumnList("sort_by", "cluster order"), Quantity("reserves", 0)],
     spelt_out=spelt_out,
 )

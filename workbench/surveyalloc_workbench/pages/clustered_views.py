@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from surveyalloc.clustered import ClusteredResult, studies
+from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.progress import Progress
-from surveyalloc.reports.precision_shown import shown_values
 from surveyalloc.result import domain_labels, flat
 from surveyalloc_workbench.displays.comparing import figure_of
+from surveyalloc_workbench.displays.domains import Domains
 from surveyalloc_workbench.displays.sheets import sheet
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Listing, Rows, Series, Sheet
 from surveyalloc_workbench.pages import targeted, views
@@ -35,11 +36,14 @@ def headline(result: ClusteredResult) -> list[Headline]:
 
 
 def clusters_chart(result: ClusteredResult) -> Rows:
-    """For the domains whose samples the chart of units shows."""
-    units, rows = targeted.domain_sample_chart(result), result.precision
-    clusters = dict(zip(domain_labels(rows.index), shown_values(rows, "m"), strict=True))
-    series = [Series("Clusters", [clusters[label] for label in units.labels])]
-    return Rows(units.title.replace("Sample", "Clusters"), units.labels, "Clusters in the sample", series)
+    domains = Domains(result)
+    rows = domains.rows(domains.usual_partition())
+    # The whole population's bar would dwarf the rest, and its figure heads the page.
+    if len(rows) > 1:
+        rows = rows[np.array(domains.partitions)[rows] != WHOLE_POPULATION]
+    labels = domain_labels(result.precision.index[:: len(domains.variables)][rows])
+    series = [Series("Clusters", domains.of_domains("m")[rows])]
+    return Rows("Clusters by domain", labels, "Clusters in the sample", series)
 
 
 def take_curve(result: ClusteredResult, progress: Progress) -> Curves | None:

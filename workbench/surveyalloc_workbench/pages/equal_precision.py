@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.equal_precision import studies as one_stage_studies
-from surveyalloc.figures import margin_in_words
+from surveyalloc.figures import margin_in_words, money
 from surveyalloc.progress import Progress
-from surveyalloc.reports.precision_shown import precision_on_show, shown_values
+from surveyalloc.reports.precision_shown import shown_values
 from surveyalloc.result import Result, domain_labels, flat
 from surveyalloc.strata.variables import UNKNOWN_PROPORTION
 from surveyalloc.table import joined_labels
@@ -20,6 +20,7 @@ from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.classes import given_classes_section
 from surveyalloc_workbench.controls.columns import Column, ColumnList, Quantity
 from surveyalloc_workbench.controls.common import (
+    Currency,
     bounds_choice,
     display_choice,
     limit_controls,
@@ -30,6 +31,7 @@ from surveyalloc_workbench.controls.numbers import Slider, round_values
 from surveyalloc_workbench.controls.priorities import priority_controls
 from surveyalloc_workbench.controls.stages import two_stages
 from surveyalloc_workbench.displays.comparing import figure_of
+from surveyalloc_workbench.displays.domains import bound_kinds
 from surveyalloc_workbench.displays.sheets import rounded_only, sheet
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Rows, Series, Sheet, Spec
 from surveyalloc_workbench.guide.columns import Columns
@@ -40,8 +42,9 @@ from surveyalloc_workbench.guide.designs import (
     with_first_sample,
 )
 from surveyalloc_workbench.guide.plan import Plan
+from surveyalloc_workbench.guide.topics import goal_in, is_percentage
 from surveyalloc_workbench.pages import views
-from surveyalloc_workbench.panels.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
+from surveyalloc_workbench.panels.spec import COLUMNS, ByDomain, Live, PageSpec, Study, Tab, TableInput
 from surveyalloc_workbench.values.roles import Role, Row
 from surveyalloc_workbench.values.state import State
 from surveyalloc_workbench.values.text import number, percent
@@ -128,6 +131,7 @@ def _controls() -> list[Element]:
                 *limit_controls(least=1, term=" take"),
                 when=two_stages,
             ),
+            Currency(),
             Column("take_all", none="None"),
             bounds_choice(),
         ),
@@ -146,7 +150,7 @@ def _headline(result: Result) -> list[Headline]:
         detail = f"with a mean take of {number(figure_of(result, 'total') / m)}"
         figures.append(Headline("PSUs", number(m), detail))
         if dict(result.design)["psu_cost"] is not None:
-            figures.append(_with_range(views.cost_headline(result), summary, "cost"))
+            figures.append(_with_range(views.cost_headline(result), summary, "cost", result.design.currency))
     elif result.design.budget is not None or dict(result.design)["cost"] != 1:
         figures.append(views.cost_headline(result))
     key = "margin_level" if result.by_margin else "level"
@@ -167,11 +171,17 @@ def _headline(result: Result) -> list[Headline]:
     return figures
 
 
-def _with_range(figure: Headline, summary: dict[str, Any], key: str) -> Headline:
+def _shared_how(result: Result) -> str:
+    if (result.precision["kappa"] != 1).any():
+        return "so that the precision of the domains follows your priorities"
+    return "so that all domains are as equally precise as they can be"
+
+
+def _with_range(figure: Headline, summary: dict[str, Any], key: str, currency: str | None = None) -> Headline:
     if f"{key}_low" not in summary:
         return figure
     low, high = (number(round(summary[f"{key}_{end}"])) for end in ("low", "high"))
-    return Headline(figure.name, number(round(summary[key])), f"on average; likely {low} to {high}")
+    return Headline(figure.name, money(round(summary[key]), currency), f"on average; likely {low} to {high}")
 
 
 def _aim(result: Any) -> Aim:
@@ -187,25 +197,9 @@ def _shown(result: Result, value: float) -> str:
     return margin_in_words(value, bool(result.proportions)) if result.by_margin else percent(value)
 
 
-def precision_chart(result: Result) -> Rows:
-    table, shown, form = result.precision, precision_on_show(result), _form(result)
-    series = [Series("Optimum", shown.values), Series("Proportional", table[f"{form}_proportional"], "ring")]
-    if f"{form}_current" in table:
-        series.append(Series("Current", table[f"{form}_current"], "ring"))
-    return Rows("Precision by domain", domain_labels(table.index), shown.axis, series, percent=shown.percent)
-
-
 def _with_current(table: pd.DataFrame, name: str, title: str) -> list[Series]:
     current = [Series("Current", table[f"{name}_current"], "ring", 2)] if f"{name}_current" in table else []
     return [Series(title, shown_values(table, name)), *current]
-
-
-def sample_chart(result: Result) -> Rows:
-    table = result.precision
-    series = _with_current(table, "n", "Sample")
-    if "interviews_real" in table:
-        series.append(Series("Expected interviews", shown_values(table, "interviews"), "dot", 1))
-    return Rows("Sample by domain", domain_labels(table.index), "Units in the sample", series)
 
 
 def _psu_chart(result: Result) -> Rows | None:
@@ -238,7 +232,7 @@ def _strata_psu_chart(result: Result) -> Rows | None:
         return None
     table = result.allocation
     certain = np.where(table["self_representing"] > 0, "With self-representing PSUs", "").tolist()
-    kinds = [bound or other for bound, other in zip(views.bound_kinds(result), certain, strict=True)]
+    kinds = [bound or other for bound, other in zip(bound_kinds(result), certain, strict=True)]
     series = [Series("PSUs", shown_values(table, "m"))]
     return Rows(
         "PSUs by stratum", joined_labels(table.index), "PSUs in the sample", series, "strata", kinds=kinds
@@ -300,7 +294,7 @@ def _tabs() -> list[Tab]:
         views.grid_of("allocation", "By stratum"),
     ]
     return [
-        Tab("Result", [Live(precision_chart), Live(sample_chart), Study(_domain_sheet, wide=True)]),
+        Tab("Result", [ByDomain(), Study(_domain_sheet, wide=True)]),
         Tab("Strata", [*by_stratum, Live(_psu_chart), Study(_psu_sheet, wide=True)]),
         Tab("More or less sample", [Study(level_by_n), Study(level_by_m)]),
     ]
@@ -353,8 +347,22 @@ def _first_settings(plan: Plan) -> State:
     )
 
 
+def _completed(state: State) -> State:
+    if "equalise" not in state.settings and state["cv"] is None and is_percentage(state):
+        state = state.changed({"equalise": "margin"})
+    if two_stages(state) and "first_stage" not in state.settings:
+        state = state.changed({"first_stage": "pps"})
+    if not goal_in(state) or (state["n"] and state["m"] is None):
+        return with_first_sample(state)
+    return stages.with_psu_cost(state) if two_stages(state) and state["n"] is None else state
+
+
+def _method_for(has_clusters: bool) -> str:
+    return "two_stage" if has_clusters else "equal_precision"
+
+
 PAGE = PageSpec(
-    start=Start(_first_settings, tuple(Row), one_variable=True, most_groupings=1),
+    start=Start(_first_settings, tuple(Row), _method_for, _completed, one_variable=True, most_groupings=1),
     example=stages.example,
     inputs=[
         TableInput(
@@ -367,4 +375,5 @@ PAGE = PageSpec(
     controls=_controls,
     headline=_headline,
     tabs=_tabs,
+    aim=_shared_how,
 )

@@ -1,64 +1,127 @@
-"""The layout that every page has: controls on the left; headline figures and tabs on the right."""
+"""The layout that every page has: for each step, controls on the left, and figures and tabs on the right."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from operator import not_
 
 import ipywidgets as w
-from traitlets import dlink
+import traitlets
 
 from surveyalloc.errors import SurveyError
+from surveyalloc_workbench import panels
 from surveyalloc_workbench.browser.bridge import Bridge
 from surveyalloc_workbench.controls.base import Control, Element, Group
 from surveyalloc_workbench.displays.listing import headline_html
+from surveyalloc_workbench.guide.survey import Survey
 from surveyalloc_workbench.panels.answer import Answer
 from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.panels.results import ResultsPanel
-from surveyalloc_workbench.panels.spec import PageSpec
+from surveyalloc_workbench.panels.spec import CHECK, RESULT, SAMPLE, SCENARIOS, PageSpec
+from surveyalloc_workbench.panels.views import Views
 from surveyalloc_workbench.parts import (
     Message,
     ProgressBar,
     box,
     button,
     discard,
-    make,
     markup,
-    on_value,
+    on_show,
     set_class,
+    set_visible,
     show_only,
 )
 from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.shared import Shared
+from surveyalloc_workbench.values.catalogue import DOWNLOAD, DRAW, PLAN, TABLE, page_of
+from surveyalloc_workbench.values.state import State
 from surveyalloc_workbench.values.text import Html, counted, joined, tag
 
-DATA, SCENARIOS, SAMPLE, DOWNLOAD = "Data", "Scenarios", "Draw and check", "Download"
+_MOVED = "Your sample was drawn for an earlier plan. It is kept as it was, under Draw."
 
 
-class Page:
-    def __init__(self, spec: PageSpec, model: PageModel, shared: Shared, bridge: Bridge) -> None:
-        self.spec, self.model = spec, model
+class Page(traitlets.HasTraits):
+    """`go_to` puts a state on the page of its method, whichever that is."""
+
+    step = traitlets.Unicode(PLAN)
+
+    def __init__(
+        self,
+        spec: PageSpec,
+        model: PageModel,
+        shared: Shared,
+        bridge: Bridge,
+        survey: Survey,
+        go_to: Callable[[State], object],
+    ) -> None:
+        super().__init__()
+        self.spec, self.model, self._survey, self._go_to = spec, model, survey, go_to
         self._context = (model, shared, bridge)
-        self._tabs = {tab.title: tab for tab in spec.tabs()}
-        self._panels: dict[str, Panel] = {}
-        self._elements = spec.controls()
-        self._controls = Group.of(*self._elements)
+        self._makers = self._panel_makers()
+        self._steps: dict[str, Views] = {}
+        self._controls = Group.of(*spec.controls())
+        self._draw_controls: Panel | None = None
         self._message: Message | None = None
         self._message_host = self._general_message = box("sa-stack")
-        self._source, self._headline, self._status = (
-            markup("sa-grow"),
-            markup("sa-headline"),
-            markup("sa-status"),
+        self._source, self._headline = markup("sa-grow"), markup("sa-headline")
+        self._status, self._body = markup("sa-status sa-grow"), box("sa-body")
+        self._moved = markup("sa-earlier-plan sa-hidden", tag("p", _MOVED))
+        self._own_data = button("Use my data", partial(self.open_tab, TABLE), model.fail, "sa-primary")
+        self._planning = box("sa-stack", self._history(), self._controls.attach(model))
+        self._side = box("sa-stack", self._planning)
+        left = box("sa-left", box("sa-row sa-source", self._source, self._own_data), self._side)
+        progress = ProgressBar(model.runner, model.cancel, model.fail).widget
+        strip = box("sa-strip", progress, self._status, self._moved)
+        self._answer = Answer(
+            spec, model, self._check_table, partial(self.open_tab, SAMPLE), self._show_status
         )
-        self.tab_bar = make(
-            w.ToggleButtons, "sa-tabs", options=[*self._tabs, SCENARIOS, SAMPLE, DATA, DOWNLOAD]
+        above = (self._answer.widget, self._headline, strip, self._general_message)
+        self._right = box("sa-right", *above, self._body)
+        self.widget = box(f"sa-page sa-{page_of(model.state.method)}", left, self._right)
+        model.refresh(at_once=True)
+        for show in (self._show_state, self._show_result, self._show_step):
+            show()
+        self._follow(model, "state", self._show_state)
+        self._follow(model, ["solved", "scenarios", "pair", "fieldwork", "simulated"], self._show_result)
+        self._follow(model, "error", self._show_error)
+        self._follow(model.runner, "progress", self._show_status)
+        self._follow(self, "step", self._show_step)
+
+    @property
+    def tabs(self) -> dict[str, list[str]]:
+        """Their titles, by step."""
+        return {step: list(makers) for step, makers in self._makers.items()}
+
+    def open_tab(self, title: str) -> Panel:
+        step = (
+            self.step
+            if title in self.tabs[self.step]
+            else next(s for s in self.tabs if title in self.tabs[s])
         )
-        self._body = box("sa-body")
-        self._undo = button("Undo", model.undo, model.fail)
-        self._redo = button("Redo", model.redo, model.fail)
-        dlink((model, "can_undo"), (self._undo, "disabled"), not_)
-        dlink((model, "can_redo"), (self._redo, "disabled"), not_)
+        panel = self._views(step).open(title)
+        self.step = step
+        return panel
+
+    def show_answer(self, tab: str | None = None) -> None:
+        self.open_tab(tab or RESULT)
+        self._show_status()
+
+    def enter(self) -> None:
+        """Catch up with what was done on other pages."""
+        self._show_status()
+        self._show_step()
+
+    def leave(self) -> None:
+        for views in self._steps.values():
+            views.pause()
+
+    def _history(self) -> w.Box:
+        model = self.model
+        undo, redo = button("Undo", model.undo, model.fail), button("Redo", model.redo, model.fail)
+        traitlets.dlink((model, "can_undo"), (undo, "disabled"), not_)
+        traitlets.dlink((model, "can_redo"), (redo, "disabled"), not_)
         reset = button(
             "Reset", model.reset, model.fail, tip="Return to the settings that this table opened with"
         )
@@ -66,76 +129,65 @@ class Page:
             "Pin",
             lambda: model.when_settled(model.pin, model.fail),
             model.fail,
-            tip="Keep this design as a scenario, to compare with the next",
+            tip="Keep this plan as a scenario, to compare with the next",
         )
-        own_data = button("Use my data", lambda: self.open_tab(DATA), model.fail, "sa-primary")
-        left = box(
-            "sa-left",
-            box("sa-row sa-source", self._source, own_data),
-            box("sa-row sa-history", self._undo, self._redo, reset, pin),
-            self._controls.attach(model),
-        )
-        progress = ProgressBar(model.runner, model.cancel, model.fail).widget
-        strip = box("sa-strip", progress, self._status)
-        self._answer = Answer(model, self._check_table, partial(self.open_tab, SAMPLE), self._show_status)
-        above = (self._answer.widget, self._headline, strip, self._general_message)
-        self._right = box("sa-right", *above, self.tab_bar, self._body)
-        self.widget = box("sa-page", left, self._right)
+        return box("sa-row sa-history", undo, redo, reset, pin)
 
-        model.refresh(at_once=True)
-        for show in (self._show_state, self._show_result, self._show_error, self._show_tab):
-            show()
-        self._follow(model, "state", self._show_state)
-        self._follow(model, ["solved", "scenarios", "fieldwork"], self._show_result)
-        self._follow(model, "error", self._show_error)
-        self._follow(model.runner, "progress", self._show_status)
-        on_value(self.tab_bar, lambda _: self._show_tab(), model.fail)
+    def _panel_makers(self) -> dict[str, dict[str, Callable[[], Panel]]]:
+        """By step and title. A panel's code is loaded when it is opened, to spare the first paint."""
 
-    def open_tab(self, title: str) -> Panel:
-        self.tab_bar.value = title
-        return self.panel(title)
+        def late(module: str, name: str, *arguments: object) -> Callable[[], Panel]:
+            return lambda: getattr(import_module(f"{panels.__name__}.{module}"), name)(
+                *arguments, *self._context
+            )
 
-    def panel(self, title: str) -> Panel:
-        if title not in self._panels:
-            self._panels[title] = self._new_panel(title)
-        return self._panels[title]
+        own: dict[str, dict[str, Callable[[], Panel]]] = {PLAN: {}, DRAW: {}}
+        for tab in self.spec.tabs():
+            own[tab.step][tab.title] = partial(ResultsPanel, tab, *self._context)
+        # _MAPS: add MAP to each of these three.
+        result_views = {"Chart": own[PLAN][RESULT]}
+        change_views = {"Ranking": late("ranking", "RankingPanel")}
+        sample_map: dict[str, Callable[[], Panel]] = {}
+        scenarios = late("scenarios", "ScenariosPanel", change_views, self._survey, self._go_to)
+        result = partial(Views, result_views, "sa-choice sa-switch", *self._context)
+        return {
+            PLAN: {**own[PLAN], RESULT: result, SCENARIOS: scenarios},
+            DRAW: {
+                SAMPLE: late("sample", "SamplePanel"),
+                **own[DRAW],
+                **sample_map,
+                CHECK: late("check", "CheckPanel"),
+            },
+            TABLE: {TABLE: late("data", "DataPanel", self.spec, self.show_answer)},
+            DOWNLOAD: {DOWNLOAD: late("download", "DownloadPanel")},
+        }
+
+    def _views(self, step: str) -> Views:
+        if step not in self._steps:
+            self._steps[step] = Views(self._makers[step], "sa-tabs", *self._context, changed=self._show_error)
+        return self._steps[step]
+
+    def _in_view(self) -> list[Panel]:
+        beside = [self._draw_controls] if self._draw_controls and self.step == DRAW else []
+        return [self._views(self.step), *beside]
 
     def _follow(self, source: w.Widget, names: str | list[str], show: Callable[[], None]) -> None:
         source.observe(guarded(lambda _: show(), self.model.fail), names)
 
-    def _new_panel(self, title: str) -> Panel:
-        # Each of these loads file or sampling code that the first paint can do without.
-        if title == DATA:
-            from surveyalloc_workbench.panels.data import DataPanel
-
-            return DataPanel(self.spec, self.show_answer, *self._context)
-        if title == SCENARIOS:
-            from surveyalloc_workbench.panels.scenarios import ScenariosPanel
-
-            return ScenariosPanel(*self._context)
-        if title == SAMPLE:
-            from surveyalloc_workbench.panels.sample import SamplePanel
-
-            return SamplePanel(*self._context)
-        if title == DOWNLOAD:
-            from surveyalloc_workbench.panels.download import DownloadPanel
-
-            return DownloadPanel(*self._context)
-        return ResultsPanel(self._tabs[title], *self._context)
-
-    def show_answer(self, tab: str | None = None) -> None:
-        self.tab_bar.value = tab or self.tab_bar.options[0]
-        self._show_status()
-
     def _check_table(self) -> None:
-        self.open_tab(DATA).check_table()  # type: ignore[attr-defined]
+        self.open_tab(TABLE).check_table()  # type: ignore[attr-defined]
 
-    def _show_tab(self) -> None:
-        for panel in self._panels.values():
-            panel.pause()
-        panel = self.panel(self.tab_bar.value)
-        panel.refresh()
-        show_only(self._body, panel.widget)
+    def _show_step(self) -> None:
+        self.leave()
+        if self.step == DRAW and self._draw_controls is None:
+            from surveyalloc_workbench.panels.drawing import DrawControls
+
+            self._draw_controls = DrawControls(self.spec.draw_controls(), self.open_tab, *self._context)
+        views, *beside = self._in_view()
+        for panel in (views, *beside):
+            panel.refresh()
+        show_only(self._body, views.widget)
+        show_only(self._side, beside[0].widget if beside else self._planning)
         self._show_error()
 
     def _show_state(self) -> None:
@@ -143,13 +195,14 @@ class Page:
         detail = f"{'Example, ' if dataset.example else ''}{counted(len(dataset.table), 'row')}"
         self._source.value = joined(tag("b", dataset.name, title=dataset.name), tag("span", detail))
         self._controls.show(model.state)
-        if self.tab_bar.value in self._panels:
-            self._panels[self.tab_bar.value].settings_changed()
+        set_visible(self._own_data, bool(dataset.example))
+        for panel in filter(None, (self._views(self.step), self._draw_controls)):
+            panel.settings_changed()
 
     def _show_result(self) -> None:
         # The charts go first, as they take the browser longest.
-        if self.tab_bar.value in self._panels:
-            self._panels[self.tab_bar.value].refresh()
+        for panel in self._in_view():
+            panel.refresh()
         solved = self.model.solved
         self._headline.value = headline_html(self.spec.headline(solved.result)) if solved else ""
         self._show_status()
@@ -158,6 +211,7 @@ class Page:
         model = self.model
         stale = model.error is not None and not model.settled
         self._answer.show()
+        set_visible(self._moved, bool(model.solved and model.fieldwork and not model.current_fieldwork))
         set_class(self._right, "sa-questioned", self._answer.in_doubt)
         set_class(self._right, "sa-stale", stale or (model.stale and model.runner.progress is not None))
         if stale and model.solved:
@@ -189,13 +243,16 @@ class Page:
         error, state = self.model.error, self.model.state
         if error is None or error.field is None:
             return None
-        if isinstance(self.model.error_source, Element):
+        if isinstance(self.model.error_source, Element) and self._is_in_view(self.model.error_source):
             return self.model.error_source
-        in_tab = self._panels[self.tab_bar.value].controls() if self.tab_bar.value in self._panels else []
-        for element in (*in_tab, self._controls):
+        in_view = [element for panel in self._in_view() for element in panel.controls()]
+        for element in (*in_view, *[self._controls] * (self.step != DRAW)):
             if element.owns(error.field, state):
                 return element.reveal(error.field, state)
         return None
+
+    def _is_in_view(self, element: Element) -> bool:
+        return any(part is element.widget for part in on_show(self.widget))
 
     def _remedies(self, error: SurveyError, owner: Element | None) -> list[tuple[str, Callable[[], object]]]:
         remedies = [remedy] if owner and (remedy := owner.remedy(error)) else []

@@ -17,7 +17,7 @@ from surveyalloc_workbench.controls.base import Element, Section
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.classes import given_classes_section
 from surveyalloc_workbench.controls.columns import Column, Quantity
-from surveyalloc_workbench.controls.common import limit_controls, missing_choice
+from surveyalloc_workbench.controls.common import Currency, limit_controls, missing_choice
 from surveyalloc_workbench.controls.numbers import Number, Slider, steps
 from surveyalloc_workbench.controls.working_model import model_controls, planned_controls
 from surveyalloc_workbench.displays.comparing import figure_of
@@ -32,7 +32,7 @@ from surveyalloc_workbench.guide.designs import (
 from surveyalloc_workbench.guide.plan import Plan
 from surveyalloc_workbench.pages import targeted, views
 from surveyalloc_workbench.pages.views import met_of
-from surveyalloc_workbench.panels.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
+from surveyalloc_workbench.panels.spec import COLUMNS, ByDomain, Live, PageSpec, Study, Tab, TableInput
 from surveyalloc_workbench.values.roles import Role, Row
 from surveyalloc_workbench.values.state import Side, State
 from surveyalloc_workbench.values.text import counted, number, percent
@@ -95,6 +95,7 @@ def _controls() -> list[Element]:
         Section(
             "Costs and bounds",
             Quantity("cost", 1),
+            Currency(),
             *limit_controls(least=2, term=" planned"),
             Number("min_pi", "largest weight", blank="automatic", read=_largest_weight, write=_with_weight),
             Choice(
@@ -240,15 +241,19 @@ def _convergence(result: MultiwayResult, progress: Progress) -> Curves:
 
 
 def _tabs() -> list[Tab]:
-    charts = [Live(targeted.precision_chart), Live(targeted.domain_sample_chart)]
     maps = [Study(partial(heat_map, pair=pair), wide=True) for pair in range(3)]
+    costs = [Study(study, wide=True) for study in (targeted.groups_listing, _drivers, options_listing)]
+    model: list[Live | Study] = [
+        Study(_sensitivity, wide=True),
+        Study(promise_chart),
+        Live(_fit),
+        Study(_convergence),
+    ]
     return [
-        Tab("Result", [*charts, views.grid_of("allocation", "Sample by planned domain")]),
+        Tab("Result", [ByDomain(), views.grid_of("allocation", "Sample by planned domain")]),
         targeted.targets_tab(),
-        Tab("Cells", [*maps, Live(probability_chart), Study(_planned_chart)]),
-        Tab("Why this cost", [Study(targeted.groups_listing, wide=True), Study(_drivers, wide=True)]),
-        Tab("Compare", [Study(options_listing, wide=True)]),
-        Tab("Model", [Study(_sensitivity, wide=True), Study(promise_chart), Live(_fit), Study(_convergence)]),
+        Tab("Why this cost", costs),
+        Tab("Cells and model", [*maps, Live(probability_chart), Study(_planned_chart), *model]),
     ]
 
 
@@ -277,13 +282,17 @@ def _first_settings(plan: Plan) -> State:
         "domains": columns.domains(),
         "size": next((column.name for column in amounts if column.is_named(words.UNIT_SIZE)), None),
     }
-    if plan.roles.one(Role.RESPONSE):
-        settings["estimator"] = "calibration"
-    return with_usual_target(first_state("multiway", columns, settings), plan)
+    return _completed(first_state("multiway", columns, settings))
+
+
+def _completed(state: State) -> State:
+    if state.is_set("response") and "estimator" not in state.settings:
+        state = state.changed({"estimator": "calibration"})
+    return with_usual_target(state)
 
 
 PAGE = PageSpec(
-    start=Start(_first_settings, (Row.UNIT,), needs_values=True),
+    start=Start(_first_settings, (Row.UNIT,), lambda _: "multiway", _completed, needs_values=True),
     example=lambda: State.of_example("surveyalloc.examples.business.example", "Synthetic firms"),
     inputs=[
         TableInput(

@@ -1,4 +1,4 @@
-"""The tab of the page of CV targets that shows size classes, lets them be moved, and says what they save."""
+"""The tab that shows size classes, lets them be moved, and says what they save."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING

@@ -15,6 +15,7 @@ from surveyalloc_workbench.controls.base import Element, Section
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.columns import Column, ColumnList, Quantity
 from surveyalloc_workbench.controls.common import (
+    Currency,
     bounds_choice,
     display_choice,
     limit_controls,
@@ -24,7 +25,7 @@ from surveyalloc_workbench.controls.common import (
 )
 from surveyalloc_workbench.controls.numbers import Slider, round_values, steps
 from surveyalloc_workbench.controls.small_area import cap_controls, percentage_control, variable_controls
-from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Listing, Rows, Series
+from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Listing
 from surveyalloc_workbench.guide.columns import Columns
 from surveyalloc_workbench.guide.designs import (
     USUAL_RHO,
@@ -38,9 +39,10 @@ from surveyalloc_workbench.guide.designs import (
 )
 from surveyalloc_workbench.guide.first_guess import likely
 from surveyalloc_workbench.guide.plan import Plan
+from surveyalloc_workbench.guide.topics import goal_in
 from surveyalloc_workbench.pages import views
 from surveyalloc_workbench.pages.pilot import PilotEstimator
-from surveyalloc_workbench.panels.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
+from surveyalloc_workbench.panels.spec import COLUMNS, ByDomain, Live, PageSpec, Study, Tab, TableInput
 from surveyalloc_workbench.values.roles import Role, Row
 from surveyalloc_workbench.values.state import State
 from surveyalloc_workbench.values.text import number, percent
@@ -118,6 +120,7 @@ def _controls() -> list[Element]:
             "Costs and bounds",
             Choice("total", totals, buttons=True, read=has_budget, write=_switch_total),
             Quantity("cost", 1),
+            Currency(),
             *limit_controls(least=1),
             Column("take_all", none="None"),
             bounds_choice(),
@@ -156,23 +159,6 @@ def _headline(result: SmallAreaResult) -> list[Headline]:
         views.met_headline(result, "Areas within the cap") if result.design.has_cap else typical,
         Headline(_national(result), _in_form(result, national), "of the estimate for all areas"),
     ]
-
-
-def rrmse_chart(result: SmallAreaResult) -> Rows:
-    shown, labels = (
-        precision_on_show(result),
-        result.precision.index.get_level_values("domain").tolist(),
-    )
-    series = [Series("Margin of error" if result.by_margin else "RRMSE", shown.values)]
-    if (current := result.precision.get("margin_current" if result.by_margin else "cv_current")) is not None:
-        series.append(Series("Current", current, "ring"))
-    if result.design.has_cap:
-        series.append(Series("Cap", shown.targets, "limit"))
-    return Rows("Precision by area", labels, shown.axis, series, "areas", percent=shown.percent)
-
-
-def sample_chart(result: SmallAreaResult) -> Rows:
-    return views.sample_chart(result, "Sample by area", "areas")
 
 
 def _rules_listing(result: SmallAreaResult, progress: Progress) -> Listing:
@@ -269,7 +255,7 @@ def _tabs() -> list[Tab]:
         views.grid_of("precision", "Precision", hidden=["partition", "variable"]),
     ]
     return [
-        Tab("Result", [Live(rrmse_chart), Live(sample_chart), *grids]),
+        Tab("Result", [ByDomain(), *grids]),
         Tab("Rules", [Study(_rules_listing, wide=True), Live(_size_curve), Live(_weight_chart)]),
         Tab("Priorities", [Study(_spread_by_q), Study(_trade_off)]),
         Tab("Pilot", [PilotEstimator()]),
@@ -281,25 +267,32 @@ def _template(state: State) -> pd.DataFrame:
 
 
 def _first_settings(plan: Plan) -> State:
-    columns = Columns.of(plan)
-    settings = {"area": columns.row_labels(), "size": columns.size, **only_variable(columns)}
-    if deff := plan.roles.one(Role.DEFF):
+    columns, roles = Columns.of(plan), plan.roles
+    areas = plan.groups if plan.has_units or plan.groups else columns.row_labels()
+    settings = {"area": areas, "size": columns.size, **only_variable(columns)}
+    if columns.observed:
+        settings["variable"] = columns.observed[0]
+    if deff := roles.one(Role.DEFF):
         settings["deff"] = deff
-    state = first_state(
-        "small_area",
-        columns,
-        {**settings, "rho": plan.roles.one(Role.ICC), "current": plan.roles.one(Role.CURRENT)},
-    )
+    own = {"rho": roles.one(Role.ICC), "current": roles.one(Role.CURRENT)}
+    return _completed(first_state("small_area", columns, settings | own))
+
+
+def _completed(state: State) -> State:
     if state["rho"] is None:
         state = assuming(state, {"rho": (USUAL_RHO, f"a correlation ρ of {USUAL_RHO:g} within areas")})
-    least, most = 2 * len(plan.table), state.total("size") / 2
+    if goal_in(state) or state["rule"] == "current":
+        return state
+    least, most = 2 * state.count("area"), state.total("size") / 2
     return with_usual_total(
         state, USUAL_TOTAL if least <= USUAL_TOTAL <= most else handsome((least * most) ** 0.5)
     )
 
 
 PAGE = PageSpec(
-    start=Start(_first_settings, (Row.GROUP,), one_variable=True, most_groupings=0),
+    start=Start(
+        _first_settings, (Row.GROUP,), lambda _: "small_area", _completed, one_variable=True, most_groupings=0
+    ),
     example=lambda: State.of_example("surveyalloc.examples.cantons.example", "Swiss cantons"),
     inputs=[
         TableInput(
@@ -312,4 +305,5 @@ PAGE = PageSpec(
     controls=_controls,
     headline=_headline,
     tabs=_tabs,
+    aim=lambda result: "to serve your priorities, with each area borrowing strength from the rest",
 )

@@ -1,4 +1,4 @@
-"""The page of CV targets for strata."""
+"""The page of precision targets for strata."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.errors import SurveyError
+from surveyalloc.figures import money
 from surveyalloc.progress import Progress
 from surveyalloc.reports.precision_shown import precision_on_show
 from surveyalloc.strata.variables import named_proportions
@@ -19,10 +20,11 @@ from surveyalloc_workbench.controls.base import Element, Group, Section
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.classes import building_controls
 from surveyalloc_workbench.controls.columns import Column, ColumnList, Quantity, entry_of
-from surveyalloc_workbench.controls.common import limit_controls, missing_choice
+from surveyalloc_workbench.controls.common import Currency, limit_controls, missing_choice
 from surveyalloc_workbench.controls.numbers import Number
 from surveyalloc_workbench.controls.proportions import proportions_control
 from surveyalloc_workbench.controls.working_model import model_controls
+from surveyalloc_workbench.displays.domains import BOUNDS
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Listing, Rows
 from surveyalloc_workbench.glossary import TERMS, Term
 from surveyalloc_workbench.guide.columns import Columns
@@ -36,7 +38,7 @@ from surveyalloc_workbench.guide.plan import Plan
 from surveyalloc_workbench.pages import targeted, views
 from surveyalloc_workbench.pages.size_classes import classes_tab
 from surveyalloc_workbench.pages.views import met_of
-from surveyalloc_workbench.panels.spec import COLUMNS, Live, PageSpec, Study, Tab, TableInput
+from surveyalloc_workbench.panels.spec import COLUMNS, ByDomain, PageSpec, Study, Tab, TableInput
 from surveyalloc_workbench.state.classes import size_columns
 from surveyalloc_workbench.state.targets import with_estimates
 from surveyalloc_workbench.state.variables import variables_of
@@ -112,7 +114,7 @@ def _model_section() -> Section:
         return state["model"] is not None
 
     sources = [Option("As listed", False), Option("From a model", True)]
-    term = Term("Values of the units", "", "A pilot survey, loaded in the Data tab, can fit the model.")
+    term = Term("Values of the units", "", "A pilot survey, loaded under Table, can fit the model.")
     return Section(
         "Working model and pilot",
         Choice("values", sources, term, buttons=True, read=has_model, write=_with_model),
@@ -165,6 +167,7 @@ def _controls() -> list[Element]:
         Section(
             "Costs and bounds",
             Quantity("cost", None, blank="1"),
+            Currency(),
             *limit_controls(least=2),
             Column("take_all", none="None"),
         ),
@@ -199,7 +202,7 @@ def drivers(result: StratifiedResult, progress: Progress) -> Listing:
 
 def _bounds_listing(result: StratifiedResult, progress: Progress) -> Listing | None:
     rows = [
-        [views.BOUNDS[row.Index], counted(row.strata, "stratum", "strata"), row.change, number(row.saving)]
+        [BOUNDS[row.Index], counted(row.strata, "stratum", "strata"), row.change, number(row.saving)]
         for row in studies.bound_costs(result, progress).itertuples()
     ]
     headings = ["Bound", "Holds in", "Change", "Saves"]
@@ -241,7 +244,7 @@ def _comparison(result: StratifiedResult, progress: Progress) -> Listing:
             number(row.total),
             f"{row.worst_ratio / optimal_ratio:.2f} times" if result.by_margin else percent(row.max_cv),
             met_of(result, row.targets_met, row.targets),
-            f"{number(row.cost_needed)} ({row.cost_needed / (least or 1):.2f} times)",
+            f"{money(row.cost_needed, result.design.currency)} ({row.cost_needed / (least or 1):.2f} times)",
         ]
         for row in table.itertuples()
     ]
@@ -256,9 +259,8 @@ def _comparison(result: StratifiedResult, progress: Progress) -> Listing:
 
 
 def _tabs() -> list[Tab]:
-    charts = [Live(targeted.precision_chart), Live(targeted.domain_sample_chart)]
     return [
-        Tab("Result", [*charts, views.grid_of("allocation", "Sample by stratum")]),
+        Tab("Result", [ByDomain(), views.grid_of("allocation", "Sample by stratum")]),
         targeted.targets_tab(),
         classes_tab(),
         Tab(
@@ -266,11 +268,12 @@ def _tabs() -> list[Tab]:
             [
                 Study(targeted.groups_listing, wide=True),
                 Study(drivers, wide=True),
+                Study(_comparison, wide=True),
+                Study(cost_curve),
                 Study(_strata_chart),
                 Study(_bounds_listing),
             ],
         ),
-        Tab("Compare", [Study(_comparison, wide=True), Study(cost_curve)]),
     ]
 
 
@@ -328,11 +331,11 @@ def _first_settings(plan: Plan) -> State:
         settings["deff"] = columns.partners(Role.DEFF, 1)
     if current := plan.roles.one(Role.CURRENT):
         settings["current"] = current
-    return with_usual_target(first_state("stratified", columns, settings), plan)
+    return with_usual_target(first_state("stratified", columns, settings))
 
 
 PAGE = PageSpec(
-    start=Start(_first_settings, (Row.GROUP, Row.UNIT)),
+    start=Start(_first_settings, (Row.GROUP, Row.UNIT), lambda _: "stratified", with_usual_target),
     example=lambda: State.of_example("surveyalloc.examples.strata.example", "Synthetic strata"),
     inputs=[
         TableInput(

@@ -5,12 +5,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from surveyalloc.figures import margin_in_words
-from surveyalloc.labels import WHOLE_POPULATION
+from surveyalloc.figures import margin_in_words, money
 from surveyalloc.progress import Progress
 from surveyalloc.relaxing import group_savings
-from surveyalloc.reports.precision_shown import precision_on_show, shown_values
-from surveyalloc.result import PRECISION_KEYS, Result, domain_labels, variables_of
+from surveyalloc.result import PRECISION_KEYS, Result, domain_labels
 from surveyalloc.targets.margins import quantile
 from surveyalloc.targets.rules import TargetedDesign, targets_from_table
 from surveyalloc_workbench.controls.base import Element, Section, When
@@ -18,15 +16,14 @@ from surveyalloc_workbench.controls.columns import ColumnList, Crossings
 from surveyalloc_workbench.controls.common import confidence_control, display_choice, one_total
 from surveyalloc_workbench.controls.numbers import Number
 from surveyalloc_workbench.controls.targets import FormChoice, TargetGrid, partition_sliders, target_slider
-from surveyalloc_workbench.displays.specs import MOST_NAMED, Listing, Rows, Series
+from surveyalloc_workbench.displays.specs import Listing
 from surveyalloc_workbench.pages.views import grid_of
-from surveyalloc_workbench.panels.spec import Live, Tab, TableInput
+from surveyalloc_workbench.panels.spec import ByDomain, Tab, TableInput
 from surveyalloc_workbench.state.targets import form_of, target_grid, with_estimates
 from surveyalloc_workbench.state.variables import proportions_of
 from surveyalloc_workbench.values.state import Dataset, State
-from surveyalloc_workbench.values.text import number, percent
+from surveyalloc_workbench.values.text import percent
 
-MOST_VARIABLES = 5
 RELAXATION = 0.1
 
 
@@ -66,55 +63,7 @@ def variables_control(when: When | None = None) -> ColumnList:
 
 
 def targets_tab() -> Tab:
-    return Tab("Targets", [TargetGrid(), Live(precision_chart), grid_of("precision", "Every estimate")])
-
-
-def _by_domain(result: Result) -> tuple[list[str], list[str]]:
-    """The domains and the variables. The precision table has the variables of a domain in adjacent rows."""
-    variables = variables_of(result)
-    return domain_labels(result.precision.index[:: len(variables)]), variables
-
-
-def precision_chart(result: Result) -> Rows:
-    labels, variables = _by_domain(result)
-    shown = precision_on_show(result)
-    cvs, targets = shown.values.reshape(len(labels), -1), shown.targets.reshape(len(labels), -1)
-    targeted = not np.isnan(targets).all()
-    caption = ""
-    if len(variables) > MOST_VARIABLES:
-        tightest = np.nan_to_num(cvs / targets if targeted else cvs, nan=-1).argmax(axis=1)[:, None]
-        cvs, targets = (np.take_along_axis(table, tightest, axis=1) for table in (cvs, targets))
-        which = "nearest to its target" if targeted else "least precise"
-        caption = f"Of the {len(variables)} variables, each domain shows the one that is {which}."
-        variables = ["Tightest variable"]
-    series = [Series(name, cvs[:, i], "dot", i) for i, name in enumerate(variables)]
-    loosest = np.fmax.reduce(targets, axis=1)
-    series += [Series("Target", loosest, "limit")] * targeted
-    if (tighter := targets < loosest[:, None]).any():
-        series += [
-            Series("", column, "limit", i) for i, column in enumerate(np.where(tighter, targets, np.nan).T)
-        ]
-        caption += " A tighter target for one variable is a line in its colour."
-    title = "Precision against target" if targeted else "Precision"
-    return Rows(title, labels, shown.axis, series, percent=shown.percent, caption=caption)
-
-
-def domain_sample_chart(result: Result) -> Rows:
-    labels, variables = _by_domain(result)
-    rows = result.precision.iloc[:: len(variables)]
-    sizes = shown_values(rows, "n")
-    # The whole population's bar would dwarf the rest, and its figure heads the page.
-    partitions, by = rows.index.get_level_values("partition"), "domain"
-    shown = partitions != WHOLE_POPULATION if len(rows) > 1 else np.ones(1, dtype=bool)
-    if shown.sum() > MOST_NAMED:
-        # Ranked together, the domains of a coarse partition would do the same.
-        by = partitions.value_counts().idxmax()
-        shown = partitions == by
-    kept = np.flatnonzero(shown)
-    series = [Series("Sample", sizes[kept])]
-    if "interviews_real" in rows:
-        series.append(Series("Expected interviews", shown_values(rows, "interviews")[kept], "limit"))
-    return Rows(f"Sample by {by}", [labels[i] for i in kept], "Units in the sample", series)
+    return Tab("Targets", [TargetGrid(), ByDomain(), grid_of("precision", "Every estimate")])
 
 
 def _saved(result: Result, amount: float) -> str:
@@ -122,7 +71,8 @@ def _saved(result: Result, amount: float) -> str:
         return "–"
     # With a given sample size, savings count units.
     share = amount / result.summary["cost_real" if result.design.n is None else "total_real"]
-    return f"{number(amount)} ({percent(share, 1)})" if share >= 5e-4 else "nothing"
+    saved = money(amount, result.design.currency if result.design.n is None else None)
+    return f"{saved} ({percent(share, 1)})" if share >= 5e-4 else "nothing"
 
 
 def groups_listing(result: Result, progress: Progress) -> Listing | None:
@@ -194,7 +144,7 @@ def _use(state: State, dataset: Dataset) -> State:
 
 
 TARGETS_INPUT = TableInput(
-    "CV targets",
+    "Targets",
     "A row for each target, with the columns partition, domain, variable, and cv or margin; an empty label "
     "stands for all. The error files of R2BEAT and SamplingStrata open as they are. It replaces the present "
     "targets.",

@@ -4,25 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from surveyalloc.figures import money
 from surveyalloc.progress import Progress
 from surveyalloc.reports.answer import MET, estimate_name, has_one_unit, least_precise, precision_of
 from surveyalloc.reports.precision_shown import shown_values
-from surveyalloc.result import AT_MAXIMUM, AT_MINIMUM, TAKE_ALL, Result, flat
+from surveyalloc.result import Result, flat
 from surveyalloc.table import joined_labels
 from surveyalloc_workbench.displays.comparing import figure_of
+from surveyalloc_workbench.displays.domains import bound_kinds
 from surveyalloc_workbench.displays.sheets import rounded_only, sheet
 from surveyalloc_workbench.displays.specs import Headline, Rows, Series, Sheet
 from surveyalloc_workbench.panels.spec import Study
 from surveyalloc_workbench.values.text import number, percent
 
-BOUNDS = {AT_MINIMUM: "At the minimum", AT_MAXIMUM: "At the maximum", TAKE_ALL: "Take-all"}
 _LEADING = ("N", "m", "n", "interviews", "mean", "target", "cv", "target_margin", "margin", "bound")
 _OF_CVS = ("target", "cv")
 _OF_MARGINS = ("mean", "target_margin", "margin", "confidence")
-
-
-def bound_kinds(result: Result) -> list[str]:
-    return [BOUNDS.get(bound, "") for bound in result.allocation["bound"].tolist()]
 
 
 def sample_chart(result: Result, title: str, noun: str, labels: Sequence[str] | None = None) -> Rows:
@@ -42,15 +39,16 @@ def sample_headline(result: Result, population: float) -> Headline:
 
 def cost_headline(result: Result) -> Headline:
     cost, budget = figure_of(result, "cost"), getattr(result.design, "budget", None)
+    currency = result.design.currency
     if budget is not None:
-        detail = f"of a budget of {number(budget)}"
+        detail = f"of a budget of {money(budget, currency)}"
     elif cost == figure_of(result, "total"):
         detail = "counting 1 for each unit"
     elif bound := result.summary.get("lower_bound"):
-        detail = f"none can cost less than {number(np.floor(bound))}"
+        detail = f"none can cost less than {money(np.floor(bound), currency)}"
     else:
-        detail = f"{number(cost / max(figure_of(result, 'total'), 1))} per unit"
-    return Headline("Cost", number(cost), detail)
+        detail = f"{money(cost / max(figure_of(result, 'total'), 1), currency)} per unit"
+    return Headline("Cost", money(cost, currency), detail)
 
 
 def worst_headline(result: Result, name: str = "Worst CV") -> Headline:

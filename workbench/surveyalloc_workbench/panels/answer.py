@@ -4,16 +4,18 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from surveyalloc.reports.answer import answer_in_words, assumptions_in_words
+import numpy as np
+
+from surveyalloc.reports.answer import MET, assumptions_in_words
 from surveyalloc.result import Result
 from surveyalloc_workbench.guide.questions import Question, questions
+from surveyalloc_workbench.panels.spec import PageSpec
 from surveyalloc_workbench.parts import box, button, discard, markup, set_visible
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.values.state import Notes, State
 from surveyalloc_workbench.values.text import Html, joined, tag
 
-CHECK = "Check rows and columns"
-_MOVED = "Your sample was drawn for an earlier plan. It is kept as it was, in the tab 'Draw and check'."
+CHECK_TABLE = "Check rows and columns"
 
 
 class Answer:
@@ -21,25 +23,23 @@ class Answer:
 
     def __init__(
         self,
+        spec: PageSpec,
         model: PageModel,
         check_table: Callable[[], object],
         go_to_draw: Callable[[], object],
         changed: Callable[[], object],
     ) -> None:
-        self._model, self._check_table, self._changed = model, check_table, changed
+        self._spec, self._model, self._check_table, self._changed = spec, model, check_table, changed
         self._settled: set[tuple[object, str]] = set()
         self._open: list[Question] = []
         self._shown: object = None
         self._read: Notes | None = None
         self._words, self._history, self._questions = markup("sa-answer"), markup("sa-grow"), box("sa-stack")
-        self._check = button(CHECK, check_table, model.fail)
+        self._check = button(CHECK_TABLE, check_table, model.fail)
         close = button("Close", self._close_history, model.fail)
-        self._draw = button(
-            "Select the units", go_to_draw, model.fail, tip="Opens the tab that draws the sample"
-        )
+        self._draw = button("Select the units", go_to_draw, model.fail, tip="Goes to the step Draw")
         self._note = box("sa-row sa-note", self._history, self._check, self._draw, close)
-        self._moved = markup("sa-earlier-plan sa-hidden", tag("p", _MOVED))
-        self.widget = box("sa-stack sa-above", self._questions, self._note, self._words, self._moved)
+        self.widget = box("sa-stack sa-above", self._questions, self._note, self._words)
 
     @property
     def in_doubt(self) -> bool:
@@ -47,13 +47,12 @@ class Answer:
 
     def show(self) -> None:
         solved, notes = self._model.solved, self._model.state.notes
-        set_visible(self._moved, bool(solved and self._model.fieldwork and not self._model.current_fieldwork))
         if self._shown == (now := (solved, notes, notes is self._read, len(self._settled))):
             return
         self._shown = now
         # Equal settings may have come about in another way, and then only the model's state has the notes.
         state = solved.state if solved and self._model.stale else self._model.state
-        self._words.value = _in_words(solved.result, state) if solved else ""
+        self._words.value = _in_words(solved.result, state, self._spec) if solved else ""
         self._history.value = history = "" if notes is self._read else _history(notes)
         set_visible(self._note, bool(history))
         set_visible(self._check, bool(notes.guessed))
@@ -72,7 +71,7 @@ class Answer:
             }
             remedies = [
                 button(*action, report, "sa-primary")
-                for action in (actions or {CHECK: self._check_table}).items()
+                for action in (actions or {CHECK_TABLE: self._check_table}).items()
             ]
             keep = button("Keep it as it is", partial(self._settle, question), report)
             text = markup("", tag("p", tag("b", question.text), " ", question.reason, role="alert"))
@@ -92,18 +91,39 @@ class Answer:
         self.show()
 
 
-def _in_words(result: Result, state: State) -> Html:
+def verdict(result: Result, spec: PageSpec) -> str:
+    """What kind of plan this is. Its figures stand in the tiles below."""
+    design, ratios = result.design, result.target_ratios
+    is_optimal = getattr(design, "rule", "optimal") == "optimal"
+    if result.is_rough:
+        return "The precision of this plan is only a rough guess: see the notices."
+    if np.isnan(ratios).all():
+        if len(result.allocation) == 1:
+            return f"This is the precision that your {design.allowance_noun} gives."
+        return f"The sample is shared {spec.aim(result) if is_optimal else 'by the rule that you chose'}."
+    targets = "your target" if len(ratios) == 1 else "your targets"
+    is_short = (ratios > MET).any()
+    if design.has_total and is_optimal:
+        return f"This {design.allowance_noun} is {'too small' if is_short else 'enough'} for {targets}."
+    if is_short or not is_optimal:
+        return f"This allocation {'falls short of' if is_short else 'meets'} {targets}."
+    return f"This is the cheapest plan we can find that meets {targets}."
+
+
+def _in_words(result: Result, state: State, spec: PageSpec) -> Html:
     assumed = assumptions_in_words(
         replace(result, assumptions=(*state.assumed().values(), *result.assumptions))
     )
-    verdict = tag("p", answer_in_words(result), css="sa-verdict")
-    return joined(verdict, tag("p", assumed, css="sa-assumed") if assumed else "")
+    headline = tag("p", verdict(result, spec), css="sa-verdict")
+    return joined(headline, tag("p", assumed, css="sa-assumed") if assumed else "")
 
 
 def _history(notes: Notes) -> Html:
     lines = {
         "Why this page?": notes.why,
         "Guessed:": notes.guessed,
+        "This method cannot use your table.": notes.unsuited,
+        "Not carried over from the other method:": " · ".join(notes.left_behind),
         "Kept from before:": " · ".join(notes.kept),
         "Dropped, as not for this table:": " · ".join(notes.dropped),
         "Set aside until you switch back:": " · ".join(notes.set_aside),

@@ -16,7 +16,7 @@ from surveyalloc_workbench.forms.confirm import ConfirmForm
 from surveyalloc_workbench.forms.loader import Loader
 from surveyalloc_workbench.guide.carrying import carried_over
 from surveyalloc_workbench.guide.first_guess import first_guess
-from surveyalloc_workbench.panels.answer import CHECK
+from surveyalloc_workbench.panels.answer import CHECK_TABLE
 from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.panels.spec import PageSpec
 from surveyalloc_workbench.parts import box, button, discard, make, markup, on_value, set_visible, show_only
@@ -48,7 +48,7 @@ class DataPanel(Panel):
         self._viewer = Card(wide=True)
         self._template = button("Download a template", self._download_template, report)
         self._typing = button("Type a table", self._start_typing, report)
-        self._check = button(CHECK, self.check_table, report)
+        self._check = button(CHECK_TABLE, self.check_table, report)
         self._browsing = box(
             "sa-stack",
             self._kind,
@@ -89,7 +89,7 @@ class DataPanel(Panel):
 
     def _offer_other_tables(self, current: Dataset, is_main: bool) -> None:
         actions: list[tuple[str, Callable[[], object]]] = [
-            (f"Use {shortened(other.name, 40)}", partial(self._confirm, other))
+            (f"Switch to “{shortened(other.name, 40)}”", partial(self._confirm, other))
             for other in self.shared.datasets
             if other.lineage is not current.lineage
         ]

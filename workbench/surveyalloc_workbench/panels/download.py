@@ -38,7 +38,7 @@ from surveyalloc_workbench.values.text import joined, tag
 _DATA_FILE = "data.csv"
 _MOVED = (
     "These files are of the plan on show, and so leave out the sample that you drew for an earlier one. That "
-    "is in the tab 'Draw and check', and in a saved project."
+    "is in the step Draw, and in a saved project."
 )
 
 

@@ -13,9 +13,11 @@ from surveyalloc_workbench.controls.base import Element
 from surveyalloc_workbench.displays.card import Card
 from surveyalloc_workbench.displays.specs import Rows, Series, Spec
 from surveyalloc_workbench.panels.base import Panel
-from surveyalloc_workbench.panels.spec import Live, Study, Tab
+from surveyalloc_workbench.panels.domains import DomainCard
+from surveyalloc_workbench.panels.spec import ByDomain, Live, Study, Tab
 from surveyalloc_workbench.parts import ProgressBar
 from surveyalloc_workbench.state.jobs import AT_REST, Runner, guarded
+from surveyalloc_workbench.values.catalogue import page_of
 from surveyalloc_workbench.values.state import Solved
 
 
@@ -39,10 +41,15 @@ class ResultsPanel(Panel):
         super().__init__(*context)
         self.runner = Runner()
         self._elements = [item for item in tab.items if isinstance(item, Element)]
-        self.cards = {item: Card(wide=item.wide) for item in tab.items if not isinstance(item, Element)}
-        self._shown: dict[Live | Study, object] = {}
+        self.cards = {
+            item: DomainCard(self.model) if isinstance(item, ByDomain) else Card(wide=item.wide)
+            for item in tab.items
+            if not isinstance(item, Element)
+        }
+        self._shown: dict[ByDomain | Live | Study, object] = {}
         self._pinned: WeakKeyDictionary[Solved, dict[Live, Spec | None]] = WeakKeyDictionary()
         self.widget.children = (
+            *(card.options for card in self.cards.values() if isinstance(card, DomainCard)),
             *(i.attach(self.model) if isinstance(i, Element) else self.cards[i].widget for i in tab.items),
             ProgressBar(self.runner, self._cancel, self.model.fail).widget,
         )
@@ -68,9 +75,9 @@ class ResultsPanel(Panel):
         for item, card in self.cards.items():
             if solved is None:
                 ready[card] = None
-            elif isinstance(item, Live) and self._shown.get(item) != (solved, scenarios):
+            elif not isinstance(item, Study) and self._shown.get(item) != (solved, scenarios):
                 self._shown[item] = (solved, scenarios)
-                guarded(partial(self._prepare, item, solved, ready), card.fail)()
+                guarded(partial(self._prepare, item, card, solved, ready), card.fail)()
         # Changes that reach the browser together are painted in one frame, and the charts go first.
         for card, spec in ready.items():
             guarded(card.show, card.fail)(spec)
@@ -79,14 +86,19 @@ class ResultsPanel(Panel):
                 card.dim(self._shown.get(item) is not solved)
         self.settings_changed()
 
-    def _prepare(self, item: Live, solved: Solved, ready: dict[Card, Spec | None]) -> None:
+    def _prepare(self, item: Any, card: Card, solved: Solved, ready: dict[Card, Spec | None]) -> None:
+        if isinstance(card, DomainCard):
+            ready[card] = card.prepare(solved)
+            return
         pinned = []
         for scenario in self.model.scenarios:
             specs = self._pinned.setdefault(scenario, {})
             if item not in specs:
-                specs[item] = item.make(scenario.result)
+                # A page's own charts read what only its method's results have.
+                is_own = page_of(scenario.state.method) == page_of(solved.state.method)
+                specs[item] = item.make(scenario.result) if is_own else None
             pinned.append((scenario.name, specs[item]))
-        ready[self.cards[item]] = overlaid(item.make(solved.result), pinned)
+        ready[card] = overlaid(item.make(solved.result), pinned)
 
     def _outdated(self) -> list[Study]:
         return [i for i in self.cards if isinstance(i, Study) and self._shown.get(i) is not self.model.solved]

@@ -1,60 +1,148 @@
-"""The tab of pinned designs."""
+"""The tab of pinned plans: pinning, comparing methods, and the choice of the two plans to compare."""
 
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 import ipywidgets as w
 
-from surveyalloc_workbench.displays.card import Card
-from surveyalloc_workbench.displays.comparing import side_by_side
+from surveyalloc.errors import SurveyError
+from surveyalloc.progress import Progress
+from surveyalloc_workbench.controls.choices import Option
+from surveyalloc_workbench.forms.fields import Pick
+from surveyalloc_workbench.guide.rivals import Rivals, rivals
+from surveyalloc_workbench.guide.survey import Survey
 from surveyalloc_workbench.panels.base import Panel
-from surveyalloc_workbench.parts import box, button, discard, labelled, make, on_value, paragraph
-from surveyalloc_workbench.values.state import Solved
+from surveyalloc_workbench.panels.views import Views
+from surveyalloc_workbench.parts import (
+    ProgressBar,
+    box,
+    button,
+    discard,
+    labelled,
+    make,
+    markup,
+    on_value,
+    paragraph,
+    set_visible,
+)
+from surveyalloc_workbench.state.jobs import Runner
+from surveyalloc_workbench.state.scenarios import ON_THE_PAGE
+from surveyalloc_workbench.values.catalogue import PAGES, page_of
+from surveyalloc_workbench.values.state import Solved, State
+from surveyalloc_workbench.values.text import joined, tag
+
+_HOW = (
+    "Pin this plan, then change anything, even the method: this tab ranks who gains and who loses. "
+    "Pinned plans are drawn as diamonds in the charts, and are saved with the project."
+)
 
 
 class ScenariosPanel(Panel):
-    def __init__(self, *context: Any) -> None:
+    """`views` show the change between the two plans. `go_to` puts a state on its method's page."""
+
+    def __init__(
+        self,
+        views: Mapping[str, Callable[[], Panel]],
+        survey: Survey,
+        go_to: Callable[[State], object],
+        *context: Any,
+    ) -> None:
         super().__init__(*context)
+        self._survey, self._go_to, report = survey, go_to, self.message.show
         self._listed: tuple[Solved, ...] = ()
-        self._name = make(w.Text, "sa-text-box", placeholder="Optional")
-        self._rows, self._table = box("sa-stack"), Card(wide=True)
-        pin = button("Pin the current design", self._pin, self.message.show, "sa-primary")
+        self._runner = Runner()
+        self._name = make(w.Text, "sa-text-box", placeholder="Name for this plan")
+        pin = button("Pin this plan", self._pin, report, "sa-primary")
+        methods = button(
+            "Compare methods", self._compare_methods, report, tip="Solves the others at the same cost"
+        )
+        set_visible(methods, len(self.shared.pages) > 1)
+        self._pair = [Pick(lambda _: self._choose(), report, w.Dropdown) for _ in range(2)]
+        self._choosing = box(
+            "sa-row sa-options", labelled("From", self._pair[0].widget), labelled("to", self._pair[1].widget)
+        )
+        self._views = Views(views, "sa-choice sa-switch", *context)
+        self._how, self._left_out, self._rows = paragraph(_HOW), markup("sa-help"), box("sa-stack")
+        naming = box(
+            "sa-control sa-field", markup("sa-hidden", tag("span", "Name", css="sa-name")), self._name
+        )
         self.widget.children = (
-            paragraph(
-                "Pin a design, then change anything. Pinned designs are drawn as diamonds in the charts "
-                "of the other tabs, and are saved with the project."
-            ),
-            box("sa-row sa-fields", labelled("Name of the new scenario", self._name), pin),
+            box("sa-row sa-scenario-tools", self._choosing, naming, pin, methods),
+            ProgressBar(self._runner, self._runner.cancel, report).widget,
             self.message.widget,
-            self._table.widget,
+            self._how,
+            self._views.widget,
+            self._left_out,
             self._rows,
         )
 
     def refresh(self) -> None:
-        scenarios = self.model.scenarios
-        self._table.show(side_by_side(scenarios, self.model.solved) if scenarios else None)
-        if scenarios != self._listed:
+        pair = self.model.compared()
+        for part in (self._choosing, self._views.widget):
+            set_visible(part, pair is not None)
+        set_visible(self._how, pair is None)
+        if pair is not None:
+            options = [Option(name, name) for name in self.model.plans()]
+            for pick, plan in zip(self._pair, pair, strict=True):
+                pick.show(options, plan.name)
+            self._views.refresh()
+        if (scenarios := self.model.pins.pinned) != self._listed:
             self.message.show(None)
             self._listed, old = scenarios, self._rows.children
             self._rows.children = [self._row(scenario) for scenario in scenarios]
             discard(old)
 
+    def settings_changed(self) -> None:
+        if self.model.compared():
+            self._views.settings_changed()
+
+    def pause(self) -> None:
+        self._views.pause()
+
+    def _choose(self) -> None:
+        self.model.pair = (self._pair[0].value, self._pair[1].value)
+
     def _pin(self) -> None:
         self.model.when_settled(partial(self.model.pin, self._name.value), self.message.show)
         self._name.value = ""
 
+    def _compare_methods(self) -> None:
+        def work(solved: Solved, progress: Progress) -> Rivals:
+            return rivals(solved, self._survey, self.shared.pages, progress)
+
+        def begin() -> None:
+            self._runner.submit(partial(work, self.model.current()), self._take, self.message.show)
+
+        self.message.show(None)
+        self.model.when_settled(begin, self.message.show)
+
+    def _take(self, found: Rivals) -> None:
+        reasons = [f"{PAGES[page].name}: {reason}" for page, reason in found.remarks.items()]
+        if not found.plans:
+            raise SurveyError("No other method suits this survey.", " ".join(reasons))
+        names = []
+        for plan in found.plans:
+            same = (pinned for pinned in self.model.scenarios if pinned.result.design == plan.result.design)
+            names.append((next(same, None) or self.model.pins.add(plan)).name)
+        self.model.pair = (ON_THE_PAGE, names[0])
+        self._left_out.value = joined(*(tag("p", reason) for reason in reasons))
+
     def _row(self, scenario: Solved) -> w.Box:
-        report = self.message.show
+        report, page = self.message.show, PAGES[page_of(scenario.state.method)]
         name = make(w.Text, "sa-text-box", value=scenario.name, continuous_update=False)
-        on_value(name, partial(self.model.rename, scenario), report)
+        on_value(name, partial(self._rename, scenario), report)
         return box(
             "sa-row sa-fields sa-scenario",
             labelled("Name (type to rename)", name),
             button(
-                "Restore",
-                lambda: self.model.move_to(scenario.state),
-                report,
-                tip="Put its settings on the page",
+                "Restore", partial(self._go_to, scenario.state), report, tip="Put its settings on the page"
             ),
-            button("Delete", lambda: self.model.unpin(scenario), report, tip="Undo brings it back"),
+            button("Delete", partial(self.model.unpin, scenario), report, tip="Undo brings it back"),
+            markup("sa-help", f"{page.name}, on {scenario.state.dataset.name}"),
         )
+
+    def _rename(self, scenario: Solved, name: str) -> None:
+        pair = tuple(name.strip() if chosen == scenario.name else chosen for chosen in self.model.pair)
+        self.model.pins.rename(scenario, name)
+        self.model.pair = (pair[0], pair[1])

@@ -10,9 +10,12 @@ from surveyalloc_workbench.controls.base import Element
 from surveyalloc_workbench.displays.specs import Headline, Spec
 from surveyalloc_workbench.guide.designs import Start
 from surveyalloc_workbench.state.model import PageModel
+from surveyalloc_workbench.values.catalogue import PLAN
 from surveyalloc_workbench.values.state import Dataset, State
 
 COLUMNS = "Columns of your table"
+RESULT, SCENARIOS, SAMPLE, CHECK, MAP = "Result", "Scenarios", "Sample", "Check", "Map"
+"""The tabs that every method has."""
 
 
 @dataclass(frozen=True)
@@ -33,10 +36,16 @@ class Study:
     wide: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class ByDomain:
+    """The chart of precision and sample by domain, which is the same for all methods."""
+
+
 @dataclass(frozen=True)
 class Tab:
     title: str
-    items: Sequence[Live | Study | Element]
+    items: Sequence[ByDomain | Live | Study | Element]
+    step: str = PLAN
 
 
 @dataclass(frozen=True)
@@ -72,5 +81,8 @@ class PageSpec:
     headline: Callable[..., Sequence[Headline]]
     """Takes the result."""
     tabs: Callable[[], Sequence[Tab]]
+    aim: Callable[..., str] = lambda result: "so that the least precise result is as good as it can be"
+    """Takes the result, and completes "The sample is shared …", for a design without targets."""
+    draw_controls: Callable[[], Sequence[Element]] = tuple
     spelt_out: Callable[[State], State] = lambda state: state
     """Names the columns that a design leaves implicit, so that the pickers can show them."""

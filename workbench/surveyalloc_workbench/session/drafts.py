@@ -111,7 +111,7 @@ class Work:
         models = [session.models[page] for page in pages]
         return cls(
             [state for model in models if (state := _last_design(model))],
-            [scenario for model in models for scenario in model.scenarios],
+            list(session.pins.pinned),
             [model.fieldwork for model in models if model.fieldwork],
             session.seed,
         )

@@ -26,7 +26,7 @@ def saved_project(session: Session, first: str | None) -> bytes:
         raise InputError("There is nothing to save yet.", "Open one of the pages first.")
     models = dict(sorted(session.models.items(), key=lambda item: item[0] != first))
     main, *others = (_stored_page(session, page) for page in models)
-    pinned = [_stored(s.name, s.state, s.result) for model in models.values() for s in model.scenarios]
+    pinned = [_stored(s.name, s.state, s.result) for s in session.pins.pinned]
     fieldwork = [
         _stored(page, work.plan.state, work.with_listing(work.plan.result), work.drawn)
         for page, model in models.items()

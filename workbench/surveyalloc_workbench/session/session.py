@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import traitlets
 
 from surveyalloc.result import Result
+from surveyalloc_workbench.guide.survey import Survey
+from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.shared import Shared
@@ -45,10 +47,11 @@ class Session(Shared):
     """How the work that was last opened differs from what was kept."""
 
     def __init__(self, pages: Sequence[str]) -> None:
-        super().__init__()
-        self.pages = pages
+        super().__init__(pages)
         self.models: dict[str, PageModel] = {}
+        self.survey = Survey(lambda page: page_spec(page).start)
         self.observe(self.touch, "seed")
+        self.pins.observe(self.touch, "pinned")
 
     @property
     def result(self) -> Result | None:
@@ -62,10 +65,25 @@ class Session(Shared):
 
     def model(self, page: str, opening: Callable[[], State]) -> PageModel:
         if page not in self.models:
-            model = self.models[page] = PageModel(opening())
-            model.observe(self.touch, ["state", "scenarios", "fieldwork"])
+            model = self.models[page] = PageModel(opening(), self.pins)
+            model.observe(self.touch, ["state", "fieldwork"])
             model.observe(lambda _: self.release(page), "state")
+            model.observe(lambda change: self.survey.hear(change["new"]), "state")
+            self.survey.hear(model.state)
         return self.models[page]
+
+    def arrive(self, page: str) -> PageModel:
+        """A page's model, with what the user has meanwhile said of the survey on other pages."""
+        example = page_spec(page).example
+        state = self.survey.arriving(page, example)
+        with self.survey.deaf():
+            model = self.model(page, lambda: state or example())
+            if state is not None and state == model.state:
+                model.state = state
+            elif state is not None:
+                is_same_table = state.dataset.lineage is model.state.dataset.lineage
+                (model.move_to if is_same_table else model.start_from)(state)
+        return model
 
     def touch(self, change: object = None) -> None:
         self.unsaved = True
@@ -81,12 +99,12 @@ class Session(Shared):
         # A page's own design comes last, so that it wins over a scenario's.
         everything = [*(scenario.state for scenario in opened.scenarios), *reversed(opened.states)]
         states = {page_of(state.method): state for state in everything}
+        staying = [s for s in self.pins.pinned if not (opened.is_whole and page_of(s.state.method) in states)]
+        self.pins.pinned = ()
+        for scenario in (*opened.scenarios, *staying):
+            self.pins.add(scenario)
         for page, state in states.items():
             model = self.model(page, lambda: state)  # noqa: B023
-            present = () if opened.is_whole else model.scenarios
-            model.scenarios = tuple(s for s in opened.scenarios if page_of(s.state.method) == page)
-            for scenario in present:
-                model.add(scenario)
             with model.hold_trait_notifications():
                 if (plan := opened.plans.get(page)) and plan.today:
                     model.solved = Solved(state, plan.today)
@@ -94,6 +112,7 @@ class Session(Shared):
             work = next((w for w in opened.fieldwork if page_of(w.plan.state.method) == page), None)
             if work or opened.is_whole:
                 model.set_fieldwork(work)
+        self.survey.opened([opened.states[0], *states.values()])
         for state in everything:
             self.keep(state.dataset)
         if opened.seed is not None:

@@ -12,14 +12,13 @@ from surveyalloc.reading.guesses import Guesses
 from surveyalloc.reading.totals import find_totals
 from surveyalloc.table import Table
 from surveyalloc_workbench.state.derived import with_derived
-from surveyalloc_workbench.values.state import Dataset, Edit
+from surveyalloc_workbench.values.state import EDITED, Dataset, Edit
 from surveyalloc_workbench.values.text import typed
 from surveyalloc_workbench.values.typed_numbers import read_number
 
 MOST_ROWS = 500
 MOST_COLUMNS = 40
 DERIVE = "derive"
-_EDITED = " (edited)"
 
 
 def is_editable(frame: pd.DataFrame) -> bool:
@@ -114,7 +113,7 @@ def _derivations(dataset: Dataset) -> list[Edit]:
 
 
 def _edited_name(dataset: Dataset) -> str:
-    return dataset.name.removesuffix(_EDITED) + _EDITED
+    return dataset.name.removesuffix(EDITED) + EDITED
 
 
 def _holds_numbers(values: pd.Series) -> bool:

@@ -1,10 +1,9 @@
 """One page's settings, result, history, scenarios and field work."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import count
 from typing import TYPE_CHECKING, Any
 
 import traitlets
@@ -15,6 +14,7 @@ from surveyalloc.result import Result
 from surveyalloc.solving import preview, solve
 from surveyalloc_workbench.state.fieldwork import Fieldwork, is_same_plan
 from surveyalloc_workbench.state.jobs import Report, Runner, guarded
+from surveyalloc_workbench.state.scenarios import ON_THE_PAGE, Scenarios
 from surveyalloc_workbench.values.state import Dataset, Solved, State
 
 if TYPE_CHECKING:
@@ -41,12 +41,19 @@ class PageModel(traitlets.HasTraits):
     """The last good result. It stays when the settings go wrong, but not when the table is replaced."""
     error: SurveyError | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
     scenarios: tuple[Solved, ...] = traitlets.Any(())  # type: ignore[assignment]
+    """Those of `pins` that are of this page's table."""
+    pair: tuple[str, str] = traitlets.Any(("", ""))  # type: ignore[assignment]
+    """The names of the plans that the user wants compared."""
     fieldwork: Fieldwork | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
     """Undo leaves it alone, or going back to earlier settings would take the counts with it."""
+    simulated: "tuple[Solved, Simulation] | None" = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
     can_undo, can_redo = traitlets.Bool(False), traitlets.Bool(False)
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, pins: Scenarios | None = None) -> None:
         super().__init__(state=state)
+        self.pins = pins or Scenarios()
+        self.pins.observe(self._follow_pins, "pinned")
+        self._follow_pins()
         self.runner = Runner()
         self.error_source: object = None
         self.opening = state
@@ -55,7 +62,6 @@ class PageModel(traitlets.HasTraits):
         self._gesture: tuple[object, float] = (None, 0.0)
         self._seconds = 2 * SLOW_SOLVE * (len(state.table) > LARGE_TABLE)
         self._earlier: list[Fieldwork] = []
-        self.simulated: tuple[Solved, Simulation] | None = None
         self._deferred: list[Callable[[], object]] = []
 
     @property
@@ -166,47 +172,33 @@ class PageModel(traitlets.HasTraits):
             self._solve(self.state, whole=quick, at_once=at_once and quick)
 
     def pin(self, name: str = "") -> None:
-        name = (
-            self._free_name(name.strip())
-            if name.strip()
-            else self._first_free(f"Scenario {n}" for n in count(1))
-        )
-        self.scenarios = (*self.scenarios, replace(self.current(), name=name))
-
-    def rename(self, scenario: Solved, name: str) -> None:
-        if name.strip() != scenario.name:
-            renamed = replace(scenario, name=self._free_name(name.strip()))
-            self.scenarios = tuple(renamed if other is scenario else other for other in self.scenarios)
+        self.pair = (self.pins.pin(self.current(), name).name, ON_THE_PAGE)
 
     def unpin(self, scenario: Solved) -> None:
         self._note(self._remove(scenario))
         self._gesture = (None, 0.0)
 
-    def add(self, scenario: Solved, place: int | None = None) -> Solved:
-        """Under another name, if its own has been taken meanwhile."""
-        name = self._first_free(scenario.name + " (new)" * times for times in count())
-        scenario = scenario if name == scenario.name else replace(scenario, name=name)
-        before = self.scenarios[:place]
-        self.scenarios = (*before, scenario, *self.scenarios[len(before) :])
-        return scenario
+    def plans(self) -> dict[str, Solved]:
+        """The scenarios of this table by name, and then the plan on show."""
+        plans = {scenario.name: scenario for scenario in self.scenarios}
+        return plans | ({ON_THE_PAGE: replace(self.solved, name=ON_THE_PAGE)} if self.solved else {})
+
+    def compared(self) -> tuple[Solved, Solved] | None:
+        """The baseline and the plan that is judged against it: as chosen, or else the last two."""
+        plans = self.plans()
+        if len(plans) < 2:
+            return None
+        baseline, other = self.pair if set(self.pair) <= plans.keys() else list(plans)[-2:]
+        return plans[baseline], plans[other]
 
     def _remove(self, scenario: Solved) -> _Step:
-        place = next((i for i, other in enumerate(self.scenarios) if other is scenario), None)
+        place = self.pins.remove(scenario)
         if place is None:
-            return partial(self._remove, scenario)  # It has been renamed, or a project has replaced it.
-        self.scenarios = self.scenarios[:place] + self.scenarios[place + 1 :]
-        return lambda: partial(self._remove, self.add(scenario, place))
+            return partial(self._remove, scenario)
+        return lambda: partial(self._remove, self.pins.add(scenario, place))
 
-    def _first_free(self, names: Iterable[str]) -> str:
-        taken = {scenario.name for scenario in self.scenarios}
-        return next(name for name in names if name not in taken)
-
-    def _free_name(self, name: str) -> str:
-        if not name:
-            raise InputError("A scenario needs a name.", "Type one.")
-        if any(scenario.name == name for scenario in self.scenarios):
-            raise InputError(f"There is already a scenario '{name}'.", "Choose another name.")
-        return name
+    def _follow_pins(self, change: object = None) -> None:
+        self.scenarios = self.pins.of(self.state.dataset)
 
     def _note(self, step: _Step) -> None:
         self._past, self._future = [*self._past[1 - HISTORY :], step], []
@@ -230,6 +222,7 @@ class PageModel(traitlets.HasTraits):
             # If this table has no result, the last one's must not stand under its name.
             self.solved = None
         self.state = state
+        self._follow_pins()
         self.refresh()
 
     def _act(self) -> None:

@@ -1,9 +1,11 @@
-"""What the pages of one visitor share: the tables loaded, and the seed."""
+"""What the pages of one visitor share: the tables loaded, the scenarios, and the seed."""
 
 import secrets
+from collections.abc import Sequence
 
 import traitlets
 
+from surveyalloc_workbench.state.scenarios import Scenarios
 from surveyalloc_workbench.values.state import Dataset
 
 
@@ -12,8 +14,10 @@ class Shared(traitlets.HasTraits):
     datasets: tuple[Dataset, ...] = traitlets.Any(())  # type: ignore[assignment]
     """The user's own tables, which every page can use."""
 
-    def __init__(self) -> None:
+    def __init__(self, pages: Sequence[str]) -> None:
+        """`pages` are those that the visitor can open."""
         super().__init__(seed=secrets.randbelow(1_000_000))
+        self.pages, self.pins = pages, Scenarios()
 
     def keep(self, dataset: Dataset) -> None:
         self.datasets = (*(other for other in self.datasets if other.name != dataset.name), dataset)

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+PLAN, DRAW, TABLE, DOWNLOAD = "Plan", "Draw", "Table", "Download"
+"""The steps of a page, and the two places beside them."""
+
 
 class Entry(NamedTuple):
     """What the landing page says of a page, without importing it."""
@@ -19,8 +22,8 @@ PAGES = {
         "from the rest. You need each area's population.",
     ),
     "stratified": Entry(
-        "CV targets",
-        "The cheapest sample that meets my CV targets",
+        "Precision targets",
+        "The cheapest sample that meets my precision targets",
         "Set the precision of each variable in each domain, and see which targets drive the cost. You need "
         "a table of strata or a list of units. R2BEAT and SamplingStrata files open as they are.",
     ),

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any, TypeVar
@@ -24,6 +24,8 @@ PASTED = "pasted.txt"
 """The name under which the browser sends pasted cells."""
 
 
+EDITED = " (edited)"
+"""How the name of an edited table ends."""
 Edit = tuple[Any, ...]
 """A kind from `editing.EDITS` and its arguments, as plain values that a draft can hold."""
 
@@ -64,6 +66,12 @@ class Dataset:
     @property
     def fingerprint(self) -> str:
         return self.table.remember("fingerprint", lambda: digest(self.frame))
+
+    def is_version_of(self, other: "Dataset") -> bool:
+        """Whether the two are one table but for edits. After a project or a second upload, the name tells."""
+        return self.lineage is other.lineage or self.name.removesuffix(EDITED) == other.name.removesuffix(
+            EDITED
+        )
 
     def has_same_cells(self, other: "Dataset") -> bool:
         if self.table is other.table:
@@ -129,6 +137,10 @@ class Notes:
     """The settings for the last table that do not apply to this one."""
     set_aside: tuple[str, ...] = ()
     """Those of the other method, which it has again on the way back."""
+    left_behind: tuple[str, ...] = ()
+    """What the user set on another method's page, and this one cannot take."""
+    unsuited: str = ""
+    """Why the user's table is not on this page."""
     guessed: str = ""
     """What the table was taken to be, where nobody confirmed it."""
     without_kept: "State | None" = None
@@ -179,6 +191,11 @@ class State:
         """With these of its settings marked as not the user's."""
         assumed = {name: (self[name], phrase) for name, phrase in phrases.items()}
         return replace(self, notes=replace(self.notes, assumed={**self.notes.assumed, **assumed}))
+
+    def without_assumed(self, names: Iterable[str]) -> "State":
+        gone = set(names)
+        assumed = {name: entry for name, entry in self.notes.assumed.items() if name not in gone}
+        return replace(self, notes=replace(self.notes, assumed=assumed))
 
     def __getitem__(self, name: str) -> Any:
         """A setting, or its default; None where the method has no such setting."""

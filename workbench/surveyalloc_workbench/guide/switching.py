@@ -1,0 +1,222 @@
+"""The user's survey, written in the settings of another method."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from surveyalloc.errors import InputError, listing
+from surveyalloc.labels import CROSS
+from surveyalloc.solving import design_class
+from surveyalloc.strata.variables import has_variable
+from surveyalloc_workbench.guide import topics
+from surveyalloc_workbench.guide.carrying import carried_over, if_sound
+from surveyalloc_workbench.guide.columns import Columns
+from surveyalloc_workbench.guide.designs import Start, with_unknown_percentage
+from surveyalloc_workbench.guide.first_guess import likely_cluster
+from surveyalloc_workbench.guide.guessing import guess_roles
+from surveyalloc_workbench.guide.plan import Plan
+from surveyalloc_workbench.guide.topics import Rows, Variable, field_for
+from surveyalloc_workbench.values.roles import Role, Row
+from surveyalloc_workbench.values.state import Notes, State
+
+Sources = Mapping[str, State]
+"""By topic, the state that has the last word on it."""
+
+
+def switched(
+    sources: Sources, news: Collection[str], start: Start, own: State | None, left: State | None
+) -> State:
+    """A page's state for the survey, or an error that says why the table does not suit the page.
+
+    `own` is what the page has, if that is the user's. Of it, only the topics in `news` change.
+    `left` is the state that the user comes from.
+    """
+    if own is None or set(news) & set(topics.STRUCTURE):
+        state, news = _structured(sources, start), [*sources]
+        if own is not None:
+            state = _with_own(own, start.completed(state))
+    else:
+        state = own
+    for topic in topics.PLAIN:
+        if topic in news:
+            state = _with_plain(state, topic, sources[topic], start)
+    if topics.GOAL in news:
+        state = _with_goal(state, sources[topics.GOAL], start)
+    state = start.completed(state)
+    of_method = _in_words(left, _own_fields(left)) if left and left.method != state.method else []
+    lost = (*_left_behind(sources, state), *of_method)
+    return replace(
+        state, notes=Notes(assumed=state.notes.assumed, guessed=state.notes.guessed, left_behind=lost)
+    )
+
+
+def _with_own(own: State, new: State) -> State:
+    if (
+        own.method == new.method
+        and topics.variables_in(own) == topics.variables_in(new)
+        and own.title_of("equalise")
+    ):
+        new = new.changed({"equalise": own["equalise"]})
+    return carried_over(own, new)
+
+
+def _structured(sources: Sources, start: Start) -> State:
+    rows = topics.rows_in(sources[topics.TABLE])
+    dataset, table = rows.dataset, rows.dataset.table
+    variables = {
+        name: variable
+        for name, variable in topics.variables_in(sources[topics.VARIABLES]).items()
+        if all(has_variable(table, column) for column in variable if isinstance(column, str))
+    }
+    roles = dataset.roles or guess_roles(table, [rows.row])
+    if start.needs_clusters and rows.row is Row.UNIT and not rows.psu:
+        rows = rows._replace(psu=roles.having(Role.CLUSTER) or likely_cluster(table, of_units=True))
+    method = start.method_for(rows.row is Row.CLUSTER or bool(rows.psu))
+    _check(start, rows, variables)
+    columns, fields = Columns(Plan(dataset, roles), rows.size), design_class(method).model_fields
+    settings = _groups(fields, sources, rows, columns) | _estimates(fields, variables, columns)
+    if "planned" not in fields:
+        settings["size"] = rows.size
+    if "psu" in fields:
+        settings["psu"] = rows.psu
+    notes = Notes(guessed=sources[topics.TABLE].notes.guessed)
+    state = State(method, settings, columns.dataset() if columns.added else dataset, notes)
+    if not variables or "proportion" in sources[topics.VARIABLES].assumed():
+        return with_unknown_percentage(state)
+    return state
+
+
+def _check(start: Start, rows: Rows, variables: Mapping[str, Variable]) -> None:
+    if rows.row not in start.rows:
+        wanted = " or ".join(row.value for row in start.rows)
+        raise InputError(f"Each of its rows is {rows.row.value}.", f"This method needs each to be {wanted}.")
+    if rows.row is Row.CLUSTER and rows.size is None:
+        raise InputError("It does not give the size of each cluster.", "This method needs that.")
+    if start.needs_clusters and rows.row is Row.UNIT and not rows.psu:
+        raise InputError("It does not say which cluster each unit is in.", "This method needs that.")
+    if start.needs_values and not any(variable.variable for variable in variables.values()):
+        raise InputError("You estimate none of its columns.", "This method needs each unit's value.")
+
+
+def _groups(fields: Collection[str], sources: Sources, rows: Rows, columns: Columns) -> dict[str, Any]:
+    table = rows.dataset.table
+    domains = [
+        crossing for crossing in topics.domains_in(sources[topics.DOMAINS]) if all(map(table.has, crossing))
+    ]
+    further = [name for name in topics.strata_in(sources[topics.STRATA]) if table.has(name)]
+    if "domains" not in fields:
+        # The finest are the hardest to serve.
+        domains = sorted(domains, key=lambda crossing: -len(table.frame[list(crossing)].drop_duplicates()))[
+            :1
+        ]
+    crossed = [name for crossing in domains for name in crossing]
+    strata = tuple(dict.fromkeys([*crossed, *further]))
+    if "area" in fields:
+        if not strata and rows.row is Row.UNIT:
+            raise InputError("You want no results by any of its columns.", "This method needs areas.")
+        return {"area": tuple(crossed) or strata or columns.row_labels()}
+    if rows.row is Row.GROUP and (table.frame.duplicated(list(strata)).any() if strata else len(table) > 1):
+        strata = tuple(dict.fromkeys([*strata, *columns.row_labels()]))
+    if "domain" in fields:
+        return {"domain": tuple(crossed), "stratum": tuple(name for name in strata if name not in crossed)}
+    return {"domains": ((), *domains)} | ({"stratum": strata} if "stratum" in fields else {})
+
+
+def _estimates(
+    fields: Collection[str], variables: Mapping[str, Variable], columns: Columns
+) -> dict[str, Any]:
+    if "variables" not in fields:
+        variable = next(iter(variables.values()), Variable())
+        variable = variable if _is_taken(variable, fields) else _as_mean(variable, columns)
+        return {name: value for name, value in variable._asdict().items() if value is not None}
+    means = {name: _as_mean(variable, columns) for name, variable in variables.items()}
+    taken = {
+        name: variable for name, variable in means.items() if variable.variable or _is_taken(variable, fields)
+    }
+    settings: dict[str, Any] = {"variables": tuple(n for n, v in taken.items() if v.proportion is None)}
+    for field in ("proportion", "mean", "sd"):
+        entries = {name: value for name, v in taken.items() if (value := getattr(v, field)) is not None}
+        settings |= {field: entries} if entries else {}
+    return settings
+
+
+def _is_taken(variable: Variable, fields: Collection[str]) -> bool:
+    return all(name in fields for name, value in variable._asdict().items() if value is not None)
+
+
+def _as_mean(variable: Variable, columns: Columns) -> Variable:
+    if (totals := variable.total or variable.domain_total) is None:
+        return variable
+    return Variable(mean=columns.per_unit(totals, is_of_region=variable.total is None), sd=variable.sd)
+
+
+def _with_plain(state: State, topic: str, source: State, start: Start) -> State:
+    field, value = field_for(state.method, topic), topics.plain_in(topic, source)
+    if field is None:
+        return state
+    if value is None:
+        return replace(state, settings={name: kept for name, kept in state.settings.items() if name != field})
+    if isinstance(value, Mapping) and state.title_of("variables") is None:
+        value = value.get(next(iter(topics.variables_in(source)), ""), 1)
+    if if_sound(start.completed(state), {field: value})[field] != value:
+        return state
+    phrase = source.assumed().get(field_for(source.method, topic) or "")
+    state = state.changed({field: value}).without_assumed([field])
+    return state.with_assumed({field: phrase}) if phrase else state
+
+
+def _with_goal(state: State, source: State, start: Start) -> State:
+    """All of it if the method can take that; or else the sample or budget; or else the targets."""
+    goal = topics.goal_in(source)
+    names = (*topics.TOTALS, *topics.TARGETS)
+    fields = {name: field for name in names if (field := field_for(state.method, name))}
+    phrases = source.assumed()
+    stays = {name: value for name, value in state.settings.items() if name not in fields.values()}
+    if "m" in state.assumed() or "n" not in goal:
+        stays.pop("m", None)
+    cleared = replace(state, settings=stays).without_assumed(fields.values())
+    for part in (names, topics.TOTALS, topics.TARGETS):
+        wanted = {fields[name]: goal[name] for name in part if name in goal and name in fields}
+        tried = start.completed(cleared.changed(wanted))
+        if wanted and if_sound(tried, wanted) is not tried:
+            return tried.with_assumed({name: phrases[name] for name in wanted if name in phrases})
+    return state
+
+
+def _left_behind(sources: Sources, state: State) -> Iterator[str]:
+    """In words, what the user has set and the state does not have."""
+    wanted = topics.variables_in(sources[topics.VARIABLES])
+    kept = topics.variables_in(state)
+    names = list(wanted)[1:] if state.title_of("variables") is None else [n for n in wanted if n not in kept]
+    if names and "proportion" not in sources[topics.VARIABLES].assumed():
+        yield f"Estimates of {listing(names)}"
+    crossings = [c for c in topics.domains_in(sources[topics.DOMAINS]) if c not in topics.domains_in(state)]
+    if crossings:
+        yield f"Results by {listing(map(CROSS.join, crossings))}"
+    used = {name for crossing in topics.domains_in(state) for name in crossing} | {*topics.strata_in(state)}
+    if strata := [name for name in topics.strata_in(sources[topics.STRATA]) if name not in used]:
+        yield f"Strata by {listing(strata)}"
+    if (psu := topics.rows_in(sources[topics.TABLE]).psu) and not state["psu"]:
+        yield f"Clusters by {listing(psu)}"
+    goal = topics.goal_in(state)
+    for topic, source in sources.items():
+        if topic in topics.PLAIN and topics.plain_in(topic, source) != topics.plain_in(topic, state):
+            yield from _in_words(source, [field_for(source.method, topic)])
+        elif topic == topics.GOAL:
+            lost = [name for name, value in topics.goal_in(source).items() if goal.get(name) != value]
+            yield from _in_words(source, [field_for(source.method, name) for name in lost])
+
+
+def _own_fields(state: State) -> list[str]:
+    """Those that belong to no topic."""
+    shared = {field_for(state.method, name) for name in (*topics.PLAIN, *topics.TOTALS, *topics.TARGETS)}
+    chosen_for_the_user = {"equalise", "first_stage", "cv_unit"}
+    return [
+        name
+        for name in state.settings
+        if name not in {*shared, *topics.STRUCTURE_FIELDS, *chosen_for_the_user}
+    ]
+
+
+def _in_words(state: State, fields: Collection[str | None]) -> list[str]:
+    return [words for name, words in state.set_in_words().items() if name in fields and state.is_given(name)]

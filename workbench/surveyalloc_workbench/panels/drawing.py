@@ -1,0 +1,133 @@
+"""The controls of the step Draw: how the sample is selected, and how its precision is checked."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import ipywidgets as w
+
+from surveyalloc.errors import InputError, SurveyError
+from surveyalloc.progress import Progress
+from surveyalloc.result import Result
+from surveyalloc.solving import draw, simulate
+from surveyalloc_workbench.controls.base import Element, Group
+from surveyalloc_workbench.controls.selection import selection_controls
+from surveyalloc_workbench.panels.base import Panel
+from surveyalloc_workbench.panels.spec import CHECK, SAMPLE
+from surveyalloc_workbench.parts import ProgressBar, button, labelled, make, markup, on_value
+from surveyalloc_workbench.state.fieldwork import Fieldwork, unlisted
+from surveyalloc_workbench.state.jobs import Runner
+from surveyalloc_workbench.values.state import Solved
+from surveyalloc_workbench.values.text import counted
+from surveyalloc_workbench.values.typed_numbers import read_count
+
+if TYPE_CHECKING:
+    from surveyalloc.sampling.sample import Sample
+    from surveyalloc.sampling.simulation import Simulation
+
+T = TypeVar("T")
+
+_VALUES = [("The table's, if it has them", "auto"), ("Generated from the model", "model")]
+
+
+def _whole_number(text: str, name: str) -> int:
+    if (value := read_count(text, f"The {name}")) is None:
+        raise InputError(f"The {name} is empty.", "Type a whole number.")
+    return value
+
+
+class DrawControls(Panel):
+    """`own` are the method's own controls. `show` opens the tab that has the outcome."""
+
+    def __init__(self, own: Sequence[Element], show: Callable[[str], object], *context: Any) -> None:
+        super().__init__(*context)
+        self.runner, self._show, report = Runner(), show, self.message.show
+        self._is_simulating = False
+        self._seed_shown: int | None = None
+        self._seed = make(w.Text, "sa-text-box")
+        self._replicates = make(w.Text, "sa-text-box", value="1000")
+        self._values = make(w.Dropdown, "sa-choice", options=_VALUES)
+        on_value(self._seed, self._keep_seed, report)
+        self._selection = Group.of(selection_controls(), *own)
+        self.widget.children = (
+            self._selection.attach(self.model),
+            labelled("Seed", self._seed),
+            markup("sa-help", "The same seed gives the same sample."),
+            button("Draw the sample", self._draw, report, "sa-primary"),
+            ProgressBar(self.runner, self._cancel, report).widget,
+            self.message.widget,
+            labelled("Samples to simulate", self._replicates).add_class("sa-rule"),
+            labelled("Values", self._values),
+            markup("sa-help", "A simulation shows whether the promised precision comes true."),
+            button("Simulate", self._simulate, report),
+        )
+
+    def controls(self) -> list[Element]:
+        return [self._selection]
+
+    def refresh(self) -> None:
+        self._selection.show(self.model.state)
+        if self._seed_shown != self.shared.seed:
+            self._seed.value = str(self.shared.seed)
+
+    def settings_changed(self) -> None:
+        if self._is_simulating:
+            self.runner.cancel()
+        self.refresh()
+
+    def _keep_seed(self, text: str) -> None:
+        with suppress(SurveyError):  # It may be half typed. Drawing says what is wrong.
+            self._seed_shown = self.shared.seed = _whole_number(text, "seed")
+
+    def _start(self, work: Callable[[Result, Progress], T], done: Callable[[Solved, T], object]) -> None:
+        def begin() -> None:
+            solved = self.model.current()
+            self.runner.submit(partial(work, solved.result), partial(done, solved), self.message.show)
+
+        self.message.show(None)
+        self.model.when_settled(begin, self.message.show)
+
+    def _draw(self) -> None:
+        seed, self._is_simulating = _whole_number(self._seed.value, "seed"), False
+        self._show(SAMPLE)
+        self._start(lambda result, progress: draw(result, seed=seed, progress=progress), self._take_sample)
+
+    def _take_sample(self, solved: Solved, sample: "Sample") -> None:
+        old, new = self.model.fieldwork, Fieldwork.of(solved, sample)
+        if old and old.drawn and old.is_for(solved) and old.drawn.units.equals(sample.units):
+            return
+
+        def keep() -> None:
+            self.message.show(None)
+            self.model.set_fieldwork(new)
+            self.model.move_to(unlisted(self.model.state))
+
+        if old and old.counts:
+            cause = (
+                f"Your sample has counts for {counted(len(old.counts), 'cluster')}, and a new one has none."
+            )
+            question = SurveyError(cause, "Save the project first, if it is in the field.")
+            self.message.show(
+                question, [("Replace the sample", keep), ("Keep it", partial(self.message.show, None))]
+            )
+        else:
+            keep()
+
+    def _simulate(self) -> None:
+        settings = {
+            "seed": _whole_number(self._seed.value, "seed"),
+            "replicates": _whole_number(self._replicates.value, "number of samples"),
+            "values": self._values.value,
+        }
+
+        def done(solved: Solved, simulation: "Simulation") -> None:
+            self.model.simulated = (solved, simulation)
+
+        self._is_simulating = True
+        self._show(CHECK)
+        self._start(lambda result, progress: simulate(result, progress=progress, **settings), done)
+
+    def _cancel(self) -> None:
+        self.runner.cancel()
+        self.message.show(SurveyError("Cancelled.", "Your design is as it was."))
