@@ -26,7 +26,8 @@ CORE_FLOORS = [
     {"method"},
     set(METHODS),
     {"solving"},
-    {"projects", "examples", "relaxing"},
+    {"design_words"},
+    {"projects", "examples", "relaxing", "comparing"},
     {"reports"},
 ]
 WORKBENCH_FLOORS = [

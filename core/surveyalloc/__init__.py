@@ -6,6 +6,7 @@ from surveyalloc.exporting import on_first_use
 
 if TYPE_CHECKING:
     from surveyalloc.clustered import Clustered
+    from surveyalloc.comparing.comparison import Comparison, compare
     from surveyalloc.equal_precision import EqualPrecision
     from surveyalloc.errors import InfeasibleError, InputError, SurveyError
     from surveyalloc.multiway import Multiway
@@ -25,6 +26,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Classes",
     "Clustered",
+    "Comparison",
     "EqualPrecision",
     "InfeasibleError",
     "InputError",
@@ -36,6 +38,7 @@ __all__ = [
     "SurveyError",
     "Target",
     "TwoStage",
+    "compare",
     "draw",
     "load_project",
     "read_table",
@@ -47,6 +50,7 @@ __all__ = [
 _HOMES = {
     "Classes": "strata.classes",
     "Clustered": "clustered",
+    "Comparison": "comparing.comparison",
     "EqualPrecision": "equal_precision",
     "InfeasibleError": "errors",
     "InputError": "errors",
@@ -58,6 +62,7 @@ _HOMES = {
     "SurveyError": "errors",
     "Target": "targets.rules",
     "TwoStage": "two_stage",
+    "compare": "comparing.comparison",
     "draw": "solving",
     "load_project": "projects.project",
     "read_table": "reading.reader",

@@ -24,6 +24,11 @@ def margin_in_words(margin: float, is_proportion: bool, digits: int = 3) -> str:
 
 
 def money(amount: float, currency: str | None = None) -> str:
-    """ "CHF 211,712" or "€211,712": a sign stands close to the figure, and a name apart from it."""
+    """ "CHF 211,712" or "€211,712"."""
+    return with_currency(figure(amount), currency)
+
+
+def with_currency(amount: str, currency: str | None) -> str:
+    """A sign stands close to the figure, and a name apart from it."""
     unit = (currency or "").strip()
-    return f"{unit}{NO_BREAK * unit[-1:].isalpha()}{figure(amount)}"
+    return f"{unit}{NO_BREAK * unit[-1:].isalpha()}{amount}"

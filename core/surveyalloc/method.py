@@ -10,6 +10,7 @@ import pandas as pd
 from surveyalloc.design import Design
 from surveyalloc.progress import Progress
 from surveyalloc.result import Result
+from surveyalloc.sampling.appraising import Appraiser
 from surveyalloc.sampling.drawing import Selected
 from surveyalloc.sampling.sample import Sample, Stage
 from surveyalloc.sampling.trial import Trial, Values
@@ -45,6 +46,8 @@ class Method(Generic[D, R]):
     stages: Callable[[D, Sequence[str]], tuple[Stage, ...]]
     """Of a sample with these columns."""
     trial: Callable[[R, Values], Trial]
+    appraiser: type[Appraiser[R]]
+    """Judges a result on the domains and variables of another."""
     words: Words
     preview: Previewer[D, R] | None = None
     """A quick approach to the continuous optimum, where that is too slow to follow a slider."""

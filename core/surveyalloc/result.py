@@ -19,6 +19,9 @@ PRECISION_KEYS = ("partition", "domain", "variable")
 FREE, AT_MINIMUM, AT_MAXIMUM, TAKE_ALL = "free", "minimum", "maximum", "take-all"
 """Values of an allocation's `bound` column."""
 
+TARGET_MET = 1 + 1e-6
+"""Up to this ratio to its target, an estimate meets it but for rounding."""
+
 ROUGH_GUESS = "is a rough guess"
 """The words of a notice that takes back the promised precision. A saved result has only its notices."""
 

@@ -1,5 +1,6 @@
 """Cluster surveys with many indicators, each with its intra-cluster correlation (Kish)."""
 
+from surveyalloc.clustered.appraising import ClusteredAppraiser
 from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.listing import households_to_visit
 from surveyalloc.clustered.result import ClusteredResult, check, preview, solve
@@ -16,6 +17,7 @@ METHOD = Method(
     stages=stages,
     drawn_before=drawn_before,
     trial=trial,
+    appraiser=ClusteredAppraiser,
     words=WORDS,
     preview=preview,
 )

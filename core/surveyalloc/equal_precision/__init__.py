@@ -1,5 +1,6 @@
 """Equal precision in domains, from one stage of sampling (Wesołowski and Wieczorkowski, section 2)."""
 
+from surveyalloc.equal_precision.appraising import EqualPrecisionAppraiser
 from surveyalloc.equal_precision.design import EqualPrecision
 from surveyalloc.equal_precision.fieldwork import select, trial
 from surveyalloc.equal_precision.result import EqualPrecisionResult, check, solve
@@ -14,6 +15,7 @@ METHOD = Method(
     select=select,
     stages=one_stage,
     trial=trial,
+    appraiser=EqualPrecisionAppraiser,
     words=WORDS,
 )
 

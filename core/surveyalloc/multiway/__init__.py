@@ -2,6 +2,7 @@
 
 from surveyalloc.method import Method
 from surveyalloc.models.settings import WorkingModel
+from surveyalloc.multiway.appraising import MultiwayAppraiser
 from surveyalloc.multiway.design import Multiway, SizeBound
 from surveyalloc.multiway.fieldwork import select, stages, trial
 from surveyalloc.multiway.result import MultiwayResult, check, preview, solve
@@ -14,6 +15,7 @@ METHOD = Method(
     select=select,
     stages=stages,
     trial=trial,
+    appraiser=MultiwayAppraiser,
     words=WORDS,
     preview=preview,
 )

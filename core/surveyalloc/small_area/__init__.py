@@ -2,6 +2,7 @@
 
 from surveyalloc.method import Method
 from surveyalloc.sampling.strata import one_stage
+from surveyalloc.small_area.appraising import SmallAreaAppraiser
 from surveyalloc.small_area.design import SmallArea
 from surveyalloc.small_area.fieldwork import select, trial, trial_on_frame
 from surveyalloc.small_area.result import SmallAreaResult, check, solve
@@ -14,6 +15,7 @@ METHOD = Method(
     select=select,
     stages=one_stage,
     trial=trial,
+    appraiser=SmallAreaAppraiser,
     words=WORDS,
     trial_on_frame=trial_on_frame,
 )

@@ -2,6 +2,7 @@
 
 from surveyalloc.method import Method
 from surveyalloc.sampling.strata import one_stage
+from surveyalloc.stratified.appraising import StratifiedAppraiser
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.fieldwork import select, trial
 from surveyalloc.stratified.layout import r_layout
@@ -15,6 +16,7 @@ METHOD = Method(
     select=select,
     stages=one_stage,
     trial=trial,
+    appraiser=StratifiedAppraiser,
     words=WORDS,
 )
 

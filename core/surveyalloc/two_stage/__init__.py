@@ -1,6 +1,7 @@
 """Equal precision in domains, from two stages of sampling (Wesołowski and Wieczorkowski, section 3)."""
 
 from surveyalloc.method import Method
+from surveyalloc.two_stage.appraising import TwoStageAppraiser
 from surveyalloc.two_stage.design import TwoStage
 from surveyalloc.two_stage.fieldwork import select, stages, trial
 from surveyalloc.two_stage.result import TwoStageResult, check, preview, solve
@@ -13,6 +14,7 @@ METHOD = Method(
     select=select,
     stages=stages,
     trial=trial,
+    appraiser=TwoStageAppraiser,
     words=WORDS,
     preview=preview,
 )

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.design import Design, SideTable
+from surveyalloc.design_words import settings_in_words
 from surveyalloc.errors import SurveyError
-from surveyalloc.reports.setting_words import settings_in_words
 from surveyalloc.result import Result
 from surveyalloc.solving import design_class
 from surveyalloc.table import Table

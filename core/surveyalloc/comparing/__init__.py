@@ -1,0 +1,1 @@
+"""Plans of any methods for one population, judged by the same measures."""

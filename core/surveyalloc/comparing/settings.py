@@ -1,0 +1,85 @@
+"""The settings in which scenarios differ, in users' words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from surveyalloc.comparing.scenarios import same_rows
+from surveyalloc.design import OF_DISPLAY, Design
+from surveyalloc.design_words import effective_settings
+from surveyalloc.result import Result
+from surveyalloc.targets.rules import Target
+
+NOTHING = "–"
+
+
+def differing_settings(results: Mapping[str, Result]) -> pd.DataFrame:
+    """A row of text for each setting, by its title, and a column for each scenario.
+
+    Targets and priorities that all scenarios have are left out, and so is a default that only some of the
+    methods know.
+    """
+    designs = _without_shared_entries([result.design for result in results.values()])
+    worded = [effective_settings(*pair) for pair in zip(results.values(), designs, strict=True)]
+    rows = {"Method": [design.title for design in designs], "Table": _tables(list(results.values()))}
+    rows = {title: texts for title, texts in rows.items() if len(set(texts)) > 1}
+    by_title = [{title: (key, words) for key, title, words in own} for own in worded]
+    for title in dict.fromkeys(title for own in by_title for title in own):
+        entries = [own.get(title) for own in by_title]
+        texts = [NOTHING if entry is None else entry[1] for entry in entries]
+        if len(set(texts)) == 1:
+            texts = _told_apart(texts, [_value(d, e[0]) for d, e in zip(designs, entries, strict=True) if e])
+        if len(set(texts)) > 1 and not _is_only_a_default(designs, entries):
+            rows[title] = texts
+    index = pd.Index(list(rows), name="setting", dtype=object)
+    return pd.DataFrame(list(rows.values()), index=index, columns=list(results), dtype=object)
+
+
+def _value(design: Design, key: str) -> Any:
+    """A key with a dot leads into a group of settings, whose words show each of them."""
+    return None if "." in key else getattr(design, key)
+
+
+def _told_apart(texts: list[str], values: Sequence[Any]) -> list[str]:
+    """Values may differ where their words do not: in two pilot tables of one length, or in a late digit."""
+    is_same = [value is values[0] or value == values[0] for value in values]
+    if all(isinstance(value, float | int) for value in values) and not all(is_same):
+        return [f"{value:,.12g}" for value in values]
+    if any(type(value) is not type(values[0]) for value in values):
+        return texts
+    return [text if same else f"{text} (not the same)" for text, same in zip(texts, is_same, strict=True)]
+
+
+def _is_only_a_default(designs: Sequence[Design], entries: Sequence[tuple[str, str] | None]) -> bool:
+    given = [(design, entry) for design, entry in zip(designs, entries, strict=True) if entry]
+    methods = {design.method for design, _ in given}
+    if len({entry[1] for _, entry in given}) > 1 or sum(d.method in methods for d in designs) > len(given):
+        return False
+    changed = (entry[0].partition(".")[0] in design.changed_settings() for design, entry in given)
+    return not any(changed)
+
+
+def _without_shared_entries(designs: list[Design]) -> list[Design]:
+    changes: list[dict[str, Any]] = [{} for _ in designs]
+    for name in type(designs[0]).model_fields.keys() - {"proportion", *OF_DISPLAY}:
+        values: list[Any] = [getattr(design, name, None) for design in designs]
+        if all(isinstance(value, Mapping) for value in values):
+            shared = set.intersection(*(set(value.items()) for value in values))
+            values = [{k: v for k, v in value.items() if (k, v) not in shared} for value in values]
+        elif all(value and isinstance(value, tuple) and isinstance(value[0], Target) for value in values):
+            shared = set.intersection(*map(set, values))
+            values = [tuple(rule for rule in value if rule not in shared) for value in values]
+        else:
+            continue
+        for own, value in zip(changes, values, strict=True):
+            own[name] = value
+    return [design.model_copy(update=own) for design, own in zip(designs, changes, strict=True)]
+
+
+def _tables(results: Sequence[Result]) -> list[str]:
+    first, texts = results[0].table, []
+    for table in (result.table for result in results):
+        is_edited = len(table) == len(first) and not same_rows(first, table)
+        texts.append(f"{len(table):,} row{'s' * (len(table) != 1)}{', with other contents' * is_edited}")
+    return texts
