@@ -56,6 +56,10 @@ def _support():
             "yes" if own == (name,) else " with ".join(f"`{part}`" for part in own) or "no" for own in owns
         )
         yield f"`{name}`", *spelt
+    yield (
+        "a frame of units",
+        *("no" if each.model_fields["size"].is_required() else "yes" for each in designs),
+    )
 
 
 def _reasons():

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc import notebook
-from surveyalloc.arrays import Floats
+from surveyalloc.arrays import Floats, Ints
 from surveyalloc.design import Design
 from surveyalloc.figures import figure, margin_in_words
 from surveyalloc.labels import WHOLE_POPULATION
@@ -159,6 +159,13 @@ def domain_labels(index: pd.Index) -> list[str]:
         else domain
         for partition, domain in zip(partitions, domains, strict=True)
     ]
+
+
+def with_chances(result: Result, size: Floats, stratum_of_unit: Ints) -> pd.DataFrame:
+    """The frame with each unit's chance of selection. `size` is by row of the allocation."""
+    samples = result.allocation.filter(["n_real", "n"]).items()
+    pi = {f"pi{name[1:]}": (n.to_numpy() / size)[stratum_of_unit] for name, n in samples}
+    return beside(result.table.frame, pd.DataFrame(pi))
 
 
 def flat(table: pd.DataFrame) -> pd.DataFrame:

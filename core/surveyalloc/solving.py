@@ -163,8 +163,8 @@ def simulate(
     model for each replicate, which is what an anticipated variance averages over. `"auto"` takes the
     frame's where there are some. A seed gives the same figures with any `executor`, or none.
 
-    A small-area design is solved on a table of areas, so it may be given a `frame` of units here, with the
-    area columns, the `covariates` of the composite estimator, and the `variable` if its values are known.
+    A small-area design takes the `covariates` of its composite estimator, and a `variable` whose values are
+    known. If it was solved on a table of areas, they are columns of a `frame` of units with the area columns.
     """
     method = _method_to_draw(result)
     replicates, seed = checked_replicates(replicates), checked_seed(seed)

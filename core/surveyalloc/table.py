@@ -89,6 +89,10 @@ class MissingValuesError(InputError):
         self.missing = missing
 
 
+class RepeatedLabelError(InputError):
+    """Several rows have a label that should tell them apart."""
+
+
 @dataclass(frozen=True, eq=False)
 class Partition:
     """A division of the rows into domains, in the natural order of their labels."""
@@ -339,7 +343,7 @@ class Table:
         if len(partition) < len(self):
             repeated = int((partition.sums() > 1).argmax())
             label = partition.labels[repeated]
-            raise InputError(
+            raise RepeatedLabelError(
                 f"The label '{label}' of '{partition.name}' stands in "
                 f"{self.rows(partition.codes == repeated)}, but each row needs its own.",
                 "Merge or rename those rows, or choose a column that tells them apart.",

@@ -16,7 +16,7 @@ from surveyalloc.equal_precision.whole import whole_numbers
 from surveyalloc.errors import listing, making_tables
 from surveyalloc.numerics.tolerances import SPENT
 from surveyalloc.progress import Progress, silent
-from surveyalloc.result import FREE, beside
+from surveyalloc.result import FREE, with_chances
 from surveyalloc.strata.allowance import on_unspent_budget
 from surveyalloc.strata.bounds import holding_bounds, on_left_out
 from surveyalloc.strata.classing import with_classes
@@ -54,11 +54,7 @@ class EqualPrecisionResult(LevelledResult):
     def tables(self) -> dict[str, pd.DataFrame]:
         tables, strata = super().tables, self.problem.listed
         if strata.from_units:
-            pi = {
-                f"pi{name[1:]}": (n.to_numpy() / strata.size)[strata.groups.codes]
-                for name, n in self.allocation.filter(["n_real", "n"]).items()
-            }
-            tables["units"] = beside(self.table.frame, pd.DataFrame(pi))
+            tables["units"] = with_chances(self, strata.size, strata.groups.codes)
         return tables
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from surveyalloc import limits
-from surveyalloc.arrays import Floats, Ints
+from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.design import Design
 from surveyalloc.errors import InputError
 from surveyalloc.result import Result
@@ -163,10 +163,15 @@ class StratifiedExperiment:
             # Respondents are a simple random sample of those selected.
             respondents = np.maximum(rng.binomial(takes, self.response[strata]), 1)
             return self.values.mean_errors(strata, respondents, rng)
-        rows, starts = self.values.listing.draw(strata, takes, rng), starts_of(takes)
-        reluctance = rng.random(len(rows)) / self.unit_response[rows]
-        responds = reluctance <= np.repeat(np.maximum(np.minimum.reduceat(reluctance, starts), 1), takes)
-        return self.values.errors_of(rows[responds], strata, np.add.reduceat(responds, starts), rng)
+        rows = self.values.listing.draw(strata, takes, rng)
+        responds = responding(self.unit_response[rows], takes, rng)
+        return self.values.errors_of(rows[responds], strata, np.add.reduceat(responds, starts_of(takes)), rng)
+
+
+def responding(rates: Floats, takes: Ints, rng: np.random.Generator) -> Flags:
+    """Who responds, in samples of these sizes above 0 that follow one another: at least one in each."""
+    reluctance = rng.random(len(rates)) / rates
+    return reluctance <= np.repeat(np.maximum(np.minimum.reduceat(reluctance, starts_of(takes)), 1), takes)
 
 
 def untested_in_strata(values: str, response: Floats, deff: Floats) -> list[str]:

@@ -97,7 +97,8 @@ def composite_estimates(
     """Each area's mean of `variable`, from a sample with the survey's answers and the area columns.
 
     A covariate is a column of the sample, and the column of the same name in the design's table of areas
-    holds its population means. ρ, σ and deff are the design's; n is what the sample holds.
+    holds its population means; in a frame, its values. ρ, σ and deff are the design's; n is what the sample
+    holds.
     The columns are `n`, `direct` (empty without sample), `synthetic`, `synthetic_weight`, `estimate`, and
     `rmse`, the root mean squared error that the model anticipates. `attrs` holds `notices`.
     """
@@ -116,9 +117,9 @@ def composite_estimates(
                 field="covariates",
                 found=name,
             )
-    estimator = Composite(
-        problem.rho, problem.sd, problem.mean, columns_of(problem.table, covariates), problem.deff
-    )
+    by_row = columns_of(problem.groups.columns.table, covariates)
+    means = np.array([problem.groups.mean_of(column) for column in by_row.T]).reshape(-1, len(problem.size)).T
+    estimator = Composite(problem.rho, problem.sd, problem.mean, means, problem.deff)
     estimate, direct, synthetic, phi = estimator.estimate(area, answers(units, variable, "variable"), x)
     estimates = pd.DataFrame(
         {

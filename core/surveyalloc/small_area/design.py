@@ -39,23 +39,29 @@ class SmallArea(Design, Selection):
     A `margin` caps z·√AMSE in the same way. With a cap and no total, each area gets the least sample that
     meets the cap. With a `response` rate θ and a `deff`, n units are selected and θn/deff takes its place
     in the formulas.
+
+    The data is a table of areas (give `size`), one of their parts (give `sum_rows` too), or a frame of units
+    (give no `size`), whose `variable` then has the areas' means and deviations.
     """
 
     method: ClassVar[str] = "small_area"
     title: ClassVar[str] = "Small areas"
     spellings: ClassVar = {"cv": ("max_rrmse",)}
     lacks: ClassVar = {
-        "classes": "Its table has a row for each area, and no units to put into classes.",
+        "classes": "Its model gives all units of an area the same chance, so an area is not divided.",
         "pilot": "Estimate ρ, σ and μ from the pilot first, with `small_area.pilot.pilot_estimates`.",
     }
 
-    area: Columns = setting(
-        ..., "Area", "The column, or columns, that label the areas, one row for each.", min_length=1
+    area: Columns = setting(..., "Area", "The column, or columns, that label the areas.", min_length=1)
+    size: str | None = shared("size", "An area of 0 gets no sample, and needs no other cell.")
+    sum_rows: bool = setting(
+        False, "Sum the rows of each area", "For a table with a `size` whose rows are parts of the areas."
     )
-    size: str = setting(
-        ...,
-        "Population size",
-        "The column of populations. An area of 0 gets no sample, and needs no other cell.",
+    variable: str | None = setting(
+        None,
+        "Variable",
+        "A frame's column of numbers or of yes and no, or one category as `column = value`. Beside a "
+        "`proportion` or a `size`, only a name.",
     )
     cost: PerRow = shared("cost")
     deff: PerRow = shared("deff", "It is that of the sample within an area.")
@@ -65,7 +71,9 @@ class SmallArea(Design, Selection):
     mean: PerRow = shared(
         "mean", "An RRMSE needs it to be other than 0; only a cap depends on it.", default=1
     )
-    proportion: PerRow | None = shared("proportion", "A `margin` with no variable assumes 0.5.")
+    proportion: PerRow | None = shared(
+        "proportion", "In a frame, it may be a yes/no column. A `margin` with no variable assumes 0.5."
+    )
     q: float = setting(1, "Priority of large areas", "From 0, where all areas count alike, to 2.", ge=0, le=2)
     G: NonNegative = setting(0, "Priority of the national estimate", "At 0, only the areas count.", le=1e12)
     rule: Rule = setting(
@@ -118,6 +126,27 @@ class SmallArea(Design, Selection):
                 "Choose the column that holds each area's sample.",
                 hint="Give 'current'.",
                 field="current",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_kind_of_row(self) -> Self:
+        if self.variable is None or self.proportion is not None:
+            return self
+        if self.size is None and self.has_moments:
+            raise InputError(
+                "The design has both a variable of the units and a mean or standard deviation.",
+                "Keep one of them: the units' values give the other two.",
+                field="variable",
+                changes={"Keep the variable": {"mean": 1, "sd": 1}, "Keep the mean": {"variable": None}},
+            )
+        if self.size is not None and not self.has_moments:
+            raise InputError(
+                "The design has both a variable of the units and the population size of each row.",
+                "If the rows are units, choose no population size. Otherwise give the mean and deviation, or "
+                "an expected percentage.",
+                field="variable",
+                changes={"Each row is one unit": {"size": None}, "Keep the sizes": {"variable": None}},
             )
         return self
 

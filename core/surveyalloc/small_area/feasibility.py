@@ -8,8 +8,9 @@ from surveyalloc.arrays import Flags
 from surveyalloc.errors import InfeasibleError
 from surveyalloc.numerics.quoting import quoted_cost, rounded_up
 from surveyalloc.small_area.design import SmallArea
+from surveyalloc.small_area.moments import proportion_of
 from surveyalloc.small_area.precision import amse
-from surveyalloc.small_area.problem import Cap, Problem, build_problem, proportion_of
+from surveyalloc.small_area.problem import Cap, Problem, build_problem
 from surveyalloc.strata.bounds import other_way_to_save
 from surveyalloc.table import Table
 from surveyalloc.targets.margins import WIDEST_MARGIN, beyond_any_margin

@@ -1,43 +1,25 @@
 """A design and a table become one checked problem."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from surveyalloc import limits
 from surveyalloc.arrays import Flags, Floats
-from surveyalloc.design import PerRow
 from surveyalloc.errors import InputError, SettingError, listing
 from surveyalloc.figures import margin_in_words
 from surveyalloc.numerics.tolerances import SLACK
+from surveyalloc.small_area.areas import Listed, on_summed_rows, read_areas
 from surveyalloc.small_area.design import SmallArea
-from surveyalloc.strata.bounds import checked_bounds, on_left_out, population_sizes
+from surveyalloc.small_area.moments import Moments, read_moments
+from surveyalloc.strata.bounds import checked_bounds, on_left_out
+from surveyalloc.strata.groups import Groups
 from surveyalloc.strata.present import to_compare_with
-from surveyalloc.strata.variables import UNKNOWN_PROPORTION, proportion_sd, read_proportion
-from surveyalloc.table import MissingValuesError, Table, joined_labels
+from surveyalloc.strata.uneven_response import on_uneven_rates, uneven_rates
+from surveyalloc.table import Table, joined_labels
 from surveyalloc.targets.margins import WIDEST_MARGIN, quantile
-
-
-@dataclass(frozen=True, eq=False)
-class Listed:
-    """Every area of the table. Those that are empty, or have a maximum of 0, are not `covered`."""
-
-    index: pd.Index
-    size: Floats
-    max_n: Floats
-    take_all: Flags
-    covered: Flags
-
-    def expanded(self, values: np.ndarray, otherwise: Any) -> np.ndarray:
-        """From the covered areas to all."""
-        everywhere = np.full(len(self.covered), otherwise, dtype=values.dtype)
-        everywhere[self.covered] = values
-        return everywhere
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,18 +43,20 @@ class Cap:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Arrays have one entry for each area that is covered, in the table's order."""
+    """Arrays have one entry for each area that is covered."""
 
     design: SmallArea
     """For a present allocation, it has that allocation's total."""
-    table: Table
+    groups: Groups
+    """The rows of these areas."""
     listed: Listed
     index: pd.Index
     size: Floats
     rho: Floats
-    sd: Floats
-    mean: Floats
+    moments: Moments
     response: Floats
+    unit_response: Floats | None
+    """Each unit's own rate, where these differ within areas."""
     deff: Floats
     cost: Floats
     minimum: Floats
@@ -84,6 +68,14 @@ class Problem:
     compared: Floats | None
     """The present allocation, where another rule is chosen."""
     notices: tuple[str, ...]
+
+    @property
+    def mean(self) -> Floats:
+        return self.moments.mean
+
+    @property
+    def sd(self) -> Floats:
+        return self.moments.sd
 
     @cached_property
     def worth(self) -> Floats:
@@ -149,67 +141,22 @@ class Problem:
 
 
 def build_problem(design: SmallArea, table: Table) -> Problem:
-    if len(table) > limits.STRATA:
-        raise InputError(
-            f"The table has {len(table):,} rows, and the limit is {limits.STRATA:,} areas.",
-            "Give one row for each area.",
-            field="data",
-        )
-    listed = _listed(design, table)
-    if listed.covered.all():
-        return _of_covered(design, table, listed)
-    # An empty place often has no other figures, so those of the areas left out are never read.
-    key = ("covered areas", design.size, design.max_n, design.take_all)
-    rows = table.remember(key, lambda: table.subset(listed.covered))
-    with _in_rows_of(table, listed.covered):
-        return _of_covered(design, rows, listed)
+    listed, covered = read_areas(design, table)
+    with covered.reading() as groups:
+        return _of_covered(design, table, listed, groups)
 
 
-@contextmanager
-def _in_rows_of(table: Table, read: Flags) -> Iterator[None]:
-    """Empty cells among the rows that are `read` are reported as those of the whole table."""
-    try:
-        yield
-    except MissingValuesError as error:
-        missing = np.zeros(len(read), dtype=bool)
-        missing[read] = error.missing
-        raise MissingValuesError(table, error.column, missing) from None
-
-
-def _listed(design: SmallArea, table: Table) -> Listed:
-    size = population_sizes(table, design.size)
-    index = table.remember(("keys", design.area), lambda: table.keys(design.area, "area"))
-    max_n = size
-    if design.max_n is not None:
-        max_n = table.per_row(design.max_n, "max_n", at_least=0, whole=True, allow_missing=True)
-    take_all = np.zeros(len(size), dtype=bool)
-    if design.take_all is not None:
-        peopled = table.remember(("peopled areas", design.size), lambda: table.subset(size > 0))
-        with _in_rows_of(table, size > 0):
-            take_all[size > 0] = peopled.flags(design.take_all, "take_all")
-        max_n = np.where(take_all, np.floor(size), max_n)
-    if not (covered := (size > 0) & (max_n != 0)).any():
-        raise InputError("A maximum of 0 leaves every area out of the survey.", "Raise it.", field="max_n")
-    return Listed(index, size, max_n, take_all, covered)
-
-
-def _of_covered(design: SmallArea, table: Table, listed: Listed) -> Problem:
-    index = listed.index if listed.covered.all() else listed.index[listed.covered]
-    size = table.numbers(design.size, "size", at_least=1)
-    notices: list[str] = []
-    min_n = table.per_row(design.min_n, "min_n", at_least=0, whole=True)
+def _of_covered(design: SmallArea, table: Table, listed: Listed, groups: Groups) -> Problem:
+    index, size = groups.partition.index, listed.size[listed.covered]
+    min_n = groups.common(design.min_n, "min_n", at_least=0, whole=True)
     min_n = np.where(listed.take_all[listed.covered], np.floor(size), min_n)
-    cost = table.per_row(design.cost, "cost", above=0)
-    proportion = proportion_of(design)
-    if proportion is None:
-        mean, sd = table.per_row(design.mean, "mean"), table.per_row(design.sd, "sd", at_least=0)
-    else:
-        mean = read_proportion(table, proportion, notices)
-        sd = proportion_sd(mean, size)
-    caps = _caps(design, mean, index)
+    cost = groups.average(design.cost, "cost", above=0)
+    moments = read_moments(design, table, groups, size)
+    notices = [*on_summed_rows(design, listed), *moments.notices]
+    caps = _caps(design, moments, index)
     current = compared = None
     if design.rule == "current":
-        current = _current(design, table, size, index)
+        current = _current(design, groups, size, index)
         minimum, upper = (
             np.minimum(min_n, current),
             np.maximum(np.fmin(listed.max_n[listed.covered], size), current),
@@ -219,20 +166,26 @@ def _of_covered(design: SmallArea, table: Table, listed: Listed) -> Problem:
     else:
         minimum, upper = checked_bounds(min_n, listed.max_n[listed.covered], size, index)
         if design.current is not None:
-            read = partial(table.per_row, design.current, "current", at_least=0)
+            read = partial(_present, design, groups, whole=False)
             compared, on_compared = to_compare_with(read, size, index)
             notices += on_compared
+    rho = groups.average(design.rho, "rho", at_least=0, below=1)
+    response = groups.average(design.response, "response", above=0, at_most=1)
+    unit_response = None
+    if design.size is None:
+        unit_response = uneven_rates(groups.columns.table, design.response, [groups.partition])
+        notices += on_uneven_rates(unit_response, "areas")
     return Problem(
         design=design,
-        table=table,
+        groups=groups,
         listed=listed,
         index=index,
         size=size,
-        rho=table.per_row(design.rho, "rho", at_least=0, below=1),
-        sd=sd,
-        mean=mean,
-        response=table.per_row(design.response, "response", above=0, at_most=1),
-        deff=table.per_row(design.deff, "deff", above=0),
+        rho=rho,
+        moments=moments,
+        response=response,
+        unit_response=unit_response,
+        deff=groups.average(design.deff, "deff", above=0),
         cost=cost,
         minimum=minimum,
         upper=upper,
@@ -243,22 +196,16 @@ def _of_covered(design: SmallArea, table: Table, listed: Listed) -> Problem:
     )
 
 
-def proportion_of(design: SmallArea) -> PerRow | None:
-    """A margin with no variable is one of an unknown percentage."""
-    if design.proportion is None and design.margin is not None and not design.has_moments:
-        return UNKNOWN_PROPORTION
-    return design.proportion
-
-
-def _caps(design: SmallArea, mean: Floats, index: pd.Index) -> tuple[Cap, ...]:
-    is_proportion, caps = proportion_of(design) is not None, []
+def _caps(design: SmallArea, moments: Moments, index: pd.Index) -> tuple[Cap, ...]:
+    mean, is_proportion, caps = moments.mean, moments.is_proportion, []
     needs_mean = design.max_rrmse is not None or not (is_proportion or design.margin)
     if not mean.any() or (needs_mean and not mean.all()):
         where, what = listing(joined_labels(index[mean == 0]), 3), "percentage" if is_proportion else "mean"
+        other = "Choose another variable" if moments.observed else f"Give a {what} other than 0"
         raise InputError(
             f"The {what} is 0 in {where}, so a relative error has no meaning there.",
-            f"Give a {what} other than 0{', or ask for a margin of error' * bool(mean.any())}.",
-            field="proportion" if is_proportion else "mean",
+            f"{other}{', or ask for a margin of error' * bool(mean.any())}.",
+            field=moments.source,
             found=0,
         )
     if design.max_rrmse is not None:
@@ -277,9 +224,17 @@ def _caps(design: SmallArea, mean: Floats, index: pd.Index) -> tuple[Cap, ...]:
     return tuple(caps)
 
 
-def _current(design: SmallArea, table: Table, size: Floats, index: pd.Index) -> Floats:
+def _present(design: SmallArea, groups: Groups, whole: bool) -> Floats:
+    """The parts of an area each have a sample of their own."""
     assert design.current is not None
-    current = np.round(table.per_row(design.current, "current", at_least=0, whole=True))
+    if groups.units is None or not isinstance(design.current, str):
+        return groups.common(design.current, "current", at_least=0, whole=whole)
+    by_part = groups.columns.table.numbers(design.current, "current", at_least=0, whole=whole)
+    return groups.partition.sums(by_part)
+
+
+def _current(design: SmallArea, groups: Groups, size: Floats, index: pd.Index) -> Floats:
+    current = np.round(_present(design, groups, whole=True))
     if (over := current > size).any():
         raise InputError(
             f"The present sample is larger than the population in {listing(joined_labels(index[over]), 3)}.",

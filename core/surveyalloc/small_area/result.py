@@ -10,24 +10,22 @@ from surveyalloc.arrays import Flags, Floats
 from surveyalloc.assembling import CURRENT, REAL, Plan, assemble
 from surveyalloc.numerics.tolerances import SLACK, SPENT
 from surveyalloc.progress import Progress, silent
-from surveyalloc.result import AT_MAXIMUM, FREE, TAKE_ALL, Result
+from surveyalloc.result import AT_MAXIMUM, FREE, TAKE_ALL, Result, with_chances
 from surveyalloc.small_area import precision
 from surveyalloc.small_area.design import SmallArea
 from surveyalloc.small_area.feasibility import feasible_problem
-from surveyalloc.small_area.problem import Problem, proportion_of
+from surveyalloc.small_area.moments import proportion_of
+from surveyalloc.small_area.problem import Problem
 from surveyalloc.small_area.solver import Allocation, allocate
 from surveyalloc.small_area.whole import optimum, rounded
 from surveyalloc.strata.allowance import on_unspent_budget
 from surveyalloc.strata.bounds import holding_bounds
-from surveyalloc.strata.variables import named_proportions
 from surveyalloc.table import Partition, Table
 from surveyalloc.targets.estimates import Estimates
 from surveyalloc.targets.limits import Limits
 from surveyalloc.targets.margins import quantile
 from surveyalloc.targets.rules import Asked
 
-VARIABLE = "mean"
-"""What the precision table calls the one thing that is estimated, unless it is a proportion."""
 _MUCH_LARGER = 1.1
 """A real error this many times the anticipated one gets a notice."""
 
@@ -50,6 +48,14 @@ class SmallAreaResult(Result):
 
     design: SmallArea
     problem: Problem
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """A frame of units adds `units`, with each one's chance of selection."""
+        tables = super().tables
+        if self.design.size is None:
+            tables["units"] = with_chances(self, self.problem.listed.size, self.problem.listed.areas.codes)
+        return tables
 
 
 def solve(
@@ -94,7 +100,7 @@ def solve(
         table=table,
         problem=problem,
         allocation=_allocation(problem, plan),
-        assumptions=_assumed(design),
+        assumptions=_assumed(design, problem.moments.observed),
     )
 
 
@@ -127,11 +133,9 @@ def _allocation(problem: Problem, plan: Plan) -> pd.DataFrame:
 
 def _limits(problem: Problem, table: Table) -> Limits:
     """The errors are those of means already, so each area counts as one unit. The tighter cap holds."""
-    design, proportion, ones = problem.design, proportion_of(problem.design), np.ones(len(problem.size))
-    variable = VARIABLE if proportion is None else next(iter(named_proportions(proportion)))
-    areas = Partition(tuple(map(str, problem.index.names)), np.arange(len(ones)), problem.index)
-    key = ("areas", design.area, design.size, design.max_n, design.take_all, variable)
-    estimates = table.remember(key, lambda: Estimates((areas,), (variable,)))
+    design, variable, ones = problem.design, problem.moments.variable, np.ones(len(problem.size))
+    areas = Partition(problem.groups.partition.columns, np.arange(len(ones)), problem.index)
+    estimates = table.remember(("areas", problem.groups, variable), lambda: Estimates((areas,), (variable,)))
     cv, margin = ones * (design.max_rrmse or 1), ones * np.nan
     if design.margin is not None:
         cv, margin = margin, ones * design.margin
@@ -139,13 +143,14 @@ def _limits(problem: Problem, table: Table) -> Limits:
             margin = problem.limit * quantile(design.confidence)
     asked, proportions = (
         Asked(cv, margin, ones * design.confidence),
-        frozenset([variable] * (proportion is not None)),
+        frozenset([variable] * problem.moments.is_proportion),
     )
     return Limits(design, estimates, asked, problem.mean, ones, proportions, not problem.caps, firm=True)
 
 
-def _assumed(design: SmallArea) -> tuple[str, ...]:
-    if design.proportion is not None:
+def _assumed(design: SmallArea, observed: bool) -> tuple[str, ...]:
+    rows = ("that each row is one unit",) * (design.size is None and not observed)
+    if design.proportion is not None or observed:
         variable: tuple[str, ...] = ()
     elif proportion_of(design) is not None:
         variable = ("a percentage of 50%, the hardest to estimate",)
@@ -153,7 +158,7 @@ def _assumed(design: SmallArea) -> tuple[str, ...]:
         variable = design.unstated({"sd": "a standard deviation of 1", "mean": "a mean of 1"})
     else:
         variable = ("a mean and a standard deviation of 1, which is like a percentage of 50%",)
-    return (*variable, *design.unstated({"response": "that everyone selected responds"}))
+    return (*rows, *variable, *design.unstated({"response": "that everyone selected responds"}))
 
 
 def _whole_numbers(

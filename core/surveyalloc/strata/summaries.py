@@ -16,9 +16,9 @@ from surveyalloc.strata.units import strata_from_units
 from surveyalloc.strata.variables import (
     UNKNOWN_PROPORTION,
     is_proportion,
+    one_variable,
     proportion_sd,
     read_proportion,
-    variable_names,
 )
 from surveyalloc.table import Partition, Table
 from surveyalloc.targets.levels import Domains
@@ -137,7 +137,7 @@ def _from_units(
         mean = units.average(read_proportion(table, design.proportion, notices))
         sd = proportion_sd(mean, units.size)
     else:
-        variable = _one_variable(table, _name(design, source))
+        variable = one_variable(table, _name(design, source), "variable")
         units = strata_from_units(table, columns, [variable], field=field, variables_field="variable")
         mean, sd, is_share = units.mean[:, 0], units.sd[:, 0], is_proportion(table, variable)
     total = units.size * mean
@@ -145,19 +145,6 @@ def _from_units(
     return Summaries(
         units.partition, reader, units.size, total, sd, variable, True, source, is_share, tuple(notices)
     )
-
-
-def _one_variable(table: Table, name: str) -> str:
-    variables = variable_names(table, [name], "variable")
-    if len(variables) > 1:
-        raise InputError(
-            f"Column '{name}' has {len(variables)} categories, and this method plans for one percentage.",
-            f"Choose the one that matters most, such as '{variables[0]}'.",
-            field="variable",
-            found=name,
-            choices={f"Plan for {variable}": variable for variable in variables},
-        )
-    return variables[0]
 
 
 def _name(design: PrioritisedDesign, source: str) -> str:

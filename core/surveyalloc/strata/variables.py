@@ -81,6 +81,19 @@ def variable_names(table: Table, names: Sequence[str], field: str = "variables")
     return tuple(dict.fromkeys(found))
 
 
+def one_variable(table: Table, name: str, field: str) -> str:
+    variables = variable_names(table, [name], field)
+    if len(variables) > 1:
+        raise InputError(
+            f"Column '{name}' has {len(variables)} categories, and this method plans for one percentage.",
+            f"Choose the one that matters most, such as '{variables[0]}'.",
+            field=field,
+            found=name,
+            choices={f"Plan for {variable}": variable for variable in variables},
+        )
+    return variables[0]
+
+
 def has_variable(table: Table, name: str) -> bool:
     return table.has(name) or any(map(table.has, _leading_parts(name)))
 
