@@ -6,6 +6,7 @@ from surveyalloc.exporting import on_first_use
 
 if TYPE_CHECKING:
     from surveyalloc.clustered import Clustered
+    from surveyalloc.comparing.comparison import Comparison, compare
     from surveyalloc.equal_precision import EqualPrecision
     from surveyalloc.errors import InfeasibleError, InputError, SurveyError
     from surveyalloc.mapping.reader import read_boundaries
@@ -26,6 +27,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Classes",
     "Clustered",
+    "Comparison",
     "EqualPrecision",
     "InfeasibleError",
     "InputError",
@@ -37,6 +39,7 @@ __all__ = [
     "SurveyError",
     "Target",
     "TwoStage",
+    "compare",
     "draw",
     "load_project",
     "read_boundaries",
@@ -49,6 +52,7 @@ __all__ = [
 _HOMES = {
     "Classes": "strata.classes",
     "Clustered": "clustered",
+    "Comparison": "comparing.comparison",
     "EqualPrecision": "equal_precision",
     "InfeasibleError": "errors",
     "InputError": "errors",
@@ -60,6 +64,7 @@ _HOMES = {
     "SurveyError": "errors",
     "Target": "targets.rules",
     "TwoStage": "two_stage",
+    "compare": "comparing.comparison",
     "draw": "solving",
     "load_project": "projects.project",
     "read_boundaries": "mapping.reader",
