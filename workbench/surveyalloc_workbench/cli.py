@@ -125,6 +125,7 @@ def run(
             inputs=project.paths,
             source=project.data_name,
             scenarios=scenarios,
+            atlas=project.atlas,
         )
     typer.echo(repr(result).strip("<>") + ".")
     for part in (result, sample, simulation):

@@ -111,8 +111,5 @@ def _label(room: Room, name: str, figure: str, colour: str) -> Iterator[str]:
 
 def _keys(scale: Scale, written: Callable[[float], str]) -> list[Key]:
     """From the highest class down."""
-    keys = []
-    for (low, high), colour in zip(pairwise(scale.edges), scale.colours, strict=True):
-        words = "Little or no change" if low < 0 < high else f"{written(low)} to {written(high)}"
-        keys.append(Key(words, colour))
-    return keys[::-1]
+    classes = zip(pairwise(scale.edges), scale.colours, strict=True)
+    return [Key(f"{written(low)} to {written(high)}", colour) for (low, high), colour in classes][::-1]

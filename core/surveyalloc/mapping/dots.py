@@ -43,8 +43,12 @@ def dotted(places: Places, boundaries: Boundaries | None) -> tuple[Picture, list
     view, background = View.around(lows, highs, places.in_degrees), ""
     if boundaries:
         shapes = outlines(boundaries, range(len(boundaries)), view)
-        background = "".join(svg.titled(boundaries.names[int(number)], own.paths) for number, own in shapes.items())
-    tips = [places.names[row] + f": {places.counts[row]:,} units" * int(places.counts[row] > 1) for row in located]
+        background = "".join(
+            svg.titled(boundaries.names[int(number)], own.paths) for number, own in shapes.items()
+        )
+    tips = [
+        places.names[row] + f": {places.counts[row]:,} units" * int(places.counts[row] > 1) for row in located
+    ]
     key = Key(f"{len(located):,} {places.noun}{'s' * (len(located) != 1)}", _COLOUR, "dot")
     overlay = _dots(view.of_points(points), tips) + svg.legend("Selected", [key])
     return Picture(title, background, [], overlay), notices

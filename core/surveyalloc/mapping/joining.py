@@ -19,7 +19,7 @@ from surveyalloc.errors import InputError, SurveyError, listing
 from surveyalloc.labels import CROSS, WHOLE_POPULATION, as_label, loose, natural_order, unaccented
 from surveyalloc.mapping.atlas import Choices
 from surveyalloc.mapping.boundaries import FIELD, Boundaries, is_name
-from surveyalloc.result import Result, level_labels
+from surveyalloc.result import level_labels
 from surveyalloc.table import Table
 
 _NUMBERS_TRUSTED, _COUNTING_TRUSTED = 0.9, 0.3
@@ -101,9 +101,12 @@ class Join:
         return self.boundaries.properties[self.link.property]
 
 
-def join(boundaries: Boundaries, result: Result, choices: Choices | None = None) -> Join:
-    """The same object for as long as the table and the domains stay, so a slider repeats none of it."""
-    choices, table, domains = choices or Choices(), result.table, _domains(result)
+def join(boundaries: Boundaries, table: Table, estimates: pd.Index, choices: Choices | None = None) -> Join:
+    """`estimates` start with their partition and domain.
+
+    It gives the same object for as long as the table and the domains stay, so a slider repeats none of it.
+    """
+    choices, domains = choices or Choices(), _domains(estimates)
     if not domains:
         raise InputError(
             "This plan has figures only for the whole population.", "Add domains to map them.", field=FIELD
@@ -123,7 +126,9 @@ def matched(shapes: Iterable[str], labels: Iterable[str]) -> dict[str, str]:
     found = {label: label for label in shapes & labels}
     for spelling in (loose, unaccented):
         if len(found) < min(len(shapes), len(labels)):
-            theirs, ours = (_told_apart({label: spelling(label) for label in own}) for own in (shapes, labels))
+            theirs, ours = (
+                _told_apart({label: spelling(label) for label in own}) for own in (shapes, labels)
+            )
             found |= {theirs[key]: ours[key] for key in theirs.keys() & ours.keys()}
     return found
 
@@ -133,8 +138,8 @@ def _told_apart(spellings: Mapping[str, str]) -> dict[str, str]:
     return {spelling: label for label, spelling in spellings.items() if uses[spelling] == 1}
 
 
-def _domains(result: Result) -> Domains:
-    index, found = result.precision.index, defaultdict(list)
+def _domains(index: pd.Index) -> Domains:
+    found = defaultdict(list)
     for partition, domain in dict.fromkeys(zip(level_labels(index, 0), level_labels(index, 1), strict=True)):
         found[partition].append(domain)
     return tuple((name, tuple(labels)) for name, labels in found.items() if name != WHOLE_POPULATION)

@@ -94,7 +94,9 @@ def _named_as(columns: list[str], names: tuple[str, ...]) -> str | None:
     words = {column: set(map(unaccented, words_of(column).split())) for column in columns}
     for name in names:
         for column in sorted(columns, key=lambda column: len(words[column])):
-            if name in words[column] and (name not in _COMMON_WORDS or words[column] <= {name} | _BESIDE_THEM):
+            if name in words[column] and (
+                name not in _COMMON_WORDS or words[column] <= {name} | _BESIDE_THEM
+            ):
                 return column
     return None
 

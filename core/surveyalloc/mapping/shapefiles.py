@@ -61,12 +61,16 @@ def shapefile_features(
     decoded = dict(zip(texts, decode(lines.encode(*_UNDECODED)).split("\n"), strict=False))
     names, *records = (row and [decoded.get(cell, cell) for cell in row] for row in rows)
     pairs = zip(shapes, records, strict=True)
-    return [Feature(rings, dict(zip(names or (), row, strict=False))) for rings, row in pairs if row is not None]
+    return [
+        Feature(rings, dict(zip(names or (), row, strict=False))) for rings, row in pairs if row is not None
+    ]
 
 
 def _read(parts: Mapping[str, bytes], called: str) -> tuple[list[list[Floats]], list[list[Any] | None]]:
     """Each shape's rings; and the names of the fields, then each shape's record, or None if deleted."""
-    files = {extension: BytesIO(parts[extension]) for extension in ("shp", "shx", "dbf") if extension in parts}
+    files = {
+        extension: BytesIO(parts[extension]) for extension in ("shp", "shx", "dbf") if extension in parts
+    }
     encoding, errors = _UNDECODED
     try:
         # It warns of harmless flaws, such as a missing last byte. What matters is checked here.

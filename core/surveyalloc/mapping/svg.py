@@ -69,7 +69,9 @@ def text(x: float, y: float, words: str, size: float, colour: str = INK, more: s
 def legend(heading: str, keys: Sequence[Key]) -> str:
     left, lines = WIDTH + 14, wrap(heading, _HEADING_LETTERS, max_lines=4, placeholder="…")
     top = max(0, (HEIGHT - 17 * len(lines) - _KEY_HEIGHT * len(keys)) / 2)
-    parts = [text(left, top + 17 * row, line, 13, more="font-weight:600") for row, line in enumerate(lines, 1)]
+    parts = [
+        text(left, top + 17 * row, line, 13, more="font-weight:600") for row, line in enumerate(lines, 1)
+    ]
     for row, key in enumerate(keys):
         y = top + 17 * len(lines) + 10 + _KEY_HEIGHT * row
         style = f"fill:{key.colour};stroke:{LINE if key.sign == 'empty' else _BORDER}"

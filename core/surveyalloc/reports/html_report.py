@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from surveyalloc.mapping.atlas import Atlas
 from surveyalloc.reports.blocks import BARS, BLUE, ORANGE, Block, Facts, Grid, Ranking, Section, Text, Value
 from surveyalloc.reports.figures import written
-from surveyalloc.reports.plan import INLINE_ROWS, domain_grid, sections, solver_details
+from surveyalloc.reports.map_section import map_section
+from surveyalloc.reports.plan import BY_DOMAIN, INLINE_ROWS, domain_grid, sections, solver_details
 from surveyalloc.reports.report import UNIT_RECORDS, Report
 from surveyalloc.reports.setting_words import settings_of
 from surveyalloc.reports.svg_charts import bar_chart, overview_chart
@@ -37,7 +39,7 @@ dt {{ color: #49525a; font-size: .85em }}
 dd {{ margin: 0; font-size: 1.3em; font-weight: 600 }}
 figure {{ margin: 1em 0; break-inside: avoid }}
 figcaption {{ font-weight: 600 }}
-svg {{ width: 100%; max-width: 54rem; font-size: 12px; fill: #1d2329 }}
+figure > svg {{ width: 100%; max-width: 54rem; font-size: 12px; fill: #1d2329 }}
 .scroll {{ max-height: 40rem; overflow: auto; margin: .6em 0 }}
 table {{ border-collapse: collapse; width: 100%; font-size: .9em }}
 th, td {{ text-align: left; padding: .2em .55em; border-bottom: 1px solid #e2e2e2; vertical-align: top }}
@@ -66,15 +68,18 @@ def html_report(
     simulation: "Simulation | None" = None,
     source: str | None = None,
     scenarios: Sequence[tuple[str, Result]] = (),
+    atlas: Atlas | None = None,
 ) -> str:
     """The sampling plan. `source` names the table's file, and `scenarios` are results under their names."""
-    return html_of(Report(result, sample, simulation, source, scenarios))
+    return html_of(Report(result, sample, simulation, source, scenarios, atlas=atlas or Atlas()))
 
 
 def html_of(report: Report) -> str:
     title = escape(report.title)
     settings = Section("Settings", [Facts([fact for _, fact in settings_of(report.result)])])
     parts = [*sections(report, "in the tables that follow the method"), *_tables(report), settings]
+    written_parts = list(map(_section, [*parts, solver_details(report)]))
+    written_parts.insert(1 + [part.title for part in parts].index(BY_DOMAIN), map_section(report))
     return "\n".join(
         [
             '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
@@ -83,7 +88,7 @@ def html_of(report: Report) -> str:
             """style-src 'unsafe-inline'">""",
             f"<title>{title}</title><style>{_STYLE}</style></head><body><main>",
             f'<h1>{title}</h1><p class="aside">{escape(report.provenance)}</p>',
-            *map(_section, [*parts, solver_details(report)]),
+            *filter(None, written_parts),
             "</main></body></html>\n",
         ]
     )

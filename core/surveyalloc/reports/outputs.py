@@ -13,6 +13,7 @@ import numpy as np
 
 from surveyalloc import __version__
 from surveyalloc.errors import InputError
+from surveyalloc.mapping.atlas import Atlas
 from surveyalloc.reading.storage import unwritable
 from surveyalloc.reports.csv_files import write_csv
 from surveyalloc.reports.entered_counts import counts_digest, refuse_erasing_counts
@@ -41,6 +42,7 @@ def write_outputs(
     inputs: Iterable[Path] = (),
     source: str | None = None,
     scenarios: Sequence[tuple[str, Result]] = (),
+    atlas: Atlas | None = None,
 ) -> list[str]:
     """Write all the files or none, remove what else an earlier run wrote there, and give the names.
 
@@ -50,7 +52,8 @@ def write_outputs(
     """
     folder, inputs = Path(folder), list(inputs)
     counts = counts_digest(sample.tables["clusters"]) if sample and "clusters" in sample.tables else None
-    writers = _writers(Report(result, sample, simulation, source, scenarios), seed, counts)
+    report = Report(result, sample, simulation, source, scenarios, atlas=atlas or Atlas())
+    writers = _writers(report, seed, counts)
 
     def is_input(name: str) -> bool:
         return (folder / name).exists() and any((folder / name).samefile(path) for path in inputs)

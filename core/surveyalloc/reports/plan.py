@@ -20,6 +20,7 @@ INLINE_ROWS = 40
 """A longer table would push the rest of the plan pages away, so it stands behind it."""
 _HEADLINE = ("total", "interviews", "m", "cost")
 _UNITS = "Units to select"
+BY_DOMAIN = "Sample and precision by domain"
 
 
 def sections(report: Report, elsewhere: str) -> list[Section]:
@@ -33,7 +34,7 @@ def sections(report: Report, elsewhere: str) -> list[Section]:
     found = [
         Section("", [*conclusion(report), Facts(headline(report), is_headline=True)]),
         Section("To keep in mind", [Text(notice, "notice") for notice in report.notices]),
-        Section("Sample and precision by domain", by_domain),
+        Section(BY_DOMAIN, by_domain),
         Section("Where the sample goes", _sample_chart(report)),
         Section("Scenarios side by side", _scenarios(report)),
         Section("What drives the cost", cost_drivers(report)),

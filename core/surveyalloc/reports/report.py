@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc import __version__
+from surveyalloc.mapping.atlas import Atlas
 from surveyalloc.reading.written import as_written
 from surveyalloc.reports.blocks import Fact, Listing
 from surveyalloc.reports.headings import heading, kind
@@ -53,6 +54,7 @@ class Report:
     """Other results under their names, to stand beside this one."""
     assumed: Mapping[str, str] = field(default_factory=dict)
     """Settings that a page chose for the user, each with a phrase that completes "This assumes …"."""
+    atlas: Atlas = field(default_factory=Atlas)
 
     @property
     def suffix(self) -> str:

@@ -7,7 +7,7 @@ from surveyalloc_workbench.displays.frame import Display
 from surveyalloc_workbench.displays.listing import ListingTable
 from surveyalloc_workbench.displays.look import LOOK
 from surveyalloc_workbench.displays.plain import as_listing
-from surveyalloc_workbench.displays.specs import Curves, Heat, Listing, Rows, Spec
+from surveyalloc_workbench.displays.specs import Curves, Heat, Listing, Map, Rows, Spec
 from surveyalloc_workbench.parts import box, button, markup, set_class, set_visible
 from surveyalloc_workbench.values.text import tag
 
@@ -28,6 +28,10 @@ def _display_for(spec: Spec) -> Display:
         from surveyalloc_workbench.displays.heat import HeatMap
 
         return HeatMap()
+    if isinstance(spec, Map):
+        from surveyalloc_workbench.displays.map import MapDisplay
+
+        return MapDisplay()
     from surveyalloc_workbench.displays.grid import SheetGrid
 
     return SheetGrid()

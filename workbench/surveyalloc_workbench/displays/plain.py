@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from surveyalloc_workbench.displays.specs import Curves, Heat, Listing, Rows, Sheet, Spec
+from surveyalloc_workbench.displays.specs import Curves, Heat, Listing, Map, Rows, Sheet, Spec
 from surveyalloc_workbench.values.text import number, percent, typed
 
 MOST_ROWS = 2000
@@ -21,6 +21,8 @@ def as_listing(spec: Spec) -> Listing:
         case Heat():
             headings = [spec.quantity, *map(str, spec.cells.columns)]
             columns = [list(map(str, spec.cells.index)), *(_texts(v, False) for _, v in spec.cells.items())]
+        case Map():
+            headings, columns = list(spec.headings), list(spec.columns)
         case Sheet():
             headings, columns = _of_sheet(spec)
     rows, caption = list(zip(*columns, strict=True)), spec.caption

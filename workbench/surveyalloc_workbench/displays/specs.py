@@ -7,6 +7,8 @@ from typing import Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from surveyalloc.mapping.svg import Picture
+
 MOST_NAMED = 64
 
 
@@ -102,6 +104,19 @@ class Listing:
 
 
 @dataclass(frozen=True)
+class Map:
+    picture: Picture
+    headings: Sequence[str]
+    columns: Sequence[Sequence[str]]
+    """What it shows, as a plain table."""
+    caption: str = ""
+
+    @property
+    def title(self) -> str:
+        return self.picture.title
+
+
+@dataclass(frozen=True)
 class Sheet:
     """A long table, to be scrolled, sorted and filtered."""
 
@@ -120,4 +135,4 @@ class Headline:
     warning: bool = False
 
 
-Spec = Rows | Curves | Heat | Listing | Sheet
+Spec = Rows | Curves | Heat | Listing | Map | Sheet

@@ -18,7 +18,7 @@ from surveyalloc_workbench.guide.survey import Survey
 from surveyalloc_workbench.panels.answer import Answer
 from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.panels.results import ResultsPanel
-from surveyalloc_workbench.panels.spec import CHECK, RESULT, SAMPLE, SCENARIOS, PageSpec
+from surveyalloc_workbench.panels.spec import CHECK, MAP, RESULT, SAMPLE, SCENARIOS, PageSpec
 from surveyalloc_workbench.panels.views import Views
 from surveyalloc_workbench.parts import (
     Message,
@@ -144,10 +144,8 @@ class Page(traitlets.HasTraits):
         own: dict[str, dict[str, Callable[[], Panel]]] = {PLAN: {}, DRAW: {}}
         for tab in self.spec.tabs():
             own[tab.step][tab.title] = partial(ResultsPanel, tab, *self._context)
-        # _MAPS: add MAP to each of these three.
-        result_views = {"Chart": own[PLAN][RESULT]}
-        change_views = {"Ranking": late("ranking", "RankingPanel")}
-        sample_map: dict[str, Callable[[], Panel]] = {}
+        result_views = {"Chart": own[PLAN][RESULT], MAP: late("map", "ResultMap")}
+        change_views = {"Ranking": late("ranking", "RankingPanel"), MAP: late("map", "ChangeMap")}
         scenarios = late("scenarios", "ScenariosPanel", change_views, self._survey, self._go_to)
         result = partial(Views, result_views, "sa-choice sa-switch", *self._context)
         return {
@@ -155,7 +153,7 @@ class Page(traitlets.HasTraits):
             DRAW: {
                 SAMPLE: late("sample", "SamplePanel"),
                 **own[DRAW],
-                **sample_map,
+                MAP: late("sample_map", "SampleMap"),
                 CHECK: late("check", "CheckPanel"),
             },
             TABLE: {TABLE: late("data", "DataPanel", self.spec, self.show_answer)},

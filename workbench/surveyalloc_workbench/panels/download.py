@@ -144,7 +144,7 @@ class DownloadPanel(Panel):
     ) -> w.Button:
         def download() -> None:
             self.message.show(None)
-            work = report_of(self.model)
+            work = report_of(self.model, self.shared.atlas)
             self.runner.submit(
                 lambda _: content(work), partial(self.bridge.download, name), self.message.show
             )

@@ -9,6 +9,8 @@ import pandas as pd
 from pydantic import BaseModel, Field, ValidationError
 
 from surveyalloc.errors import InputError, SurveyError
+from surveyalloc.mapping.atlas import Atlas, Choices
+from surveyalloc.mapping.boundaries import Boundaries
 from surveyalloc.progress import Progress, portion
 from surveyalloc.projects import stored_tables
 from surveyalloc.projects.design_json import as_plain, build_design
@@ -76,6 +78,13 @@ class Entry(BaseModel):
         return {use.key for use in (self.table, *self.sides.values(), self.brought) if use}
 
 
+class Named(BaseModel):
+    """Boundaries, which are kept apart like a table."""
+
+    key: str
+    name: str
+
+
 class Draft(BaseModel):
     seed: int
     pages: list[Entry]
@@ -84,6 +93,8 @@ class Draft(BaseModel):
     fieldwork: list[Entry]
     sources: dict[str, Source]
     """By the fingerprints of the tables."""
+    map: Choices = Choices()
+    boundaries: Named | None = None
 
     @classmethod
     def read(cls, text: str) -> "Draft | None":
@@ -103,6 +114,7 @@ class Work:
     scenarios: list[Solved]
     fieldwork: list[Fieldwork]
     seed: int
+    atlas: Atlas
 
     @classmethod
     def of(cls, session: Session) -> "Work":
@@ -114,13 +126,15 @@ class Work:
             list(session.pins.pinned),
             [model.fieldwork for model in models if model.fieldwork],
             session.seed,
+            session.atlas,
         )
 
 
-def make_draft(work: Work) -> tuple[Draft, dict[str, Table]]:
-    """The draft, and by key the user's own tables that it names."""
+def make_draft(work: Work) -> tuple[Draft, dict[str, Table | Boundaries]]:
+    """The draft, and by key the user's own tables and boundaries that it names."""
     sources: dict[str, Source] = {}
-    own: dict[str, Table] = {}
+    shapes = work.atlas.boundaries
+    own: dict[str, Table | Boundaries] = {shapes.fingerprint: shapes} if shapes else {}
 
     def use(dataset: Dataset) -> Use:
         original = dataset.original or dataset
@@ -146,11 +160,15 @@ def make_draft(work: Work) -> tuple[Draft, dict[str, Table]]:
         scenarios=[entry(scenario.state, name=scenario.name) for scenario in work.scenarios],
         fieldwork=list(map(in_the_field, work.fieldwork)),
         sources=sources,
+        map=work.atlas.choices,
+        boundaries=Named(key=shapes.fingerprint, name=shapes.name) if shapes else None,
     )
     return draft, own
 
 
-def open_draft(draft: Draft, datasets: Mapping[str, Dataset], progress: Progress) -> tuple[Opened, bool]:
+def open_draft(
+    draft: Draft, datasets: Mapping[str, Dataset], boundaries: Boundaries | None, progress: Progress
+) -> tuple[Opened, bool]:
     """All of the draft whose tables are among `datasets`, and whether that is the whole of it."""
     tables = _Tables(draft, datasets)
     pages, pinned, drawn = (
@@ -179,12 +197,17 @@ def open_draft(draft: Draft, datasets: Mapping[str, Dataset], progress: Progress
             )
     for entry, part in zip(pinned, parts, strict=True):
         scenarios += solved_scenario(entry.name, tables.state_of(entry), None, remarks, part)
-    opened = Opened(list(map(tables.state_of, pages)), scenarios, draft.seed, {}, fieldwork, remarks)
+    if draft.boundaries and boundaries is None:
+        remarks.append(f"The boundaries were not kept. For the map, choose {draft.boundaries.name} again.")
+    states, atlas = list(map(tables.state_of, pages)), Atlas(boundaries, draft.map)
+    opened = Opened(states, scenarios, draft.seed, {}, fieldwork, remarks, atlas=atlas)
     return opened, not remarks and datasets.keys() >= draft.sources.keys()
 
 
-def table_bytes(table: Table) -> bytes:
-    """A line of JSON that describes the table, and then its Parquet."""
+def table_bytes(table: Table | Boundaries) -> bytes:
+    """A line of JSON that describes the table, and then its Parquet. Boundaries have their own form."""
+    if isinstance(table, Boundaries):
+        return table.packed
     contents, description = stored_tables.pack(table.frame)
     return json.dumps(description).encode() + b"\n" + contents
 

@@ -45,6 +45,7 @@ def saved_project(session: Session, first: str | None) -> bytes:
         sample=main.sample,
         fieldwork=fieldwork,
         background=main.background,
+        atlas=session.atlas,
     )
     return file.getvalue()
 
@@ -84,7 +85,7 @@ def read_project(session: Session, name: str, content: bytes, progress: Progress
     for pinned, part in zip(project.scenarios, parts, strict=True):
         scenarios += solved_scenario(pinned.name, unlisted(state_of(pinned)), pinned.result, remarks, part)
     works = list(filter(None, fieldwork.values()))
-    return Opened(states, scenarios, project.seed, plans, works, remarks, is_whole=project.was_saved)
+    return Opened(states, scenarios, project.seed, plans, works, remarks, project.was_saved, project.atlas)
 
 
 def datasets_in(name: str, content: bytes) -> list[Dataset]:

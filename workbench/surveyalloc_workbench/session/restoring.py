@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import ipywidgets as w
 
 from surveyalloc.errors import InputError, SurveyError, listing
+from surveyalloc.mapping.boundaries import Boundaries, unpacked
 from surveyalloc.progress import Progress
 from surveyalloc.table import Table
 from surveyalloc_workbench.browser.bridge import Bridge
@@ -35,7 +36,7 @@ QUIET = 0.4
 """Seconds without a change after which the draft is written."""
 _CONSENT = (
     "What you set and type is kept in this browser, in case the page is reloaded. Tick this to keep a copy "
-    "of the tables that you loaded too. Leave it off on a shared computer."
+    "of the tables and boundaries that you loaded too. Leave it off on a shared computer."
 )
 
 
@@ -45,7 +46,7 @@ class Drafting:
     def __init__(self, session: Session, bridge: Bridge, report: Report) -> None:
         self._session, self._bridge, self._report = session, bridge, report
         self._runner, self._sender = Runner(), Runner()
-        self._tables: dict[str, Table] = {}
+        self._tables: dict[str, Table | Boundaries] = {}
         self._is_listening = self._has_changed = False
         self.consent = make(
             w.Checkbox, "sa-consent sa-hidden", description="Keep my table", tooltip=_CONSENT, indent=False
@@ -71,7 +72,7 @@ class Drafting:
             return
         from surveyalloc_workbench.session.drafts import Work, make_draft
 
-        def done(made: "tuple[Draft, dict[str, Table]]") -> None:
+        def done(made: "tuple[Draft, dict[str, Table | Boundaries]]") -> None:
             draft, own = made
             set_visible(self.consent, bool(own))
             self._tables = own if self.consent.value else {}
@@ -115,6 +116,7 @@ class Offer:
         self._session, self._bridge, self._restored = session, bridge, restored
         self._runner, self._message = Runner(), Message()
         self._datasets: dict[str, Dataset] = {}
+        self._boundaries: Boundaries | None = None
         self._text, self._actions = markup("sa-grow"), box("sa-row")
         progress = ProgressBar(self._runner, self._runner.cancel, self._message.show).widget
         self.widget = box(
@@ -154,7 +156,8 @@ class Offer:
             if dataset := self._datasets.get(key) or loaded.get(key) or source.at_hand():
                 self._datasets[key] = dataset
         missing = [key for key in self._draft.sources if key not in self._datasets]
-        if kept := next((key for key in missing if key in self._kept), None):
+        shapes = [self._draft.boundaries.key] if self._draft.boundaries else []
+        if kept := next((key for key in (*shapes, *missing) if key in self._kept), None):
             self._kept.remove(kept)
             self._bridge.send({"kind": "recall", "id": self._id, "key": kept})
         elif missing:
@@ -179,6 +182,10 @@ class Offer:
     def _take_kept(self, message: dict[str, Any], content: bytes) -> None:
         from surveyalloc_workbench.session.drafts import dataset_from
 
+        if (named := self._draft.boundaries) and named.key == message["key"]:
+            self._boundaries = unpacked(content, f"'{named.name}'")
+            self._gather()
+            return
         source = self._draft.sources[key := message["key"]]
         self._take(source.name, lambda: {key: dataset_from(content, source)})
 
@@ -219,7 +226,9 @@ class Offer:
                 self._bridge.send({"kind": "superseded", "id": self._id})
             self._close()
 
-        self._runner.submit(partial(open_draft, self._draft, dict(self._datasets)), done, self._message.show)
+        boundaries = self._boundaries or self._session.atlas.boundaries
+        work = partial(open_draft, self._draft, dict(self._datasets), boundaries)
+        self._runner.submit(work, done, self._message.show)
 
     def _forget(self) -> None:
         self._bridge.send({"kind": "forget", "id": self._id})
@@ -227,7 +236,7 @@ class Offer:
 
     def _close(self) -> None:
         self._runner.cancel()
-        self._datasets = {}
+        self._datasets, self._boundaries = {}, None
         set_visible(self.widget, False)
 
     def _say(self, first: str, rest: str, *actions: w.Widget) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import traitlets
 
+from surveyalloc.mapping.atlas import Atlas
 from surveyalloc.result import Result
 from surveyalloc_workbench.guide.survey import Survey
 from surveyalloc_workbench.pages import page_spec
@@ -33,6 +34,7 @@ class Opened:
     remarks: Sequence[str] = ()
     is_whole: bool = False
     """Whether it stands for all of its pages' work. If not, their scenarios and samples stay beside it."""
+    atlas: Atlas = field(default_factory=Atlas)
 
 
 class Session(Shared):
@@ -50,7 +52,7 @@ class Session(Shared):
         super().__init__(pages)
         self.models: dict[str, PageModel] = {}
         self.survey = Survey(lambda page: page_spec(page).start)
-        self.observe(self.touch, "seed")
+        self.observe(self.touch, ["seed", "atlas"])
         self.pins.observe(self.touch, "pinned")
 
     @property
@@ -117,6 +119,9 @@ class Session(Shared):
             self.keep(state.dataset)
         if opened.seed is not None:
             self.seed = opened.seed
+        if opened.is_whole or opened.atlas != Atlas():
+            at_hand = None if opened.is_whole else self.atlas.boundaries
+            self.atlas = Atlas(opened.atlas.boundaries or at_hand, opened.atlas.choices)
         untouched = {page: plan for page, plan in self.held.items() if page not in states}
         self.held = untouched | {page: plan for page, plan in opened.plans.items() if plan.result.as_saved}
         self.remarks = tuple(opened.remarks)

@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from surveyalloc.errors import InputError
+from surveyalloc.mapping.atlas import Atlas
 from surveyalloc.reports.csv_files import csv_bytes
 from surveyalloc.reports.report import Report
 from surveyalloc_workbench.state.model import PageModel
@@ -19,12 +20,12 @@ class Download(NamedTuple):
     make: Callable[[Report], bytes | str]
 
 
-def report_of(model: PageModel) -> Report:
+def report_of(model: PageModel, atlas: Atlas | None = None) -> Report:
     """Of a page's current result, with what was drawn from it and the scenarios pinned beside it."""
     result, sample = model.with_fieldwork(model.current())
     scenarios = [(pinned.name, pinned.result) for pinned in model.scenarios]
     source, assumed = model.state.dataset.name, model.state.assumed()
-    return Report(result, sample, model.simulation, source, scenarios, assumed)
+    return Report(result, sample, model.simulation, source, scenarios, assumed, atlas or Atlas())
 
 
 def report_of_fieldwork(model: PageModel) -> Report:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import traitlets
 
+from surveyalloc.mapping.atlas import Atlas
 from surveyalloc_workbench.state.scenarios import Scenarios
 from surveyalloc_workbench.values.state import Dataset
 
@@ -13,6 +14,7 @@ class Shared(traitlets.HasTraits):
     seed = traitlets.Int()
     datasets: tuple[Dataset, ...] = traitlets.Any(())  # type: ignore[assignment]
     """The user's own tables, which every page can use."""
+    atlas: Atlas = traitlets.Any(Atlas())  # type: ignore[assignment]
 
     def __init__(self, pages: Sequence[str]) -> None:
         """`pages` are those that the visitor can open."""
