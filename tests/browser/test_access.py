@@ -7,7 +7,7 @@ from driving import User
 
 def test_targets_and_results_need_neither_pointer_nor_canvas(server, page):
     user = User(page).visit(server.url)
-    user.go_to("CV targets")
+    user.go_to("Precision targets")
     user.type("CV target", "20")
     slider = page.get_by_role("slider", name="CV target")
     expect(slider).to_have_attribute("aria-valuetext", "20%")

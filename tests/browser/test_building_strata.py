@@ -25,7 +25,7 @@ def test_a_raw_list_gets_its_classes_and_a_sample(page, server, sizes):
     design = sa.Stratified(cv=0.01, classes={"by": "size", "count": 8})
     best = sa.solve(design, sa.read_table(sizes)).tables["classes"]
     user = User(page).visit(server.url)
-    user.go_to("CV targets")
+    user.go_to("Precision targets")
     user.use_table(sizes)
     user.type("CV target", "1")
     user.choose("Build strata", "size")
@@ -45,8 +45,8 @@ def test_a_raw_list_gets_its_classes_and_a_sample(page, server, sizes):
     user.press("Find the best again")
     expect(user.figure("Sample")).to_have_text(str(best["n"].sum()))
 
-    user.tab("Draw and check")
-    user.press("Draw")
+    user.tab("Sample")
+    user.press("Draw the sample")
     sample = pd.read_csv(BytesIO(user.download("The sample as CSV")))
     assert sample["class"].value_counts()[best["class"]].tolist() == best["n"].tolist()
     assert sample["weight"].sum() == pytest.approx(2000)

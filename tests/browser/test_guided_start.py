@@ -48,7 +48,7 @@ class Newcomer(User):
 
     def sample(self):
         self.press("Select the units")
-        self.press("Draw")
+        self.press("Draw the sample")
         sample = pd.read_csv(BytesIO(self.download("The sample as CSV")))
         assert self.actions <= MOST_ACTIONS
         return sample

@@ -65,7 +65,7 @@ def editing(page, server, tmp_path):
     user = User(page).visit(server.url_of("small_area.ipynb"))
     page.locator(".sa-header input[type=file]").set_input_files(tmp_path / "p.surveyalloc")
     expect(user.figure("Sample")).to_have_text("500")
-    user.tab("Data")
+    user.tab("Table")
     page.get_by_text("In use:").wait_for()
     grid = page.locator(".lm-DataGrid-viewport:visible")
 

@@ -268,14 +268,14 @@ class Wanderer:
         return self.saved.pages[self.at].result is not None
 
     def type_seed(self, seed):
-        self.user.tab("Draw and check")
+        self.user.tab("Sample")
         self.user.control("Seed").locator("input").fill(str(seed))
 
     def draw(self):
         if self.has_result():
             seed = self.random.randrange(10**6)
             self.type_seed(seed)
-            self.user.press("Draw")
+            self.user.press("Draw the sample")
             expect(self.user.page.locator(".sa-body:visible")).to_contain_text(f"with seed {seed}.")
             self.is_drawing = True
             self.user.tab("Scenarios")

@@ -230,8 +230,8 @@ def test_a_table_with_a_row_for_each_year_is_planned_on_one_year():
     assert sizes(visitor) == [for_share(size, 0.05, 0.5) for size in REGIONS.Population]
     assert visitor.app.result.allocation["N"].tolist() == REGIONS.Population.tolist()
     assert "mine.csv (Year 2030)" in visitor.text
-    visitor.tab("Draw and check")
-    visitor.press("Draw")
+    visitor.tab("Sample")
+    visitor.press("Draw the sample")
     visitor.press("The sample as CSV")
     assert set(pd.read_csv(BytesIO(visitor.files["sample.csv"]))["Year"]) == {2030}
     visitor.press("Save project")

@@ -46,8 +46,8 @@ def test_counts_are_typed_into_the_drawn_sheet():
     visitor = Visitor(data=villages(), design=sa.Clustered(psu="village", size="households", margin=0.1))
     visitor.tab("Listing")
     assert "Draw the sample" in visitor.text
-    visitor.tab("Draw and check")
-    visitor.press("Draw")
+    visitor.tab("Sample")
+    visitor.press("Draw the sample")
     drawn = visitor.model.fieldwork.sample.tables["clusters"]
     panel = visitor.tab("Listing")
     visitor.type_in_grid(2, "Listed", "5")
@@ -78,7 +78,7 @@ def test_the_files_of_r2beat_are_loaded_one_after_the_other(shared):
     visitor.use_table(file("psu_file"))
     for name in ("strata", "rho", "des_file"):
         visitor.load_as("Values by stratum", file(name))
-    visitor.load_as("CV targets", file("errors"))
+    visitor.load_as("Precision targets", file("errors"))
     assert visitor.messages == []
     assert visitor.app.result.summary["cost_real"] == pytest.approx(12701.8, rel=1e-5)
     visitor.tab("Targets")

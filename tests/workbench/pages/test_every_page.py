@@ -64,10 +64,10 @@ def test_any_choice_or_typing_gives_a_result_or_a_message_beside_a_control(metho
 @pytest.mark.parametrize("method", ALL_METHODS)
 def test_the_downloads_repeat_the_result_and_the_sample(method, tmp_path, monkeypatch):
     visitor = visit(method)
-    visitor.tab("Draw and check")
+    visitor.tab("Sample")
     visitor.type("Seed", "11")
     visitor.type("Samples to simulate", "20")
-    visitor.press("Draw")
+    visitor.press("Draw the sample")
     visitor.press("Simulate")
     assert "In 20 samples" in visitor.text
     for button in visitor.buttons(visitor.tab("Download").widget):

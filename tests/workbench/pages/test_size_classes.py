@@ -96,8 +96,8 @@ def test_two_columns_show_a_box_for_each_class(visitor):
 
 def test_a_pilot_brings_its_model_and_can_be_dropped(visitor):
     visitor.model.change({"classes": {"by": "Floor area", "count": 3}})
-    visitor.tab("Data")._kind.label = "Pilot survey"
-    visitor.tab("Data").loader.receive("pilot.csv", shops(80, seed=2).to_csv(index=False).encode())
+    visitor.tab("Table")._kind.label = "Pilot survey"
+    visitor.tab("Table").loader.receive("pilot.csv", shops(80, seed=2).to_csv(index=False).encode())
     visitor.press("Use this table")
     visitor.unfold_all()
     assert result_of(visitor).design.model.covariates == ("Floor area",)

@@ -65,9 +65,9 @@ def test_one_variable_gets_its_own_model_and_gives_it_back():
 def test_the_draw_tab_sorts_the_list():
     data = frame(200)
     visitor = Visitor(data=data, design=sa.Stratified(stratum="a", variables="y", cv=0.1))
-    visitor.tab("Draw and check")
+    visitor.tab("Sample")
     visitor.pick("Systematically")
     visitor.choose("Sort the list by", "x")
-    visitor.press("Draw")
+    visitor.press("Draw the sample")
     assert visitor.app.design.sort_by == ("x",)
     assert "with the list sorted by 'x'" in visitor.text

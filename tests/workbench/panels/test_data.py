@@ -11,7 +11,7 @@ from headless import Visitor
 
 def test_a_typed_table_is_edited_cell_by_cell():
     visitor = Visitor("small_area")
-    data = visitor.tab("Data")
+    data = visitor.tab("Table")
     visitor.press("Type a table")
 
     def type_in(row, column, text):
@@ -31,7 +31,7 @@ def test_a_typed_table_is_edited_cell_by_cell():
 
 def test_an_ambiguous_number_is_settled_on_the_page():
     visitor = Visitor("small_area")
-    visitor.tab("Data").loader.receive("a.txt", b"area\tpeople\nA\t1,234\nB\t56,789\nC\t412,000")
+    visitor.tab("Table").loader.receive("a.txt", b"area\tpeople\nA\t1,234\nB\t56,789\nC\t412,000")
     assert "Choose the decimal mark." in visitor.messages[0]
     visitor.press("1,234 is 1234, with a comma marking thousands")
     visitor.press("Use this table")

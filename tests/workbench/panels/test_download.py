@@ -19,7 +19,7 @@ FILES = {
 @pytest.mark.parametrize("source", FILES)
 def test_an_edited_table_keeps_the_unit_that_it_had_from(source, tmp_path):
     visitor, (text, choice) = Visitor("stratified"), FILES[source]
-    visitor.tab("Data").loader.receive("regions.csv", text.encode())
+    visitor.tab("Table").loader.receive("regions.csv", text.encode())
     if choice:
         visitor.press(choice)
     visitor.press("Use this table")

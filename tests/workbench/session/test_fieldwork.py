@@ -51,7 +51,7 @@ def test_a_sample_outlasts_a_change_an_undo_a_scenario_and_a_project(page):
     later = opening(visitor.save())
     assert later.app.design == visitor.app.design != design
     pd.testing.assert_frame_equal(later.model.fieldwork.sample.units, sample.units)
-    later.tab("Draw and check")
+    later.tab("Sample")
     later.press("Return to its settings")
     assert later.app.design == design and "earlier plan" not in later.text
 
@@ -130,7 +130,7 @@ def test_next_years_list_does_not_draw_last_years_households():
     visitor, sheet = listing()
     visitor.load_as("Listed counts", sheet)
     grown = villages().assign(households=lambda frame: frame["households"] + 7)
-    visitor.tab("Data")._kind.index = 0
+    visitor.tab("Table")._kind.index = 0
     visitor.load(grown, "next year.csv")
     visitor.press("Keep the design as it is")
     assert visitor.app.design.listing is None and "earlier plan" in visitor.text
@@ -157,7 +157,7 @@ def test_a_second_table_is_read_again_as_it_was_read():
         pilot().to_excel(writer, sheet_name="Answers", index=False)
     browser = Browser()
     first = browser.visit(data=units(), design=on_units())
-    panel = first.tab("Data")
+    panel = first.tab("Table")
     panel._kind.label = "Pilot survey"
     panel.loader.receive("pilot.xlsx", book.getvalue())
     first.choose_in_loader("Answers")

@@ -13,7 +13,7 @@ def test_a_project_restores_every_page_its_scenarios_and_the_seed():
     visitor.press("Pin")
     visitor.type("Sample size", "700")
     two_stage = visitor.app.result
-    visitor.press("Small areas")
+    visitor.go_to("Small areas")
     visitor.type("Priority of the nation", "7")
     assert visitor.app._session.unsaved
     visitor.press("Save project")
@@ -23,7 +23,7 @@ def test_a_project_restores_every_page_its_scenarios_and_the_seed():
     other.app._open_project("p.surveyalloc", visitor.files["project.surveyalloc"])
     assert other.app.design.G == 7
     assert other.app._session.seed == visitor.app._session.seed
-    other.press("Equal precision")
+    other.go_to("Equal precision")
     assert_same_result(other.app.result, two_stage)
     assert [scenario.result.design.n for scenario in other.model.scenarios] == [601]
 

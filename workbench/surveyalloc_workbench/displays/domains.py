@@ -115,6 +115,7 @@ def domain_chart(
         * is_mixed,
         texts=[_written(domains, value) for value in values.tolist()] if is_named else None,
         remarks=[domains.variables[column] for column in columns] if is_mixed else None,
+        longest_remark=max(map(len, domains.variables)),
         groups=[name * (name != WHOLE_POPULATION) for name in partitions]
         if len(set(partitions)) > 1
         else None,

@@ -119,7 +119,7 @@ class RowChart(Chart):
         remarks = remarks and [shortened(remark, REMARK_CHARACTERS) for remark in remarks]
         character = _CHARACTER_WIDTH * LOOK.scale
         before = character * (1 + max(_LEAST_TEXT, *map(len, texts))) if texts else 0
-        after = character * REMARK_CHARACTERS if remarks else 0
+        after = character * min(part.longest_remark, REMARK_CHARACTERS) if remarks else 0
         panel.fit(part, values, (span[0] + before, span[1] - after))
         used = 0
         for position, (series, shown) in enumerate(zip(part.series, values, strict=True)):

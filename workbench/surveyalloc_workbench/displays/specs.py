@@ -40,6 +40,8 @@ class Rows:
     """Each row's value, to be written before its bar."""
     remarks: Sequence[str] | None = None
     """To be written after each bar."""
+    longest_remark: int = 0
+    """Of all that may come to be written, so that a control does not shift the bars."""
     groups: Sequence[str] | None = None
     """The heading over each row. Those under one heading are adjacent."""
     beside: "Rows | None" = None

@@ -23,6 +23,11 @@ class Step:
         self.widget = box("sa-step", heading, box("sa-stack", *inputs, self.message.widget))
 
 
+def asked(name: str, widget: w.Widget, help_line: str) -> w.Box:
+    label = markup("sa-label", tag("span", name, css="sa-name"))
+    return box("sa-control sa-asked", label, widget, markup("sa-help", help_line))
+
+
 class NumberField:
     """`blank` is what an empty box stands for. Values outside `limits` are refused."""
 
@@ -40,15 +45,18 @@ class NumberField:
         self._percent, self._whole = scale is Scale.PERCENT, scale is Scale.COUNT
         self._limits, self._open_below = limits, open_below
         self.box = make(w.Text, "sa-number sa-percent" if self._percent else "sa-number", placeholder=blank)
-        label = markup("sa-label", tag("span", name, css="sa-name"))
-        self.widget = box("sa-control sa-asked", label, self.box, markup("sa-help", help_line))
+        self.widget = asked(name, self.box, help_line)
+
+    @property
+    def is_asked(self) -> bool:
+        return "sa-hidden" not in self.widget._dom_classes
 
     def write(self, value: float | None) -> None:
         self.box.value = write_number(value, self._scale)
 
     def read(self, field: str) -> float | None:
         """None if the box is empty or hidden. An error is about `field`."""
-        if "sa-hidden" in self.widget._dom_classes:
+        if not self.is_asked:
             return None
         try:
             with answered_by(partial(setattr, self.box, "value"), self.box.value):

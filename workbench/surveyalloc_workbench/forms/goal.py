@@ -4,21 +4,26 @@ import ipywidgets as w
 
 from surveyalloc.errors import InputError, SurveyError
 from surveyalloc_workbench.controls.choices import Option
-from surveyalloc_workbench.forms.fields import NumberField, Pick, Step, checkbox
+from surveyalloc_workbench.forms.fields import NumberField, Pick, Step, asked, checkbox
 from surveyalloc_workbench.guide.plan import Goal, Kind, Plan
-from surveyalloc_workbench.guide.routing import USUAL_CONFIDENCE, USUAL_PROXY_ERROR, can_have_classes
-from surveyalloc_workbench.parts import box, on_value, set_visible
+from surveyalloc_workbench.guide.routing import (
+    USUAL_CONFIDENCE,
+    USUAL_PROXY_ERROR,
+    can_borrow,
+    can_have_classes,
+)
+from surveyalloc_workbench.parts import box, make, on_value, set_visible
 from surveyalloc_workbench.values.roles import Role
 from surveyalloc_workbench.values.typed_numbers import Scale
 
-_AFFORD = Option("I can afford a certain sample", "n")
+_AFFORD = (Option("I can afford a certain sample", "n"), Option("I have a budget", "budget"))
 _FORMS = {
-    "percentage": [Option("A margin of error", "points"), _AFFORD],
+    "percentage": [Option("A margin of error", "points"), *_AFFORD],
     "average": [
         Option("A relative error (CV)", "cv"),
         Option("A margin in percent", "relative"),
         Option("A margin in its own unit", "units"),
-        _AFFORD,
+        *_AFFORD,
     ],
 }
 
@@ -52,7 +57,20 @@ class GoalForm:
                 "In all groups together, whether they answer or not.",
                 scale=Scale.COUNT,
             ),
+            "budget": NumberField("Budget", "For the field work, without fixed costs.", scale=Scale.MONEY),
         }
+        self._cost = NumberField(
+            "Cost of each unit", "For each one that is selected, whether it answers or not."
+        )
+        self._psu_cost = NumberField(
+            "Cost of each cluster",
+            "Travel and listing: all that does not grow with the take.",
+            open_below=False,
+        )
+        self._currency = make(w.Text, "sa-number", placeholder="none")
+        self._asks_currency = asked("Currency", self._currency, "Such as CHF or €.")
+        self._borrows = checkbox("Small groups may borrow strength from the others (small-area estimation)")
+        on_value(self._borrows, lambda _: self._show(), self.fail)
         self._values["points"].box.value = self._values["cv"].box.value = "5"
         self._values["relative"].box.value = "10"
         self._confidence = NumberField(
@@ -98,7 +116,8 @@ class GoalForm:
             limits=(0, 10),
             open_below=False,
         )
-        precision = (field.widget for field in (*self._values.values(), self._confidence))
+        fields = (*self._values.values(), self._confidence, self._cost, self._psu_cost)
+        precision = (*(field.widget for field in fields), self._asks_currency, self._borrows)
         fieldwork = (field.widget for field in (self._response, self._deff, self._take, self._icc))
         self.steps = {
             "goal": Step("How precise, or what can you afford?", self._form.widget, *precision),
@@ -125,6 +144,9 @@ class GoalForm:
                 "Give it in percent, or tick one column.",
                 field="goal",
             )
+        cost, psu_cost = self._cost.read("goal"), self._psu_cost.read("goal")
+        if (self._cost.is_asked and cost is None) or (self._psu_cost.is_asked and psu_cost is None):
+            raise InputError("A budget needs the costs that it pays for.", "Type them.", field="goal")
         take = self._take.read("fieldwork")
         return Goal(
             "margin" if form in ("points", "units") else form,
@@ -136,6 +158,10 @@ class GoalForm:
             take=None if take is None else int(take),
             classes=self._classes.value,
             proxy_error=self._proxy_error.read("fieldwork"),
+            cost=cost,
+            psu_cost=psu_cost,
+            currency=(form == "budget" and self._currency.value.strip()) or None,
+            borrows=self._borrows.value and can_borrow(plan),
         )
 
     def fail(self, error: SurveyError | None) -> None:
@@ -146,6 +172,8 @@ class GoalForm:
     def _show(self) -> None:
         plan, form = self._plan, self._form.value
         clustered, classes = bool(plan and plan.has_clusters), bool(plan and can_have_classes(plan))
+        borrowing = bool(plan and can_borrow(plan))
+        classes = classes and not (borrowing and self._borrows.value)
         if clustered:
             # Imported late, to spare the landing page the loading of a method.
             from surveyalloc.clustered.design import USUAL_ICC, USUAL_TAKE
@@ -155,6 +183,10 @@ class GoalForm:
         visible = {
             **{field.widget: name == form for name, field in self._values.items()},
             self._confidence.widget: form in ("points", "relative", "units"),
+            self._cost.widget: form == "budget" and not in_table(Role.COST),
+            self._psu_cost.widget: form == "budget" and clustered,
+            self._asks_currency: form == "budget",
+            self._borrows: borrowing,
             self._response.widget: not in_table(Role.RESPONSE),
             self._deff.widget: not clustered and not in_table(Role.DEFF),
             self._take.widget: clustered,

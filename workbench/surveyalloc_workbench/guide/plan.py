@@ -21,7 +21,7 @@ MOST_USUAL_GROUPS = 40
 class Goal:
     """How precise, or how large; and what is known of the field work. None stands for "not said"."""
 
-    form: Literal["margin", "relative", "cv", "n"]
+    form: Literal["margin", "relative", "cv", "n", "budget"]
     """A relative margin is a share of the estimate."""
     value: float
     confidence: float | None = None
@@ -31,6 +31,15 @@ class Goal:
     take: int | None = None
     classes: bool = False
     proxy_error: float | None = None
+    cost: float | None = None
+    psu_cost: float | None = None
+    currency: str | None = None
+    borrows: bool = False
+    """Whether small groups will be estimated with the help of the others."""
+
+    @property
+    def is_total(self) -> bool:
+        return self.form in ("n", "budget")
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from surveyalloc.targets.margins import quantile
 from surveyalloc_workbench.guide.columns import Columns
 from surveyalloc_workbench.guide.designs import Start, assuming
 from surveyalloc_workbench.guide.plan import Goal, Plan
+from surveyalloc_workbench.guide.topics import field_for, goal_in
 from surveyalloc_workbench.values.roles import Role, Row
 from surveyalloc_workbench.values.state import State
 
@@ -33,8 +34,8 @@ def answer(plan: Plan, goal: Goal, start_of: Callable[[str], Start]) -> State:
         why += f" Your margin of ±{100 * goal.value:g}% is a CV of {100 * cv:.3g}%."
         goal = replace(goal, form="cv", value=cv)
     state = start_of(page).settings(plan)
-    state = state.changed({**_target(page, goal), **_fieldwork(state, goal)})
-    if goal.classes and can_have_classes(plan):
+    state = state.changed({**_target(state, goal), **_fieldwork(state, goal)})
+    if goal.classes and can_have_classes(plan) and not goal.borrows:
         state = _with_classes(state, plan, goal)
         why += " It sorts your list into size classes, and takes more from the large ones."
     why += _WORDS
@@ -49,6 +50,12 @@ def can_have_classes(plan: Plan) -> bool:
     return has_sizes and not (plan.has_clusters or _crosses_finely(plan))
 
 
+def can_borrow(plan: Plan) -> bool:
+    """Whether the method for small areas suits: one variable, one kind of group, and no clusters."""
+    has_areas = len(plan.groups) == 1 or (not plan.groups and plan.roles.row is Row.GROUP)
+    return has_areas and not plan.has_clusters and len(plan.columns) <= 1
+
+
 def _route(plan: Plan, goal: Goal) -> tuple[str, str]:
     groups = listing(plan.groups)
     if plan.has_clusters:
@@ -56,25 +63,31 @@ def _route(plan: Plan, goal: Goal) -> tuple[str, str]:
             "You will select clusters first, and then units in each. Neighbours resemble each other, so that "
             "takes more interviews than a direct sample, and this page allows for it."
         )
+    if goal.borrows:
+        return "small_area", (
+            "Your estimates for small groups will lean on the others. This page allows for that, and so "
+            "gives them less sample than they would need on their own."
+        )
     if _suits_multiway(plan, goal):
         return "multiway", (
             f"You want results by {groups}, which cross into {_cells(plan):,} combinations. This page fixes "
             "the sample of each group, without needing units from every combination."
         )
-    if goal.form != "n":
+    if not goal.is_total:
         where = f"in each group of {groups}, and overall" if plan.groups else "for the whole population"
         return (
             "stratified",
             f"You set a precision, and this page finds the smallest sample that gives it {where}.",
         )
+    fixed = "budget" if goal.form == "budget" else "sample"
     if _suits_equal_precision(plan, goal):
-        why = f"You fixed the sample, and this page shares it so that each {groups} is equally precise."
-        if plan.roles.row is Row.GROUP and goal.value < SMALL_SAMPLE * _cells(plan):
-            why += " Each gets few units: see 'Small areas' if your estimates can borrow from other areas."
+        why = f"You fixed the {fixed}, and this page shares it so that each {groups} is equally precise."
+        if plan.roles.row is Row.GROUP and goal.value / (goal.cost or 1) < SMALL_SAMPLE * _cells(plan):
+            why += " Each gets few units: try the method 'Small areas' if they may borrow strength."
         return "equal_precision", why
     return (
         "stratified",
-        "You fixed the sample, and this page shares it so that the least precise result is best.",
+        f"You fixed the {fixed}, and this page shares it so that the least precise result is best.",
     )
 
 
@@ -104,16 +117,19 @@ def _crosses_finely(plan: Plan) -> bool:
     return _cells(plan) > FINE_CROSSING * sum(plan.profile(name).distinct for name in plan.groups)
 
 
-def _target(page: str, goal: Goal) -> dict[str, Any]:
-    settings: dict[str, Any] = {"n": None} if page == "equal_precision" else {"cv": None, "margin": None}
-    settings[goal.form] = int(goal.value) if goal.form == "n" else goal.value
+def _target(state: State, goal: Goal) -> dict[str, Any]:
+    """In place of the one that the page has assumed."""
+    settings: dict[str, Any] = {field_for(state.method, name) or name: None for name in goal_in(state)}
+    field = field_for(state.method, goal.form) or goal.form
+    settings[field] = int(goal.value) if goal.form == "n" else goal.value
     return settings if goal.confidence is None else {**settings, "confidence": goal.confidence}
 
 
 def _fieldwork(state: State, goal: Goal) -> dict[str, Any]:
-    settings: dict[str, Any] = {"response": goal.response}
+    settings: dict[str, Any] = {"response": goal.response, "currency": goal.currency}
+    settings[field_for(state.method, "cost") or "cost"] = goal.cost
     if state.method == "clustered":
-        settings |= {"take": goal.take, "icc": goal.icc}
+        settings |= {"take": goal.take, "icc": goal.icc, "psu_cost": goal.psu_cost}
     elif state.method != "multiway":
         settings["deff"] = goal.deff
     elif goal.response not in (None, 1):

@@ -19,12 +19,15 @@ _AROUND = re.compile(r"^(?:±|\+/-|\+-)\s*|\s*(?:points?|times)$")
 _NARROW = str.maketrans(FULL_WIDTH)
 _BETWEEN_GROUPS = re.compile(r"[\s,]+")
 _PERCENT_DIGITS = 6
+_THOUSAND = 1000
 
 
 class Scale(Enum):
     AMOUNT = auto()
     COUNT = auto()
-    """It never has three decimals, like a sample size or a budget."""
+    """It never has three decimals, like a sample size."""
+    MONEY = auto()
+    """A count that is written with its thousands marked."""
     FACTOR = auto()
     """It never reaches a thousand, like a design effect."""
     PERCENT = auto()
@@ -32,11 +35,13 @@ class Scale(Enum):
 
 
 _COUNTS = (
-    *("n", "m", "budget", "min_n", "max_n", "min_m", "current", "current_m", "count", "min_size"),
+    *("n", "m", "min_n", "max_n", "min_m", "current", "current_m", "count", "min_size"),
     *("take", "min_take", "max_take", "reserves", "cluster_size"),
 )
 _FACTORS = ("q", "power", "rho", "icc", "deff", "eligible", "kappa", "one kappa", "start", "model")
-_SCALES = dict.fromkeys(_COUNTS, Scale.COUNT) | dict.fromkeys(_FACTORS, Scale.FACTOR)
+_SCALES = (
+    dict.fromkeys(_COUNTS, Scale.COUNT) | dict.fromkeys(_FACTORS, Scale.FACTOR) | {"budget": Scale.MONEY}
+)
 
 
 def scale_of(field: str, *, percent: bool = False) -> Scale:
@@ -109,6 +114,8 @@ def write_number(value: float | None, scale: Scale = Scale.AMOUNT) -> str:
         return ""
     if scale is Scale.PERCENT:
         return f"{100 * value:.{_PERCENT_DIGITS}g}"
+    if scale is Scale.MONEY and value >= _THOUSAND:
+        return f"{value:,.15g}"
     text = typed(value)
     return f"{text}0" if scale is not Scale.FACTOR and re.match(AMBIGUOUS, text) else text
 
@@ -122,7 +129,7 @@ def _value(text: str, scale: Scale, near: float | None) -> float:
         return parse_number(text)
     mark: DecimalMark = "," if "," in text else "."
     small, large = parse_number(text, mark), parse_number(text, "." if mark == "," else ",")
-    if scale is Scale.COUNT:
+    if scale in (Scale.COUNT, Scale.MONEY):
         return large
     if scale is not Scale.AMOUNT or text.endswith("%"):
         return small
