@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc import notebook
-from surveyalloc.arrays import Floats
+from surveyalloc.arrays import Floats, Ints
 from surveyalloc.design import Design
 from surveyalloc.figures import figure, margin_in_words
 from surveyalloc.labels import WHOLE_POPULATION
@@ -18,6 +18,9 @@ PRECISION_KEYS = ("partition", "domain", "variable")
 
 FREE, AT_MINIMUM, AT_MAXIMUM, TAKE_ALL = "free", "minimum", "maximum", "take-all"
 """Values of an allocation's `bound` column."""
+
+TARGET_MET = 1 + 1e-6
+"""Up to this ratio to its target, an estimate meets it but for rounding."""
 
 ROUGH_GUESS = "is a rough guess"
 """The words of a notice that takes back the promised precision. A saved result has only its notices."""
@@ -159,6 +162,13 @@ def domain_labels(index: pd.Index) -> list[str]:
         else domain
         for partition, domain in zip(partitions, domains, strict=True)
     ]
+
+
+def with_chances(result: Result, size: Floats, stratum_of_unit: Ints) -> pd.DataFrame:
+    """The frame with each unit's chance of selection. `size` is by row of the allocation."""
+    samples = result.allocation.filter(["n_real", "n"]).items()
+    pi = {f"pi{name[1:]}": (n.to_numpy() / size)[stratum_of_unit] for name, n in samples}
+    return beside(result.table.frame, pd.DataFrame(pi))
 
 
 def flat(table: pd.DataFrame) -> pd.DataFrame:
