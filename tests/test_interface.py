@@ -72,7 +72,8 @@ def test_a_function_keeps_its_arguments(name):
 @pytest.mark.parametrize("name", PINNED["designs"])
 def test_a_design_keeps_its_settings_and_their_defaults(name):
     pinned, found = set(PINNED["designs"][name]), set(settings_of(named(name)))
-    assert pinned <= found
+    # A setting that was needed may gain a default, as every program gives it.
+    assert pinned <= found | {setting.partition("=")[0] for setting in found}
     assert all("=" in setting for setting in found - pinned)
 
 
