@@ -60,6 +60,10 @@ class SettingError(InputError):
         return f"{title or 'This setting'} {self.complaint}"
 
 
+class CutStrataError(InputError):
+    """A domain cuts across strata. Its `changes` split them."""
+
+
 class InfeasibleError(SurveyError):
     """The input is valid, but no design satisfies it."""
 

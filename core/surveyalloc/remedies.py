@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from surveyalloc.design import Design
-from surveyalloc.errors import InfeasibleError, SurveyError, listing
+from surveyalloc.errors import CutStrataError, InfeasibleError, SurveyError, listing
 
 D = TypeVar("D", bound=Design)
 Changes = dict[str, Any]
@@ -21,12 +21,12 @@ def try_remedies(error: SurveyError, design: D, attempt: Callable[[D, int], obje
     `attempt` raises what solving a design would, and is told how many attempts have failed. Where `nearest`
     is not enough by itself, it gives way to one of `changes`.
     """
-    if not _is_about_limits(error):
+    if not (_is_about_limits(error) or isinstance(error, CutStrataError)):
         return
     offered, error.changes = error.changes, {}
     for label, changes in offered.items():
         if whole := _completed(design, changes, attempt):
-            error.changes[label if whole.keys() == changes.keys() else _in_words(design, whole)] = whole
+            error.changes[_label(error, design, label, changes, whole)] = whole
     if not (first := _nearest(error)):
         return
     if (whole := _completed(design, first, attempt)) == first:
@@ -40,6 +40,16 @@ def try_remedies(error: SurveyError, design: D, attempt: Callable[[D, int], obje
         error.changes = ({remedy: whole} if whole else {}) | error.changes
     error.remedy = f"{remedy}."
     error.args = (" ".join(filter(None, (error.cause, error.remedy, error.hint))),)
+
+
+def _label(
+    error: SurveyError, design: Design, offered: str, changes: Mapping[str, Any], whole: Changes
+) -> str:
+    if not (further := {field: value for field, value in whole.items() if field not in changes}):
+        return offered
+    if isinstance(error, CutStrataError):
+        return f"{offered}, and set {_in_words(design, further).removeprefix('Set ')}"
+    return _in_words(design, whole)
 
 
 def _is_about_limits(error: SurveyError) -> bool:

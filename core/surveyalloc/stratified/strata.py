@@ -8,7 +8,7 @@ import pandas as pd
 
 from surveyalloc import limits
 from surveyalloc.arrays import Floats
-from surveyalloc.errors import InputError, SettingError
+from surveyalloc.errors import CutStrataError, InputError, SettingError, listing
 from surveyalloc.progress import Progress
 from surveyalloc.strata.bounds import population_sizes
 from surveyalloc.strata.groups import Columns, Groups
@@ -21,7 +21,7 @@ from surveyalloc.strata.variables import (
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.frames import Frame, deviations, read_frame
 from surveyalloc.stratified.values import given_twice, has_units
-from surveyalloc.table import Partition, Table
+from surveyalloc.table import Partition, RepeatedLabelError, Table
 from surveyalloc.targets.estimates import Estimates
 
 _SHAPING: tuple[str, ...] = (
@@ -106,7 +106,11 @@ def _partitions(design: Stratified, table: Table) -> list[Partition]:
 def _from_units(design: Stratified, table: Table, progress: Progress) -> Strata:
     frame = read_frame(design, table, progress)
     units, variables = frame.units, frame.variables
-    domains = tuple(units.domains(partition, "domains") for partition in _partitions(design, table))
+    by_unit = _partitions(design, table)
+    try:
+        domains = tuple(units.domains(partition, "domains") for partition in by_unit)
+    except InputError as error:
+        raise _with_split(error, design, _cutting(design, table, units.partition)) from None
     return Strata(
         groups=Groups(Columns(table), units.partition),
         size=units.size,
@@ -117,6 +121,25 @@ def _from_units(design: Stratified, table: Table, progress: Progress) -> Strata:
         proportions=frozenset(variable.name for variable in variables if variable.is_proportion),
         notices=frame.notices,
     )
+
+
+def _cutting(design: Stratified, table: Table, strata: Partition) -> list[str]:
+    """The columns of the domains that cut across these strata."""
+    columns = dict.fromkeys(column for domains in _partitions(design, table) for column in domains.columns)
+    return [column for column in columns if not strata.refines(table.partition([column], "domains"))]
+
+
+def _with_split(error: InputError, design: Stratified, columns: list[str]) -> CutStrataError:
+    changes = {
+        f"Split the strata by {listing(columns, quote=False)}": {"stratum": (*design.stratum, *columns)}
+    }
+    return CutStrataError(error.cause, error.remedy, field=error.field, found=error.found, changes=changes)
+
+
+def _of_repeated_labels(error: RepeatedLabelError, design: Stratified, table: Table) -> InputError:
+    """The rows that share a label may be the parts of one stratum in several domains."""
+    cutting = _cutting(design, table, table.partition(design.stratum, "stratum", most=limits.ROWS))
+    return _with_split(error, design, cutting) if cutting else error
 
 
 def variables_of_strata(design: Stratified) -> tuple[tuple[str, ...], dict[str, float | str]]:
@@ -163,6 +186,9 @@ def _from_rows(design: Stratified, table: Table) -> Strata:
         else:
             mean[:, v] = cells.numbers(for_variable(design.mean, variable, "mean"), "mean", size > 0)
             sd[:, v] = cells.numbers(for_variable(design.sd, variable, "sd"), "sd", size > 1, at_least=0)
-    rows = Partition(design.stratum, np.arange(len(table)), table.keys(design.stratum, "stratum"))
+    try:
+        rows = Partition(design.stratum, np.arange(len(table)), table.keys(design.stratum, "stratum"))
+    except RepeatedLabelError as error:
+        raise _of_repeated_labels(error, design, table) from None
     estimates = Estimates(tuple(_partitions(design, table)), variables)
     return Strata(Groups(cells, rows), size, mean, sd, estimates, None, frozenset(expected), tuple(notices))
