@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, get_args, get_origin
 
-from surveyalloc.design import OF_DISPLAY, Design, Settings, SideTable
+from surveyalloc.design import Design, Settings, SideTable
 from surveyalloc.figures import figure, margin_in_words, with_currency
 from surveyalloc.labels import CROSS, WHOLE_POPULATION
 from surveyalloc.result import Result, variables_of
@@ -19,14 +19,9 @@ _LAST = ("systematic", "sort_by", "confidence", "missing")
 """Base classes declare these first, but a reader looks for them last."""
 
 
-def effective_settings(result: Result, design: Design | None = None) -> list[tuple[str, str, str]]:
-    """Those of `settings_in_words` that bear on a result. Another `design` may stand in for its own."""
-    in_points = result.proportions >= set(variables_of(result))
-    return [
-        (key, title, words)
-        for key, title, words in settings_in_words(design or result.design, in_points=in_points)
-        if key not in OF_DISPLAY and (key != "confidence" or result.by_margin)
-    ]
+def is_in_points(result: Result) -> bool:
+    """Whether all its margins of error are those of percentages."""
+    return result.proportions >= set(variables_of(result))
 
 
 def settings_in_words(design: Design, *, in_points: bool | None = None) -> Iterator[tuple[str, str, str]]:

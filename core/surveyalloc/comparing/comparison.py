@@ -20,6 +20,7 @@ from surveyalloc.comparing.tables import domains_table, summary_in_words, summar
 from surveyalloc.comparing.variables import all_variables
 from surveyalloc.errors import InputError, listing
 from surveyalloc.result import Result, level_labels
+from surveyalloc.table import checked_number
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -73,11 +74,14 @@ class Comparison:
         before = {f"{name}_before": first[name].to_numpy() for name in ("n", "cv", "margin")}
         return own.assign(**before, loss=loss).iloc[np.argsort(-loss.to_numpy(), kind="stable")]
 
-    def in_words(self, scenario: str) -> str:
-        """Who loses most against the baseline, who gains most, and how the whole population fares."""
+    def in_words(self, scenario: str, *, opening: str | None = None) -> str:
+        """Who loses most against the baseline, who gains most, and how the whole population fares.
+
+        `opening` stands in place of "With 'Cut',".
+        """
         if scenario == self.baseline:
             return f"'{scenario}' is the plan with which the others are compared."
-        return gains_and_losses(scenario, self.ranked(scenario), self._wording)
+        return gains_and_losses(opening or f"With '{scenario}',", self.ranked(scenario), self._wording)
 
     def precision_in_words(self, row: "pd.Series[Any]", *, before: bool = False) -> str:
         """Of a row of `domains` or `ranked`: "6.1%", or "±7.3 points". Nothing where there is no figure."""
@@ -117,10 +121,13 @@ class Comparison:
         return self.domains.iloc[start : start + count].droplevel("scenario")
 
 
-def compare(results: Mapping[str, Result], *, precision_as: str | None = None) -> Comparison:
+def compare(
+    results: Mapping[str, Result], *, precision_as: str | None = None, confidence: float | None = None
+) -> Comparison:
     """Judge results of any methods on one population by the same measures. The first is the baseline.
 
     `precision_as` is "cv" or "margin". By default, margins are shown if any of the results shows them.
+    All margins are at one `confidence`, by default the baseline's.
     Raises InputError where the results are plainly for different populations.
     """
     scenarios = _checked(results, precision_as)
@@ -136,18 +143,20 @@ def compare(results: Mapping[str, Result], *, precision_as: str | None = None) -
     by_margin = _by_margin([scenario.result for scenario in scenarios], precision_as)
     shown = np.any([own.reason == "" for own in judged], axis=0)
     shown[0] = True
-    confidence = np.nan_to_num(judged[0].confidence, nan=scenarios[0].result.design.confidence)
+    levels = np.nan_to_num(judged[0].confidence, nan=scenarios[0].result.design.confidence)
+    if confidence is not None:
+        levels[:] = checked_number(confidence, "confidence", at_least=0.5, below=1)
     by_size_of_margin = by_margin and _share_a_unit(set(names.variables), names.proportions)
     return Comparison(
         results=MappingProxyType(dict(results)),
-        summary=summary_table(judged, names, confidence, by_size_of_margin),
-        domains=domains_table(judged, names, confidence, shown),
+        summary=summary_table(judged, names, levels, by_size_of_margin),
+        domains=domains_table(judged, names, levels, shown),
         by_margin=by_margin,
         proportions=names.proportions,
         notices=(
             *guesses,
             *on_scenarios(judged, names, shown),
-            *_on_confidence(judged, confidence) * by_margin,
+            *_on_confidence(judged, levels) * by_margin,
         ),
     )
 
@@ -193,6 +202,6 @@ def _on_confidence(judged: Sequence[Judged], confidence: np.ndarray) -> list[str
         return []
     levels = listing((f"{100 * level:.4g}%" for level in np.unique(confidence)), quote=False)
     return [
-        f"All margins of error are at {levels} confidence, as in '{judged[0].scenario.name}'. "
-        f"The design of {listing(others)} has another level."
+        f"All margins of error are at {levels} confidence here, "
+        f"though {listing(others)} asked for another level."
     ]

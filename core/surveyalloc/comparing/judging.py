@@ -16,9 +16,9 @@ from surveyalloc.solving import method_named
 from surveyalloc.table import Partition
 from surveyalloc.targets.margins import quantile
 
-NOT_COVERED = "it leaves them out of the survey"
-NOT_LISTED = "its table has no such domain"
-NO_SAMPLE = "a part of that population has no sample"
+NOT_COVERED = "its survey covers no unit there"
+NOT_LISTED = "its table does not have them"
+NO_SAMPLE = "some of the strata or areas there have no sample"
 
 
 class Judged:
@@ -80,6 +80,10 @@ class Judged:
         plan, own = self.scenario.appraiser, variable.own.get(self.scenario)
         if own is not None and (found := plan.on_own(partition, own.name)) is not None:
             return found
+        for lender in () if own else variable.own.values():
+            borrower = plan.with_variables_of(lender.scenario.result)
+            if borrower is not None and (found := borrower.on_own(partition, lender.name)) is not None:
+                return found
         try:
             if variable not in self._values:
                 self._values[variable] = self._read(variable)
@@ -104,7 +108,7 @@ class Judged:
         modelled = None if theirs.result.as_saved else theirs.appraiser.modelled(lender.name)
         if modelled is not None and plan.has_units and same_rows(theirs.result.table, plan.result.table):
             return modelled
-        return lender.source.read(plan, lender.name)
+        return lender.source.read(plan, lender.title)
 
     def _enter(self, found: Appraisal, places: Ints, start: int, column: int) -> None:
         known = places >= 0

@@ -91,8 +91,15 @@ def on_scenarios(judged: Sequence[Judged], names: Names, shown: Flags) -> list[s
     for other in judged[1:]:
         notices += [*_on_population(first, other, names), *_on_means(first, other, names)]
         notices += _on_estimators(first, other)
+    has_other_methods = len({own.scenario.result.design.method for own in judged}) > 1
     for own in judged:
         notices += [*_on_unjudged(own, names, shown), *_on_chance(own, names)]
+        if (
+            has_other_methods
+            and not own.scenario.result.as_saved
+            and (remark := own.scenario.appraiser.on_formula())
+        ):
+            notices.append(f"For '{own.scenario.name}', {remark}.")
         if own.scenario.result.is_rough:
             notices.append(f"The precision of '{own.scenario.name}' is a rough guess: see its own notices.")
     return notices
@@ -103,14 +110,14 @@ def _on_population(first: Judged, other: Judged, names: Names) -> list[str]:
     if not np.isclose(ours.population, theirs.population, _SAME_SIZE, 0):
         return [
             f"The populations differ: '{ours.name}' covers {ours.population:,.0f} units, and "
-            f"'{theirs.name}' {theirs.population:,.0f}. Each plan is judged on its own."
+            f"'{theirs.name}' {theirs.population:,.0f}. Each plan is judged on its own population."
         ]
     differs = _rows_with(np.abs(first.size - other.size) > _SAME_SIZE * first.size)
     if not differs.any():
         return []
     return [
         f"'{ours.name}' and '{theirs.name}' have different populations in {names.of_domains(differs)}. "
-        "Each plan is judged on its own."
+        "Each plan is judged on its own population."
     ]
 
 
@@ -143,6 +150,12 @@ def _on_estimators(first: Judged, other: Judged) -> list[str]:
     ours, theirs = (listing(dict.fromkeys(own.estimator[differs]), quote=False) for own in (first, other))
     notice = f"'{first.scenario.name}' is judged by {ours} estimates, "
     notice += f"and '{other.scenario.name}' by {theirs} ones."
+    if " and " in ours + theirs:
+        estimators = listing(
+            dict.fromkeys([*first.estimator[differs], *other.estimator[differs]]), quote=False
+        )
+        notice = f"'{first.scenario.name}' and '{other.scenario.name}' are judged in part by different "
+        notice += f"estimators: {estimators}."
     if "composite" in ours + theirs:
         notice += " A composite estimate leans on a model, and its error holds only as far as the model does."
     return [notice]
@@ -154,7 +167,7 @@ def _on_unjudged(own: Judged, names: Names, shown: Flags) -> list[str]:
         chosen = shown & (own.reason == reason)
         if reason == NOT_COVERED:
             where = names.of_domains(_rows_with(chosen))
-            notices.append(f"'{name}' gives no estimate for {where}: its survey covers no unit there.")
+            notices.append(f"'{name}' gives no estimate for {where}: {reason}.")
         else:
             notices.append(f"'{name}' cannot be judged on {names.of_estimates(chosen)}, because {reason}.")
     return notices

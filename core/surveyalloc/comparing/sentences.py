@@ -55,14 +55,14 @@ def _rounded(value: float, digits: int) -> str:
     return f"{value:,.{max(decimals, int(value < 100))}f}"
 
 
-def gains_and_losses(name: str, ranked: pd.DataFrame, wording: Wording) -> str:
+def gains_and_losses(opening: str, ranked: pd.DataFrame, wording: Wording) -> str:
     """`ranked` is as `Comparison.ranked` gives it."""
     before, after = (ranked[wording.column + ending].to_numpy() for ending in ("_before", ""))
     variables, labels = ranked.index.get_level_values("variable"), domain_labels(ranked.index)
     is_whole = ranked.index.get_level_values("partition") == WHOLE_POPULATION
     compared, moved = ~np.isnan(after - before), np.abs(after - before) > NO_CHANGE * before
     if not compared.any():
-        return f"'{name}' has no estimate on which it can be compared."
+        return f"{opening} nothing can be said of gains and losses: no estimate can be judged in both plans."
 
     def of_variable(row: int) -> str:
         return f" for '{variables[row]}'" * (variables.nunique() > 1)
@@ -87,9 +87,9 @@ def gains_and_losses(name: str, ranked: pd.DataFrame, wording: Wording) -> str:
     measure = wording.measure
     if not len(losers) and not len(gainers):
         domains = "no domain gains or loses, and " * bool((compared & ~is_whole).any())
-        return f"With '{name}', {domains}{whole_population(measure)}."
+        return f"{opening} {domains}{whole_population(measure)}."
     row, verb = (losers[0], "loses") if len(losers) else (gainers[-1], "gains")
-    first = f"With '{name}', {labels[row]} {verb} most: its {measure}{of_variable(row)} goes {move(row)}."
+    first = f"{opening} {labels[row]} {verb} most: its {measure}{of_variable(row)} goes {move(row)}."
     if len(losers) and len(gainers):
         row = gainers[-1]
         others = f"The greatest gain is in {labels[row]}, {move(row)}{of_variable(row)}"

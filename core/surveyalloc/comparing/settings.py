@@ -7,7 +7,7 @@ import pandas as pd
 
 from surveyalloc.comparing.scenarios import same_rows
 from surveyalloc.design import OF_DISPLAY, Design
-from surveyalloc.design_words import effective_settings
+from surveyalloc.design_words import is_in_points, settings_in_words
 from surveyalloc.result import Result
 from surveyalloc.targets.rules import Target
 
@@ -21,10 +21,13 @@ def differing_settings(results: Mapping[str, Result]) -> pd.DataFrame:
     methods know.
     """
     designs = _without_shared_entries([result.design for result in results.values()])
-    worded = [effective_settings(*pair) for pair in zip(results.values(), designs, strict=True)]
+    worded = [
+        settings_in_words(design, in_points=is_in_points(result))
+        for design, result in zip(designs, results.values(), strict=True)
+    ]
     rows = {"Method": [design.title for design in designs], "Table": _tables(list(results.values()))}
     rows = {title: texts for title, texts in rows.items() if len(set(texts)) > 1}
-    by_title = [{title: (key, words) for key, title, words in own} for own in worded]
+    by_title = [{title: (key, words) for key, title, words in own if key not in OF_DISPLAY} for own in worded]
     for title in dict.fromkeys(title for own in by_title for title in own):
         entries = [own.get(title) for own in by_title]
         texts = [NOTHING if entry is None else entry[1] for entry in entries]
@@ -62,7 +65,7 @@ def _is_only_a_default(designs: Sequence[Design], entries: Sequence[tuple[str, s
 
 def _without_shared_entries(designs: list[Design]) -> list[Design]:
     changes: list[dict[str, Any]] = [{} for _ in designs]
-    for name in type(designs[0]).model_fields.keys() - {"proportion", *OF_DISPLAY}:
+    for name in type(designs[0]).model_fields.keys() - {"proportion"}:
         values: list[Any] = [getattr(design, name, None) for design in designs]
         if all(isinstance(value, Mapping) for value in values):
             shared = set.intersection(*(set(value.items()) for value in values))

@@ -12,7 +12,7 @@ from surveyalloc.numerics.ramps import quotient
 from surveyalloc.sampling.appraising import Appraiser, CannotJudgeError
 from surveyalloc.sampling.stages import RowValues
 from surveyalloc.strata.groups import Columns
-from surveyalloc.strata.variables import has_variable, variable_values
+from surveyalloc.strata.variables import has_variable, is_proportion, variable_values
 
 _LEVELS = ("proportion", "mean", "total", "domain_total")
 
@@ -31,16 +31,14 @@ class Source:
         table, size, columns = plan.result.table, plan.size, Columns(plan.result.table)
         if not self.of_all:
             raise CannotJudgeError("it does not say how many persons are eligible")
-        is_one_column = self.setting == "variable" or (
-            self.setting != "proportion" and isinstance(self.level, str)
-        )
-        if plan.has_units and is_one_column:
-            return RowValues(_of_units(plan, str(self.level) if self.setting == "variable" else name))
+        lacking = [c for c in (self.level, self.sd) if isinstance(c, str) and not table.has(c)]
+        if plan.has_units and self.setting != "proportion" and (lacking or self.setting != "mean"):
+            # A table of groups sums up the column that has the variable's name in the frame.
+            return RowValues(_of_units(plan, name))
         if self.setting in ("variable", "domain_total"):
             raise CannotJudgeError("its table has no figures for that")
-        for column in (self.level, self.sd):
-            if isinstance(column, str) and not table.has(column):
-                raise CannotJudgeError(f"its table has no column '{column}'")
+        if lacking:
+            raise CannotJudgeError(f"its table has no column '{lacking[0]}'")
         if self.setting == "proportion":
             share = columns.proportions(self.level, size > 0, [])
             return RowValues(share, size * share * (1 - share))
@@ -55,18 +53,18 @@ class Source:
 
 
 def source_of(scenario: Scenario, variable: str) -> Source:
-    design, is_proportion = scenario.design, variable in scenario.result.proportions
+    design, is_share = scenario.design, variable in scenario.result.proportions
 
     def own(setting: str) -> Any:
         value = getattr(design, setting, None)
         return value.get(variable) if isinstance(value, dict) else value
 
     of_all = own("eligible") in (None, 1)
-    is_column = variable in _observed(scenario)
+    is_column = _is_observed(scenario, variable)
     for setting in () if is_column else _LEVELS:
-        if own(setting) is not None and (setting == "proportion") == is_proportion:
-            return Source(setting, own(setting), None if is_proportion else own("sd"), of_all)
-    if is_proportion and not is_column and not has_variable(scenario.result.table, variable):
+        if own(setting) is not None and (setting == "proportion") == is_share:
+            return Source(setting, own(setting), None if is_share else own("sd"), of_all)
+    if is_share and not is_column and not has_variable(scenario.result.table, variable):
         # An unknown percentage, or one from a pilot survey: only the latter differs between domains.
         means = scenario.grid("mean")[:, scenario.variables.index(variable)]
         if np.allclose(means[~np.isnan(means)], mean := scenario.means[scenario.variables.index(variable)]):
@@ -74,12 +72,16 @@ def source_of(scenario: Scenario, variable: str) -> Source:
     return Source("variable", variable, of_all=of_all)
 
 
-def _observed(scenario: Scenario) -> set[str]:
-    """The variables that a design names as columns of a frame, beside others for which it gives figures."""
-    design = scenario.design
-    if getattr(design, "size", None) is not None:
-        return set()
-    return {name for name in getattr(design, "variables", ()) if has_variable(scenario.result.table, name)}
+def _is_observed(scenario: Scenario, variable: str) -> bool:
+    """Whether a frame has each unit's value, though the design may give figures for other variables."""
+    design, table = scenario.design, scenario.result.table
+    if getattr(design, "size", None) is not None or not has_variable(table, variable):
+        return False
+    proportion = getattr(design, "proportion", None)
+    if isinstance(proportion, str):
+        return not table.has(variable) or is_proportion(table, variable)
+    names_it = getattr(design, "variable", None) is not None and proportion is None
+    return names_it or variable in getattr(design, "variables", ())
 
 
 def _of_units(plan: Appraiser[Any], name: str) -> Floats:

@@ -15,6 +15,9 @@ from surveyalloc.figures import money
 from surveyalloc.result import PRECISION_KEYS, TARGET_MET, Result, domain_labels
 from surveyalloc.targets.margins import quantile
 
+_SAME_COST = 1e-9
+"""Within this share of the sample, a cost only counts units."""
+
 
 def domains_table(judged: Sequence[Judged], names: Names, confidence: Floats, shown: Flags) -> pd.DataFrame:
     def stacked(name: str) -> Any:
@@ -71,7 +74,7 @@ def summary_table(
 def summary_in_words(
     summary: pd.DataFrame, results: Mapping[str, Result], wording: Wording, names_variables: bool
 ) -> pd.DataFrame:
-    """Rows that say nothing are left out: a cost that repeats the sample, or one estimator for all."""
+    """Rows that say nothing are left out: a cost that repeats the sample, or one method for all."""
 
     def precision(row: Mapping[Any, Any], which: str) -> str:
         variable = row[f"{which}_variable"]
@@ -79,13 +82,13 @@ def summary_in_words(
         return f"{words} ({variable})" if words and names_variables else words
 
     columns, measure = {}, wording.measure[0].upper() + wording.measure[1:]
-    has_costs = not np.allclose(summary["cost"], summary["sample"], 1e-9, 0)
     has_domains = (summary["worst_domain"] != "Whole population").any()
     for (name, result), row in zip(results.items(), summary.to_dict("records"), strict=True):
+        has_costs = not np.isclose(row["cost"], row["sample"], _SAME_COST, 0)
         caution = ", at a rough guess" * result.is_rough
         columns[name] = {
-            "Method": row["method"],
-            "Sample": f"{row['sample']:,.0f}",
+            "Method": row["method"] * (summary["method"].nunique() > 1),
+            "Total sample": f"{row['sample']:,.0f}",
             "Cost": money(row["cost"], result.design.currency) * has_costs,
             "Least precise domain": row["worst_domain"] * int(has_domains),
             f"{measure} there": precision(row, "worst") * int(has_domains),

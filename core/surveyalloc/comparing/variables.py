@@ -29,7 +29,12 @@ class OwnVariable:
 
     @property
     def is_named(self) -> bool:
-        return self.name not in _STAND_INS or self.source.setting == "variable"
+        return self.name not in _STAND_INS or isinstance(self.source.level, str)
+
+    @property
+    def title(self) -> str:
+        """The column of its means says more than a stand-in."""
+        return str(self.source.level) if self.name in _STAND_INS and self.is_named else self.name
 
     @property
     def mean(self) -> float:
@@ -52,7 +57,7 @@ class Variable:
 
 
 def _same_name(one: OwnVariable, other: OwnVariable) -> bool:
-    return one.is_named and other.is_named and folded(one.name) == folded(other.name)
+    return one.is_named and other.is_named and folded(one.title) == folded(other.title)
 
 
 def _same_column(one: OwnVariable, other: OwnVariable) -> bool:
@@ -79,11 +84,11 @@ def _same_mean(one: OwnVariable, other: OwnVariable) -> bool:
     tables = one.scenario.result.table, other.scenario.result.table
     if not (one.is_named and other.is_named):
         return True
-    return not (same_rows(*tables) or tables[0].has(other.name) or tables[1].has(one.name))
+    return not (same_rows(*tables) or tables[0].has(other.title) or tables[1].has(one.title))
 
 
 _Match = Callable[[OwnVariable, OwnVariable], bool]
-_MATCHES: tuple[_Match, ...] = (_same_name, _same_column, _same_deviations, _both_unnamed, _same_mean)
+_MATCHES: tuple[_Match, ...] = (_same_name, _same_column, _both_unnamed, _same_deviations, _same_mean)
 """From the surest down."""
 _GUESSES = {_same_deviations: "the same column of deviations", _same_mean: "about the same mean"}
 
@@ -119,13 +124,13 @@ def _pairs(
 def _name(variables: list[Variable]) -> None:
     taken = set()
     for variable in variables:
-        name = next((own for own in variable.own.values() if own.is_named), variable.first).name
+        name = next((own for own in variable.own.values() if own.is_named), variable.first).title
         variable.name = f"{name} ({variable.first.scenario.name})" if name in taken else name
         taken.add(variable.name)
 
 
 def _on_guess(one: OwnVariable, other: OwnVariable, why: str) -> str:
     return (
-        f"The variable '{other.name}' of '{other.scenario.name}' is taken to be '{one.name}' of "
+        f"The variable '{other.title}' of '{other.scenario.name}' is taken to be '{one.title}' of "
         f"'{one.scenario.name}', as they have {why}."
     )

@@ -12,7 +12,14 @@ BARS = 30
 """The most bars that a chart labels one by one."""
 BLUE, ORANGE = "#0072B2", "#D55E00"
 
-Shown = Kind | Literal["margin", "points"]
+
+@dataclass(frozen=True)
+class Money:
+    currency: str | None
+    decimals: int = 2
+
+
+Shown = Kind | Literal["margin", "points"] | Money
 """A margin of error is in its variable's unit, or for a proportion in percentage points."""
 
 
@@ -58,7 +65,7 @@ class Listing:
     title: str
     frame: pd.DataFrame
     headings: list[str]
-    kinds: list[Kind]
+    kinds: list[Shown]
     proportions: list[bool]
     """The rows whose means and margins of error are those of percentages."""
 

@@ -13,16 +13,17 @@ TOP = 8
 _NOISE = 1e-6
 """A price below this share of the highest is the solver's noise: that target is met anyway."""
 _HELD = {
-    TAKE_ALL: "taken whole",
-    AT_MINIMUM: "held up by the minimum",
-    AT_MAXIMUM: "held down by the maximum",
+    TAKE_ALL: "every unit is selected",
+    AT_MINIMUM: "the minimum sets the sample",
+    AT_MAXIMUM: "the maximum limits the sample",
 }
 _HELD_CLUSTERS = {
-    TAKE_ALL: "sampled in every cluster",
-    AT_MINIMUM: "held up by the least number of clusters",
-    AT_MAXIMUM: "held down by the largest number of clusters",
+    TAKE_ALL: "every cluster is selected",
+    AT_MINIMUM: "the minimum sets the number of clusters",
+    AT_MAXIMUM: "the maximum limits the number of clusters",
 }
 """With two stages, a bound is one on the clusters."""
+_RELAXING = "The saving is that from allowing an error 1% larger, such as 5.05 in place of 5."
 
 
 def cost_drivers(report: Report) -> list[Block]:
@@ -41,14 +42,14 @@ def _dearest_targets(report: Report) -> list[Block]:
     dearest = binding[np.argsort(-prices[binding], kind="stable")][:TOP]
     rows = [[Value(names[row]), limits[row], Value(prices[row], report.kind("price"))] for row in dearest]
     if np.isnan(result.target_ratios).all():
-        text = "These estimates need the most sample. Relaxing one by 1% takes its error from 5 to 5.05, say."
+        text = f"These estimates call for the most sample. {_RELAXING}"
         return [Text(text), Grid(["Estimate", heading], [[name, price] for name, _, price in rows])]
     count = max(len(binding), int(np.isfinite(result.target_ratios).sum()))
     text = "Every target shapes the sample."
     if len(binding) < count:
-        text = f"Of the {count:,} targets, {len(binding):,} set the cost; the rest are met anyway."
-    text += " Relaxing a target by 1% means 1% of itself, as from 5 to 5.05."
-    text += f" These {TOP} cost the most." * (len(binding) > TOP)
+        verb = "sets" if len(binding) == 1 else "set"
+        text = f"Of the {count:,} targets, {len(binding):,} {verb} the cost; the rest are met anyway."
+    text += f" These {TOP} cost the most." * (len(binding) > TOP) + f" {_RELAXING}"
     return [Text(text), Grid(["Estimate", "Target", heading], rows)]
 
 
@@ -90,6 +91,7 @@ def _bounds(report: Report) -> list[Block]:
         held = (allocation["bound"] == bound).to_numpy()
         if held.any() and len(allocation) > 1:
             some = f"{held.sum():,} of the {len(allocation):,} {report.words.rows}"
-            verb = "is" if held.sum() == 1 else "are"
-            sentences.append(f"{some} {verb} {phrase}, with {sizes[held].sum():,.0f} units.")
+            units = f"{sizes[held].sum():,.0f}"
+            in_all = " in all" * int(held.sum() > 1)
+            sentences.append(f"In {some}, {phrase}: {units} unit{'s' * (units != '1')}{in_all}.")
     return [Text(" ".join(sentences))] if sentences else []

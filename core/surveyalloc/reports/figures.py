@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surveyalloc.figures import figure, margin_in_words
-from surveyalloc.reports.blocks import Shown
+from surveyalloc.figures import figure, margin_in_words, with_currency
+from surveyalloc.reports.blocks import Money, Shown
 
 _FORMATS = {
     "percent": "z.2%",
@@ -32,11 +32,15 @@ def written(value: Any, kind: Shown) -> str:
         return figure(float(value), 4)
     if kind in ("margin", "points"):
         return margin_in_words(float(value), kind == "points")
-    return format(value, _FORMATS[fitting(float(value), kind)])
+    if isinstance(kind := fitting(float(value), kind), Money):
+        return with_currency(f"{value:z,.{kind.decimals}f}", kind.currency)
+    return format(value, _FORMATS[kind])
 
 
 def fitting(value: float, kind: Shown) -> Shown:
     """The kind whose decimals suit this value."""
+    if isinstance(kind, Money):
+        return Money(kind.currency, 0 if abs(value) >= _LARGE else 2)
     if kind in ("amount", "measure") and abs(value) >= _LARGE:
         return "count"
     # Two-stage sizes are expectations. Their decimals matter only where they are small.

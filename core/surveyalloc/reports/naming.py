@@ -11,12 +11,13 @@ _BY_PARTITION = list(PRECISION_KEYS[:2])
 _ROWS_SEEN = 1000
 
 
-def domain_name(partition: str, domain: str) -> str:
+def domain_name(partition: str, domain: str, link: str = ": ") -> str:
+    """`link` joins a column and its label. In a sentence, a space reads better."""
     if partition == WHOLE_POPULATION:
         return "Whole population"
     columns, labels = partition.split(CROSS), domain.split(CROSS)
     # A label may hold the sign itself, and then cannot be taken apart.
-    return _paired(columns, labels) if len(columns) == len(labels) else f"{partition}: {domain}"
+    return _paired(columns, labels, link) if len(columns) == len(labels) else f"{partition}{link}{domain}"
 
 
 def domain_names(result: Result) -> list[str]:
@@ -32,13 +33,15 @@ def estimate_names(result: Result) -> list[str]:
     return [f"{variable}; {domain}" for variable, domain in zip(variables, domain_names(result), strict=True)]
 
 
-def allocation_names(result: Result) -> list[str]:
+def allocation_names(result: Result, link: str = ": ") -> list[str]:
     index = result.allocation.index
     if is_by_partition(result):
-        return [domain_name(*entry) for entry in index]
+        return [domain_name(partition, domain, link) for partition, domain in index]
     if not allocation_columns(result):
         return ["Whole population"]
-    return [_paired(allocation_columns(result), entry if index.nlevels > 1 else [entry]) for entry in index]
+    return [
+        _paired(allocation_columns(result), entry if index.nlevels > 1 else [entry], link) for entry in index
+    ]
 
 
 def allocation_columns(result: Result) -> list[str]:
@@ -55,8 +58,8 @@ def is_by_partition(result: Result) -> bool:
     return index.names == _BY_PARTITION and not set(_BY_PARTITION) <= set(result.table.frame.columns)
 
 
-def _paired(columns: Sequence[str], labels: Sequence[object]) -> str:
-    return ", ".join(f"{column}: {label}" for column, label in zip(columns, labels, strict=True))
+def _paired(columns: Sequence[str], labels: Sequence[object], link: str) -> str:
+    return ", ".join(f"{column}{link}{label}" for column, label in zip(columns, labels, strict=True))
 
 
 def naming_columns(frame: pd.DataFrame, most: int) -> list[str]:

@@ -1,7 +1,5 @@
 """The sampling plan: what a report says, section by section, in the order in which a director reads."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from surveyalloc.reports.answer import MET, has_one_unit, least_precise
@@ -13,7 +11,6 @@ from surveyalloc.reports.naming import allocation_names, domain_names, estimate_
 from surveyalloc.reports.precision_shown import precision_on_show, shown_values
 from surveyalloc.reports.prose import ON_WHOLE_NUMBERS, conclusion, method_paragraphs
 from surveyalloc.reports.report import Report
-from surveyalloc.reports.setting_words import settings_of
 from surveyalloc.result import Result
 
 INLINE_ROWS = 40
@@ -35,7 +32,7 @@ def sections(report: Report, elsewhere: str) -> list[Section]:
         Section("To keep in mind", [Text(notice, "notice") for notice in report.notices]),
         Section("Sample and precision by domain", by_domain),
         Section("Where the sample goes", _sample_chart(report)),
-        Section("Scenarios side by side", _scenarios(report)),
+        Section("Scenarios side by side", report.compared.blocks() if report.scenarios else []),
         Section("What drives the cost", cost_drivers(report)),
         Section("Method", method_paragraphs(report)),
     ]
@@ -121,30 +118,3 @@ def _sample_chart(report: Report) -> list[Block]:
     order = np.argsort(-sizes, kind="stable")
     title, labels = f"Units to select in the {report.words.rows}", [names[row] for row in order]
     return [Ranking(title, _UNITS, "count", labels, sizes[order].round(), None, "largest")]
-
-
-def _scenarios(report: Report) -> list[Block]:
-    if not report.scenarios:
-        return []
-    names = ["This plan", *(name for name, _ in report.scenarios)]
-    results = [report.result, *(result for _, result in report.scenarios)]
-    as_shown = [_in_form_of(report.result, result) for result in results]
-    figures = [{f.name: Value(f.value, f.kind) for f in headline(Report(result))} for result in as_shown]
-    settings = [{fact.name: Value(fact.value) for _, fact in settings_of(result)} for result in results]
-    differing = [name for name in _keys(settings) if len({own.get(name) for own in settings}) > 1]
-    rows = [
-        [Value(name), *(own.get(name, Value("–")) for own in table)]
-        for table, keys in ((figures, _keys(figures)), (settings, differing))
-        for name in keys
-    ]
-    return [Grid(["", *names], rows), Text("Below the results stand the settings that differ.", "aside")]
-
-
-def _in_form_of(plan: Result, scenario: Result) -> Result:
-    """Precision can be compared only in one form."""
-    design = scenario.design.replace(precision_as="margin" if plan.by_margin else "cv")
-    return replace(scenario, design=design)
-
-
-def _keys(tables: list[dict[str, Value]]) -> list[str]:
-    return list(dict.fromkeys(key for table in tables for key in table))

@@ -3,7 +3,19 @@
 import math
 from typing import Any
 
-from surveyalloc.reports.blocks import BARS, BLUE, ORANGE, Block, Facts, Grid, Ranking, Section, Text, Value
+from surveyalloc.reports.blocks import (
+    BARS,
+    BLUE,
+    ORANGE,
+    Block,
+    Facts,
+    Grid,
+    Ranking,
+    Section,
+    Shown,
+    Text,
+    Value,
+)
 from surveyalloc.reports.figures import fitting, written
 from surveyalloc.reports.sheets import Sheets, as_stored, height_of
 
@@ -20,7 +32,7 @@ _TEXT_STYLES: dict[str, dict[str, Any]] = {
     "aside": {"font_color": "#5A636B"},
     "notice": {"bg_color": "#FDF5EF"},
 }
-_AXIS_FORMATS = {"percent": "0.0%", "count": "#,##0"}
+_AXIS_FORMATS: dict[Shown, str] = {"percent": "0.0%", "count": "#,##0"}
 
 
 class PlanSheet:

@@ -16,11 +16,13 @@ from surveyalloc.reports.report import Report
 from surveyalloc.reports.setting_words import settings_of
 
 ON_WHOLE_NUMBERS = (
-    "Figures marked 'before rounding' belong to the optimum in which sample sizes may be fractions. The "
-    "others are computed anew for the whole numbers that go to the field."
+    "Figures marked 'before rounding' belong to the best design if sample sizes could be fractions. The "
+    "others are those of the whole numbers that go to the field."
 )
 _PREMISES = ("proportion", "response", "deff", "icc", "rho", "proxy_error", "model.kind", "pilot")
 """Settings that are beliefs about the population, and not choices."""
+_IN_OUR_WORDS = ("model.kind", "pilot")
+"""The value of any other may be a column's name, which keeps its capital."""
 
 
 def conclusion(report: Report) -> list[Block]:
@@ -36,23 +38,28 @@ def method_paragraphs(report: Report) -> list[Block]:
 
 
 def _where(report: Report) -> str:
-    sizes, names = shown_values(report.result.allocation, "n"), allocation_names(report.result)
+    sizes, names = shown_values(report.result.allocation, "n"), allocation_names(report.result, " ")
     if len(sizes) < 2:
         return ""
     least, most = (f"{sizes[row]:,.0f}" for row in (sizes.argmin(), sizes.argmax()))
     if least == most:
         return f" Each of the {report.words.rows} gets {most}."
-    return f" The {report.words.rows} get from {least} to {most} units, the most in {names[sizes.argmax()]}."
+    rows, largest = report.words.rows, names[sizes.argmax()]
+    return f" The samples of the {rows} range from {least} to {most} units; the largest is in {largest}."
 
 
 def _premises(report: Report) -> str:
     design = report.result.design
     given = [
-        f"the {fact.name[0].lower()}{fact.name[1:]} ({fact.value})"
+        f"the {_in_sentence(fact.name)} ({_in_sentence(fact.value) if key in _IN_OUR_WORDS else fact.value})"
         for key, fact in settings_of(report.result)
         if key in _PREMISES and key not in report.assumed and not design.unstated({key: ""})
     ]
-    return f"It takes as given {listing(given, len(given), quote=False)}." if given else ""
+    return f"The plan takes as given {listing(given, len(given), quote=False)}." if given else ""
+
+
+def _in_sentence(words: str) -> str:
+    return f"{words[0].lower()}{words[1:]}"
 
 
 def _scope(report: Report) -> str:
@@ -71,7 +78,7 @@ def _scope(report: Report) -> str:
         for partition in index.unique("partition")
     ]
     variables = listing(index.unique("variable"), 12)
-    text += f" Precision is anticipated for {variables}, {listing(levels, 12, quote=False)}."
+    text += f" The precision of {variables} is anticipated {listing(levels, 12, quote=False)}."
     return text + _measure(report)
 
 

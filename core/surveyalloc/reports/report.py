@@ -11,12 +11,13 @@ import pandas as pd
 
 from surveyalloc import __version__
 from surveyalloc.reading.written import as_written
-from surveyalloc.reports.blocks import Fact, Listing
+from surveyalloc.reports.blocks import Fact, Listing, Money, Shown
 from surveyalloc.reports.headings import heading, kind
 from surveyalloc.reports.naming import allocation_columns, naming_columns
+from surveyalloc.reports.scenarios import Scenarios
 from surveyalloc.result import Result, flat
 from surveyalloc.solving import method_named
-from surveyalloc.words import Kind, Words
+from surveyalloc.words import Words
 
 if TYPE_CHECKING:
     from surveyalloc.sampling.sample import Sample
@@ -38,6 +39,9 @@ _LIMITS = ("_from", "_below")
 _MOST_BRIEF_COLUMNS, _OWN_COLUMNS_KEPT = 16, 3
 """A page holds no more. Of a wider table it shows only those of the user's columns that name the row."""
 _BOOKKEEPING = ("stratum_clusters", "all_clusters")
+_MONEY = ("cost", "unit_cost", "cost_current", "cost_low", "cost_high")
+_OF_ALLOWANCE = ("price", "lower_bound")
+"""These count units where the sample size is given."""
 _OF_CVS = ("target", "cv")
 _OF_MARGINS = ("mean", "target_margin", "margin", "confidence")
 
@@ -66,8 +70,15 @@ class Report:
     def heading(self, key: str, table: str | None = None) -> str:
         return heading(key, self.result.design.method, table)
 
-    def kind(self, key: str) -> Kind:
-        return kind(key, self.result.design.method)
+    def kind(self, key: str) -> Shown:
+        design, base = self.result.design, key.removesuffix("_real")
+        if base in _MONEY or (base in _OF_ALLOWANCE and design.n is None):
+            return Money(design.currency)
+        return kind(key, design.method)
+
+    @cached_property
+    def compared(self) -> Scenarios:
+        return Scenarios.of(self.result, self.scenarios)
 
     @property
     def title(self) -> str:
@@ -124,7 +135,7 @@ class Report:
         return figures
 
     def fact(self, key: str) -> Fact:
-        shown_as = "count" if key.startswith("interviews") else self.kind(key)
+        shown_as: Shown = "count" if key.startswith("interviews") else self.kind(key)
         value = round(self.figures[key]) if key.startswith("interviews") else self.figures[key]
         return Fact(self.heading(key), value, shown_as)
 
@@ -147,7 +158,7 @@ class Report:
         order = np.argsort(minor, kind="stable")
         frame = frame.iloc[:, order[: len(order) - brief * minor.sum()]]
         headings = [c if c in theirs else self.heading(c, name) for c in frame.columns]
-        kinds: list[Kind] = ["text" if c in theirs else self.kind(c) for c in frame.columns]
+        kinds: list[Shown] = ["text" if c in theirs else self.kind(c) for c in frame.columns]
         if brief and "interviews" in frame and "interviews" not in theirs:
             frame = frame.assign(interviews=frame["interviews"].round())
             kinds[frame.columns.tolist().index("interviews")] = "count"

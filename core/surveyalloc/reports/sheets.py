@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surveyalloc.reports.blocks import BLUE, Listing, Shown
+from surveyalloc.figures import with_currency
+from surveyalloc.reports.blocks import BLUE, Listing, Money, Shown
 from surveyalloc.reports.figures import written
 
 EXCEL_ROWS, EXCEL_COLUMNS, _EXCEL_TEXT = 1_048_575, 16_384, 32_767
@@ -50,6 +51,14 @@ def as_stored(value: Any, kind: Shown) -> Any:
     return 100 * value if kind == "points" else value
 
 
+def _number_format(kind: Shown) -> str:
+    if not isinstance(kind, Money):
+        return _NUMBER_FORMATS.get(kind, "General")
+    # Within quotes, a currency is only text.
+    unit = with_currency("", "".join(filter(str.isprintable, kind.currency or ""))).replace('"', "'")
+    return f'"{unit}"' * bool(unit) + _NUMBER_FORMATS["amount" if kind.decimals else "count"]
+
+
 def _telling(column: pd.Series) -> list[Any]:
     """The values that set a column's width: the first thousand, and a column of numbers' extremes."""
     extremes = column.agg(["min", "max"]).tolist() if column.dtype.kind in "iuf" else []
@@ -58,6 +67,8 @@ def _telling(column: pd.Series) -> list[Any]:
 
 def _characters(value: Any, kind: Shown) -> int:
     """With all the decimals that its format may show: a number in too narrow a column shows as ###."""
+    if isinstance(kind, Money) and isinstance(value, int | float):
+        return len(with_currency(f"{value:,.2f}", kind.currency))
     has_decimals = isinstance(value, float) and kind in ("amount", "measure")
     return len(f"{value:,.4f}" if has_decimals else written(value, kind))
 
@@ -70,7 +81,7 @@ class Sheets:
     def format(self, kind: Shown = "text", **style: Any) -> Any:
         key = (kind, *sorted(style.items()))
         if key not in self._formats:
-            number = _NUMBER_FORMATS.get(kind, "General")
+            number = _number_format(kind)
             self._formats[key] = self.workbook.add_format({"valign": "top", "num_format": number, **style})
         return self._formats[key]
 

@@ -48,6 +48,8 @@ def workbook_of(report: Report) -> bytes:
                     f"The table '{listing.title}' has {len(listing.frame):,} rows, too many for this report. "
                     f"It is in {listing.file}."
                 )
+        if report.scenarios and (changes := report.compared.listing()) and _fits(changes):
+            sheets.table(changes)
         _notices(sheets, notices)
         plan.draw_charts()
         details = solver_details(report)

@@ -91,6 +91,14 @@ class Appraiser(ABC, Generic[R]):
         """The values of one of its variables, if they come from a model and not straight from the table."""
         return None
 
+    def with_variables_of(self, other: Result) -> "Appraiser[R] | None":
+        """The same plan with another result's variables as its own, where those are more than values."""
+        return None
+
+    def on_formula(self) -> str:
+        """Where its variance is not on a footing with other methods'. It follows "For 'Now', "."""
+        return ""
+
     def partition(self, columns: Sequence[str]) -> Partition:
         return self.result.table.partition(columns, "domains")
 
@@ -138,12 +146,16 @@ class StrataAppraiser(Appraiser[R]):
     def on_values(self, domains: Partition, values: RowValues) -> Appraisal:
         """A domain that cuts across strata is estimated by the weighted mean of its sample."""
         stages, size, mean = self.stages(values), domains.sums(self.size), self.means(domains, values)
-        divided = np.bincount(self.stratum, self._strays(domains), len(self.sample)) > 0
-        by_chance = domains.sums(divided[self.stratum] * self.size) > 0
+        by_chance = self.by_chance(domains)
         centred = RowValues(values.mean - (mean * by_chance)[domains.codes], values.squares, values.noise)
         error = quotient(np.sqrt(np.maximum(stages.variances(self.size, domains, centred), 0)), size)
         n = domains.sums(stages.expected_sample(self.size))
         return Appraisal(size, n, mean, error, by_chance=by_chance)
+
+    def by_chance(self, domains: Partition) -> Flags:
+        """The domains that hold a part of some stratum."""
+        divided = np.bincount(self.stratum, self._strays(domains), len(self.sample)) > 0
+        return domains.sums(divided[self.stratum] * self.size) > 0
 
     def of_strata(self, domains: Partition) -> Partition | None:
         """The same domains with codes by stratum; None if they cut across strata."""

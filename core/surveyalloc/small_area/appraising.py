@@ -8,9 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from surveyalloc import limits
 from surveyalloc.arrays import Floats, Ints
-from surveyalloc.sampling.appraising import DIRECT, Appraisal, StrataAppraiser, Terms
+from surveyalloc.sampling.appraising import DIRECT, Appraisal, StrataAppraiser, Terms, simple_variances
 from surveyalloc.sampling.stages import RowValues, Stages
 from surveyalloc.small_area.design import SmallArea
 from surveyalloc.small_area.precision import amse
@@ -18,6 +17,8 @@ from surveyalloc.small_area.result import SmallAreaResult
 from surveyalloc.table import Partition
 
 COMPOSITE = "composite"
+_NOTABLE = 0.03
+"""A smaller share of an error hardly shows in its two digits."""
 
 
 class SmallAreaAppraiser(StrataAppraiser[SmallAreaResult]):
@@ -33,12 +34,15 @@ class SmallAreaAppraiser(StrataAppraiser[SmallAreaResult]):
 
     @cached_property
     def stratum(self) -> Ints:
-        return np.maximum(np.cumsum(self.result.problem.listed.covered) - 1, 0)[self._listed_area]
+        return np.maximum(np.cumsum(self.result.problem.listed.covered) - 1, 0)[
+            self.result.problem.listed.areas.codes
+        ]
 
     @cached_property
     def size(self) -> Floats:
         listed = self.result.problem.listed
-        return np.where(listed.covered, 1.0 if self.has_units else listed.size, 0)[self._listed_area]
+        size = listed.size if listed.row_size is None else listed.row_size
+        return np.where(listed.covered[listed.areas.codes], 1.0 if self.has_units else size, 0)
 
     @cached_property
     def sample(self) -> Floats:
@@ -61,11 +65,15 @@ class SmallAreaAppraiser(StrataAppraiser[SmallAreaResult]):
         estimator = np.where(is_area, COMPOSITE, DIRECT)
         return replace(direct, error=np.where(is_area, composite, direct.error), estimator=estimator)
 
-    @cached_property
-    def _listed_area(self) -> Ints:
-        """By row, its place in the allocation."""
-        table, listed = self.result.table, self.result.problem.listed
-        if not self.has_units:
-            return np.arange(len(table))
-        areas = table.partition(self.result.design.area, "area", most=limits.STRATA)
-        return listed.index.get_indexer(areas.index)[areas.codes]
+    def on_formula(self) -> str:
+        problem = self.result.problem
+        simple = simple_variances(
+            problem.size, problem.deff * problem.sd**2, problem.response * self.sample
+        ).sum()
+        own = self.terms("").variance.sum()
+        if not (0 < own < np.inf) or abs(change := np.sqrt(simple / own) - 1) < _NOTABLE:
+            return ""
+        return (
+            "its own model gives the error of the whole population. By the formula of the other methods, "
+            f"that would be {abs(change):.0%} {'larger' if change > 0 else 'smaller'}"
+        )

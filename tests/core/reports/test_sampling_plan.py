@@ -162,3 +162,35 @@ def test_a_sample_too_large_for_a_workbook_is_left_to_its_csv(tmp_path, monkeypa
     write_outputs(tmp_path, result, sample=sample)
     assert not (tmp_path / "sample.xlsx").exists()
     assert "too many for sample.xlsx" in (tmp_path / "summary.json").read_text()
+
+
+def test_scenarios_of_any_method_are_ranked_and_a_stranger_breaks_nothing():
+    areas = sa.SmallArea(area="region", size="people", proportion=0.5, rho=0.1, n=300)
+    scenarios = [("This plan", sa.solve(areas, REGIONS)), ("Far", sa.solve(*problem("two_stage")))]
+    result = sa.solve(POLL, REGIONS)
+    text = text_of(html_report(result, scenarios=scenarios))
+    assert "In this plan, compared with 'This plan (2)', South gains most" in text
+    assert "Estimator | Direct | Composite" in text and "Intra-class correlation | – | 0.1" in text
+    assert "The scenario 'Far' is left out. 'Far' and 'This plan' are not plans for one population" in text
+    rows = rows_of(opened(excel_report(result, scenarios=scenarios))["Gains and losses"])
+    assert [row[2] for row in rows[1:]][-1] == "South" and rows[-1][5:][::2] == [
+        272,
+        pytest.approx(0.05, rel=1e-2),
+    ]
+
+
+def test_a_long_ranking_shows_both_ends():
+    table = pd.DataFrame({"area": range(50), "people": range(1000, 51_000, 1000)})
+    design = sa.SmallArea(area="area", size="people", rho=0.1, n=2000, q=0)
+    page = html_report(sa.solve(design.replace(q=2), table), scenarios=[("Even", sa.solve(design, table))])
+    ranking = text_of(page).partition("Of 51 estimates, here are the 15")[2].partition("These settings")[0]
+    assert "area: 0 |" in ranking and "area: 49 |" in ranking and ranking.count("area: ") in (29, 30)
+
+
+@pytest.mark.parametrize(("currency", "shown"), [("CHF", "CHF\xa0"), ("€", "€"), ('"<b>', '"<b>')])
+def test_money_has_its_currency_and_stays_a_number_in_the_workbook(currency, shown):
+    result = sa.solve(POLL.replace(currency=currency), REGIONS)
+    text = text_of(html_report(result))
+    assert f"Cost | {shown}15,510" in text and f"| {shown}40.00" in text
+    cost = next(row[1] for row in opened(excel_report(result))["Summary"].rows if row[0].value == "Cost")
+    assert (cost.value, cost.number_format) == (15_510, '"{}"#,##0'.format(shown.replace('"', "'")))
