@@ -57,13 +57,13 @@ class Boundaries:
 
     @cached_property
     def names(self) -> Sequence[str]:
-        """The property that best tells the shapes apart in words."""
+        """The property that best tells the shapes apart: in full words, or else by a short code."""
 
-        def worth(labels: Sequence[str]) -> tuple[int, int, int]:
+        def worth(labels: Sequence[str]) -> tuple[int, ...]:
             distinct = set(labels)
             words = list(filter(is_name, distinct))
             words = words if 2 * len(words) > len(self) else []
-            return len(words), sum(map(len, words)), len(distinct)
+            return len(words), sum(map(len, words)), len(distinct), -max(map(len, distinct))
 
         return max(self.properties.values(), key=worth)
 

@@ -52,7 +52,8 @@ class Layer:
 def coloured(join: Join, layer: Layer, scale: Scale) -> Picture:
     base = _base(join)
     rows = {domain: row for row, domain in enumerate(layer.domains) if np.isfinite(layer.values[row])}
-    classes, areas, labels = scale.classes(layer.values), [], []
+    classes, areas = scale.classes(layer.values), []
+    labels: list[str] = []
     for domain, (paths, room) in base.outlines.items():
         if (row := rows.get(domain)) is None:
             areas.append(Area(paths, svg.PAPER, f"{base.names[domain]}: no figure"))

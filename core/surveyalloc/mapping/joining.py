@@ -90,6 +90,10 @@ class Join:
             found.append(f"No shape for {listing(self.without_shape, _NAMED)}.")
         if self.without_domain:
             found.append(f"Not in the table: {listing(self.without_domain, _NAMED)}.")
+        uses = Counter(label for label in self._labels if label in self.matches)
+        # Where most labels repeat, the shapes are the parts of domains. A few may be namesakes.
+        if 0 < 2 * len(repeated := [label for label in uses if uses[label] > 1]) < len(uses):
+            found.append(f"Several shapes are called {listing(repeated, _NAMED)}, and share their figure.")
         if blank := self._labels.count(""):
             found.append(f"No '{self.link.property}' in {blank:,} of the shapes.")
         if self.is_guess and self.matches and all(map(str.isdecimal, self.matches)):

@@ -1,6 +1,7 @@
 """Where the selected clusters or units are, by the coordinates in the user's list."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -171,7 +172,7 @@ def _check(points: Floats, names: list[str]) -> tuple[bool, tuple[str, ...]]:
     in_degrees = bool(2 * (given.min(axis=1) >= _LEAST_PROJECTED).sum() <= len(given))
     is_outside = ~is_missing & (np.abs(points) > _LIMITS).any(axis=1) & in_degrees
     is_swapped = is_outside.any() and (np.abs(points[is_outside]) <= _LIMITS[::-1]).all()
-    flaws = (
+    flaws: tuple[tuple[Any, str], ...] = (
         (is_missing, "The coordinates are missing, or are not decimal numbers, for {}."),
         (is_zero, "The coordinates are 0 and 0, which is taken for unknown, for {}."),
         (

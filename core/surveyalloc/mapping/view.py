@@ -44,7 +44,8 @@ class View:
         """Those that are in view."""
         rings = rings.near(self.middle[0]) if self.in_degrees else rings
         placed = replace(rings, points=self._placed(rings.points - self.middle))
-        return placed.only(((placed.highs > 0) & (placed.lows < (WIDTH, HEIGHT))).all(axis=1))
+        overlaps = (placed.highs > 0) & (placed.lows < (WIDTH, HEIGHT))
+        return placed.only(overlaps[:, 0] & overlaps[:, 1])
 
     def _placed(self, away: Floats) -> Floats:
         return away * self.factors + (WIDTH / 2, HEIGHT / 2)

@@ -42,8 +42,8 @@ __all__ = ["EXTENSION", "Background", "Project", "Scenario", "design_file", "loa
 
 EXTENSION = ".surveyalloc"
 FORMAT = 3
-"""Of saved projects. Format 2 has no `fieldwork`, `background` or `map`, and format 1 no `plan` with a design's
-allocation and sample either; see also `_migrated`."""
+"""Of saved projects. Format 2 has no `fieldwork`, `background` or `map`, and format 1 no `plan` with a
+design's allocation and sample either; see also `_migrated`."""
 _TABLES = ("data", "targets", "pilot")
 _KIND = "a saved project"
 _BOUNDARIES = "boundaries.json"

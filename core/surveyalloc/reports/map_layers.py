@@ -69,7 +69,7 @@ def precision_change_layer(
 ) -> Layer:
     """From the baseline, as the ranking measures it: of one variable, or of the one that loses most."""
     ranked = comparison.ranked(scenario)
-    variables = set(level_labels(ranked.index, 2))
+    several = len(set(level_labels(ranked.index, 2))) > 1
     form = "margin" if comparison.by_margin else "cv"
     by_margin = comparison.by_margin and bool(variable or ranked["loss"].equals(ranked["margin_change"]))
     before, changes = (ranked[f"{'margin' if by_margin else 'cv'}_{part}"] for part in ("before", "change"))
@@ -77,7 +77,7 @@ def precision_change_layer(
     shown, names = ranked.iloc[rows], _labels(ranked.index, 2, rows)
     measure, in_words = "margin of error" if comparison.by_margin else "CV", comparison.figure_in_words
     details = [
-        f"{measure} from {in_words(old, name)} to {in_words(new, name)}{f' for {name}' * (len(variables) > 1)}"
+        f"{measure} from {in_words(old, name)} to {in_words(new, name)}{f' for {name}' * several}"
         for old, new, name in zip(shown[f"{form}_before"], shown[form], names, strict=True)
     ]
     in_points = not by_margin or set(names) <= comparison.proportions
@@ -92,7 +92,7 @@ def precision_change_layer(
         _signed(100 if in_points else 1, 2),
         finest=_LEAST_CHANGE * usual if np.isfinite(usual) else 0.0,
         note="Orange loses precision, and blue gains it."
-        + " Each domain shows the variable that fares worst." * (len(variables) > 1 and variable is None),
+        + " Each domain shows the variable that fares worst." * (several and variable is None),
     )
 
 

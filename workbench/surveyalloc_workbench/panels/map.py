@@ -42,9 +42,7 @@ class MapPanel(Panel):
         self._is_in_view = False
         self.card.show(None)
         self.widget.add_class("sa-map-panel")
-        self.shared.observe(
-            guarded(lambda _: self._is_in_view and self.refresh(), self.message.show), "atlas"
-        )
+        self.shared.observe(guarded(self._follow_atlas, self.message.show), "atlas")
 
     def refresh(self) -> None:
         self._is_in_view = True
@@ -68,6 +66,10 @@ class MapPanel(Panel):
 
     def choose(self, name: str, value: str | None) -> None:
         self.shared.atlas = self.shared.atlas.choosing(**{name: value})
+
+    def _follow_atlas(self, change: object) -> None:
+        if self._is_in_view:
+            self.refresh()
 
 
 class _Figures(NamedTuple):
