@@ -10,6 +10,7 @@ from surveyalloc.reports.csv_files import csv_bytes
 from surveyalloc_workbench import workbench
 from surveyalloc_workbench.browser.upload import Upload
 from surveyalloc_workbench.forms.confirm import CONFIRM
+from surveyalloc_workbench.panels.views import Views
 from surveyalloc_workbench.parts import on_show as visible
 
 
@@ -53,6 +54,21 @@ class Visitor:
 
     def tab(self, title):
         return self.page.open_tab(title)
+
+    @property
+    def tabs(self):
+        return [title for titles in self.page.tabs.values() for title in titles]
+
+    def cards(self, title):
+        """Of a tab, which it opens."""
+        panel = self.tab(title)
+        cards = getattr(panel.open(panel.titles[0]) if isinstance(panel, Views) else panel, "cards", ())
+        return list(cards.values() if isinstance(cards, dict) else cards)
+
+    def figure(self, name):
+        """Of a tile."""
+        (tiles,) = self.having("sa-headline")
+        return html.unescape(re.search(rf"<dt>{name}</dt><dd[^>]*>([^<]*)", tiles.value)[1])
 
     def unfold_all(self):
         for fold in self.having("sa-fold"):

@@ -41,7 +41,7 @@ WORKBENCH_FLOORS = [
     {"panels"},
     {"pages"},
     {"session", "lessons"},
-    {"landing", "header"},
+    {"landing", "header", "lone_chart"},
     {"app", "cli"},
 ]
 CORE, WORKBENCH = "surveyalloc", "surveyalloc_workbench"

@@ -7,7 +7,7 @@ import pytest
 import surveyalloc as sa
 from headless import Visitor, text_of
 from surveyalloc_workbench.forms.confirm import CONFIRM
-from surveyalloc_workbench.panels.answer import CHECK
+from surveyalloc_workbench.panels.answer import CHECK_TABLE
 from surveyalloc_workbench.values.catalogue import PAGES
 
 REGIONS = pd.DataFrame({"Region": ["North", "South", "Islands"], "Population": [1_250_000, 96_000, 4200]})
@@ -57,7 +57,7 @@ def test_regions_are_not_taken_for_units_where_only_units_will_do():
 def test_a_guess_in_a_notebook_is_shown_and_can_be_checked():
     visitor = Visitor("stratified", data=units())
     assert "each row is a single unit" in note(visitor) and "'area' and 'crop'" in note(visitor)
-    visitor.press(CHECK)
+    visitor.press(CHECK_TABLE)
     visitor.tick("area", False)
     visitor.press(CONFIRM)
     assert visitor.app.design.variables == ("crop",) and "Guessed" not in visitor.text

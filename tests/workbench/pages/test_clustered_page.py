@@ -78,7 +78,7 @@ def test_the_files_of_r2beat_are_loaded_one_after_the_other(shared):
     visitor.use_table(file("psu_file"))
     for name in ("strata", "rho", "des_file"):
         visitor.load_as("Values by stratum", file(name))
-    visitor.load_as("Precision targets", file("errors"))
+    visitor.load_as("Targets", file("errors"))
     assert visitor.messages == []
     assert visitor.app.result.summary["cost_real"] == pytest.approx(12701.8, rel=1e-5)
     visitor.tab("Targets")

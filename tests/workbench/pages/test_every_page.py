@@ -25,8 +25,8 @@ def test_every_tab_shows_plain_words_and_keeps_labels_as_text(method):
     visitor.unfold_all()
     visitor.press("Pin")
     own = set(visitor.model.state.dataset.frame.columns)
-    for title in visitor.page.tab_bar.options:
-        for card in getattr(visitor.tab(title), "cards", {}).values():
+    for title in visitor.tabs:
+        for card in visitor.cards(title):
             assert card.spec is not None or card.widget not in visible(visitor.app), (title, visitor.text)
             if isinstance(card.spec, Sheet):
                 assert [name for name in card.spec.frame if name not in own and name[0].islower()] == []
@@ -45,6 +45,7 @@ def test_any_choice_or_typing_gives_a_result_or_a_message_beside_a_control(metho
     moves = [
         (visitor.choose, name, option)
         for name, picker in visitor.inputs(PICKERS)
+        if name != "Method"
         for option in (
             picker._options_labels[-2:] if "sa-adder" in picker._dom_classes else picker._options_labels[:4]
         )

@@ -1,7 +1,5 @@
 """No setting and no cell changes unless the user changed it, and a page agrees with itself."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -145,8 +143,9 @@ def test_under_a_budget_the_studies_count_targets_as_the_headline_does(page):
     else:
         visitor = Visitor(page)
     visitor.type("Budget", str(round(visitor.app.result.summary["cost"] * 0.4)))
-    missed, targets = map(int, re.search(r"That misses (\d+) of (\d+) targets", visitor.text).groups())
-    assert list(met_in_studies(visitor)) == [f"{targets - missed} of {targets}"]
+    assert "This budget is too small for your targets." in visitor.text
+    ratios = visitor.app.result.target_ratios
+    assert list(met_in_studies(visitor)) == [f"{(ratios <= 1).sum()} of {len(ratios)}"]
 
 
 def test_a_rough_guess_is_not_said_to_meet_its_targets():
@@ -154,8 +153,11 @@ def test_a_rough_guess_is_not_said_to_meet_its_targets():
     design = sa.Stratified(stratum="Province", domains=["Province"], variables="Turnover", cv=0.3)
     visitor = Visitor(data=frame.drop(columns="Turnover"), design=design.replace(pilot=frame.iloc[::10]))
     assert "is a rough guess" in visitor.text
-    assert "That may meet all" in visitor.text and "only at a rough guess" in visitor.text
-    assert "That meets all" in Visitor(data=frame, design=design).text
+    assert (
+        "precision of this plan is only a rough guess" in visitor.text
+        and "only at a rough guess" in visitor.text
+    )
+    assert "that meets your targets" in Visitor(data=frame, design=design).text
 
 
 def test_the_multiway_form_gives_the_whole_population_its_target():

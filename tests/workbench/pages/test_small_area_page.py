@@ -38,7 +38,7 @@ def test_a_present_allocation_with_an_empty_area_fills_every_tab(settings, caplo
         area="area", size="N", rho=0.05, rule="current", current="now", response=0.8, **settings
     )
     visitor = Visitor(data=AREAS, design=design)
-    assert "Select 640 units" in visitor.text
+    assert visitor.figure("Sample") == "640"
     assert "about 512 interviews" in visitor.text
     for title in ("Rules", "Priorities", "Result"):
         assert all(card.spec is not None for card in visitor.tab(title).cards.values())

@@ -16,9 +16,10 @@ def test_a_sample_size_and_a_budget_take_each_others_place(method):
     visitor.type("Budget", str(cost))
     visitor.type("Sample size", str(n))
     assert (visitor.app.result.design.n, visitor.app.result.design.budget) == (n, None)
-    for title in visitor.page.tab_bar.options:
+    for title in visitor.tabs:
         visitor.tab(title)
         assert visitor.messages == []
+    visitor.press("Plan")
     visitor.type("Budget", str(cost))
     assert (visitor.app.result.design.n, visitor.app.result.design.budget) == (None, cost)
 

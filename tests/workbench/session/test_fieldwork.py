@@ -43,8 +43,10 @@ def test_a_sample_outlasts_a_change_an_undo_a_scenario_and_a_project(page):
     visitor = Visitor(page)
     visitor.press("Pin")
     design, sample = visitor.app.design, visitor.draw()
+    visitor.press("Plan")
     visitor.type(*CHANGES[page])
     assert "drawn for an earlier plan" in visitor.text
+    visitor.press("Draw")
     visitor.press("The sample as CSV")
     assert visitor.files["sample.csv"] == csv_bytes(sample.units)
 
@@ -55,6 +57,7 @@ def test_a_sample_outlasts_a_change_an_undo_a_scenario_and_a_project(page):
     later.press("Return to its settings")
     assert later.app.design == design and "earlier plan" not in later.text
 
+    visitor.press("Plan")
     visitor.press("Undo")
     assert visitor.model.current_fieldwork.sample is sample and "earlier plan" not in visitor.text
     visitor.press("Redo")
@@ -72,6 +75,7 @@ def test_the_first_count_keeps_the_sample_and_a_new_draw_asks_before_it_replaces
     assert counts(later) == {3: 57}
     pd.testing.assert_frame_equal(later.model.fieldwork.drawn.units, drawn.units)
 
+    visitor.press("Plan")
     visitor.type("Take", "12")
     visitor.draw()
     assert visitor.model.fieldwork.drawn is drawn and "a new one has none" in visitor.messages[0]

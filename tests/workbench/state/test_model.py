@@ -54,14 +54,14 @@ def test_scenarios_are_pinned_renamed_compared_and_deleted(model):
     model.pin()
     model.change({"n": 5000, "max_rrmse": 0.09})
     model.pin("Half")
-    model.rename(model.scenarios[0], "Full")
+    model.pins.rename(model.scenarios[0], "Full")
     with pytest.raises(sa.InputError, match="already a scenario 'Half'"):
-        model.rename(model.scenarios[0], "Half")
-    table = side_by_side(model.scenarios, None)
+        model.pins.rename(model.scenarios[0], "Half")
+    table = side_by_side(sa.compare({plan.name: plan.result for plan in model.scenarios}))
     rows = {row[0]: row[1:] for row in table.rows}
     assert table.headings == ["", "Full", "Half"]
     assert rows["Sample"] == ["10,000", "5,000"]
-    assert list(rows)[3:] == ["Total sample size", "Largest RRMSE allowed"]
+    assert list(rows)[-2:] == ["Total sample size", "Largest RRMSE allowed"]
     assert rows["Largest RRMSE allowed"] == ["–", "9%"]
     model.unpin(model.scenarios[0])
     assert [scenario.name for scenario in model.scenarios] == ["Half"]

@@ -15,9 +15,9 @@ from surveyalloc_workbench.values.state import State
 
 
 def total_stops(state: State) -> list[float]:
-    """Sample sizes from a few for each row of a summary table up to a half of the population."""
+    """Sample sizes from one for each area up to a half of the population."""
     population = state.total("size")
-    least = len(state.table) if state["size"] else 10
+    least = state.count("area")
     most = min(population / 2, max(1000 * least, 100_000))
     return round_values(max(min(least, most / 10), 1), max(most, 10), whole=True)
 

@@ -172,7 +172,7 @@ def level_controls() -> list[Element]:
             read=level_of,
             write=switch,
         ),
-        Choice("variable", _variables, when=gives("variable")),
+        Choice("variable", variable_options, when=gives("variable")),
         Quantity("mean", 1, when=gives("mean")),
         Column("total", "values column", when=gives("total")),
         Column("domain_total", "values column", when=gives("domain_total")),
@@ -180,7 +180,7 @@ def level_controls() -> list[Element]:
     ]
 
 
-def _variables(state: State) -> list[Option]:
+def variable_options(state: State) -> list[Option]:
     """The columns; and where one of categories is chosen, each of its categories."""
     options, chosen = list(column_options(state)), state["variable"] or ""
     column = chosen if state.table.has(chosen) else chosen.partition(OF_CATEGORY)[0]

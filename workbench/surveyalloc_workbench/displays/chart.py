@@ -30,7 +30,7 @@ def formatted(value: float, is_percent: bool) -> str:
     return percent(value) if is_percent else number(value)
 
 
-def round_ticks(low: float, high: float, log: bool = False) -> list[float]:
+def round_ticks(low: float, high: float, log: bool = False, steps: int = 6) -> list[float]:
     """Round values that span a range. They change in steps, so an axis is seldom redrawn."""
     if log:
         decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
@@ -40,8 +40,8 @@ def round_ticks(low: float, high: float, log: bool = False) -> list[float]:
         return ticks[first : last + 1] if last > first else [ticks[first] / 2, ticks[first] * 2]
     if high - low <= 1e-9 * abs(high):
         low, high = low - 0.05 * abs(low), high + (0.05 * abs(high) or 1)
-    unit = 10.0 ** math.floor(math.log10((high - low) / 5))
-    step = next(m * unit for m in (1, 2, 5, 10) if (high - low) / (m * unit) <= 6)
+    unit = 10.0 ** math.floor(math.log10((high - low) / (steps - 1)))
+    step = next(m * unit for m in (1, 2, 5, 10) if (high - low) / (m * unit) <= steps)
     return [i * step for i in range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)]
 
 

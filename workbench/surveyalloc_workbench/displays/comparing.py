@@ -1,109 +1,118 @@
-"""Scenarios side by side: their headline figures, and the settings in which they differ."""
+"""A comparison of plans as a chart of gains and losses, and as tables."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
-from surveyalloc.design import Settings
-from surveyalloc.labels import CROSS
-from surveyalloc.reports.answer import has_one_unit, least_precise, precision_of
-from surveyalloc.result import Result
-from surveyalloc.targets.rules import Target
-from surveyalloc_workbench.displays.specs import Listing
-from surveyalloc_workbench.values.state import Solved
-from surveyalloc_workbench.values.text import number, percent, shortened, typed
+import numpy as np
+import pandas as pd
 
-_IN_PERCENT = {"cv", "max_rrmse", "response", "proportion", "confidence", "proxy_error"}
+from surveyalloc.comparing.comparison import Comparison
+from surveyalloc.comparing.sentences import NO_CHANGE
+from surveyalloc.labels import WHOLE_POPULATION
+from surveyalloc.result import domain_labels
+from surveyalloc_workbench.displays.specs import Listing, Rows, Series, Sheet
+from surveyalloc_workbench.values.text import number, shortened
+
+MOST_EACH_WAY = 14
+"""Of the losses, and of the gains, in a chart."""
+_LONGEST_SETTING = 160
+_LOSES, _GAINS, _STAYS = "Less precise", "More precise", "As before"
 
 
-def figure_of(result: Result, key: str) -> float:
-    """A summary figure of the whole-number design, or of the continuous one where there is no other."""
-    return result.summary[key] if key in result.summary else result.summary[f"{key}_real"]
-
-
-def side_by_side(scenarios: Sequence[Solved], current: Solved | None) -> Listing:
-    designs = [*scenarios, *filter(None, [current])]
-    rows = [
-        [name, *(show(figure_of(solved.result, key)) for solved in designs)]
-        for name, key, show in (
-            ("Sample", "total", number),
-            ("Cost", "cost", number),
+def change_chart(comparison: Comparison, scenario: str) -> Rows | None:
+    """From the greatest loss to the greatest gain, under the whole population."""
+    ranked = comparison.ranked(scenario).dropna(subset="loss")
+    if ranked.empty:
+        return None
+    rows, groups = _chosen(ranked)
+    shown, variables = ranked.iloc[rows], set(ranked.index.get_level_values("variable"))
+    form = "margin" if comparison.by_margin else "cv"
+    is_in_margins = comparison.by_margin and shown["loss"].equals(shown["margin_change"])
+    in_points = not is_in_margins or variables <= comparison.proportions
+    change = shown["loss"].to_numpy() * (100 if in_points else 1)
+    names = shown.index.get_level_values("variable").tolist()
+    moves = [
+        f"{comparison.figure_in_words(old, name)} → {comparison.figure_in_words(new, name)}".replace(
+            " points", ""
         )
+        for old, new, name in zip(shown[f"{form}_before"], shown[form], names, strict=True)
     ]
-    in_margins = {solved.result.by_margin for solved in designs}
-    worst = "Worst precision" if len(in_margins) > 1 else "Worst margin of error"
-    rows.append([worst if any(in_margins) else "Worst CV or RRMSE", *(_worst(s.result) for s in designs)])
-    headings = ["", *(solved.name or "Current" for solved in designs)]
-    caption = "Below the first three rows stand the settings that differ."
-    return Listing("Side by side", headings, rows + differences(designs), caption)
+    labels = np.array(domain_labels(ranked.index), dtype=object)[rows].tolist()
+    if len(variables) > 1:
+        labels = [f"{shortened(label, 20)}: {name}" for label, name in zip(labels, names, strict=True)]
+    left_out = len(ranked) - len(shown)
+    return Rows(
+        f"Who loses and who gains, from “{comparison.baseline}” to “{scenario}”",
+        labels,
+        f"Change in the {'margin of error' if is_in_margins else 'CV'}{', in points' * in_points}",
+        [
+            Series("", np.where(change > 0, change, np.nan), colour=1),
+            Series("", np.where(change < 0, change, np.nan), colour=0),
+        ],
+        caption=f"The chart leaves out {left_out:,} estimates that change less." * bool(left_out),
+        texts=moves,
+        groups=groups,
+        beside=_sample_change(shown, labels),
+    )
 
 
-def differences(designs: Sequence[Solved]) -> list[list[str]]:
-    """For each setting in which they differ, its name and then its value in each."""
-    rows = []
-    if len({solved.state.dataset.name for solved in designs}) > 1:
-        rows.append(["Table", *(solved.state.dataset.name for solved in designs)])
-    settings = [dict(solved.result.design) for solved in designs]
-    fields = {
-        name: field for solved in designs for name, field in type(solved.result.design).model_fields.items()
+def _chosen(ranked: pd.DataFrame) -> tuple[list[int], list[str]]:
+    """The rows of a chart, and the heading of each."""
+    is_whole = ranked.index.get_level_values("partition") == WHOLE_POPULATION
+    has_moved = ~(np.abs(ranked["ratio"].to_numpy() - 1) < NO_CHANGE)
+    loss = np.where(has_moved, ranked["loss"], 0)
+    losses, stays, gains = (np.flatnonzero(~is_whole & part) for part in (loss > 0, loss == 0, loss < 0))
+    spare = max(2 * MOST_EACH_WAY - len(losses) - len(gains), 0)
+    parts = {
+        "": np.flatnonzero(is_whole)[: MOST_EACH_WAY // 3],
+        _LOSES: losses[: max(MOST_EACH_WAY, 2 * MOST_EACH_WAY - len(gains))],
+        _STAYS: stays[:spare],
+        _GAINS: gains[-max(MOST_EACH_WAY, 2 * MOST_EACH_WAY - len(losses)) :],
     }
-    for name, field in fields.items():
-        values = [own.get(name) for own in settings]
-        if any(value is not values[0] and value != values[0] for value in values):
-            shared = _shared_entries(values)
-            texts = (
-                _in_words(_without(value, shared), _is_in_percent(name, solved.result))
-                for value, solved in zip(values, designs, strict=True)
-            )
-            rows.append([field.title or name, *(shortened(text, 160) for text in texts)])
-    return rows
-
-
-def _worst(result: Result) -> str:
-    row = least_precise(result)
-    if row is None:
-        return "–"
-    return precision_of(result, row) if result.by_margin else percent(figure_of(result, "max_cv"))
-
-
-def _is_in_percent(name: str, result: Result) -> bool:
-    """As its control shows it."""
-    in_points = bool(result.proportions) and has_one_unit(result)
-    return name in _IN_PERCENT or (in_points and name in ("margin", "targets"))
-
-
-def _shared_entries(values: Sequence[Any]) -> set[Any]:
-    """Targets or weights that all scenarios have, and that would bury the differences."""
-    entries = [
-        set(value.items()) if isinstance(value, Mapping) else {v for v in value if isinstance(v, Target)}
-        for value in values
-        if isinstance(value, Mapping | tuple)
+    return [row for rows in parts.values() for row in rows], [
+        name for name, rows in parts.items() for _ in rows
     ]
-    return set.intersection(*entries) if len(entries) == len(values) else set()
 
 
-def _without(value: Any, shared: set[Any]) -> Any:
-    if isinstance(value, Mapping):
-        return {key: item for key, item in value.items() if (key, item) not in shared}
-    return tuple(item for item in value if item not in shared) if isinstance(value, tuple) else value
+def _sample_change(shown: pd.DataFrame, labels: list[str]) -> Rows:
+    is_whole = shown.index.get_level_values("partition") == WHOLE_POPULATION
+    # The whole population's bar would dwarf the rest.
+    change = np.where(is_whole & ~is_whole.all(), np.nan, shown["n_change"])
+    pairs = zip(shown["n_before"].round(), shown["n"].round(), strict=True)
+    texts = [f"{number(before)} → {number(after)}" for before, after in pairs]
+    return Rows("", labels, "Change in the sample", [Series("", change, colour=6)], texts=texts)
 
 
-def _in_words(value: Any, is_percent: bool = False) -> str:
-    match value:
-        case bool():
-            return "yes" if value else "no"
-        case int() | float():
-            return f"{typed(100 * value)}%" if is_percent else f"{value:,.10g}"
-        case Target():
-            target = f"±{_in_words(value.margin, is_percent)}" if value.margin else _in_words(value.cv, True)
-            return f"{', '.join(filter(None, value.key)) or 'all'}: {target}"
-        case Settings():
-            return _in_words(value.model_dump(exclude_defaults=True))
-        case Mapping():
-            return "; ".join(f"{key}: {_in_words(item, is_percent)}" for key, item in value.items()) or "–"
-        case tuple():
-            parts = (
-                CROSS.join(item) or "all" if isinstance(item, tuple) else _in_words(item, is_percent)
-                for item in value
-            )
-            return "; ".join(parts) or "–"
-    return "–" if value is None else str(value).replace("_", " ")
+def side_by_side(comparison: Comparison) -> Listing:
+    figures, settings = comparison.summary_in_words, comparison.settings.drop("Method", errors="ignore")
+    rows = [
+        [str(name), *(shortened(text, _LONGEST_SETTING) for text in texts)]
+        for table in (figures, settings)
+        for name, *texts in table.itertuples()
+    ]
+    caption = (
+        f"The settings that differ start at “{settings.index[0]}”."
+        if len(settings)
+        else "No other setting differs."
+    )
+    return Listing("Side by side", ["", *comparison.results], rows, caption)
+
+
+def change_sheet(comparison: Comparison, scenario: str) -> Sheet:
+    ranked = comparison.ranked(scenario)
+    form, measure = ("margin", "Margin") if comparison.by_margin else ("cv", "CV")
+    variables = ranked.index.get_level_values("variable")
+
+    def in_words(column: str) -> list[str]:
+        return [comparison.figure_in_words(*pair) for pair in zip(ranked[column], variables, strict=True)]
+
+    columns: dict[str, Any] = {
+        "Domain": domain_labels(ranked.index),
+        "Variable": variables,
+        f"{measure} before": in_words(f"{form}_before"),
+        f"{measure} after": in_words(form),
+        "Error, after over before": ranked["ratio"].to_numpy(),
+        "Sample before": ranked["n_before"].to_numpy(),
+        "Sample after": ranked["n"].to_numpy(),
+    }
+    formats = {"Error, after over before": ".2f", "Sample before": ",.0f", "Sample after": ",.0f"}
+    return Sheet("Every estimate, from the greatest loss", pd.DataFrame(columns), formats)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from surveyalloc.result import Result
 from surveyalloc_workbench.displays.frame import Display
 from surveyalloc_workbench.displays.specs import Headline, Listing
 from surveyalloc_workbench.parts import markup
@@ -28,6 +29,11 @@ class ListingTable(Display):
         table = tag("table", tag("thead", head), tag("tbody", *body), aria_label=spec.title)
         self._table.value = table if spec.rows else ""
         self.frame(spec.title, self._table, spec.caption)
+
+
+def figure_of(result: Result, key: str) -> float:
+    """A summary figure of the whole-number design, or of the continuous one where there is no other."""
+    return result.summary[key] if key in result.summary else result.summary[f"{key}_real"]
 
 
 def headline_html(figures: Sequence[Headline]) -> Html:

@@ -40,11 +40,15 @@ def _texts(values: object, in_percent: bool) -> list[str]:
 def _of_rows(spec: Rows) -> _Columns:
     headings, columns = [spec.noun.capitalize()], [spec.labels]
     for panel in spec.panels:
-        for place, series in enumerate(panel.series):
-            is_alone = sum(other.style in ("bar", "dot") for other in panel.series) == 1
-            headings.append(panel.axis if is_alone and not place else series.name)
-            is_written = panel.texts is not None and not place
-            columns.append(list(panel.texts or ()) if is_written else _texts(series.values, panel.percent))
+        if panel.texts:
+            headings.append(panel.axis)
+            columns.append(panel.texts)
+        is_alone = sum(series.style in ("bar", "dot") for series in panel.series) == 1
+        for series in panel.series:
+            if series.name or not panel.texts:
+                is_main = is_alone and series.style in ("bar", "dot")
+                headings.append(panel.axis if is_main or not series.name else series.name)
+                columns.append(_texts(series.values, panel.percent))
         for name, notes in (("Variable", panel.remarks), ("Note", panel.kinds)):
             if notes and any(notes):
                 headings.append(name)

@@ -38,6 +38,8 @@ _PANELS = {1: [(0.0, 1.0)], 2: [(0.0, 0.6), (0.63, 1.0)]}
 """The part of the width that each takes."""
 _CHARACTER_WIDTH = 0.009
 """As a part of the width of a wide chart."""
+_STEPS, _NARROW_STEPS, _NARROW = 6, 4, 0.3
+"""The most steps of an axis, and of one that has less than this part of the width."""
 _LEAST_TEXT = 7
 """Room is kept for so many characters, so that a longer figure does not shift the bars."""
 
@@ -71,7 +73,8 @@ class _Panel:
         first, last = self.ticks[0], self.ticks[-1]
         fills = first <= low and high <= last and high - low > 0.6 * (last - first)
         if not (fills and self.fitted_for == (spec.axis, span)):
-            self.ticks, self.fitted_for = round_ticks(low, high), (spec.axis, span)
+            steps = _NARROW_STEPS if span[1] - span[0] < _NARROW else _STEPS
+            self.ticks, self.fitted_for = round_ticks(low, high, steps=steps), (spec.axis, span)
             fit_axis(self.axis, self.ticks, spec.axis, spec.percent, span)
 
 

@@ -241,7 +241,7 @@ class TableForm:
         plan = self._draft
         kind = plan.kind if plan else self._chosen_kind or "percentage"
         knows_row = not (plan and plan.roles.row_in_doubt)
-        asks_groups = not self._start or self._start.most_groupings != 0
+        asks_groups = not self._start or self._start.most_groupings != 0 or bool(plan and plan.has_units)
         visible = {
             "period": self._whole is not None,
             "row": bool(plan),
@@ -304,4 +304,6 @@ class TableForm:
             note = "Tick those that need results of their own. The whole population always gets one."
         if labels and self._start and self._start.most_groupings == 1:
             note = "Tick those that are to be equally precise. Several columns are combined."
+        elif labels and self._start and self._start.most_groupings == 0:
+            note = "Tick the one that names the areas. Several columns are combined."
         self._groups_note.value = html(note)

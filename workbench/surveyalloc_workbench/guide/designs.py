@@ -34,14 +34,15 @@ class Start:
     """Assumes what the method needs and a state lacks."""
     one_variable: bool = False
     most_groupings: int | None = None
-    """How many columns of groups it proposes results for. With 0, each row has its own."""
+    """How many columns of groups it proposes results for. With 0, each row of groups has its own."""
     needs_values: bool = False
     """Whether the variables must be columns of the table."""
     needs_clusters: bool = False
 
     def narrowed(self, plan: Plan) -> Plan:
         columns = plan.columns[:1] if self.one_variable else plan.columns
-        return replace(plan, columns=columns, groups=plan.groups[: self.most_groupings])
+        most = 1 if self.most_groupings == 0 and plan.has_units else self.most_groupings
+        return replace(plan, columns=columns, groups=plan.groups[:most])
 
     def check(self, plan: Plan) -> None:
         plan.check()
@@ -51,6 +52,8 @@ class Start:
                 "Tick one column with a number or a yes or no. The method 'Precision targets' takes several.",
                 field="kind",
             )
+        if self.most_groupings == 0 and plan.has_units and not plan.groups:
+            raise InputError("This method needs areas.", "Tick the column that names them.", field="groups")
         if self.needs_clusters and plan.has_units and not plan.has_clusters:
             raise InputError(
                 "This page needs to know which cluster each unit is in.",

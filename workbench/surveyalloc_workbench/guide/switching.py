@@ -114,7 +114,11 @@ def _groups(fields: Collection[str], sources: Sources, rows: Rows, columns: Colu
     if "area" in fields:
         if not strata and rows.row is Row.UNIT:
             raise InputError("You want no results by any of its columns.", "This method needs areas.")
-        return {"area": tuple(crossed) or strata or columns.row_labels()}
+        areas = tuple(crossed) or strata or columns.row_labels()
+        has_parts = (
+            rows.row is Row.GROUP and all(map(table.has, areas)) and table.frame.duplicated(list(areas)).any()
+        )
+        return {"area": areas, "sum_rows": bool(has_parts)}
     if rows.row is Row.GROUP and (table.frame.duplicated(list(strata)).any() if strata else len(table) > 1):
         strata = tuple(dict.fromkeys([*strata, *columns.row_labels()]))
     if "domain" in fields:

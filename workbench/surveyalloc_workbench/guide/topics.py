@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+from surveyalloc.errors import SurveyError
 from surveyalloc.solving import design_class
 from surveyalloc.strata.variables import is_proportion, named_proportions
 from surveyalloc_workbench.state.variables import variables_of
@@ -21,7 +22,7 @@ PLAIN = (
 _OF_ONE_STAGE = ("deff", "current", "min_n", "max_n")
 """With clusters, or with planned domains in place of strata, these mean something else."""
 STRUCTURE_FIELDS = {
-    *("area", "domain", "domains", "stratum", "psu", "size"),
+    *("area", "domain", "domains", "stratum", "psu", "size", "sum_rows"),
     *("variable", "variables", "proportion", "mean", "sd", "total", "domain_total"),
 }
 
@@ -84,7 +85,7 @@ def variables_in(state: State) -> dict[str, Variable]:
     shares = named_proportions(state["proportion"], "percentage")
     found = {name: Variable(proportion=share) for name, share in shares.items()}
     if state.title_of("variables") is None:
-        if state["variable"]:
+        if state["variable"] and not found and state["size"] is None:
             return {state["variable"]: Variable(state["variable"])}
         level = Variable(**{name: state[name] for name in ("mean", "sd", "total", "domain_total")})
         column = level.total or level.domain_total or level.mean
@@ -103,7 +104,12 @@ def variables_in(state: State) -> dict[str, Variable]:
 def is_percentage(state: State) -> bool:
     """Whether the one variable of a state is."""
     column = state["variable"]
-    return state["proportion"] is not None or bool(column and is_proportion(state.table, column))
+    if state["proportion"] is not None:
+        return True
+    try:
+        return state["size"] is None and column is not None and is_proportion(state.table, column)
+    except SurveyError:
+        return False  # Solving says what is wrong.
 
 
 def goal_in(state: State) -> dict[str, Any]:

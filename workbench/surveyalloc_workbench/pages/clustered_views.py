@@ -8,8 +8,8 @@ from surveyalloc.clustered import ClusteredResult, studies
 from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.progress import Progress
 from surveyalloc.result import domain_labels, flat
-from surveyalloc_workbench.displays.comparing import figure_of
 from surveyalloc_workbench.displays.domains import Domains
+from surveyalloc_workbench.displays.listing import figure_of
 from surveyalloc_workbench.displays.sheets import sheet
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Listing, Rows, Series, Sheet
 from surveyalloc_workbench.pages import targeted, views

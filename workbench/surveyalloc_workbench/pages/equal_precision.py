@@ -30,8 +30,8 @@ from surveyalloc_workbench.controls.common_level import GoalChoice, MeasureChoic
 from surveyalloc_workbench.controls.numbers import Slider, round_values
 from surveyalloc_workbench.controls.priorities import priority_controls
 from surveyalloc_workbench.controls.stages import two_stages
-from surveyalloc_workbench.displays.comparing import figure_of
 from surveyalloc_workbench.displays.domains import bound_kinds
+from surveyalloc_workbench.displays.listing import figure_of
 from surveyalloc_workbench.displays.sheets import rounded_only, sheet
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Rows, Series, Sheet, Spec
 from surveyalloc_workbench.guide.columns import Columns

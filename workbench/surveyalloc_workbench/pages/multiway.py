@@ -20,7 +20,7 @@ from surveyalloc_workbench.controls.columns import Column, Quantity
 from surveyalloc_workbench.controls.common import Currency, limit_controls, missing_choice
 from surveyalloc_workbench.controls.numbers import Number, Slider, steps
 from surveyalloc_workbench.controls.working_model import model_controls, planned_controls
-from surveyalloc_workbench.displays.comparing import figure_of
+from surveyalloc_workbench.displays.listing import figure_of
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Heat, Listing, Rows, Series
 from surveyalloc_workbench.guide import vocabulary as words
 from surveyalloc_workbench.guide.columns import Columns

@@ -26,6 +26,7 @@ from surveyalloc_workbench.controls.common import (
 from surveyalloc_workbench.controls.numbers import Slider, round_values, steps
 from surveyalloc_workbench.controls.small_area import cap_controls, percentage_control, variable_controls
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Listing
+from surveyalloc_workbench.glossary import Term
 from surveyalloc_workbench.guide.columns import Columns
 from surveyalloc_workbench.guide.designs import (
     USUAL_RHO,
@@ -37,7 +38,7 @@ from surveyalloc_workbench.guide.designs import (
     only_variable,
     with_usual_total,
 )
-from surveyalloc_workbench.guide.first_guess import likely
+from surveyalloc_workbench.guide.first_guess import likely, with_rows
 from surveyalloc_workbench.guide.plan import Plan
 from surveyalloc_workbench.guide.topics import goal_in
 from surveyalloc_workbench.pages import views
@@ -49,6 +50,7 @@ from surveyalloc_workbench.values.text import number, percent
 
 _USUAL_TAKE = 100
 """For each area, as a first total where the design has none."""
+_REPEATS = Term("Several rows of one area")
 _RULES = {
     "equal": "Every area gets the same sample.",
     "proportional": "The sample follows the population.",
@@ -60,9 +62,17 @@ _RULES = {
 }
 
 
+def _has_sizes(state: State) -> bool:
+    return state["size"] is not None
+
+
+def _switch_rows(state: State, to_areas: bool) -> State:
+    return with_rows(PAGE.start, state, Row.GROUP if to_areas else Row.UNIT)
+
+
 def _switch_total(state: State, to_budget: bool) -> dict[str, Any]:
     if to_budget:
-        n = state["n"] or _USUAL_TAKE * len(state.table)
+        n = state["n"] or _USUAL_TAKE * state.count("area")
         return {"n": None, "budget": float(f"{n * state.average('cost'):.3g}")}
     return {"n": max(1, round(state["budget"] / (state.average("cost") or 1))), "budget": None}
 
@@ -74,7 +84,7 @@ def _with_rule(state: State, rule: str) -> dict[str, Any]:
             "current": state["current"] or next(iter(likely(state.table, Role.CURRENT)), None),
         }
     has_goal = any(state[name] is not None for name in ("n", "budget", "max_rrmse", "margin"))
-    return {"rule": rule} if has_goal else {"rule": rule, "n": _USUAL_TAKE * len(state.table)}
+    return {"rule": rule} if has_goal else {"rule": rule, "n": _USUAL_TAKE * state.count("area")}
 
 
 def _controls() -> list[Element]:
@@ -88,6 +98,8 @@ def _controls() -> list[Element]:
         return [float(f"{n * state.average('cost'):.2g}") for n in total_stops(state)]
 
     rules = [Option(name, rule, _RULES[rule]) for rule, name in {**RULES, "current": CURRENT}.items()]
+    rows = [Option("Areas", True), Option("Units", False)]
+    repeats = [Option("Are a mistake", False), Option("Are its parts: add them up", True)]
     totals = [Option("Sample size", False), Option("Budget", True)]
     return [
         Slider(
@@ -107,7 +119,14 @@ def _controls() -> list[Element]:
         Choice("rule", rules, write=_with_rule),
         Quantity("current", _USUAL_TAKE, "area sample", when=is_current),
         Slider("power", steps(0, 2, 0.05), when=lambda state: state["rule"] == "power"),
-        Section(COLUMNS, ColumnList("area"), Column("size"), missing_choice()),
+        Section(
+            COLUMNS,
+            Choice("rows", rows, buttons=True, read=_has_sizes, write=_switch_rows),
+            ColumnList("area"),
+            Column("size", when=_has_sizes),
+            Choice("sum_rows", repeats, _REPEATS, when=_has_sizes),
+            missing_choice(),
+        ),
         Section(
             "The variable",
             *variable_controls(),
@@ -268,8 +287,10 @@ def _template(state: State) -> pd.DataFrame:
 
 def _first_settings(plan: Plan) -> State:
     columns, roles = Columns.of(plan), plan.roles
-    areas = plan.groups if plan.has_units or plan.groups else columns.row_labels()
+    areas = plan.groups if plan.groups else columns.row_labels()
     settings = {"area": areas, "size": columns.size, **only_variable(columns)}
+    if not plan.has_units and plan.groups and plan.table.frame.duplicated(list(areas)).any():
+        settings["sum_rows"] = True
     if columns.observed:
         settings["variable"] = columns.observed[0]
     if deff := roles.one(Role.DEFF):
@@ -291,13 +312,18 @@ def _completed(state: State) -> State:
 
 PAGE = PageSpec(
     start=Start(
-        _first_settings, (Row.GROUP,), lambda _: "small_area", _completed, one_variable=True, most_groupings=0
+        _first_settings,
+        (Row.GROUP, Row.UNIT),
+        lambda _: "small_area",
+        _completed,
+        one_variable=True,
+        most_groupings=0,
     ),
     example=lambda: State.of_example("surveyalloc.examples.cantons.example", "Swiss cantons"),
     inputs=[
         TableInput(
             "Areas",
-            "A row for each area, with its name and population. Columns for the expected percentage (or "
+            "A row for each unit with its area; or for each area, with its name and population. Columns for the expected percentage (or "
             "the mean and deviation), ρ, the response rate, the cost per unit and bounds are optional.",
             _template,
         )

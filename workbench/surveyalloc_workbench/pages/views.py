@@ -10,8 +10,8 @@ from surveyalloc.reports.answer import MET, estimate_name, has_one_unit, least_p
 from surveyalloc.reports.precision_shown import shown_values
 from surveyalloc.result import Result, flat
 from surveyalloc.table import joined_labels
-from surveyalloc_workbench.displays.comparing import figure_of
 from surveyalloc_workbench.displays.domains import bound_kinds
+from surveyalloc_workbench.displays.listing import figure_of
 from surveyalloc_workbench.displays.sheets import rounded_only, sheet
 from surveyalloc_workbench.displays.specs import Headline, Rows, Series, Sheet
 from surveyalloc_workbench.panels.spec import Study

@@ -3,9 +3,9 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from surveyalloc.comparing.settings import differing_settings
 from surveyalloc.result import flat
 from surveyalloc_workbench.displays.card import Card
-from surveyalloc_workbench.displays.comparing import differences
 from surveyalloc_workbench.displays.listing import account
 from surveyalloc_workbench.displays.sheets import sheet
 from surveyalloc_workbench.displays.specs import Sheet
@@ -53,7 +53,8 @@ def _sheets(work: Fieldwork, sample: "Sample") -> dict[str, Sheet]:
 
 
 def _how_moved(plan: Solved, now: Solved) -> Html:
-    changes = [f"{name} was {then}, and is {today}" for name, then, today in differences([plan, now])]
+    settings = differing_settings({"then": plan.result, "today": now.result})
+    changes = [f"{name} was {then}, and is {today}" for name, then, today in settings.itertuples()]
     how = f"{'; '.join(changes)}." if changes else "Its table or its allocation was another."
     return tag("p", tag("b", "This sample was drawn for an earlier plan."), " ", how, role="status")
 
