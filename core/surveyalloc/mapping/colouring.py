@@ -75,8 +75,7 @@ class _Base:
     def __init__(self, join: Join) -> None:
         boundaries, rings = join.boundaries, join.boundaries.rings
         is_joined = np.array([domain is not None for domain in join.domains])[rings.owners]
-        focus = rings.only(is_joined) if is_joined.any() else rings
-        view = View.around(focus.lows, focus.highs, boundaries.in_degrees)
+        view = View.on(rings, is_joined, boundaries.in_degrees)
         groups = [number if domain is None else domain for number, domain in enumerate(join.domains)]
         every = outlines(boundaries, groups, view)
         self.outlines = {group: own for group, own in every.items() if isinstance(group, str)}

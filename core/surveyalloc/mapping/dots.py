@@ -23,7 +23,6 @@ def dotted(places: Places, boundaries: Boundaries | None) -> tuple[Picture, list
     """The map, and what is amiss with it."""
     located = np.flatnonzero(places.is_located)
     points, notices = places.points[located], list(places.notices)
-    lows = highs = points
     if boundaries and boundaries.in_degrees != places.in_degrees:
         ours, theirs = ("in degrees", "projected") if places.in_degrees else ("projected", "in degrees")
         notices.append(
@@ -31,21 +30,18 @@ def dotted(places: Places, boundaries: Boundaries | None) -> tuple[Picture, list
             "longitude and latitude (WGS 84)."
         )
         boundaries = None
+    title, background = f"The selected {places.noun}s", ""
     if boundaries:
         is_inside, holds = _within_boxes(points, boundaries)
         if not is_inside.all():
             notices.append(_on_strays(places, is_inside, boundaries))
-        shown = boundaries.rings.only(holds if holds.any() else ~holds)
-        lows, highs = np.vstack([points, shown.lows]), np.vstack([points, shown.highs])
-    title = f"The selected {places.noun}s"
-    if not len(lows):
+        view = View.on(boundaries.rings, holds, places.in_degrees, points)
+        shapes = outlines(boundaries, range(len(boundaries)), view).items()
+        background = "".join(svg.titled(boundaries.names[int(number)], own.paths) for number, own in shapes)
+    elif len(points):
+        view = View.around(points, points, places.in_degrees)
+    else:
         return Picture(title, "", [], ""), notices
-    view, background = View.around(lows, highs, places.in_degrees), ""
-    if boundaries:
-        shapes = outlines(boundaries, range(len(boundaries)), view)
-        background = "".join(
-            svg.titled(boundaries.names[int(number)], own.paths) for number, own in shapes.items()
-        )
     tips = [
         places.names[row] + f": {places.counts[row]:,} units" * int(places.counts[row] > 1) for row in located
     ]

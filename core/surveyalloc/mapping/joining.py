@@ -75,11 +75,11 @@ class Join:
         """How the two were joined."""
         link, count = self.link, len(self.keys)
         if not self.matches:
-            return f"No label of '{link.column}' is found in the shapes' '{link.property}'."
+            return f"Nothing in '{link.property}' of the shapes matches '{link.column}' of the table."
         found = count - len(self.without_shape)
         return (
-            f"{'As a guess, the' if self.is_guess else 'The'} shapes' '{link.property}' is matched with the "
-            f"table's '{link.column}': {'all' if found == count else f'{found:,} of'} {count:,} found."
+            f"{'As a guess, ' * self.is_guess}'{link.property}' of the shapes is matched with '{link.column}' "
+            f"of the table: {'all' if found == count else f'{found:,} of'} {count:,} found."
         )
 
     @cached_property

@@ -16,6 +16,7 @@ GRAIN = 10
 _TOLERANCE = 0.3
 """In pixels. The gap that it can open between neighbours is hidden by their outlines."""
 _MOST_POINTS = 200_000
+_BOLD = 2 * GRAIN
 _SPECK, _DOT = 4, 3
 """In pixels: a smaller domain would go unseen, and gets a dot of this radius."""
 _MOST_LABELLED = 120
@@ -53,12 +54,20 @@ def outlines(boundaries: Boundaries, groups: Sequence[str | int], view: View) ->
     found = {}
     for group in sorted(members, key=spans.__getitem__, reverse=True):
         shapes, is_marked = list(members[group].values()), is_sparse and isinstance(group, str)
-        paths = "".join(f'<path d="{"".join(map(_path, shape))}"/>' for shape in shapes)
+        paths = _merged(["".join(map(_path, shape)) for shape in shapes])
         if is_marked and spans[group] < _SPECK:
             x, y = GRAIN * shapes[0][0].mean(axis=0)
             paths += f'<circle cx="{x:.0f}" cy="{y:.0f}" r="{GRAIN * _DOT}"/>'
         found[group] = Outline(paths, _room(Rings.of(shapes)) if is_marked else None)
     return found
+
+
+def _merged(shapes: list[str]) -> str:
+    """Several shapes are filled over a bold line around each, which then shows only around them all."""
+    paths = "".join(f'<path d="{shape}"/>' for shape in shapes)
+    if len(shapes) == 1:
+        return paths
+    return f'<path d="{"".join(shapes)}" fill="none" stroke-width="{_BOLD}"/><g stroke="none">{paths}</g>'
 
 
 def _path(ring: Floats) -> str:

@@ -96,7 +96,7 @@ def _diverging(largest: float, scheme: Scheme, finest: float) -> Scale:
 
 def _shades(ramp: tuple[tuple[int, int, int], ...], number: int, palest: float = 0.0) -> tuple[str, ...]:
     """From light to dark. A few classes keep to the middle of the ramp."""
-    margin = 0.5 / number**2
+    margin = 0.3 / number**2
     places = np.linspace(max(palest, margin), 1 - margin, number)
     channels = [np.interp(places, np.linspace(0, 1, len(ramp)), own) for own in zip(*ramp, strict=True)]
     return tuple(f"#{bytes(shade).hex()}" for shade in np.transpose(channels).round().astype(int).tolist())

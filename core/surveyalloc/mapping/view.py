@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from surveyalloc.arrays import Floats
+from surveyalloc.arrays import Flags, Floats
 from surveyalloc.mapping.rings import TURN, Rings
 
-WIDTH, HEIGHT = 740, 380
+WIDTH, HEIGHT = 740, 410
 _MARGIN = 8
+_WORTH_CLOSING_IN = 1.5
 _LEAST_OCEAN = 40
 """Degrees of longitude. A map without so wide a gap is of the world, and keeps its usual middle."""
 _LEAST_SQUEEZE = 0.15
@@ -33,6 +34,18 @@ class View:
             squeeze = max(math.cos(math.radians((low[1] + high[1]) / 2)), _LEAST_SQUEEZE)
         shares = (high - low) * (squeeze, 1) / (WIDTH - 2 * _MARGIN, HEIGHT - 2 * _MARGIN)
         return cls((low + high) / 2, np.array([squeeze, -1]) / (shares.max() or 1.0), in_degrees)
+
+    @classmethod
+    def on(cls, rings: Rings, chosen: Flags, in_degrees: bool, points: Floats | None = None) -> "View":
+        """Of some rings and points; or of all the rings, if that is not much smaller."""
+        points = np.empty((0, 2)) if points is None else points
+        whole, close = (
+            cls.around(
+                np.vstack([rings.lows[own], points]), np.vstack([rings.highs[own], points]), in_degrees
+            )
+            for own in (slice(None), chosen if chosen.any() else slice(None))
+        )
+        return close if close.factors[1] / whole.factors[1] > _WORTH_CLOSING_IN else whole
 
     def of_points(self, points: Floats) -> Floats:
         away = points - self.middle

@@ -117,7 +117,7 @@ def sample_change_layer(comparison: "Comparison", scenario: str, partition: str)
 
 
 def _between(comparison: "Comparison", scenario: str) -> str:
-    return f"from '{comparison.baseline}' to '{scenario}'"
+    return f"from “{comparison.baseline}” to “{scenario}”"
 
 
 def _rows(index: pd.Index, partition: str, variable: str | None, values: Floats) -> Ints:

@@ -9,22 +9,24 @@ from surveyalloc.mapping.atlas import Atlas
 from surveyalloc.mapping.dots import dotted
 from surveyalloc.mapping.place_files import places_geojson, places_kml
 from surveyalloc.mapping.places import Places, coordinate_columns, places_of
-from surveyalloc.result import Result
 from surveyalloc.sampling.sample import Sample
 from surveyalloc_workbench.displays.plain import MOST_ROWS
 from surveyalloc_workbench.displays.specs import Map
 from surveyalloc_workbench.panels.boundaries import NamePick
 from surveyalloc_workbench.panels.map import MapPanel
 from surveyalloc_workbench.parts import box, button, paragraph, set_visible
+from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.state.jobs import Runner
 from surveyalloc_workbench.values.text import number, typed
 
 _NOT_YET = "Draw the sample. If your table has coordinates, this tab then shows where it lies."
 
 
-def _drawn(result: Result, sample: Sample, atlas: Atlas) -> tuple[Places, Map]:
-    places = places_of(result, sample, atlas.choices)
+def _drawn(work: Fieldwork, sample: Sample, atlas: Atlas) -> tuple[Places, Map]:
+    places = places_of(work.plan.result, sample, atlas.choices)
     picture, notices = dotted(places, atlas.boundaries)
+    if work.drawn is None:
+        notices.append("Only those clusters of your sheet that have a count are shown.")
     listed = slice(MOST_ROWS + 1)
     coordinates = [["" if x != x else typed(x) for x in own] for own in places.points[listed].T.tolist()]
     columns = [places.names[listed], *coordinates, list(map(number, places.counts[listed].tolist()))]
@@ -54,10 +56,12 @@ class SampleMap(MapPanel):
         )
         parts = (self._not_yet, self._options, self.message.widget, self.card.widget, self.file.widget)
         self.widget.children = parts
+        self.widget.add_class("sa-sample-map")
 
     def draw(self) -> None:
         work, atlas = self.model.fieldwork, self.shared.atlas
-        sample = work.sample if work else None
+        # Once counts are entered, the page's sample has only the listed clusters. The teams need them all.
+        sample = (work.drawn or work.sample) if work else None
         set_visible(self._not_yet, sample is None)
         set_visible(self._options, sample is not None)
         if work is None or sample is None:
@@ -69,7 +73,7 @@ class SampleMap(MapPanel):
             for pick, chosen in zip(self._picks, coordinate_columns(result, atlas.choices), strict=True):
                 pick.show(columns, chosen, "" if chosen else "Choose…")
             self.runner.submit(
-                lambda _: _drawn(result, sample, atlas), partial(self._show, (work, atlas)), self._fail
+                lambda _: _drawn(work, sample, atlas), partial(self._show, (work, atlas)), self._fail
             )
 
     def _show(self, key: object, drawn: tuple[Places | None, Map | None]) -> None:

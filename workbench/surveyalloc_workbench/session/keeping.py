@@ -58,7 +58,9 @@ class Keeping:
             from surveyalloc_workbench.session.saved_plan import SavedPlan
 
             source = session.models[page].state.dataset.name
-            view = SavedPlan(session.held[page], source, self._bridge, partial(session.release, page))
+            view = SavedPlan(
+                session.held[page], source, session.atlas, self._bridge, partial(session.release, page)
+            )
             self._saved_plan.children = (view.widget,)
 
 

@@ -226,7 +226,7 @@ class Offer:
                 self._bridge.send({"kind": "superseded", "id": self._id})
             self._close()
 
-        boundaries = self._boundaries or self._session.atlas.boundaries
+        boundaries = (self._boundaries or self._session.atlas.boundaries) if self._draft.boundaries else None
         work = partial(open_draft, self._draft, dict(self._datasets), boundaries)
         self._runner.submit(work, done, self._message.show)
 

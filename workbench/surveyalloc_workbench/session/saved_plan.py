@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 
+from surveyalloc.mapping.atlas import Atlas
 from surveyalloc.projects.reopening import Reopened, sizes_of
 from surveyalloc.reports.answer import answer_in_words
 from surveyalloc.reports.report import Report
@@ -21,9 +22,11 @@ _AGAIN = "Sample if solved again"
 
 
 class SavedPlan:
-    def __init__(self, plan: Reopened, source: str, bridge: Bridge, give_up: Callable[[], object]) -> None:
+    def __init__(
+        self, plan: Reopened, source: str, atlas: Atlas, bridge: Bridge, give_up: Callable[[], object]
+    ) -> None:
         result, sample, method = plan.result, plan.sample, plan.result.design.method
-        runner, message, report = Runner(), Message(), Report(result, sample, source=source)
+        runner, message, report = Runner(), Message(), Report(result, sample, source=source, atlas=atlas)
 
         def send(file: Download) -> None:
             runner.submit(lambda _: file.make(report), partial(bridge.download, file.name), message.show)
