@@ -9,7 +9,7 @@ from synthetic_maps import squares
 
 def test_a_map_is_recoloured_in_place_and_fits_the_screen(server, page, tmp_path):
     (path := tmp_path / "synthetic.geojson").write_bytes(squares(cantons()["canton"]))
-    user = User(page).visit(server.url_of("voila/render/small_area.ipynb"))
+    user = User(page).visit(server.url_of("small_area.ipynb"))
     user.view("Map")
     user.upload(path)
     zurich = page.locator(".sa-map-areas > g", has_text="Zürich")

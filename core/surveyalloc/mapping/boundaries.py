@@ -13,7 +13,7 @@ import numpy as np
 from surveyalloc import limits
 from surveyalloc.arrays import Floats
 from surveyalloc.errors import InputError
-from surveyalloc.labels import as_label
+from surveyalloc.labels import as_label, printable
 from surveyalloc.mapping.rings import LEAST_POINTS, TURN, Rings, unbroken
 from surveyalloc.reading.storage import damaged
 
@@ -176,5 +176,4 @@ def _labels(areas: Sequence[Feature], called: str) -> dict[str, list[str]]:
 def _label(value: Any) -> str:
     if not isinstance(value, str | int | float) or value != value:
         return ""
-    # JSON can spell half a character, which no page or file can hold.
-    return as_label(value).encode(errors="replace").decode()[:_LONGEST_LABEL]
+    return printable(as_label(value)).strip()[:_LONGEST_LABEL]

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from surveyalloc.errors import InputError
 from surveyalloc.mapping.boundaries import FIELD, Feature, refuse_many
 
 FORMATS = "Choose a GeoJSON file, or a shapefile zipped with its .dbf. QGIS and mapshaper convert others."
+_MALFORMED = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 _BETWEEN = re.compile(r"[\s\x1e\x1a\0]*")
 """What may stand around documents. Some programs write a feature a line."""
 
@@ -36,7 +38,7 @@ def geojson_features(text: str, called: str) -> list[Feature]:
 
 
 def _documents(text: str, called: str) -> Iterator[Any]:
-    decoder, position = json.JSONDecoder(strict=False), 0
+    decoder, position = json.JSONDecoder(strict=False, object_hook=_compacted), 0
     while (position := _BETWEEN.match(text, position).end()) < len(text):  # type: ignore[union-attr]
         if text[position] not in "{[":
             raise not_boundaries(called)
@@ -54,11 +56,19 @@ def _documents(text: str, called: str) -> Iterator[Any]:
         yield document
 
 
+def _compacted(found: dict[str, Any]) -> dict[str, Any]:
+    """Polygons become arrays as soon as they are parsed. As lists they take eight times the memory."""
+    if found.get("type") in ("Polygon", "MultiPolygon"):
+        with suppress(*_MALFORMED):  # It is tried again once its number is known.
+            return found | {"type": "Polygon", "coordinates": list(_rings(found))}
+    return found
+
+
 def _feature(feature: dict[str, Any], number: int, called: str) -> Feature:
     try:
         rings = list(_rings(feature.get("geometry", feature)))
         properties = dict(feature.get("properties") or {})
-    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
+    except _MALFORMED:
         raise InputError(
             f"Shape {number:,} in {called} is not written as GeoJSON requires.",
             "Open the file in a GIS program, and save it again as GeoJSON.",
@@ -77,6 +87,8 @@ def _rings(geometry: Any) -> Iterator[Floats]:
             yield from (ring for part in geometry["geometries"] for ring in _rings(part))
 
 
-def _ring(positions: list[list[float]]) -> Floats:
+def _ring(positions: list[list[float]] | Floats) -> Floats:
     """A position may have a height too."""
+    if isinstance(positions, np.ndarray):
+        return positions
     return np.array([position[:2] for position in positions], dtype=float).reshape(len(positions), 2)

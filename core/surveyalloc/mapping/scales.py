@@ -52,7 +52,10 @@ def scale_for(values: Floats, scheme: Scheme, finest: float = 0.0) -> Scale:
     if scheme in ("change of amount", "change of error"):
         return _diverging(max(-low, high), scheme, finest)
     edges = _widening(low, high) if 0 < _SKEWED * low < high else _even(low, high, finest)
-    return Scale(scheme, tuple(edges), _shades(_BLUES if scheme == "amount" else _ORANGES, len(edges) - 1))
+    # A few classes take neighbouring shades, as the two ends of the ramp would make much of little.
+    shades = _shades(_BLUES if scheme == "amount" else _ORANGES, _MOST_CLASSES)
+    start = (_MOST_CLASSES + 1 - len(edges)) // 2
+    return Scale(scheme, tuple(edges), shades[start : start + len(edges) - 1])
 
 
 def is_dark(colour: str) -> bool:
