@@ -6,7 +6,7 @@ from surveyalloc.result import Result
 from surveyalloc_workbench.displays.frame import Display
 from surveyalloc_workbench.displays.specs import Headline, Listing
 from surveyalloc_workbench.parts import markup
-from surveyalloc_workbench.values.text import Html, joined, tag
+from surveyalloc_workbench.values.text import Html, counted, joined, tag
 
 
 class ListingTable(Display):
@@ -53,3 +53,11 @@ def headline_html(figures: Sequence[Headline]) -> Html:
 def account(first: str, notices: Sequence[str]) -> Html:
     """A sentence in bold, over its notices."""
     return joined(tag("p", tag("b", first)), tag("ul", *(tag("li", notice) for notice in notices)))
+
+
+def folded(remarks: Sequence[str], noun: str = "notice") -> Html:
+    """One line that opens into a list."""
+    if not remarks:
+        return Html()
+    summary = tag("summary", tag("b", counted(len(remarks), noun)), " ", tag("span", remarks[0]))
+    return tag("details", summary, tag("ul", *(tag("li", remark) for remark in remarks)))

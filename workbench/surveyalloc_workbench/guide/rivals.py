@@ -7,7 +7,7 @@ from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.progress import Progress
 from surveyalloc.solving import solve
 from surveyalloc_workbench.guide.survey import Survey
-from surveyalloc_workbench.guide.topics import has_clusters, plain_in
+from surveyalloc_workbench.guide.topics import has_clusters, plain_in, variables_in
 from surveyalloc_workbench.values.catalogue import PAGES, page_of
 from surveyalloc_workbench.values.state import Solved, State
 
@@ -28,7 +28,8 @@ def rivals(solved: Solved, survey: Survey, pages: Sequence[str], progress: Progr
             progress((done + share) / len(others), f"Solving “{name}”")
 
         try:
-            state = _with_same_stages(survey.at_same_cost(solved.state, total, page), solved.state)
+            state = survey.at_same_cost(solved.state, total, page)
+            _check_fair(state, solved.state)
             found.plans.append(Solved(state, solve(state.design(), state.table, progress=report), name))
         except SurveyError as error:
             found.remarks[page] = f"Left out. {error}".strip()
@@ -53,7 +54,14 @@ def _total(solved: Solved) -> dict[str, float]:
     return {"budget": state["budget"] or summary[f"cost{suffix}"]}
 
 
-def _with_same_stages(state: State, beside: State) -> State:
+def _check_fair(state: State, beside: State) -> None:
+    """Raise an error if the two would differ by what they assume, and not by their method."""
     if has_clusters(state) != has_clusters(beside):
-        raise InputError("Visits to clusters and to single units do not cost alike.", "Pin both by hand.")
-    return state
+        raise InputError(
+            "Visits to clusters and to single units do not cost alike.", "Pin each plan yourself."
+        )
+    if has_clusters(state) and not beside["psu_cost"]:
+        raise InputError("The cost of a plan depends on its number of clusters.", "Give a cost per cluster.")
+    is_typed = any(isinstance(v.proportion or v.mean, float | int) for v in variables_in(beside).values())
+    if has_clusters(state) and (is_typed or any(map(beside.is_set, ("icc", "deff", "eligible")))):
+        raise InputError("It would not assume the same likeness within clusters.", "Pin each plan yourself.")

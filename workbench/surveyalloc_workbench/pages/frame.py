@@ -13,7 +13,7 @@ from surveyalloc.errors import SurveyError
 from surveyalloc_workbench import panels
 from surveyalloc_workbench.browser.bridge import Bridge
 from surveyalloc_workbench.controls.base import Control, Element, Group
-from surveyalloc_workbench.displays.listing import headline_html
+from surveyalloc_workbench.displays.listing import folded, headline_html
 from surveyalloc_workbench.guide.survey import Survey
 from surveyalloc_workbench.panels.answer import Answer
 from surveyalloc_workbench.panels.base import Panel
@@ -37,7 +37,7 @@ from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.shared import Shared
 from surveyalloc_workbench.values.catalogue import DOWNLOAD, DRAW, PLAN, TABLE, page_of
 from surveyalloc_workbench.values.state import State
-from surveyalloc_workbench.values.text import Html, counted, joined, tag
+from surveyalloc_workbench.values.text import counted, joined, tag
 
 _MOVED = "Your sample was drawn for an earlier plan. It is kept as it was, under Draw."
 
@@ -220,7 +220,7 @@ class Page(traitlets.HasTraits):
         elif stale:
             self._status.value = tag("p", "There is no answer for this table yet.", css="sa-stale-note")
         else:
-            self._status.value = _notices(model.solved.result.notices) if model.solved else ""
+            self._status.value = folded(model.solved.result.notices) if model.solved else ""
 
     def _show_error(self) -> None:
         error, owner = self.model.error, self._owner()
@@ -273,10 +273,3 @@ class Page(traitlets.HasTraits):
             self.model.start_from(replace(state, dataset=state.dataset.read_again({field: value})))
         else:
             self.model.change({field: value})
-
-
-def _notices(notices: tuple[str, ...]) -> Html:
-    if not notices:
-        return Html()
-    summary = tag("summary", tag("b", counted(len(notices), "notice")), " ", tag("span", notices[0]))
-    return tag("details", summary, tag("ul", *(tag("li", notice) for notice in notices)))

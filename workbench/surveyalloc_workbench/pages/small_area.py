@@ -323,7 +323,8 @@ PAGE = PageSpec(
     inputs=[
         TableInput(
             "Areas",
-            "A row for each unit with its area; or for each area, with its name and population. Columns for the expected percentage (or "
+            "A row for each unit with its area; or for each area, with its name and population. "
+            "Columns for the expected percentage (or "
             "the mean and deviation), ρ, the response rate, the cost per unit and bounds are optional.",
             _template,
         )

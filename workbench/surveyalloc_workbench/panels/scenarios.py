@@ -9,6 +9,7 @@ import ipywidgets as w
 from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress
 from surveyalloc_workbench.controls.choices import Option
+from surveyalloc_workbench.displays.listing import folded
 from surveyalloc_workbench.forms.fields import Pick
 from surveyalloc_workbench.guide.rivals import Rivals, rivals
 from surveyalloc_workbench.guide.survey import Survey
@@ -30,7 +31,7 @@ from surveyalloc_workbench.state.jobs import Runner
 from surveyalloc_workbench.state.scenarios import ON_THE_PAGE
 from surveyalloc_workbench.values.catalogue import PAGES, page_of
 from surveyalloc_workbench.values.state import Solved, State
-from surveyalloc_workbench.values.text import joined, tag
+from surveyalloc_workbench.values.text import tag
 
 _HOW = (
     "Pin this plan, then change anything, even the method: this tab ranks who gains and who loses. "
@@ -63,7 +64,7 @@ class ScenariosPanel(Panel):
             "sa-row sa-options", labelled("From", self._pair[0].widget), labelled("to", self._pair[1].widget)
         )
         self._views = Views(views, "sa-choice sa-switch", *context)
-        self._how, self._left_out, self._rows = paragraph(_HOW), markup("sa-help"), box("sa-stack")
+        self._how, self._left_out, self._rows = paragraph(_HOW), markup("sa-status"), box("sa-stack")
         naming = box(
             "sa-control sa-field", markup("sa-hidden", tag("span", "Name", css="sa-name")), self._name
         )
@@ -72,8 +73,8 @@ class ScenariosPanel(Panel):
             ProgressBar(self._runner, self._runner.cancel, report).widget,
             self.message.widget,
             self._how,
-            self._views.widget,
             self._left_out,
+            self._views.widget,
             self._rows,
         )
 
@@ -126,7 +127,7 @@ class ScenariosPanel(Panel):
             same = (pinned for pinned in self.model.scenarios if pinned.result.design == plan.result.design)
             names.append((next(same, None) or self.model.pins.add(plan)).name)
         self.model.pair = (ON_THE_PAGE, names[0])
-        self._left_out.value = joined(*(tag("p", reason) for reason in reasons))
+        self._left_out.value = folded(reasons, "remark")
 
     def _row(self, scenario: Solved) -> w.Box:
         report, page = self.message.show, PAGES[page_of(scenario.state.method)]
