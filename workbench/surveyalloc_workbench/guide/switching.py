@@ -8,6 +8,7 @@ from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import CROSS
 from surveyalloc.solving import design_class
 from surveyalloc.strata.variables import has_variable
+from surveyalloc.table import Table
 from surveyalloc_workbench.guide import topics
 from surveyalloc_workbench.guide.carrying import carried_over, if_sound
 from surveyalloc_workbench.guide.columns import Columns
@@ -21,6 +22,7 @@ from surveyalloc_workbench.values.state import Notes, State
 
 Sources = Mapping[str, State]
 """By topic, the state that has the last word on it."""
+_SAME_IN_AN_AREA = ("take_all", "min_n", "max_n", "deff")
 
 
 def switched(
@@ -63,11 +65,7 @@ def _with_own(own: State, new: State) -> State:
 def _structured(sources: Sources, start: Start) -> State:
     rows = topics.rows_in(sources[topics.TABLE])
     dataset, table = rows.dataset, rows.dataset.table
-    variables = {
-        name: variable
-        for name, variable in topics.variables_in(sources[topics.VARIABLES]).items()
-        if all(has_variable(table, column) for column in variable if isinstance(column, str))
-    }
+    variables = _variables_on(table, sources)
     roles = dataset.roles or guess_roles(table, [rows.row])
     if start.needs_clusters and rows.row is Row.UNIT and not rows.psu:
         rows = rows._replace(psu=roles.having(Role.CLUSTER) or likely_cluster(table, of_units=True))
@@ -84,6 +82,15 @@ def _structured(sources: Sources, start: Start) -> State:
     if not variables or "proportion" in sources[topics.VARIABLES].assumed():
         return with_unknown_percentage(state)
     return state
+
+
+def _variables_on(table: Table, sources: Sources) -> dict[str, Variable]:
+    """Those that the table itself gives. Others come from a pilot or a second table."""
+    return {
+        name: variable
+        for name, variable in topics.variables_in(sources[topics.VARIABLES]).items()
+        if all(has_variable(table, column) for column in variable if isinstance(column, str))
+    }
 
 
 def _check(start: Start, rows: Rows, variables: Mapping[str, Variable]) -> None:
@@ -160,6 +167,8 @@ def _with_plain(state: State, topic: str, source: State, start: Start) -> State:
         return state
     if value is None:
         return replace(state, settings={name: kept for name, kept in state.settings.items() if name != field})
+    if topic in _SAME_IN_AN_AREA and _differs_within_areas(state, value):
+        return state
     if isinstance(value, Mapping) and state.title_of("variables") is None:
         value = value.get(next(iter(topics.variables_in(source)), ""), 1)
     if if_sound(start.completed(state), {field: value})[field] != value:
@@ -167,6 +176,13 @@ def _with_plain(state: State, topic: str, source: State, start: Start) -> State:
     phrase = source.assumed().get(field_for(source.method, topic) or "")
     state = state.changed({field: value}).without_assumed([field])
     return state.with_assumed({field: phrase}) if phrase else state
+
+
+def _differs_within_areas(state: State, value: object) -> bool:
+    if not (state["area"] and isinstance(value, str) and state.table.has(value)):
+        return False
+    frame, areas = state.table.frame, list(state["area"])
+    return bool(frame.duplicated(areas).sum() > frame.duplicated([*areas, value]).sum())
 
 
 def _with_goal(state: State, source: State, start: Start) -> State:
@@ -190,8 +206,8 @@ def _with_goal(state: State, source: State, start: Start) -> State:
 def _left_behind(sources: Sources, state: State) -> Iterator[str]:
     """In words, what the user has set and the state does not have."""
     wanted = topics.variables_in(sources[topics.VARIABLES])
-    kept = topics.variables_in(state)
-    names = list(wanted)[1:] if state.title_of("variables") is None else [n for n in wanted if n not in kept]
+    kept = list(_variables_on(state.table, sources))[: None if state.title_of("variables") else 1]
+    names = [name for name in wanted if name not in kept]
     if names and "proportion" not in sources[topics.VARIABLES].assumed():
         yield f"Estimates of {listing(names)}"
     crossings = [c for c in topics.domains_in(sources[topics.DOMAINS]) if c not in topics.domains_in(state)]
