@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from surveyalloc.comparing.comparison import Comparison, compare
     from surveyalloc.equal_precision import EqualPrecision
     from surveyalloc.errors import InfeasibleError, InputError, SurveyError
+    from surveyalloc.mapping.reader import read_boundaries
     from surveyalloc.multiway import Multiway
     from surveyalloc.projects.project import load_project, save_project
     from surveyalloc.reading.reader import read_table
@@ -41,6 +42,7 @@ __all__ = [
     "compare",
     "draw",
     "load_project",
+    "read_boundaries",
     "read_table",
     "save_project",
     "simulate",
@@ -65,6 +67,7 @@ _HOMES = {
     "compare": "comparing.comparison",
     "draw": "solving",
     "load_project": "projects.project",
+    "read_boundaries": "mapping.reader",
     "read_table": "reading.reader",
     "save_project": "projects.project",
     "simulate": "solving",
