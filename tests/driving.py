@@ -47,7 +47,7 @@ class User:
         self.press("Draw the sample")
 
     def view(self, name):
-        self.press(name, ".sa-switch:visible")
+        self.press(name, ".sa-switch > div:visible")
 
     def save_chart(self, card, form):
         card.locator(".sa-save-image summary").click()

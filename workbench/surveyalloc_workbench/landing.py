@@ -38,6 +38,8 @@ def landing(form: w.Widget, open_page: Callable[[str], object], report: Report) 
         )
         for page, entry in PAGES.items()
     ]
-    methods = joined(tag("h2", "Or go straight to a method"), tag("p", "Each opens on a worked example."))
+    methods = joined(
+        tag("h2", "Or go straight to a method"), tag("p", "Each opens on your survey, or else on an example.")
+    )
     aside = box("sa-aside", markup("sa-prose", lessons), markup("sa-prose", methods), *wishes)
     return box("sa-landing", box("sa-guided", markup("sa-prose", welcome), form), aside)

@@ -41,13 +41,18 @@ def headline_html(figures: Sequence[Headline]) -> Html:
         tag(
             "div",
             tag("dt", figure.name),
-            tag("dd", figure.value, css="sa-value"),
+            tag("dd", *_with_small_unit(figure.value), css="sa-value"),
             tag("dd", figure.detail, css="sa-detail", title=figure.detail),
             css="sa-tile sa-warning" if figure.warning else "sa-tile",
         )
         for figure in figures
     )
     return tag("dl", *tiles)
+
+
+def _with_small_unit(value: str) -> list[object]:
+    figure, space, unit = value.partition(" point")
+    return [figure, tag("small", space + unit)] if space else [value]
 
 
 def account(first: str, notices: Sequence[str]) -> Html:

@@ -19,7 +19,7 @@ PAGES = {
         "Small areas",
         "Good estimates for small areas",
         "Share a fixed sample among areas of very different size, when the small ones can borrow strength "
-        "from the rest. You need each area's population.",
+        "from the rest. You need each area's population, or a list of units.",
     ),
     "stratified": Entry(
         "Precision targets",
