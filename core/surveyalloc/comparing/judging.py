@@ -128,6 +128,9 @@ class Judged:
         self.reason[cells] = ""
 
     def _settle(self) -> None:
+        for counts in (self.size, self.n):
+            # A domain's population and sample are the same for every variable.
+            counts[:] = np.fmax.reduce(counts, axis=1, keepdims=True)
         self.reason[np.isinf(self.error) | np.isinf(self.cv)] = NO_SAMPLE
         self.reason[self.size == 0] = NOT_COVERED
         lacking = self.reason != ""

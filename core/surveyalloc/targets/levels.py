@@ -268,7 +268,8 @@ def levelling_in_words(design: PrioritisedDesign) -> str:
     measure = "margin of error" if design.equal_margins else "coefficient of variation (CV)"
     weighted = ", times the square root of its weight κ" if design.kappa else ""
     if design.target is None:
-        aim = f"is shared out so that every domain has the same {measure}{weighted}, as low as it can be"
+        aim = f"is shared out so that every domain has the same {measure}{weighted}"
+        aim += ". That common level is as low as it can be"
     else:
         aim = f"is the cheapest with which no domain passes a common {measure}{weighted}"
     return f"The sample {aim}. The method is that of Wesołowski and Wieczorkowski."

@@ -10,6 +10,7 @@ import pytest
 import surveyalloc as sa
 from input_tables import ALL_METHODS, HOSTILE, pilot, problem, strata, units
 from surveyalloc.comparing.settings import differing_settings
+from surveyalloc.projects.plans import SavedResult
 
 REGIONS = pd.DataFrame({"region": ["North", "South", "West"], "people": 10**9, "poor": [0.5, 0.5, 0.5]})
 
@@ -33,7 +34,8 @@ def test_losses_are_ranked_and_said():
     )
     assert found.in_words("Cut") == (
         "With 'Cut', North loses most: its margin of error goes from ±4.9 to ±9.8 points. The greatest gain "
-        "is in West, from ±9.8 to ±6.9 points, and the whole population's margin goes from ±4.0 to ±4.3 points."
+        "is in West, from ±9.8 to ±6.9 points, and the whole population's margin goes "
+        "from ±4.0 to ±4.3 points."
     )
     assert found.summary["worst_domain"].tolist() == ["West", "North"]
     assert found.domains["planned"].tolist() == [False, True, True, True] * 2
@@ -139,14 +141,19 @@ def test_an_area_without_a_sample_leaves_the_nation_without_an_estimate():
 
 
 def test_a_saved_result_is_compared_on_its_own_estimates():
-    from surveyalloc.projects.plans import SavedResult
-
     result = poll([400] * 3)
     shared = {field.name: getattr(result, field.name) for field in dataclasses.fields(sa.Result)}
     saved = SavedResult(**shared, version="0.1.0", further_tables={}, labels=())
     found = sa.compare({"Saved": saved, "New": poll([100] * 3)})
     assert found.ranked("New")["ratio"].tolist() == pytest.approx([2, 2, 2, np.nan], nan_ok=True)
     assert "has not been solved again" in found.notices[0]
+
+
+def test_a_domain_in_common_is_enough_though_no_variable_is():
+    areas = pd.DataFrame({"region": ["Zürich", "NA"], "people": 60, "poor": 0.2})
+    found = sa.compare({"A": poll([20, 30], areas), "B": sa.solve(*problem("multiway"))})
+    assert found.domains.loc[("A", "region", "NA", "income"), ["N", "n"]].tolist() == [60, 30]
+    assert "no estimate can be judged in both plans" in found.in_words("B")
 
 
 def test_another_population_is_refused():
@@ -189,7 +196,7 @@ def test_only_the_settings_and_targets_that_differ_are_listed():
     design, data = problem("stratified")
     design = design.replace(budget=5000, currency="€")
     other = design.replace(budget=4000, name="Cut", targets=(*design.targets, sa.Target(domain="02", cv=0.2)))
-    assert list(settings(design, other, data=data).values()) == [["–", "02: 20%"], ["€5,000", "€4,000"]][::-1]
+    assert list(settings(design, other, data=data).values()) == [["€5,000", "€4,000"], ["–", "02: 20%"]]
 
 
 def test_settings_differ_even_where_their_words_do_not():

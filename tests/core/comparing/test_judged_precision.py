@@ -19,7 +19,7 @@ EQUAL = sa.EqualPrecision(domain="canton", size="population", proportion=0.12, n
 def frame():
     """Synthetic units in villages. Sex cuts across the villages, and coast across the regions."""
     rng = np.random.default_rng(3)
-    village = np.repeat(np.arange(120), rng.integers(15, 40, 120))
+    village = np.repeat(np.arange(120), rng.integers(12, 28, 120))
     region, sex = village % 3, rng.integers(0, 2, len(village))
     income = 50 + 12 * region + 8 * sex + rng.normal(0, 6, 120)[village] + rng.normal(0, 12, len(village))
     columns = {
@@ -115,7 +115,7 @@ ON_UNITS = {
 
 
 def replicates(result, data, count):
-    """Weights by replicate and unit. PSUs are selected systematically in random order, and units at random."""
+    """Weights by replicate and unit. PSUs are selected systematically, in random order."""
     rng, pi = np.random.default_rng(1), result.tables["units"]["pi"].to_numpy()
     region, cell, first = data["region"].to_numpy(), data["region"].to_numpy(), np.ones((count, len(data)))
     if "psus" in result.tables:
@@ -136,12 +136,12 @@ def replicates(result, data, count):
 
 @pytest.mark.parametrize("name", ON_UNITS)
 def test_other_domains_and_variables_of_a_frame_agree_with_simulation(name):
-    data, count = frame(), 1500
+    data, count = frame(), 3000
     result = sa.solve(ON_UNITS[name], data)
     other = sa.Stratified(stratum=("sex", "coast"), variables="rent", domains=("sex", "coast"), n=450)
     found = sa.compare({"Plan": result, "Other": sa.solve(other, data)})
     weights, rent = replicates(result, data, count), data["rent"].to_numpy()
-    # A simulated standard error is itself uncertain by 1/√(2·count), or 1.8%.
+    # A simulated standard error is itself uncertain by 1/√(2·count), or 1.3%.
     assert figures(found, "Plan", "All", "rent") == pytest.approx(
         Z * np.std(weights @ rent) / len(data), rel=0.06
     )
