@@ -1,6 +1,6 @@
 """The settings in which scenarios differ, in users' words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -8,10 +8,13 @@ import pandas as pd
 from surveyalloc.comparing.scenarios import same_rows
 from surveyalloc.design import OF_DISPLAY, Design
 from surveyalloc.design_words import is_in_points, settings_in_words
+from surveyalloc.labels import CROSS
 from surveyalloc.result import Result
 from surveyalloc.targets.rules import Target
 
 NOTHING = "–"
+_COMMON_TITLES = dict.fromkeys(("area", "domain", "domains"), "Domains") | {"variable": "Variables"}
+"""For what each method calls otherwise."""
 
 
 def differing_settings(results: Mapping[str, Result]) -> pd.DataFrame:
@@ -27,16 +30,27 @@ def differing_settings(results: Mapping[str, Result]) -> pd.DataFrame:
     ]
     rows = {"Method": [design.title for design in designs], "Table": _tables(list(results.values()))}
     rows = {title: texts for title, texts in rows.items() if len(set(texts)) > 1}
-    by_title = [{title: (key, words) for key, title, words in own if key not in OF_DISPLAY} for own in worded]
+    by_title = [_by_title(own, across_methods="Method" in rows) for own in worded]
     for title in dict.fromkeys(title for own in by_title for title in own):
         entries = [own.get(title) for own in by_title]
         texts = [NOTHING if entry is None else entry[1] for entry in entries]
-        if len(set(texts)) == 1:
+        if len(set(entries)) == 1:
             texts = _told_apart(texts, [_value(d, e[0]) for d, e in zip(designs, entries, strict=True) if e])
         if len(set(texts)) > 1 and not _is_only_a_default(designs, entries):
             rows[title] = texts
     index = pd.Index(list(rows), name="setting", dtype=object)
     return pd.DataFrame(list(rows.values()), index=index, columns=list(results), dtype=object)
+
+
+def _by_title(settings: Iterable[tuple[str, str, str]], across_methods: bool) -> dict[str, tuple[str, str]]:
+    """The key and the words of each."""
+    found = {}
+    for key, title, words in settings:
+        if key not in OF_DISPLAY:
+            is_crossing = across_methods and key in ("area", "domain")
+            common = _COMMON_TITLES.get(key, title) if across_methods else title
+            found[common] = key, words.replace("; ", CROSS) if is_crossing else words
+    return found
 
 
 def _value(design: Design, key: str) -> Any:

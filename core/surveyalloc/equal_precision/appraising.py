@@ -27,8 +27,7 @@ class EqualPrecisionAppraiser(StrataAppraiser[EqualPrecisionResult]):
 
     @cached_property
     def size(self) -> Floats:
-        size = self.result.problem.strata.size
-        return (size > 0).astype(float)[self.stratum] if self.has_units else size
+        return self.by_row(self.result.problem.strata.size)
 
     def terms(self, variable: str) -> Terms:
         problem, strata = self.result.problem, self.result.problem.strata

@@ -152,6 +152,10 @@ class StrataAppraiser(Appraiser[R]):
         n = domains.sums(stages.expected_sample(self.size))
         return Appraisal(size, n, mean, error, by_chance=by_chance)
 
+    def by_row(self, size: Floats) -> Floats:
+        """The strata's sizes as those of the rows, which are the strata themselves or their units."""
+        return (size > 0).astype(float)[self.stratum] if self.has_units else size
+
     def by_chance(self, domains: Partition) -> Flags:
         """The domains that hold a part of some stratum."""
         divided = np.bincount(self.stratum, self._strays(domains), len(self.sample)) > 0

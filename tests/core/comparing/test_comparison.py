@@ -211,4 +211,5 @@ def test_defaults_that_only_one_method_knows_are_no_differences():
         "900",
         "300",
     ]
+    assert found["Domains"] == ["region × code", "region"]
     assert "Allocation rule" not in found and "Intra-class correlation" in found
