@@ -29,7 +29,10 @@ class User:
     def go_to(self, page):
         """Choose a method, by its name."""
         self.page.locator(".sa-method select").select_option(label=page)
-        self.page.locator(f".sa-page.sa-{PAGE_NAMED[page]}:visible .sa-tabs").first.wait_for(state="attached")
+        self.arrive(PAGE_NAMED[page])
+
+    def arrive(self, page):
+        self.page.locator(f".sa-page.sa-{page}:visible .sa-tabs").first.wait_for(state="attached")
 
     def step(self, name):
         self.press(name, ".sa-header")
@@ -119,7 +122,7 @@ class User:
         ).click()
 
     def use_table(self, path):
-        self.press("Use my data")
+        self.step("Table")
         self.upload(path)
         self.page.locator(".sa-pending:visible", has_text=Path(path).name).wait_for()
         self.press("Use this table")

@@ -70,7 +70,8 @@ def test_a_percentage_in_each_region(user, tmp_path):
     user.type("Margin of error", "3")
     user.type("Response rate", "70")
     user.type("Design effect", "1.5")
-    expect(user.answer()).to_contain_text("Select 5,656 units")
+    user.answer()
+    expect(user.figure("Sample")).to_have_text("5,656")
     assert user.sample()["Region"].value_counts()[list(REGIONS)].tolist() == [966, 966, 965, 966, 960, 833]
 
 
@@ -88,14 +89,15 @@ def test_a_total_for_each_type_from_a_raw_list(user, shared):
 
     user.press("Start")
     user.pick("Sort my list into size classes")
-    expect(user.answer()).to_contain_text("Select 422 units")
+    user.answer()
+    expect(user.figure("Sample")).to_have_text("422")
 
 
 def test_only_a_population_size(user):
     user.press("Only a population size")
     user.type("Population size", "10000")
     answer = user.answer()
-    expect(answer).to_contain_text("Select 370 units")
+    expect(user.figure("Sample")).to_have_text("370")
     expect(answer).to_contain_text("a percentage of 50%")
     sample = user.sample()
     assert len(sample.drop_duplicates()) == 370

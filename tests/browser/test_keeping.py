@@ -50,7 +50,7 @@ def test_after_a_reconnect_the_controls_show_what_was_solved(page, server):
         # A choice that never arrived is set back, and can be made again.
         with proxy.outage(TO_SERVER):
             user.tab("Scenarios")
-        expect(page.locator(".sa-tabs .mod-active")).to_have_text("Download")
+        expect(page.locator(".sa-nav.sa-current")).to_have_text("Download")
         user.tab("Scenarios")
         expect(page.get_by_role("button", name="Pin the current design")).to_be_visible()
         user.type("Sample size", "17000")

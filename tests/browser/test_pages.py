@@ -1,6 +1,7 @@
 """The main job of each page, in real Voilà, checked against the core called directly."""
 
 from io import BytesIO
+from xml.etree import ElementTree
 
 import openpyxl
 import pandas as pd
@@ -46,11 +47,14 @@ def test_small_areas_from_an_upload_to_a_workbook(user, server, tmp_path):
     result = sa.solve(design, areas)
     worst = f"±{100 * result.precision['margin'].max():.3g} points"
     expect(user.figure("Worst margin of error")).to_have_text(worst)
-    user.page.locator(".sa-card", has_text="Sample by area").locator("rect.bar").first.hover()
-    expect(user.page.locator(".sa-tooltip:visible")).to_have_text(
-        f"=1+1Sample: {result.allocation['n'].iloc[0]:,}"
-    )
-    assert user.download("PNG", ".sa-card:has-text('Sample by area')").startswith(b"\x89PNG")
+    chart = user.page.locator(".sa-card", has_text="Precision and sample by District")
+    chart.locator("rect.bar").first.hover()
+    tooltip = user.page.locator(".sa-tooltip:visible")
+    expect(tooltip.locator("b")).to_have_text("=1+1")
+    expect(tooltip).to_contain_text(f"Units in the sample: {result.allocation['n'].iloc[0]:,}")
+    drawing = ElementTree.fromstring(user.save_chart(chart, "svg"))
+    assert {"Süd", f"{result.allocation['n'].iloc[0]:,}"} <= set(drawing.itertext())
+    assert not [part for part in drawing.iter() if part.tag.endswith("img")]
 
     user.type("Cap on the margin of error", "0,5")
     expect(user.control("Cap on the margin of error").locator(".sa-message")).to_be_visible()
@@ -103,7 +107,7 @@ def test_a_kappa_moves_one_cv_by_its_root(user, server):
     expect(user.control(region)).to_contain_text("CV × 0.5")
     changed = sa.solve(design.replace(kappa={region: 0.25}), table)
     expect(user.figure("Common CV")).to_have_text(f"{changed.summary['level']:.2%}")
-    bars = user.page.locator(".sa-card", has_text="Precision by domain").locator("rect.bar")
+    bars = user.page.locator(".sa-card", has_text="Precision and sample by").locator("rect.bar")
     widths = [bar.bounding_box()["width"] for bar in bars.all()]
     assert widths[2] / widths[0] == pytest.approx(0.5, abs=0.01)
     after = cvs()

@@ -55,7 +55,7 @@ BOXES = {
     "clustered": {
         "Margin of error": ("margin", ["6", "9.9", "±8"]),
         "Take": ("take", ["12", "20", "25"]),
-        "Reserve clusters": ("reserves", ["0", "1"]),
+        "Cost per cluster": ("psu_cost", ["150", "90"]),
         **RESPONSE,
     },
 }
@@ -108,9 +108,9 @@ class Wanderer:
         self.user, self.folder, self.random = User(page).visit(url), folder, random.Random(seed)
         self.uploads = tables_for_upload(np.random.default_rng(seed))
         self.twins, self.datasets, self.history, self.log = {}, {}, [], []
-        self.at = "equal_precision"
+        self.at = self.saved = None
         page.on("dialog", lambda dialog: dialog.accept())
-        self.enter(self.at)
+        self.enter("equal_precision")
         self.saved = self.save()
 
     def wander(self, steps):
@@ -185,10 +185,22 @@ class Wanderer:
         return twin
 
     def enter(self, page):
-        self.user.press(PAGES[page].name, ".sa-header")
-        expect(self.user.page.locator(".sa-nav.sa-current")).to_have_text(PAGES[page].name)
+        if page != self.at:
+            self.user.go_to(PAGES[page].name)
+            # The survey comes along, which is the one change that a page may undergo unasked.
+            self.saved = self.expected = self.as_arrived(page)
         self.at = page
         self.unfold()
+
+    def as_arrived(self, page):
+        now = self.save()
+        for other, design in self.saved.designs.items() if self.saved else ():
+            is_example = other == page and not any(
+                own.data_name.endswith(".csv") for own in now.pages.values()
+            )
+            if other != page or is_example:
+                assert now.designs[other] == design, self.log[-6:]
+        return now
 
     def unfold(self):
         # Painting charts would take most of the time.
@@ -276,13 +288,13 @@ class Wanderer:
             seed = self.random.randrange(10**6)
             self.type_seed(seed)
             self.user.press("Draw the sample")
-            expect(self.user.page.locator(".sa-body:visible")).to_contain_text(f"with seed {seed}.")
+            expect(self.user.page.locator(".sa-right:visible")).to_contain_text(f"with seed {seed}.")
             self.is_drawing = True
             self.user.tab("Scenarios")
         return set()
 
     def pinned(self):
-        return [design for page, _, design in self.saved.scenarios if page == self.at]
+        return [design for _, _, design in self.saved.scenarios]
 
     def pin(self):
         if self.has_result():
@@ -305,7 +317,10 @@ class Wanderer:
 
     def restore(self):
         if design := self.on_a_scenario("Restore"):
+            self.at = page_of(design.method)
+            self.user.arrive(self.at)
             assert self.save().designs[self.at] == design
+            self.unfold()
 
     def delete_and_undo(self):
         if self.on_a_scenario("Delete"):
@@ -333,7 +348,7 @@ class Wanderer:
         self.user.page.locator(".sa-header input[type=file]").set_input_files(path)
         self.at, self.expected = next(iter(earlier.pages)), earlier
         self.until_saved(lambda now: now.seed == earlier.seed, "the project")
-        expect(self.user.page.locator(".sa-nav.sa-current")).to_have_text(PAGES[self.at].name)
+        self.user.arrive(self.at)
         self.unfold()
         return set()
 
@@ -344,7 +359,7 @@ class Wanderer:
         wait_until(lambda: str(mark) in page.evaluate(DRAFTS), "the draft")
         page.reload()
         self.user.press("Restore my work")
-        expect(page.locator(".sa-nav.sa-current")).to_have_text(PAGES[self.at].name)
+        self.user.arrive(self.at)
         expect(page.locator(".sa-offer:visible")).to_have_count(0)
         self.unfold()
         assert sorted(self.save().scenarios, key=str) == sorted(self.saved.scenarios, key=str)

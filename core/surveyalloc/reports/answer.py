@@ -4,11 +4,8 @@ import numpy as np
 
 from surveyalloc.figures import money
 from surveyalloc.reports.headings import heading
-from surveyalloc.result import Result, domain_labels, variables_of
+from surveyalloc.result import TARGET_MET, Result, domain_labels, variables_of
 from surveyalloc.solving import method_named
-
-MET = 1 + 1e-6
-"""Up to this ratio to its target, an estimate meets it but for rounding."""
 
 
 def answer_in_words(result: Result) -> str:
@@ -86,7 +83,7 @@ def _precision(result: Result) -> str:
         value += f" at {100 * result.precision['confidence'].iloc[worst]:.4g}% confidence"
     else:
         measure = heading("cv", result.design.method)
-    targets, missed = int((~np.isnan(ratios)).sum()), int((ratios > MET).sum())
+    targets, missed = int((~np.isnan(ratios)).sum()), int((ratios > TARGET_MET).sum())
     meets = "may meet" if result.is_rough else "meets"
     caution = " That is only a rough guess: see the notices." if result.is_rough else ""
     if len(ratios) == 1:

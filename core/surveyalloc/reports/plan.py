@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surveyalloc.reports.answer import MET, has_one_unit, least_precise
+from surveyalloc.reports.answer import has_one_unit, least_precise
 from surveyalloc.reports.blocks import Block, Fact, Facts, Grid, Ranking, Section, Shown, Text, Value
 from surveyalloc.reports.drivers import cost_drivers
 from surveyalloc.reports.estimates import achieved, in_margins, measure_name, targets
@@ -11,7 +11,7 @@ from surveyalloc.reports.naming import allocation_names, domain_names, estimate_
 from surveyalloc.reports.precision_shown import precision_on_show, shown_values
 from surveyalloc.reports.prose import ON_WHOLE_NUMBERS, conclusion, method_paragraphs
 from surveyalloc.reports.report import Report
-from surveyalloc.result import Result
+from surveyalloc.result import TARGET_MET, Result
 
 INLINE_ROWS = 40
 """A longer table would push the rest of the plan pages away, so it stands behind it."""
@@ -85,15 +85,15 @@ def domain_grid(result: Result, most: int) -> Grid:
     for key in ("cv_current", "deff"):
         if key in precision:
             columns[heading(key, method)] = [Value(v, kind(key, method)) for v in precision[key].tolist()]
-    if (ratios > MET).any():
-        columns["Met"] = [Value("" if np.isnan(ratio) else bool(ratio <= MET)) for ratio in ratios]
+    if (ratios > TARGET_MET).any():
+        columns["Met"] = [Value("" if np.isnan(ratio) else bool(ratio <= TARGET_MET)) for ratio in ratios]
     return Grid(list(columns), [list(row) for row in zip(*(c[:most] for c in columns.values()), strict=True)])
 
 
 def _targets_met(result: Result) -> str:
     ratios = result.target_ratios[~np.isnan(result.target_ratios)]
     caution = ", at a rough guess" if result.is_rough else ""
-    return f"{int((ratios <= MET).sum()):,} of {len(ratios):,}{caution}" if len(ratios) else ""
+    return f"{int((ratios <= TARGET_MET).sum()):,} of {len(ratios):,}{caution}" if len(ratios) else ""
 
 
 def _precision_chart(result: Result) -> list[Block]:

@@ -25,6 +25,7 @@ CHANGES["clustered"] = ("Take", "12")
 def listing(visitor=None):
     """A visitor with a sample of villages, and its cluster sheet with every count as on the list."""
     visitor = visitor or Visitor(data=villages(), design=DESIGN)
+    visitor.app._session.seed = 1
     sheet = visitor.draw().tables["clusters"]
     return visitor, sheet.assign(listed=sheet["N"])
 

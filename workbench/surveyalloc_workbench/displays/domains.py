@@ -139,7 +139,7 @@ def _written(domains: Domains, value: float) -> str:
     result, shown = domains.result, domains.shown
     if not (np.isfinite(value) and result.by_margin and shown.in_own_unit):
         return percent(value)
-    return f"±{figure(100 * value if shown.percent else value)}"
+    return f"±{100 * value:.2f}" if shown.percent else f"±{figure(value)}"
 
 
 def _has_values(series: Series) -> bool:
@@ -189,5 +189,4 @@ def _rings(domains: Domains, rows: Ints, columns: Ints, pin: Pinned, place: int)
     is_alike = (found >= 0) & (own_columns >= 0) & (are_cvs or other.shown.axis == domains.shown.axis)
     values = np.where(is_alike, other.values[found, own_columns], np.nan)
     sizes = _bars_of(domains, rows, np.where(found >= 0, other.of_domains("n")[found], np.nan))
-    # From the end of the palette, so that a scenario has one colour whatever else a chart shows.
-    return Series(pin.name, values, "ring", -1 - place), Series(pin.name, sizes, "ring", -1 - place)
+    return Series.of_scenario(pin.name, values, place), Series.of_scenario(pin.name, sizes, place)

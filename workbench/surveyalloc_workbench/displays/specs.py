@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from surveyalloc.mapping.svg import Picture
 
 MOST_NAMED = 64
+_SCENARIO_COLOURS = (7, 3, 4, 6)
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,11 @@ class Series:
     style: Literal["bar", "dot", "ring", "limit"] = "bar"
     colour: int | None = None
     """Position in the palette; by default, the next unused."""
+
+    @classmethod
+    def of_scenario(cls, name: str, values: ArrayLike, place: int) -> "Series":
+        """A scenario has one colour, whatever else a chart shows."""
+        return cls(name, values, "ring", _SCENARIO_COLOURS[place % len(_SCENARIO_COLOURS)])
 
 
 @dataclass(frozen=True)

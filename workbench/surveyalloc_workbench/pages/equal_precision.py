@@ -174,7 +174,7 @@ def _headline(result: Result) -> list[Headline]:
 def _shared_how(result: Result) -> str:
     if (result.precision["kappa"] != 1).any():
         return "so that the precision of the domains follows your priorities"
-    return "so that all domains are as equally precise as they can be"
+    return "to make the domains equally precise"
 
 
 def _with_range(figure: Headline, summary: dict[str, Any], key: str, currency: str | None = None) -> Headline:

@@ -6,9 +6,9 @@ import numpy as np
 
 from surveyalloc.figures import money
 from surveyalloc.progress import Progress
-from surveyalloc.reports.answer import MET, estimate_name, has_one_unit, least_precise, precision_of
+from surveyalloc.reports.answer import estimate_name, has_one_unit, least_precise, precision_of
 from surveyalloc.reports.precision_shown import shown_values
-from surveyalloc.result import Result, flat
+from surveyalloc.result import TARGET_MET, Result, flat
 from surveyalloc.table import joined_labels
 from surveyalloc_workbench.displays.domains import bound_kinds
 from surveyalloc_workbench.displays.listing import figure_of
@@ -65,7 +65,7 @@ def met_headline(result: Result, name: str = "Targets met") -> Headline:
     ratios = result.target_ratios[~np.isnan(result.target_ratios)]
     if not len(ratios):
         return Headline(name, "–", "none is set")
-    missed, measures = int((ratios > MET).sum()), "Margins" if result.by_margin else "CVs"
+    missed, measures = int((ratios > TARGET_MET).sum()), "Margins" if result.by_margin else "CVs"
     if missed:
         detail = f"{measures} up to {ratios.max():.2f} times the target"
     else:

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from surveyalloc.reports.answer import MET, assumptions_in_words
-from surveyalloc.result import Result
+from surveyalloc.reports.answer import assumptions_in_words
+from surveyalloc.result import TARGET_MET, Result
 from surveyalloc_workbench.guide.questions import Question, questions
 from surveyalloc_workbench.panels.spec import PageSpec
 from surveyalloc_workbench.parts import box, button, discard, markup, set_visible
@@ -102,7 +102,7 @@ def verdict(result: Result, spec: PageSpec) -> str:
             return f"This is the precision that your {design.allowance_noun} gives."
         return f"The sample is shared {spec.aim(result) if is_optimal else 'by the rule that you chose'}."
     targets = "your target" if len(ratios) == 1 else "your targets"
-    is_short = (ratios > MET).any()
+    is_short = (ratios > TARGET_MET).any()
     if design.has_total and is_optimal:
         return f"This {design.allowance_noun} is {'too small' if is_short else 'enough'} for {targets}."
     if is_short or not is_optimal:

@@ -14,6 +14,7 @@ from surveyalloc_workbench.displays.specs import Spec
 from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.parts import markup, set_class
 from surveyalloc_workbench.state.jobs import AT_REST, Runner
+from surveyalloc_workbench.state.scenarios import ON_THE_PAGE
 from surveyalloc_workbench.values.state import Solved
 from surveyalloc_workbench.values.text import tag
 
@@ -32,7 +33,8 @@ def _ranking(pair: tuple[Solved, Solved], plans: Sequence[Solved], progress: Pro
             every = compare({plan.name: plan.result for plan in (*pair, *plans)})
     name = pair[1].name
     displays = (change_chart(comparison, name), side_by_side(every), change_sheet(comparison, name))
-    return _Ranking(comparison.in_words(name), comparison.notices, displays)
+    opening = "With the current plan," if name == ON_THE_PAGE else None
+    return _Ranking(comparison.in_words(name, opening=opening), comparison.notices, displays)
 
 
 class RankingPanel(Panel):

@@ -31,8 +31,7 @@ def overlaid(spec: Spec | None, pinned: Sequence[tuple[str, Spec | None]]) -> Sp
             own = [np.asarray(s.values, dtype=float) for s in other.series if s.style in ("bar", "dot")]
             by_label = dict(zip(other.labels, np.fmax.reduce(own), strict=True))
             values = [by_label.get(label, np.nan) for label in spec.labels]
-            # From the end of the palette, so that a scenario has one colour whatever else a chart shows.
-            rings.append(Series(f"{name}, largest" if len(own) > 1 else name, values, "ring", -1 - place))
+            rings.append(Series.of_scenario(f"{name}, largest" if len(own) > 1 else name, values, place))
     return replace(spec, series=[*spec.series, *rings])
 
 
