@@ -5,7 +5,7 @@ import struct
 
 import pandas as pd
 from playwright.sync_api import expect
-from shapes import squares
+from synthetic_maps import squares
 
 import surveyalloc as sa
 from driving import User

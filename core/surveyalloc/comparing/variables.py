@@ -10,7 +10,7 @@ from surveyalloc.comparing.sources import Source, source_of
 from surveyalloc.labels import folded
 from surveyalloc.strata.variables import ANY_PERCENTAGE
 
-_STAND_INS = {"mean", "proportion", "y", ANY_PERCENTAGE}
+_STAND_INS = {"percentage", "average", "mean", "proportion", "y", ANY_PERCENTAGE}
 """What the methods call a variable that the user has not named."""
 _SAME_MEAN = 0.02
 """Within this share, a typed mean may be the rounded mean of a column."""

@@ -3,6 +3,7 @@
 import math
 from io import BytesIO
 
+import ipywidgets as w
 import numpy as np
 import pandas as pd
 import pytest
@@ -270,3 +271,34 @@ def test_asking_in_the_other_form_keeps_the_sample(variable):
     assert visitor.app.result.by_margin and visitor.app.result.allocation["n"].tolist() == before
     visitor.pick("CV")
     assert (visitor.app.design.cv, visitor.app.design.targets) == (0.1, ())
+
+
+@pytest.mark.parametrize("borrows", [False, True])
+def test_a_budget_is_spent_in_its_currency_also_on_small_areas(borrows):
+    regions = pd.DataFrame({"Region": list("ABC"), "Population": [90_000, 24_000, 1800]})
+    visitor = Visitor()
+    visitor.load(regions)
+    visitor.pick("I have a budget")
+    visitor.type("Budget", "60.000")
+    visitor.type("Currency", "€")
+    visitor.tick("Small groups may borrow", borrows)
+    visitor.press("Work out the sample")
+    assert "A budget needs the costs" in visitor.messages[0]
+    visitor.type("Cost of each unit", "40")
+    visitor.press("Work out the sample")
+    assert visitor.app.design.method == ("small_area" if borrows else "equal_precision")
+    assert (visitor.figure("Sample"), visitor.figure("Cost")) == ("1,500", "€60,000")
+    assert dict(visitor.inputs(w.Text))["Budget"].value == "60,000"
+
+
+def test_small_areas_are_planned_and_drawn_on_a_list_of_units():
+    people = pd.DataFrame({"District": list("AABBBC") * 200, "Insured": ["yes", "no", "no", "no"] * 300})
+    visitor = Visitor("small_area")
+    visitor.load(people)
+    visitor.tick("Insured")
+    visitor.tick("Each District")
+    visitor.press("Confirm and solve")
+    visitor.type("Sample size", "90")
+    expected = sa.SmallArea(area="District", variable="Insured", rho=0.025, n=90)
+    assert visitor.app.design == expected
+    assert visitor.draw().units["Insured"].isin(["yes", "no"]).sum() == 90
