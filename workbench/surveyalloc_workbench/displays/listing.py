@@ -6,7 +6,7 @@ from surveyalloc.result import Result
 from surveyalloc_workbench.displays.frame import Display
 from surveyalloc_workbench.displays.specs import Headline, Listing
 from surveyalloc_workbench.parts import markup
-from surveyalloc_workbench.values.text import Html, joined, tag
+from surveyalloc_workbench.values.text import Html, counted, joined, tag
 
 
 class ListingTable(Display):
@@ -41,7 +41,7 @@ def headline_html(figures: Sequence[Headline]) -> Html:
         tag(
             "div",
             tag("dt", figure.name),
-            tag("dd", figure.value, css="sa-value"),
+            tag("dd", *_with_small_unit(figure.value), css="sa-value"),
             tag("dd", figure.detail, css="sa-detail", title=figure.detail),
             css="sa-tile sa-warning" if figure.warning else "sa-tile",
         )
@@ -50,6 +50,19 @@ def headline_html(figures: Sequence[Headline]) -> Html:
     return tag("dl", *tiles)
 
 
+def _with_small_unit(value: str) -> list[object]:
+    figure, space, unit = value.partition(" point")
+    return [figure, tag("small", space + unit)] if space else [value]
+
+
 def account(first: str, notices: Sequence[str]) -> Html:
     """A sentence in bold, over its notices."""
     return joined(tag("p", tag("b", first)), tag("ul", *(tag("li", notice) for notice in notices)))
+
+
+def folded(remarks: Sequence[str], noun: str = "notice") -> Html:
+    """One line that opens into a list."""
+    if not remarks:
+        return Html()
+    summary = tag("summary", tag("b", counted(len(remarks), noun)), " ", tag("span", remarks[0]))
+    return tag("details", summary, tag("ul", *(tag("li", remark) for remark in remarks)))
