@@ -10,7 +10,7 @@ from surveyalloc_workbench.values.catalogue import PAGES
 
 ROW_PIXELS, HEADER_PIXELS = 24, 28
 PAGE_NAMED = {entry.name: page for page, entry in PAGES.items()}
-PLACES = ("Table", "Download")
+PLACES = ("Table", "Download", "Publish")
 DRAW_TABS = ("Sample", "Listing", "Map", "Check")
 
 

@@ -40,9 +40,10 @@ WORKBENCH_FLOORS = [
     {"controls"},
     {"forms"},
     {"panels"},
+    {"publishing"},
     {"pages"},
     {"session", "lessons"},
-    {"landing", "header", "lone_chart"},
+    {"landing", "header", "lone_chart", "lone_dashboard"},
     {"app", "cli"},
 ]
 CORE, WORKBENCH = "surveyalloc", "surveyalloc_workbench"

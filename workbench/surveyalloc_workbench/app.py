@@ -14,7 +14,6 @@ from surveyalloc.solving import solve
 from surveyalloc.table import Table
 from surveyalloc_workbench.browser.bridge import Bridge
 from surveyalloc_workbench.browser.upload import Upload
-from surveyalloc_workbench.displays.look import LOOK
 from surveyalloc_workbench.forms.start import StartForm
 from surveyalloc_workbench.guide.first_guess import first_guess
 from surveyalloc_workbench.header import Header
@@ -25,6 +24,7 @@ from surveyalloc_workbench.session.keeping import Keeping
 from surveyalloc_workbench.session.session import Opened, Session
 from surveyalloc_workbench.state.fieldwork import listed_in, unlisted
 from surveyalloc_workbench.state.jobs import Runner
+from surveyalloc_workbench.state.look import LOOK
 from surveyalloc_workbench.values.catalogue import PAGES, page_of
 from surveyalloc_workbench.values.state import Dataset, Solved, State
 
@@ -138,14 +138,13 @@ class Workbench(w.Box):
         self._show_header()
 
     def _enter(self, name: str) -> None:
-        from surveyalloc_workbench.pages.frame import Page
+        from surveyalloc_workbench.pages.frame import Host, Page
 
         session = self._session
         model = session.arrive(name)
         if name not in self._pages:
-            self._pages[name] = Page(
-                page_spec(name), model, session, self._bridge, session.survey, self._go_to
-            )
+            host = Host(session.survey, self._go_to, self._save)
+            self._pages[name] = Page(page_spec(name), model, session, self._bridge, host)
             self._pages[name].observe(self._show_header, "step")
         self._pages[name].enter()
 

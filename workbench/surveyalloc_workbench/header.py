@@ -6,11 +6,11 @@ from functools import partial
 import ipywidgets as w
 
 from surveyalloc_workbench.controls.choices import Option
-from surveyalloc_workbench.displays.look import LOOK
 from surveyalloc_workbench.forms.fields import Pick
 from surveyalloc_workbench.parts import box, button, labelled, markup, set_class, set_visible
 from surveyalloc_workbench.state.jobs import Report
-from surveyalloc_workbench.values.catalogue import DOWNLOAD, DRAW, PAGES, PLAN, TABLE
+from surveyalloc_workbench.state.look import LOOK
+from surveyalloc_workbench.values.catalogue import DOWNLOAD, DRAW, PAGES, PLAN, PUBLISH, TABLE
 from surveyalloc_workbench.values.text import tag
 
 
@@ -28,7 +28,7 @@ class Header:
         self._start = button("Start", partial(open_page, None), report, "sa-nav", "First page and lessons")
         self._steps = {
             step: button(step, partial(open_step, step), report, "sa-nav")
-            for step in (PLAN, DRAW, TABLE, DOWNLOAD)
+            for step in (PLAN, DRAW, TABLE, DOWNLOAD, PUBLISH)
         }
         self._method = Pick(open_page, report, w.Dropdown)
         method = labelled("Method", self._method.widget).add_class("sa-method")

@@ -22,6 +22,7 @@ from surveyalloc.mapping.boundaries import Boundaries, unpacked
 from surveyalloc.projects import stored_tables
 from surveyalloc.projects.design_json import as_plain, build_design, design_file, parse_json
 from surveyalloc.projects.plans import pack_plan, unpack_plan
+from surveyalloc.projects.publication import A_PROJECT, PROJECT_FORMAT, Publication
 from surveyalloc.reading.formats import PROJECT_MANIFEST
 from surveyalloc.reading.reader import READ_OPTIONS, read_table
 from surveyalloc.reading.storage import (
@@ -41,11 +42,7 @@ from surveyalloc.table import Table
 __all__ = ["EXTENSION", "Background", "Project", "Scenario", "design_file", "load_project", "save_project"]
 
 EXTENSION = ".surveyalloc"
-FORMAT = 3
-"""Of saved projects. Format 2 has no `fieldwork`, `background` or `map`, and format 1 no `plan` with a
-design's allocation and sample either; see also `_migrated`."""
 _TABLES = ("data", "targets", "pilot")
-_KIND = "a saved project"
 _BOUNDARIES = "boundaries.json"
 
 
@@ -73,6 +70,15 @@ class Scenario:
 
 
 @dataclass(frozen=True, eq=False)
+class Dashboard:
+    """It has designs of its own, so that later work in the project changes nothing for its viewers."""
+
+    publication: Publication
+    plans: tuple[Scenario, ...]
+    """The one that it opens on, and then the scenarios to start from."""
+
+
+@dataclass(frozen=True, eq=False)
 class Project:
     design: Design
     data: pd.DataFrame
@@ -95,6 +101,7 @@ class Project:
     background: Background = field(default_factory=Background)
     atlas: Atlas = field(default_factory=Atlas)
     """The boundaries for maps, if any, and how they and the coordinates are used."""
+    dashboard: Dashboard | None = None
 
 
 def load_project(
@@ -127,6 +134,7 @@ def save_project(
     fieldwork: Iterable[Scenario] = (),
     background: Background | None = None,
     atlas: Atlas | None = None,
+    dashboard: Dashboard | None = None,
 ) -> None:
     """Write the designs, their tables and the seed as one file, whole or not at all.
 
@@ -137,7 +145,7 @@ def save_project(
     frame = data.frame if isinstance(data, Table) else data
     current = Scenario("", design, frame, data_name, result, sample, background or Background())
     manifest = {
-        "format": FORMAT,
+        "format": PROJECT_FORMAT,
         "version": __version__,
         "seed": _checked_seed(seed),
         "current": _entry(current, tables),
@@ -145,6 +153,11 @@ def save_project(
         "others": [_entry(scenario, tables) for scenario in others],
         "fieldwork": [_entry(scenario, tables) for scenario in fieldwork],
         "map": atlas.choices.model_dump(exclude_defaults=True),
+        "dashboard": dashboard
+        and {
+            "publication": dashboard.publication.model_dump(),
+            "plans": [_entry(plan, tables) for plan in dashboard.plans],
+        },
         "tables": tables.descriptions,
     }
     members = {PROJECT_MANIFEST: json.dumps(manifest, indent=1).encode(), **tables.members}
@@ -238,7 +251,7 @@ def _refuse_large_design(size: int, called: str) -> None:
 
 
 def _open_saved(contents: bytes, called: str, paths: tuple[Path, ...]) -> Project:
-    archive = open_zip(contents, called, _KIND, "project")
+    archive = open_zip(contents, called, A_PROJECT, "project")
     if PROJECT_MANIFEST not in archive.namelist():
         raise InputError(
             f"There is no project in {called}.",
@@ -261,18 +274,25 @@ def _open_saved(contents: bytes, called: str, paths: tuple[Path, ...]) -> Projec
         )
         return Scenario(str(entry["name"]), design, data, str(entry["data_name"]), result, sample, background)
 
+    def dashboard(entry: dict[str, Any]) -> Dashboard:
+        first, *others = entry["plans"]
+        return Dashboard(Publication(**entry["publication"]), tuple(map(scenario, [first, *others])))
+
     try:
-        manifest = parse_json(archive.read(PROJECT_MANIFEST), called, FORMAT)
+        manifest = parse_json(archive.read(PROJECT_MANIFEST), called, PROJECT_FORMAT)
         current = scenario(manifest["current"])
         scenarios, others = (tuple(map(scenario, manifest[key])) for key in ("scenarios", "others"))
         fieldwork = tuple(map(scenario, manifest.get("fieldwork", ())))
         seed = _checked_seed(manifest["seed"])
         atlas = Atlas(_boundaries(archive, called), Choices(**manifest.get("map", {})))
+        published = dashboard(manifest["dashboard"]) if manifest.get("dashboard") else None
     except (*ARCHIVE_ERRORS, LookupError, TypeError, AttributeError, pa.ArrowException):
-        raise damaged(called, _KIND, "project") from None
+        raise damaged(called, A_PROJECT, "project") from None
     main = (current.design, current.data, current.data_name)
     plan = (current.result, current.sample)
-    return Project(*main, seed, scenarios, others, paths, *plan, True, fieldwork, current.background, atlas)
+    return Project(
+        *main, seed, scenarios, others, paths, *plan, True, fieldwork, current.background, atlas, published
+    )
 
 
 def _boundaries(archive: zipfile.ZipFile, called: str) -> Boundaries | None:

@@ -75,11 +75,19 @@ def html_report(
 
 
 def html_of(report: Report) -> str:
-    title = escape(report.title)
     settings = Section("Settings", [Facts([fact for _, fact in settings_of(report.result)])])
     parts = [*sections(report, "in the tables that follow the method"), *_tables(report), settings]
     written_parts = list(map(_section, [*parts, solver_details(report)]))
     written_parts.insert(1 + [part.title for part in parts].index(BY_DOMAIN), map_section(report))
+    return _document(report.title, report.provenance, written_parts)
+
+
+def html_of_sections(title: str, provenance: str, parts: Sequence[Section]) -> str:
+    return _document(title, provenance, [_section(part) for part in parts if part.blocks])
+
+
+def _document(title: str, provenance: str, written_parts: Sequence[str]) -> str:
+    title = escape(title)
     return "\n".join(
         [
             '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
@@ -87,7 +95,7 @@ def html_of(report: Report) -> str:
             """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; """
             """style-src 'unsafe-inline'">""",
             f"<title>{title}</title><style>{_STYLE}</style></head><body><main>",
-            f'<h1>{title}</h1><p class="aside">{escape(report.provenance)}</p>',
+            f'<h1>{title}</h1><p class="aside">{escape(provenance)}</p>',
             *filter(None, written_parts),
             "</main></body></html>\n",
         ]

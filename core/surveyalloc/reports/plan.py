@@ -18,6 +18,7 @@ INLINE_ROWS = 40
 _HEADLINE = ("total", "interviews", "m", "cost")
 _UNITS = "Units to select"
 BY_DOMAIN = "Sample and precision by domain"
+EXPECTED_VALUE = "Expected value"
 
 
 def sections(report: Report, elsewhere: str) -> list[Section]:
@@ -27,7 +28,7 @@ def sections(report: Report, elsewhere: str) -> list[Section]:
         return block if count <= INLINE_ROWS else Text(f"All {count:,} rows are {elsewhere}.", "aside")
 
     result = report.result
-    by_domain = [*_precision_chart(result), short(len(result.precision), domain_grid(result, INLINE_ROWS))]
+    by_domain = [*precision_chart(result), short(len(result.precision), domain_grid(result, INLINE_ROWS))]
     found = [
         Section("", [*conclusion(report), Facts(headline(report), is_headline=True)]),
         Section("To keep in mind", [Text(notice, "notice") for notice in report.notices]),
@@ -77,7 +78,7 @@ def domain_grid(result: Result, most: int) -> Grid:
             columns[name] = [Value(count, "count") for count in shown_values(precision, key).round().tolist()]
     if in_margins(result).any():
         kinds: list[Shown] = ["percent" if name in result.proportions else "measure" for name in variables]
-        columns["Expected value"] = list(map(Value, precision["mean"].tolist(), kinds))
+        columns[EXPECTED_VALUE] = list(map(Value, precision["mean"].tolist(), kinds))
     if not np.isnan(ratios).all():
         columns["Target"] = targets(result)
     columns[measure_name(result)] = achieved(result)
@@ -96,7 +97,7 @@ def _targets_met(result: Result) -> str:
     return f"{int((ratios <= TARGET_MET).sum()):,} of {len(ratios):,}{caution}" if len(ratios) else ""
 
 
-def _precision_chart(result: Result) -> list[Block]:
+def precision_chart(result: Result) -> list[Block]:
     shown, names = precision_on_show(result), estimate_names(result)
     targeted = bool(np.isfinite(shown.targets).any())
     order = np.lexsort((-shown.values, -np.nan_to_num(result.target_ratios)))

@@ -19,6 +19,10 @@ function render({ model, el }) {
   claimDrafts(model, signal);
   window.addEventListener("beforeunload", (event) => model.get("unsaved") && event.preventDefault(), { signal });
   saveChartsOnClick(signal);
+  const phone = matchMedia("(max-width: 760px)");
+  const tellWidth = () => model.send({ kind: "screen", narrow: phone.matches });
+  phone.addEventListener("change", tellWidth, { signal });
+  if (phone.matches) tellWidth();
   tendWidgets(signal);
   tendTyping(model.widget_manager, signal);
   return () => life.abort();

@@ -14,6 +14,7 @@ from traitlets import Bool, Int, Unicode
 from surveyalloc import limits
 from surveyalloc_workbench.parts import box, markup
 from surveyalloc_workbench.state.jobs import Report, guarded
+from surveyalloc_workbench.state.look import LOOK
 from surveyalloc_workbench.values.text import Html
 
 FOLDER = Path(__file__).parent
@@ -85,6 +86,8 @@ class Bridge(Listener):
         kind, content = message.get("kind", ""), b""
         if kind in ("ping", "reconnected"):
             self.send({"kind": "pong"})
+        if kind == "screen":
+            LOOK.is_narrow = bool(message["narrow"])
         if kind == "chunk":
             if message["start"] == 0:
                 self._arriving = BytesIO()

@@ -1,6 +1,6 @@
 """What every control is, and the two that hold others."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import ipywidgets as w
@@ -44,6 +44,11 @@ class Element:
 
     def update(self, state: State) -> None:
         """Show the state."""
+
+    def leaves(self, state: State) -> Iterator["Element"]:
+        """The single controls that it has for a state, folded away or not."""
+        if self.applies(state):
+            yield self
 
     def owns(self, field: str, state: State) -> bool:
         """Whether a message about this design field belongs here."""
@@ -114,8 +119,15 @@ class Control(Element):
         error.field = self.field
         self.model.fail(error, self)
 
+    def value_in(self, state: State) -> Any:
+        return self._read(state)
+
+    def with_value(self, state: State, value: Any) -> State:
+        written = self._write(state, value)
+        return written if isinstance(written, State) else state.changed(written)
+
     def commit(self, value: Any, *, gesture: bool = False) -> None:
-        self.apply(self._write(self.model.state, value), gesture=gesture)
+        self.apply(self.with_value(self.model.state, value), gesture=gesture)
 
     def apply(self, written: Mapping[str, Any] | State, *, gesture: bool = False) -> None:
         state = written if isinstance(written, State) else self.model.state.changed(written)
@@ -157,6 +169,10 @@ class Group(Element):
     def reveal(self, field: str, state: State) -> Element:
         return next(e for e in self._elements(state) if e.owns(field, state)).reveal(field, state)
 
+    def leaves(self, state: State) -> Iterator[Element]:
+        for element in self._elements(state) if self.applies(state) else ():
+            yield from element.leaves(state)
+
     def _elements(self, state: State) -> Sequence[Element]:
         key = self._key(state)
         if self._made is None or self._made[0] != key:
@@ -197,6 +213,9 @@ class Section(Element):
             for field, words in state.set_in_words().items()
             if (field in self._about if self._about else self._all.owns(field, state))
         ]
+
+    def leaves(self, state: State) -> Iterator[Element]:
+        yield from self._all.leaves(state) if self.applies(state) else ()
 
     def unfold(self, wanted: bool = True) -> None:
         self._open = wanted

@@ -39,7 +39,7 @@ class Choice(Control):
         **more: Any,
     ) -> None:
         super().__init__(field, *arguments, **more)
-        self._options_for = options if callable(options) else lambda state: options
+        self.options_for = options if callable(options) else lambda state: options
         self._buttons = buttons
 
     def inputs(self) -> Sequence[w.Widget]:
@@ -49,7 +49,7 @@ class Choice(Control):
         return [self.picker, self._sentence]
 
     def display(self, value: Any, state: State) -> None:
-        self._options = self._options_for(state)
+        self._options = self.options_for(state)
         offer(self.picker, self._options, value)
         self._sentence.value = html(next((o.sentence for o in self._options if o.value == value), ""))
 
@@ -63,5 +63,5 @@ class Explained(Choice):
         return [self.picker]
 
     def display(self, value: Any, state: State) -> None:
-        self._options = [Option(f"{o.label}\n{o.sentence}", o.value) for o in self._options_for(state)]
+        self._options = [Option(f"{o.label}\n{o.sentence}", o.value) for o in self.options_for(state)]
         offer(self.picker, self._options, value)

@@ -54,25 +54,25 @@ class Number(TextBox):
         self, *arguments: Any, percent: bool = False, scale: Scale | None = None, blank: str = "", **more: Any
     ) -> None:
         super().__init__(*arguments, **more)
-        self._scale, self._blank = scale or scale_of(self.field, percent=percent), blank
-        self._percent = self._scale is Scale.PERCENT
+        self.scale, self.blank = scale or scale_of(self.field, percent=percent), blank
+        self._percent = self.scale is Scale.PERCENT
         self._value: float | None = None
 
     def inputs(self) -> Sequence[w.Widget]:
-        return [self.text_box("sa-number sa-percent" if self._percent else "sa-number", self._blank)]
+        return [self.text_box("sa-number sa-percent" if self._percent else "sa-number", self.blank)]
 
     def display(self, value: Any, state: State) -> None:
-        self._value, self.box.value = value, write_number(value, self._scale)
+        self._value, self.box.value = value, write_number(value, self.scale)
 
     def remedy(self, error: SurveyError) -> tuple[str, Callable[[], object]] | None:
         if error.field != self.field or not isinstance(error.nearest, int | float):
             return None
-        label = f"Use {write_number(error.nearest, self._scale)}{'%' * self._percent}"
+        label = f"Use {write_number(error.nearest, self.scale)}{'%' * self._percent}"
         return label, lambda: self.commit(error.nearest)
 
     def understand(self, text: str) -> float | None:
-        value = read_number(text, self._scale, self._value)
-        if value is None and not self._blank:
+        value = read_number(text, self.scale, self._value)
+        if value is None and not self.blank:
             raise InputError(f"{self.term.name} needs a number.", "Type one.")
         return value
 
@@ -84,7 +84,7 @@ class Slider(Number):
         self, field: str, stops: Stops | Callable[[State], Stops], *arguments: Any, **options: Any
     ) -> None:
         super().__init__(field, *arguments, **options)
-        self._stops_for = stops if callable(stops) else lambda state: stops
+        self.stops_for = stops if callable(stops) else lambda state: stops
         self._stops: Stops = ()
 
     def inputs(self) -> Sequence[w.Widget]:
@@ -94,7 +94,7 @@ class Slider(Number):
 
     def display(self, value: Any, state: State) -> None:
         super().display(value, state)
-        self._stops = self._stops_for(state)
+        self._stops = self.stops_for(state)
         distances = [
             0 if stop == value else math.inf if stop is None or value is None else abs(stop - value)
             for stop in self._stops

@@ -5,10 +5,10 @@ from weakref import WeakSet
 from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.displays.frame import Display
 from surveyalloc_workbench.displays.listing import ListingTable
-from surveyalloc_workbench.displays.look import LOOK
 from surveyalloc_workbench.displays.plain import as_listing
 from surveyalloc_workbench.displays.specs import Curves, Heat, Listing, Map, Rows, Spec
 from surveyalloc_workbench.parts import box, button, markup, set_class, set_visible
+from surveyalloc_workbench.state.look import LOOK
 from surveyalloc_workbench.values.text import tag
 
 
@@ -46,7 +46,7 @@ def _resize_charts(change: object) -> None:
             card.show(card.spec)
 
 
-LOOK.observe(_resize_charts, "is_large")
+LOOK.observe(_resize_charts, ["is_large", "is_narrow"])
 
 
 class Card:

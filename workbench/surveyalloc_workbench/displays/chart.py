@@ -9,9 +9,9 @@ import ipywidgets as w
 import numpy as np
 
 from surveyalloc_workbench.displays.frame import Display
-from surveyalloc_workbench.displays.look import LOOK
 from surveyalloc_workbench.parts import markup
 from surveyalloc_workbench.state.jobs import guarded
+from surveyalloc_workbench.state.look import LOOK
 from surveyalloc_workbench.values.text import joined, number, percent, tag
 
 # After Okabe and Ito, so that the colours stay apart for colour-blind readers.

@@ -17,8 +17,8 @@ from surveyalloc_workbench.displays.chart import (
     round_ticks,
     set_size,
 )
-from surveyalloc_workbench.displays.look import LOOK
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves
+from surveyalloc_workbench.state.look import LOOK
 
 MOST_POINTS = 1500
 _GLYPHS = {"line": "━", "dashed": "┅", "dots": "●", "here": "◆"}

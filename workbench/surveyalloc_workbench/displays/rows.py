@@ -1,7 +1,7 @@
 """The chart of values by domain: bars or dots in rows, with their limits, in one panel or two."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import bqplot as bq
@@ -22,8 +22,8 @@ from surveyalloc_workbench.displays.chart import (
     update,
 )
 from surveyalloc_workbench.displays.frame import LegendEntry
-from surveyalloc_workbench.displays.look import LOOK
 from surveyalloc_workbench.displays.specs import MOST_NAMED, Rows, Series
+from surveyalloc_workbench.state.look import LOOK
 from surveyalloc_workbench.values.text import shortened
 
 MOST_DRAWN = 500
@@ -36,8 +36,9 @@ _MARKERS = (("circle", "●"), ("square", "■"), ("triangle-up", "▲"), ("tria
 _KIND_COLOURS = ("#e6b450", "#7fc4ad", "#b9a3d6", "#a9b1ba")
 _PANELS = {1: [(0.0, 1.0)], 2: [(0.0, 0.6), (0.63, 1.0)]}
 """The part of the width that each takes."""
-_CHARACTER_WIDTH = 0.009
+_CHARACTER_WIDTH, _PHONE_CHARACTER_WIDTH = 0.009, 0.028
 """As a part of the width of a wide chart."""
+_PHONE_LABEL_CHARACTERS = 16
 _STEPS, _NARROW_STEPS, _NARROW = 6, 4, 0.3
 """The most steps of an axis, and of one that has less than this part of the width."""
 _LEAST_TEXT = 7
@@ -57,6 +58,17 @@ def drawn_rows(spec: Rows) -> tuple[Ints, Ints]:
     return order[ranks], ranks + 1
 
 
+def _narrowed(spec: Rows) -> Rows:
+    """One panel. The figures of the other stand after its bars, where they fit."""
+    labels = [shortened(label, _PHONE_LABEL_CHARACTERS) for label in spec.labels]
+    groups = spec.groups and [shortened(group, _PHONE_LABEL_CHARACTERS) for group in spec.groups]
+    narrow = replace(spec, labels=labels, groups=groups, beside=None, remarks=None)
+    if not (spec.beside and spec.beside.texts) or max(map(len, spec.beside.texts)) > _LEAST_TEXT:
+        return narrow
+    caption = f"On the right: {spec.beside.axis.lower()}. {spec.caption}"
+    return replace(narrow, remarks=spec.beside.texts, longest_remark=_LEAST_TEXT - 2, caption=caption)
+
+
 @dataclass
 class _Panel:
     """A value axis, and what it was last fitted to."""
@@ -73,7 +85,7 @@ class _Panel:
         first, last = self.ticks[0], self.ticks[-1]
         fills = first <= low and high <= last and high - low > 0.6 * (last - first)
         if not (fills and self.fitted_for == (spec.axis, span)):
-            steps = _NARROW_STEPS if span[1] - span[0] < _NARROW else _STEPS
+            steps = _NARROW_STEPS if LOOK.is_narrow or span[1] - span[0] < _NARROW else _STEPS
             self.ticks, self.fitted_for = round_ticks(low, high, steps=steps), (spec.axis, span)
             fit_axis(self.axis, self.ticks, spec.axis, spec.percent, span)
 
@@ -87,6 +99,7 @@ class RowChart(Chart):
         self._kinds: list[str] = []
 
     def show(self, spec: Rows) -> None:
+        spec = _narrowed(spec) if LOOK.is_narrow else spec
         self._spec, self._crowded = spec, len(spec.labels) > MOST_NAMED
         self._rows, ranks = drawn_rows(spec)
         self._panels += [_Panel(number) for number in range(len(self._panels), len(spec.panels))]
@@ -120,7 +133,7 @@ class RowChart(Chart):
         values = [self._by_line(series.values) for series in part.series]
         texts, remarks = (None if self._crowded else notes for notes in (part.texts, part.remarks))
         remarks = remarks and [shortened(remark, REMARK_CHARACTERS) for remark in remarks]
-        character = _CHARACTER_WIDTH * LOOK.scale
+        character = _PHONE_CHARACTER_WIDTH if LOOK.is_narrow else _CHARACTER_WIDTH * LOOK.scale
         before = character * (1 + max(_LEAST_TEXT, *map(len, texts))) if texts else 0
         after = character * min(part.longest_remark, REMARK_CHARACTERS) if remarks else 0
         panel.fit(part, values, (span[0] + before, span[1] - after))

@@ -141,6 +141,8 @@ class Headline:
     value: str
     detail: str = ""
     warning: bool = False
+    tells_of_units: bool = False
+    """Whether the detail may be a single unit's value."""
 
 
 Spec = Rows | Curves | Heat | Listing | Map | Sheet

@@ -248,6 +248,11 @@ PAGE = PageSpec(
     controls=_controls,
     headline=own.headline,
     tabs=_tabs,
+    public_charts={
+        "clusters": ("Clusters by domain", Live(own.clusters_chart)),
+        "take": ("Cost against take", Study(own.take_curve)),
+        "correlations": ("If the correlations differ", Study(own.correlation_listing, wide=True)),
+    },
     draw_controls=lambda: [ColumnList("sort_by", "cluster order"), Quantity("reserves", 0)],
     spelt_out=spelt_out,
 )

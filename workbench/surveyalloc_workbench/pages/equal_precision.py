@@ -375,5 +375,6 @@ PAGE = PageSpec(
     controls=_controls,
     headline=_headline,
     tabs=_tabs,
+    public_charts={"curve": ("Precision against the sample size", Study(level_by_n))},
     aim=_shared_how,
 )

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from operator import not_
+from typing import NamedTuple
 
 import ipywidgets as w
 import traitlets
@@ -15,6 +16,7 @@ from surveyalloc_workbench.browser.bridge import Bridge
 from surveyalloc_workbench.controls.base import Control, Element, Group
 from surveyalloc_workbench.displays.listing import folded, headline_html
 from surveyalloc_workbench.guide.survey import Survey
+from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.panels.answer import Answer
 from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.panels.results import ResultsPanel
@@ -35,29 +37,28 @@ from surveyalloc_workbench.parts import (
 from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.shared import Shared
-from surveyalloc_workbench.values.catalogue import DOWNLOAD, DRAW, PLAN, TABLE, page_of
+from surveyalloc_workbench.values.catalogue import DOWNLOAD, DRAW, PLAN, PUBLISH, TABLE, page_of
 from surveyalloc_workbench.values.state import State
 from surveyalloc_workbench.values.text import counted, joined, tag
 
 _MOVED = "Your sample was drawn for an earlier plan. It is kept as it was, under Draw."
 
 
-class Page(traitlets.HasTraits):
-    """`go_to` puts a state on the page of its method, whichever that is."""
+class Host(NamedTuple):
+    """What a page needs of the workbench around it."""
 
+    survey: Survey
+    go_to: Callable[[State], object]
+    """Puts a state on the page of its method, whichever that is."""
+    save: Callable[[], object]
+
+
+class Page(traitlets.HasTraits):
     step = traitlets.Unicode(PLAN)
 
-    def __init__(
-        self,
-        spec: PageSpec,
-        model: PageModel,
-        shared: Shared,
-        bridge: Bridge,
-        survey: Survey,
-        go_to: Callable[[State], object],
-    ) -> None:
+    def __init__(self, spec: PageSpec, model: PageModel, shared: Shared, bridge: Bridge, host: Host) -> None:
         super().__init__()
-        self.spec, self.model, self._survey, self._go_to = spec, model, survey, go_to
+        self.spec, self.model, self._host = spec, model, host
         self._context = (model, shared, bridge)
         self._makers = self._panel_makers()
         self._steps: dict[str, Views] = {}
@@ -71,6 +72,8 @@ class Page(traitlets.HasTraits):
         self._own_data = button("Use my data", partial(self.open_tab, TABLE), model.fail, "sa-primary")
         self._planning = box("sa-stack", self._history(), self._controls.attach(model))
         self._side = box("sa-stack", self._planning)
+        self._sides: dict[str, w.Box] = {}
+        """By step, what stands in place of the plan's controls."""
         left = box("sa-left", box("sa-row sa-source", self._source, self._own_data), self._side)
         progress = ProgressBar(model.runner, model.cancel, model.fail).widget
         strip = box("sa-strip", progress, self._status, self._moved)
@@ -146,7 +149,7 @@ class Page(traitlets.HasTraits):
             own[tab.step][tab.title] = partial(ResultsPanel, tab, *self._context)
         result_views = {"Chart": own[PLAN][RESULT], MAP: late("map", "ResultMap")}
         change_views = {"Ranking": late("ranking", "RankingPanel"), MAP: late("map", "ChangeMap")}
-        scenarios = late("scenarios", "ScenariosPanel", change_views, self._survey, self._go_to)
+        scenarios = late("scenarios", "ScenariosPanel", change_views, self._host.survey, self._host.go_to)
         result = partial(Views, result_views, "sa-choice sa-switch", *self._context)
         return {
             PLAN: {**own[PLAN], RESULT: result, SCENARIOS: scenarios},
@@ -158,7 +161,15 @@ class Page(traitlets.HasTraits):
             },
             TABLE: {TABLE: late("data", "DataPanel", self.spec, self.show_answer)},
             DOWNLOAD: {DOWNLOAD: late("download", "DownloadPanel")},
+            PUBLISH: {PUBLISH: self._publishing},
         }
+
+    def _publishing(self) -> Panel:
+        from surveyalloc_workbench.publishing.form import PublishPanel
+
+        panel = PublishPanel(page_spec, self._host.go_to, self._host.save, *self._context)
+        self._sides[PUBLISH] = panel.form
+        return panel
 
     def _views(self, step: str) -> Views:
         if step not in self._steps:
@@ -181,11 +192,12 @@ class Page(traitlets.HasTraits):
             from surveyalloc_workbench.panels.drawing import DrawControls
 
             self._draw_controls = DrawControls(self.spec.draw_controls(), self.open_tab, *self._context)
-        views, *beside = self._in_view()
-        for panel in (views, *beside):
+            self._sides[DRAW] = self._draw_controls.widget
+        for panel in self._in_view():
             panel.refresh()
-        show_only(self._body, views.widget)
-        show_only(self._side, beside[0].widget if beside else self._planning)
+        show_only(self._body, self._views(self.step).widget)
+        show_only(self._side, self._sides.get(self.step, self._planning))
+        set_class(self._right, "sa-previewing", self.step == PUBLISH)
         self._show_error()
 
     def _show_state(self) -> None:
@@ -244,7 +256,7 @@ class Page(traitlets.HasTraits):
         if isinstance(self.model.error_source, Element) and self._is_in_view(self.model.error_source):
             return self.model.error_source
         in_view = [element for panel in self._in_view() for element in panel.controls()]
-        for element in (*in_view, *[self._controls] * (self.step != DRAW)):
+        for element in (*in_view, *[self._controls] * (self.step not in self._sides)):
             if element.owns(error.field, state):
                 return element.reveal(error.field, state)
         return None

@@ -126,7 +126,12 @@ def _headline(result: MultiwayResult) -> list[Headline]:
     return [
         views.sample_headline(result, len(result.table)),
         *([views.cost_headline(result)] if design.cost != 1 or design.budget else []),
-        Headline("Units taken with certainty", number(figure_of(result, "certainty_units")), burden),
+        Headline(
+            "Units taken with certainty",
+            number(figure_of(result, "certainty_units")),
+            burden,
+            tells_of_units=True,
+        ),
         views.worst_headline(result),
         views.met_headline(result),
     ]
@@ -313,4 +318,8 @@ PAGE = PageSpec(
     controls=_controls,
     headline=_headline,
     tabs=_tabs,
+    public_charts={
+        **targeted.GROUP_COSTS,
+        "drivers": ("The single targets that drive the cost", Study(_drivers, wide=True)),
+    },
 )

@@ -332,5 +332,10 @@ PAGE = PageSpec(
     controls=_controls,
     headline=_headline,
     tabs=_tabs,
+    public_charts={
+        "rules": ("All rules side by side", Study(_rules_listing, wide=True)),
+        "q": ("The areas' precision as q varies", Study(_spread_by_q)),
+        "G": ("The nation against the areas", Study(_trade_off)),
+    },
     aim=lambda result: "to serve your priorities, with each area borrowing strength from the rest",
 )

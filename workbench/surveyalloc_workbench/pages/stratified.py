@@ -357,5 +357,10 @@ PAGE = PageSpec(
     controls=_controls,
     headline=_headline,
     tabs=_tabs,
+    public_charts={
+        **targeted.GROUP_COSTS,
+        "drivers": ("The single targets that drive the cost", Study(drivers, wide=True)),
+        "curve": ("Cost against precision", Study(cost_curve)),
+    },
     spelt_out=_spelt_out,
 )

@@ -18,7 +18,7 @@ from surveyalloc_workbench.controls.numbers import Number
 from surveyalloc_workbench.controls.targets import FormChoice, TargetGrid, partition_sliders, target_slider
 from surveyalloc_workbench.displays.specs import Listing
 from surveyalloc_workbench.pages.views import grid_of
-from surveyalloc_workbench.panels.spec import ByDomain, Tab, TableInput
+from surveyalloc_workbench.panels.spec import ByDomain, Study, Tab, TableInput
 from surveyalloc_workbench.state.targets import form_of, target_grid, with_estimates
 from surveyalloc_workbench.state.variables import proportions_of
 from surveyalloc_workbench.values.state import Dataset, State
@@ -86,6 +86,9 @@ def groups_listing(result: Result, progress: Progress) -> Listing | None:
     headings = ["Targets", f"{measures} × 1.1 saves", f"{measures} × 1.5 saves", "Dropping them saves"]
     caption = "Times 1.5 turns 4% into 6%. Change a group under 'Targets by partition and variable'."
     return Listing("What whole groups of targets cost", headings, rows, caption)
+
+
+GROUP_COSTS = {"costs": ("What groups of targets cost", Study(groups_listing, wide=True))}
 
 
 def _target_in_words(result: Result, estimate: tuple[str, str, str], relative: float) -> str:

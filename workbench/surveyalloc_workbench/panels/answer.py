@@ -52,7 +52,7 @@ class Answer:
         self._shown = now
         # Equal settings may have come about in another way, and then only the model's state has the notes.
         state = solved.state if solved and self._model.stale else self._model.state
-        self._words.value = _in_words(solved.result, state, self._spec) if solved else ""
+        self._words.value = in_words(solved.result, state, self._spec) if solved else ""
         self._history.value = history = "" if notes is self._read else _history(notes)
         set_visible(self._note, bool(history))
         set_visible(self._check, bool(notes.guessed))
@@ -110,7 +110,7 @@ def verdict(result: Result, spec: PageSpec) -> str:
     return f"This is the cheapest plan we can find that meets {targets}."
 
 
-def _in_words(result: Result, state: State, spec: PageSpec) -> Html:
+def in_words(result: Result, state: State, spec: PageSpec) -> Html:
     assumed = assumptions_in_words(
         replace(result, assumptions=(*state.assumed().values(), *result.assumptions))
     )

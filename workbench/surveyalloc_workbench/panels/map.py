@@ -72,6 +72,13 @@ class MapPanel(Panel):
             self.refresh()
 
 
+def map_of(joined: Join, layer: Layer, scale: Scale, remarks: Sequence[str]) -> Map:
+    rows = sorted(zip(layer.domains, layer.details, strict=True), key=lambda row: natural_order(row[0]))
+    caption = " ".join(filter(None, (layer.note, *remarks)))
+    headings = [joined.link.partition, layer.measure]
+    return Map(coloured(joined, layer, scale), headings, list(zip(*rows, strict=True)), caption)
+
+
 class _Figures(NamedTuple):
     """What can be mapped."""
 
@@ -143,10 +150,7 @@ class _DomainMap(MapPanel):
         else:
             layer = figures.precision(partition, variable if variable in variables else None)
         scale = layer.scale(joined, before)
-        rows = sorted(zip(layer.domains, layer.details, strict=True), key=lambda row: natural_order(row[0]))
-        caption = " ".join(filter(None, (layer.note, *joined.notices, *boundaries.notices)))
-        columns = list(zip(*rows, strict=True))
-        spec = Map(coloured(joined, layer, scale), [partition, layer.measure], columns, caption)
+        spec = map_of(joined, layer, scale, [*joined.notices, *boundaries.notices])
         return _Drawn(joined, variables, scale, spec)
 
     def _show(self, drawn: _Drawn) -> None:

@@ -75,13 +75,15 @@ class RankingPanel(Panel):
         self._shown = wanted
         self.message.show(None)
         self._sentence.value = tag("p", ranking.sentence, role="status")
-        self._notices.value = tag("ul", *(tag("li", notice) for notice in ranking.notices))
+        self._notices.value = tag(
+            "ul", *(tag("li", notice) for notice in self.shared.discretion.notices(ranking.notices))
+        )
         for card, spec in zip(self.cards, ranking.displays, strict=True):
             card.show(spec)
         set_class(self.widget, "sa-outdated", False)
 
     def _fail(self, error: SurveyError) -> None:
-        self._say_only(error)
+        self._say_only(self.shared.discretion.error(error))
         set_class(self.widget, "sa-outdated", False)
 
     def _say_only(self, error: SurveyError | None) -> None:

@@ -76,10 +76,10 @@ class ResultsPanel(Panel):
                 ready[card] = None
             elif not isinstance(item, Study) and self._shown.get(item) != (solved, scenarios):
                 self._shown[item] = (solved, scenarios)
-                guarded(partial(self._prepare, item, card, solved, ready), card.fail)()
+                guarded(partial(self._prepare, item, card, solved, ready), partial(self._fail, card))()
         # Changes that reach the browser together are painted in one frame, and the charts go first.
         for card, spec in ready.items():
-            guarded(card.show, card.fail)(spec)
+            guarded(card.show, partial(self._fail, card))(spec)
         for item, card in self.cards.items():
             if solved and isinstance(item, Study):
                 card.dim(self._shown.get(item) is not solved)
@@ -114,7 +114,12 @@ class ResultsPanel(Panel):
             self._study_next()
 
         work = partial(item.make, solved.result)
-        self.runner.submit(work, partial(finish, card.show), partial(finish, card.fail), delay=delay)
+        self.runner.submit(
+            work, partial(finish, card.show), partial(finish, partial(self._fail, card)), delay=delay
+        )
+
+    def _fail(self, card: Card, error: SurveyError) -> None:
+        card.fail(self.shared.discretion.error(error))
 
     def _cancel(self) -> None:
         self.runner.cancel()

@@ -27,7 +27,8 @@ from surveyalloc_workbench.parts import (
     paragraph,
     set_visible,
 )
-from surveyalloc_workbench.state.jobs import Runner
+from surveyalloc_workbench.state.jobs import Report, Runner
+from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.scenarios import ON_THE_PAGE
 from surveyalloc_workbench.values.catalogue import PAGES, page_of
 from surveyalloc_workbench.values.state import Solved, State
@@ -37,6 +38,24 @@ _HOW = (
     "Pin this plan, then change anything, even the method: this tab ranks who gains and who loses. "
     "Pinned plans are drawn as diamonds in the charts, and are saved with the project."
 )
+
+
+class PairChoice:
+    """Which two plans are compared."""
+
+    def __init__(self, model: PageModel, report: Report) -> None:
+        self._model = model
+        self._picks = first, second = [Pick(lambda _: self._choose(), report, w.Dropdown) for _ in range(2)]
+        self.widget = box("sa-row sa-options", labelled("From", first.widget), labelled("to", second.widget))
+
+    def show(self) -> None:
+        pair, options = self._model.compared(), [Option(name, name) for name in self._model.plans()]
+        set_visible(self.widget, pair is not None)
+        for pick, plan in zip(self._picks, pair or (), strict=False):
+            pick.show(options, plan.name)
+
+    def _choose(self) -> None:
+        self._model.pair = (self._picks[0].value, self._picks[1].value)
 
 
 class ScenariosPanel(Panel):
@@ -59,17 +78,14 @@ class ScenariosPanel(Panel):
             "Compare methods", self._compare_methods, report, tip="Solves the others at the same cost"
         )
         set_visible(methods, len(self.shared.pages) > 1)
-        self._pair = [Pick(lambda _: self._choose(), report, w.Dropdown) for _ in range(2)]
-        self._choosing = box(
-            "sa-row sa-options", labelled("From", self._pair[0].widget), labelled("to", self._pair[1].widget)
-        )
+        self._pair = PairChoice(self.model, report)
         self._views = Views(views, "sa-choice sa-switch", *context)
         self._how, self._left_out, self._rows = paragraph(_HOW), markup("sa-status"), box("sa-stack")
         naming = box(
             "sa-control sa-field", markup("sa-hidden", tag("span", "Name", css="sa-name")), self._name
         )
         self.widget.children = (
-            box("sa-row sa-scenario-tools", self._choosing, naming, pin, methods),
+            box("sa-row sa-scenario-tools", self._pair.widget, naming, pin, methods),
             ProgressBar(self._runner, self._runner.cancel, report).widget,
             self.message.widget,
             self._how,
@@ -80,13 +96,10 @@ class ScenariosPanel(Panel):
 
     def refresh(self) -> None:
         pair = self.model.compared()
-        for part in (self._choosing, self._views.widget):
-            set_visible(part, pair is not None)
+        self._pair.show()
+        set_visible(self._views.widget, pair is not None)
         set_visible(self._how, pair is None)
         if pair is not None:
-            options = [Option(name, name) for name in self.model.plans()]
-            for pick, plan in zip(self._pair, pair, strict=True):
-                pick.show(options, plan.name)
             self._views.refresh()
         if (scenarios := self.model.pins.pinned) != self._listed:
             self.message.show(None)
@@ -100,9 +113,6 @@ class ScenariosPanel(Panel):
 
     def pause(self) -> None:
         self._views.pause()
-
-    def _choose(self) -> None:
-        self.model.pair = (self._pair[0].value, self._pair[1].value)
 
     def _pin(self) -> None:
         self.model.when_settled(partial(self.model.pin, self._name.value), self.message.show)

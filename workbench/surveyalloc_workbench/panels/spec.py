@@ -1,7 +1,7 @@
 """What a page declares about itself."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -83,6 +83,8 @@ class PageSpec:
     tabs: Callable[[], Sequence[Tab]]
     aim: Callable[..., str] = lambda result: "so that the least precise result is as good as it can be"
     """Takes the result, and completes "The sample is shared …", for a design without targets."""
+    public_charts: Mapping[str, tuple[str, Live | Study]] = field(default_factory=dict)
+    """By key, with their names: those that show nothing finer than a domain, and so can be published."""
     draw_controls: Callable[[], Sequence[Element]] = tuple
     spelt_out: Callable[[State], State] = lambda state: state
     """Names the columns that a design leaves implicit, so that the pickers can show them."""

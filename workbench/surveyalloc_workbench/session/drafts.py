@@ -14,6 +14,7 @@ from surveyalloc.mapping.boundaries import Boundaries
 from surveyalloc.progress import Progress, portion
 from surveyalloc.projects import stored_tables
 from surveyalloc.projects.design_json import as_plain, build_design
+from surveyalloc.projects.publication import Publication
 from surveyalloc.solving import draw, solve
 from surveyalloc.table import Table
 from surveyalloc_workbench.pages import page_spec
@@ -22,6 +23,7 @@ from surveyalloc_workbench.session.session import Opened, Session
 from surveyalloc_workbench.state.editing import replayed
 from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.state.model import PageModel
+from surveyalloc_workbench.state.published import Published
 from surveyalloc_workbench.values.catalogue import PAGES, page_of
 from surveyalloc_workbench.values.state import Dataset, Edit, Solved, State, digest
 
@@ -95,6 +97,10 @@ class Draft(BaseModel):
     """By the fingerprints of the tables."""
     map: Choices = Choices()
     boundaries: Named | None = None
+    publication: Publication | None = None
+    """As it stands in the form."""
+    published: tuple[Publication, list[Entry]] | None = None
+    """With the design that it opens on, and then its scenarios."""
 
     @classmethod
     def read(cls, text: str) -> "Draft | None":
@@ -115,6 +121,8 @@ class Work:
     fieldwork: list[Fieldwork]
     seed: int
     atlas: Atlas
+    publication: Publication | None
+    published: Published | None
 
     @classmethod
     def of(cls, session: Session) -> "Work":
@@ -127,6 +135,8 @@ class Work:
             [model.fieldwork for model in models if model.fieldwork],
             session.seed,
             session.atlas,
+            session.publication,
+            session.published,
         )
 
 
@@ -154,11 +164,17 @@ def make_draft(work: Work) -> tuple[Draft, dict[str, Table | Boundaries]]:
         brought = field.brought and use(field.brought)
         return entry(field.plan.state, drawn=drawn, brought=brought, counts=field.counts)
 
+    def dashboard(published: Published) -> tuple[Publication, list[Entry]]:
+        plans = [("", published.state), *published.scenarios]
+        return published.publication, [entry(state, name=name) for name, state in plans]
+
     draft = Draft(
         seed=work.seed,
         pages=list(map(entry, work.pages)),
         scenarios=[entry(scenario.state, name=scenario.name) for scenario in work.scenarios],
         fieldwork=list(map(in_the_field, work.fieldwork)),
+        publication=work.publication,
+        published=work.published and dashboard(work.published),
         sources=sources,
         map=work.atlas.choices,
         boundaries=Named(key=shapes.fingerprint, name=shapes.name) if shapes else None,
@@ -200,7 +216,13 @@ def open_draft(
     if draft.boundaries and boundaries is None:
         remarks.append(f"The boundaries were not kept. For the map, choose {draft.boundaries.name} again.")
     states, atlas = list(map(tables.state_of, pages)), Atlas(boundaries, draft.map)
-    opened = Opened(states, scenarios, draft.seed, {}, fieldwork, remarks, atlas=atlas)
+    opened = Opened(
+        states, scenarios, draft.seed, {}, fieldwork, remarks, atlas=atlas, publication=draft.publication
+    )
+    if draft.published and all(datasets.keys() >= entry.keys for entry in draft.published[1]):
+        publication, (first, *others) = draft.published
+        starts = tuple((entry.name, tables.state_of(entry)) for entry in others)
+        opened = replace(opened, published=Published(publication, tables.state_of(first), starts))
     return opened, not remarks and datasets.keys() >= draft.sources.keys()
 
 

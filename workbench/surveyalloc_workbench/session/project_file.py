@@ -6,7 +6,7 @@ from io import BytesIO
 
 from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.progress import Progress, portion
-from surveyalloc.projects.project import Background, Project, Scenario, load_project, save_project
+from surveyalloc.projects.project import Background, Dashboard, Project, Scenario, load_project, save_project
 from surveyalloc.projects.reopening import SOLVED_ANEW, reopen, same_allocation, what_changed
 from surveyalloc.result import Result
 from surveyalloc.sampling.sample import Sample
@@ -16,6 +16,7 @@ from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.session.session import Opened, Session
 from surveyalloc_workbench.state.fieldwork import Fieldwork, listed_in, unlisted, without_listing
 from surveyalloc_workbench.state.model import PageModel
+from surveyalloc_workbench.state.published import Published
 from surveyalloc_workbench.values.catalogue import PAGES, page_of
 from surveyalloc_workbench.values.state import Dataset, Solved, State
 
@@ -46,6 +47,7 @@ def saved_project(session: Session, first: str | None) -> bytes:
         fieldwork=fieldwork,
         background=main.background,
         atlas=session.atlas,
+        dashboard=_stored_dashboard(session.published) if session.published else None,
     )
     return file.getvalue()
 
@@ -85,7 +87,21 @@ def read_project(session: Session, name: str, content: bytes, progress: Progress
     for pinned, part in zip(project.scenarios, parts, strict=True):
         scenarios += solved_scenario(pinned.name, unlisted(state_of(pinned)), pinned.result, remarks, part)
     works = list(filter(None, fieldwork.values()))
-    return Opened(states, scenarios, project.seed, plans, works, remarks, project.was_saved, project.atlas)
+    kept = (project.was_saved, project.atlas, published_in(project, state_of))
+    return Opened(states, scenarios, project.seed, plans, works, remarks, *kept)
+
+
+def published_in(project: Project, state_of: "_States | None" = None) -> Published | None:
+    if project.dashboard is None:
+        return None
+    state_of, (first, *others) = state_of or _States(), project.dashboard.plans
+    scenarios = tuple((own.name, unlisted(state_of(own))) for own in others)
+    return Published(project.dashboard.publication, unlisted(state_of(first)), scenarios)
+
+
+def _stored_dashboard(published: Published) -> Dashboard:
+    plans = [("", published.state), *published.scenarios]
+    return Dashboard(published.publication, tuple(_stored(*plan) for plan in plans))
 
 
 def datasets_in(name: str, content: bytes) -> list[Dataset]:

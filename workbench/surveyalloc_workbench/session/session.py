@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 import traitlets
 
 from surveyalloc.mapping.atlas import Atlas
+from surveyalloc.projects.publication import Publication
 from surveyalloc.result import Result
 from surveyalloc_workbench.guide.survey import Survey
 from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.state.model import PageModel
+from surveyalloc_workbench.state.published import Published
 from surveyalloc_workbench.state.shared import Shared
 from surveyalloc_workbench.values.catalogue import page_of
 from surveyalloc_workbench.values.state import Solved, State
@@ -35,6 +37,9 @@ class Opened:
     is_whole: bool = False
     """Whether it stands for all of its pages' work. If not, their scenarios and samples stay beside it."""
     atlas: Atlas = field(default_factory=Atlas)
+    published: Published | None = None
+    publication: Publication | None = None
+    """What stood in the form, if it was not published."""
 
 
 class Session(Shared):
@@ -52,7 +57,7 @@ class Session(Shared):
         super().__init__(pages)
         self.models: dict[str, PageModel] = {}
         self.survey = Survey(lambda page: page_spec(page).start)
-        self.observe(self.touch, ["seed", "atlas"])
+        self.observe(self.touch, ["seed", "atlas", "published", "publication"])
         self.pins.observe(self.touch, "pinned")
 
     @property
@@ -117,6 +122,10 @@ class Session(Shared):
         self.survey.opened([opened.states[0], *states.values()])
         for state in everything:
             self.keep(state.dataset)
+        if opened.published or opened.publication or opened.is_whole:
+            self.published = opened.published
+            as_published = opened.published.publication if opened.published else None
+            self.publication = opened.publication or as_published
         if opened.seed is not None:
             self.seed = opened.seed
         if opened.is_whole or opened.atlas != Atlas():

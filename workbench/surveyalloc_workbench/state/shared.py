@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import traitlets
 
 from surveyalloc.mapping.atlas import Atlas
+from surveyalloc.projects.publication import Publication
+from surveyalloc_workbench.state.published import Discretion, Published
 from surveyalloc_workbench.state.scenarios import Scenarios
 from surveyalloc_workbench.values.state import Dataset
 
@@ -15,6 +17,10 @@ class Shared(traitlets.HasTraits):
     datasets: tuple[Dataset, ...] = traitlets.Any(())  # type: ignore[assignment]
     """The user's own tables, which every page can use."""
     atlas: Atlas = traitlets.Any(Atlas())  # type: ignore[assignment]
+    published: Published | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
+    publication: Publication | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
+    """As it stands in the form, published or not."""
+    discretion = Discretion()
 
     def __init__(self, pages: Sequence[str]) -> None:
         """`pages` are those that the visitor can open."""

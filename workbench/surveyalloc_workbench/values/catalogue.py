@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-PLAN, DRAW, TABLE, DOWNLOAD = "Plan", "Draw", "Table", "Download"
-"""The steps of a page, and the two places beside them."""
+PLAN, DRAW, TABLE, DOWNLOAD, PUBLISH = "Plan", "Draw", "Table", "Download", "Publish"
+"""The steps of a page, and the places beside them."""
 
 
 class Entry(NamedTuple):

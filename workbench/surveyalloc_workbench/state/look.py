@@ -1,4 +1,4 @@
-"""The size of type. The style sheet enlarges the text, but a chart's margins are set in the kernel."""
+"""The size of type and screen. The style sheet heeds them too, but a chart is laid out in the kernel."""
 
 import traitlets
 
@@ -8,6 +8,8 @@ LARGE = 1.3
 
 class Look(traitlets.HasTraits):
     is_large = traitlets.Bool(False)
+    is_narrow = traitlets.Bool(False)
+    """As on a phone."""
 
     @property
     def scale(self) -> float:

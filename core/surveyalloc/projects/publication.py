@@ -1,0 +1,50 @@
+"""What the author of a dashboard has chosen, as a project stores it."""
+
+import os
+
+from pydantic import BaseModel, ConfigDict
+
+from surveyalloc import limits
+from surveyalloc.projects.design_json import parse_json
+from surveyalloc.reading.formats import PROJECT_MANIFEST
+from surveyalloc.reading.storage import ARCHIVE_ERRORS, ZIP_MAGIC, damaged, open_zip, read_source
+
+PROJECT_FORMAT = 3
+"""Format 2 has no `fieldwork`, `background`, `map` or `dashboard`, and format 1 no `plan` with a design's
+allocation and sample either."""
+A_PROJECT = "a saved project"
+UNTITLED = "Sampling plan"
+
+
+class Freed(BaseModel):
+    """A setting that viewers may move. Without a range or a name, it has those of its page."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    setting: str
+    name: str = ""
+    low: float | None = None
+    high: float | None = None
+
+
+class Publication(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    title: str = UNTITLED
+    text: str = ""
+    controls: tuple[Freed, ...] = ()
+    charts: tuple[str, ...] = ("domains",)
+
+
+def published_title(path: str | os.PathLike[str]) -> str | None:
+    """That of a saved project's dashboard, if it has one. No table is unpacked."""
+    contents, called = read_source(path, None, "project")
+    if not contents.startswith(ZIP_MAGIC):
+        return None
+    archive = open_zip(contents, called, A_PROJECT, "project")
+    try:
+        with archive.open(PROJECT_MANIFEST) as member:
+            stored = parse_json(member.read(limits.DESIGN_BYTES), called, PROJECT_FORMAT).get("dashboard")
+        return Publication(**stored["publication"]).title if stored else None
+    except (*ARCHIVE_ERRORS, LookupError, TypeError):
+        raise damaged(called, A_PROJECT, "project") from None
