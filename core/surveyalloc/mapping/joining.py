@@ -78,8 +78,8 @@ class Join:
             return f"Nothing in '{link.property}' of the shapes matches '{link.column}' of the table."
         found = count - len(self.without_shape)
         return (
-            f"{'As a guess, ' * self.is_guess}'{link.property}' of the shapes is matched with '{link.column}' "
-            f"of the table: {'all' if found == count else f'{found:,} of'} {count:,} found."
+            f"{'As a guess, ' * self.is_guess}'{link.property}' of the shapes is matched with "
+            f"'{link.column}' of the table: {'all' if found == count else f'{found:,} of'} {count:,} found."
         )
 
     @cached_property

@@ -163,7 +163,7 @@ def test_each_shape_has_the_colour_that_the_legend_gives_its_figure(method):
 
 
 def test_users_text_stays_text_in_a_map():
-    found = joined(squares([*TABLE["district"], '"><script>\x01']))
+    found = joined(squares([*TABLE["district"], '">\x01<script>']))
     layer = map_layers.precision_layer(RESULT, "district")
     drawing = ElementTree.fromstring(coloured(found, layer, layer.scale(found)).svg)
     assert {node.tag.partition("}")[2] for node in drawing.iter()} == {
@@ -174,7 +174,7 @@ def test_users_text_stays_text_in_a_map():
         "text",
         "rect",
     }
-    assert {"<b>Ur&i</b>", '"><script> : not in the table'} <= {node.text for node in drawing.iter()}
+    assert {"<b>Ur&i</b>", '"> <script>: not in the table'} <= {node.text for node in drawing.iter()}
 
 
 def placed(*rings):
