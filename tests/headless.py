@@ -7,7 +7,7 @@ import ipywidgets as w
 from ipydatagrid import DataGrid
 
 from surveyalloc.reports.csv_files import csv_bytes
-from surveyalloc_workbench import workbench
+from surveyalloc_workbench import dashboard, workbench
 from surveyalloc_workbench.browser.upload import Upload
 from surveyalloc_workbench.forms.confirm import CONFIRM
 from surveyalloc_workbench.panels.views import Views
@@ -156,6 +156,22 @@ class Visitor:
     def save(self):
         self.press("Save project")
         return self.files["project.surveyalloc"]
+
+
+class Viewer(Visitor):
+    """Of a dashboard."""
+
+    def __init__(self, **options):
+        self.app, self.files = dashboard(**options), {}
+        self.app._bridge.download = self.files.__setitem__
+
+    @property
+    def choice(self):
+        """As the link holds it."""
+        return self.app._link.choice
+
+    def arrive(self, choice):
+        self.app._link._handle_custom_msg({"choice": choice}, [])
 
 
 def opening(project):

@@ -162,7 +162,7 @@ class Board(w.Box):
         chosen = [
             (free.name, free.written(free.control.value_in(solved.state))) for free in content.free.values()
         ]
-        about = (content.publication.title, content.paragraphs, [*chosen, *content.locked(solved.state)])
+        about = (content.publication.title, content.paragraphs, [*chosen, *content.locked(solved)])
         send = partial(self._bridge.download, "report.html")
         self._saver.submit(lambda _: short_report(report, *about, self._discretion.notices), send, self._fail)
 
@@ -177,9 +177,7 @@ class Board(w.Box):
         self._headline.value = headline_html(figures)
         self._words.value = in_words(solved.result, solved.state, spec)
         self._notices.value = folded(self._discretion.notices(solved.result.notices))
-        rows = (
-            joined(tag("dt", name), tag("dd", value)) for name, value in self._content.locked(solved.state)
-        )
+        rows = (joined(tag("dt", name), tag("dd", value)) for name, value in self._content.locked(solved))
         self._locked.value = joined(tag("h2", "Fixed by the author"), tag("dl", *rows))
 
     def _show_error(self) -> None:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from surveyalloc.design_words import settings_in_words
+from surveyalloc.design_words import is_in_points, settings_in_words
 from surveyalloc.errors import InputError, listing
 from surveyalloc.mapping.atlas import Atlas
 from surveyalloc.projects.publication import Publication
@@ -22,6 +22,7 @@ from surveyalloc_workbench.values.state import Solved, State
 FEW_UNITS = 5
 """A domain's size, sample and precision tell how its values spread. Of fewer, that may give one away."""
 MAP = "map"
+_MOST_NAMED = 30
 _NOT_OF_THE_PLAN = ("systematic", "sort_by", "reserves", "missing", "name", "precision_as", "currency")
 
 Chart = ByDomain | Live | Study
@@ -68,10 +69,10 @@ class Content:
     def paragraphs(self) -> list[str]:
         return [line.strip() for line in self.publication.text.splitlines() if line.strip()]
 
-    def locked(self, state: State) -> list[tuple[str, str]]:
+    def locked(self, plan: Solved) -> list[tuple[str, str]]:
         """The names and values of the settings that viewers cannot move."""
         unshown = {*_NOT_OF_THE_PLAN, *self.free}
-        worded = settings_in_words(state.design())
+        worded = settings_in_words(plan.result.design, in_points=is_in_points(plan.result))
         return [(title, value) for key, title, value in worded if key.partition(".")[0] not in unshown]
 
     def small_domains(self) -> list[str]:
@@ -86,9 +87,10 @@ class Content:
         """For the author, on publishing."""
         if not (names := self.small_domains()):
             return ""
+        small = f"{listing(names, _MOST_NAMED)} {'has' if len(names) == 1 else 'have'}"
         return (
-            f"{listing(names, 30)} {'has' if len(names) == 1 else 'have'} fewer than {FEW_UNITS} units. "
-            "The figures of so small a domain may give a unit away. Merge it with another, or take out its partition."
+            f"{small} fewer than {FEW_UNITS} units. The figures of so small a domain may give a unit away. "
+            "Merge it with another, or take out its partition."
         )
 
 
