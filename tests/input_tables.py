@@ -178,3 +178,17 @@ def assert_same_result(found, wanted):
     assert found.tables.keys() == wanted.tables.keys()
     for name, table in wanted.tables.items():
         pd.testing.assert_frame_equal(found.tables[name], table, check_exact=True)
+
+
+MARKS = ("Zebulon", "987654", "987,654")
+
+
+def marked_firms():
+    """One firm has a name and a size that no other has, stands twice, and is taken with certainty."""
+    rng = np.random.default_rng(1)
+    firms = pd.DataFrame({"id": [f"F{i}" for i in range(600)], "region": rng.choice(list("ABC"), 600)})
+    firms = firms.assign(sales=rng.gamma(4, 250, 600).round(), trade=rng.choice(["x", "y"], 600))
+    firms["village"] = firms["region"] + (firms.index % 12).astype(str)
+    firms.loc[[0, 1], ["id", "sales"]] = "Zebulon", 987_654
+    firms.loc[:29, ["region", "village"]] = "A", "Zebulon"
+    return firms

@@ -1,9 +1,13 @@
 """Takes the screenshots of the manual: `python tests/screenshots.py`."""
 
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
 from playwright.sync_api import expect, sync_playwright
 
 from driving import User
-from serving import CHECKOUT, VIEWPORT, Server, launch_chromium, leave
+from serving import CHECKOUT, VIEWPORT, Server, launch_chromium, leave, write_notebook
 
 IMAGES = CHECKOUT / "docs" / "images"
 MESSY = """Population by district
@@ -18,15 +22,28 @@ REGIONS = "Region,Population\nCoast,910000\nHills,240000\nPlains,505000\nIslands
 DRAWING_MS = 2500
 
 
-def take(user):
-    def shot(name):
-        expect(user.page.locator(".sa-outdated:visible, .sa-progress:visible")).to_have_count(
-            0, timeout=120_000
-        )
-        user.page.mouse.move(0, 0)
-        user.page.wait_for_timeout(DRAWING_MS)
-        user.page.screenshot(path=IMAGES / f"{name}.png")
+def shoot(user, name):
+    expect(user.page.locator(".sa-outdated:visible, .sa-progress:visible")).to_have_count(0, timeout=120_000)
+    user.page.mouse.move(0, 0)
+    user.page.wait_for_timeout(DRAWING_MS)
+    user.page.screenshot(path=IMAGES / f"{name}.png")
 
+
+def take_dashboard(user):
+    """That of the manual's own recipe."""
+    manual = (CHECKOUT / "docs" / "publishing.md").read_text(encoding="utf-8")
+    recipe = manual.partition("```python\n")[2].partition("```")[0]
+    with (
+        TemporaryDirectory() as folder,
+        Server(write_notebook(Path(folder, "health.ipynb"), recipe)) as server,
+    ):
+        user.visit(server.url).type("Budget", "360000")
+        shoot(user, "dashboard")
+        user.page.goto("about:blank")
+
+
+def take(user):
+    shot = partial(shoot, user)
     user.upload({"name": "synthetic.csv", "mimeType": "text/csv", "buffer": REGIONS.encode()})
     user.press("Use this table")
     user.type("Expected percentage", "12")
@@ -67,4 +84,5 @@ if __name__ == "__main__":
     with sync_playwright() as playwright, Server() as server:
         context = launch_chromium(playwright).new_context(viewport=VIEWPORT)
         take(User(context.new_page()).visit(server.url))
+        take_dashboard(User(context.new_page()))
         leave(context)

@@ -11,7 +11,7 @@ import pytest
 
 import surveyalloc as sa
 from headless import Browser, Viewer, Visitor, opening
-from input_tables import ALL_METHODS, assert_same_result, problem
+from input_tables import ALL_METHODS, MARKS, assert_same_result, marked_firms, problem
 from surveyalloc.projects.publication import published_title
 from surveyalloc.table import Table
 from surveyalloc_workbench import dashboard
@@ -23,7 +23,6 @@ from synthetic_maps import squares
 
 AREAS = pd.DataFrame({"canton": list("ABCDE"), "people": [900_000, 240_000, 505_000, 18_000, 61_000]})
 SMALL = sa.SmallArea(area="canton", size="people", budget=40_000, cost=50, proportion=0.12, rho=0.03)
-MARKS = ("Zebulon", "987654", "987,654")
 
 
 def viewer_of(**options):
@@ -122,17 +121,6 @@ def test_the_author_hears_what_is_wrong(options, cause):
         viewer_of(**options)
 
 
-def marked_firms():
-    """One firm has a name and a size that no other has, stands twice, and is taken with certainty."""
-    rng = np.random.default_rng(1)
-    firms = pd.DataFrame({"id": [f"F{i}" for i in range(600)], "region": rng.choice(list("ABC"), 600)})
-    firms = firms.assign(sales=rng.gamma(4, 250, 600).round(), trade=rng.choice(["x", "y"], 600))
-    firms["village"] = firms["region"] + (firms.index % 12).astype(str)
-    firms.loc[[0, 1], ["id", "sales"]] = "Zebulon", 987_654
-    firms.loc[:29, ["region", "village"]] = "A", "Zebulon"
-    return firms
-
-
 COMMON = {"variables": "sales", "domains": ["region"]}
 ON_UNITS = [
     sa.SmallArea(area="region", variable="sales", rho=0.05, n=90),
@@ -160,8 +148,8 @@ def test_no_record_of_a_unit_is_in_any_message_or_download(design, monkeypatch):
     viewer.pick("Compare")
     viewer.press("Download a report")
     everything = " ".join([*sent, *viewer.files.values()])
-    assert "No plan can be made" in everything and "Who loses" in everything
     assert [mark for mark in MARKS if mark in everything] == []
+    assert "No plan can be made" in everything and "Who loses" in everything
 
 
 def test_the_author_is_told_of_domains_that_give_a_unit_away():

@@ -14,7 +14,7 @@ from surveyalloc_workbench.values.text import number, shortened
 
 MOST_EACH_WAY = 14
 """Of the losses, and of the gains, in a chart."""
-_LONGEST_SETTING = 160
+_LONGEST_SETTING, _LONGEST_DOMAIN = 160, 20
 _LOSES, _GAINS, _STAYS = "Less precise", "More precise", "As before"
 
 
@@ -38,7 +38,11 @@ def change_chart(comparison: Comparison, scenario: str) -> Rows | None:
     ]
     labels = np.array(domain_labels(ranked.index), dtype=object)[rows].tolist()
     if len(variables) > 1:
-        labels = [f"{shortened(label, 20)}: {name}" for label, name in zip(labels, names, strict=True)]
+        labels = [
+            f"{shortened(label, _LONGEST_DOMAIN)}: {name}" if group else name
+            for label, name, group in zip(labels, names, groups, strict=True)
+        ]
+        groups = [group or "Whole population" for group in groups]
     left_out = len(ranked) - len(shown)
     return Rows(
         f"Who loses and who gains, from “{comparison.baseline}” to “{scenario}”",

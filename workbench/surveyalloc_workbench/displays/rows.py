@@ -36,9 +36,9 @@ _MARKERS = (("circle", "●"), ("square", "■"), ("triangle-up", "▲"), ("tria
 _KIND_COLOURS = ("#e6b450", "#7fc4ad", "#b9a3d6", "#a9b1ba")
 _PANELS = {1: [(0.0, 1.0)], 2: [(0.0, 0.6), (0.63, 1.0)]}
 """The part of the width that each takes."""
-_CHARACTER_WIDTH, _PHONE_CHARACTER_WIDTH = 0.009, 0.028
+_CHARACTER_WIDTH, _PHONE_CHARACTER_WIDTH = 0.011, 0.032
 """As a part of the width of a wide chart."""
-_PHONE_LABEL_CHARACTERS = 16
+_PHONE_LABEL_CHARACTERS = 20
 _STEPS, _NARROW_STEPS, _NARROW = 6, 4, 0.3
 """The most steps of an axis, and of one that has less than this part of the width."""
 _LEAST_TEXT = 7

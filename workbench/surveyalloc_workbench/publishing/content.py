@@ -23,7 +23,16 @@ FEW_UNITS = 5
 """A domain's size, sample and precision tell how its values spread. Of fewer, that may give one away."""
 MAP = "map"
 _MOST_NAMED = 30
-_NOT_OF_THE_PLAN = ("systematic", "sort_by", "reserves", "missing", "name", "precision_as", "currency")
+_NOT_OF_THE_PLAN = (
+    "systematic",
+    "sort_by",
+    "reserves",
+    "missing",
+    "name",
+    "precision_as",
+    "currency",
+    "sum_rows",
+)
 
 Chart = ByDomain | Live | Study
 

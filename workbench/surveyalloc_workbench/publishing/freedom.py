@@ -87,9 +87,8 @@ class Free:
     def written(self, value: Any) -> str:
         if self.options:
             return next((option.label for option in self.options if option.value == value), str(value))
-        return (
-            "none" if value is None else write_number(value, self.scale) + "%" * (self.scale is Scale.PERCENT)
-        )
+        scale = Scale.MONEY if self.scale is Scale.COUNT else self.scale
+        return "none" if value is None else write_number(value, scale) + "%" * (scale is Scale.PERCENT)
 
     def allows(self, value: Any) -> bool:
         if self.options:
@@ -110,8 +109,9 @@ class Free:
         term, read = self.control.term._replace(name=self.name, symbol=""), self.control.value_in
         if self.options:
             return Choice(self.key, self.options, term, read=read, write=write)
-        # A page's help speaks of emptying the box, and of controls that are not here.
-        term = term._replace(help=f"From {' to '.join(map(self.written, self.ends))}.", more=term.help)
+        # A page's help goes on to say what an empty box means.
+        span = f"From {' to '.join(map(self.written, self.ends))}."
+        term = term._replace(help=f"{term.help.partition('Empty')[0]} {span}".strip())
         blank = "none" if None in self.stops else ""
         return Slider(self.key, self.stops, term, scale=self.scale, blank=blank, read=read, write=write)
 

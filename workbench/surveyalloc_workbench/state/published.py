@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from surveyalloc.errors import SurveyError
 from surveyalloc.projects.publication import Publication
 from surveyalloc_workbench.values.state import State
-from surveyalloc_workbench.values.text import counted
 
 
 @dataclass(frozen=True)
@@ -26,8 +25,7 @@ class Discretion:
     def notices(self, notices: Sequence[str]) -> Sequence[str]:
         if not (self.is_needed and notices):
             return notices
-        count = counted(len(notices), "technical notice")
-        return [f"Only the author can read the {count} on these figures, as notices may name single units."]
+        return ["There are notices on these figures. Only the author can read them, as they may name units."]
 
     def error(self, error: SurveyError) -> SurveyError:
         if not self.is_needed:
