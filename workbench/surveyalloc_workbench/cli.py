@@ -13,6 +13,7 @@ import typer
 from surveyalloc import __version__
 from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.progress import Progress, portion, silent
+from surveyalloc_workbench.values.text import printable
 
 if TYPE_CHECKING:
     from surveyalloc.projects.project import Project
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 _BAD_INPUT = 2
+_COMMANDS = ("run", "prepare")
 _SERVER_OPTIONS = ("--port", "--host", "--token", "--notebook")
 
 
@@ -36,19 +38,17 @@ def with_notebook_named(arguments: list[str]) -> list[str]:
     """Let `surveyalloc PAGE` stand for `surveyalloc --notebook PAGE`, which a subcommand rules out."""
     for position, argument in enumerate(arguments):
         if not argument.startswith("-") and (not position or arguments[position - 1] not in _SERVER_OPTIONS):
-            return (
-                arguments
-                if argument == "run"
-                else [*arguments[:position], "--notebook", *arguments[position:]]
-            )
+            if argument in _COMMANDS:
+                return arguments
+            return [*arguments[:position], "--notebook", *arguments[position:]]
     return arguments
 
 
-@app.callback(invoke_without_command=True, subcommand_metavar="[PAGE | run DESIGN --out DIR]")
+@app.callback(invoke_without_command=True, subcommand_metavar="[PAGE | NOTEBOOK | PROJECT | FOLDER | COMMAND ...]")
 def workbench(
     context: typer.Context,
     notebook: Annotated[
-        str | None, typer.Option(metavar="PAGE", help="Serve only this page, or the notebook at this path.")
+        str | None, typer.Option(metavar="PAGE", help="Serve this page, notebook, published project or folder.")
     ] = None,
     port: Annotated[int | None, typer.Option(help="By default, the first free one from 8866.")] = None,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
@@ -65,6 +65,19 @@ def workbench(
 
         with _plain_errors():
             server.serve(notebook, host=host, port=port, token=token, open_browser=not no_browser)
+
+
+@app.command()
+def prepare(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Holds published projects or notebooks.")],
+) -> None:
+    """Write into a folder the notebooks that it needs on Binder or JupyterHub."""
+    from surveyalloc_workbench.server import folders
+
+    with _plain_errors():
+        written, notices = folders.prepare(folder)
+    for line in (*notices, f"Wrote {len(written)} notebooks to {folder}"):
+        typer.echo(printable(line))
 
 
 @app.command()
@@ -130,7 +143,7 @@ def run(
     typer.echo(repr(result).strip("<>") + ".")
     for part in (result, sample, simulation):
         for notice in part.notices if part is not None else ():
-            typer.echo(f"Notice: {_printable(notice)}")
+            typer.echo(f"Notice: {printable(notice)}")
     if draw or simulate is not None:
         typer.echo(f"Seed: {seed}")
     typer.echo(f"Wrote {', '.join(names)} to {out}")
@@ -178,14 +191,9 @@ def _scenarios_of(project: "Project", solve_again: bool) -> "list[tuple[str, Res
             found.append((pinned.name, saved or solve(pinned.design, pinned.data)))
         except SurveyError as error:
             typer.echo(
-                _printable(f"Notice: The reports leave out the scenario '{pinned.name}'. {error.cause}")
+                printable(f"Notice: The reports leave out the scenario '{pinned.name}'. {error.cause}")
             )
     return found
-
-
-def _printable(text: str) -> str:
-    """One line, in which no label can send control codes to the terminal."""
-    return "".join(sign if sign.isprintable() else " " for sign in text)
 
 
 @contextmanager
@@ -195,7 +203,7 @@ def _plain_errors(afterword: Callable[[Exception], str] = lambda _: "") -> Itera
     except (SurveyError, MemoryError) as error:
         lacking = "There is not enough memory. Keep only the columns that the design uses."
         message = error if isinstance(error, SurveyError) else lacking
-        typer.echo(_printable(f"Error: {message}{afterword(error)}"), err=True)
+        typer.echo(printable(f"Error: {message}{afterword(error)}"), err=True)
         raise typer.Exit(_BAD_INPUT) from None
 
 

@@ -15,7 +15,8 @@ def serve(
 ) -> None:
     """Serve the workbench, print its address, and return when interrupted.
 
-    `notebook` is the name of one page or the path of a notebook, which is then all that is served.
+    `notebook` is the name of one page, or the path of a notebook or a published project, which is then all
+    that is served; or the path of a folder of those, which gets an index and the shipped notebooks.
     Without a `port` the first free one from 8866 is taken. Without a `token` a random one is made.
     """
     # jsonschema imports this if it can, for a format that Jupyter never checks. That is most of the start-up.

@@ -15,9 +15,10 @@ from voila.app import Voila
 from voila.configuration import VoilaConfiguration
 
 from surveyalloc_workbench.server.capacity import make_room
+from surveyalloc_workbench.server.contents import Contents
 from surveyalloc_workbench.server.handlers import KernelSocket, LeavingHandler, OwnKernelOnly, PageHandler
 from surveyalloc_workbench.server.kernels import OwnedKernels, OwnPython, one_blas_thread
-from surveyalloc_workbench.server.links import NOTEBOOKS_URL
+from surveyalloc_workbench.server.links import INDEX_URL, NOTEBOOKS_URL
 from surveyalloc_workbench.server.settings import Settings
 
 JUPYTER_DATA = Path(__file__).parent / "jupyter"
@@ -40,6 +41,7 @@ def build_application(settings: Settings, port: int, scratch: str) -> tornado.we
         config=_configuration(settings, scratch),
         log_level=logging.ERROR,
         notebook_path=str(notebooks.folder / notebooks.home),
+        root_dir=str(notebooks.folder),
         base_url=base,
         port=port,
         token=settings.token,
@@ -50,11 +52,13 @@ def build_application(settings: Settings, port: int, scratch: str) -> tornado.we
     voila.setup_template_dirs()
 
     options = voila.init_settings()
+    voila.contents_manager = Contents(notebooks.supplied, parent=voila)
     public_host = [settings.public_url.hostname] if settings.public_url else []
     options |= {
         # Refusing other names stops a hostile web page from reaching loopback by rebinding its own name.
         "allow_remote_access": not settings.on_loopback,
         "local_hostnames": ["localhost", *public_host],
+        "contents_manager": voila.contents_manager,
         "jinja2_env": options["voila_jinja2_env"],
         "default_handler_class": Template404,
         "log_function": lambda handler: None,  # An access log would hold the token.
@@ -92,6 +96,7 @@ def _configuration(settings: Settings, scratch: str) -> Config:
     environment = {
         **one_blas_thread(),
         NOTEBOOKS_URL: f"{settings.base_url}voila/render/" if settings.notebooks.others else "",
+        INDEX_URL: settings.base_url if settings.notebooks.index else "",
         "IPYTHONDIR": scratch,  # So that no personal start-up script runs.
     }
     return Config(

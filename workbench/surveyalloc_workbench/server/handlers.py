@@ -48,6 +48,10 @@ class PageHandler(VoilaHandler):
             rest = {name: values for name, values in self.request.query_arguments.items() if name != "token"}
             self.redirect(f"{self.request.path}?{urlencode(rest, doseq=True)}".removesuffix("?"))
             return
+        if path is None and (index := self.notebooks.index):
+            markup = index.markup(f"{self.base_url}voila/render/")
+            self.write(self.render_template("folder.html", title=index.title, index=markup))
+            return
         kernels, visit = self.settings["kernel_manager"], self.kernel_manager
         if kernels.is_full:
             raise HTTPError(503)

@@ -7,9 +7,18 @@ from pathlib import Path
 from urllib.parse import quote
 
 LANDING = "workbench.ipynb"
+INDEX = "index.ipynb"
+"""A folder's first page under a Jupyter server."""
 
 NOTEBOOKS_URL = "SURVEYALLOC_NOTEBOOKS_URL"
 """Set for its kernels by our own server: where the notebooks are, or empty if it shows only one."""
+INDEX_URL = "SURVEYALLOC_INDEX_URL"
+"""Likewise: where the index of the folder is, or empty if no folder is served."""
+
+
+def index_url() -> str:
+    """Empty where the page is not one of a folder."""
+    return os.environ[INDEX_URL] if INDEX_URL in os.environ else notebook_url(INDEX)
 
 
 def notebook_url(path_under_dashboards: str) -> str:

@@ -1,9 +1,22 @@
-"""Where the shipped notebooks are, and which ones a server shows."""
+"""Which notebooks a server shows: the shipped ones, one page, one notebook, a project, or a folder."""
 
-from dataclasses import dataclass
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from nbformat import NotebookNode
+
 from surveyalloc.errors import InputError, listing
+from surveyalloc_workbench.server.documents import (
+    PROJECT_SUFFIX,
+    dashboard_notebook,
+    read_notebook,
+    shipped_folder,
+    shipped_paths,
+)
+from surveyalloc_workbench.server.folders import read_folder
+from surveyalloc_workbench.server.index import Index
 from surveyalloc_workbench.server.links import LANDING
 
 
@@ -11,52 +24,46 @@ from surveyalloc_workbench.server.links import LANDING
 class Notebooks:
     folder: Path
     home: str
-    """The notebook shown at the server's own address."""
+    """The notebook that is kept ready, and shown at the server's own address unless there is an index."""
     others: frozenset[str] = frozenset()
     """What /voila/render/ may show, as paths under `folder`."""
-
-
-def shipped_folder() -> Path:
-    """The dashboards lie inside the package in a wheel, and at the top of a checkout."""
-    package = Path(__file__).resolve().parents[1]
-    inside = package / "dashboards"
-    return inside if inside.is_dir() else package.parents[1] / "dashboards"
+    supplied: Mapping[str, NotebookNode] = field(default_factory=dict)
+    """Those that are no files of `folder`."""
+    index: Index | None = None
+    notices: tuple[str, ...] = ()
+    """For the terminal."""
 
 
 def choose_notebooks(wanted: str | None) -> Notebooks:
-    """Everything shipped, or only the page or notebook file that is named."""
+    """Everything shipped, or the page, notebook, project or folder that is named."""
     folder = shipped_folder()
     if wanted is None or wanted == Path(LANDING).stem:  # The landing page links to the rest.
-        paths = (path.relative_to(folder) for path in folder.rglob("*.ipynb"))
-        visible = (path for path in paths if not any(part.startswith(".") for part in path.parts))
-        _check_readable(folder / LANDING)
-        return Notebooks(folder, LANDING, frozenset(path.as_posix() for path in visible))
+        read_notebook(folder / LANDING)
+        return Notebooks(folder, LANDING, frozenset(shipped_paths()))
 
     pages = sorted(path.stem for path in folder.glob("*.ipynb"))
     if (name := wanted.replace("-", "_")) in pages:
         return Notebooks(folder, f"{name}.ipynb")
     path = Path(wanted).expanduser().resolve()
-    if path.suffix != ".ipynb" or not path.is_file():
-        raise InputError(
-            f"'{wanted}' is neither a page of the workbench nor a notebook file.",
-            f"The pages are {listing(pages, len(pages))}; a notebook's name ends in .ipynb.",
-            field="notebook",
-            found=wanted,
-        )
-    _check_readable(path)
-    return Notebooks(path.parent, path.name)
+    # An empty name, as from a shell variable that is not set, would mean the working folder.
+    if wanted.strip() and path.is_dir():
+        return _of_folder(path)
+    if path.is_file() and path.suffix == ".ipynb":
+        read_notebook(path)
+        return Notebooks(path.parent, path.name)
+    if path.is_file() and (path.suffix.lower() == PROJECT_SUFFIX or zipfile.is_zipfile(path)):
+        home, notebook = dashboard_notebook(path)
+        return Notebooks(path.parent, home, supplied={home: notebook})
+    raise InputError(
+        f"'{wanted}' is neither a page of the workbench nor a notebook, a saved project or a folder.",
+        f"The pages are {listing(pages, len(pages))}; a notebook's name ends in .ipynb, and a project's in "
+        f"{PROJECT_SUFFIX}.",
+        field="notebook",
+        found=wanted,
+    )
 
 
-def _check_readable(path: Path) -> None:
-    import nbformat
-
-    try:
-        nbformat.read(path, as_version=4)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.", field="notebook") from error
-    except (ValueError, AttributeError, TypeError, nbformat.ValidationError) as error:
-        raise InputError(
-            f"{path} is not a Jupyter notebook, or is damaged.",
-            "Open it in JupyterLab and save it again.",
-            field="notebook",
-        ) from error
+def _of_folder(path: Path) -> Notebooks:
+    folder = read_folder(path)
+    paths = frozenset([*folder.own, *folder.supplied])
+    return Notebooks(path, folder.index.first, paths, folder.supplied, folder.index, folder.notices)

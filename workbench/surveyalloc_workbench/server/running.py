@@ -18,6 +18,7 @@ from tornado.websocket import WebSocketClosedError
 
 from surveyalloc_workbench.server.application import JUPYTER_DATA, build_application
 from surveyalloc_workbench.server.settings import TOKEN, Settings
+from surveyalloc_workbench.values.text import printable
 
 
 def run(settings: Settings, *, open_browser: bool) -> None:
@@ -62,6 +63,8 @@ async def _serve(settings: Settings, sockets: list[socket.socket], scratch: str,
         # Once its process exists, the first visitor gets the preheated kernel instead of racing it.
         await asyncio.gather(*kernels._pools[settings.notebooks.home])
         server.add_sockets(sockets)
+        for notice in settings.notebooks.notices:
+            print(printable(notice))
         print(_announcement(settings, port, kernels.most_visitors), flush=True)
         if open_browser:
             threading.Thread(target=webbrowser.open, args=[settings.local_url(port)], daemon=True).start()

@@ -4,6 +4,8 @@ window.voila_process = window.voila_heartbeat = () => {};
 // Voilà calls this after the last cell, while the outputs are still script elements.
 window.voila_finish = () => {
   const cells = document.getElementById("rendered_cells");
+  const heading = cells.querySelector(".jp-MarkdownCell h1")?.textContent.replace("¶", "").trim();
+  if (heading && document.title === "surveyalloc") document.title = heading;
   const hasWidgets = [...cells.querySelectorAll("script")].some((output) =>
     output.text.includes("application/vnd.jupyter.widget-view+json"),
   );

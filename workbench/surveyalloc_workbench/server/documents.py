@@ -1,0 +1,65 @@
+"""Notebooks as documents: the shipped ones, reading one, its title, and making one for a project."""
+
+import re
+from pathlib import Path
+
+import nbformat
+from nbformat import NotebookNode
+
+from surveyalloc.errors import InputError
+
+PROJECT_SUFFIX = ".surveyalloc"
+_KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+_HEADING = re.compile(r"^# +(.*\S)", re.MULTILINE)
+
+
+def shipped_folder() -> Path:
+    """The dashboards lie inside the package in a wheel, and at the top of a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    inside = package / "dashboards"
+    return inside if inside.is_dir() else package.parents[1] / "dashboards"
+
+
+def shipped_paths() -> list[str]:
+    folder = shipped_folder()
+    paths = (path.relative_to(folder) for path in folder.rglob("*.ipynb"))
+    return sorted(path.as_posix() for path in paths if not any(part.startswith(".") for part in path.parts))
+
+
+def read_notebook(path: Path) -> NotebookNode:
+    try:
+        return nbformat.read(path, as_version=4)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.", field="notebook") from error
+    except (ValueError, AttributeError, TypeError, nbformat.ValidationError) as error:
+        raise InputError(
+            f"{path} is not a Jupyter notebook, or is damaged.",
+            "Open it in JupyterLab and save it again.",
+            field="notebook",
+        ) from error
+
+
+def title_of(notebook: NotebookNode) -> str:
+    """That of its metadata, or else its first main heading; empty if it has neither."""
+    prose = (cell.get("source", "") for cell in notebook.cells if cell.get("cell_type") == "markdown")
+    heading = _HEADING.search("\n".join(prose))
+    return str(notebook.metadata.get("title") or (heading[1] if heading else ""))
+
+
+def notebook_of(title: str, cell: NotebookNode) -> NotebookNode:
+    cell.id = "page"  # A random one would change the file each time that it is written.
+    return nbformat.v4.new_notebook(cells=[cell], metadata={"kernelspec": _KERNEL, "title": title})
+
+
+def dashboard_notebook(project: Path) -> tuple[str, NotebookNode]:
+    """The name and content of a notebook which, beside the project, shows its dashboard."""
+    from surveyalloc.projects.publication import published_title
+
+    title = published_title(project)
+    if title is None:
+        raise InputError(
+            f"The project '{project.name}' has no dashboard.",
+            "Open it in the workbench, press Publish, and save it again.",
+        )
+    code = f"from surveyalloc_workbench import dashboard\n\ndashboard(project={project.name!a})"
+    return f"{project.name}.ipynb", notebook_of(title, nbformat.v4.new_code_cell(code))
