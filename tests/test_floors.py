@@ -31,7 +31,8 @@ CORE_FLOORS = [
     {"reports"},
 ]
 WORKBENCH_FLOORS = [
-    {"values", "glossary", "server"},
+    {"values", "glossary"},
+    {"server"},
     {"state"},
     {"guide"},
     {"parts"},

@@ -90,3 +90,8 @@ def listing(items: Iterable[object], most: int = 6, *, quote: bool = True) -> st
     if len(everything) > most:
         names.append(f"{len(everything) - most:,} more")
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def printable(text: str) -> str:
+    """One line, in which no label can send control codes to the terminal."""
+    return "".join(sign if sign.isprintable() else " " for sign in text)

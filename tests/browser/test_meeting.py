@@ -5,10 +5,10 @@ import struct
 
 import pandas as pd
 from playwright.sync_api import expect
-from synthetic_maps import squares
 
 import surveyalloc as sa
 from driving import User
+from synthetic_maps import squares
 
 REGIONS = pd.DataFrame(
     {

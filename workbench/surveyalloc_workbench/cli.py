@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from surveyalloc import __version__
-from surveyalloc.errors import InputError, SurveyError
+from surveyalloc.errors import InputError, SurveyError, printable
 from surveyalloc.progress import Progress, portion, silent
-from surveyalloc_workbench.values.text import printable
 
 if TYPE_CHECKING:
     from surveyalloc.projects.project import Project
@@ -44,11 +43,14 @@ def with_notebook_named(arguments: list[str]) -> list[str]:
     return arguments
 
 
-@app.callback(invoke_without_command=True, subcommand_metavar="[PAGE | NOTEBOOK | PROJECT | FOLDER | COMMAND ...]")
+@app.callback(
+    invoke_without_command=True, subcommand_metavar="[PAGE | NOTEBOOK | PROJECT | FOLDER | COMMAND ...]"
+)
 def workbench(
     context: typer.Context,
     notebook: Annotated[
-        str | None, typer.Option(metavar="PAGE", help="Serve this page, notebook, published project or folder.")
+        str | None,
+        typer.Option(metavar="PAGE", help="Serve this page, notebook, published project or folder."),
     ] = None,
     port: Annotated[int | None, typer.Option(help="By default, the first free one from 8866.")] = None,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",

@@ -76,7 +76,9 @@ def prepare(folder: Path) -> tuple[list[str], list[str]]:
     Gives the files written, and notices. Only a file that is as an earlier call left it is replaced or removed.
     """
     if not folder.is_dir():
-        raise InputError(f"There is no folder '{folder}'.", "Name the folder with your projects or notebooks.")
+        raise InputError(
+            f"There is no folder '{folder}'.", "Name the folder with your projects or notebooks."
+        )
     found = read_folder(folder.resolve())
     index = notebook_of(found.index.title, nbformat.v4.new_markdown_cell(_one_block(found.index.markup(""))))
     wanted = found.supplied | {INDEX: index}
@@ -103,7 +105,9 @@ def _entries(folder: Path) -> list[Path]:
     """What is not hidden, with 2 before 10."""
 
     def order(path: Path) -> list[str]:
-        return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name.lower())]
+        return [
+            part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name.lower())
+        ]
 
     try:
         paths = list(folder.iterdir()) if folder.is_dir() else []

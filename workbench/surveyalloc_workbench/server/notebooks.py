@@ -4,6 +4,7 @@ import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from nbformat import NotebookNode
 
@@ -15,9 +16,10 @@ from surveyalloc_workbench.server.documents import (
     shipped_folder,
     shipped_paths,
 )
-from surveyalloc_workbench.server.folders import read_folder
-from surveyalloc_workbench.server.index import Index
 from surveyalloc_workbench.server.links import LANDING
+
+if TYPE_CHECKING:
+    from surveyalloc_workbench.server.index import Index
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Notebooks:
     """What /voila/render/ may show, as paths under `folder`."""
     supplied: Mapping[str, NotebookNode] = field(default_factory=dict)
     """Those that are no files of `folder`."""
-    index: Index | None = None
+    index: "Index | None" = None
     notices: tuple[str, ...] = ()
     """For the terminal."""
 
@@ -64,6 +66,8 @@ def choose_notebooks(wanted: str | None) -> Notebooks:
 
 
 def _of_folder(path: Path) -> Notebooks:
+    from surveyalloc_workbench.server.folders import read_folder  # It loads numpy.
+
     folder = read_folder(path)
     paths = frozenset([*folder.own, *folder.supplied])
     return Notebooks(path, folder.index.first, paths, folder.supplied, folder.index, folder.notices)

@@ -16,9 +16,9 @@ from tornado.httpserver import HTTPServer
 from tornado.iostream import StreamClosedError
 from tornado.websocket import WebSocketClosedError
 
+from surveyalloc.errors import printable
 from surveyalloc_workbench.server.application import JUPYTER_DATA, build_application
 from surveyalloc_workbench.server.settings import TOKEN, Settings
-from surveyalloc_workbench.values.text import printable
 
 
 def run(settings: Settings, *, open_browser: bool) -> None:

@@ -51,8 +51,3 @@ def shortened(label: str, most: int) -> str:
 
 def counted(count: float, noun: str, plural: str = "") -> str:
     return f"{number(count)} {noun if count == 1 else plural or noun + 's'}"
-
-
-def printable(text: str) -> str:
-    """One line, in which no label can send control codes to the terminal."""
-    return "".join(sign if sign.isprintable() else " " for sign in text)
