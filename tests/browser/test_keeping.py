@@ -42,17 +42,18 @@ def test_after_a_reconnect_the_controls_show_what_was_solved(page, server):
         # The kernel hears all and makes a tab's widgets, but its answers are lost.
         with proxy.outage(TO_BROWSER):
             user.type("Sample size", "16000")
-            user.tab("Download")
+            user.press("Download", ".sa-header")
             wait_until(lambda: b"Design file" in proxy.lost and b"16,000" in proxy.lost, "the answers")
         assert_solved(user, 16_000)
         assert json.loads(user.download("Design file"))["n"] == 16_000
+        user.step("Plan")
 
         # A choice that never arrived is set back, and can be made again.
         with proxy.outage(TO_SERVER):
-            user.tab("Scenarios")
-        expect(page.locator(".sa-nav.sa-current")).to_have_text("Download")
+            user.press("Scenarios", ".sa-tabs:visible")
+        expect(page.locator(".sa-tabs:visible .mod-active")).to_have_text("Result")
         user.tab("Scenarios")
-        expect(page.get_by_role("button", name="Pin the current design")).to_be_visible()
+        expect(page.get_by_role("button", name="Pin this plan")).to_be_visible()
         user.type("Sample size", "17000")
         assert_solved(user, 17_000)
         page.goto("about:blank")

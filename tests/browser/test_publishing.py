@@ -9,6 +9,11 @@ from input_tables import MARKS, marked_firms
 from serving import Server
 
 PHONE = {"width": 390, "height": 800}
+STORED = """async () => {
+  const done = (request) => new Promise((resolve) => (request.onsuccess = () => resolve(request.result)));
+  const stores = (await done(indexedDB.open("surveyalloc"))).transaction(["drafts", "tables"]);
+  return Promise.all(["drafts", "tables"].map((name) => done(stores.objectStore(name).count())));
+}"""
 
 
 def overheard(page):
@@ -63,12 +68,12 @@ def test_from_a_list_to_a_dashboard_a_link_and_back(new_visitor, server, tmp_pat
         viewer.press("Copy a link")
         link = phone.locator(".sa-link input").input_value()
         assert link == f"{served.url.partition('?')[0]}?choice=%7B%22set%22%3A%7B%22n%22%3A90%7D%7D"
-        stores = phone.evaluate("indexedDB.databases()")
+        stores = phone.evaluate(STORED)
         viewer.visit(link)
         expect(viewer.figure("Sample")).to_have_text("90")
         seen = " ".join([*to_viewer, report, phone.content()])
         phone.goto("about:blank")
-    assert worst in seen and stores == []
+    assert worst in seen and stores == [0, 0]
     assert [mark for mark in MARKS if mark in seen] == []
     assert MARKS[0] in " ".join(to_author), "The same watch finds the mark in the workbench."
 

@@ -40,7 +40,6 @@ def build_application(settings: Settings, port: int, scratch: str) -> tornado.we
     voila = Voila(
         config=_configuration(settings, scratch),
         log_level=logging.ERROR,
-        notebook_path=str(notebooks.folder / notebooks.home),
         root_dir=str(notebooks.folder),
         base_url=base,
         port=port,
@@ -50,6 +49,8 @@ def build_application(settings: Settings, port: int, scratch: str) -> tornado.we
     voila.connection_dir = scratch
     voila.voila_configuration = VoilaConfiguration(parent=voila)
     voila.setup_template_dirs()
+    # Only now, as Voilà would look on the disk for it, where a project's notebook is not.
+    voila.notebook_path = str(notebooks.folder / notebooks.home)
 
     options = voila.init_settings()
     voila.contents_manager = Contents(notebooks.supplied, parent=voila)
