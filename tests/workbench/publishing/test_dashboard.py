@@ -1,6 +1,7 @@
 """A published dashboard, without a browser: what viewers can move, and what never reaches them."""
 
 import json
+from pathlib import Path
 from urllib.parse import quote
 
 import comm
@@ -215,3 +216,10 @@ def test_a_publication_outlasts_a_reload():
     later.press("Restore my work")
     later.press("Publish")
     assert "“Cantons” stays as it was published" in later.text and "Not yet published" in later.text
+
+
+def test_a_kept_project_opens_with_its_dashboard_and_its_map():
+    viewer = Viewer(project=Path(__file__).parents[2] / "projects" / "with_dashboard.surveyalloc")
+    assert viewer.app.design == SMALL and "Farm survey" in viewer.text and "Scenario 1" in viewer.text
+    assert [name for name, _ in viewer.inputs(w.Text)] == ["Budget", "Large cantons"]
+    assert len(viewer.having("sa-card")) == 3 and "Margin of error by canton" in viewer.text

@@ -30,7 +30,7 @@ def _ranking(pair: tuple[Solved, Solved], plans: Sequence[Solved], progress: Pro
     if len(plans) > len(comparison.results):
         # A third plan that cannot be compared must not cost the two their ranking.
         with suppress(SurveyError):
-            every = compare({plan.name: plan.result for plan in (*pair, *plans)})
+            every = compare({plan.name: plan.result for plan in plans})
     name = pair[1].name
     displays = (change_chart(comparison, name), side_by_side(every), change_sheet(comparison, name))
     opening = "With the current plan," if name == ON_THE_PAGE else None
