@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -79,12 +79,24 @@ def assemble(
         sums["n"] = sums["n"].round(_DIGITS_OF_SUMS)
     columns = {**sums, **(priorities or {}), **limits.columns(plan.errors), **precision}
     return kind(
-        precision=pd.DataFrame(columns, index=estimates.index),
+        precision=table_of(columns, estimates.index),
         summary=_figures(plan, limits) | dict(summary),
         notices=tuple(notices),
         proportions=limits.proportions,
         **own,
     )
+
+
+def table_of(columns: Mapping[str, Any], index: pd.Index) -> pd.DataFrame:
+    """A table of a result. Its headings recur at each move of a slider, and pandas is slow to make them."""
+    table = pd.DataFrame(dict(enumerate(columns.values())), index=index)
+    table.columns = _headings(tuple(columns)).copy()
+    return table
+
+
+@lru_cache(maxsize=64)
+def _headings(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names)
 
 
 def _figures(plan: Plan, limits: Limits) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
@@ -39,6 +39,8 @@ _NEEDLESS = re.compile(r"(?<![0-9.,])0+(?=[0-9])|(?<=[^\W\d]) ?- ?(?=[^\W\d])|(?
 """Leading zeros, hyphens between letters, and spaces that part no two numbers."""
 _STRAY_STOPS = re.compile(r"(?<=[\w)]) ?[.,;:。、]+$|(?<=[^\W\d])\.")
 """The full stop of an abbreviation, and punctuation at the end."""
+_LEADING_ZEROS = re.compile(rb"0(?<![0-9]0)0*(?=[0-9])")
+_SIGNS = bytes(code for code in range(1, 128) if not chr(code).isalnum())
 
 
 def as_label(value: object) -> str:
@@ -46,6 +48,10 @@ def as_label(value: object) -> str:
     if not isinstance(value, str | int) and isinstance(value, Real) and float(value).is_integer():
         return str(int(float(value)))
     return unicodedata.normalize("NFC", str(value)).strip()
+
+
+def as_labels(values: Iterable[object]) -> list[str]:
+    return [value.strip() if type(value) is str and value.isascii() else as_label(value) for value in values]
 
 
 def folded(name: object) -> str:
@@ -62,7 +68,7 @@ def words_of(name: str) -> str:
 
 def broken_text(values: Iterable[object]) -> str | None:
     """The first text with half a character, as errors="surrogateescape" leaves. No file can hold it."""
-    texts = (value for value in values if isinstance(value, str) and not value.isascii())
+    texts = [value for value in values if isinstance(value, str) and not value.isascii()]
     return next(filter(_SURROGATE.search, texts), None)
 
 
@@ -100,6 +106,7 @@ class Twins:
 
 def find_twins(labels: Sequence[str], rules: Mapping[str, bool]) -> Twins:
     """`labels` are distinct, and the commonest come first: a group takes the spelling of its first."""
+    labels = _with_namesakes(labels)
     alike = _groups(labels, on_screen) if rules.get("alike_labels", True) else []
     merged = {other: first for first, *others in alike for other in others}
     similar = _groups([label for label in labels if label not in merged], _loose)
@@ -109,6 +116,24 @@ def find_twins(labels: Sequence[str], rules: Mapping[str, bool]) -> Twins:
         further = {other: first for first, *others in similar for other in others}
         merged = {other: further.get(first, first) for other, first in merged.items()} | further
     return Twins(merged, [group[0] for group in alike], similar)
+
+
+def _with_namesakes(labels: Sequence[str]) -> Sequence[str]:
+    """The labels whose letters and numbers are also those of another. Any twins are among them."""
+    # One pass over all the text takes a fraction of the time of one for each label.
+    text = "\0".join([label if label.isascii() else _loose(label) for label in labels])
+    keys = (
+        _LEADING_ZEROS.sub(b"", text.encode(errors="surrogatepass"))
+        .lower()
+        .translate(None, _SIGNS)
+        .split(b"\0")
+    )
+    if len(keys) != len(labels):
+        return labels
+    if len(set(keys)) == len(keys):
+        return []
+    uses = Counter(keys)
+    return [label for label, key in zip(labels, keys, strict=True) if uses[key] > 1]
 
 
 def _groups(labels: Sequence[str], key: Callable[[str], str]) -> list[list[str]]:

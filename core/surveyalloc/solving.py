@@ -1,5 +1,6 @@
 """The table of methods, and the functions that pages, files and the command line all call."""
 
+import weakref
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -105,7 +106,10 @@ def solve(
         )
     method = method_named(design.method)
     table = data if isinstance(data, Table) else Table(data)
-    return _solved(partial(method.solve, whole=whole, progress=progress), design, table, progress)
+    result = _solved(partial(method.solve, whole=whole, progress=progress), design, table, progress)
+    if table is not data:
+        weakref.finalize(result, table.forget)
+    return result
 
 
 @_solving

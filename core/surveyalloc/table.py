@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cached_property
+from functools import cached_property, lru_cache
 from threading import Lock
 from typing import Any, TypeVar
 
@@ -26,6 +26,7 @@ from surveyalloc.labels import (
     YES,
     Twins,
     as_label,
+    as_labels,
     broken_text,
     find_twins,
     folded,
@@ -36,6 +37,8 @@ from surveyalloc.labels import (
 T = TypeVar("T")
 
 _REMEMBERED = 64
+_MANY_ROWS = 100_000
+"""From here a copy of the codes matters, such as `bincount` makes of those that are read-only."""
 _MEMORY_LOCK = Lock()
 _YES, _NO = YES | {"1", "t", "x"}, NO | {"0", "f"}
 _CODES_SERVE = {"classes", "model", "covariates", "pilot"}
@@ -122,7 +125,17 @@ class Partition:
 
     def sums(self, values: Floats | None = None) -> Floats:
         """Each domain's total of `values`, or its number of rows."""
-        return np.bincount(self.codes, weights=values, minlength=len(self)).astype(float)
+        if len(self.codes) < _MANY_ROWS:
+            return np.bincount(self.codes, weights=values, minlength=len(self)).astype(float, copy=False)
+        sums = np.zeros(len(self))
+        with np.errstate(over="ignore", invalid="ignore"):
+            np.add.at(sums, self.codes, 1.0 if values is None else np.asarray(values, dtype=float))
+        return sums
+
+
+def blocks(rows: int) -> Iterator[slice]:
+    """To work through millions of rows without arrays in between that are as long."""
+    return (slice(start, min(start + _MANY_ROWS, rows)) for start in range(0, rows, _MANY_ROWS))
 
 
 def joined_labels(index: pd.Index) -> list[str]:
@@ -154,11 +167,14 @@ class Table:
             )
         refuse_broken_text("The name of a column", frame.columns, "data")
         named_index = any(name is not None and name not in frame.columns for name in frame.index.names)
-        self.frame = frame.reset_index(drop=not named_index, allow_duplicates=True).rename(columns=str)
+        self.frame = frame.reset_index(drop=not named_index, allow_duplicates=True)
+        if any(type(name) is not str for name in self.frame.columns.tolist()):
+            self.frame = self.frame.rename(columns=str)
         self._row_numbers = row_numbers
         self.origin: Table | None = None
         """The table to which this one only adds columns, if there is one."""
         self._memory: OrderedDict[Hashable, Any] = OrderedDict()
+        self._series: dict[str, pd.Series] = {}
         self._measures: dict[tuple[str, str], measures.Measure | None] = {}
 
     def __len__(self) -> int:
@@ -172,16 +188,21 @@ class Table:
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """The value of `compute`, which must depend on nothing but this table and `key`."""
         # A page solves in one thread while it reads in another. At worst both compute the value.
+        memory = self._memory
         with _MEMORY_LOCK:
-            if key in self._memory:
-                self._memory.move_to_end(key)
-                return self._memory[key]
+            if key in memory:
+                memory.move_to_end(key)
+                return memory[key]
         value = compute()
         with _MEMORY_LOCK:
-            self._memory[key] = value
-            if len(self._memory) > _REMEMBERED:
-                self._memory.popitem(last=False)
+            memory[key] = value
+            if len(memory) > _REMEMBERED:
+                memory.popitem(last=False)
         return value
+
+    def forget(self) -> None:
+        """Free what is remembered. It refers back to the table, so Python would free it only much later."""
+        self._memory = OrderedDict()
 
     def rows(self, chosen: Flags) -> str:
         """Name some rows in a sentence."""
@@ -192,6 +213,12 @@ class Table:
 
     def subset(self, kept: Flags) -> "Table":
         return Table(self.frame[kept], self.row_numbers[kept])
+
+    def column(self, name: str) -> pd.Series:
+        """By the table's own spelling. Pandas would make a new Series each time, and copy the notes to it."""
+        if name not in self._series:
+            self._series[name] = self.frame[name]
+        return self._series[name]
 
     def has(self, name: str) -> bool:
         return bool(self._matches(name))
@@ -225,11 +252,9 @@ class Table:
     def twins(self, name: str) -> Twins:
         """The labels of a column that are spelt in several ways. Partitions merge those that look alike."""
         column = self.find(name, "data")
-        if self.frame[column].dtype.kind != "O":
+        if self.column(column).dtype.kind != "O":
             return Twins()
-        return self.remember(
-            ("twins", column), lambda: self._twins(column, *pd.factorize(self.frame[column]))
-        )
+        return self._twins(column, lambda: _commonest_first(*pd.factorize(self.column(column))))
 
     def numbers(
         self,
@@ -330,14 +355,14 @@ class Table:
 
     def keys(self, names: Sequence[str], field: str) -> pd.Index:
         """Labels that tell the rows apart, in row order."""
-        column = self.frame[self.find(names[0], field)] if len(names) == 1 else None
+        column = self.column(self.find(names[0], field)) if len(names) == 1 else None
         if column is not None and column.dtype.kind == "O" and not column.hasnans:
             # Sound labels need no sorting, which for text takes longer than allocating to them.
-            labels = [as_label(value) for value in column.tolist()]
+            labels = as_labels(column.tolist())
             refuse_broken_text(f"Column '{column.name}'", labels, field)
             distinct = set(labels)
-            sound = all(labels) and distinct.isdisjoint(CELL_ERRORS) and not self.twins(names[0]).merged
-            if sound and len(distinct) == len(labels):
+            sound = len(distinct) == len(labels) and distinct.isdisjoint(["", *CELL_ERRORS])
+            if sound and not self._twins(str(column.name), lambda: labels).merged:
                 return pd.Index(labels, name=column.name, dtype=str)
         partition = self.partition(names, field, most=limits.ROWS)
         if len(partition) < len(self):
@@ -373,13 +398,17 @@ class Table:
             or [column for column in columns if column == aliases.get(folded(name))]
         )
 
-    def _twins(self, column: str, codes: Ints, distinct: pd.Index) -> Twins:
-        if len(distinct) > limits.DOMAINS:
+    def _twins(self, column: str, commonest_first: Callable[[], list[str]]) -> Twins:
+        def find() -> Twins:
+            labels = commonest_first()
             # So many labels are identifiers, which are taken letter for letter.
-            return Twins()
-        uses = np.bincount(codes + 1, minlength=len(distinct) + 1)[1:]
-        commonest = distinct[np.argsort(-uses, kind="stable")].tolist()
-        return find_twins(list(dict.fromkeys(map(as_label, commonest))), self.frame.attrs.get("rules", {}))
+            return (
+                Twins()
+                if len(labels) > limits.DOMAINS
+                else find_twins(labels, self.frame.attrs.get("rules", {}))
+            )
+
+        return self.remember(("twins", column), find)
 
     def _code(self, column: str, label: str) -> str:
         """The number behind a value label of SPSS, Stata or SAS; any other text as it is."""
@@ -395,8 +424,10 @@ class Table:
         return self.remember(("numbers", column), lambda: self._parsed(column, field))
 
     def _parsed(self, column: str, field: str) -> Floats:
-        series = self.frame[column]
-        if pd.api.types.is_numeric_dtype(series):
+        series = self.column(column)
+        if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
+            values = series.to_numpy(dtype=float)
+        elif pd.api.types.is_numeric_dtype(series):
             values = series.to_numpy(dtype=float, na_value=np.nan)
         else:
             values = self._parsed_text(column, field)
@@ -407,7 +438,7 @@ class Table:
         doubt = self.frame.attrs.get("doubts", {}).get(column)
         if doubt:
             raise InputError(**{"field": field, **doubt})
-        codes, distinct = pd.factorize(self.frame[column])
+        codes, distinct = pd.factorize(self.column(column))
         labels = [as_label(value) for value in distinct]
         refuse_broken_text(f"Column '{column}'", labels, field)
         if not value_labels.are_numbers(self.codes(column)):
@@ -433,31 +464,32 @@ class Table:
             codes, index = self._labelled(columns[0], field, most)
         else:
             parts = [self.partition([column], field, most=most) for column in columns]
-            codes = parts[0].codes
+            codes, of_parts = parts[0].codes, [np.arange(len(parts[0]))]
             for part in parts[1:]:
-                codes, _ = pd.factorize(codes * len(part) + part.codes, sort=True)
-            member = np.empty(codes.max() + 1, dtype=np.int64)
-            member[codes] = np.arange(len(self))
-            index = pd.MultiIndex(
-                levels=[part.index for part in parts],
-                codes=[part.codes[member] for part in parts],
-                names=columns,
-            )
+                pairs = codes * len(part)
+                pairs += part.codes
+                codes, distinct = _ranked(pairs, len(of_parts[0]) * len(part))
+                before, own = np.divmod(distinct, len(part))
+                of_parts = [*(of_part[before] for of_part in of_parts), own]
+            levels = [part.index for part in parts]
+            index = pd.MultiIndex(levels, of_parts, names=columns, verify_integrity=False)
         codes.flags.writeable = False
         return Partition(columns, codes, index)
 
     def _labelled(self, column: str, field: str, most: int) -> tuple[Ints, pd.Index]:
-        codes, distinct = pd.factorize(self.frame[column])
+        codes, distinct = pd.factorize(self.column(column))
         _refuse_identifier(column, len(distinct), most, field)
         if pd.api.types.is_integer_dtype(distinct):
-            order = np.argsort(distinct.to_numpy())
-            labels, ranks = distinct[order].astype(str).tolist(), np.argsort(order)
+            numbers = distinct.to_numpy()
+            order, ranks = np.argsort(numbers), np.empty(len(numbers), dtype=np.int64)
+            ranks[order] = np.arange(len(order))
+            labels = list(map(str, numbers[order].tolist()))
         else:
             texts = self._texts(column, field, codes, distinct)
             labels = sorted(set(texts) - {""}, key=lambda label: (natural_order(label), label))
             position = {label: rank for rank, label in enumerate(labels)}
             ranks = np.array([position.get(text, -1) for text in texts], dtype=np.int64)
-        codes = np.append(ranks, -1)[codes]
+        codes = _looked_up(np.append(ranks, -1), codes)
         self._refuse_missing(column, codes < 0)
         return codes, pd.Index(labels, name=column, dtype=str)
 
@@ -466,7 +498,7 @@ class Table:
         if distinct.dtype == np.float32:
             # Widened as it is, 1.1 would be 1.100000023841858.
             return [as_label(float(str(value))) for value in distinct.to_numpy()]
-        texts = [as_label(value) for value in distinct.tolist()]
+        texts = as_labels(distinct.tolist())
         if distinct.dtype.kind != "O":
             return texts
         refuse_broken_text(f"Column '{column}'", texts, field)
@@ -480,8 +512,33 @@ class Table:
                 field=field,
                 found=failed[0],
             )
-        merged = self.remember(("twins", column), lambda: self._twins(column, codes, distinct)).merged
+        merged = self._twins(column, lambda: _commonest_first(codes, distinct)).merged
         return [merged.get(text, text) if text != NOT_AVAILABLE and on_screen(text) else "" for text in texts]
+
+
+def _ranked(keys: Ints, bound: int) -> tuple[Ints, Ints]:
+    """Each key's place among the distinct ones, and those in order. Overwrites `keys`, all below `bound`."""
+    if bound > len(keys):
+        return pd.factorize(keys, sort=True)
+    occurs = np.zeros(bound, dtype=bool)
+    occurs[keys] = True
+    return _looked_up(np.cumsum(occurs) - 1, keys), np.flatnonzero(occurs)
+
+
+def _looked_up(entries: Ints, codes: Ints) -> Ints:
+    """`entries[codes]`, written over the codes, of which a frame has millions."""
+    for block in blocks(len(codes)):
+        codes[block] = entries[codes[block]]
+    return codes
+
+
+def _commonest_first(codes: Ints, distinct: pd.Index) -> list[str]:
+    """The labels among which twins are sought."""
+    if len(distinct) > limits.DOMAINS:
+        return []
+    uses = np.zeros(len(distinct) + 1, dtype=np.int64)
+    np.add.at(uses, codes, 1)
+    return list(dict.fromkeys(as_labels(distinct[np.argsort(-uses[:-1], kind="stable")].tolist())))
 
 
 def _looks_written_once(column: object, missing: Flags) -> bool:
@@ -515,19 +572,21 @@ def refuse_broken_text(where: str, values: Iterable[object], field: str) -> None
         )
 
 
+@lru_cache(maxsize=1024)
 def _as_words(name: str) -> str:
     return folded(unicodedata.normalize("NFKC", name).replace("_", " "))
 
 
 def _texts_in(value: object) -> Iterator[str]:
-    """Groups of settings give their names and values when iterated; only the values count."""
+    """Of a group of settings, only the values count."""
     if isinstance(value, str):
         yield value
     elif isinstance(value, Mapping):
         yield from _texts_in([*value, *value.values()])
     elif isinstance(value, Iterable):
-        for item in dict(value).values() if hasattr(type(value), "model_fields") else value:
-            yield from _texts_in(item)
+        for item in vars(value).values() if hasattr(type(value), "model_fields") else value:
+            if not (item is None or isinstance(item, int | float)):
+                yield from _texts_in(item)
 
 
 def _refuse_identifier(name: str, count: int, most: int, field: str) -> None:

@@ -1,4 +1,6 @@
+import gc
 import io
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -108,3 +110,24 @@ def test_leaving_out_every_row_is_not_offered():
     with pytest.raises(InputError, match="choose another column") as caught:
         table(x=[np.nan, np.nan]).numbers("x", "size")
     assert not caught.value.choices
+
+
+def test_a_long_frame_is_crossed_and_summed_as_pandas_does_it():
+    rng, rows = np.random.default_rng(0), 230_000
+    frame = pd.DataFrame({name: rng.integers(-3, 9, rows) for name in "abc"}).query("a != b")
+    partition = Table(frame).partition(["a", "b", "c"], "stratum")
+    grouped = frame.groupby(["a", "b", "c"])
+    assert partition.codes.tolist() == grouped.ngroup().tolist()
+    assert partition.labels == [" × ".join(map(str, key)) for key in grouped.groups]
+    assert partition.sums().tolist() == grouped.size().tolist()
+    assert partition.sums(frame["c"].to_numpy(float)).tolist() == grouped["c"].sum().tolist()
+
+
+def test_the_table_of_a_result_is_freed_with_it_and_not_when_cycles_are_next_collected():
+    frame = pd.DataFrame({"region": [1, 2] * 20, "y": range(40)})
+    gc.disable()
+    try:
+        table = weakref.ref(sa.solve(sa.EqualPrecision(domain="region", variable="y", n=10), frame).table)
+        assert table() is None
+    finally:
+        gc.enable()

@@ -186,9 +186,7 @@ def _strata(design: Clustered, sources: Sources, domains: list[Partition], notic
     """The user's strata, divided by whatever domains cut across them."""
     strata = given = sources.partition(design.stratum, "stratum", limits.STRATA)
     for column in dict.fromkeys(column for partition in domains for column in partition.columns):
-        if len(np.unique(sources.partition([column], "domains").codes * len(strata) + strata.codes)) > len(
-            strata
-        ):
+        if not strata.refines(sources.partition([column], "domains")):
             strata = sources.partition([*strata.columns, column], "domains", limits.STRATA)
     if design.stratum and strata is not given:
         added = listing(strata.columns[len(given.columns) :])
@@ -277,7 +275,7 @@ def _psus_of_units(
     """Clusters may be numbered anew in each of the user's strata, but no domain may divide one."""
     names = table.partition(design.psu, "psu", most=limits.ROWS)
     psus = table.partition([*design.stratum, *design.psu], "psu", most=limits.ROWS)
-    if len(np.unique(psus.codes * len(strata) + strata.codes)) > len(psus):
+    if not psus.refines(strata):
         dividing = [column for column in strata.columns if column not in psus.columns]
         raise InputError(
             f"The units of one cluster lie in different domains of {listing(dividing)}.",
@@ -300,18 +298,22 @@ def _twins(names: Ints, stratum: Ints) -> Flags:
     return counts[group] > 1
 
 
-def _are_names(named: pd.DataFrame) -> bool:
-    """Whether every cell is sure to give a label. One that does not must be refused before the draw."""
-    texts = (on_screen(str(cell)) for cell in named.select_dtypes(exclude="number").to_numpy().flat)
-    return bool(named.notna().all(axis=None)) and all(text and text not in CELL_ERRORS for text in texts)
+def _are_own_names(columns: list[pd.Series]) -> bool:
+    """Whether each row surely has a label, and its own. One that has none must be refused before the draw."""
+    if any(column.hasnans for column in columns):
+        return False
+    words = (column.unique().tolist() for column in columns if column.dtype.kind not in "iuf")
+    texts = {on_screen(str(cell)) for cells in words for cell in cells}
+    if not texts.isdisjoint(["", *CELL_ERRORS]):
+        return False
+    return any(column.is_unique for column in columns) or not pd.concat(columns, axis=1).duplicated().any()
 
 
 def _on_twins(table: Table, columns: tuple[str, ...], strata: Partition, kept: Ints) -> list[str]:
     if not columns:
         return []
     # Sorting many names takes longer than the allocation, and most lists have no name twice.
-    named = table.frame[list(columns)]
-    if _are_names(named) and not named.duplicated().any():
+    if _are_own_names([table.column(column) for column in columns]):
         return []
     names = table.partition(columns, "psu", most=limits.ROWS)
     twins = _twins(names.codes[kept], strata.codes[kept])

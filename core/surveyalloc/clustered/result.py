@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
-from surveyalloc.assembling import DIGITS, Plan, assemble
+from surveyalloc.assembling import DIGITS, Plan, assemble, table_of
 from surveyalloc.clustered import precision, refitting
 from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.feasibility import check_feasible
@@ -227,4 +227,4 @@ def _allocation(problem: Problem, plans: dict[str, ClustersAndTakes], plan: Plan
     for name, values in columns.items():
         columns[name] = np.full(len(population.covered), AT_MAXIMUM if name == "bound" else 0, values.dtype)
         columns[name][population.covered] = values
-    return pd.DataFrame(columns, index=population.all_strata.index)
+    return table_of(columns, population.all_strata.index)

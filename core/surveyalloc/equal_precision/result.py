@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats
-from surveyalloc.assembling import CURRENT, Plan, assemble
+from surveyalloc.assembling import CURRENT, Plan, assemble, table_of
 from surveyalloc.equal_precision.design import EqualPrecision
 from surveyalloc.equal_precision.precision import response_losses, standard_errors
 from surveyalloc.equal_precision.problem import Problem, build_problem, check_total
@@ -120,7 +120,7 @@ def solve(
         design=design,
         table=table,
         problem=problem,
-        allocation=pd.DataFrame({"N": population, **plan.counts, "bound": bound}, index=strata.groups.index),
+        allocation=table_of({"N": population, **plan.counts, "bound": bound}, strata.groups.index),
         assumptions=(*strata.assumptions, *design.unstated(_UNSTATED)),
     )
 

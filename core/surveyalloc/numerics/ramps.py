@@ -7,6 +7,8 @@ from surveyalloc.arrays import Flags, Floats, Ints
 
 _FEW_GROUPS = 500
 """Up to here, a call for each group is quicker than several passes over all of them."""
+_SHORT_GROUP, _MOST_PADDING = 100, 4
+"""Groups so short, and so near in length, are summed as the rows of one array."""
 
 
 class Ramps:
@@ -52,7 +54,7 @@ class Ramps:
 
     def _following(self, values: Floats) -> Floats:
         """The value of the next piece; 0 for a group's last."""
-        following = np.roll(values, -1)
+        following = np.concatenate([values[1:], values[:1]])
         following[self.last] = 0
         return following
 
@@ -104,7 +106,13 @@ def order_in_groups(group: Ints, count: int, values: Floats) -> Ints:
 
 def running_sums(values: Floats, starts: Ints) -> Floats:
     """Cumulative sums that begin anew at each start. No group's rounding error reaches the next."""
-    sums, lengths = values.astype(float), np.diff(starts, append=len(values))
+    sums, lengths = values.astype(float), _lengths(starts, len(values))
+    longest = lengths.max(initial=0)
+    if longest <= _SHORT_GROUP and len(starts) * longest <= _MOST_PADDING * len(values):
+        filled = np.arange(longest) < lengths[:, None]
+        grid = np.zeros(filled.shape)
+        grid[filled] = sums
+        return grid.cumsum(axis=1)[filled]
     if len(starts) <= _FEW_GROUPS:
         for start, length in zip(starts.tolist(), lengths.tolist(), strict=True):
             part = sums[start : start + length]
@@ -112,7 +120,7 @@ def running_sums(values: Floats, starts: Ints) -> Floats:
         return sums
     # Hillis and Steele's scan: each pass doubles the stretch that an entry has summed.
     place, step = np.arange(len(values)) - np.repeat(starts, lengths), 1
-    while step < lengths.max():
+    while step < longest:
         sums[step:] += np.where(place[step:] >= step, sums[:-step], 0)
         step *= 2
     return sums
@@ -120,8 +128,12 @@ def running_sums(values: Floats, starts: Ints) -> Floats:
 
 def remaining_sums(values: Floats, starts: Ints) -> Floats:
     """Like `running_sums`, from each entry to the end of its group."""
-    lengths = np.diff(starts, append=len(values))
+    lengths = _lengths(starts, len(values))
     return running_sums(values[::-1], (len(values) - starts - lengths)[::-1])[::-1].copy()
+
+
+def _lengths(starts: Ints, end: int) -> Ints:
+    return np.concatenate([starts[1:], [end]]) - starts
 
 
 def _paired(group: Ints, values: Floats) -> NDArray[np.complex128]:

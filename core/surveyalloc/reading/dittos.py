@@ -14,10 +14,12 @@ from surveyalloc.table import Table
 _SIGNS = ('"', "''", "’’", "“", "”", "„", "″", "＂", "〃", "»", ",,")
 _WORDS = ("do", "do.", "ditto", "ditto.", "dito", "dto.", "idem", "idem.", "同上")
 _SPELLINGS = {*_SIGNS, *(spelt(word) for word in _WORDS for spelt in (str.lower, str.title, str.upper))}
-_MARKS = sorted(
+_MARKS = frozenset(
     _SPELLINGS
     | {f"{dash}{gap}{mark}{gap}{dash}" for mark in (*_SPELLINGS, "//") for dash in "-–—" for gap in ("", " ")}
 )
+_FEW_ROWS = 10_000
+"""Up to here, pandas takes longer to prepare the marks than Python to look for them."""
 _ABBREVIATION = re.compile(r"[^\W\d_]{2}\.?")
 _ALSO_LABELS = {
     **dict.fromkeys(("do", "Do", "DO", "Do.", "DO."), _ABBREVIATION),
@@ -28,7 +30,7 @@ _ALSO_NAMES = ("do", "Do", "DO")
 
 
 def find_dittos(column: pd.Series) -> Flags:
-    if not holds_text(column):
+    if not holds_text(column) or (len(column) <= _FEW_ROWS and _MARKS.isdisjoint(column.tolist())):
         return np.zeros(len(column), dtype=bool)
     found = column.isin(_MARKS).to_numpy(dtype=bool)
     if not found.any():
@@ -48,7 +50,7 @@ def about_dittos(table: Table, columns: Iterable[str]) -> list[Guess]:
             "label of its own. If it is a ditto mark, fill the label above it down."
         )
         for name in columns
-        if (found := find_dittos(table.frame[name])).any()
+        if (found := find_dittos(table.column(name))).any()
     ]
 
 

@@ -94,7 +94,7 @@ def with_totals_as_needed(table: Table, design: Design) -> Table:
     not in thousands.
     """
     needed = False
-    if any(getattr(design, field, None) for field in TOTALS):
+    if any(map(vars(design).get, TOTALS)):
         sizes = (home.measure(column, POPULATION) for home, column in columns_of(table, design, POPULATION))
         deviations = (measures.stated(column, THOUSANDS) for _, column in columns_of(table, design, "sd"))
         with suppress(InputError):  # The method says what is wrong with the column.
@@ -149,11 +149,16 @@ def _factor_of_name(table: Table, column: str, field: str) -> float:
 
 def columns_of(table: Table | None, design: Design, field: str) -> Iterator[tuple[Table, str]]:
     """The columns that a setting names, each with the table that holds it: the data, or one in the design."""
-    setting = getattr(design, field, None)
+    setting = vars(design).get(field)
+    if setting is None or isinstance(setting, int | float):
+        return
     if isinstance(setting, dict):
         setting = tuple(setting.values())
     entries = setting if isinstance(setting, tuple) else (setting,)
     for name in dict.fromkeys(entry for entry in entries if isinstance(entry, str)):
-        tables = [*filter(None, [table]), *(value for _, value in design if isinstance(value, SideTable))]
+        tables = [
+            *filter(None, [table]),
+            *(value for value in vars(design).values() if isinstance(value, SideTable)),
+        ]
         if home := next((own for own in tables if own.has(name)), None):
             yield home, home.find(name, field)

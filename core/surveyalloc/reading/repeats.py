@@ -1,17 +1,24 @@
 """Units that a list has twice, as told from rows that are alike by chance."""
 
 import re
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import listing
-from surveyalloc.labels import as_label, words_of
+from surveyalloc.labels import as_label, as_labels, words_of
 from surveyalloc.reading.guesses import Guess
 from surveyalloc.table import Table
+
+_Cells = Any
+"""An array of numpy or of pandas."""
+_Columns = dict[str, _Cells]
 
 _LOOKED_AT = 5000
 _MOST_COLUMNS = 60
@@ -21,6 +28,8 @@ _NEARLY_UNIQUE = 2 / 3
 """The share of different values from which a column names rows rather than groups them."""
 _MOST_COPIES = 3
 """A value that stands more often is a placeholder, or a popular figure."""
+_LEAST_VARIETY = 1 / 25
+"""With fewer values to a row, a column holds groups, such as the clusters of a list of households."""
 _CHANCE = 0.01
 _LEAST_EXCESS = 3
 """Rows must be alike so many times as often as chance explains, since chance is known only roughly."""
@@ -63,7 +72,7 @@ class _Repeats:
 
 def about_repeats(table: Table, used: Collection[str] = ()) -> list[Guess]:
     """A column that the design uses may repeat on purpose, as a PSU does in each of its strata."""
-    for found in table.remember("repeats", lambda: _find(table.frame)):
+    for found in table.remember("repeats", lambda: _find(table)):
         if found.whole or found.column not in used:
             return [Guess(_in_words(table, found), asks=True)]
     return []
@@ -84,58 +93,146 @@ def _in_words(table: Table, found: _Repeats) -> str:
     )
 
 
-def _find(frame: pd.DataFrame) -> list[_Repeats]:
+def _find(table: Table) -> list[_Repeats]:
     """Only the few columns that nearly tell the rows apart are read in full."""
-    frame = frame.loc[:, ~frame.columns.duplicated(keep=False)].iloc[:, :_MOST_COLUMNS]
-    # Pandas would copy the reader's notes at every step.
-    frame.attrs = {}
-    sample = frame.iloc[:: -(-len(frame) // _LOOKED_AT)]
-    compared = [name for name, column in frame.items() if _can_be_compared(column)]
-    if not compared:
+    columns = _comparable(table)
+    if not columns:
         return []
-    frame, sample = frame[compared], sample[compared]
-    different = sample.drop_duplicates()
-    if _MOST_COPIES * len(different) < len(sample):
+    sample = _Sample(columns)
+    if _MOST_COPIES * len(sample.different) < sample.count:
         return []
-    variety = different.nunique() / different.count().clip(lower=len(different) / 2)
-    candidates = list(variety[variety >= _NEARLY_UNIQUE].sort_values(ascending=False, kind="stable").index)
-    identifiers = [name for name in candidates if _is_identifier(name, sample[name])][:_MOST_TRIED]
-    found = [_of_identifier(frame, name, identifiers) for name in identifiers]
-    if candidates and not identifiers:
-        names = [name for name in candidates if frame[name].dtype.kind == "O"]
-        found = [_beyond_chance(frame, (names or candidates)[0])]
+    named = (name for name in columns if _may_identify(name, columns[name]))
+    identifiers = [name for name in sample.candidates(named) if _is_identifier(name, sample.cells(name))]
+    if identifiers := identifiers[:_MOST_TRIED]:
+        found = [_of_identifier(columns, name, identifiers) for name in identifiers]
+    else:
+        texts = (name for name in columns if columns[name].dtype.kind == "O")
+        found = [_beyond_chance(columns, name) for name in sample.best(texts) or sample.best(columns)]
     return sorted((repeats for repeats in found if repeats), key=lambda repeats: not repeats.whole)
+
+
+def _comparable(table: Table) -> _Columns:
+    """Bare arrays, since pandas takes longer to wrap each step than numpy to do it."""
+    uses = Counter(table.frame.columns.tolist())
+    columns = map(table.column, [name for name in uses if uses[name] == 1][:_MOST_COLUMNS])
+    return {
+        str(column.name): column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+        for column in columns
+        if _can_be_compared(column)
+    }
+
+
+class _Sample:
+    """Rows at equal steps. A column is looked at only when it is asked about."""
+
+    def __init__(self, columns: _Columns) -> None:
+        self._columns = columns
+        self._codes: dict[str, Ints] = {}
+        self.count = len(self.cells(next(iter(columns))))
+
+    def cells(self, name: str) -> _Cells:
+        return _spaced(self._columns[name])
+
+    def codes(self, name: str) -> Ints:
+        if name not in self._codes:
+            cells = self.cells(name)
+            self._codes[name] = np.arange(len(cells)) if _rises(cells) else pd.factorize(cells)[0]
+        return self._codes[name]
+
+    @cached_property
+    def different(self) -> Ints:
+        """One row of each kind."""
+        if self._figures_differ():
+            return np.arange(self.count)
+        kinds = np.zeros(self.count, dtype=np.int64)
+        for name in self._columns:
+            codes = self.codes(name)
+            kinds = pd.factorize(kinds * (self.count + 1) + codes)[0] if kinds.any() else codes + 1
+            if np.bincount(kinds).max() == 1:
+                return np.arange(self.count)
+        return np.unique(kinds, return_index=True)[1]
+
+    def _figures_differ(self) -> bool:
+        """Whether a weighted sum of their numbers already tells all rows apart."""
+        sums = np.zeros(self.count)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for place, cells in enumerate(filter(_is_plain, self._columns.values())):
+                sums += _spaced(cells) * np.log(place + np.pi)
+            return bool((np.diff(np.sort(sums)) > 0).all())
+
+    def variety(self, name: str) -> float:
+        codes = self.codes(name)[self.different]
+        return float((codes.max() + 1) / max(np.count_nonzero(codes >= 0), len(codes) / 2))
+
+    def candidates(self, names: Iterable[str]) -> list[str]:
+        """Those that nearly tell the rows apart, the best first."""
+        ranked = sorted(names, key=self.variety, reverse=True)
+        return [name for name in ranked if self.variety(name) >= _NEARLY_UNIQUE]
+
+    def best(self, names: Iterable[str]) -> list[str]:
+        """The first of the `candidates`, if there are any."""
+        seen = []
+        for name in names:
+            if self.variety(name) == 1:
+                return [name]
+            seen.append(name)
+        return self.candidates(seen)[:1]
+
+
+def _spaced(cells: _Cells) -> _Cells:
+    return cells if len(cells) <= _LOOKED_AT else cells[:: -(-len(cells) // _LOOKED_AT)]
+
+
+def _count_of_values(cells: _Cells) -> int:
+    return int(np.count_nonzero(pd.notna(pd.unique(cells))))
+
+
+def _without(columns: _Columns, *names: str) -> _Columns:
+    return {name: cells for name, cells in columns.items() if name not in names}
 
 
 def _can_be_compared(column: pd.Series) -> bool:
     """Not lists, shapes or other objects, which may have no hash."""
     if column.dtype == object:
         return pd.api.types.infer_dtype(column) not in ("mixed", "mixed-integer", "unknown-array")
-    return not isinstance(column.dtype, pd.SparseDtype) and not str(column.dtype).startswith(
-        ("list", "struct")
-    )
+    if isinstance(column.dtype, np.dtype):
+        return True
+    return not (isinstance(column.dtype, pd.SparseDtype) or str(column.dtype).startswith(("list", "struct")))
 
 
-def _is_identifier(name: str, sample: pd.Series) -> bool:
-    words, values = words_of(name), sample.dropna()
-    if _SHARED.search(words):
-        return False
-    if values.dtype.kind in "iuf":
-        return _IDENTIFIER.fullmatch(words) is not None and bool((values % 1 == 0).all())
-    if values.dtype.kind != "O":
-        return False
+def _may_identify(name: str, cells: _Cells) -> bool:
+    """By its heading and type alone."""
+    words = words_of(name)
+    is_named = cells.dtype.kind in "iuf" and _IDENTIFIER.fullmatch(words) is not None
+    return (is_named or cells.dtype.kind == "O") and not _SHARED.search(words)
+
+
+def _is_identifier(name: str, sample: _Cells) -> bool:
+    words, present = words_of(name), np.flatnonzero(pd.notna(sample))
+    if sample.dtype.kind != "O":
+        numbers = np.asarray(sample[present], dtype=float)
+        return bool((np.isfinite(numbers) & (numbers == np.floor(numbers))).all())
     if _IDENTIFIER.fullmatch(words) and not re.fullmatch(_UNIT, words):
         return True
     # Under any other heading, codes such as F0017 are identifiers, and names, dates and figures are not.
-    texts = [as_label(value) for value in values.iloc[:100]]
+    texts = as_labels(sample[present[:100]].tolist())
     return all(re.fullmatch(_CODE, text) for text in texts) and any(
         re.match(r"[^\W\d]|0[0-9]+$", t) for t in texts
     )
 
 
-def _pairs(column: pd.Series) -> tuple[Ints, Ints, Flags]:
-    """The row before with the same value, each row that repeats one, and whether that value is popular."""
-    codes, _ = pd.factorize(column)
+def _pairs(cells: _Cells) -> tuple[Ints, Ints, Flags] | None:
+    """The row before with the same value, each row that repeats one, and whether that value is popular.
+
+    None if no row does, or if the column groups the rows after all, which a sample of them may not show.
+    """
+    fewest = _LEAST_VARIETY * len(cells)
+    # A list is often sorted by such a column, and comparing neighbours takes a fraction of the time.
+    if _rises(cells) or (_is_plain(cells) and 1 + np.count_nonzero(cells[1:] != cells[:-1]) < fewest):
+        return None
+    codes, values = pd.factorize(cells)
+    if not fewest <= len(values) < np.count_nonzero(codes >= 0):
+        return None
     uses = np.bincount(codes + 1)[codes + 1]
     rows = np.flatnonzero((uses > 1) & (codes >= 0))
     rows = rows[np.argsort(codes[rows], kind="stable")]
@@ -145,73 +242,80 @@ def _pairs(column: pd.Series) -> tuple[Ints, Ints, Flags]:
     return earlier[order], later[order], uses[later[order]] > _MOST_COPIES
 
 
-def _agree(frame: pd.DataFrame, ones: Ints, others: Ints) -> Flags:
-    """Whether each pair of rows is alike in all columns."""
-    alike = np.arange(len(ones))
-    for _, column in frame.items():
-        codes, _ = pd.factorize(column.iloc[np.concatenate([ones[alike], others[alike]])])
-        alike = alike[codes[: len(alike)] == codes[len(alike) :]]
-    return np.isin(np.arange(len(ones)), alike)
+def _is_plain(cells: _Cells) -> bool:
+    return isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf"
+
+
+def _agree(columns: _Columns, ones: Ints, others: Ints) -> Flags:
+    """Whether each pair of rows is alike in all columns. Two empty cells are alike."""
+    alike = np.ones(len(ones), dtype=bool)
+    for cells in columns.values():
+        if not len(left := np.flatnonzero(alike)):
+            break
+        both = cells[np.concatenate([ones[left], others[left]])]
+        one, other = (both if _is_plain(both) else pd.factorize(both)[0]).reshape(2, -1)
+        alike[left] = (one == other) | (np.isnan(one) & np.isnan(other))
+    return alike
 
 
 def _repeats(name: str, earlier: Ints, later: Ints, *, whole: bool) -> _Repeats | None:
     return _Repeats(name, later, np.array([earlier[0], later[0]]), whole) if len(later) else None
 
 
-def _of_identifier(frame: pd.DataFrame, name: str, identifiers: list[str]) -> _Repeats | None:
-    # A register is often sorted by its identifier, and comparing neighbours takes a fraction of the time.
-    if frame[name].dtype != object and _rises(frame[name]):
+def _of_identifier(columns: _Columns, name: str, identifiers: list[str]) -> _Repeats | None:
+    if (pairs := _pairs(columns[name])) is None:
         return None
-    earlier, later, popular = _pairs(frame[name])
-    whole = _agree(frame, earlier, later)
+    earlier, later, popular = pairs
+    whole = _agree(columns, earlier, later)
     kept = whole | ~popular
     earlier, later, whole = earlier[kept], later[kept], whole[kept]
     if not len(later):
         return None
-    if whole.all() or _CONTAINER.search(words_of(name)) or _restarts(frame, name, earlier, later):
+    if whole.all() or _CONTAINER.search(words_of(name)) or _restarts(columns, name, earlier, later):
         return _repeats(name, earlier[whole], later[whole], whole=True)
-    if len(later) > (1 - _NEARLY_UNIQUE) * len(frame):
+    if len(later) > (1 - _NEARLY_UNIQUE) * len(columns[name]):
         return None
-    if any(frame[other].is_unique for other in identifiers if other != name):
+    if any(len(pd.unique(columns[other])) == len(columns[other]) for other in identifiers if other != name):
         # Beside a number for each row, an identifier may be that of something larger, unless all else agrees.
-        same = _agree(frame.drop(columns=identifiers), earlier, later)
+        same = _agree(_without(columns, *identifiers), earlier, later)
         return _repeats(name, earlier, later, whole=False) if same.mean() > 0.5 else None
     return _repeats(name, earlier, later, whole=False)
 
 
-def _rises(column: pd.Series) -> bool:
-    if isinstance(column.dtype, pd.CategoricalDtype) or column.hasnans:
+def _rises(cells: _Cells) -> bool:
+    if not (_is_plain(cells) or isinstance(cells.dtype, pd.StringDtype)) or pd.isna(cells).any():
         return False
-    return bool((column.array[1:] > column.array[:-1]).all())
+    return bool((cells[1:] > cells[:-1]).all())
 
 
-def _restarts(frame: pd.DataFrame, name: str, earlier: Ints, later: Ints) -> bool:
+def _restarts(columns: _Columns, name: str, earlier: Ints, later: Ints) -> bool:
     """Whether the units are numbered anew in each group of another column."""
-    ranks, _ = pd.factorize(frame[name], sort=frame[name].dtype != object)
+    ranks, _ = pd.factorize(columns[name], sort=columns[name].dtype != object)
     starts = np.flatnonzero(ranks == 0)
-    for other in frame.columns.drop(name) if len(starts) > 1 else ():
-        groups = frame[other]
-        in_each = groups.iloc[starts].nunique() == len(starts) and groups.nunique() == len(starts)
-        if in_each and _agree(frame[[other]], earlier, later).mean() < 0.5:
+    for other, groups in _without(columns, name).items() if len(starts) > 1 else ():
+        in_each = _count_of_values(groups[starts]) == len(starts) and _count_of_values(groups) == len(starts)
+        if in_each and _agree({other: groups}, earlier, later).mean() < 0.5:
             return True
     return False
 
 
-def _beyond_chance(frame: pd.DataFrame, name: str) -> _Repeats | None:
+def _beyond_chance(columns: _Columns, name: str) -> _Repeats | None:
     """Where no column is an identifier: whether rows with the same name or figure agree in all else far
     more often than those with the next one do."""
+    column, others = columns[name], _without(columns, name)
+    if not others or (found := _pairs(column)) is None:
+        return None
+    earlier, later, popular = found
+    whole = _agree(others, earlier, later)
+    if not whole.any():
+        return None
     # Imported late, since few tables come this far.
     from scipy.special import bdtrc
 
-    column, others = frame[name], frame.drop(columns=name)
-    earlier, later, popular = _pairs(column)
-    whole = _agree(others, earlier, later)
-    if not whole.any() or others.shape[1] == 0:
-        return None
     counted = ~popular
     ranks, values = pd.factorize(column, sort=column.dtype != object)
     if column.dtype.kind in "iuf":
-        steps = _in_steps(values.to_numpy(dtype=float))
+        steps = _in_steps(np.asarray(values, dtype=float))
         # Round figures are popular, and bring other round figures with them.
         figures = np.abs(steps[ranks[later]])
         exact = figures % 10 != 0
@@ -237,7 +341,7 @@ def _beyond_chance(frame: pd.DataFrame, name: str) -> _Repeats | None:
 def _in_steps(values: Floats) -> Floats:
     """Figures as whole numbers of the last digit that they use."""
     values = np.nan_to_num(values, posinf=0, neginf=0)
-    sample = values[:: -(-len(values) // _LOOKED_AT)]
+    sample = _spaced(values)
     exact = (d for d in range(-_MOST_DECIMALS, _MOST_DECIMALS) if np.array_equal(np.round(sample, d), sample))
     return np.round(values * 10.0 ** next(exact, _MOST_DECIMALS))
 
@@ -250,12 +354,12 @@ def _is_fine(steps: Floats, repeated: Ints) -> bool:
     return bool(sparse and np.median(np.abs(steps[repeated])) >= _FINE)
 
 
-def _may_follow(others: pd.DataFrame, earlier: Ints, later: Ints) -> bool:
+def _may_follow(others: _Columns, earlier: Ints, later: Ints) -> bool:
     """Whether the other figures could be worked out from the tied one and the groups, as predictions are.
 
     They cannot, if some of these pairs of tied rows share all their groups, and differ all the same.
     """
-    sample = others.iloc[:: -(-len(others) // _LOOKED_AT)]
-    few = sample.columns[_MOST_COPIES * sample.nunique() <= len(sample)]
-    groups = others[few].select_dtypes(exclude="floating")
+    samples = {name: _spaced(cells) for name, cells in others.items() if cells.dtype.kind != "f"}
+    few = (name for name, cells in samples.items() if _MOST_COPIES * _count_of_values(cells) <= len(cells))
+    groups = {name: others[name] for name in few}
     return not _agree(groups, earlier, later).any()

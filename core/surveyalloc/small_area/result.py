@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats
-from surveyalloc.assembling import CURRENT, REAL, Plan, assemble
+from surveyalloc.assembling import CURRENT, REAL, Plan, assemble, table_of
 from surveyalloc.numerics.tolerances import SLACK, SPENT
 from surveyalloc.progress import Progress, silent
 from surveyalloc.result import AT_MAXIMUM, FREE, TAKE_ALL, Result, with_chances
@@ -128,7 +128,7 @@ def _allocation(problem: Problem, plan: Plan) -> pd.DataFrame:
     for suffix in dict.fromkeys((REAL, plan.final)):
         n = plan.units[suffix]
         columns[f"synthetic_weight{suffix}"] = listed.expanded(precision.synthetic_weight(problem, n), np.nan)
-    return pd.DataFrame(columns, index=listed.index)
+    return table_of(columns, listed.index)
 
 
 def _limits(problem: Problem, table: Table) -> Limits:

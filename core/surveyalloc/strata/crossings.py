@@ -6,7 +6,7 @@ import numpy as np
 
 from surveyalloc import limits
 from surveyalloc.arrays import Ints
-from surveyalloc.table import Partition, Table
+from surveyalloc.table import Partition, Table, blocks
 
 
 def partitions(
@@ -29,7 +29,8 @@ def crossing(table: Table, parts: Sequence[Partition], field: str) -> Partition:
 def members(partition: Partition) -> Ints:
     """The row of one unit of each domain."""
     member = np.empty(len(partition), dtype=np.int64)
-    member[partition.codes] = np.arange(len(partition.codes))
+    for block in blocks(len(partition.codes)):
+        member[partition.codes[block]] = np.arange(block.start, block.stop)
     return member
 
 

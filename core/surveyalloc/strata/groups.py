@@ -28,7 +28,8 @@ class Columns:
     def filled(self, name: str, values: Floats, needed: Flags) -> Floats:
         """Values read from a column's home, by row of this table; 0 where empty and not `needed`."""
         home, rows = self.home(name)
-        if (missing := np.isnan(values[rows]) & needed).any():
+        empty = np.isnan(values[rows])
+        if (missing := empty & needed).any():
             in_home = np.zeros(len(home), dtype=bool)
             in_home[np.arange(len(home))[rows][missing]] = True
             if home is self.table:
@@ -38,7 +39,7 @@ class Columns:
                 "Fill in the values.",
                 field="strata",
             )
-        return np.nan_to_num(values[rows])
+        return np.where(empty, 0.0, values[rows])
 
     def numbers(self, value: PerRow, field: str, needed: Flags, **rules: Any) -> Floats:
         if not isinstance(value, str):

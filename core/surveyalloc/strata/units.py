@@ -10,7 +10,7 @@ from surveyalloc.arrays import Floats, Ints
 from surveyalloc.strata.crossings import members
 from surveyalloc.strata.groups import differing
 from surveyalloc.strata.variables import variable_values
-from surveyalloc.table import Partition, Table
+from surveyalloc.table import Partition, Table, blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,10 @@ def strata_of(partition: Partition, variables: Sequence[Floats]) -> UnitStrata:
 def _moments(partition: Partition, size: Floats, member: Ints, values: Floats) -> tuple[Floats, Floats]:
     # Measuring from a member keeps a constant stratum's deviation exactly 0, however large its values.
     origin = values[member]
-    shifted = values - origin[partition.codes]
+    shifted = origin[partition.codes]
+    np.subtract(values, shifted, out=shifted)
     offset = partition.sums(shifted) / size
-    shifted -= offset[partition.codes]
-    return origin + offset, np.sqrt(partition.sums(shifted**2) / np.maximum(size - 1, 1))
+    for block in blocks(len(shifted)):
+        shifted[block] -= offset[partition.codes[block]]
+    squares = np.square(shifted, out=shifted)
+    return origin + offset, np.sqrt(partition.sums(squares) / np.maximum(size - 1, 1))

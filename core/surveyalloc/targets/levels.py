@@ -217,7 +217,8 @@ def level_figures(aim: Aim, errors: dict[str, Floats]) -> dict[str, Any]:
 
 
 def _largest(values: Floats) -> float | None:
-    return None if np.isnan(values).all() else float(np.nanmax(values))
+    largest = float(np.fmax.reduce(values))
+    return None if np.isnan(largest) else largest
 
 
 def prices(aim: Aim, scale: Floats, errors: Floats) -> Floats:

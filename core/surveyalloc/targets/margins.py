@@ -21,8 +21,11 @@ FEWEST_CASES = 10
 
 def quantile(confidence: float | Floats) -> Any:
     """z: how many standard errors make a margin at this level of confidence."""
-    levels, position = np.unique(confidence, return_inverse=True)
-    return np.array([NormalDist().inv_cdf((1 + level) / 2) for level in levels])[position]
+    levels, normal = np.asarray(confidence), NormalDist()
+    if levels.size and (levels == (first := levels.item(0))).all():
+        return np.full(levels.shape, normal.inv_cdf((1 + first) / 2))[()]
+    levels, position = np.unique(levels, return_inverse=True)
+    return np.array([normal.inv_cdf((1 + level) / 2) for level in levels])[position]
 
 
 def precision_columns(

@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import model_validator
 
 from surveyalloc import limits
-from surveyalloc.arrays import Flags, Floats
+from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.design import Confidence, Design, Label, Positive, Settings
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import LabelFinder, as_label, folded
@@ -195,14 +195,22 @@ def check_count(targets: int) -> None:
 
 def target_index(partitions: Sequence[Partition], variables: Sequence[str]) -> pd.MultiIndex:
     """The rows of a precision table: by partition, then domain, then variable."""
-    # Labels joined from several columns could coincide, so they are factorised rather than assumed distinct.
-    labels = [p.name for p in partitions], [label for p in partitions for label in p.labels], variables
-    (names, domains, own), levels = zip(
-        *(pd.factorize(pd.Index(level)) for level in map(list, labels)), strict=True
-    )
+    names, of_names = _factorised([p.name for p in partitions])
+    own, of_own = _factorised(variables)
+    if len(partitions) == 1 and partitions[0].index.nlevels == 1:
+        domains, of_domains = np.arange(len(partitions[0])), partitions[0].index.rename(None)
+    else:
+        # Labels of several partitions, or joined from several columns, may coincide.
+        domains, of_domains = _factorised([label for p in partitions for label in p.labels])
+    levels = of_names, of_domains, of_own
     by_domain = np.repeat(names, list(map(len, partitions))), domains
     codes = [*(each.repeat(len(own)) for each in by_domain), np.tile(own, len(domains))]
     return pd.MultiIndex(levels, codes, names=PRECISION_KEYS, verify_integrity=False)
+
+
+def _factorised(labels: Sequence[str]) -> tuple[Ints, pd.Index]:
+    places = {label: place for place, label in enumerate(dict.fromkeys(labels))}
+    return np.array([places[label] for label in labels]), pd.Index(list(places), dtype=str)
 
 
 def resolve_asked(

@@ -42,8 +42,8 @@ def read_coverage(design: TwoStage, table: Table) -> Coverage:
 
 
 def _read(design: TwoStage, table: Table, columns: tuple[str, ...]) -> Coverage:
-    size = np.ones(len(table)) if design.size is None else population_sizes(table, design.size)
-    most = np.ones(len(table))
+    most = np.broadcast_to(1.0, len(table))
+    size = most if design.size is None else population_sizes(table, design.size)
     if design.max_n is not None:
         most = table.per_row(design.max_n, "max_n", at_least=0, allow_missing=True)
     covered = (size > 0) & (most != 0)

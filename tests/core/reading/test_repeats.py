@@ -124,3 +124,14 @@ def test_a_firm_that_stands_many_times_is_named_and_a_placeholder_is_not():
 
 def test_real_frames_raise_no_alarm(shared):
     assert [n for path in (shared / "data").iterdir() for n in notices(sa.read_table(path))] == []
+
+
+def test_identifiers_that_arrow_holds_are_compared_like_any():
+    frame = twice(firms().assign(**IDENTIFIERS[0]))
+    assert notices(frame.convert_dtypes(dtype_backend="pyarrow")) == notices(frame) != []
+
+
+def test_the_clusters_of_a_long_list_are_not_taken_for_repeated_units():
+    """Rows at equal steps all lie in different clusters."""
+    cluster = np.arange(250_000) // 40
+    assert notices(pd.DataFrame({"ea_id": cluster, "owns_home": np.arange(len(cluster)) % 3 == 0})) == []

@@ -1,9 +1,11 @@
 """Labels that look the same are one domain, and those that only resemble each other are asked about."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import surveyalloc as sa
+from surveyalloc import labels as spelling
 from surveyalloc.labels import LabelFinder
 from surveyalloc.table import Table
 
@@ -84,3 +86,18 @@ def test_labels_that_differ_are_left_alone(labels):
 def test_two_areas_that_look_the_same_are_one_area_given_twice():
     with pytest.raises(sa.InputError, match="stands in data rows 1 and 3"):
         Table(pd.DataFrame({"area": ["Up Marsh", "B", "Up\xa0Marsh"]})).keys(["area"], "area")
+
+
+def test_the_quick_look_for_twins_misses_none(monkeypatch):
+    rng, signs = (
+        np.random.default_rng(0),
+        [*"aA0001 .-,'`\t", "é", "e\u0301", "\xa0", "–", "０", "ß", "ss", "\u200b"],
+    )
+    lists = [
+        list(dict.fromkeys("".join(rng.choice(few, rng.integers(1, 5))) for _ in range(6)))
+        for few in rng.choice(signs, (1500, 4))
+    ]
+    found = [spelling.find_twins(labels, {}) for labels in lists]
+    monkeypatch.setattr(spelling, "_with_namesakes", list)
+    assert found == [spelling.find_twins(labels, {}) for labels in lists]
+    assert sum(bool(twins.similar) for twins in found) > 200

@@ -223,11 +223,12 @@ class _Search:
         first, second = np.nonzero(apart & (net < -TIE * designs.cost[chosen].sum()))
         room = self._room(chosen, factor)
         at_risk = 2 * changes.max(axis=0, initial=0) > room
-        changes, room = changes[:, at_risk], room[at_risk]
-        fits = (changes[first] + changes[second] <= room).all(axis=1)
-        if not fits.any():
+        for change, left in zip(changes.T[at_risk], room[at_risk], strict=True):
+            fits = change[first] + change[second] <= left
+            first, second = first[fits], second[fits]
+        if not len(first):
             return False
-        best = np.where(fits, net[first, second], 0).argmin()
+        best = net[first, second].argmin()
         pair = moves[[first[best], second[best]]]
         chosen[designs.stratum[pair]] = pair
         return True
