@@ -288,10 +288,10 @@ class _Reader:
 
     def _averaged(self, by_row: Floats, column: float | str) -> Floats:
         groups = self.population.groups
-        values = groups.mean_of(by_row)
-        if groups.varies(by_row).any():
-            self.notices.append(
-                f"'{column}' varies from cluster to cluster, and only its average in each stratum is used. "
-                "How much the clusters differ is set by the correlation."
-            )
-        return values
+        if not groups.varies(by_row).any():
+            return by_row[groups.member]
+        self.notices.append(
+            f"'{column}' varies from cluster to cluster, and only its average in each stratum is used. "
+            "How much the clusters differ is set by the correlation."
+        )
+        return groups.mean_of(by_row)

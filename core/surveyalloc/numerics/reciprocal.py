@@ -176,11 +176,17 @@ class _Problem:
         if self.linear is not None:
             root = root - _times_columns(self.linear[rows], spread)
         moving = root[:, free]
-        return moving @ moving.T, root**2 @ np.ones(len(x))
+        return moving @ moving.T, _squared(root) @ np.ones(len(x))
 
 
 def _by_entry(matrix: Any, by_row: Floats) -> Floats:
     return np.repeat(by_row, np.diff(matrix.indptr))
+
+
+def _squared(matrix: Any) -> Any:
+    if not sparse.issparse(matrix):
+        return matrix**2
+    return sparse.csr_array((matrix.data**2, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _times_columns(matrix: Any, factors: Floats) -> Any:

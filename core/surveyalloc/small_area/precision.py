@@ -54,7 +54,7 @@ def national_variance(problem: Problem, n: Floats) -> float:
 
 def national_cv(problem: Problem, n: Floats) -> float:
     """Infinite where there is none: an area has no sample, or the national mean is 0."""
-    mean = abs(float(np.average(problem.mean, weights=problem.size)))
+    mean = abs(_weighted_mean(problem.mean, problem.size))
     return national_variance(problem, n) ** 0.5 / mean if mean else np.inf
 
 
@@ -65,8 +65,12 @@ def national_margin(problem: Problem, n: Floats) -> float:
 def criterion(problem: Problem, n: Floats) -> float:
     """F / Σ N^q."""
     design = problem.design
-    areas = float(np.average(amse(problem, n), weights=problem.size**design.q))
+    areas = _weighted_mean(amse(problem, n), problem.size**design.q)
     return areas + design.G * national_variance(problem, n) if design.G else areas
+
+
+def _weighted_mean(values: Floats, weights: Floats) -> float:
+    return float((values * weights).sum() / weights.sum())
 
 
 def efficiency(problem: Problem, n: Floats, equal: Floats) -> float:

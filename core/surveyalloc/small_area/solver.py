@@ -1,6 +1,7 @@
 """The continuous allocation under each rule."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -118,6 +119,7 @@ def _optimum(problem: Problem) -> Allocation:
     area, national = (objective.area / spending)[matters], (objective.national / spending)[matters]
     offset, least, most = objective.offset[matters], lower[matters], upper[matters]
 
+    @cache  # The search comes back to the ends of its bracket, and ends where it has been.
     def allocation(log_level: float) -> Floats:
         n = lower.copy()
         n[matters] = np.clip(_where_slope_is(np.exp(log_level), area, offset, national), least, most)

@@ -113,8 +113,14 @@ class Groups:
     def mean_of(self, by_row: Floats) -> Floats:
         """Over each group's units; exact where they agree."""
         origin = by_row[self.member]
-        shifted = (by_row - origin[self.partition.codes]) * (1 if self.units is None else self.units)
-        return origin + self.partition.sums(shifted) / self.partition.sums(self.units)
+        shifted = by_row - origin[self.partition.codes]
+        if self.units is not None:
+            shifted *= self.units
+        return origin + self.partition.sums(shifted) / self._sizes
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return self.partition.sums(self.units)
 
     def varies(self, by_row: np.ndarray) -> Flags:
         """By row, whether it differs from its group's `member`."""

@@ -222,9 +222,11 @@ class _Search:
         apart = designs.stratum[savers, None] != designs.stratum[moves]
         first, second = np.nonzero(apart & (net < -TIE * designs.cost[chosen].sum()))
         room = self._room(chosen, factor)
-        at_risk = 2 * changes.max(axis=0, initial=0) > room
-        for change, left in zip(changes.T[at_risk], room[at_risk], strict=True):
-            fits = change[first] + change[second] <= left
+        at_risk = np.flatnonzero(2 * changes.max(axis=0, initial=0) > room)
+        # The target with the least room rules out the most pairs.
+        for target in at_risk[np.argsort(room[at_risk])]:
+            change = changes[:, target]
+            fits = change[first] + change[second] <= room[target]
             first, second = first[fits], second[fits]
         if not len(first):
             return False
