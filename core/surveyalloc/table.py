@@ -174,7 +174,6 @@ class Table:
         self.origin: Table | None = None
         """The table to which this one only adds columns, if there is one."""
         self._memory: OrderedDict[Hashable, Any] = OrderedDict()
-        self._series: dict[str, pd.Series] = {}
         self._measures: dict[tuple[str, str], measures.Measure | None] = {}
 
     def __len__(self) -> int:
@@ -376,6 +375,10 @@ class Table:
                 found=label,
             )
         return partition.index[partition.codes]
+
+    @cached_property
+    def _series(self) -> dict[str, pd.Series]:
+        return {}
 
     @cached_property
     def _columns(self) -> list[str]:
