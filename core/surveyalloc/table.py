@@ -553,6 +553,7 @@ def _looks_written_once(column: object, missing: Flags) -> bool:
     return bool(is_sparse and are_words and heads_blocks(pd.factorize(labels)[0]))
 
 
+@lru_cache(maxsize=256)
 def checked_number(value: float, field: str, **rules: Any) -> float:
     """`rules` are those of `Table.numbers`."""
     if broken := _broken_rule(np.array([float(value)]), **rules):

@@ -56,8 +56,11 @@ def checked_bounds(min_n: Floats, max_n: Floats, size: Floats, index: pd.Index) 
 def holding_bounds(n: Floats, lower: Floats, upper: Floats, size: Floats) -> np.ndarray:
     """The `bound` column of a continuous allocation."""
     near = 1 - 1e-9
-    held = [n >= size * near, n >= upper * near, n * near <= lower]
-    return np.array([TAKE_ALL, AT_MAXIMUM, AT_MINIMUM, FREE], dtype=object)[np.select(held, [0, 1, 2], 3)]
+    bound = np.array([FREE], dtype=object).repeat(len(n))
+    bound[n * near <= lower] = AT_MINIMUM
+    bound[n >= upper * near] = AT_MAXIMUM
+    bound[n >= size * near] = TAKE_ALL
+    return bound
 
 
 def on_left_out(index: pd.Index, size: Floats, left_out: Flags, rows: str) -> list[str]:
