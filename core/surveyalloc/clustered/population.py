@@ -15,6 +15,7 @@ from surveyalloc.clustered.sources import Sources, of_rows, side_tables
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import CELL_ERRORS, on_screen
 from surveyalloc.strata.bounds import on_left_out
+from surveyalloc.strata.crossings import first_places
 from surveyalloc.strata.groups import Groups
 from surveyalloc.table import Partition, Table, joined_labels
 from surveyalloc.targets.estimates import Estimates
@@ -156,7 +157,7 @@ def _read(design: Clustered, table: Table) -> Population:
     kept = np.flatnonzero(units)
     if rows == "units":
         row_psu[kept] = _psus_of_units(design, table, strata, kept, notices)
-        psu_row = kept[np.unique(row_psu[kept], return_index=True)[1]]
+        psu_row = kept[first_places(row_psu[kept])]
         size = np.bincount(row_psu[kept]).astype(float)
     elif rows == "clusters":
         row_psu[kept], psu_row, size = np.arange(len(kept)), kept, units[kept]
@@ -164,7 +165,7 @@ def _read(design: Clustered, table: Table) -> Population:
     else:
         psu_row, size, count = _equal_clusters(design, sources, units)
     stratum = (np.cumsum(covered) - 1)[strata.codes[psu_row]]
-    stratum_row = psu_row[np.unique(stratum, return_index=True)[1]]
+    stratum_row = psu_row[first_places(stratum)]
     return Population(
         rows=rows,
         sources=sources,

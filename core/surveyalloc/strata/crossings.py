@@ -34,6 +34,13 @@ def members(partition: Partition) -> Ints:
     return member
 
 
+def first_places(codes: Ints) -> Ints:
+    """Where each code that occurs does so first, in the order of the codes. It takes no sorting."""
+    first = np.full(codes.max(initial=-1) + 1, len(codes))
+    np.minimum.at(first, codes, np.arange(len(codes)))
+    return first[first < len(codes)]
+
+
 def holding(parts: Sequence[Partition], cells: Partition) -> Ints:
     member, first = members(cells), np.cumsum([0, *map(len, parts)])
     return np.column_stack([part.codes[member] + first[p] for p, part in enumerate(parts)])

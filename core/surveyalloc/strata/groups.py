@@ -10,7 +10,7 @@ import numpy as np
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.design import PerRow
 from surveyalloc.errors import InputError
-from surveyalloc.strata.crossings import members
+from surveyalloc.strata.crossings import first_places, members
 from surveyalloc.strata.variables import read_proportion
 from surveyalloc.table import MissingValuesError, Partition, Table, checked_number
 
@@ -83,7 +83,7 @@ class Groups:
         if self.units is None:
             return members(self.partition)
         rows = np.flatnonzero(self.counted)
-        return rows[np.unique(self.partition.codes[rows], return_index=True)[1]]
+        return rows[first_places(self.partition.codes[rows])]
 
     def average(self, value: PerRow, field: str, **rules: Any) -> Floats:
         def read(column: str) -> Floats:
