@@ -10,7 +10,7 @@ import numpy as np
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.design import PerRow
 from surveyalloc.errors import InputError
-from surveyalloc.strata.crossings import members
+from surveyalloc.strata.crossings import first_places, members
 from surveyalloc.strata.variables import read_proportion
 from surveyalloc.table import MissingValuesError, Partition, Table, checked_number
 
@@ -28,7 +28,8 @@ class Columns:
     def filled(self, name: str, values: Floats, needed: Flags) -> Floats:
         """Values read from a column's home, by row of this table; 0 where empty and not `needed`."""
         home, rows = self.home(name)
-        if (missing := np.isnan(values[rows]) & needed).any():
+        empty = np.isnan(values[rows])
+        if (missing := empty & needed).any():
             in_home = np.zeros(len(home), dtype=bool)
             in_home[np.arange(len(home))[rows][missing]] = True
             if home is self.table:
@@ -38,7 +39,7 @@ class Columns:
                 "Fill in the values.",
                 field="strata",
             )
-        return np.nan_to_num(values[rows])
+        return np.where(empty, 0.0, values[rows])
 
     def numbers(self, value: PerRow, field: str, needed: Flags, **rules: Any) -> Floats:
         if not isinstance(value, str):
@@ -82,7 +83,7 @@ class Groups:
         if self.units is None:
             return members(self.partition)
         rows = np.flatnonzero(self.counted)
-        return rows[np.unique(self.partition.codes[rows], return_index=True)[1]]
+        return rows[first_places(self.partition.codes[rows])]
 
     def average(self, value: PerRow, field: str, **rules: Any) -> Floats:
         def read(column: str) -> Floats:
@@ -112,8 +113,14 @@ class Groups:
     def mean_of(self, by_row: Floats) -> Floats:
         """Over each group's units; exact where they agree."""
         origin = by_row[self.member]
-        shifted = (by_row - origin[self.partition.codes]) * (1 if self.units is None else self.units)
-        return origin + self.partition.sums(shifted) / self.partition.sums(self.units)
+        shifted = by_row - origin[self.partition.codes]
+        if self.units is not None:
+            shifted *= self.units
+        return origin + self.partition.sums(shifted) / self._sizes
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return self.partition.sums(self.units)
 
     def varies(self, by_row: np.ndarray) -> Flags:
         """By row, whether it differs from its group's `member`."""

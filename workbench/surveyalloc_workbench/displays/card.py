@@ -2,6 +2,8 @@
 
 from weakref import WeakSet
 
+import ipywidgets as w
+
 from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.displays.frame import Display
 from surveyalloc_workbench.displays.listing import ListingTable
@@ -58,6 +60,11 @@ class Card:
         self._switch = button("Table", self._toggle, self.fail, "sa-as-table", "Show this as a plain table")
         self.widget = box("sa-card sa-wide" if wide else "sa-card", self._note)
         _CARDS.add(self)
+
+    @property
+    def parts(self) -> list[w.Box]:
+        """With any options that stand over it."""
+        return [self.widget]
 
     def show(self, spec: Spec | None) -> None:
         """Draw `spec`, or hide the card if there is nothing to show."""

@@ -40,7 +40,11 @@ class DomainCard(Card):
         self._order.show(_ORDERS, "table")
         picks = {"Domains": self._partition, "Variable": self._variable, "Order": self._order}
         self._fields = {pick: labelled(name, pick.widget) for name, pick in picks.items()}
-        self.options = box("sa-row sa-options", *self._fields.values())
+        self._options = box("sa-row sa-options", *self._fields.values())
+
+    @property
+    def parts(self) -> list[w.Box]:
+        return [self._options, self.widget]
 
     def prepare(self, solved: Solved) -> Rows:
         domains = Domains(solved.result)

@@ -47,11 +47,10 @@ class ResultsPanel(Panel):
         }
         self._shown: dict[ByDomain | Live | Study, object] = {}
         self._pinned: WeakKeyDictionary[Solved, dict[Live, Spec | None]] = WeakKeyDictionary()
-        self.widget.children = (
-            *(card.options for card in self.cards.values() if isinstance(card, DomainCard)),
-            *(i.attach(self.model) if isinstance(i, Element) else self.cards[i].widget for i in tab.items),
-            ProgressBar(self.runner, self._cancel, self.model.fail).widget,
-        )
+        children = []
+        for item in tab.items:
+            children += [item.attach(self.model)] if isinstance(item, Element) else self.cards[item].parts
+        self.widget.children = (*children, ProgressBar(self.runner, self._cancel, self.model.fail).widget)
         self.widget.add_class("sa-cards")
 
     def controls(self) -> list[Element]:
