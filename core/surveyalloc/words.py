@@ -50,7 +50,7 @@ COMMON_HEADINGS = {
     "margin": Heading("Margin of error", "measure"),
     "confidence": Heading("Confidence", "percent"),
     "interviews": Heading("Expected interviews", "amount"),
-    "price": Heading("Saving per 1% relaxed, at the margin", "amount"),
+    "price": Heading("Saved if the target is 1% looser", "amount"),
     "pi": Heading("Inclusion probability", "probability"),
     "total": Heading("Total sample", "count"),
     "cost": Heading("Cost", "amount"),

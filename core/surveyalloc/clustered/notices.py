@@ -9,6 +9,7 @@ from surveyalloc.clustered.problem import Problem, take_is_assumed
 from surveyalloc.clustered.solver.optimum import Optimum
 from surveyalloc.clustered.trust import on_pilot
 from surveyalloc.errors import listing
+from surveyalloc.figures import money
 from surveyalloc.numerics.tolerances import MET, SPENT
 from surveyalloc.strata.allowance import on_unused_sample
 from surveyalloc.targets.changes import estimate_in_words
@@ -78,7 +79,7 @@ def _on_total(problem: Problem, real: Optimum, errors: Floats, cost: float) -> l
     elif not is_current and design.budget is not None and real.cost < design.budget * SPENT:
         worst = estimate_in_words(limits.estimates[np.nanargmax(errors / problem.targets)])
         why = f"more would not improve {worst}" if real.factor else "no sampling error is left"
-        notices.append(f"Only {cost:,.2f} of the budget is spent, as {why}.")
+        notices.append(f"Only {money(cost, design.currency)} of the budget is spent, as {why}.")
     return notices
 
 

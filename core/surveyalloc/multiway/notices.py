@@ -7,6 +7,7 @@ import numpy as np
 
 from surveyalloc.arrays import Floats
 from surveyalloc.errors import listing
+from surveyalloc.figures import money
 from surveyalloc.multiway.design import THINNEST, Multiway
 from surveyalloc.multiway.probabilities import Probabilities, rounding_loss
 from surveyalloc.multiway.problem import Problem
@@ -139,7 +140,7 @@ def _on_total(design: Multiway, plan: Probabilities, pi: Floats) -> list[str]:
     is_ample = spent < (design.allowance or 0) * SPENT and factor <= real.factor * _AS_PRECISE
     why = "no sample allowed improves the least precise estimate" if factor else "no sampling error is left"
     if design.n is None and is_ample:
-        notices.append(f"Only {cost:,.2f} of the budget is spent, as {why}.")
+        notices.append(f"Only {money(cost, design.currency)} of the budget is spent, as {why}.")
     elif design.n is not None and round(cost) < design.n:
         why = why if is_ample else "no larger whole sizes were found that keep the bounds and are as precise"
         notices.append(on_unused_sample(design.n, cost, why))

@@ -219,7 +219,7 @@ def _on_precision(problem: Problem, n: Floats) -> list[str]:
 def _remarks(design: SmallArea, problem: Problem, n: Floats) -> list[str]:
     notices, budget = [], problem.design.budget
     if budget is not None and (spent := float(problem.cost @ n)) < budget * SPENT:
-        notices.append(on_unspent_budget(spent))
+        notices.append(on_unspent_budget(design, spent))
     if not problem.rho.all():
         notices.append(
             f"The intra-class correlation is 0 in {problem.named(problem.rho == 0)}. The model then takes "

@@ -4,6 +4,7 @@ import math
 
 from surveyalloc.design import Design
 from surveyalloc.errors import InfeasibleError
+from surveyalloc.figures import money
 from surveyalloc.numerics.quoting import quoted_cost
 from surveyalloc.numerics.tolerances import NEARLY_WHOLE
 
@@ -40,5 +41,5 @@ def on_unused_sample(n: int, used: float, why: str) -> str:
     return f"Only {used:,.0f} of the sample of {n:,} is used, as {why}."
 
 
-def on_unspent_budget(spent: float) -> str:
-    return f"The largest sample allowed costs {spent:,.2f}, so the rest of the budget is not spent."
+def on_unspent_budget(design: Design, spent: float) -> str:
+    return f"The largest sample allowed costs {money(spent, design.currency)}, so the rest of the budget is not spent."

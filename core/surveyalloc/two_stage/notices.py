@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats
-from surveyalloc.figures import figure
+from surveyalloc.figures import figure, money
 from surveyalloc.numerics.tolerances import SPENT
 from surveyalloc.strata.response import NOTABLE_LOSS
 from surveyalloc.two_stage.nonresponse import errors_with_random_response
@@ -150,7 +150,7 @@ def on_optimum(problem: Problem, real: Optimum, cost: float, explained: bool) ->
             )
     if design.budget is not None and cost < design.budget * SPENT:
         notices.append(
-            f"Only {cost:,.2f} of the budget is spent, as no larger sample allowed is more precise."
+            f"Only {money(cost, design.currency)} of the budget is spent, as no larger sample allowed is more precise."
         )
     if design.pps_size is not None and design.first_stage == "srs":
         notices.append(f"The size measure '{design.pps_size}' is not used, as PSUs have equal probabilities.")
