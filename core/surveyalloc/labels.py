@@ -140,7 +140,7 @@ def find_twins(labels: Sequence[str], rules: Mapping[str, bool]) -> Twins:
 def _with_namesakes(labels: Sequence[str]) -> Sequence[str]:
     """The labels whose letters and numbers are also those of another. Any twins are among them."""
     # One pass over all the text takes a fraction of the time of one for each label.
-    text = "\0".join([label if label.isascii() else _loose(label) for label in labels])
+    text = "\0".join([label if label.isascii() else loose(label) for label in labels])
     keys = (
         _LEADING_ZEROS.sub(b"", text.encode(errors="surrogatepass"))
         .lower()

@@ -158,7 +158,7 @@ def _remarks(problem: Problem, samples: dict[str, Any]) -> list[str]:
         notices.append(on_few_respondents(where, problem.aim.measure, losses))
     budget, spent = problem.design.budget, float(problem.unit_cost @ samples["_real"])
     if budget is not None and spent < budget * SPENT:
-        notices.append(on_unspent_budget(design, spent))
+        notices.append(on_unspent_budget(problem.design, spent))
     if current is not None:
         notices += on_present_sample(current, size, problem.strata.groups.index)
     return notices

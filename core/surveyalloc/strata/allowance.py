@@ -42,4 +42,5 @@ def on_unused_sample(n: int, used: float, why: str) -> str:
 
 
 def on_unspent_budget(design: Design, spent: float) -> str:
-    return f"The largest sample allowed costs {money(spent, design.currency)}, so the rest of the budget is not spent."
+    cost = money(spent, design.currency)
+    return f"The largest sample allowed costs {cost}, so the rest of the budget is not spent."

@@ -150,7 +150,8 @@ def on_optimum(problem: Problem, real: Optimum, cost: float, explained: bool) ->
             )
     if design.budget is not None and cost < design.budget * SPENT:
         notices.append(
-            f"Only {money(cost, design.currency)} of the budget is spent, as no larger sample allowed is more precise."
+            f"Only {money(cost, design.currency)} of the budget is spent, "
+            "as no larger sample allowed is more precise."
         )
     if design.pps_size is not None and design.first_stage == "srs":
         notices.append(f"The size measure '{design.pps_size}' is not used, as PSUs have equal probabilities.")
