@@ -155,6 +155,6 @@ def test_a_table_that_fails_never_shows_the_last_ones_answer():
     visitor.use_table(REGIONS.assign(Population=[9000, None, 700]))
     assert visitor.app.result is None and total not in visitor.text
     assert "no answer for this table" in visitor.text and "Population" in visitor.messages[0]
-    assert not any(card.spec for card in visitor.tab("Result").cards.values())
+    assert not any(card.spec for card in visitor.cards("Result"))
     visitor.press("Undo")
     assert total in visitor.text

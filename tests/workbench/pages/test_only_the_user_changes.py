@@ -127,8 +127,8 @@ def test_a_notice_goes_with_the_row_that_it_speaks_of():
 
 
 def met_in_studies(visitor):
-    for tab in visitor.page._tabs:
-        for card in visitor.tab(tab).cards.values():
+    for tab in visitor.tabs:
+        for card in visitor.cards(tab):
             if isinstance(table := card.spec, Listing):
                 for place, heading in enumerate(table.headings):
                     if heading in ("Targets met", "Targets that it meets"):

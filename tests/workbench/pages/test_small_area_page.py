@@ -41,7 +41,7 @@ def test_a_present_allocation_with_an_empty_area_fills_every_tab(settings, caplo
     assert visitor.figure("Sample") == "640"
     assert "about 512 interviews" in visitor.text
     for title in ("Rules", "Priorities", "Result"):
-        assert all(card.spec is not None for card in visitor.tab(title).cards.values())
+        assert all(card.spec is not None for card in visitor.cards(title))
         assert "RRMSE of" not in visitor.text
     visitor.choose("Allocation rule", "Optimal")
     assert (visitor.messages, caplog.text) == ([], "")

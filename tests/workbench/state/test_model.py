@@ -60,7 +60,7 @@ def test_scenarios_are_pinned_renamed_compared_and_deleted(model):
     table = side_by_side(sa.compare({plan.name: plan.result for plan in model.scenarios}))
     rows = {row[0]: row[1:] for row in table.rows}
     assert table.headings == ["", "Full", "Half"]
-    assert rows["Sample"] == ["10,000", "5,000"]
+    assert rows["Total sample"] == ["10,000", "5,000"]
     assert list(rows)[-2:] == ["Total sample size", "Largest RRMSE allowed"]
     assert rows["Largest RRMSE allowed"] == ["–", "9%"]
     model.unpin(model.scenarios[0])

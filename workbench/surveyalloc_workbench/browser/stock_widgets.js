@@ -31,7 +31,7 @@ function watchGrids(sizes) {
 // A tab that the page opens by itself, as after a new table, should be seen from its top.
 function startTabsAtTop() {
   for (const column of document.querySelectorAll(".sa-right")) {
-    const tab = column.querySelector(".sa-tabs .mod-active")?.textContent;
+    const tab = [...column.querySelectorAll(".sa-views")].find((step) => step.offsetParent)?.querySelector(".mod-active")?.textContent;
     if (column.dataset.tab !== tab) column.scrollTop = 0;
     column.dataset.tab = tab;
   }
