@@ -1,6 +1,7 @@
 """Controls for a number: a box for an exact value, with or without a slider."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -95,6 +96,10 @@ class Slider(Number):
     def display(self, value: Any, state: State) -> None:
         super().display(value, state)
         self._stops = self.stops_for(state)
+        if value is None and None not in self._stops:
+            # The handle stands at what an empty box means; for no limit, at the loose end.
+            usual = re.match(r"[\d.]+", self.blank)
+            value = read_number(usual[0], self.scale) if usual else self._stops[-1]
         distances = [
             0 if stop == value else math.inf if stop is None or value is None else abs(stop - value)
             for stop in self._stops
