@@ -284,7 +284,8 @@ class Wanderer:
         self.user.control("Seed").locator("input").fill(str(seed))
 
     def draw(self):
-        if self.has_result():
+        has_no_list = dict(self.saved.designs[self.at]).get("cluster_size") is not None
+        if self.has_result() and not has_no_list:
             seed = self.random.randrange(10**6)
             self.type_seed(seed)
             self.user.press("Draw the sample")

@@ -1,5 +1,7 @@
 """One survey, any method: what goes along when the method changes, and what is said of the rest."""
 
+from io import BytesIO
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ import surveyalloc as sa
 from headless import Visitor, opening
 from input_tables import ALL_METHODS, assert_same_result, problem
 from surveyalloc.examples import labour_force
+from surveyalloc.projects.project import Scenario
 from surveyalloc_workbench import chart
 from surveyalloc_workbench.values.catalogue import PAGES
 
@@ -88,6 +91,21 @@ def test_the_pages_of_a_project_open_as_they_were_saved():
     assert later.app.design == SMALL
     later.go_to("Precision targets")
     assert later.app.design.n == 500
+
+
+def test_a_page_with_a_table_of_its_own_keeps_it_until_another_is_loaded():
+    file, other = BytesIO(), Scenario("", TARGETED, firms(), "firms.csv")
+    sa.save_project(file, SMALL, AREAS, data_name="areas.csv", others=[other])
+    visitor = opening(file.getvalue())
+    visitor.type("Sample size", "500")
+    visitor.go_to("Precision targets")
+    visitor.type("CV target", "12")
+    assert visitor.app.design == TARGETED.replace(cv=0.12)
+    visitor.go_to("Small areas")
+    assert visitor.app.design == SMALL.replace(n=500)
+    visitor.use_table(AREAS.head(4), "fewer.csv")
+    visitor.go_to("Precision targets")
+    assert visitor.model.state.dataset.name == "fewer.csv"
 
 
 @pytest.mark.parametrize("method", ALL_METHODS)

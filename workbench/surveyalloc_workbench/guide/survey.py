@@ -26,6 +26,8 @@ class Survey:
         self._states: dict[str, State] = {}
         self._last: State | None = None
         """The last that the user made."""
+        self._to_replace: set[str] = set()
+        """The pages that have not been opened since a table was loaded. Others keep a table of their own."""
         self._is_listening = True
 
     def hear(self, state: State) -> None:
@@ -35,6 +37,8 @@ class Survey:
         if state.dataset.example or not self._is_listening:
             return
         said = topics.topics_of(state)
+        if old is None or old.dataset.lineage is not state.dataset.lineage:
+            self._to_replace = self._states.keys() - {page}
         if old is None or not self._is_of_survey(old) or not self._is_of_survey(state):
             self._sources = dict.fromkeys(said, state)
         else:
@@ -64,6 +68,7 @@ class Survey:
     def opened(self, states: Sequence[State]) -> None:
         """The pages of a project stay as they were saved. The others take over its first design."""
         first = self._last = states[0]
+        self._to_replace = set()
         self._sources = {} if first.dataset.example else dict.fromkeys(topics.topics_of(first), first)
         self._seen = {page_of(state.method): dict(self._sources) for state in states}
 
@@ -71,9 +76,11 @@ class Survey:
         """What a page is to show as it opens; None if there is nothing new for it."""
         seen, self._seen[page] = self._seen.get(page, {}), dict(self._sources)
         news = [topic for topic, source in self._sources.items() if seen.get(topic) is not source]
-        if not news:
+        own, is_to_replace = self._states.get(page), page in self._to_replace
+        self._to_replace.discard(page)
+        has_another_table = own and not own.dataset.example and not self._is_of_survey(own)
+        if not news or (has_another_table and not is_to_replace):
             return None
-        own = self._states.get(page)
         sources = self._sources
         if own and self._is_of_survey(own):
             sources = sources | {topic: own for topic in topics.topics_of(own) if topic not in news}
