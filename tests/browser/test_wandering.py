@@ -109,6 +109,7 @@ class Wanderer:
         self.uploads = tables_for_upload(np.random.default_rng(seed))
         self.twins, self.datasets, self.history, self.log = {}, {}, [], []
         self.at = self.saved = None
+        self.has_survey = False
         page.on("dialog", lambda dialog: dialog.accept())
         self.enter("equal_precision")
         self.saved = self.save()
@@ -195,10 +196,7 @@ class Wanderer:
     def as_arrived(self, page):
         now = self.save()
         for other, design in self.saved.designs.items() if self.saved else ():
-            is_example = other == page and not any(
-                own.data_name.endswith(".csv") for own in now.pages.values()
-            )
-            if other != page or is_example:
+            if other != page or not self.has_survey:
                 assert now.designs[other] == design, self.log[-6:]
         return now
 
@@ -336,6 +334,7 @@ class Wanderer:
         path = self.folder / f"{self.at}.csv"
         self.uploads[self.at].to_csv(path, index=False)
         self.user.use_table(path)
+        self.has_survey = True
         expect(self.user.page.locator(".sa-source:visible")).to_contain_text(path.name)
         self.user.page.get_by_label("Keep my table").check()
         self.unfold()
@@ -348,6 +347,7 @@ class Wanderer:
         self.until_saved(lambda now: now.seed != earlier.seed, "another seed")
         self.user.page.locator(".sa-header input[type=file]").set_input_files(path)
         self.at, self.expected = next(iter(earlier.pages)), earlier
+        self.has_survey = True
         self.until_saved(lambda now: now.seed == earlier.seed, "the project")
         self.user.arrive(self.at)
         self.unfold()
