@@ -26,7 +26,7 @@ from surveyalloc_workbench.session.session import Opened, Session
 from surveyalloc_workbench.state.fieldwork import listed_in, unlisted
 from surveyalloc_workbench.state.jobs import Runner
 from surveyalloc_workbench.values.catalogue import PAGES, page_of
-from surveyalloc_workbench.values.state import Dataset, Solved, State
+from surveyalloc_workbench.values.state import CALLED, Dataset, Solved, State
 
 if TYPE_CHECKING:
     from surveyalloc_workbench.pages.frame import Page
@@ -44,7 +44,11 @@ class Workbench(w.Box):
         only = page and page_of(page)
         _check(only, data, design)
         self._session, self._bridge = Session([only] if only else list(PAGES)), Bridge()
-        dataset = None if data is None else Dataset("Your table", Table(data))
+        dataset = (
+            None
+            if data is None
+            else Dataset(getattr(data, "attrs", {}).get(CALLED, "Your table"), Table(data))
+        )
         if dataset:
             self._session.keep(dataset)
         self._opener, self._saver, self._message = Runner(), Runner(), Message()

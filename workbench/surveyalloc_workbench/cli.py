@@ -20,8 +20,9 @@ if TYPE_CHECKING:
     from surveyalloc.sampling.sample import Sample
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+_Homework = Annotated[Path, typer.Argument(metavar="HOMEWORK", help="The notebook that the students opened.")]
 _BAD_INPUT = 2
-_COMMANDS = ("run", "prepare")
+_COMMANDS = ("run", "prepare", "mark", "key")
 _SERVER_OPTIONS = ("--port", "--host", "--token", "--notebook")
 
 
@@ -80,6 +81,51 @@ def prepare(
         written, notices = folders.prepare(folder)
     for line in (*notices, f"Wrote {len(written)} notebooks to {folder}"):
         typer.echo(printable(line))
+
+
+@app.command()
+def mark(
+    homework: _Homework,
+    answers: Annotated[Path, typer.Argument(metavar="FOLDER", help="Holds the students' files.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The spreadsheet to write.")] = Path("marks.xlsx"),
+) -> None:
+    """Mark a folder of students' answers into a spreadsheet."""
+    from surveyalloc.reports.swapping import swap_files
+    from surveyalloc_workbench.lessons import marking
+
+    with _plain_errors():
+        if out.suffix.lower() != ".xlsx":
+            raise InputError(
+                f"'{out}' is not the name of a workbook.", "Give --out a name that ends in .xlsx."
+            )
+        if out.exists():
+            raise InputError(f"'{out}' exists, and may hold marks of your own.", "Remove it, or use --out.")
+        marks = marking.mark(marking.Assignment(homework), answers)
+        swap_files(out.parent, {out.name: lambda file: file.write(marks.workbook())}, ())
+    for name, reason in marks.unmarked:
+        typer.echo(printable(f"Not marked: {name}. {reason}"))
+    for student in marks.doubled:
+        typer.echo(f"Student {student} has files that differ. Each has a row: choose one.")
+    students = len({paper.student for paper in marks.papers})
+    typer.echo(f"Wrote the marks of {students} student{'s' * (students != 1)} to {out}")
+
+
+@app.command()
+def key(
+    homework: _Homework,
+    students: Annotated[list[str], typer.Argument(metavar="NUMBER...", help="The students' numbers.")],
+) -> None:
+    """Print the questions of these students, with the answers."""
+    from surveyalloc_workbench.lessons.answers_file import student_number
+    from surveyalloc_workbench.lessons.marking import Assignment, Key
+
+    with _plain_errors():
+        assignment = Assignment(homework)
+        for student in map(student_number, students):
+            typer.echo(f"{assignment.title}, student {student}")
+            for place, entry in enumerate(map(Key.of, assignment.questions_of(student)), 1):
+                typer.echo(f"{place}. {entry.question}\n   {entry.in_words}")
+            typer.echo()
 
 
 @app.command()

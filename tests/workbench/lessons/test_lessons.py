@@ -256,7 +256,7 @@ def test_the_python_at_the_end_runs(notebook):
 
 def test_each_lesson_leads_to_the_next():
     for number, following in enumerate(NOTEBOOKS[1:]):
-        bottom = outputs(NOTEBOOKS[number])[f"navigation.bottom({number})"]
+        bottom = outputs(NOTEBOOKS[number])[f"kit.bottom({number})"]
         assert f'href="/{following}"' in markup_of(bottom)
 
 

@@ -5,28 +5,93 @@ from functools import lru_cache
 import numpy as np
 
 from surveyalloc.examples.shops import shops
-from surveyalloc.stratified import Stratified, StratifiedResult, solve
+from surveyalloc.stratified import Stratified, StratifiedResult
 from surveyalloc.stratified.classes import errors_if_proxy
 from surveyalloc.table import Table
-from surveyalloc_workbench.controls.numbers import round_values, steps
-from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Rows, Series
-from surveyalloc_workbench.glossary import Term
-from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Mistake, NumberExercise
-from surveyalloc_workbench.lessons.picture import Picture, View, buttons, reading, slider
-from surveyalloc_workbench.values.text import number, percent
+from surveyalloc_workbench.controls.numbers import round_values
+from surveyalloc_workbench.lessons.cases import Case, chosen
+from surveyalloc_workbench.lessons.class_table import ClassTable, require
+from surveyalloc_workbench.lessons.kit import (
+    Axis,
+    ChoiceExercise,
+    Curve,
+    Curves,
+    Mistake,
+    NumberExercise,
+    Picture,
+    Rows,
+    Series,
+    View,
+    buttons,
+    number,
+    percent,
+    reading,
+    slider,
+    steps,
+)
 
 CV = 0.02
 MANY = 8
 COUNTS = range(1, 11)
 ERRORS = steps(0, 0.5, 0.05)
-_TABLE = Table(shops())
-_SAMPLE = Axis("Shops in the sample", from_zero=True)
+CHANGE = 0.3
+_ROWS, _LEAST_VALUES = (300, 100_000), 50
+_ROOM = 2.5
+"""In percentage points: how near the first exercise must be answered."""
+
+
+def _design(variable: str) -> Stratified:
+    return Stratified(variables=variable, cv=CV, classes={"by": variable, "count": 3})
+
+
+def _cut(
+    case: Case, boundary: float | None = None, count: int = 2, proxy_error: float = 0
+) -> StratifiedResult:
+    (variable,) = case.design.variables
+    classes = {"by": variable, "count": count, "boundaries": None if boundary is None else [boundary]}
+    return case.solved(whole=True, classes=classes, proxy_error=proxy_error)
+
+
+def _true_cv(result: StratifiedResult, error: float) -> float:
+    return float(errors_if_proxy(result.problem, result.allocation["n"].to_numpy(float), error)[0])
+
+
+def _example() -> Case:
+    facts = {"stops": round_values(100, 10_000), "even": 300}
+    return Case(_design("Turnover"), Table(shops()), "shops", "a synthetic list", facts)
+
+
+def _on_table(source: ClassTable) -> Case:
+    source.require_rows(*_ROWS)
+    values = source.amounts()
+    require(
+        values.nunique() >= _LEAST_VALUES, f"It needs {_LEAST_VALUES} different values of '{values.name}'."
+    )
+    require(values.quantile(0.2) > 0, f"Over a fifth of the values of '{values.name}' are 0.")
+    stops = round_values(values.quantile(0.2), values.nlargest(5).iloc[-1])
+    stops = [stop for stop in stops if (values < stop).sum() > 1]
+    require(stops, f"The values of '{values.name}' lie too close together.")
+    even = min(stops, key=lambda stop: abs((values >= stop).mean() - 0.5))
+    require(abs((values >= even).mean() - 0.5) <= 0.1, f"No round value of '{values.name}' halves the list.")
+    case = Case.on(source, _design(str(values.name)), source.only("variable"), stops=stops, even=even)
+    large = int(_cut(case).allocation["N"].iloc[-1])
+    squares = (values - values.mean()) ** 2
+    is_skewed = large < len(values) / 4 and squares[values.nlargest(large).index].sum() > squares.sum() / 2
+    require(is_skewed, f"It needs a skewed variable, and in '{values.name}' no few values stand out.")
+    few, many = (_true_cv(_cut(case, count=count), CHANGE) for count in (2, MANY))
+    require(few < many, f"On '{values.name}', more classes do not make a design more fragile.")
+    return case
+
+
+CASE = chosen(_example, _on_table, "all its steps")
+UNITS, (VARIABLE,) = CASE.units, CASE.design.variables
+_VALUES = CASE.table.frame[VARIABLE]
+_SAMPLE = Axis(f"{UNITS.capitalize()} in the sample", from_zero=True)
 
 
 @lru_cache(maxsize=128)
 def _solved(boundary: float | None = None, count: int = 2, proxy_error: float = 0) -> StratifiedResult:
-    classes = {"by": "Turnover", "count": count, "boundaries": None if boundary is None else [boundary]}
-    return solve(Stratified(variables="Turnover", cv=CV, classes=classes, proxy_error=proxy_error), _TABLE)
+    return _cut(CASE, boundary, count, proxy_error)
 
 
 def _total(result: StratifiedResult) -> int:
@@ -37,11 +102,26 @@ def _shares_taken(result: StratifiedResult) -> Rows:
     allocation = result.allocation
     series = [Series("Share taken", allocation["n"] / allocation["N"])]
     labels = [label.partition(": ")[2] or "any" for label in allocation.index]
-    return Rows("Classes of turnover", labels, "Share of the shops taken", series, "classes", True, reach=1)
+    return Rows(
+        f"Classes of {VARIABLE}", labels, f"Share of the {UNITS} taken", series, "classes", True, reach=1
+    )
+
+
+def _population(boundary: float) -> Curves:
+    # From the largest down, as a chart that thins its dots keeps the first.
+    values = np.sort(_VALUES.to_numpy(float))[::-1]
+    rank, is_upper = np.linspace(1, 0, len(values)), values >= boundary
+    curves = [
+        Curve("Lower class", rank[~is_upper], values[~is_upper], "dots"),
+        Curve("Upper class", rank[is_upper], values[is_upper], "dots"),
+        Curve("Boundary", [0, 1], [boundary, boundary], "dashed"),
+    ]
+    axes = Axis(f"Share of the {UNITS} that are smaller", percent=True), Axis(VARIABLE, from_zero=True)
+    return Curves(f"The {UNITS}, from the smallest to the largest", *axes, curves)
 
 
 def one_boundary() -> Picture:
-    stops = round_values(100, 10_000)
+    stops = CASE.facts["stops"]
     path = stops[::4]
     curve = Curve("Each boundary", path, [_total(_solved(boundary)) for boundary in path])
 
@@ -50,40 +130,47 @@ def one_boundary() -> Picture:
         here = Curve("Your boundary", [boundary], [_total(result)], "here")
         return View(
             reading(
-                "With {large} shops in the upper class, the sample needs {total}. Without a boundary it "
-                "needs {plain}.",
+                f"With {{large}} {UNITS} in the upper class, the sample needs {{total}}, of which "
+                f"{{taken}} come "
+                "from that class. Without a boundary it needs {plain}.",
                 large=number(result.allocation["N"].iloc[-1]),
                 total=number(_total(result)),
+                taken=number(result.allocation["n"].iloc[-1]),
                 plain=number(_total(_solved(count=1))),
             ),
             [
+                _population(boundary),
                 Curves("Sample against the boundary", Axis("Boundary", log=True), _SAMPLE, [curve, here]),
-                _shares_taken(result),
             ],
         )
 
-    turnover = _TABLE.frame["Turnover"]
     return Picture(
-        f"A synthetic list of {len(_TABLE):,} shops. Half of them have a turnover under "
-        f"{number(turnover.median())}, and the largest has {number(turnover.max())}. We want the total with "
-        f"a CV of {CV:.0%}.",
+        f"{CASE.title}, with {len(_VALUES):,} {UNITS}. For half of them, {VARIABLE} is at most "
+        f"{number(_VALUES.median())}, and the largest has {number(_VALUES.max())}. We want the "
+        f"total with a CV "
+        f"of {CV:.0%}.",
         view,
-        slider("boundary", stops, Term("Boundary", "b", "Shops from here up form the upper class.")),
-        boundary=300,
+        slider("boundary", stops, "Boundary", "b", "The upper class starts here."),
+        boundary=CASE.facts["even"],
     )
 
 
 def one_boundary_exercise() -> NumberExercise:
-    share = 100 * _solved().allocation["N"].iloc[-1] / len(_TABLE)
+    large, taken = _solved().allocation[["N", "n"]].iloc[-1]
+    share = 100 * large / len(_VALUES)
+    # The slider's best stop must count as right too.
+    nearest = min(CASE.facts["stops"], key=lambda stop: _total(_solved(stop)))
+    slip = abs(100 * (nearest <= _VALUES).mean() - share)
     return NumberExercise(
-        "Find the boundary that needs the least sample. What share of the shops is then in the upper class?",
+        f"Find the boundary that needs the least sample. What share of the {UNITS} is then in the "
+        f"upper class?",
         share,
-        tolerance=2.5,
+        tolerance=max(_ROOM, slip + 0.5),
         unit="%",
-        solution=f"The best upper class has {number(_solved().allocation['N'].iloc[-1])} of the "
-        f"{len(_TABLE):,} shops, and nearly all of them are taken. The few large shops hold most of the "
-        "variance, and a class that is taken whole has none.",
-        hint=f"Move the slider to the lowest point, and divide the upper class by {len(_TABLE):,}.",
+        solution=f"The best upper class has {number(large)} of the {len(_VALUES):,} {UNITS}, and "
+        f"{number(taken)} of them are taken. The few large ones hold most of the variance, and a class that "
+        "is taken whole has none.",
+        hint=f"Move the slider to the lowest point, and divide the upper class by {len(_VALUES):,}.",
         mistakes=[
             Mistake(50, "Classes of equal size suit values that are evenly spread. These are skewed."),
             Mistake(100 - share, "That is the lower class."),
@@ -99,7 +186,8 @@ def more_classes() -> Picture:
         here = Curve("Your classes", [count], [_total(result)], "here")
         return View(
             reading(
-                "The best {count} classes need {total} shops. No boundaries can do with fewer than {bound}.",
+                f"The best {{count}} classes need {{total}} {UNITS}. "
+                "No boundaries can do with fewer than {bound}.",
                 count=count,
                 total=number(_total(result)),
                 bound=number(result.summary["lower_bound"]),
@@ -111,9 +199,9 @@ def more_classes() -> Picture:
         )
 
     return Picture(
-        "The same shops. The boundaries are now found for you.",
+        f"The same {UNITS}. The boundaries are now found for you.",
         view,
-        slider("count", list(COUNTS)[1:], Term("Classes", "L")),
+        slider("count", list(COUNTS)[1:], "Classes", "L"),
         count=3,
     )
 
@@ -126,17 +214,13 @@ def more_classes_exercise() -> NumberExercise:
         tolerance=0.1,
         unit="times",
         solution=f"From {number(few)} to {number(many)}. The rule of thumb promises 4, but it ignores that "
-        "the largest shops were already taken almost in full.",
+        "a sample may be a large part of its class, and that each class needs two.",
         hint="Read both samples from the picture, and divide the larger by the smaller.",
         mistakes=[
             Mistake(4, "That is the rule of thumb. Read the two samples from the picture."),
             Mistake(many / few, "That is the new sample over the old one. Turn it round."),
         ],
     )
-
-
-def _true_cv(result: StratifiedResult, error: float) -> float:
-    return float(errors_if_proxy(result.problem, result.allocation["n"].to_numpy(float), error)[0])
 
 
 def changing_values() -> Picture:
@@ -150,7 +234,7 @@ def changing_values() -> Picture:
         axes = Axis("Real values differ by", percent=True), Axis("True CV", percent=True, from_zero=True)
         return View(
             reading(
-                "The sample has {total} shops, and its true CV is {cv}.",
+                f"The sample has {{total}} {UNITS}, and its true CV is {{cv}}.",
                 total=_total(result),
                 cv=percent(cv, 1),
             ),
@@ -165,28 +249,28 @@ def changing_values() -> Picture:
         )
 
     return Picture(
-        f"The same shops in {MANY} classes. The list holds last year's turnover, and the survey asks for "
-        "this year's.",
+        f"The same {UNITS} in {MANY} classes. Suppose that the list holds last year's values, and the survey "
+        "asks for this year's.",
         view,
-        slider("error", ERRORS, Term("Real values differ by", "k"), percent=True),
+        slider("error", ERRORS, "Real values differ by", "k", percent=True),
         buttons("allowed_for", "The plan", {"Trusts the list": False, "Allows for that": True}),
-        error=0.3,
+        error=CHANGE,
         allowed_for=False,
     )
 
 
 def changing_values_exercise() -> ChoiceExercise:
     counts = {"2 classes": 2, f"{MANY} classes": MANY}
-    cvs = {label: _true_cv(_solved(count=count), 0.3) for label, count in counts.items()}
+    cvs = {label: _true_cv(_solved(count=count), CHANGE) for label, count in counts.items()}
     few, many = counts
     return ChoiceExercise(
-        f"Two designs both promise {CV:.0%} on last year's values. This year's differ by 30%. Which design "
-        "breaks its promise more?",
+        f"Two designs both promise {CV:.0%} on last year's values. This year's differ by {CHANGE:.0%}. Which "
+        "design breaks its promise more?",
         {
-            few: f"Its CV only rises to {percent(cvs[few], 1)}: wide classes held much variance anyway.",
+            few: f"Its CV rises to {percent(cvs[few], 1)}: wide classes held much variance anyway.",
             many: f"Its CV rises to {percent(cvs[many], 1)}, against {percent(cvs[few], 1)}. Its small "
-            "sample counted on narrow classes, and the change is most of what varies within them.",
-            "Both alike": "The change adds the same variance to each shop, but their samples differ in size.",
+            "sample counted on narrow classes, and the change makes them vary far more within.",
+            "Both alike": "The change adds the same variance to each unit, but their samples differ in size.",
         },
         max(cvs, key=cvs.__getitem__),
     )

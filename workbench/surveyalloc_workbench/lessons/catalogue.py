@@ -7,6 +7,11 @@ class Entry(NamedTuple):
     title: str
     notebook: str
 
+    @property
+    def page(self) -> str:
+        """The notebook that opens the workbench on the lesson's example."""
+        return self.notebook.replace("lessons/", "lessons/pages/")
+
 
 GLOSSARY = "lessons/glossary.ipynb"
 LESSONS = (

@@ -10,22 +10,28 @@ from surveyalloc.numerics.shares import in_proportion
 from surveyalloc.solving import solve
 from surveyalloc.stratified import Stratified, StratifiedResult
 from surveyalloc.stratified.precision import cvs
-from surveyalloc_workbench.controls.numbers import steps
-from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Rows, Series
-from surveyalloc_workbench.glossary import Term
-from surveyalloc_workbench.lessons.exercise import Mistake, NumberExercise
-from surveyalloc_workbench.lessons.picture import Picture, View, buttons, reading, slider
-from surveyalloc_workbench.values.text import number, percent
+from surveyalloc.table import Table
+from surveyalloc_workbench.lessons.cases import HOUSEHOLDS, Case, chosen, round_down
+from surveyalloc_workbench.lessons.class_table import ClassTable, require
+from surveyalloc_workbench.lessons.kit import (
+    Axis,
+    Curve,
+    Curves,
+    Mistake,
+    NumberExercise,
+    Picture,
+    Rows,
+    Series,
+    View,
+    buttons,
+    number,
+    percent,
+    reading,
+    slider,
+    steps,
+)
 
-HOUSEHOLDS = {
-    "Capital": 1_200_000,
-    "Coast": 450_000,
-    "Plains": 200_000,
-    "Lakes": 90_000,
-    "Highlands": 40_000,
-    "Islands": 20_000,
-}
-INCOME, INCOME_SD, SAMPLE = 40_000, 30_000, 3000
+INCOME, INCOME_SD, LARGEST_SAMPLE = 40_000, 30_000, 3000
 RULES = {"Equal": 0, "Proportional": 1}
 POWERS = steps(0, 1, 0.05)
 
@@ -33,18 +39,50 @@ SMALL_FIRMS, LARGE_FIRMS, FIRM_SAMPLE = 9000, 1000, 200
 SMALL_MEAN, LARGE_MEAN, SMALL_SD = 20, 200, 10
 
 
-def _best(strata: pd.DataFrame, n: int) -> StratifiedResult:
-    """The allocation that is best for the total of all strata, which is Neyman's."""
-    design = Stratified(stratum="name", size="N", mean="mean", sd="sd", domains=((), ("name",)), budget=n)
-    result = solve(design.replace(targets=[{"partition": "All", "cv": 0.01}]), strata, whole=False)
-    assert isinstance(result, StratifiedResult)
-    return result
+_NEYMAN = Stratified(
+    stratum="name",
+    size="N",
+    mean="mean",
+    sd="sd",
+    domains=((), ("name",)),
+    budget=FIRM_SAMPLE,
+    targets=[{"partition": "All", "cv": 0.01}],
+)
+"""The allocation that is best for the total of all strata."""
+_SAMPLE_SHARES = steps(0.5, 1.6, 1 / 30)
+"""The slider's stops, as shares of the opening sample."""
+_LEAST = 2
+
+
+def _alike(sizes: dict[str, int], mean: float, sd: float) -> pd.DataFrame:
+    return pd.DataFrame({"name": list(sizes), "N": list(sizes.values()), "mean": mean, "sd": sd})
+
+
+def _example() -> Case:
+    table, facts = Table(_alike(HOUSEHOLDS, INCOME, INCOME_SD)), {"variable": "income"}
+    return Case(_NEYMAN.replace(budget=LARGEST_SAMPLE), table, "households", "a synthetic country", facts)
+
+
+def _on_table(source: ClassTable) -> Case:
+    sizes, values = source.unequal_regions(), source.amounts()
+    smallest = min(sizes.values())
+    # At the slider's upper end, an equal share takes less than half of the smallest region.
+    sample = round_down(min(LARGEST_SAMPLE, len(sizes) * smallest / 4))
+    require(
+        _SAMPLE_SHARES[0] * sample * smallest / len(values) >= _LEAST,
+        f"Its smallest region, with {smallest:,} {source.units}, is too small for both rules to be tried.",
+    )
+    frame = _alike(sizes, values.mean(), values.std())
+    return Case.on(source, _NEYMAN.replace(budget=sample), frame, variable=values.name)
+
+
+CASE = chosen(_example, _on_table, "steps 1 and 3")
+SAMPLE, UNITS, REGIONS = int(CASE.design.budget), CASE.units, list(CASE.data["name"])
 
 
 @cache
 def _regions() -> StratifiedResult:
-    table = {"name": list(HOUSEHOLDS), "N": list(HOUSEHOLDS.values()), "mean": INCOME, "sd": INCOME_SD}
-    return _best(pd.DataFrame(table), SAMPLE)
+    return CASE.solved()
 
 
 def _allocated(n: int, power: float) -> tuple[Floats, float, Floats]:
@@ -53,13 +91,17 @@ def _allocated(n: int, power: float) -> tuple[Floats, float, Floats]:
     problem = result.problem
     sample = in_proportion(problem.strata.size**power, n, problem.cost, problem.lower, problem.upper)
     cv = pd.Series(cvs(problem, sample), result.precision.index.get_level_values("domain"))
-    return sample, cv.iloc[0], cv[list(HOUSEHOLDS)].to_numpy()
+    return sample, cv.iloc[0], cv.iloc[1:][REGIONS].to_numpy()
+
+
+@cache
+def _reach() -> float:
+    return 1.02 * _allocated(round(_SAMPLE_SHARES[0] * SAMPLE), 1)[2].max()
 
 
 def _precision_chart(national: float, regional: Floats, *more: Series) -> Rows:
-    labels = [*HOUSEHOLDS, "Whole country"]
     series = [Series("CV", [*regional, national]), *more]
-    return Rows("Precision", labels, "CV", series, percent=True, reach=0.2)
+    return Rows("Precision", [*REGIONS, "Whole country"], "CV", series, percent=True, reach=_reach())
 
 
 def equal_or_proportional() -> Picture:
@@ -71,24 +113,29 @@ def equal_or_proportional() -> Picture:
         compared = Series(f"{other} allocation", [*other_regional, other_national], "ring")
         return View(
             reading(
-                "The Islands get {sample} households and a CV of {cv}. The national CV is {national}.",
+                f"The smallest region, {{name}}, gets {{sample}} {UNITS} and a CV of {{cv}}. The national CV "
+                "is {national}.",
+                name=REGIONS[-1],
                 sample=number(round(sample[-1])),
                 cv=percent(regional[-1], 1),
                 national=percent(national),
             ),
             [
-                Rows("Sample by region", list(HOUSEHOLDS), "Households in the sample", sizes, reach=SAMPLE),
+                Rows("Sample by region", REGIONS, f"{UNITS.capitalize()} in the sample", sizes, reach=SAMPLE),
                 _precision_chart(national, regional, compared),
             ],
         )
 
+    populations, (mean, sd) = CASE.data["N"], CASE.data[["mean", "sd"]].iloc[0]
+    samples = {round(share * SAMPLE) for share in _SAMPLE_SHARES}
     return Picture(
-        f"A synthetic country of {len(HOUSEHOLDS)} regions, from the Capital with {HOUSEHOLDS['Capital']:,} "
-        f"households to the Islands with {HOUSEHOLDS['Islands']:,}. In each, income has a mean of {INCOME:,} "
-        f"and a standard deviation of {INCOME_SD:,}.",
+        f"{CASE.title} with {len(REGIONS)} regions, from {REGIONS[0]} with "
+        f"{populations.iloc[0]:,} {UNITS} to "
+        f"{REGIONS[-1]} with {populations.iloc[-1]:,}. Suppose that in each, as in the whole, "
+        f"{CASE.facts['variable']} has a mean of {number(mean)} and a standard deviation of {number(sd)}.",
         view,
         buttons("rule", "Allocation", {name: name for name in RULES}),
-        slider("n", range(1500, 4801, 100), Term("Sample size", "n", "Households in all regions together.")),
+        slider("n", samples, "Sample size", "n", "In all regions together."),
         rule="Proportional",
         n=SAMPLE,
     )
@@ -96,22 +143,23 @@ def equal_or_proportional() -> Picture:
 
 def equal_or_proportional_exercise() -> NumberExercise:
     sample, _, regional = _allocated(SAMPLE, 1)
-    islands = _regions().table.frame.tail(1)
+    smallest = _regions().table.frame.tail(1)
     needed = solve(
-        _regions().design.replace(budget=None, targets=(), cv=regional[-1] / 2), islands, whole=False
+        _regions().design.replace(budget=None, targets=(), cv=regional[-1] / 2), smallest, whole=False
     )
     own = needed.summary["total_real"]
     answer = SAMPLE * own / sample[-1]
+    is_finite = bool(1.02 * answer < 4 * SAMPLE)
     return NumberExercise(
-        f"With {SAMPLE:,} households in proportional allocation, the Islands have a CV of "
+        f"With {SAMPLE:,} {UNITS} in proportional allocation, the smallest region has a CV of "
         f"{percent(regional[-1], 1)}. How large must the whole sample be to halve it, if the allocation "
         "stays proportional?",
         answer,
         tolerance=0.02 * answer,
-        unit="households",
-        solution=f"Half the CV takes almost four times the sample: {own:.0f} households on the Islands in "
-        f"place of {sample[-1]:.0f}. Proportional allocation can only give them that by raising the whole "
-        f"sample to {number(answer)}, nearly all of it spent elsewhere.",
+        unit=UNITS,
+        solution=f"Half the CV takes four times the sample, less the finite population correction: {own:.0f} "
+        f"{UNITS} in that region in place of {sample[-1]:.0f}. Proportional allocation can only give it that "
+        f"by raising the whole sample to {number(answer)}, most of it spent elsewhere.",
         hint="The CV falls with the square root of a region's sample, and all regions grow by the same "
         "factor.",
         mistakes=[
@@ -119,11 +167,13 @@ def equal_or_proportional_exercise() -> NumberExercise:
             Mistake(
                 SAMPLE / 2, "A smaller CV needs a larger sample, as the sample size divides the variance."
             ),
-            Mistake(own, "That is what the Islands need. Under proportional allocation the others grow too."),
+            Mistake(own, "That is what the one region needs. Under proportional allocation all grow."),
             Mistake(
                 SAMPLE + own - sample[-1],
-                "That would do if only the Islands grew, but then the allocation would not be proportional.",
+                "That would do if only that region grew, but the allocation would not be proportional.",
             ),
+            *[Mistake(4 * SAMPLE, "That leaves out the finite population correction, which counts here.")]
+            * is_finite,
         ],
     )
 
@@ -135,7 +185,9 @@ def _firms(large_sd: float, large: int = LARGE_FIRMS) -> StratifiedResult:
         "mean": [LARGE_MEAN, SMALL_MEAN],
         "sd": [large_sd, SMALL_SD],
     }
-    return _best(pd.DataFrame(table), FIRM_SAMPLE)
+    result = solve(_NEYMAN, pd.DataFrame(table), whole=False)
+    assert isinstance(result, StratifiedResult)
+    return result
 
 
 def neyman() -> Picture:
@@ -179,8 +231,8 @@ def neyman() -> Picture:
         f"A synthetic industry of {SMALL_FIRMS:,} small and {LARGE_FIRMS:,} large firms, and a sample of "
         f"{FIRM_SAMPLE}. Among the small firms, turnover has a standard deviation of {SMALL_SD}.",
         view,
-        slider("large", splits, Term("Large firms in the sample", "", "The rest are small firms.")),
-        slider("sd", range(SMALL_SD, 301, 10), Term("Standard deviation", "S", "Among the large firms.")),
+        slider("large", splits, "Large firms in the sample", "", "The rest are small firms."),
+        slider("sd", range(SMALL_SD, 301, 10), "Standard deviation", "S", "Among the large firms."),
         large=50,
         sd=150,
     )
@@ -244,7 +296,7 @@ def power() -> Picture:
         )
 
     return Picture(
-        f"The {len(HOUSEHOLDS)} regions again, with a sample of {SAMPLE:,} households.",
+        f"The {len(REGIONS)} regions again, with a sample of {SAMPLE:,} {UNITS}.",
         view,
         slider("power", POWERS),
         power=0.25,
@@ -252,7 +304,9 @@ def power() -> Picture:
 
 
 def power_exercise() -> NumberExercise:
-    limit = 0.08
+    # Between the worst CVs at two neighbouring stops of the slider.
+    between = np.mean([_allocated(SAMPLE, p)[2].max() for p in POWERS[10:12]])
+    limit = 0.08 if CASE.is_example else float(f"{between:.3g}")
     answer = max(p for p in POWERS if _allocated(SAMPLE, p)[2].max() <= limit)
 
     def outcome(p: float) -> str:
@@ -263,11 +317,11 @@ def power_exercise() -> NumberExercise:
 
     too_high, too_low = "That breaks the limit.", "That keeps the limit, but the nation can do better."
     return NumberExercise(
-        f"No region may have a CV above {limit:.0%}, and within that limit the national CV should be as low "
-        f"as it can be. Which p do you choose, in steps of {POWERS[1]:g}? Use the slider.",
+        f"No region may have a CV above {100 * limit:g}%, and within that limit the national CV should be as "
+        f"low as it can be. Which p do you choose, in steps of {POWERS[1]:g}? Use the slider.",
         answer,
         tolerance=POWERS[1] / 2,
-        solution=f"{outcome(answer)} One step further, the Islands break the limit.",
+        solution=f"{outcome(answer)} One step further, the smallest region breaks the limit.",
         hint="Look for the largest p at which the worst region is still within the limit.",
         mistakes=[
             Mistake(p, f"{outcome(p)} {too_high if p > answer else too_low}") for p in POWERS if p != answer

@@ -1,34 +1,110 @@
 """Lesson 8: what clusters cost in precision, and how many units to take in each."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from surveyalloc.clustered import Clustered, ClusteredResult, solve
+from surveyalloc.clustered import Clustered, ClusteredResult
 from surveyalloc.table import Table
-from surveyalloc_workbench.controls.numbers import steps
-from surveyalloc_workbench.displays.specs import Axis, Curve, Curves
-from surveyalloc_workbench.glossary import Term
-from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Mistake, NumberExercise
-from surveyalloc_workbench.lessons.picture import Picture, View, reading, slider
-from surveyalloc_workbench.values.text import number
+from surveyalloc_workbench.lessons.cases import Case, chosen
+from surveyalloc_workbench.lessons.class_table import ClassTable, require
+from surveyalloc_workbench.lessons.kit import (
+    Axis,
+    ChoiceExercise,
+    Curve,
+    Curves,
+    Mistake,
+    NumberExercise,
+    Picture,
+    View,
+    number,
+    reading,
+    slider,
+    steps,
+)
+from surveyalloc_workbench.lessons.villages import (
+    LARGEST_TAKE,
+    SHOWN,
+    cluster_chart,
+    synthetic_villages,
+)
 
-ICC, TAKE, MARGIN, CLUSTER_COST = 0.05, 20, 0.05, 20
-TAKES = list(range(2, 61))
-DESIGN = Clustered(size="households", cluster_size=500, proportion=0.5, icc=ICC, take=TAKE, margin=MARGIN)
+TAKE, MARGIN, CLUSTER_COST = 20, 0.05, 20
+TAKES = list(range(2, LARGEST_TAKE + 1))
+_DESIGN = Clustered(size="households", cluster_size=500, proportion=0.5, icc=0.05, take=TAKE, margin=MARGIN)
 # So large a country that the textbook's formulas hold to the last digit shown.
 _COUNTRY = Table(pd.DataFrame({"households": [500_000_000]}))
-_TAKE = Axis("Households in each village", from_zero=True)
-_TAKE_TERM = Term("Take", "b", "Households in each village.")
-_ICC_TERM = Term("Correlation", "ρ", "How alike neighbours are.")
+_ICC_TERM = ("Correlation", "ρ", "How alike neighbours are.")
 _ICC_STOPS = steps(0.01, 0.3, 0.01)
+_LEAST_CLUSTERS, _LEAST_MEAN_SIZE = 20, 5
+
+
+def _correlation(answers: pd.Series, cluster: pd.Series) -> float:
+    """By the analysis of variance, for clusters of unequal size."""
+    groups = answers.astype(float).groupby(cluster)
+    sizes, units = groups.size(), len(answers)
+    between = (sizes * (groups.mean() - answers.mean()) ** 2).sum() / (len(sizes) - 1)
+    within = ((answers - groups.transform("mean")) ** 2).sum() / (units - len(sizes))
+    usual_size = (units - (sizes**2).sum() / units) / (len(sizes) - 1)
+    return float((between - within) / (between + (usual_size - 1) * within))
+
+
+def _on_table(source: ClassTable) -> Case:
+    cluster, values = source["cluster"], source["variable"]
+    count = cluster.nunique()
+    require(
+        _LEAST_CLUSTERS <= count <= len(values) / _LEAST_MEAN_SIZE,
+        f"It needs {_LEAST_CLUSTERS} clusters, of {_LEAST_MEAN_SIZE} {source.units} on average.",
+    )
+    line = float(f"{values.median():.3g}")
+    answers = values > line
+    require(0.4 <= answers.mean() <= 0.6, f"No value of '{values.name}' parts the list about evenly.")
+    icc = round(_correlation(answers, cluster), 2)
+    require(
+        _ICC_STOPS[0] <= icc <= _ICC_STOPS[-1],
+        f"It needs a correlation of {_ICC_STOPS[0]} to {_ICC_STOPS[-1]} in the clusters, and theirs "
+        f"is {icc:z.2f}.",
+    )
+    random = np.random.default_rng(0)
+    shown = random.choice(cluster.unique(), SHOWN, replace=False)
+    clusters = [random.permutation(answers[cluster == name].to_numpy()) for name in shown]
+    # A very large population of clusters like these, so that the page gives the lesson's figures.
+    case = Case.on(source, _DESIGN.replace(icc=icc), _COUNTRY.frame, clusters=clusters)
+    facts = {**case.facts, "yes": f"{values.name} above {number(line)}", "source": case.name}
+    return replace(case, name=f"a very large population like {source.file}", facts=facts)
+
+
+CASE = chosen(
+    lambda: Case(_DESIGN, _COUNTRY, "households", "a synthetic country"), _on_table, "all its steps"
+)
+ICC, UNITS = CASE.design.icc, CASE.units
+CLUSTER = "village" if CASE.is_example else "cluster"
+_TAKE = Axis(f"{UNITS.capitalize()} in each {CLUSTER}", from_zero=True)
+_TAKE_TERM = ("Take", "b", f"{_TAKE.label}.")
 
 
 @lru_cache(maxsize=256)
 def _solved(**changes: Any) -> ClusteredResult:
-    return solve(DESIGN.replace(**changes), _COUNTRY, whole=False)
+    return CASE.solved(**changes)
+
+
+def _clusters(take: int, icc: float) -> Curves:
+    if CASE.is_example:
+        return cluster_chart(synthetic_villages(0.5, icc), take, CLUSTER, ("Says yes", "Says no"))
+    chart = cluster_chart(CASE.facts["clusters"], take, CLUSTER, (CASE.facts["yes"], "The others"))
+    return replace(chart, caption="These are the table's own clusters, which do not follow the correlation.")
+
+
+def _scene() -> str:
+    if CASE.is_example:
+        return "A synthetic country of very many villages."
+    return (
+        f"In the clusters of {CASE.facts['source']}, having {CASE.facts['yes']} has a correlation of {ICC}. "
+        "Suppose very many large clusters with that correlation."
+    )
 
 
 def _deff(take: Any, icc: Any) -> Any:
@@ -50,22 +126,25 @@ def design_effect() -> Picture:
         ]
         return View(
             reading(
-                "The design effect is {deff}. It takes {total} interviews in {clusters} villages to match "
-                "{simple} that are scattered over the country.",
+                "The design effect is {deff}. It takes {total} interviews in {clusters} "
+                f"{CLUSTER}s to match {{simple}} that are scattered over the country.",
                 deff=f"{result.precision['deff_real'].iloc[0]:.2f}",
                 total=number(round(total)),
                 clusters=number(round(result.summary["m_real"])),
                 simple=number(round(_simple_sample())),
             ),
-            [Curves("Interviews for ±5 points", _TAKE, Axis("Interviews", from_zero=True), curves)],
+            [
+                _clusters(take, icc),
+                Curves("Interviews for ±5 points", _TAKE, Axis("Interviews", from_zero=True), curves),
+            ],
         )
 
     return Picture(
-        "A synthetic country of very many villages. We want a percentage near 50% to within ±5 points, at "
+        f"{_scene()} We want a percentage near 50% to within ±5 points, at "
         "95% confidence. Samples are not rounded here.",
         view,
-        slider("take", TAKES, _TAKE_TERM),
-        slider("icc", _ICC_STOPS, _ICC_TERM),
+        slider("take", TAKES, *_TAKE_TERM),
+        slider("icc", _ICC_STOPS, *_ICC_TERM),
         take=TAKE,
         icc=ICC,
     )
@@ -99,8 +178,8 @@ def best_take() -> Picture:
         curves = [Curve("Each take", takes, costs), Curve("The cheapest", [take], [cost], "here")]
         return View(
             reading(
-                "The cheapest design takes {take} households in each of {clusters} villages, and costs as "
-                "much as {cost} interviews.",
+                f"The cheapest design takes {{take}} {UNITS} in each of {{clusters}} {CLUSTER}s, and costs "
+                "as much as {cost} interviews.",
                 take=number(round(take)),
                 clusters=number(round(result.summary["m_real"])),
                 cost=number(round(cost)),
@@ -108,12 +187,12 @@ def best_take() -> Picture:
             [Curves("Cost of ±5 points", _TAKE, Axis("Cost, in interviews", from_zero=True), curves)],
         )
 
-    cost_term = Term("Cost of a village", "", "Travel and listing, counted in interviews.")
+    cost_term = (f"Cost of a {CLUSTER}", "", "Travel and listing, counted in interviews.")
     return Picture(
-        "The same survey, but now each village must be reached and listed.",
+        f"The same survey, but now each {CLUSTER} must be reached and listed.",
         view,
-        slider("psu_cost", list(range(2, 101, 2)), cost_term),
-        slider("icc", _ICC_STOPS, _ICC_TERM),
+        slider("psu_cost", list(range(2, 101, 2)), *cost_term),
+        slider("icc", _ICC_STOPS, *_ICC_TERM),
         psu_cost=CLUSTER_COST,
         icc=ICC,
     )
@@ -163,10 +242,10 @@ def wrong_guess() -> Picture:
     return Picture(
         f"You planned the survey for a correlation of {ICC}. The field work shows another.",
         view,
-        slider("take", TAKES, _TAKE_TERM),
-        slider("icc", _ICC_STOPS, Term("True correlation", "ρ")),
+        slider("take", TAKES, *_TAKE_TERM),
+        slider("icc", _ICC_STOPS, "True correlation", "ρ"),
         take=TAKE,
-        icc=2 * ICC,
+        icc=min(2 * ICC, _ICC_STOPS[-1]) if _ICC_STOPS[-1] > ICC else ICC / 2,
     )
 
 
@@ -177,8 +256,9 @@ def wrong_guess_exercise() -> ChoiceExercise:
         {
             "More villages, a smaller take": "With a small take, the design effect depends little on ρ. The "
             "cost is flat near its minimum, so this insurance is cheap.",
-            "Fewer villages, a larger take": "The take multiplies any mistake in ρ. Set the true correlation "
-            "to 0.15, and compare takes of 12 and 30.",
+            "Fewer villages, a larger take": "The take multiplies any mistake in ρ. Change the true "
+            "correlation, "
+            "and compare takes of 12 and 30.",
             "They are equally safe": "They are equal only if the guess is right. Move the take above.",
         },
         "More villages, a smaller take",

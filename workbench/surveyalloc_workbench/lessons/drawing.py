@@ -13,24 +13,68 @@ from surveyalloc.result import domain_labels
 from surveyalloc.sampling.cube import Cube
 from surveyalloc.solving import simulate
 from surveyalloc.table import Table
-from surveyalloc_workbench.controls.numbers import steps
-from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Rows, Series
-from surveyalloc_workbench.glossary import Term
-from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Mistake, NumberExercise
-from surveyalloc_workbench.lessons.picture import Picture, View, buttons, reading, slider
-from surveyalloc_workbench.values.text import counted, number, percent
+from surveyalloc_workbench.lessons.cases import Case, chosen
+from surveyalloc_workbench.lessons.class_table import ClassTable, require
+from surveyalloc_workbench.lessons.kit import (
+    Axis,
+    ChoiceExercise,
+    Curve,
+    Curves,
+    Mistake,
+    NumberExercise,
+    Picture,
+    Rows,
+    Series,
+    View,
+    buttons,
+    number,
+    percent,
+    reading,
+    slider,
+    steps,
+)
+from surveyalloc_workbench.values.text import counted
 
-FIRMS = business_population(2000)
-VARIABLE, CV = "Labour cost", 0.1
-DESIGN = Multiway(variables=(VARIABLE,), domains=(("Activity",), ("Size class",)), cv=CV)
 DRAWS = 100
 REPLICATES = (25, 50, 100, 200, 400, 800)
 _METHODS = {"Independently": False, "Cube method": True}
+_TARGETS, _LARGEST_SHARE, _ROWS, _MOST_DOMAINS = (0.1, 0.2), 0.4, (200, 10_000), 60
+_LEAST_RANGE = 1.5
+"""Of the highest probability over the lowest, for weights to matter."""
+
+
+def _example() -> Case:
+    design = Multiway(variables=("Labour cost",), domains=(("Activity",), ("Size class",)), cv=_TARGETS[0])
+    return Case(design, Table(business_population(2000)), "firms", "a synthetic population")
+
+
+def _on_table(source: ClassTable) -> Case:
+    source.require_rows(*_ROWS)
+    frame, variable = source.only("region", "sector", "variable"), source.amounts().name
+    counts = frame.iloc[:, :2].nunique()
+    is_divided = counts.min() > 1 and counts.sum() <= _MOST_DOMAINS
+    require(
+        is_divided, f"It needs two regions and two sectors, and at most {_MOST_DOMAINS} of both together."
+    )
+    for cv in _TARGETS:
+        design = Multiway(variables=(variable,), domains=[(name,) for name in counts.index], cv=cv)
+        case = Case.on(source, design, frame)
+        pi = case.solved().pi_real
+        if pi.mean() <= _LARGEST_SHARE:
+            break
+    require(pi.mean() <= _LARGEST_SHARE, f"Even for CVs of {cv:.0%}, {pi.mean():.0%} of it must be surveyed.")
+    require(pi.max() >= _LEAST_RANGE * pi.min(), f"Its {source.units} all get much the same probability.")
+    return case
+
+
+CASE = chosen(_example, _on_table, "all its steps")
+DESIGN, FRAME, UNITS = CASE.design, CASE.table.frame, CASE.units
+(VARIABLE,), CV = DESIGN.variables, DESIGN.cv
 
 
 @cache
 def _result() -> MultiwayResult:
-    return solve(DESIGN, Table(FIRMS))
+    return CASE.solved(whole=True)
 
 
 def _pi() -> Floats:
@@ -48,6 +92,8 @@ def _samples(balanced: bool) -> Flags:
 
 
 def _labels(index: pd.Index) -> list[str]:
+    if not CASE.is_example:
+        return [f"{partition} {domain}" for partition, domain, *_ in index]
     sized = index.get_level_values("partition") == "Size class"
     return [name + " employees" * bool(size) for name, size in zip(domain_labels(index), sized, strict=True)]
 
@@ -62,8 +108,9 @@ def selecting() -> Picture:
         series = [Series("Drawn", drawn), Series("Planned", planned, "limit")]
         return View(
             reading(
-                "This sample has {total} firms, and the planned size in {exact} of the {domains} domains. "
-                "It shares {shared} firms with the next draw.",
+                f"This sample has {{total}} {UNITS}, "
+                "and the planned size in {exact} of the {domains} domains. It shares {shared} units with the "
+                "next draw.",
                 total=selected.sum(),
                 exact=(drawn == planned).sum(),
                 domains=len(planned),
@@ -73,7 +120,7 @@ def selecting() -> Picture:
                 Rows(
                     "Sample by planned domain",
                     _labels(planned.index),
-                    "Firms in the sample",
+                    f"{UNITS.capitalize()} in the sample",
                     series,
                     reach=100,
                 )
@@ -81,11 +128,12 @@ def selecting() -> Picture:
         )
 
     return Picture(
-        f"{len(FIRMS):,} synthetic firms, planned by activity and by size class for a CV of {CV:.0%}. The "
-        f"probabilities run from {pi.min():.3f} to {pi.max():.2f}, and add up to {pi.sum():.0f}.",
+        f"{CASE.title}, with {len(FRAME):,} {UNITS}, planned by {DESIGN.domains[0][0]} and by "
+        f"{DESIGN.domains[1][0]} for a CV of {CV:.0%}. The probabilities run from {pi.min():.3f} to "
+        f"{pi.max():.2f}, and add up to {pi.sum():.0f}.",
         view,
-        buttons("balanced", "How the firms are drawn", _METHODS),
-        slider("draw", range(1, DRAWS + 1), Term("Draw", "", "Each number is another random sample.")),
+        buttons("balanced", f"How the {UNITS} are drawn", _METHODS),
+        slider("draw", range(1, DRAWS + 1), "Draw", "", "Each number is another random sample."),
         balanced=False,
         draw=1,
     )
@@ -114,7 +162,7 @@ def selecting_exercise() -> NumberExercise:
 
 
 def weighting() -> Picture:
-    values, draws = FIRMS[VARIABLE].to_numpy(), np.arange(1, DRAWS + 1)
+    values, draws = FRAME[VARIABLE].to_numpy(), np.arange(1, DRAWS + 1)
     truth = values.sum()
 
     def view(weighted: bool, balanced: bool) -> View:
@@ -142,10 +190,10 @@ def weighting() -> Picture:
         )
 
     return Picture(
-        f"The {DRAWS} samples from above. As the firms are synthetic, we know the true total.",
+        f"The {DRAWS} samples from above. As we have the whole list, we know the true total.",
         view,
-        buttons("weighted", "Each sampled firm counts", {"The same": False, "1/π times": True}),
-        buttons("balanced", "How the firms are drawn", _METHODS),
+        buttons("weighted", "Each sampled unit counts", {"The same": False, "1/π times": True}),
+        buttons("balanced", f"How the {UNITS} are drawn", _METHODS),
         weighted=False,
         balanced=True,
     )
@@ -179,8 +227,8 @@ def _simulated(replicates: int, spread: float = 1) -> pd.DataFrame:
     result = _result()
     if spread != 1:
         predicted = result.prediction[:, 0]
-        changed = FIRMS.assign(**{VARIABLE: predicted + spread * (FIRMS[VARIABLE] - predicted)})
-        result = solve(DESIGN.replace(pilot=FIRMS), Table(changed))
+        changed = FRAME.assign(**{VARIABLE: predicted + spread * (FRAME[VARIABLE] - predicted)})
+        result = solve(DESIGN.replace(pilot=FRAME), Table(changed))
     return simulate(result, replicates=replicates, seed=replicates).precision
 
 
@@ -231,7 +279,7 @@ def simulating() -> Picture:
     return Picture(
         "The same design, drawn again and again by the cube method.",
         view,
-        slider("replicates", REPLICATES, Term("Samples to simulate", "R")),
+        slider("replicates", REPLICATES, "Samples to simulate", "R"),
         replicates=REPLICATES[0],
     )
 
@@ -272,13 +320,16 @@ def wrong_assumptions() -> Picture:
         )
 
     return Picture(
-        f"The design stays as it is, but the firms have changed since it was made. Each setting simulates "
-        f"{replicates} samples.",
+        f"The design stays as it is, but suppose that the {UNITS} have changed since it was made. "
+        f"Each setting "
+        f"simulates {replicates} samples.",
         view,
         slider(
             "spread",
             steps(0.5, 2, 0.1),
-            Term("True spread over assumed", "f", "A factor on the standard deviation within each cell."),
+            "True spread over assumed",
+            "f",
+            "A factor on the standard deviation within each cell.",
         ),
         spread=1.3,
     )

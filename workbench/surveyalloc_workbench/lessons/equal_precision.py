@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv
 
 from surveyalloc import two_stage
 from surveyalloc.equal_precision import EqualPrecision
@@ -15,16 +14,33 @@ from surveyalloc.result import Result
 from surveyalloc.solving import solve
 from surveyalloc.table import Table
 from surveyalloc.two_stage import studies
-from surveyalloc_workbench.controls.numbers import steps
-from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Rows, Series
-from surveyalloc_workbench.glossary import Term
-from surveyalloc_workbench.lessons.classic_rules import HOUSEHOLDS
-from surveyalloc_workbench.lessons.exercise import Mistake, NumberExercise
-from surveyalloc_workbench.lessons.picture import Picture, View, buttons, menu, reading, slider
-from surveyalloc_workbench.values.text import number, percent
+from surveyalloc_workbench.lessons.cases import HOUSEHOLDS, Case, chosen, round_down
+from surveyalloc_workbench.lessons.class_table import ClassTable, require
+from surveyalloc_workbench.lessons.kit import (
+    Axis,
+    Curve,
+    Curves,
+    Mistake,
+    NumberExercise,
+    Picture,
+    Rows,
+    Series,
+    View,
+    buttons,
+    menu,
+    number,
+    percent,
+    reading,
+    slider,
+    steps,
+)
+from surveyalloc_workbench.lessons.villages import (
+    cluster_chart,
+    synthetic_villages,
+    village_rates,
+)
 
-RATES = dict(zip(HOUSEHOLDS, (0.04, 0.06, 0.08, 0.05, 0.15, 0.12), strict=True))
-SAMPLE = 9000
+POVERTY_RATES, LARGEST_SAMPLE = (0.04, 0.06, 0.08, 0.05, 0.15, 0.12), 9000
 KAPPA_STOPS = (0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.5, 2, 3, 4)
 
 VILLAGES, VILLAGE_SIZE, RATE, CLUSTERED_SAMPLE = 2000, 100, 0.1, 600
@@ -33,19 +49,46 @@ RHOS = {"Mixed": 0.02, "Ordinary": 0.05, "Segregated": 0.15}
 BUDGET, PSU_COST = 6000, 10
 
 
-def _regions(rates: Mapping[str, float], n: int = SAMPLE, **settings: Any) -> Result:
-    """Equal precision, with equal samples as the allocation to compare with."""
+def _frame(rates: Mapping[str, float], sizes: Mapping[str, int]) -> pd.DataFrame:
     rate = np.array(list(rates.values()))
-    table = {
-        "region": list(rates),
-        "N": [HOUSEHOLDS[region] for region in rates],
-        "rate": rate,
-        "sd": np.sqrt(rate * (1 - rate)),
-    }
-    design = EqualPrecision(
-        domain=("region",), size="N", mean="rate", sd="sd", n=n, current=n / len(rates), **settings
+    table = {"region": list(rates), "N": [sizes[region] for region in rates], "rate": rate}
+    return pd.DataFrame(table | {"sd": np.sqrt(rate * (1 - rate))})
+
+
+def _design(n: int, regions: int) -> EqualPrecision:
+    """Equal precision, with equal samples as the allocation to compare with."""
+    return EqualPrecision(domain=("region",), size="N", mean="rate", sd="sd", n=n, current=n // regions)
+
+
+def _example() -> Case:
+    table = Table(_frame(dict(zip(HOUSEHOLDS, POVERTY_RATES, strict=True)), HOUSEHOLDS))
+    facts = {"who": "in poverty", "most": 0.2}
+    return Case(_design(LARGEST_SAMPLE, len(table)), table, "households", "a synthetic country", facts)
+
+
+def _on_table(source: ClassTable) -> Case:
+    sizes, values = source.regions(), source.amounts()
+    line = float(f"{values.quantile(0.25):.3g}")
+    who = f"with {values.name} of at most {number(line)}"
+    rates = (values <= line).groupby(source["region"]).mean()[list(sizes)]
+    is_mixed = rates.between(0.01, 0.9).all()
+    require(is_mixed, f"In each region, 1% to 90% of the {source.units} must be {who}, the lowest quarter.")
+    require(
+        rates.max() >= 1.2 * rates.min(), f"The share of {source.units} {who} is much the same everywhere."
     )
-    return solve(design, pd.DataFrame(table))
+    each = round_down(min(LARGEST_SAMPLE / len(sizes), min(sizes.values()) / 2))
+    frame, most = _frame(rates.to_dict(), sizes), math.ceil(10 * rates.max()) / 10
+    return Case.on(source, _design(each * len(sizes), len(sizes)), frame, who=who, most=most)
+
+
+CASE = chosen(_example, _on_table, "steps 1 and 2")
+RATES, SIZES = (dict(zip(CASE.data["region"], CASE.data[name], strict=True)) for name in ("rate", "N"))
+SAMPLE, UNITS, WHO = CASE.design.n, CASE.units, CASE.facts["who"]
+LARGEST, *_, SMALLEST = RATES
+
+
+def _regions(rates: Mapping[str, float], **settings: Any) -> Result:
+    return solve(CASE.design.replace(**settings), _frame(rates, SIZES))
 
 
 def _by_region(result: Result, column: str) -> pd.Series:
@@ -57,24 +100,33 @@ def _by_region(result: Result, column: str) -> pd.Series:
 
 def _charts(sizes: list[Series], cvs: list[Series], labels: list[str]) -> list[Rows]:
     return [
-        Rows("Sample by region", labels, "Households in the sample", sizes, reach=4000),
-        Rows("Precision", labels, "CV of the number in poverty", cvs, percent=True, reach=0.15),
+        Rows(
+            "Sample by region",
+            labels,
+            f"{UNITS.capitalize()} in the sample",
+            sizes,
+            reach=2.5 * SAMPLE / len(labels),
+        ),
+        Rows("Precision", labels, f"CV of the number {WHO}", cvs, percent=True, reach=0.15),
     ]
 
 
 def levelling() -> Picture:
     def view(ending: str, rate: float) -> View:
-        rates = RATES | {"Capital": rate}
+        rates = RATES | {LARGEST: rate}
         result = _regions(rates)
         n, cv = (_by_region(result, name + ending) for name in ("n", "cv"))
         return View(
             reading(
-                "The CVs run from {best} to {worst}. The Capital gets {capital} households, and the "
-                "Highlands get {highlands}.",
+                f"The CVs run from {{best}} to {{worst}}. {{largest}} gets {{own}} {UNITS}, and "
+                f"{{other}} gets "
+                "{others}.",
                 best=percent(cv.min(), 1),
                 worst=percent(cv.max(), 1),
-                capital=number(n["Capital"]),
-                highlands=number(n["Highlands"]),
+                largest=LARGEST,
+                own=number(n[LARGEST]),
+                other=other,
+                others=number(n[other]),
             ),
             _charts(
                 [Series("Sample", n)],
@@ -83,20 +135,21 @@ def levelling() -> Picture:
             ),
         )
 
+    other = max(list(RATES)[1:], key=RATES.__getitem__)
     return Picture(
-        f"The {len(RATES)} synthetic regions of the first lesson, each with its poverty rate in brackets, "
-        f"and a sample of {SAMPLE:,} households.",
+        f"{CASE.title} with {len(RATES)} regions, and a sample of {SAMPLE:,} {UNITS}. In brackets is each "
+        f"region's rate of {UNITS} {WHO}.",
         view,
         buttons("ending", "Allocation", {"Equal samples": "_current", "Equal precision": ""}),
-        slider("rate", steps(0.01, 0.2, 0.01), Term("Poverty rate in the Capital", "P"), percent=True),
+        slider("rate", steps(0.01, CASE.facts["most"], 0.01), f"Rate in {LARGEST}", "P", percent=True),
         ending="_current",
-        rate=RATES["Capital"],
+        rate=RATES[LARGEST],
     )
 
 
 def levelling_exercise() -> NumberExercise:
     rare, common, n = 0.05, 0.2, 2300
-    result = _regions({"Capital": rare, "Coast": common}, n)
+    result = solve(_design(n, 2), _frame({"Capital": rare, "Coast": common}, HOUSEHOLDS))
     answer = _by_region(result, "n")["Capital"]
     odds = [(1 - rate) / rate for rate in (rare, common)]
     spreads = [math.sqrt(rate * (1 - rate)) for rate in (rare, common)]
@@ -147,25 +200,25 @@ def priorities() -> Picture:
         )
 
     return Picture(
-        f"The same regions and the same {SAMPLE:,} households. All regions but one keep κ = 1.",
+        f"The same regions and the same {SAMPLE:,} {UNITS}. All regions but one keep κ = 1.",
         view,
         menu("region", "Region", {region: region for region in RATES}),
-        slider("kappa", KAPPA_STOPS, Term("Its priority", "κ", "Below 1: more precise than the others.")),
-        region="Islands",
+        slider("kappa", KAPPA_STOPS, "Its priority", "κ", "Below 1: more precise than the others."),
+        region=SMALLEST,
         kappa=0.5,
     )
 
 
 def priorities_exercise() -> NumberExercise:
     factor = 0.8
-    cv = _by_region(_regions(RATES, kappa={"Capital": factor**2}), "cv")
+    cv = _by_region(_regions(RATES, kappa={LARGEST: factor**2}), "cv")
     return NumberExercise(
-        f"The ministry wants the Capital's CV to be {1 - factor:.0%} lower than that of the other regions. "
-        "Which κ do you give the Capital?",
+        f"The ministry wants the CV of {LARGEST} to be {1 - factor:.0%} lower than that of the other "
+        "regions. Which κ do you give it?",
         factor**2,
         tolerance=0.011,
-        solution=f"The CV is to be {factor} times the others', and κ is the square of that. The Capital gets "
-        f"{percent(cv['Capital'], 1)}, and the others {percent(cv['Coast'], 1)}.",
+        solution=f"The CV is to be {factor} times the others', and κ is the square of that. It gets "
+        f"{percent(cv[LARGEST], 1)}, and the others up to {percent(cv.drop(LARGEST).max(), 1)}.",
         hint="Write the wish as a factor on the CV. That factor is √κ.",
         mistakes=[
             Mistake(factor, "That is the factor on the CV. κ multiplies the squared CV."),
@@ -182,8 +235,7 @@ def priorities_exercise() -> NumberExercise:
 def _villages(region: str, rho: float) -> pd.DataFrame:
     """Villages of one size, whose poverty rates spread as a beta distribution with this correlation."""
     between = (1 + (VILLAGE_SIZE - 1) * rho) / VILLAGE_SIZE
-    shape = 1 / between - 1
-    rate = betaincinv(RATE * shape, (1 - RATE) * shape, (np.arange(VILLAGES) + 0.5) / VILLAGES)
+    rate = village_rates(RATE, between, VILLAGES)
     sd = np.sqrt(rate * (1 - rate) * VILLAGE_SIZE / (VILLAGE_SIZE - 1))
     return pd.DataFrame(
         {"region": region, "village": np.arange(VILLAGES), "N": VILLAGE_SIZE, "rate": rate, "sd": sd}
@@ -229,12 +281,15 @@ def clustering() -> Picture:
                 deff=f"{(cv / plain) ** 2:.1f}",
             ),
             [
+                cluster_chart(
+                    synthetic_villages(RATE, rho), take, "village", ("In poverty", "Not in poverty")
+                ),
                 Curves(
                     f"Precision of {CLUSTERED_SAMPLE} interviews",
                     Axis("Take: households in each village", from_zero=True),
                     Axis("CV", percent=True, from_zero=True),
                     curves,
-                )
+                ),
             ],
         )
 
@@ -242,11 +297,13 @@ def clustering() -> Picture:
         f"One synthetic region with {VILLAGES:,} villages of {VILLAGE_SIZE} households, and a poverty rate "
         f"of {RATE:.0%}. The sample is always {CLUSTERED_SAMPLE} households.",
         view,
-        slider("take", TAKES, Term("Take", "b", "Households interviewed in each village that is drawn.")),
+        slider("take", TAKES, "Take", "b", "Households interviewed in each village that is drawn."),
         slider(
             "rho",
             steps(0, 0.2, 0.01),
-            Term("Intra-class correlation", "ρ", "How alike neighbours are. 0: no more than strangers."),
+            "Intra-class correlation",
+            "ρ",
+            "How alike neighbours are. 0: no more than strangers.",
         ),
         take=10,
         rho=0.05,
@@ -255,7 +312,7 @@ def clustering() -> Picture:
 
 def clustering_exercise() -> NumberExercise:
     take, rho = 20, 0.1
-    deff = (_cv_by_take(rho)[take] / _unclustered_cv()) ** 2
+    deff = 1 + (take - 1) * rho
     answer = CLUSTERED_SAMPLE / deff
     return NumberExercise(
         f"You interview {take} households in each of {CLUSTERED_SAMPLE // take} villages, and ρ is {rho}. "
@@ -263,8 +320,8 @@ def clustering_exercise() -> NumberExercise:
         answer,
         tolerance=0.03 * answer,
         unit="households",
-        solution=f"The design effect is {deff:.1f}, so these {CLUSTERED_SAMPLE} interviews are worth about "
-        f"{number(answer)} scattered ones. That is called the effective sample size.",
+        solution=f"The design effect is {deff:.1f}, so these interviews are worth {CLUSTERED_SAMPLE} / "
+        f"{deff:.1f}, or about {number(answer)} scattered ones. That is called the effective sample size.",
         hint="Work out the design effect, and divide the number of interviews by it.",
         mistakes=[
             Mistake(CLUSTERED_SAMPLE, "That would hold if neighbours were no more alike than strangers."),
@@ -321,9 +378,7 @@ def travel() -> Picture:
         "Three such regions, which differ only in how alike neighbours are. An interview costs 1, "
         f"and the budget is {BUDGET:,}.",
         view,
-        slider(
-            "psu_cost", range(2, 46), Term("Cost per village", "", "The journey, and listing its households.")
-        ),
+        slider("psu_cost", range(2, 46), "Cost per village", "", "The journey, and listing its households."),
         psu_cost=PSU_COST,
     )
 

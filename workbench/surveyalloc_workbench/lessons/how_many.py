@@ -3,16 +3,32 @@
 import math
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from surveyalloc.arrays import Floats
+from surveyalloc.stratified import Stratified
+from surveyalloc.table import Table
 from surveyalloc.targets.margins import quantile
-from surveyalloc_workbench.controls.numbers import steps
-from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Rows, Series
-from surveyalloc_workbench.glossary import Term
-from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Mistake, NumberExercise
-from surveyalloc_workbench.lessons.picture import Picture, View, buttons, reading, slider
-from surveyalloc_workbench.values.text import number, percent
+from surveyalloc_workbench.lessons.cases import Case, chosen
+from surveyalloc_workbench.lessons.kit import (
+    Axis,
+    ChoiceExercise,
+    Curve,
+    Curves,
+    Mistake,
+    NumberExercise,
+    Picture,
+    Rows,
+    Series,
+    View,
+    buttons,
+    number,
+    percent,
+    reading,
+    slider,
+    steps,
+)
 
 Z = quantile(0.95)
 COUNTRY = 5_000_000
@@ -22,7 +38,20 @@ SHARES = steps(0.05, 0.95, 0.05)
 POPULATIONS = [100, 200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000, 1_000_000, 10_000_000]
 REGIONS = {"Capital": 2_500_000, "Coast": 1_400_000, "Plains": 700_000, "Lakes": 300_000, "Islands": 100_000}
 _INTERVIEWS = Axis("Interviews needed", from_zero=True)
-_MARGIN = Term("Margin of error", "±", "In percentage points.")
+_MARGIN = ("Margin of error", "±", "In percentage points.")
+
+_DESIGN = Stratified(stratum=("region",), size="N", domains=(("region",),), proportion=UNKNOWN, margin=MARGIN)
+
+
+def _frame(sizes: dict[str, int]) -> pd.DataFrame:
+    return pd.DataFrame({"region": list(sizes), "N": list(sizes.values())})
+
+
+CASE = chosen(
+    lambda: Case(_DESIGN, Table(_frame(REGIONS)), "adults", "the synthetic country"),
+    lambda source: Case.on(source, _DESIGN, _frame(source.unequal_regions())),
+    "step 3",
+)
 
 
 def interviews(
@@ -65,8 +94,8 @@ def margin() -> Picture:
     return Picture(
         f"A synthetic country of {COUNTRY:,} adults. You pick some at random, and ask a yes-or-no question.",
         view,
-        slider("margin", MARGINS, _MARGIN, percent=True),
-        slider("share", SHARES, Term("Expected percentage", "p", "Those who will say yes."), percent=True),
+        slider("margin", MARGINS, *_MARGIN, percent=True),
+        slider("share", SHARES, "Expected percentage", "p", "Those who will say yes.", percent=True),
         margin=MARGIN,
         share=UNKNOWN,
     )
@@ -108,8 +137,8 @@ def population() -> Picture:
     return Picture(
         "The same question, in anything from a village to a country. You expect about half to say yes.",
         view,
-        slider("population", POPULATIONS, Term("Population", "N", "All the people that you could pick.")),
-        slider("margin", MARGINS, _MARGIN, percent=True),
+        slider("population", POPULATIONS, "Population", "N", "All the people that you could pick."),
+        slider("margin", MARGINS, *_MARGIN, percent=True),
         population=10_000,
         margin=MARGIN,
     )
@@ -129,33 +158,35 @@ def population_exercise() -> ChoiceExercise:
 
 
 def groups() -> Picture:
-    sizes = np.array(list(REGIONS.values()), dtype=float)
+    names, sizes = list(CASE.data["region"]), CASE.data["N"].to_numpy(float)
 
     def view(each: bool, margin: float) -> View:
         # Spread as the population is, a sample for the country gives each region its share.
-        national = math.ceil(interviews(margin)) * sizes / COUNTRY
+        national = math.ceil(interviews(margin, population=sizes.sum())) * sizes / sizes.sum()
         sample = np.ceil(interviews(margin, population=sizes)) if each else national
         margins = _margin_of(sample, sizes)
         precision = [Series("Margin", margins), Series("Asked for", np.full(len(sizes), margin), "limit")]
         return View(
             reading(
-                "You need {total} interviews. The Islands get {own}, and a margin of {margin} points.",
+                "You need {total} interviews. The smallest region, {name}, gets {own}, and a margin of "
+                "{margin} points.",
+                name=names[-1],
                 total=number(round(sample.sum())),
-                own=number(round(sample[-1])),
+                own=number(round(sample[-1]) or sample[-1]),
                 margin=f"{100 * margins[-1]:.1f}",
             ),
             [
-                Rows("Interviews by region", list(REGIONS), "Interviews", [Series("Interviews", sample)]),
-                Rows("Margin by region", list(REGIONS), "Margin of error, ±", precision, percent=True),
+                Rows("Interviews by region", names, "Interviews", [Series("Interviews", sample)]),
+                Rows("Margin by region", names, "Margin of error, ±", precision, percent=True),
             ],
         )
 
     return Picture(
-        f"The country has {len(REGIONS)} regions, from the Capital with {REGIONS['Capital']:,} adults to the "
-        f"Islands with {REGIONS['Islands']:,}.",
+        f"{CASE.title} has {len(names)} regions, from {names[0]} with {sizes[0]:,.0f} {CASE.units} to "
+        f"{names[-1]} with {sizes[-1]:,.0f}.",
         view,
         buttons("each", "The margin must hold for", {"The country": False, "Each region": True}),
-        slider("margin", MARGINS, _MARGIN, percent=True),
+        slider("margin", MARGINS, *_MARGIN, percent=True),
         each=False,
         margin=MARGIN,
     )
@@ -197,10 +228,8 @@ def fieldwork() -> Picture:
     return Picture(
         "You want ±5 points for the whole country, and expect about half to say yes.",
         view,
-        slider(
-            "response", steps(0.3, 1, 0.05), Term("Response rate", "r", "Those who answer."), percent=True
-        ),
-        slider("deff", steps(1, 3, 0.1), Term("Design effect", "d", "1 if you pick people directly.")),
+        slider("response", steps(0.3, 1, 0.05), "Response rate", "r", "Those who answer.", percent=True),
+        slider("deff", steps(1, 3, 0.1), "Design effect", "d", "1 if you pick people directly."),
         response=0.8,
         deff=1,
     )

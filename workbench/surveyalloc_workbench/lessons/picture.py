@@ -1,20 +1,22 @@
 """A small live picture: one or two of the pages' controls, a sentence that reads the result, and charts."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import ipywidgets as w
+import numpy as np
 import pandas as pd
 
-from surveyalloc.errors import InputError
+from surveyalloc.errors import InputError, listing
 from surveyalloc.table import Table
 from surveyalloc_workbench.controls.base import Control, Group
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.numbers import Slider
 from surveyalloc_workbench.displays.card import Card
 from surveyalloc_workbench.displays.specs import Spec
-from surveyalloc_workbench.glossary import Term
+from surveyalloc_workbench.glossary import TERMS, Term
 from surveyalloc_workbench.parts import Message, box, markup, set_class
 from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.state.model import PageModel
@@ -28,7 +30,7 @@ _THOUSAND = 1000
 class View(NamedTuple):
     reading: str
     """What the charts say at these settings."""
-    charts: Sequence[Spec]
+    charts: Sequence[Spec] = ()
 
 
 def reading(template: str, **figures: object) -> Html:
@@ -36,8 +38,23 @@ def reading(template: str, **figures: object) -> Html:
     return Html(html(template).format(**{name: tag("b", value) for name, value in figures.items()}))
 
 
-def slider(field: str, stops: Sequence[float], term: Term | None = None, *, percent: bool = False) -> Slider:
-    """Unlike on a page, its box stays within the slider's range, for which the lesson was written."""
+def slider(
+    field: str,
+    stops: Iterable[float],
+    name: str = "",
+    symbol: str = "",
+    help: str = "",
+    *,
+    percent: bool = False,
+) -> Slider:
+    """Unlike on a page, its box stays within the slider's range, for which the lesson was written.
+
+    Without a `name`, a setting of the workbench is explained as on its pages.
+    """
+    stops = sorted(stop.item() if isinstance(stop, np.generic) else stop for stop in stops)
+    if not stops:
+        raise InputError(f"The slider '{field}' has no values.", "Give some, such as range(10, 101, 10).")
+    term = None if not name and field in TERMS else Term(name or field, symbol, help)
     whole = all(isinstance(stop, int) for stop in stops)
     is_small = stops[-1] < _THOUSAND and not whole
     scale = Scale.PERCENT if percent else Scale.FACTOR if is_small else Scale.COUNT
@@ -81,6 +98,11 @@ class Picture(w.Box):
 
     def __init__(self, scene: str, view: Callable[..., View], *controls: Control, **start: Any) -> None:
         super().__init__(_dom_classes=("sa-app", "sa-lesson", "sa-picture"))
+        if unset := [control.field for control in controls if control.field not in start]:
+            raise InputError(
+                f"The picture has no value to open with for {listing(unset)}.",
+                f"Add {unset[0]}=… after its controls.",
+            )
         self.controls = controls
         self.cards: list[Card] = []
         self._settings = _Settings(start, view, self._show)
@@ -103,8 +125,8 @@ class Picture(w.Box):
         source.observe(guarded(lambda _: show(), self._message.show), name)
 
     def _show(self, view: View) -> None:
-        self.cards = self.cards or [Card() for _ in view.charts]
-        for card, chart in zip(self.cards, view.charts, strict=True):
+        self.cards += [Card() for _ in view.charts[len(self.cards) :]]
+        for card, chart in zip_longest(self.cards, view.charts):
             card.show(chart)
         self._charts.children = [card.widget for card in self.cards]
         self._reading.value = tag("p", view.reading)

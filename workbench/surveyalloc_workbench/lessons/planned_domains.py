@@ -6,30 +6,95 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.examples.business import example
-from surveyalloc.multiway import MultiwayResult, solve, studies
+from surveyalloc.multiway import Multiway, MultiwayResult, studies
 from surveyalloc.table import Table
-from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Rows, Series
-from surveyalloc_workbench.glossary import Term
-from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Mistake, NumberExercise
-from surveyalloc_workbench.lessons.picture import Picture, View, buttons, menu, reading, slider
-from surveyalloc_workbench.values.text import number, percent
+from surveyalloc_workbench.lessons.cases import Case, chosen
+from surveyalloc_workbench.lessons.class_table import ClassTable, require
+from surveyalloc_workbench.lessons.kit import (
+    Axis,
+    ChoiceExercise,
+    Curve,
+    Curves,
+    Mistake,
+    NumberExercise,
+    Picture,
+    Rows,
+    Series,
+    View,
+    buttons,
+    menu,
+    number,
+    percent,
+    reading,
+    slider,
+)
 
-DESIGN, FIRMS = example()
-(REGION,), SECTOR = DESIGN.domains
 LEAST = 2
 CV_STOPS = (0.05, 0.075, 0.1, 0.15, 0.2, 0.25)
 LOOSE = 0.2
-PLANS = {"Only the total": ((),), "Regions": ((REGION,),), "Regions and sectors": "margins"}
 _CELL_SIZES = {"1 or 2": 2, "3 to 5": 5, "6 to 20": 20, "21 to 100": 100, "Over 100": np.inf}
-_TABLE = Table(FIRMS)
-_REGION = FIRMS[REGION].str.split().str[-1].astype(int)
-_SECTOR = FIRMS[SECTOR[0]] + ", " + FIRMS[SECTOR[1]]
-_TARGET = Term("CV target", "", "For both variables, in every region and every sector.")
+_ROWS, _DOMAINS = (200, 20_000), range(3, 61)
+
+
+def _example() -> Case:
+    design, firms = example()
+    activity, size = design.domains[1]
+    order = firms.sort_values([activity, "Employees"]).index
+    sector = firms[activity] + ", " + firms[size] + " employees"
+    facts = {
+        "region": firms[design.domains[0][0]].str.split().str[-1].astype(int),
+        "sector": sector,
+        "sectors": list(sector[order].unique()),
+        "small sector": "Repair, 5–9 employees",
+        "kind": (firms[size] + " employees")[firms["Employees"].sort_values().index],
+    }
+    return Case(design, Table(firms), "firms", "a synthetic population", facts)
+
+
+def _on_table(source: ClassTable) -> Case:
+    source.require_rows(*_ROWS)
+    region, sector, values = source["region"], source["sector"], source.amounts()
+    is_divided = region.nunique() in _DOMAINS and sector.nunique() in _DOMAINS
+    require(is_divided, f"It needs {_DOMAINS[0]} to {_DOMAINS[-1]} regions, and as many sectors.")
+    design = Multiway(
+        variables=(values.name,), domains=((region.name,), (sector.name,)), planned="margins", cv=LOOSE
+    )
+    facts = {
+        "region": pd.Series(pd.factorize(region)[0] + 1),
+        "sector": sector,
+        "sectors": sorted(sector.unique()),
+        "small sector": sector.value_counts().idxmin(),
+        "kind": sector.sort_values(),
+    }
+    case = Case.on(source, design, source.only("region", "sector", "variable"), **facts)
+    tight, loose = (_saving(case, cv) for cv in (CV_STOPS[0], LOOSE))
+    require(
+        loose > max(tight, 1),
+        f"At a CV of {LOOSE:.0%}, planned domains save too little on it. It needs many cells, and a variable "
+        "that is not very skewed.",
+    )
+    return case
+
+
+def _saving(case: Case, cv: float) -> float:
+    crossed, planned = (
+        case.solved(planned=plan, cv=cv).summary["total_real"] for plan in ("cross", "margins")
+    )
+    return crossed - planned
+
+
+CASE = chosen(_example, _on_table, "all its steps")
+DESIGN, UNITS = CASE.design, CASE.units
+(REGION,), SECTOR = DESIGN.domains
+PLANS = {"Only the total": ((),), "Regions": ((REGION,),), "Regions and sectors": "margins"}
+_REGION, _SECTOR = CASE.facts["region"], CASE.facts["sector"]
+_IN_SAMPLE, _EXPECTED = f"{UNITS.capitalize()} in the sample", f"Expected {UNITS} in the sample"
+_TARGET = ("CV target", "", "In every region and every sector.")
 
 
 @lru_cache(maxsize=64)
 def _solved(planned: object, cv: float) -> MultiwayResult:
-    return solve(DESIGN.replace(planned=planned, cv=cv), _TABLE, whole=False)
+    return CASE.solved(planned=planned, cv=cv)
 
 
 def _total(planned: object, cv: float) -> float:
@@ -39,10 +104,6 @@ def _total(planned: object, cv: float) -> float:
 def _cells(regions: int) -> pd.Series:
     """The firms in each cell that has any, after merging the regions into so many."""
     return _SECTOR.groupby([_REGION % regions, _SECTOR]).size()
-
-
-def _sectors() -> list[str]:
-    return list(_SECTOR[FIRMS.sort_values([SECTOR[0], "Employees"]).index].unique())
 
 
 def cells() -> Picture:
@@ -59,8 +120,8 @@ def cells() -> Picture:
         bands = np.bincount(np.searchsorted(list(_CELL_SIZES.values()), firms), minlength=len(_CELL_SIZES))
         return View(
             reading(
-                "You publish {domains} domains, but have {cells} cells with firms in them. Their minimum "
-                "takes {floor} firms, before any target is set.",
+                "You publish {domains} domains, and have {cells} cells that are not empty. Their minimum "
+                f"takes {{floor}} {UNITS}, before any target is set.",
                 domains=regions + sectors,
                 cells=len(firms),
                 floor=floor,
@@ -69,12 +130,12 @@ def cells() -> Picture:
                 Curves(
                     f"The sample that a minimum of {LEAST} takes",
                     Axis("Regions", from_zero=True),
-                    Axis("Firms in the sample", from_zero=True),
+                    Axis(_IN_SAMPLE, from_zero=True),
                     curves,
                 ),
                 Rows(
-                    "Cells by the firms that they hold",
-                    [f"{band} firms" for band in _CELL_SIZES],
+                    f"Cells by the {UNITS} that they hold",
+                    [f"{band} {UNITS}" for band in _CELL_SIZES],
                     "Cells",
                     [Series("Cells", bands)],
                     reach=120,
@@ -83,11 +144,11 @@ def cells() -> Picture:
         )
 
     return Picture(
-        f"{len(FIRMS):,} synthetic firms in {sectors} sectors: {FIRMS[SECTOR[0]].nunique()} activities, "
-        f"each in {FIRMS[SECTOR[1]].nunique()} size classes.",
+        f"{CASE.title}, with {len(CASE.table):,} {UNITS} in {sectors} sectors. The slider merges "
+        f"its regions.",
         view,
-        slider("regions", counts, Term("Regions", "", "Into how many the country is divided.")),
-        regions=5,
+        slider("regions", counts, "Regions", "", "Into how many the country is divided."),
+        regions=min(5, counts[-2]),
     )
 
 
@@ -121,7 +182,8 @@ def cost_of_crossing() -> Picture:
         totals, strata = [_total(plan, cv) for plan in plans.values()], _solved("cross", cv).allocation
         return View(
             reading(
-                "With a stratum for each cell you need {crossed} firms, and {held} of the {cells} cells get "
+                f"With a stratum for each cell you need {{crossed}} {UNITS}, "
+                "and {held} of the {cells} cells get "
                 "just their minimum. With only regions and sectors planned, you need {planned}.",
                 crossed=number(totals[0]),
                 held=(strata["n_real"] <= LEAST * (1 + 1e-6)).sum(),
@@ -132,17 +194,17 @@ def cost_of_crossing() -> Picture:
                 Curves(
                     "The smallest sample that meets the targets",
                     Axis("CV target", percent=True),
-                    Axis("Firms in the sample", from_zero=True),
+                    Axis(_IN_SAMPLE, from_zero=True),
                     [*paths, Curve("Your target", [cv, cv], totals, "here")],
                 )
             ],
         )
 
     return Picture(
-        f"The same firms in {_REGION.max()} regions. We estimate total labour cost and value added. Samples "
-        "are not rounded here.",
+        f"The same {UNITS} in {_REGION.max()} regions. We estimate the total of "
+        f"{' and of '.join(DESIGN.variables)}. Samples are not rounded here.",
         view,
-        slider("cv", CV_STOPS, _TARGET, percent=True),
+        slider("cv", CV_STOPS, *_TARGET, percent=True),
         cv=CV_STOPS[3],
     )
 
@@ -153,13 +215,13 @@ def cost_of_crossing_exercise() -> ChoiceExercise:
 
     def outcome(cv: float) -> str:
         crossed, planned = (number(_total(plan, cv)) for plan in ("cross", "margins"))
-        return f"At {cv:.0%}, the crossing needs {crossed} firms, and the planned domains {planned}."
+        return f"At {cv:.0%}, the crossing needs {crossed} {UNITS}, and the planned domains {planned}."
 
     return ChoiceExercise(
         "Which survey gains more by giving up its stratum for each cell?",
         {
-            "One with tight targets": f"{outcome(tight)} The targets set this sample, not the minimum, and "
-            "fixing the cells' sizes removes some variance. With enough sample, the crossing does no harm.",
+            "One with tight targets": f"{outcome(tight)} The more sample that the targets need, the less "
+            "the minimum matters, and fixing the cells' sizes removes some variance.",
             "One with loose targets": f"{outcome(LOOSE)} The less sample that the targets need, the more of "
             "the crossed design is there only to fill its cells.",
             "Both gain alike": "The minimum is the same for both. What differs is how much of it the targets "
@@ -186,8 +248,8 @@ def inside_a_domain() -> Picture:
         ]
         return View(
             reading(
-                "The crossing gives this sector {crossed} firms and a CV of {crossed_cv}. Planned domains "
-                "give it {planned} and {cv}; {small} of its {cells} cells then expect less than one firm.",
+                f"The crossing gives this sector {{crossed}} {UNITS} and a CV of {{crossed_cv}}. Planned "
+                "domains give it {planned} and {cv}; {small} of its {cells} cells then expect less than one.",
                 crossed=f"{crossed.sum():.0f}",
                 crossed_cv=percent(crossed_cv, 1),
                 planned=f"{planned.sum():.0f}",
@@ -199,7 +261,7 @@ def inside_a_domain() -> Picture:
                 Rows(
                     "The sector's sample by region",
                     list(planned.index),
-                    "Expected firms in the sample",
+                    _EXPECTED,
                     series,
                 )
             ],
@@ -208,8 +270,8 @@ def inside_a_domain() -> Picture:
     return Picture(
         f"Both designs at a target of {LOOSE:.0%}. Each row is one cell of the sector that you choose.",
         view,
-        menu("sector", "Sector", {f"{sector} employees": sector for sector in _sectors()}),
-        sector="Repair, 5–9",
+        menu("sector", "Sector", {sector: sector for sector in CASE.facts["sectors"]}),
+        sector=CASE.facts["small sector"],
     )
 
 
@@ -232,15 +294,16 @@ def inside_a_domain_exercise() -> ChoiceExercise:
 
 
 def why_plan() -> Picture:
+    kind = CASE.facts["kind"]
+
     def view(plan: str, cv: float) -> View:
         totals = [_total(planned, cv) for planned in PLANS.values()]
-        chosen, best = _solved(PLANS[plan], cv), _solved("margins", cv)
-        classes = FIRMS[SECTOR[1]].loc[FIRMS["Employees"].sort_values().index]
-        own, planned = (pd.Series(r.pi_real).groupby(classes).sum()[classes.unique()] for r in (chosen, best))
+        picked, best = _solved(PLANS[plan], cv), _solved("margins", cv)
+        own, planned = (pd.Series(r.pi_real).groupby(kind).sum()[kind.unique()] for r in (picked, best))
         return View(
             reading(
-                "With this plan, the targets take {total} firms: {factor} times as many as with regions and "
-                "sectors planned.",
+                f"With this plan, the targets take {{total}} {UNITS}: {{factor}} times as many as with "
+                "regions and sectors planned.",
                 total=number(own.sum()),
                 factor=f"{own.sum() / planned.sum():.1f}",
             ),
@@ -248,24 +311,24 @@ def why_plan() -> Picture:
                 Rows(
                     "Sample under each plan",
                     list(PLANS),
-                    "Firms in the sample",
+                    _IN_SAMPLE,
                     [Series("Your plan", totals)],
                     kinds=["" if name == plan else "The others" for name in PLANS],
                 ),
                 Rows(
                     "Where it goes",
-                    [f"{size} employees" for size in own.index],
-                    "Expected firms in the sample",
+                    list(own.index),
+                    _EXPECTED,
                     [Series("Your plan", own), Series("Regions and sectors planned", planned, "ring")],
                 ),
             ],
         )
 
     return Picture(
-        "The same firms. Every plan meets the same targets, with the best probabilities for that plan.",
+        f"The same {UNITS}. Every plan meets the same targets, with the best probabilities for that plan.",
         view,
         buttons("plan", "Whose sample size is fixed", {name: name for name in PLANS}),
-        slider("cv", CV_STOPS, _TARGET, percent=True),
+        slider("cv", CV_STOPS, *_TARGET, percent=True),
         plan=next(iter(PLANS)),
         cv=LOOSE,
     )

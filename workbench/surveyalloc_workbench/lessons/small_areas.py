@@ -6,34 +6,95 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from surveyalloc.examples.cantons import example
 from surveyalloc.small_area import SmallAreaResult, precision, solve, studies
 from surveyalloc.table import Table
-from surveyalloc_workbench.controls.numbers import steps
 from surveyalloc_workbench.displays.domains import Domains, domain_chart
-from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Rows, Series
-from surveyalloc_workbench.glossary import Term
-from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Mistake, NumberExercise
-from surveyalloc_workbench.lessons.picture import Picture, View, reading, slider
+from surveyalloc_workbench.lessons.cases import Case, chosen, round_down
+from surveyalloc_workbench.lessons.class_table import ClassTable, require
+from surveyalloc_workbench.lessons.kit import (
+    Axis,
+    ChoiceExercise,
+    Curve,
+    Curves,
+    Mistake,
+    NumberExercise,
+    Picture,
+    Rows,
+    Series,
+    View,
+    number,
+    percent,
+    reading,
+    slider,
+    steps,
+)
 from surveyalloc_workbench.pages.views import sample_chart
-from surveyalloc_workbench.values.text import number, percent
 
-DESIGN, CANTONS = example()
-SMALLEST = CANTONS["canton"].iloc[-1]
 AREA_SAMPLES = (10, 15, 20, 25, 30, 40, 50, 60, 70, 80, 100, 120, 140, 160, 180, 200)
 G_STOPS = (0.0, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
-_TABLE = Table(CANTONS)
-_SETTING = f"{DESIGN.n:,} people, ρ = {DESIGN.rho}, and a standard deviation as large as the mean"
+CAPPED_Q = 2
+_BOTH_RULES = ("optimal", "proportional")
+_PAPERS_DESIGN, _CANTONS = example()
+_LEAST_AREAS, _LEAST_CAPS, _MEAN_SAMPLE = 5, 3, 400
 
 
-def _cantons(**changes: Any) -> SmallAreaResult:
-    return solve(DESIGN.replace(**changes), _TABLE)
+def _least_sample(cap: float, rho: float) -> int:
+    return math.ceil((1 - rho) / cap**2 - (1 - rho) / rho)
+
+
+def _caps(case: Case) -> list[float]:
+    """Those that bind, and that every area can meet."""
+    sizes, design = case.data["population"], case.design
+    most = min(sizes.min(), design.n / len(sizes))
+    worst = case.solved(whole=True, q=CAPPED_Q).summary["max_cv"]
+    return [cap for cap in steps(0.05, 0.14, 0.005) if cap < worst and _least_sample(cap, design.rho) < most]
+
+
+def _moved_from_rules(case: Case) -> dict[str, float]:
+    """How many interviews each simple rule puts elsewhere than the best allocation at the largest G."""
+    optimal = case.solved(whole=True, G=G_STOPS[-1]).allocation["n"]
+    return {
+        rule: (case.solved(whole=True, rule=rule).allocation["n"] - optimal).abs().sum() / 2
+        for rule in ("equal", "power", "proportional")
+    }
+
+
+def _on_table(source: ClassTable) -> Case:
+    sizes = source.unequal_regions()
+    require(len(sizes) >= _LEAST_AREAS, f"It needs {_LEAST_AREAS} regions, and the table has {len(sizes)}.")
+    sample = round_down(
+        min(_MEAN_SAMPLE * len(sizes), sum(sizes.values()) / 5, len(sizes) * min(sizes.values()) / 2)
+    )
+    frame = pd.DataFrame({"area": list(sizes), "population": list(sizes.values())})
+    case = Case.on(source, _PAPERS_DESIGN.replace(area="area", n=sample), frame)
+    require(len(_caps(case)) >= _LEAST_CAPS, "Its regions are too small or too alike for a cap to bind.")
+    moved = _moved_from_rules(case)
+    is_clear = moved["proportional"] < min(moved["equal"], moved["power"])
+    require(is_clear, "Its regions are too alike for the simple rules to be told apart.")
+    optimal, simple = (case.solved(whole=True, q=2, rule=rule).allocation["n"] for rule in _BOTH_RULES)
+    require(optimal.iloc[-1] < simple.iloc[-1], "Its smallest region gets the minimum under either rule.")
+    return case
+
+
+CASE = chosen(
+    lambda: Case(_PAPERS_DESIGN, Table(_CANTONS), "people", "the Swiss cantons"), _on_table, "steps 2 to 4"
+)
+DESIGN, UNITS = CASE.design, CASE.units
+_SETTING = (
+    f"{DESIGN.n:,} {UNITS}. Suppose that ρ = {DESIGN.rho}, with a standard deviation as large as the mean"
+)
+
+
+def _areas(**changes: Any) -> SmallAreaResult:
+    return CASE.solved(whole=True, **changes)
 
 
 def _sample_chart(result: SmallAreaResult) -> Rows:
     chart = sample_chart(result, "Sample by area", "areas")
-    return replace(chart, axis="People in the sample", reach=2000)
+    return replace(chart, axis=f"{UNITS.capitalize()} in the sample", reach=DESIGN.n / 5)
 
 
 def _rrmse_chart(result: SmallAreaResult) -> Rows:
@@ -42,12 +103,12 @@ def _rrmse_chart(result: SmallAreaResult) -> Rows:
 
 @cache
 def _one_area() -> Table:
-    return Table(CANTONS.tail(1))
+    return Table(_CANTONS.tail(1))
 
 
 def _errors(rho: float, samples: Any) -> dict[str, list[float]]:
     """The RRMSE of each estimator in one area, and the synthetic weight, for each sample size."""
-    problem = solve(DESIGN.replace(rho=rho, n=1), _one_area(), whole=False).problem
+    problem = solve(_PAPERS_DESIGN.replace(rho=rho, n=1), _one_area(), whole=False).problem
     sizes = [np.array([float(n)]) for n in samples]
     return {
         # A single area's national estimate is its direct one; with no sample, the composite is synthetic.
@@ -93,7 +154,7 @@ def borrowing() -> Picture:
     return Picture(
         "One area, and a variable whose standard deviation is as large as its mean.",
         view,
-        slider("n", AREA_SAMPLES, Term("Sample in the area", "n", "The rest of the survey is large.")),
+        slider("n", AREA_SAMPLES, "Sample in the area", "n", "The rest of the survey is large."),
         slider("rho", steps(0.005, 0.1, 0.005)),
         n=30,
         rho=DESIGN.rho,
@@ -126,12 +187,15 @@ def borrowing_exercise() -> NumberExercise:
 
 def priority_of_large_areas() -> Picture:
     def view(q: float) -> View:
-        result = _cantons(q=q)
+        result = _areas(q=q)
         n, cv = result.allocation["n"], result.precision["cv"]
         return View(
             reading(
-                f"{n.index[0]} gets {{most}} people and an RRMSE of {{best}}. {SMALLEST} gets {{least}} and "
-                f"{{worst}}.",
+                f"{{largest}} gets {{most}} {UNITS} and an RRMSE of {{best}}. {{smallest}} gets "
+                f"{{least}} and "
+                "{worst}.",
+                largest=n.index[0],
+                smallest=n.index[-1],
                 most=number(n.iloc[0]),
                 best=percent(cv.iloc[0], 1),
                 least=number(n.iloc[-1]),
@@ -141,7 +205,7 @@ def priority_of_large_areas() -> Picture:
         )
 
     return Picture(
-        f"The {len(CANTONS)} Swiss cantons, from the largest down: a sample of {_SETTING}.",
+        f"{CASE.title}: {len(CASE.table)} areas from the largest down, and a sample of {_SETTING}.",
         view,
         slider("q", steps(0, 2, 0.1)),
         q=DESIGN.q,
@@ -150,30 +214,31 @@ def priority_of_large_areas() -> Picture:
 
 def priority_of_large_areas_exercise() -> ChoiceExercise:
     q = 2
-    optimal, proportional = (_cantons(q=q, rule=rule).allocation["n"] for rule in ("optimal", "proportional"))
+    optimal, proportional = (_areas(q=q, rule=rule).allocation["n"] for rule in _BOTH_RULES)
     gets, would_get = optimal.iloc[-1], proportional.iloc[-1]
     return ChoiceExercise(
-        f"With q = {q} and no borrowing, the best allocation would be proportional, and {SMALLEST} would get "
-        f"{would_get} people. With borrowing, what does it get? Predict first, then move the slider.",
+        f"With q = {q} and no borrowing, the best allocation would be proportional, and {optimal.index[-1]} "
+        f"would get {would_get} {UNITS}. With borrowing, what does it get? Predict first, then "
+        f"move the slider.",
         {
             "More": "Borrowing helps most where the sample is smallest. Does an area that gains so much from "
             "the others need more sample of its own?",
             "The same": "The exponent is the same, q/2. But it now applies to the sample plus a fixed head "
             "start, and in a small area the head start is most of the sum.",
-            "Fewer": f"It gets {gets}, the least that is allowed. Borrowing is worth "
-            f"{(1 - float(DESIGN.rho)) / float(DESIGN.rho):.0f} people to every canton, which is already "
-            f"more than this one's share. {optimal.index[0]} goes from {proportional.iloc[0]:,} to "
-            f"{optimal.iloc[0]:,}.",
+            "Fewer": f"It gets {gets}. Borrowing is worth {(1 - DESIGN.rho) / DESIGN.rho:.0f} "
+            f"{UNITS} to every "
+            f"area, which is a far larger part of a small one's share. {optimal.index[0]} goes from "
+            f"{proportional.iloc[0]:,} to {optimal.iloc[0]:,}.",
         },
         "Fewer" if gets < would_get else "More" if gets > would_get else "The same",
     )
 
 
 def priority_of_the_nation() -> Picture:
-    path = studies.national_trade_off(_cantons(), G_STOPS)
+    path = studies.national_trade_off(_areas(), G_STOPS)
 
     def view(G: float) -> View:
-        result = _cantons(G=G)
+        result = _areas(G=G)
         national, mean = result.summary["national_cv"], result.precision["cv"].mean()
         curves = [
             Curve(
@@ -186,11 +251,11 @@ def priority_of_the_nation() -> Picture:
         ]
         axes = (
             Axis("CV of the national estimate", percent=True),
-            Axis("Mean RRMSE of the cantons", percent=True),
+            Axis("Mean RRMSE of the areas", percent=True),
         )
         return View(
             reading(
-                "The national CV is {national}. The cantons have a mean RRMSE of {mean}, and the worst has "
+                "The national CV is {national}. The areas have a mean RRMSE of {mean}, and the worst has "
                 "{worst}.",
                 national=percent(national, 3),
                 mean=percent(mean),
@@ -199,48 +264,43 @@ def priority_of_the_nation() -> Picture:
             [_sample_chart(result), Curves("The trade-off", *axes, curves)],
         )
 
-    return Picture(f"The cantons again, with q = {DESIGN.q:g}.", view, slider("G", G_STOPS), G=10)
+    return Picture(f"The areas again, with q = {DESIGN.q:g}.", view, slider("G", G_STOPS), G=10)
 
 
 def priority_of_the_nation_exercise() -> ChoiceExercise:
-    G = G_STOPS[-1]
-    optimal = _cantons(G=G).allocation["n"]
+    moved = _moved_from_rules(CASE)
     rules = {
-        "Equal": ("equal", "Equal samples serve the areas, but waste interviews for the nation."),
-        "Square root of the population": ("power", "That compromise suits areas that still count."),
-        "Proportional": (
-            "proportional",
+        "equal": ("Equal", "Equal samples serve the areas, but waste interviews for the nation."),
+        "power": ("Square root of the population", "That compromise suits areas that still count."),
+        "proportional": (
+            "Proportional",
             "Only the nation counts now, and with the same spread everywhere its Neyman allocation is "
             "proportional.",
         ),
     }
-    moved = {
-        name: (_cantons(rule=rule).allocation["n"] - optimal).abs().sum() / 2
-        for name, (rule, _) in rules.items()
-    }
     return ChoiceExercise(
         "Which simple rule does the best allocation approach as G grows very large?",
         {
-            name: f"{why} At G = {G:,}, this rule puts {number(moved[name])} of the {DESIGN.n:,} interviews "
-            "in another canton than the best allocation does."
-            for name, (_, why) in rules.items()
+            name: f"{why} At G = {G_STOPS[-1]:,}, this rule puts {number(moved[rule])} of the {DESIGN.n:,} "
+            "interviews in another area than the best allocation does."
+            for rule, (name, why) in rules.items()
         },
-        min(moved, key=moved.__getitem__),
+        rules[min(moved, key=moved.__getitem__)][0],
     )
 
 
 def cap() -> Picture:
-    q = 2
-    free = _cantons(q=q)
+    q, caps = CAPPED_Q, _caps(CASE)
+    free = _areas(q=q)
     uncapped = Series("Without a cap", free.precision["cv"], "ring")
 
     def view(max_rrmse: float) -> View:
-        result = _cantons(q=q, max_rrmse=max_rrmse)
+        result = _areas(q=q, max_rrmse=max_rrmse)
         chart = _rrmse_chart(result)
         return View(
             reading(
-                "The cap sets the sample in {held} of the cantons, and lowers the worst RRMSE from {before} "
-                "to {worst}. That of the largest canton rises from {largest_before} to {largest}.",
+                "The cap sets the sample in {held} of the areas, and takes the worst RRMSE from {before} "
+                "to {worst}. That of the largest area goes from {largest_before} to {largest}.",
                 held=(result.allocation["bound"] == "minimum").sum(),
                 worst=percent(result.summary["max_cv"], 1),
                 before=percent(free.summary["max_cv"], 1),
@@ -251,16 +311,16 @@ def cap() -> Picture:
         )
 
     return Picture(
-        f"The cantons with q = {q}, which favours the large ones.",
+        f"The areas with q = {q}, which favours the large ones.",
         view,
-        slider("max_rrmse", steps(0.05, 0.14, 0.005), percent=True),
-        max_rrmse=0.1,
+        slider("max_rrmse", caps, percent=True),
+        max_rrmse=min(caps, key=lambda cap: abs(cap - 0.1)),
     )
 
 
 def cap_exercise() -> NumberExercise:
     limit, rho = 0.08, float(DESIGN.rho)
-    answer = _cantons(q=2, max_rrmse=limit).allocation["n"].min()
+    answer = _least_sample(limit, rho)
     direct = (1 - rho) / limit**2
     return NumberExercise(
         f"With ρ = {rho} and a standard deviation as large as the mean, how many people does an area need "
@@ -270,8 +330,7 @@ def cap_exercise() -> NumberExercise:
         unit="people",
         solution=f"A direct estimate would need {math.ceil(direct)}. Borrowing is worth "
         f"{(1 - rho) / rho:.0f} of them, which leaves {answer}, however large or small the area is.",
-        hint=f"Use the formula with σ/μ = 1 and r = {limit}, or set the cap and point at the smallest "
-        "canton's bar.",
+        hint=f"Use the formula with σ/μ = 1 and r = {limit}.",
         mistakes=[
             Mistake(answer - 1, "That falls just short of the cap. A minimum sample is always rounded up."),
             Mistake(direct, "That is what the direct estimate needs. Subtract what borrowing is worth."),

@@ -73,7 +73,7 @@ def read_folder(folder: Path) -> Folder:
 def prepare(folder: Path) -> tuple[list[str], list[str]]:
     """Write what our server supplies, so that any Jupyter server can show the folder.
 
-    Gives the files written, and notices. Only a file that is as an earlier call left it is replaced or removed.
+    Gives the files written, and notices. It replaces or removes only a file that is as it left it.
     """
     if not folder.is_dir():
         raise InputError(

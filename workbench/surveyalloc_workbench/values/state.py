@@ -20,6 +20,8 @@ from surveyalloc_workbench.values.roles import Roles
 
 T = TypeVar("T")
 
+CALLED = "called"
+"""In the `attrs` of a DataFrame: what the pages call it."""
 PASTED = "pasted.txt"
 """The name under which the browser sends pasted cells."""
 
