@@ -16,9 +16,9 @@ def test_from_the_landing_page_to_a_solved_exercise(page, server):
     expect(lesson.get_by_role("heading", name=LESSONS[1].title)).to_be_visible()
 
     picture = lesson.locator(".sa-picture").first
-    expect(picture.locator(".sa-reading")).to_contain_text("The Islands get 30 households")
+    expect(picture.locator(".sa-reading")).to_contain_text("Islands, gets 30 households")
     picture.get_by_role("button", name="Equal", exact=True).click()
-    expect(picture.locator(".sa-reading")).to_contain_text("The Islands get 500 households")
+    expect(picture.locator(".sa-reading")).to_contain_text("Islands, gets 500 households")
     expect(picture.locator(DRAWN.removeprefix(".sa-ready ")).first).to_be_visible()
 
     # The fixture fails the test if the typesetter or its fonts come from another host.

@@ -4,18 +4,23 @@ import ast
 import html
 import math
 import re
+import runpy
+from contextlib import chdir
 from functools import cache
+from types import SimpleNamespace
 
 import nbformat
 import pandas as pd
 import pytest
 
 import surveyalloc as sa
+from course_folder import write_course
 from serving import CHECKOUT
 from surveyalloc_workbench.controls.numbers import Slider
 from surveyalloc_workbench.glossary import TERMS
 from surveyalloc_workbench.lessons.catalogue import GLOSSARY, LESSONS
 from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Exercise, NumberExercise
+from surveyalloc_workbench.lessons.memory import memory
 from surveyalloc_workbench.lessons.picture import Picture
 from surveyalloc_workbench.server.links import NOTEBOOKS_URL
 
@@ -269,3 +274,152 @@ def test_the_glossary_holds_every_help_line_and_can_be_searched():
     assert re.findall("<dt>(.*?) <var", markup_of(glossary)) == ["Neyman allocation"]
     search.value = "<b>zebra"
     assert "No entry mentions &#x27;&lt;b&gt;zebra" in markup_of(glossary)
+
+
+def test_the_effective_sample_of_lesson_4_is_the_quotient_that_it_prints():
+    assert "600 / 2.9, or about 207" in answered(step(4, "clustering_exercise"), "207")
+
+
+def test_the_skewed_list_and_the_clusters_are_drawn():
+    picture = step(7, "one_boundary")
+    large = figures(picture, boundary=1000)[0]
+    lower, upper, _ = picture.cards[0].spec.curves
+    assert (len(lower.y) + len(upper.y), len(upper.y)) == (3000, large)
+    assert max(lower.y) < 1000 <= min(upper.y)
+    for picture, field in ((step(4, "clustering"), "rho"), (step(8, "design_effect"), "icc")):
+        spreads = []
+        for correlation in (0.01, 0.2):
+            figures(picture, take=50, **{field: correlation})
+            yes, no = picture.cards[0].spec.curves
+            assert len(yes.x) + len(no.x) == 10 * 50
+            spreads.append(pd.Series(yes.y).value_counts().reindex(range(1, 11), fill_value=0).var())
+        assert spreads[1] > 2 * spreads[0]
+
+
+def test_answers_come_back_from_the_browsers_tab():
+    number, choice = step(0, "margin_exercise"), step(0, "population_exercise")
+    answered(number, "1202")
+    press(choice, "About the same")
+    kept, memory().answers = memory().answers, {}
+    again = (
+        NumberExercise(number.question, 2400, tolerance=1),
+        ChoiceExercise(choice.question, choice.options, choice.answer),
+    )
+    memory()._recall(None, {"answers": kept}, [])
+    assert again[0].entry.value == "1202"
+    assert [text_of(exercise, "sa-feedback")[:5] for exercise in again] == ["Not y", "Right"]
+
+
+@pytest.mark.parametrize("number", range(len(LESSONS)))
+def test_a_lesson_links_to_the_workbench_on_its_example(number):
+    entry, names = LESSONS[number], {}
+    bottom = markup_of(outputs(entry.notebook)[f"kit.bottom({number})"])
+    assert f'href="/{entry.page}" target="_blank"' in bottom
+    (source,) = cells(entry.page, "code")
+    assert f"{module_of(entry.notebook)} import CASE" in source
+    exec(source, names)
+    expected = sa.solve(names["CASE"].design, names["CASE"].data)
+    assert names["page"].result.summary["total"] == expected.summary["total"]
+    assert html.escape(names["CASE"].title) in markup_of(names["page"])
+
+
+def module_of(notebook):
+    return (
+        "surveyalloc_workbench.lessons." + re.search(r"import (\w+) as lesson", cells(notebook, "code")[0])[1]
+    )
+
+
+def lesson_in(folder, number):
+    """The lesson's module, as a kernel that starts in this folder loads it."""
+    path = CHECKOUT / "workbench" / f"{module_of(NOTEBOOKS[number]).replace('.', '/')}.py"
+    with chdir(folder):
+        return SimpleNamespace(**runpy.run_path(path))
+
+
+@pytest.fixture
+def course(tmp_path):
+    return write_course(tmp_path)
+
+
+@pytest.mark.parametrize("number", range(len(LESSONS)))
+def test_a_lesson_runs_on_the_teachers_table(course, number):
+    lesson, farms = lesson_in(course, number), pd.read_csv(course / "farms.csv")
+    assert lesson.CASE.note.startswith("This lesson runs on farms.csv")
+    steps = re.findall(r"^lesson\.(\w+)\(\)", "\n".join(cells(NOTEBOOKS[number], "code")), re.MULTILINE)
+    named = [int(step) for step in re.findall(r"\d", lesson.CASE.note)] or range(1, 5)
+    pairs = [
+        pair for place, pair in enumerate(zip(steps[::2], steps[1::2], strict=True), 1) if place in named
+    ]
+    said = []
+    for picture, exercise in ([getattr(lesson, name)() for name in pair] for pair in pairs):
+        assert not text_of(picture, "sa-message")
+        assert exercise.judge(str(exercise.answer))[0]
+        said += [text_of(picture, "sa-scene"), text_of(picture, "sa-reading")]
+    prose = re.sub("```.*?```", "", " ".join(cells(NOTEBOOKS[number], "markdown")), flags=re.DOTALL)
+    assert not re.search("Islands|Capital|canton|shops|Repair", " ".join([*said, prose]))
+    assert not re.search(r"synthetic|firms|households|nan\b", " ".join(said))
+
+    sizes, share_above = farms["county"].value_counts(), (farms["income"] > 39).astype(float)
+    # For clusters of about one size, the correlation between two units of the same cluster.
+    pairs = share_above.sub(share_above.mean()).groupby(farms["village"])
+    products = (pairs.sum() ** 2 - pairs.apply(lambda v: (v**2).sum())).sum() / (
+        pairs.size() ** 2 - pairs.size()
+    ).sum()
+    by_hand = [
+        f"from A with {sizes['A']} farms",
+        f"a standard deviation of {farms['income'].std():.1f}",
+        f"{len(sizes)} areas",
+        f"3,000 farms in {len(farms.groupby(['county', 'type']))} strata",
+        f"income of at most {farms['income'].quantile(0.25):.1f}",
+        f"of the {len(farms.groupby(['county', 'type']))} cells",
+        "3,000 farms, planned by county and by type",
+        f"the largest has {farms['income'].max():.0f}",
+        f"a correlation of {products / share_above.var():.2f}",
+    ]
+    assert by_hand[number] in " ".join(said)
+
+
+@pytest.mark.parametrize(
+    ("number", "change", "message"),
+    [
+        (0, lambda farms: farms.assign(county=farms.index % 4), "twice as large"),
+        (0, lambda farms: farms.head(100), "needs 30 farms in each region"),
+        (0, lambda farms: farms.drop(columns="county"), "county"),
+        (0, lambda farms: farms.assign(income="n/a"), "income"),
+        (1, lambda farms: farms.assign(income=farms["income"] - 50), "negative values"),
+        (2, lambda farms: farms[farms["county"] < "E"], "needs 5 regions"),
+        (3, lambda farms: farms.assign(type=1), "as many sectors"),
+        (4, lambda farms: farms.assign(income=farms["county"].map(ord)), "In each region"),
+        (7, lambda farms: farms.assign(income=farms.index + 1), "not that skewed"),
+        (8, lambda farms: farms.assign(village=farms.index % 100), "needs a correlation"),
+    ],
+)
+def test_a_table_that_does_not_suit_leaves_the_example_and_says_why(course, number, change, message):
+    change(pd.read_csv(course / "farms.csv")).to_csv(course / "farms.csv", index=False)
+    case = lesson_in(course, number).CASE
+    assert case.is_example and "shows its own example" in case.note and message in case.note
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (b"table = farms.csv", "cannot be read"),
+        (b'table = "absent.csv"', "no file 'absent.csv'"),
+        (b'table = "farms.csv"\nregoin = "county"', "no setting 'regoin'"),
+        (b'table = "farms.csv"\nvariable = "income"', "needs a column for 'region'"),
+        ('table = "farms.csv"\r\nregion = "county"'.encode("utf-8-sig"), "runs on farms.csv"),
+    ],
+)
+def test_the_settings_of_a_course_are_checked(course, settings, message):
+    (course / "lessons.toml").write_bytes(settings)
+    (course / "lessons" / "pages").mkdir(parents=True)
+    note = lesson_in(course / "lessons" / "pages", 0).CASE.note
+    assert message in note and str(course) not in note
+
+
+def test_rows_with_an_empty_cell_are_left_out_and_counted(course):
+    farms = pd.read_csv(course / "farms.csv")
+    farms.loc[:2, "income"] = farms.loc[2:4, "county"] = None
+    farms.to_csv(course / "farms.csv", index=False)
+    case = lesson_in(course, 0).CASE
+    assert "leaves out 5 rows" in case.note and case.data["N"].sum() == 2995

@@ -36,6 +36,8 @@ COUNTS = range(1, 11)
 ERRORS = steps(0, 0.5, 0.05)
 CHANGE = 0.3
 _ROWS, _LEAST_VALUES = (300, 100_000), 50
+_MANY_TIMES = 5
+"""How far above the median the largest value of a skewed list lies, at least."""
 _ROOM = 2.5
 """In percentage points: how near the first exercise must be answered."""
 
@@ -76,8 +78,11 @@ def _on_table(source: ClassTable) -> Case:
     case = Case.on(source, _design(str(values.name)), source.only("variable"), stops=stops, even=even)
     large = int(_cut(case).allocation["N"].iloc[-1])
     squares = (values - values.mean()) ** 2
-    is_skewed = large < len(values) / 4 and squares[values.nlargest(large).index].sum() > squares.sum() / 2
-    require(is_skewed, f"It needs a skewed variable, and in '{values.name}' no few values stand out.")
+    upper_share = squares[values.nlargest(large).index].sum() / squares.sum()
+    require(
+        values.max() >= _MANY_TIMES * values.median() and large < len(values) / 3 and upper_share > 0.5,
+        f"It needs a variable with a few values far above the rest, and '{values.name}' is not that skewed.",
+    )
     few, many = (_true_cv(_cut(case, count=count), CHANGE) for count in (2, MANY))
     require(few < many, f"On '{values.name}', more classes do not make a design more fragile.")
     return case
@@ -168,7 +173,7 @@ def one_boundary_exercise() -> NumberExercise:
         tolerance=max(_ROOM, slip + 0.5),
         unit="%",
         solution=f"The best upper class has {number(large)} of the {len(_VALUES):,} {UNITS}, and "
-        f"{number(taken)} of them are taken. The few large ones hold most of the variance, and a class that "
+        f"{number(taken)} of them are taken. The large ones hold most of the variance, and a class that "
         "is taken whole has none.",
         hint=f"Move the slider to the lowest point, and divide the upper class by {len(_VALUES):,}.",
         mistakes=[

@@ -40,6 +40,8 @@ _COUNTRY = Table(pd.DataFrame({"households": [500_000_000]}))
 _ICC_TERM = ("Correlation", "ρ", "How alike neighbours are.")
 _ICC_STOPS = steps(0.01, 0.3, 0.01)
 _LEAST_CLUSTERS, _LEAST_MEAN_SIZE = 20, 5
+_LARGEST_ICC = 0.25
+"""Of a table. The last step asks for a true correlation above it."""
 
 
 def _correlation(answers: pd.Series, cluster: pd.Series) -> float:
@@ -64,8 +66,8 @@ def _on_table(source: ClassTable) -> Case:
     require(0.4 <= answers.mean() <= 0.6, f"No value of '{values.name}' parts the list about evenly.")
     icc = round(_correlation(answers, cluster), 2)
     require(
-        _ICC_STOPS[0] <= icc <= _ICC_STOPS[-1],
-        f"It needs a correlation of {_ICC_STOPS[0]} to {_ICC_STOPS[-1]} in the clusters, and theirs "
+        _ICC_STOPS[0] <= icc <= _LARGEST_ICC,
+        f"It needs a correlation of {_ICC_STOPS[0]} to {_LARGEST_ICC} in the clusters, and theirs "
         f"is {icc:z.2f}.",
     )
     random = np.random.default_rng(0)
@@ -245,7 +247,7 @@ def wrong_guess() -> Picture:
         slider("take", TAKES, *_TAKE_TERM),
         slider("icc", _ICC_STOPS, "True correlation", "ρ"),
         take=TAKE,
-        icc=min(2 * ICC, _ICC_STOPS[-1]) if _ICC_STOPS[-1] > ICC else ICC / 2,
+        icc=min(2 * ICC, _ICC_STOPS[-1]),
     )
 
 

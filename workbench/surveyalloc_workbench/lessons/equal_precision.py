@@ -186,7 +186,7 @@ def priorities() -> Picture:
         return View(
             reading(
                 "This region has a CV of {own}, which is {factor} times the {others} of the others. Without "
-                "priorities, all would have {before}.",
+                "priorities, all would have about {before}.",
                 own=percent(cv[region], 1),
                 factor=f"{cv[region] / cv.drop(region).max():.2f}",
                 others=percent(cv.drop(region).max(), 1),

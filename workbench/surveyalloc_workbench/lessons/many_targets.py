@@ -191,8 +191,8 @@ def binding_targets() -> Picture:
         table = result.precision.dropna(subset="target")
         return View(
             reading(
-                "Of {targets} targets, {binding} are met exactly, and the rest with room to spare. The cost "
-                "is {cost}, and the worst CV anywhere is {worst}.",
+                "The targets that are met exactly are {binding} of {targets}; any others have room to spare. "
+                "The cost is {cost}, and the worst CV anywhere is {worst}.",
                 targets=len(table),
                 binding=np.isclose(table["cv_real"], table["target"], rtol=1e-6).sum(),
                 cost=number(result.summary["cost_real"]),

@@ -224,10 +224,10 @@ def priority_of_large_areas_exercise() -> ChoiceExercise:
             "More": "Borrowing helps most where the sample is smallest. Does an area that gains so much from "
             "the others need more sample of its own?",
             "The same": "The exponent is the same, q/2. But it now applies to the sample plus a fixed head "
-            "start, and in a small area the head start is most of the sum.",
+            "start, and in a small area the head start is a larger part of the sum.",
             "Fewer": f"It gets {gets}. Borrowing is worth {(1 - DESIGN.rho) / DESIGN.rho:.0f} "
             f"{UNITS} to every "
-            f"area, which is a far larger part of a small one's share. {optimal.index[0]} goes from "
+            f"area, which is a larger part of a small one's share. {optimal.index[0]} goes from "
             f"{proportional.iloc[0]:,} to {optimal.iloc[0]:,}.",
         },
         "Fewer" if gets < would_get else "More" if gets > would_get else "The same",
