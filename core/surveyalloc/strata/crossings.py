@@ -6,7 +6,7 @@ import numpy as np
 
 from surveyalloc import limits
 from surveyalloc.arrays import Ints
-from surveyalloc.table import Partition, Table
+from surveyalloc.table import Partition, Table, blocks
 
 
 def partitions(
@@ -29,8 +29,16 @@ def crossing(table: Table, parts: Sequence[Partition], field: str) -> Partition:
 def members(partition: Partition) -> Ints:
     """The row of one unit of each domain."""
     member = np.empty(len(partition), dtype=np.int64)
-    member[partition.codes] = np.arange(len(partition.codes))
+    for block in blocks(len(partition.codes)):
+        member[partition.codes[block]] = np.arange(block.start, block.stop)
     return member
+
+
+def first_places(codes: Ints) -> Ints:
+    """Where each code that occurs does so first, in the order of the codes. It takes no sorting."""
+    first = np.full(codes.max(initial=-1) + 1, len(codes))
+    np.minimum.at(first, codes, np.arange(len(codes)))
+    return first[first < len(codes)]
 
 
 def holding(parts: Sequence[Partition], cells: Partition) -> Ints:

@@ -2,13 +2,15 @@
 
 from weakref import WeakSet
 
+import ipywidgets as w
+
 from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.displays.frame import Display
 from surveyalloc_workbench.displays.listing import ListingTable
-from surveyalloc_workbench.displays.look import LOOK
 from surveyalloc_workbench.displays.plain import as_listing
 from surveyalloc_workbench.displays.specs import Curves, Heat, Listing, Map, Rows, Spec
 from surveyalloc_workbench.parts import box, button, markup, set_class, set_visible
+from surveyalloc_workbench.state.look import LOOK
 from surveyalloc_workbench.values.text import tag
 
 
@@ -46,7 +48,7 @@ def _resize_charts(change: object) -> None:
             card.show(card.spec)
 
 
-LOOK.observe(_resize_charts, "is_large")
+LOOK.observe(_resize_charts, ["is_large", "is_narrow"])
 
 
 class Card:
@@ -58,6 +60,11 @@ class Card:
         self._switch = button("Table", self._toggle, self.fail, "sa-as-table", "Show this as a plain table")
         self.widget = box("sa-card sa-wide" if wide else "sa-card", self._note)
         _CARDS.add(self)
+
+    @property
+    def parts(self) -> list[w.Box]:
+        """With any options that stand over it."""
+        return [self.widget]
 
     def show(self, spec: Spec | None) -> None:
         """Draw `spec`, or hide the card if there is nothing to show."""

@@ -41,13 +41,18 @@ def headline_html(figures: Sequence[Headline]) -> Html:
         tag(
             "div",
             tag("dt", figure.name),
-            tag("dd", *_with_small_unit(figure.value), css="sa-value"),
+            tag("dd", *_with_small_unit(figure.value), css="sa-value", style=_room_for(figure.value)),
             tag("dd", figure.detail, css="sa-detail", title=figure.detail),
             css="sa-tile sa-warning" if figure.warning else "sa-tile",
         )
         for figure in figures
     )
     return tag("dl", *tiles)
+
+
+def _room_for(value: str) -> str:
+    """A long figure gets smaller type, so that it stays on its line."""
+    return f"--characters:{max(len(value.replace(' points', 'pts')), 7)}"
 
 
 def _with_small_unit(value: str) -> list[object]:

@@ -30,7 +30,7 @@ def _ranking(pair: tuple[Solved, Solved], plans: Sequence[Solved], progress: Pro
     if len(plans) > len(comparison.results):
         # A third plan that cannot be compared must not cost the two their ranking.
         with suppress(SurveyError):
-            every = compare({plan.name: plan.result for plan in (*pair, *plans)})
+            every = compare({plan.name: plan.result for plan in plans})
     name = pair[1].name
     displays = (change_chart(comparison, name), side_by_side(every), change_sheet(comparison, name))
     opening = "With the current plan," if name == ON_THE_PAGE else None
@@ -75,13 +75,15 @@ class RankingPanel(Panel):
         self._shown = wanted
         self.message.show(None)
         self._sentence.value = tag("p", ranking.sentence, role="status")
-        self._notices.value = tag("ul", *(tag("li", notice) for notice in ranking.notices))
+        self._notices.value = tag(
+            "ul", *(tag("li", notice) for notice in self.shared.discretion.notices(ranking.notices))
+        )
         for card, spec in zip(self.cards, ranking.displays, strict=True):
             card.show(spec)
         set_class(self.widget, "sa-outdated", False)
 
     def _fail(self, error: SurveyError) -> None:
-        self._say_only(error)
+        self._say_only(self.shared.discretion.error(error))
         set_class(self.widget, "sa-outdated", False)
 
     def _say_only(self, error: SurveyError | None) -> None:

@@ -47,11 +47,10 @@ class ResultsPanel(Panel):
         }
         self._shown: dict[ByDomain | Live | Study, object] = {}
         self._pinned: WeakKeyDictionary[Solved, dict[Live, Spec | None]] = WeakKeyDictionary()
-        self.widget.children = (
-            *(card.options for card in self.cards.values() if isinstance(card, DomainCard)),
-            *(i.attach(self.model) if isinstance(i, Element) else self.cards[i].widget for i in tab.items),
-            ProgressBar(self.runner, self._cancel, self.model.fail).widget,
-        )
+        children = []
+        for item in tab.items:
+            children += [item.attach(self.model)] if isinstance(item, Element) else self.cards[item].parts
+        self.widget.children = (*children, ProgressBar(self.runner, self._cancel, self.model.fail).widget)
         self.widget.add_class("sa-cards")
 
     def controls(self) -> list[Element]:
@@ -76,10 +75,10 @@ class ResultsPanel(Panel):
                 ready[card] = None
             elif not isinstance(item, Study) and self._shown.get(item) != (solved, scenarios):
                 self._shown[item] = (solved, scenarios)
-                guarded(partial(self._prepare, item, card, solved, ready), card.fail)()
+                guarded(partial(self._prepare, item, card, solved, ready), partial(self._fail, card))()
         # Changes that reach the browser together are painted in one frame, and the charts go first.
         for card, spec in ready.items():
-            guarded(card.show, card.fail)(spec)
+            guarded(card.show, partial(self._fail, card))(spec)
         for item, card in self.cards.items():
             if solved and isinstance(item, Study):
                 card.dim(self._shown.get(item) is not solved)
@@ -114,7 +113,12 @@ class ResultsPanel(Panel):
             self._study_next()
 
         work = partial(item.make, solved.result)
-        self.runner.submit(work, partial(finish, card.show), partial(finish, card.fail), delay=delay)
+        self.runner.submit(
+            work, partial(finish, card.show), partial(finish, partial(self._fail, card)), delay=delay
+        )
+
+    def _fail(self, card: Card, error: SurveyError) -> None:
+        card.fail(self.shared.discretion.error(error))
 
     def _cancel(self) -> None:
         self.runner.cancel()
