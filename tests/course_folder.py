@@ -7,7 +7,11 @@ from contextlib import chdir
 from nbformat.v4 import new_markdown_cell
 from typer.testing import CliRunner
 
+import surveyalloc as sa
 from serving import CHECKOUT, write_notebook
+from surveyalloc.examples.cantons import example
+from surveyalloc.projects.project import Dashboard, Scenario
+from surveyalloc.projects.publication import Publication
 from surveyalloc_workbench.cli import app, with_notebook_named
 
 MANUAL = (CHECKOUT / "docs" / "teaching.md").read_text(encoding="utf-8")
@@ -28,6 +32,12 @@ def write_course(folder):
     write_notebook(folder / "homework.ipynb", *_with_heading("# Homework for week 1", _cells(_HOMEWORK)))
     (folder / "handed-in").mkdir()
     return folder
+
+
+def write_published(path, title):
+    plan = Scenario("Today", *example())
+    sa.save_project(path, plan.design, plan.data, dashboard=Dashboard(Publication(title=title), (plan,)))
+    return path
 
 
 def _with_heading(heading, cells):

@@ -87,7 +87,8 @@ def test_the_output_files_keep_their_columns(method, tmp_path):
 def test_the_command_line_keeps_its_options():
     command = typer.main.get_command(app)
     assert set(PINNED["options"]["surveyalloc"]) <= set(options_of(command))
-    assert set(PINNED["options"]["run"]) <= set(options_of(command.commands["run"]))
+    for name in PINNED["options"].keys() - {"surveyalloc"}:
+        assert set(PINNED["options"][name]) <= set(options_of(command.commands[name]))
 
 
 def test_the_pages_keep_their_addresses():

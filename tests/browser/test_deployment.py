@@ -7,6 +7,7 @@ import sysconfig
 
 from playwright.sync_api import expect
 
+from course_folder import command, write_course, write_published
 from driving import User
 from installing import Environment, run
 from serving import CHECKOUT, DRAWN, JupyterServer, Server, kernel_id, wait_until, write_notebook
@@ -49,13 +50,17 @@ def test_an_offices_page_under_a_prefix_keeps_its_visitors_apart(new_visitor, tm
         expect(first.figure("Sample")).to_have_text("800")
 
 
-def test_binder_opens_on_the_workbench_and_offers_jupyterlab(page, tmp_path):
+def test_binder_opens_on_the_workbench_and_offers_jupyterlab_and_a_prepared_folder(page, tmp_path):
     installed = Environment(tmp_path / "env")
     installed.install("-r", "binder/requirements.txt", cwd=CHECKOUT)
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
     settings = os.environ | {"PATH": path, "JUPYTER_CONFIG_DIR": str(tmp_path / "config")}
     run("binder/postBuild", cwd=CHECKOUT, env=settings)
     shutil.copytree(CHECKOUT / "dashboards", tmp_path / "home" / "dashboards")
+    meeting = tmp_path / "home" / "meeting"
+    meeting.mkdir()
+    write_published(write_course(meeting) / "health.surveyalloc", "Health at $5 or $6")
+    assert command(meeting.parent, "surveyalloc prepare meeting/").exit_code == 0
     launcher = [CHECKOUT / "binder" / "start", installed.python]
 
     with JupyterServer(tmp_path / "home", launcher=launcher, config_folder=tmp_path / "config") as server:
@@ -75,3 +80,10 @@ def test_binder_opens_on_the_workbench_and_offers_jupyterlab(page, tmp_path):
         assert kernel in server.kernels()
         page.goto("about:blank")
         wait_until(lambda: kernel not in server.kernels(), "the kernel to go")
+
+        page.goto(server.url_of("meeting/index.ipynb"))
+        page.get_by_role("link", name="Health at $5 or $6").click()
+        expect(page).to_have_title("Health at $5 or $6")
+        expect(user.figure("Sample")).to_have_text("10,000")
+        lesson = page.request.get(server.url_of("meeting/lessons/0_how_many_interviews.ipynb")).text()
+        assert "widget-view" in lesson and "<title>How many interviews do I need?</title>" in lesson

@@ -149,7 +149,9 @@ def test_marking_copes_with_whatever_is_handed_in(folder):
     done = command(folder, MARK)
     assert done.exit_code == 0, done.output
     assert "Student 0002 has files that differ" in done.output and "marks of 3 students" in done.output
-    sheets = pd.read_excel(folder / "marks.xlsx", None, engine="openpyxl", dtype={"Student": str}, keep_default_na=False)
+    sheets = pd.read_excel(
+        folder / "marks.xlsx", None, engine="openpyxl", dtype={"Student": str}, keep_default_na=False
+    )
     marks = sheets["Marks"]
     assert marks[["Student", "Points"]].values.tolist() == [
         ["0002", 0],

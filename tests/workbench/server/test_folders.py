@@ -3,7 +3,7 @@
 import ast
 import html
 import re
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 import nbformat
 import pytest
@@ -12,10 +12,10 @@ from nbformat.v4 import new_markdown_cell
 from typer.testing import CliRunner
 
 import surveyalloc as sa
+from course_folder import write_published
 from serving import Server, write_notebook
 from surveyalloc.errors import InputError
 from surveyalloc.examples.cantons import example
-from surveyalloc.projects import publication
 from surveyalloc_workbench.cli import app, with_notebook_named
 from surveyalloc_workbench.lessons.catalogue import LESSONS
 from surveyalloc_workbench.server.notebooks import choose_notebooks
@@ -41,12 +41,8 @@ def folder(tmp_path):
 
 
 @pytest.fixture
-def published(folder, monkeypatch):
-    """Only the title is read here. The browser tests publish and serve a real dashboard."""
-    real = publication.published_title
-    monkeypatch.setattr(publication, "published_title", lambda p: TITLE if p.name == AWKWARD else real(p))
-    sa.save_project(folder / AWKWARD, *example())
-    return folder / AWKWARD
+def published(folder):
+    return write_published(folder / AWKWARD, TITLE)
 
 
 def links_in(markup):
@@ -55,6 +51,7 @@ def links_in(markup):
 
 
 def test_a_folder_is_served_behind_its_index_and_none_of_its_files_is(folder):
+    write_published(folder / AWKWARD, "Health survey")
     before = sorted(folder.rglob("*"))
     with Server(folder) as server, requests.Session() as visitor:
         visitor.trust_env = False
@@ -70,13 +67,21 @@ def test_a_folder_is_served_behind_its_index_and_none_of_its_files_is(folder):
         index = visitor.get(server.url)
         assert index.url == server.base
         links = links_in(index.text)
-        assert list(links)[:4] == [TITLE, "week 10", LESSONS[0].title, "My own rules"]
+        assert list(links)[:5] == ["Health survey", TITLE, "week 10", LESSONS[0].title, "My own rules"]
+        board = visitor.get(server.base + quote(links["Health survey"][1:])).text
+        assert "<title>Health survey</title>" in board and "widget-view" in board
         own = visitor.get(server.base + links["week 10"][1:]).text
         assert "unit" in own and "hidden_source" not in own
         ours = visitor.get(server.base + links["Glossary"][1:]).text
         assert "<title>Glossary</title>" in ours and "widget-view" in ours
 
-        for name in ("frame.csv", "draft.surveyalloc", "handed in/student.ipynb", ".private.ipynb"):
+        for name in (
+            quote(AWKWARD),
+            "frame.csv",
+            "draft.surveyalloc",
+            "handed in/student.ipynb",
+            ".private.ipynb",
+        ):
             for route in ("", "files/", "voila/files/", "voila/render/", "api/contents/"):
                 assert visitor.get(server.base + route + name).status_code == 404
         for route in ("files/", "voila/files/", "api/contents/", "voila/api/contents/"):

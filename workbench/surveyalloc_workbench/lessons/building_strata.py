@@ -60,7 +60,7 @@ def _true_cv(result: StratifiedResult, error: float) -> float:
 
 def _example() -> Case:
     facts = {"stops": round_values(100, 10_000), "even": 300}
-    return Case(_design("Turnover"), Table(shops()), "shops", "a synthetic list", facts)
+    return Case(_design("Turnover"), Table(shops()[["Turnover"]]), "shops", "a synthetic list", facts)
 
 
 def _on_table(source: ClassTable) -> Case:
