@@ -423,3 +423,12 @@ def test_rows_with_an_empty_cell_are_left_out_and_counted(course):
     farms.to_csv(course / "farms.csv", index=False)
     case = lesson_in(course, 0).CASE
     assert "leaves out 5 rows" in case.note and case.data["N"].sum() == 2995
+
+
+def test_zeros_do_not_take_one_of_the_two_size_classes(course):
+    farms = pd.read_csv(course / "farms.csv")
+    farms.loc[:6, "income"] = 0
+    farms.to_csv(course / "farms.csv", index=False)
+    lesson = lesson_in(course, 7)
+    assert "leaves out 7 rows where income is 0" in lesson.CASE.note
+    assert 10 < lesson.one_boundary_exercise().answer < 33

@@ -1,10 +1,12 @@
 """Lesson 7: where to cut a skewed list into strata, and how far to trust the result."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from surveyalloc.examples.shops import shops
+from surveyalloc.figures import figure
 from surveyalloc.stratified import Stratified, StratifiedResult
 from surveyalloc.stratified.classes import errors_if_proxy
 from surveyalloc.table import Table
@@ -29,6 +31,7 @@ from surveyalloc_workbench.lessons.kit import (
     slider,
     steps,
 )
+from surveyalloc_workbench.values.text import counted
 
 CV = 0.02
 MANY = 8
@@ -65,24 +68,29 @@ def _example() -> Case:
 
 def _on_table(source: ClassTable) -> Case:
     source.require_rows(*_ROWS)
-    values = source.amounts()
+    listed = source.amounts()
+    # Zeros would take one of the two classes for themselves.
+    values = listed[listed > 0].reset_index(drop=True)
     require(
         values.nunique() >= _LEAST_VALUES, f"It needs {_LEAST_VALUES} different values of '{values.name}'."
     )
-    require(values.quantile(0.2) > 0, f"Over a fifth of the values of '{values.name}' are 0.")
     stops = round_values(values.quantile(0.2), values.nlargest(5).iloc[-1])
     stops = [stop for stop in stops if (values < stop).sum() > 1]
     require(stops, f"The values of '{values.name}' lie too close together.")
     even = min(stops, key=lambda stop: abs((values >= stop).mean() - 0.5))
     require(abs((values >= even).mean() - 0.5) <= 0.1, f"No round value of '{values.name}' halves the list.")
-    case = Case.on(source, _design(str(values.name)), source.only("variable"), stops=stops, even=even)
+    case = Case.on(source, _design(str(values.name)), values.to_frame(), stops=stops, even=even)
+    if zeros := len(listed) - len(values):
+        note = f"It leaves out {counted(zeros, 'row')} where {values.name} is 0."
+        case = replace(case, name=f"{case.name} without its zeros", note=note)
     large = int(_cut(case).allocation["N"].iloc[-1])
     squares = (values - values.mean()) ** 2
     upper_share = squares[values.nlargest(large).index].sum() / squares.sum()
     require(
-        values.max() >= _MANY_TIMES * values.median() and large < len(values) / 3 and upper_share > 0.5,
+        values.max() >= _MANY_TIMES * values.median() and upper_share > 0.5,
         f"It needs a variable with a few values far above the rest, and '{values.name}' is not that skewed.",
     )
+    require(large < len(values) / 3, "It needs a list whose best upper class holds under a third of it.")
     few, many = (_true_cv(_cut(case, count=count), CHANGE) for count in (2, MANY))
     require(few < many, f"On '{values.name}', more classes do not make a design more fragile.")
     return case
@@ -151,7 +159,7 @@ def one_boundary() -> Picture:
 
     return Picture(
         f"{CASE.title}, with {len(_VALUES):,} {UNITS}. For half of them, {VARIABLE} is at most "
-        f"{number(_VALUES.median())}, and the largest has {number(_VALUES.max())}. We want the "
+        f"{figure(_VALUES.median())}, and the largest has {figure(_VALUES.max())}. We want the "
         f"total with a CV "
         f"of {CV:.0%}.",
         view,

@@ -70,7 +70,8 @@ def chosen(example: Callable[[], Case], on_table: Callable[[ClassTable], Case], 
     except SurveyError as error:
         cause = " ".join(filter(None, [error.cause, error.remedy]))
         return replace(example(), note=f"This lesson shows its own example, not the course's table. {cause}")
-    return replace(case, note=" ".join([f"This lesson runs on {source.file} in {steps}.", *source.notices]))
+    notes = [f"This lesson runs on {source.file} in {steps}.", *source.notices, case.note]
+    return replace(case, note=" ".join(filter(None, notes)))
 
 
 def round_down(value: float) -> int:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
+from surveyalloc.figures import figure
 from surveyalloc.numerics.shares import in_proportion
 from surveyalloc.solving import solve
 from surveyalloc.stratified import Stratified, StratifiedResult
@@ -132,7 +133,7 @@ def equal_or_proportional() -> Picture:
         f"{CASE.title} with {len(REGIONS)} regions, from {REGIONS[0]} with "
         f"{populations.iloc[0]:,} {UNITS} to "
         f"{REGIONS[-1]} with {populations.iloc[-1]:,}. Suppose that in each, as in the whole, "
-        f"{CASE.facts['variable']} has a mean of {number(mean)} and a standard deviation of {number(sd)}.",
+        f"{CASE.facts['variable']} has a mean of {figure(mean)} and a standard deviation of {figure(sd)}.",
         view,
         buttons("rule", "Allocation", {name: name for name in RULES}),
         slider("n", samples, "Sample size", "n", "In all regions together."),

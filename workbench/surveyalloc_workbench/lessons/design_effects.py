@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.clustered import Clustered, ClusteredResult
+from surveyalloc.figures import figure
 from surveyalloc.table import Table
 from surveyalloc_workbench.lessons.cases import Case, chosen
 from surveyalloc_workbench.lessons.class_table import ClassTable, require
@@ -75,7 +76,7 @@ def _on_table(source: ClassTable) -> Case:
     clusters = [random.permutation(answers[cluster == name].to_numpy()) for name in shown]
     # A very large population of clusters like these, so that the page gives the lesson's figures.
     case = Case.on(source, _DESIGN.replace(icc=icc), _COUNTRY.frame, clusters=clusters)
-    facts = {**case.facts, "yes": f"{values.name} above {number(line)}", "source": case.name}
+    facts = {**case.facts, "yes": f"{values.name} above {figure(line)}", "source": case.name}
     return replace(case, name=f"a very large population like {source.file}", facts=facts)
 
 

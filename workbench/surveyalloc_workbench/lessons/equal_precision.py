@@ -10,6 +10,7 @@ import pandas as pd
 
 from surveyalloc import two_stage
 from surveyalloc.equal_precision import EqualPrecision
+from surveyalloc.figures import figure
 from surveyalloc.result import Result
 from surveyalloc.solving import solve
 from surveyalloc.table import Table
@@ -69,7 +70,7 @@ def _example() -> Case:
 def _on_table(source: ClassTable) -> Case:
     sizes, values = source.regions(), source.amounts()
     line = float(f"{values.quantile(0.25):.3g}")
-    who = f"with {values.name} of at most {number(line)}"
+    who = f"with {values.name} of at most {figure(line)}"
     rates = (values <= line).groupby(source["region"]).mean()[list(sizes)]
     is_mixed = rates.between(0.01, 0.9).all()
     require(is_mixed, f"In each region, 1% to 90% of the {source.units} must be {who}, the lowest quarter.")

@@ -33,6 +33,8 @@ LEAST = 2
 CV_STOPS = (0.05, 0.075, 0.1, 0.15, 0.2, 0.25)
 LOOSE = 0.2
 _CELL_SIZES = {"1 or 2": 2, "3 to 5": 5, "6 to 20": 20, "21 to 100": 100, "Over 100": np.inf}
+_LEAST_SAVING = 0.1
+"""As a share of the sample, for the lesson to have something to show."""
 _ROWS, _DOMAINS = (200, 20_000), range(3, 61)
 
 
@@ -69,7 +71,7 @@ def _on_table(source: ClassTable) -> Case:
     case = Case.on(source, design, source.only("region", "sector", "variable"), **facts)
     tight, loose = (_saving(case, cv) for cv in (CV_STOPS[0], LOOSE))
     require(
-        loose > max(tight, 1),
+        loose > max(tight, _LEAST_SAVING * case.solved().summary["total_real"]),
         f"At a CV of {LOOSE:.0%}, planned domains save too little on it. It needs many cells, and a variable "
         "that is not very skewed.",
     )
