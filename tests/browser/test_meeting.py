@@ -47,6 +47,9 @@ def test_from_one_table_to_a_ranked_comparison_of_two_methods_and_its_map(page, 
     expect(user.control("Priority of large areas").locator("input")).to_have_value("1.8")
     assert chart.bounding_box() == place
     user.type("Priority of large areas", "1")
+    user.choose("Order", "Least precise first")
+    by_size = REGIONS.sort_values("Population")["Region"].tolist()
+    expect(chart.locator("text.label", has_text=re.compile("[a-z]"))).to_have_text(by_size)
 
     # "We lose a fifth of the budget. Who suffers?"
     user.press("Pin")
@@ -70,7 +73,7 @@ def test_from_one_table_to_a_ranked_comparison_of_two_methods_and_its_map(page, 
     by_loss = (
         equal.precision["margin"].droplevel([0, 2]) - small.precision["margin"].droplevel([0, 2])
     ).sort_values()
-    names = ranking.locator(".tick text", has_text=re.compile("[a-z]"))
+    names = ranking.locator("text.label", has_text=re.compile("^[A-Z](?!ess |ore )"))
     expect(names).to_have_text(["Whole population", *by_loss.index[::-1]])
     assert struct.unpack(">II", user.save_chart(ranking, "png")[16:24]) == (1920, 1080)
 

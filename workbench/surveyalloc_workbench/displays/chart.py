@@ -61,11 +61,13 @@ def fit_axis(
     """`span` is the part of the figure's width or height that the ticks take up."""
     low, high = float(ticks[0]), float(ticks[-1])
     whole = (high - low) / (span[1] - span[0])
-    update(axis.scale, min=low - span[0] * whole, max=high + (1 - span[1]) * whole)
     digits = next((d for d in range(_LEAST_TICK_DIGITS, 15) if _are_exact(ticks, d)), 15)
     is_large = max(map(abs, ticks)) >= 1e5
     tick_format = f",.{digits}~p" if is_percent else f".{digits}~s" if is_large else f",.{digits}~r"
-    update(axis, tick_values=np.array(ticks, dtype=float), tick_format=tick_format, label=label)
+    # The format goes first: ticks that move are written in the one that they set out with.
+    update(axis, tick_format=tick_format, label=label)
+    update(axis.scale, min=low - span[0] * whole, max=high + (1 - span[1]) * whole)
+    update(axis, tick_values=np.array(ticks, dtype=float))
 
 
 def _are_exact(ticks: Sequence[float], digits: int) -> bool:

@@ -40,8 +40,9 @@ class HeatMap(Chart):
         widths = []
         for axis, labels in zip(self._axes, (cells.columns, cells.index), strict=True):
             names = {place: shortened(str(label), 26) for place, label in enumerate(labels)}
-            axis.scale.domain = list(names)
+            # The names go first: ticks that move keep the ones that they set out with.
             axis.tick_labels = names
+            axis.scale.domain = list(names)
             widths.append(round(LABEL_CHARACTER_PIXELS * max(map(len, names.values()))))
         below = round(0.72 * widths[0]) + 24
         height, left = below + max(16 * len(cells), 160), max(widths[1] + 16, below - 24)

@@ -33,6 +33,7 @@ HEADING = -1
 """In place of a row's number, for a line that holds a heading."""
 _GLYPHS = {"bar": "■", "dot": "●", "ring": "◆", "limit": "┃"}
 _MARKERS = (("circle", "●"), ("square", "■"), ("triangle-up", "▲"), ("triangle-down", "▼"), ("cross", "✚"))
+_AT_THE_EDGE = {"align": "end", "x_offset": -8}
 _KIND_COLOURS = ("#e6b450", "#7fc4ad", "#b9a3d6", "#a9b1ba")
 _PANELS = {1: [(0.0, 1.0)], 2: [(0.0, 0.6), (0.63, 1.0)]}
 """The part of the width that each takes."""
@@ -94,7 +95,11 @@ class RowChart(Chart):
     def __init__(self) -> None:
         super().__init__()
         self._panels = [_Panel(0)]
-        self._row_axis = bq.Axis(scale=bq.LinearScale(reverse=True), side="left", grid_lines="none")
+        # The rows are named by a mark. An axis may put back its earlier labels when its ticks move.
+        self._row_axis = bq.Axis(
+            scale=bq.LinearScale(reverse=True), side="left", tick_style={"display": "none"}
+        )
+        self._edge = bq.LinearScale(min=0, max=1)
         self._figure = figure([self._panels[0].axis, self._row_axis])
         self._kinds: list[str] = []
 
@@ -104,8 +109,7 @@ class RowChart(Chart):
         self._rows, ranks = drawn_rows(spec)
         self._panels += [_Panel(number) for number in range(len(self._panels), len(spec.panels))]
         panels = self._panels[: len(spec.panels)]
-        self._label_rows(ranks)
-        marks: list[bq.Mark] = []
+        marks = [self._name_rows(ranks)]
         legend: list[LegendEntry] = []
         for panel, part, span in zip(panels, spec.panels, _PANELS[len(panels)], strict=True):
             self._draw_panel(panel, part, span, marks, legend)
@@ -159,7 +163,7 @@ class RowChart(Chart):
         shown = np.asarray(values, dtype=float)[self._rows]
         return np.where(np.isfinite(shown) & (self._rows != HEADING), shown, np.nan)
 
-    def _label_rows(self, ranks: Ints) -> None:
+    def _name_rows(self, ranks: Ints) -> bq.Mark:
         spec, count = self._spec, len(self._rows)
         if self._crowded:
             marked = [max(round(rank), 1) for rank in round_ticks(0, ranks[-1]) if rank <= ranks[-1]]
@@ -176,7 +180,6 @@ class RowChart(Chart):
         update(
             self._row_axis,
             tick_values=np.array(list(names), dtype=float),
-            tick_labels=names,
             label=label,
             label_offset=f"{44 * LOOK.scale:.0f}px",
             grid_lines="solid" if guided else "none",
@@ -192,6 +195,9 @@ class RowChart(Chart):
             )
         top, bottom = (44, 4) if on_top else (4, 44)
         set_size(self._figure, max(height, 60) + 48, top=top, bottom=bottom, left=left, right=22)
+        return self._label(
+            ("names", 0), list(names.values()), self._edge, 0, np.array(list(names)), **_AT_THE_EDGE
+        )
 
     def _draw(self, panel: _Panel, part: Rows, position: int, values: Floats, ink: str) -> bq.Mark:
         series: Series = part.series[position]
@@ -231,21 +237,22 @@ class RowChart(Chart):
     def _write(self, panel: _Panel, name: str, texts: Sequence[str], at: float, **look: Any) -> bq.Mark:
         """A column of texts, one for each row."""
         places = np.flatnonzero(self._rows != HEADING)
-        return self._label(panel, name, [texts[row] for row in self._rows[places]], at, places, **look)
+        shown = [texts[row] for row in self._rows[places]]
+        return self._label((name, panel.number), shown, panel.axis.scale, at, places, **look)
 
     def _headings(self) -> list[bq.Mark]:
         places, groups = np.flatnonzero(self._rows == HEADING), self._spec.groups
         if not groups or not len(places):
             return []
         texts = [shortened(groups[self._rows[place + 1]], LABEL_CHARACTERS) for place in places]
-        panel = self._panels[0]
-        look = {"align": "end", "x_offset": -8, "font_weight": "bold"}
-        return [self._label(panel, "headings", texts, panel.axis.scale.min, places, **look)]
+        return [
+            self._label(("headings", 0), texts, self._edge, 0, places, font_weight="bold", **_AT_THE_EDGE)
+        ]
 
     def _label(
-        self, panel: _Panel, name: str, texts: list[str], at: float, places: Ints, **look: Any
+        self, key: tuple[str, int], texts: list[str], scale: bq.Scale, at: float, places: Ints, **look: Any
     ) -> bq.Mark:
-        scales = {"x": panel.axis.scale, "y": self._row_axis.scale}
+        scales = {"x": scale, "y": self._row_axis.scale}
         fixed = {
             "scales": scales,
             "colors": [INK],
@@ -254,7 +261,7 @@ class RowChart(Chart):
             "default_size": 11,
         }
         where = {"x": np.full(len(places), float(at)), "y": places.astype(float)}
-        return self.mark(bq.Label, (name, panel.number), fixed | look, text=np.array(texts), **where)
+        return self.mark(bq.Label, key, fixed | look, text=np.array(texts), **where)
 
     def _kind_colour(self, kind: str) -> str:
         # A kind keeps its colour for as long as the chart lives, whichever others come and go.
