@@ -92,7 +92,7 @@ def test_scenarios_show_their_figures_and_only_the_settings_that_differ():
 
 def test_the_dearest_target_and_stratum_come_first():
     text = text_of(html_report(sa.solve(POLL, REGIONS))).partition("What drives the cost")[2]
-    assert "relaxed, at the margin | region: South" in text
+    assert "1% looser | region: South" in text
     assert f"region: South | 272 | {272 * 40 / 15_510:.2%} | {500 / 10_500:.2%}" in text
 
 
