@@ -4,9 +4,11 @@ PYTHON ?= $(shell for python in python3 python python3.14 python3.13 python3.12 
 	$$python $(NEW_ENOUGH) 2>/dev/null && echo $$python && break; done)
 BIN := .venv/bin
 LOWEST := .venv/lowest
-# The long searches run once, in `make test`.
+# The long searches and simulations run once, in `make test`.
+LONG := test_random_frames *optimality *properties *sampling test_rounding test_whole_numbers test_any_design \
+	test_settings_heeded test_judged_precision test_clustered_eligible test_response_and_costs
 LOWEST_TESTS := tests/core tests/workbench/forms/test_loader.py tests/workbench/test_private_parts.py \
-	--ignore-glob='*/test_random_frames.py' --ignore-glob='*optimality.py' --ignore-glob='*properties.py'
+	$(foreach name,$(LONG),--ignore-glob='*/$(name).py')
 # Every kernel and subprocess would otherwise compile the package anew.
 TESTING := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1
 # Two versions of numba would overwrite each other's compiled code.

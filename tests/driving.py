@@ -36,7 +36,7 @@ class User:
 
     def step(self, name):
         self.press(name, ".sa-header")
-        expect(self.page.locator(".sa-nav.sa-current")).to_have_text(name)
+        expect(self.page.locator(".sa-nav.sa-current")).to_have_text([name])
 
     def tab(self, title):
         """In whichever step it is."""

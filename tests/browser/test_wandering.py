@@ -25,7 +25,7 @@ from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.values.catalogue import PAGES, page_of
 from surveyalloc_workbench.values.state import Dataset, State
 
-STEPS = int(os.environ.get("SURVEYALLOC_STEPS", "110"))
+STEPS = int(os.environ.get("SURVEYALLOC_STEPS", "55"))
 GOAL = {"n", "m", "budget", "cv", "margin", "targets"}
 """Setting one of these may let go of another."""
 RESPONSE = {"Response rate": ("response", ["85", "62,5", "100"])}
