@@ -21,6 +21,7 @@ from headless import PICKERS, Visitor
 from serving import Server, wait_until
 from surveyalloc.examples.villages import villages
 from surveyalloc.table import Table
+from surveyalloc_workbench.guide.first_guess import likely_cluster
 from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.values.catalogue import PAGES, page_of
 from surveyalloc_workbench.values.state import Dataset, State
@@ -255,7 +256,11 @@ class Wanderer:
         press(there)
         press(here)
         assert self.save().designs == self.saved.designs, self.log[-6:]
-        press(there)
+        # A table without clusters makes no design in two stages, until the user says where they are.
+        own = self.saved.pages[self.at]
+        has_clusters = likely_cluster(Table(own.data), of_units=own.design.size is None)
+        if there == "One stage" or has_clusters or not self.has_survey:
+            press(there)
 
     def can_undo(self):
         return self.user.page.locator(".sa-history:visible").get_by_role("button", name="Undo").is_enabled()
