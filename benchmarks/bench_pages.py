@@ -27,7 +27,7 @@ widgets.VBox([slider, chart]).add_class("sa-ready")
 """
 PAGES = [
     ("small areas", "small_area", "Priority of large areas", None),
-    ("Precision targets", "stratified", "CV target", None),
+    ("precision targets", "stratified", "CV target", None),
     ("equal precision, one stage", "equal_precision", "Sample size", None),
     ("equal precision, two stages", "equal_precision", "Sample size", "Two stages"),
     ("multi-way", "multiway", "CV target", None),

@@ -252,15 +252,16 @@ class Wanderer:
         here, there = "One stage", "Two stages"
         if self.saved.designs[self.at].method == "two_stage":
             here, there = there, here
+        # A table without clusters makes no design in two stages, until the user says where they are.
+        own = self.saved.pages[self.at]
+        has_clusters = likely_cluster(Table(own.data), of_units=own.design.size is None)
+        if there == "Two stages" and self.has_survey and not has_clusters:
+            return
         press = partial(self.user.press, within=".sa-left")
         press(there)
         press(here)
         assert self.save().designs == self.saved.designs, self.log[-6:]
-        # A table without clusters makes no design in two stages, until the user says where they are.
-        own = self.saved.pages[self.at]
-        has_clusters = likely_cluster(Table(own.data), of_units=own.design.size is None)
-        if there == "One stage" or has_clusters or not self.has_survey:
-            press(there)
+        press(there)
 
     def can_undo(self):
         return self.user.page.locator(".sa-history:visible").get_by_role("button", name="Undo").is_enabled()
