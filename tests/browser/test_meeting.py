@@ -1,6 +1,5 @@
 """A design meeting in Chromium: from one table to a ranked comparison of two methods, and its map."""
 
-import re
 import struct
 
 import pandas as pd
@@ -40,7 +39,7 @@ def test_from_one_table_to_a_ranked_comparison_of_two_methods_and_its_map(page, 
     expect(user.figure("Cost")).to_have_text("CHF 60,000")
 
     # Nothing jumps while a slider moves.
-    chart = page.locator(".sa-card:visible .bqplot").first
+    chart = page.locator(".sa-card:visible .sa-layers").first
     expect(chart).to_contain_text("Islands")
     place = chart.bounding_box()
     user.drag("Priority of large areas", 0.9)
@@ -49,7 +48,9 @@ def test_from_one_table_to_a_ranked_comparison_of_two_methods_and_its_map(page, 
     user.type("Priority of large areas", "1")
     user.choose("Order", "Least precise first")
     by_size = REGIONS.sort_values("Population")["Region"].tolist()
-    expect(chart.locator("text.label", has_text=re.compile("[a-z]"))).to_have_text(by_size)
+    expect(chart.locator(".sa-names text")).to_have_text(by_size)
+    name, bar = (chart.locator(part).last.bounding_box() for part in (".sa-names text", "rect.bar"))
+    assert abs(name["y"] + name["height"] / 2 - bar["y"] - bar["height"] / 2) < 3
 
     # "We lose a fifth of the budget. Who suffers?"
     user.press("Pin")
@@ -73,7 +74,7 @@ def test_from_one_table_to_a_ranked_comparison_of_two_methods_and_its_map(page, 
     by_loss = (
         equal.precision["margin"].droplevel([0, 2]) - small.precision["margin"].droplevel([0, 2])
     ).sort_values()
-    names = ranking.locator("text.label", has_text=re.compile("^[A-Z](?!ess |ore )"))
+    names = ranking.locator(".sa-names text")
     expect(names).to_have_text(["Whole population", *by_loss.index[::-1]])
     assert struct.unpack(">II", user.save_chart(ranking, "png")[16:24]) == (1920, 1080)
 

@@ -50,8 +50,7 @@ def update(widget: w.Widget, **traits: Any) -> None:
     with widget.hold_sync():
         for name, value in traits.items():
             old = getattr(widget, name)
-            is_array = isinstance(value, np.ndarray) and old is not None
-            if not (is_array and np.array_equal(old, value, equal_nan=value.dtype.kind == "f")):
+            if not (isinstance(value, np.ndarray) and old is not None and np.array_equal(old, value, True)):
                 setattr(widget, name, value)
 
 
@@ -94,7 +93,7 @@ class Chart(Display):
             update(self._marks[key], **traits)
             return self._marks[key]
         mark = self._marks[key] = kind(**fixed, **traits)
-        if kind not in (bq.Lines, bq.Label):
+        if kind is not bq.Lines:
             mark.tooltip = self._tooltip
             mark.on_hover(guarded(lambda _, event: self._explain(key, event["data"]), self.fail))
         return mark

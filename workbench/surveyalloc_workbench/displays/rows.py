@@ -23,6 +23,8 @@ from surveyalloc_workbench.displays.chart import (
 )
 from surveyalloc_workbench.displays.frame import LegendEntry
 from surveyalloc_workbench.displays.specs import MOST_NAMED, Rows, Series
+from surveyalloc_workbench.displays.writing import Column, writing
+from surveyalloc_workbench.parts import box, markup
 from surveyalloc_workbench.state.look import LOOK
 from surveyalloc_workbench.values.text import shortened
 
@@ -33,15 +35,14 @@ HEADING = -1
 """In place of a row's number, for a line that holds a heading."""
 _GLYPHS = {"bar": "■", "dot": "●", "ring": "◆", "limit": "┃"}
 _MARKERS = (("circle", "●"), ("square", "■"), ("triangle-up", "▲"), ("triangle-down", "▼"), ("cross", "✚"))
-_AT_THE_EDGE = {"align": "end", "x_offset": -8}
 _KIND_COLOURS = ("#e6b450", "#7fc4ad", "#b9a3d6", "#a9b1ba")
 _PANELS = {1: [(0.0, 1.0)], 2: [(0.0, 0.6), (0.63, 1.0)]}
 """The part of the width that each takes."""
 _CHARACTER_WIDTH, _PHONE_CHARACTER_WIDTH = 0.011, 0.032
 """As a part of the width of a wide chart."""
 _PHONE_LABEL_CHARACTERS = 20
-_STEPS, _NARROW_STEPS, _NARROW = 6, 4, 0.3
-"""The most steps of an axis, and of one that has less than this part of the width."""
+_MOST_STEPS, _STEP_WIDTH = 6, 0.065
+"""Of an axis. A step takes at least this part of the width, for its figure to fit."""
 _LEAST_TEXT = 7
 """Room is kept for so many characters, so that a longer figure does not shift the bars."""
 
@@ -75,7 +76,7 @@ class _Panel:
     """A value axis, and what it was last fitted to."""
 
     number: int
-    axis: bq.Axis = field(default_factory=lambda: bq.Axis(scale=bq.LinearScale()))
+    axis: bq.Axis = field(default_factory=lambda: bq.Axis(scale=bq.LinearScale(allow_padding=False)))
     fitted_for: object = None
     ticks: Sequence[float] = (0, 1)
 
@@ -86,7 +87,8 @@ class _Panel:
         first, last = self.ticks[0], self.ticks[-1]
         fills = first <= low and high <= last and high - low > 0.6 * (last - first)
         if not (fills and self.fitted_for == (spec.axis, span)):
-            steps = _NARROW_STEPS if LOOK.is_narrow or span[1] - span[0] < _NARROW else _STEPS
+            room = (span[1] - span[0]) / _STEP_WIDTH / (3 if LOOK.is_narrow else LOOK.scale)
+            steps = int(np.clip(room, 2, _MOST_STEPS))
             self.ticks, self.fitted_for = round_ticks(low, high, steps=steps), (spec.axis, span)
             fit_axis(self.axis, self.ticks, spec.axis, spec.percent, span)
 
@@ -95,12 +97,11 @@ class RowChart(Chart):
     def __init__(self) -> None:
         super().__init__()
         self._panels = [_Panel(0)]
-        # The rows are named by a mark. An axis may put back its earlier labels when its ticks move.
-        self._row_axis = bq.Axis(
-            scale=bq.LinearScale(reverse=True), side="left", tick_style={"display": "none"}
-        )
-        self._edge = bq.LinearScale(min=0, max=1)
+        scale = bq.LinearScale(reverse=True, allow_padding=False)
+        self._row_axis = bq.Axis(scale=scale, side="left", tick_style={"display": "none"})
         self._figure = figure([self._panels[0].axis, self._row_axis])
+        self._writing = markup("sa-writing")
+        self._layers = box("sa-layers", self._figure, self._writing)
         self._kinds: list[str] = []
 
     def show(self, spec: Rows) -> None:
@@ -109,13 +110,16 @@ class RowChart(Chart):
         self._rows, ranks = drawn_rows(spec)
         self._panels += [_Panel(number) for number in range(len(self._panels), len(spec.panels))]
         panels = self._panels[: len(spec.panels)]
-        marks = [self._name_rows(ranks)]
+        self._columns = [self._name_rows(ranks), self._headings()]
+        marks: list[bq.Mark] = []
         legend: list[LegendEntry] = []
         for panel, part, span in zip(panels, spec.panels, _PANELS[len(panels)], strict=True):
             self._draw_panel(panel, part, span, marks, legend)
         self._figure.axes = [panels[0].axis, self._row_axis, *(panel.axis for panel in panels[1:])]
-        self._figure.marks = [*marks, *self._headings()]
-        self.frame(spec.title, self._figure, spec.caption, list(dict.fromkeys(legend)))
+        self._figure.marks = marks
+        lines = self._row_axis.scale.min, self._row_axis.scale.max
+        self._writing.value = writing(self._columns, lines, self._figure.fig_margin)
+        self.frame(spec.title, self._layers, spec.caption, list(dict.fromkeys(legend)))
 
     def hovered(self, key: tuple[str, int], point: dict[str, Any]) -> Sequence[str]:
         place = min(round(point["x" if key[0].startswith("bar") else "y"]), len(self._rows) - 1)
@@ -155,23 +159,22 @@ class RowChart(Chart):
                 legend.append((dict(_MARKERS).get(marker or "", _GLYPHS[series.style]), ink, series.name))
         legend += [("■", self._kind_colour(kind), kind) for kind in sorted(set(part.kinds or ()) - {""})]
         if texts:
-            marks.append(self._write(panel, "texts", texts, panel.ticks[0], align="end", x_offset=-6))
+            self._columns.append(Column(self._by_row(texts), span[0] + before))
         if remarks:
-            marks.append(self._write(panel, "remarks", remarks, panel.ticks[-1], align="start", x_offset=6))
+            self._columns.append(Column(self._by_row(remarks), span[1] - after, "start"))
 
     def _by_line(self, values: Any) -> Floats:
         shown = np.asarray(values, dtype=float)[self._rows]
         return np.where(np.isfinite(shown) & (self._rows != HEADING), shown, np.nan)
 
-    def _name_rows(self, ranks: Ints) -> bq.Mark:
+    def _name_rows(self, ranks: Ints) -> Column:
         spec, count = self._spec, len(self._rows)
         if self._crowded:
             marked = [max(round(rank), 1) for rank in round_ticks(0, ranks[-1]) if rank <= ranks[-1]]
             names = {int(np.searchsorted(ranks, rank)): f"{rank:,}" for rank in marked}
             left, height, label = 64.0, 380.0, f"{len(spec.labels):,} {spec.noun}, largest first"
         else:
-            lines = [(place, row) for place, row in enumerate(self._rows.tolist()) if row != HEADING]
-            names = {place: shortened(spec.labels[row], LABEL_CHARACTERS) for place, row in lines}
+            names = self._by_row([shortened(label, LABEL_CHARACTERS) for label in spec.labels])
             headings = (shortened(group, LABEL_CHARACTERS) for group in spec.groups or ())
             left = 20 + LABEL_CHARACTER_PIXELS * max(map(len, [*names.values(), *headings]), default=0)
             height, label = count * float(np.clip(380 / max(count, 1), 13, 30)), ""
@@ -195,9 +198,7 @@ class RowChart(Chart):
             )
         top, bottom = (44, 4) if on_top else (4, 44)
         set_size(self._figure, max(height, 60) + 48, top=top, bottom=bottom, left=left, right=22)
-        return self._label(
-            ("names", 0), list(names.values()), self._edge, 0, np.array(list(names)), **_AT_THE_EDGE
-        )
+        return Column(names, 0, css="sa-names")
 
     def _draw(self, panel: _Panel, part: Rows, position: int, values: Floats, ink: str) -> bq.Mark:
         series: Series = part.series[position]
@@ -234,34 +235,13 @@ class RowChart(Chart):
             bq.Scatter, key, fixed, x=values[known], y=places[known], colors=[ink], default_size=round(size)
         )
 
-    def _write(self, panel: _Panel, name: str, texts: Sequence[str], at: float, **look: Any) -> bq.Mark:
-        """A column of texts, one for each row."""
-        places = np.flatnonzero(self._rows != HEADING)
-        shown = [texts[row] for row in self._rows[places]]
-        return self._label((name, panel.number), shown, panel.axis.scale, at, places, **look)
+    def _by_row(self, texts: Sequence[str]) -> dict[int, str]:
+        return {line: texts[row] for line, row in enumerate(self._rows.tolist()) if row != HEADING}
 
-    def _headings(self) -> list[bq.Mark]:
-        places, groups = np.flatnonzero(self._rows == HEADING), self._spec.groups
-        if not groups or not len(places):
-            return []
-        texts = [shortened(groups[self._rows[place + 1]], LABEL_CHARACTERS) for place in places]
-        return [
-            self._label(("headings", 0), texts, self._edge, 0, places, font_weight="bold", **_AT_THE_EDGE)
-        ]
-
-    def _label(
-        self, key: tuple[str, int], texts: list[str], scale: bq.Scale, at: float, places: Ints, **look: Any
-    ) -> bq.Mark:
-        scales = {"x": scale, "y": self._row_axis.scale}
-        fixed = {
-            "scales": scales,
-            "colors": [INK],
-            "apply_clip": False,
-            "font_weight": "normal",
-            "default_size": 11,
-        }
-        where = {"x": np.full(len(places), float(at)), "y": places.astype(float)}
-        return self.mark(bq.Label, key, fixed | look, text=np.array(texts), **where)
+    def _headings(self) -> Column:
+        lines, groups = np.flatnonzero(self._rows == HEADING).tolist(), self._spec.groups or ()
+        texts = {line: shortened(groups[self._rows[line + 1]], LABEL_CHARACTERS) for line in lines}
+        return Column(texts, 0, css="sa-headings")
 
     def _kind_colour(self, kind: str) -> str:
         # A kind keeps its colour for as long as the chart lives, whichever others come and go.
