@@ -4,11 +4,10 @@ PYTHON ?= $(shell for python in python3 python python3.14 python3.13 python3.12 
 	$$python $(NEW_ENOUGH) 2>/dev/null && echo $$python && break; done)
 BIN := .venv/bin
 LOWEST := .venv/lowest
-# The long searches and simulations run once, in `make test`.
-LONG := test_random_frames *optimality *properties *sampling test_rounding test_whole_numbers test_any_design \
-	test_settings_heeded test_judged_precision test_clustered_eligible test_response_and_costs
-LOWEST_TESTS := tests/core tests/workbench/forms/test_loader.py tests/workbench/test_private_parts.py \
-	$(foreach name,$(LONG),--ignore-glob='*/$(name).py')
+# What leans most on the libraries' versions. The searches and simulations run once, in `make test`.
+LOWEST_TESTS := $(addprefix tests/core/,reading projects reports mapping numerics strata targets) \
+	$(wildcard tests/core/*/test_*input.py tests/core/*/test_studies.py) tests/core/comparing/test_comparison.py \
+	tests/core/sampling/test_stages.py tests/workbench/forms/test_loader.py tests/workbench/test_private_parts.py
 # Every kernel and subprocess would otherwise compile the package anew.
 TESTING := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1
 # Two versions of numba would overwrite each other's compiled code.
@@ -30,9 +29,10 @@ endef
 run: .venv/.run
 	@$(BIN)/surveyalloc $(ARGS)
 
-# In the order of the files, so that the long browser tests do not come last.
+# In the order of the files, so that the long browser tests do not come last. They often wait, so a third
+# worker keeps two processors busy.
 test: .venv/.dev
-	$(TESTING) $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(TESTING) $(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # The core and one page in Chromium, with each dependency at its lower bound.
 test-lowest: test-lowest-core test-lowest-page
