@@ -29,10 +29,9 @@ endef
 run: .venv/.run
 	@$(BIN)/surveyalloc $(ARGS)
 
-# In the order of the files, so that the long browser tests do not come last. They often wait, so a third
-# worker keeps two processors busy.
+# In the order of the files, so that the long browser tests do not come last.
 test: .venv/.dev
-	$(TESTING) $(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(TESTING) $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # The core and one page in Chromium, with each dependency at its lower bound.
 test-lowest: test-lowest-core test-lowest-page

@@ -374,7 +374,8 @@ class Wanderer:
 
 
 # In a widget's message, the first of these puts `value` before `max`, and the second after it.
-@pytest.mark.parametrize("hashing", [1, 3])
+# A walk takes minutes, so the second is taken only with a seed that is asked for.
+@pytest.mark.parametrize("hashing", [1, 3] if "SURVEYALLOC_SEED" in os.environ else [1])
 def test_at_random_nothing_changes_unasked_and_no_sample_is_lost(page, tmp_path, hashing):
     seed = hashing + int(os.environ.get("SURVEYALLOC_SEED", "0"))
     with Server(env={"PYTHONHASHSEED": hashing}) as server:

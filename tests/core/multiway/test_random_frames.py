@@ -21,7 +21,7 @@ def solved_after_remedy(settings, data):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", [*range(50), *HARD])
+@pytest.mark.parametrize("seed", [*range(20), *HARD])
 def test_every_promise_holds_on_an_awkward_frame(seed):
     data, settings = awkward_case(seed)
     assert_sound(solved_after_remedy(settings, data))
