@@ -1,7 +1,6 @@
 """Columns of text over a chart of rows.
 
-bqplot's labels take as long to redraw as all the bars, and its axes may put back their earlier labels when
-their ticks move. So the texts are one drawing of our own.
+A bqplot axis may put back its earlier labels when its ticks move, so the texts are a drawing of our own.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
