@@ -1,19 +1,18 @@
-"""From a slider to redrawn charts in Chromium, against a bare slider with one chart; and a large upload."""
+"""From a slider to redrawn charts in Chromium, against a bare slider with one chart."""
 
 import statistics
 import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 from playwright.sync_api import sync_playwright
 
 from driving import User
 from measuring import Figure
-from serving import DRAWN, VIEWPORT, Server, launch_chromium, leave, write_notebook
-from surveyalloc.examples.business import business_population
+from serving import DRAWN, VIEWPORT, Server, kernel_id, launch_chromium, leave, write_notebook
 
 MOVES = 16
-UPLOAD_MEGABYTES = 200
 BARE = """
 import bqplot as bq, ipywidgets as widgets, numpy as np
 
@@ -24,6 +23,14 @@ chart = bq.Figure(marks=[bars], axes=[bq.Axis(scale=x), bq.Axis(scale=y, side="l
 slider = widgets.IntSlider(50)
 slider.observe(lambda change: setattr(bars, "y", sizes ** (change["new"] / 50)), "value")
 widgets.VBox([slider, chart]).add_class("sa-ready")
+"""
+MANY_AREAS = """
+import numpy as np, pandas as pd, surveyalloc as sa
+from surveyalloc_workbench import workbench
+
+sizes = np.random.default_rng(0).lognormal(9, 1.2, 5000).astype(int) + 200
+areas = pd.DataFrame({"area": [f"Area {number}" for number in range(5000)], "N": sizes})
+workbench("small_area", data=areas, design=sa.SmallArea(area="area", size="N", rho=0.025, n=300_000, q=1))
 """
 PAGES = [
     ("small areas", "small_area", "Priority of large areas", None),
@@ -57,74 +64,97 @@ WATCH = """() => {
     for (const chart of waiting) observer.observe(chart, { attributes: true, subtree: true });
   });
 }"""
-# Between moves, the page finishes its whole numbers and grids, as it does when a hand rests.
-REST_SECONDS = 1.5
+COUNT_MESSAGES = """
+window.messages = 0;
+window.WebSocket = class extends WebSocket {
+  constructor(...given) {
+    super(...given);
+    this.addEventListener("message", () => window.messages++);
+  }
+};
+"""
+# Between moves, a page finishes its whole numbers and grids, as it does when a hand rests.
+REST_SECONDS, BARE_REST_SECONDS = 1.1, 0.3
+COSTS = {"messages": "", "layouts": "", "style recalculations": "", "browser CPU": "ms", "kernel CPU": "ms"}
 
 
-def milliseconds(page, handle, move):
-    page.bring_to_front()
-    handle.focus()
-    # Half the moves go up from the start and half go down, so that none finds its answer remembered.
-    if move == MOVES // 2:
-        for _ in range(move):
-            page.keyboard.press("ArrowLeft")
-        time.sleep(2 * REST_SECONDS)
-    page.evaluate(WATCH)
-    page.keyboard.press("ArrowRight" if move < MOVES // 2 else "ArrowLeft")
-    elapsed = page.evaluate("window.redrawn")
-    time.sleep(REST_SECONDS)
-    return elapsed
+class Slider:
+    """A page's slider, with the time of each move and all that the moves cost until the page is at rest."""
+
+    def __init__(self, server, page, handle, rest):
+        self.page, self.handle, self.rest = page, handle, rest
+        self.kernel = server.kernels()[kernel_id(page)]
+        self.browser = page.context.new_cdp_session(page)
+        self.browser.send("Performance.enable", {"timeDomain": "threadTicks"})
+        self.milliseconds, self.costs = [], []
+
+    def move(self, number):
+        self.page.bring_to_front()
+        self.handle.focus()
+        # Half the moves go up from the start and half go down, so that none finds its answer remembered.
+        if number == MOVES // 2:
+            for _ in range(number):
+                self.page.keyboard.press("ArrowLeft")
+            time.sleep(2 * self.rest)
+        self.page.evaluate(WATCH)
+        before = self.spent()
+        self.page.keyboard.press("ArrowRight" if number < MOVES // 2 else "ArrowLeft")
+        self.milliseconds.append(self.page.evaluate("window.redrawn"))
+        time.sleep(self.rest)
+        self.page.locator(".sa-outdated:visible").first.wait_for(state="detached")
+        self.costs.append(self.spent() - before)
+
+    def spent(self):
+        """In the order of `COSTS`. The browser's CPU is that of the page's own thread."""
+        metrics = {
+            one["name"]: one["value"] for one in self.browser.send("Performance.getMetrics")["metrics"]
+        }
+        counts = self.page.evaluate("window.messages"), metrics["LayoutCount"], metrics["RecalcStyleCount"]
+        return np.array([*counts, 1000 * metrics["TaskDuration"], 1000 * sum(self.kernel.cpu_times()[:2])])
 
 
 def opened(browser, url):
     page = browser.new_context(viewport=VIEWPORT).new_page()
     page.set_default_timeout(120_000)
+    page.add_init_script(COUNT_MESSAGES)
     user = User(page).visit(url)
     page.locator(DRAWN).first.wait_for(state="attached")
     return user
 
 
-def slider_figures(browser, server, bare_server):
-    bare = opened(browser, bare_server.url).page
-    for name, notebook, slider, button in PAGES:
-        user = opened(browser, server.url_of(f"{notebook}.ipynb"))
-        if button:
-            user.press(button)
-            user.figure("PSUs").wait_for()
-        time.sleep(3 * REST_SECONDS)
-        ours, theirs = [], []
-        # The two take turns, so that a busy spell of the machine slows them alike.
-        for move in range(MOVES):
-            ours.append(milliseconds(user.page, user.control(slider).locator(".noUi-handle"), move))
-            theirs.append(milliseconds(bare, bare.locator(".noUi-handle"), move))
-        leave(user.page.context)
-        bare.locator(".widget-readout").fill("50")
-        bare.keyboard.press("Enter")
-        work = f"slider to redrawn charts: {name}"
-        yield Figure(
-            work, statistics.median(ours), "ms", "a bare slider and chart", statistics.median(theirs)
-        )
-    leave(bare.context)
+def slider_of(browser, server, notebook, name, button):
+    user = opened(browser, server.url_of(f"{notebook}.ipynb") if notebook else server.url)
+    if button:
+        user.press(button)
+        user.figure("PSUs").wait_for()
+    time.sleep(3 * REST_SECONDS)
+    return Slider(server, user.page, user.control(name).locator(".noUi-handle"), REST_SECONDS)
 
 
-def upload_figure(browser, server, folder):
-    header, rows = business_population().to_csv(index=False).encode().split(b"\n", 1)
-    file = folder / "frame.csv"
-    file.write_bytes(header + b"\n" + rows * (UPLOAD_MEGABYTES * 2**20 // len(rows) + 1))
-    user = opened(browser, server.url_of("multiway.ipynb"))
-    user.press("Use my data")
-    start = time.perf_counter()
-    user.upload(file)
-    user.page.locator(".sa-upload progress:visible").wait_for()
-    read = user.page.locator(".sa-pending h3", has_text="rows").first.inner_text()
-    elapsed = time.perf_counter() - start
-    leave(user.page.context)
-    return Figure(f"uploading and reading {UPLOAD_MEGABYTES} MB of CSV", elapsed, "s", note=read)
+def compared(name, ours, bare_server, bare_page):
+    bare = Slider(bare_server, bare_page, bare_page.locator(".noUi-handle"), BARE_REST_SECONDS)
+    # The two take turns, so that a busy spell of the machine slows them alike.
+    for number in range(MOVES):
+        ours.move(number)
+        bare.move(number)
+    leave(ours.page.context)
+    bare_page.locator(".widget-readout").fill("50")
+    bare_page.keyboard.press("Enter")
+    own, theirs = (statistics.median(slider.milliseconds) for slider in (ours, bare))
+    yield Figure(f"slider to redrawn charts: {name}", own, "ms", "a bare slider and chart", theirs)
+    costs = (np.mean(slider.costs, axis=0) for slider in (ours, bare))
+    for (cost, unit), own, theirs in zip(COSTS.items(), *costs, strict=True):
+        yield Figure(f"  until the page is at rest: {cost}", own, unit, "bare", theirs)
 
 
 def figures():
-    with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright, Server() as server:
+    with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:
         browser, folder = launch_chromium(playwright), Path(name)
         with Server(write_notebook(folder / "bare.ipynb", BARE)) as bare_server:
-            yield from slider_figures(browser, server, bare_server)
-        yield upload_figure(browser, server, folder)
+            bare = bare_server, opened(browser, bare_server.url).page
+            with Server() as server:
+                for title, *page in PAGES:
+                    yield from compared(title, slider_of(browser, server, *page), *bare)
+            with Server(write_notebook(folder / "areas.ipynb", MANY_AREAS)) as server:
+                slider = slider_of(browser, server, None, "Priority of large areas", None)
+                yield from compared("5,000 small areas", slider, *bare)

@@ -35,6 +35,7 @@ WORKBENCH_FLOORS = [
     {"server"},
     {"state"},
     {"guide"},
+    {"updating"},
     {"parts"},
     {"browser"},
     {"displays"},

@@ -8,6 +8,7 @@ import ipywidgets as w
 
 from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.state.jobs import Report, Runner, guarded
+from surveyalloc_workbench.updating import update
 from surveyalloc_workbench.values.text import html, tag
 from surveyalloc_workbench.values.typed_numbers import InDoubtError
 
@@ -50,7 +51,9 @@ def on_value(widget: w.Widget, handler: Callable[[Any], object], report: Report)
 
 
 def set_class(widget: w.DOMWidget, name: str, present: bool) -> None:
-    (widget.add_class if present else widget.remove_class)(name)
+    if present != (name in widget._dom_classes):
+        others = tuple(other for other in widget._dom_classes if other != name)
+        update(widget, _dom_classes=(*others, name) if present else others)
 
 
 def set_visible(widget: w.DOMWidget, visible: bool) -> None:

@@ -99,7 +99,8 @@ function tendAccess(signal) {
     }, DESCRIBE_AFTER_MS);
   };
   const observer = new MutationObserver(changed);
-  observer.observe(document.body, { childList: true, subtree: true, attributeFilter: ["class", "aria-valuetext"] });
+  const attributeFilter = ["class", "aria-valuetext"];
+  observer.observe(document.body, { childList: true, characterData: true, subtree: true, attributeFilter });
   signal.addEventListener("abort", () => observer.disconnect());
   changed([]);
 }

@@ -6,7 +6,10 @@ function saveBlob(blob, name) {
 
 // Once for each model, so that two views of one page do not download a file twice.
 function initialize({ model }) {
-  const drafts = keepDrafts(model, keepListening(model));
+  const listening = keepListening(model);
+  const drafts = keepDrafts(model, listening);
+  takeChanges(model);
+  listening.then(() => model.send({ kind: "listening" }));
   onMessages(model, { ...drafts, file: ({ name }, blob) => saveBlob(blob, name) });
   mendReconnects(model.widget_manager);
   document.addEventListener(RECONNECTED, () => model.send({ kind: "reconnected" }));
@@ -23,7 +26,7 @@ function render({ model, el }) {
   const tellWidth = () => model.send({ kind: "screen", narrow: phone.matches });
   phone.addEventListener("change", tellWidth, { signal });
   if (phone.matches) tellWidth();
-  tendWidgets(signal);
+  tendWidgets(model.widget_manager, signal);
   tendTyping(model.widget_manager, signal);
   return () => life.abort();
 }

@@ -12,6 +12,7 @@ from surveyalloc_workbench.displays.frame import Display
 from surveyalloc_workbench.parts import markup
 from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.state.look import LOOK
+from surveyalloc_workbench.updating import update
 from surveyalloc_workbench.values.text import joined, number, percent, tag
 
 # After Okabe and Ito, so that the colours stay apart for colour-blind readers.
@@ -43,15 +44,6 @@ def round_ticks(low: float, high: float, log: bool = False, steps: int = 6) -> l
     unit = 10.0 ** math.floor(math.log10((high - low) / (steps - 1)))
     step = next(m * unit for m in (1, 2, 5, 10) if (high - low) / (m * unit) <= steps)
     return [i * step for i in range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)]
-
-
-def update(widget: w.Widget, **traits: Any) -> None:
-    """Set traits in one message, and send none that is unchanged."""
-    with widget.hold_sync():
-        for name, value in traits.items():
-            old = getattr(widget, name)
-            if not (isinstance(value, np.ndarray) and old is not None and np.array_equal(old, value, True)):
-                setattr(widget, name, value)
 
 
 def fit_axis(

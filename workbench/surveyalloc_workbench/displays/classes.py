@@ -17,10 +17,10 @@ from surveyalloc_workbench.displays.chart import (
     fit_axis,
     round_ticks,
     set_size,
-    update,
 )
 from surveyalloc_workbench.displays.curves import MOST_POINTS
 from surveyalloc_workbench.state.jobs import guarded
+from surveyalloc_workbench.updating import update
 from surveyalloc_workbench.values.text import number
 
 _BINS = 48

@@ -7,6 +7,7 @@ import ipywidgets as w
 
 from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.parts import box, markup
+from surveyalloc_workbench.updating import update
 from surveyalloc_workbench.values.text import joined, shortened, tag
 
 LegendEntry = tuple[str, str, str]
@@ -45,6 +46,6 @@ class Display:
             )
             heading.append(_SAVING)
             heading.append(tag("ul", *entries, css="sa-legend"))
-        self._heading.value = joined(*heading)
-        self._caption.value = tag("p", caption) if caption else ""
+        update(self._heading, value=joined(*heading))
+        update(self._caption, value=tag("p", caption) if caption else "")
         self.widget.children = (self._heading, body, self._caption)

@@ -6,6 +6,7 @@ from surveyalloc.result import Result
 from surveyalloc_workbench.displays.frame import Display
 from surveyalloc_workbench.displays.specs import Headline, Listing
 from surveyalloc_workbench.parts import markup
+from surveyalloc_workbench.updating import update
 from surveyalloc_workbench.values.text import Html, counted, joined, tag
 
 
@@ -27,7 +28,7 @@ class ListingTable(Display):
         )
         body = (row(values, place == spec.marked) for place, values in enumerate(spec.rows))
         table = tag("table", tag("thead", head), tag("tbody", *body), aria_label=spec.title)
-        self._table.value = table if spec.rows else ""
+        update(self._table, value=table if spec.rows else "")
         self.frame(spec.title, self._table, spec.caption)
 
 

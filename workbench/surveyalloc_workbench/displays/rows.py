@@ -19,13 +19,13 @@ from surveyalloc_workbench.displays.chart import (
     formatted,
     round_ticks,
     set_size,
-    update,
 )
 from surveyalloc_workbench.displays.frame import LegendEntry
 from surveyalloc_workbench.displays.specs import MOST_NAMED, Rows, Series
 from surveyalloc_workbench.displays.writing import Column, writing
 from surveyalloc_workbench.parts import box, markup
 from surveyalloc_workbench.state.look import LOOK
+from surveyalloc_workbench.updating import update
 from surveyalloc_workbench.values.text import shortened
 
 MOST_DRAWN = 500
@@ -118,7 +118,7 @@ class RowChart(Chart):
         self._figure.axes = [panels[0].axis, self._row_axis, *(panel.axis for panel in panels[1:])]
         self._figure.marks = marks
         lines = self._row_axis.scale.min, self._row_axis.scale.max
-        self._writing.value = writing(self._columns, lines, self._figure.fig_margin)
+        update(self._writing, value=writing(self._columns, lines, self._figure.fig_margin))
         self.frame(spec.title, self._layers, spec.caption, list(dict.fromkeys(legend)))
 
     def hovered(self, key: tuple[str, int], point: dict[str, Any]) -> Sequence[str]:

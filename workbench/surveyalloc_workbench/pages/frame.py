@@ -37,6 +37,7 @@ from surveyalloc_workbench.parts import (
 from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.shared import Shared
+from surveyalloc_workbench.updating import update
 from surveyalloc_workbench.values.catalogue import DOWNLOAD, DRAW, PLAN, PUBLISH, TABLE, page_of
 from surveyalloc_workbench.values.state import State
 from surveyalloc_workbench.values.text import counted, joined, tag
@@ -58,7 +59,7 @@ class Page(traitlets.HasTraits):
 
     def __init__(self, spec: PageSpec, model: PageModel, shared: Shared, bridge: Bridge, host: Host) -> None:
         super().__init__()
-        self.spec, self.model, self._host = spec, model, host
+        self.spec, self.model, self._host, self._bridge = spec, model, host, bridge
         self._context = (model, shared, bridge)
         self._makers = self._panel_makers()
         self._steps: dict[str, Views] = {}
@@ -210,12 +211,12 @@ class Page(traitlets.HasTraits):
             panel.settings_changed()
 
     def _show_result(self) -> None:
-        # The charts go first, as they take the browser longest.
-        for panel in self._in_view():
-            panel.refresh()
         solved = self.model.solved
-        self._headline.value = headline_html(self.spec.headline(solved.result)) if solved else ""
-        self._show_status()
+        with self._bridge.together():
+            for panel in self._in_view():
+                panel.refresh()
+            update(self._headline, value=headline_html(self.spec.headline(solved.result)) if solved else "")
+            self._show_status()
 
     def _show_status(self) -> None:
         model = self.model
@@ -226,11 +227,13 @@ class Page(traitlets.HasTraits):
         set_class(self._right, "sa-stale", stale or (model.stale and model.runner.progress is not None))
         if stale and model.solved:
             warning = "These figures are for your earlier settings. The message in red says what to change."
-            self._status.value = tag("p", warning, css="sa-stale-note")
+            update(self._status, value=tag("p", warning, css="sa-stale-note"))
         elif stale:
-            self._status.value = tag("p", "There is no answer for this table yet.", css="sa-stale-note")
+            update(
+                self._status, value=tag("p", "There is no answer for this table yet.", css="sa-stale-note")
+            )
         else:
-            self._status.value = folded(model.solved.result.notices) if model.solved else ""
+            update(self._status, value=folded(model.solved.result.notices) if model.solved else "")
 
     def _show_error(self) -> None:
         error, owner = self.model.error, self._owner()

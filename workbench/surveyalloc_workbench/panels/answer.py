@@ -12,6 +12,7 @@ from surveyalloc_workbench.guide.questions import Question, questions
 from surveyalloc_workbench.panels.spec import PageSpec
 from surveyalloc_workbench.parts import box, button, discard, markup, set_visible
 from surveyalloc_workbench.state.model import PageModel
+from surveyalloc_workbench.updating import update
 from surveyalloc_workbench.values.state import Notes, State
 from surveyalloc_workbench.values.text import Html, joined, tag
 
@@ -52,7 +53,7 @@ class Answer:
         self._shown = now
         # Equal settings may have come about in another way, and then only the model's state has the notes.
         state = solved.state if solved and self._model.stale else self._model.state
-        self._words.value = in_words(solved.result, state, self._spec) if solved else ""
+        update(self._words, value=in_words(solved.result, state, self._spec) if solved else "")
         self._history.value = history = "" if notes is self._read else _history(notes)
         set_visible(self._note, bool(history))
         set_visible(self._check, bool(notes.guessed))

@@ -29,6 +29,7 @@ from surveyalloc_workbench.state.jobs import Runner, guarded
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.scenarios import ON_THE_PAGE
 from surveyalloc_workbench.state.shared import Shared
+from surveyalloc_workbench.updating import update
 from surveyalloc_workbench.values.state import State
 from surveyalloc_workbench.values.text import joined, tag
 
@@ -172,9 +173,10 @@ class Board(w.Box):
 
     def _show_result(self) -> None:
         solved, spec = self._model.solved or self._content.plan, self._content.spec
-        self._views.refresh()
         figures = [replace(f, detail="") if f.tells_of_units else f for f in spec.headline(solved.result)]
-        self._headline.value = headline_html(figures)
+        with self._bridge.together():
+            self._views.refresh()
+            update(self._headline, value=headline_html(figures))
         self._words.value = in_words(solved.result, solved.state, spec)
         self._notices.value = folded(self._discretion.notices(solved.result.notices))
         rows = (joined(tag("dt", name), tag("dd", value)) for name, value in self._content.locked(solved))
