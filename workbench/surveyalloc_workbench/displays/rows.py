@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import bqplot as bq
@@ -104,6 +105,10 @@ class RowChart(Chart):
         self._layers = box("sa-layers", self._figure, self._writing)
         self._kinds: list[str] = []
 
+    @cached_property
+    def _across(self) -> bq.Scale:
+        return bq.LinearScale(min=0, max=1, allow_padding=False)
+
     def show(self, spec: Rows) -> None:
         spec = _narrowed(spec) if LOOK.is_narrow else spec
         self._spec, self._crowded = spec, len(spec.labels) > MOST_NAMED
@@ -115,6 +120,8 @@ class RowChart(Chart):
         legend: list[LegendEntry] = []
         for panel, part, span in zip(panels, spec.panels, _PANELS[len(panels)], strict=True):
             self._draw_panel(panel, part, span, marks, legend)
+        if self._crowded:
+            marks.append(self._sensor())
         self._figure.axes = [panels[0].axis, self._row_axis, *(panel.axis for panel in panels[1:])]
         self._figure.marks = marks
         lines = self._row_axis.scale.min, self._row_axis.scale.max
@@ -204,6 +211,8 @@ class RowChart(Chart):
         series: Series = part.series[position]
         key, places = (f"{series.style} {panel.number}", position), np.arange(len(values), dtype=float)
         row_scale, value_scale = self._row_axis.scale, panel.axis.scale
+        if series.style == "bar" and self._crowded:
+            return self._outline(panel, position, values, self._bar_colours(part, ink))
         if series.style == "bar":
             fixed = {
                 "scales": {"x": row_scale, "y": value_scale},
@@ -215,7 +224,7 @@ class RowChart(Chart):
             places, values = np.append(places, len(places)), np.append(np.nan_to_num(values), 0)
             last = max(len(self._rows), 2)
             traits = {"x": places[:last], "y": values[:last], "colors": self._bar_colours(part, ink)}
-            return self.mark(bq.Bars, key, fixed, padding=0.0 if self._crowded else 0.28, **traits)
+            return self.mark(bq.Bars, key, fixed, padding=0.28, **traits)
         fixed = {"scales": {"x": value_scale, "y": row_scale}}
         if series.style == "limit":
             x = np.column_stack([values, values, np.full(len(values), np.nan)]).ravel()
@@ -234,6 +243,28 @@ class RowChart(Chart):
         return self.mark(
             bq.Scatter, key, fixed, x=values[known], y=places[known], colors=[ink], default_size=round(size)
         )
+
+    def _outline(self, panel: _Panel, position: int, values: Floats, colours: Sequence[str]) -> bq.Mark:
+        """Bars that touch, as one shape for each colour. The browser takes far longer over each bar alone."""
+        inks = list(dict.fromkeys(colours))
+        lengths = np.where(np.array(inks)[:, None] == np.array(colours), np.nan_to_num(values), 0)
+        x = np.pad(lengths.repeat(2, axis=1), [(0, 0), (1, 1)])
+        y = np.tile(np.arange(-0.5, len(values)).repeat(2), (len(inks), 1))
+        scales = {"x": panel.axis.scale, "y": self._row_axis.scale}
+        fixed = {"scales": scales, "fill": "inside", "stroke_width": 0}
+        return self.mark(bq.Lines, (f"outline {panel.number}", position), fixed, x=x, y=y, fill_colors=inks)
+
+    def _sensor(self) -> bq.Mark:
+        """Unpainted bars across the chart, which tell the row under the pointer and never move."""
+        fixed = {
+            "scales": {"x": self._row_axis.scale, "y": self._across},
+            "orientation": "horizontal",
+            "fill": False,
+            "stroke_width": 0,
+            "padding": 0.0,
+        }
+        count = len(self._rows)
+        return self.mark(bq.Bars, ("bar sensor", 0), fixed, x=np.arange(float(count)), y=np.ones(count))
 
     def _by_row(self, texts: Sequence[str]) -> dict[int, str]:
         return {line: texts[row] for line, row in enumerate(self._rows.tolist()) if row != HEADING}

@@ -4,6 +4,7 @@ A bqplot axis may put back its earlier labels when its ticks move, so the texts 
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from surveyalloc_workbench.values.text import Html, tag
@@ -22,18 +23,22 @@ class Column(NamedTuple):
 
 def writing(columns: Iterable[Column], lines: Sequence[float], margins: Mapping[str, int]) -> Html:
     """`lines` are the ends of the scale of rows, and `margins` those of the figure."""
-    first, last = lines
-
-    def group(column: Column) -> Html:
-        gap = -_GAP_PIXELS if column.anchor == "end" else _GAP_PIXELS
-        texts = (
-            tag("text", text, x=f"{column.at:.2%}", dx=gap, y=f"{(line - first) / (last - first):.3%}")
-            for line, text in column.texts.items()
-        )
-        return tag("g", *texts, css=column.css, text_anchor=column.anchor)
-
+    groups = (_group(tuple(texts.items()), *look, *lines) for texts, *look in columns)
     top, right, bottom, left = (margins[side] for side in ("top", "right", "bottom", "left"))
     place = (
         f"top:{top}px;left:{left}px;width:calc(100% - {left + right}px);height:calc(100% - {top + bottom}px)"
     )
-    return tag("svg", *map(group, columns), style=place, overflow="visible")
+    return tag("svg", *groups, style=place, overflow="visible")
+
+
+@lru_cache(maxsize=16)
+def _group(
+    texts: Sequence[tuple[int, str]], at: float, anchor: str, css: str, first: float, last: float
+) -> Html:
+    """Remembered, since a slider leaves most columns as they are."""
+    gap = -_GAP_PIXELS if anchor == "end" else _GAP_PIXELS
+    written = (
+        tag("text", text, x=f"{at:.2%}", dx=gap, y=f"{(line - first) / (last - first):.3%}")
+        for line, text in texts
+    )
+    return tag("g", *written, css=css, text_anchor=anchor)
