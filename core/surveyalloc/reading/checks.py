@@ -2,6 +2,7 @@
 
 from surveyalloc.design import Design
 from surveyalloc.labels import NO, YES, folded
+from surveyalloc.progress import Progress, silent
 from surveyalloc.reading.dittos import about_dittos
 from surveyalloc.reading.guesses import Guess, worded
 from surveyalloc.reading.measure_notices import about_measures, columns_of, measures_anywhere
@@ -10,9 +11,12 @@ from surveyalloc.reading.twins import about_twins, twins_anywhere
 from surveyalloc.table import Table
 
 
-def table_guesses(table: Table) -> list[Guess]:
+def table_guesses(table: Table, progress: Progress = silent) -> list[Guess]:
     """Before there is a design, for the page that loads a table."""
-    return [*twins_anywhere(table), *measures_anywhere(table), *about_repeats(table)]
+    progress(0, "Looking for labels that are spelt in two ways")
+    about_columns = [*twins_anywhere(table), *measures_anywhere(table)]
+    progress(0.5, "Looking for rows that stand twice")
+    return [*about_columns, *about_repeats(table)]
 
 
 def table_notices(table: Table, design: Design) -> list[str]:

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import listing
+from surveyalloc.progress import Progress
 from surveyalloc.reading import numbers
 from surveyalloc.reading.formulas import GUARDED
 from surveyalloc.reading.grid import Cells, bytes_of, text_series
@@ -234,15 +235,25 @@ def _bare_numbers(texts: pa.Array) -> tuple[Flags, Flags, Flags, Flags] | None:
 
 
 def type_columns(
-    columns: dict[str, Cells], decimal: str | None, delimiter: str | None, guesses: Guesses
+    columns: dict[str, Cells],
+    decimal: str | None,
+    delimiter: str | None,
+    guesses: Guesses,
+    progress: Progress,
 ) -> Typed:
     """`delimiter` is None for a workbook."""
     # Arrow takes most of the time, and lets other threads run.
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
-        looked_at = list(threads.map(lambda name: _Column(name, columns[name], guesses), columns))
+    threads, looked_at = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)), []
+    try:
+        for column in threads.map(lambda name: _Column(name, columns[name], guesses), columns):
+            looked_at.append(column)
+            progress(len(looked_at) / len(columns) / 2, "Telling numbers from text")
+    finally:
+        threads.shutdown(cancel_futures=True)
     shown = {m for c in looked_at if c.numeric and not CODE_HEADER.search(c.name) for m in c.marks}
     typed = Typed()
-    for column in looked_at:
+    for done, column in enumerate(looked_at, len(columns)):
+        progress(done / len(columns) / 2, "Reading the numbers")
         cells, values, mark = column.cells, None, None
         if column.numeric:
             mark = _mark(column, decimal, shown, delimiter, typed, guesses)

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from surveyalloc.errors import InputError
+from surveyalloc.progress import Progress
 from surveyalloc.reading.grid import Cells, Grid, bytes_of
 from surveyalloc.reading.numbers import is_number
 from surveyalloc.reading.storage import refuse_shape
@@ -21,7 +22,7 @@ _SAMPLE_BYTES, _SAMPLE_ROWS = 2**20, 300
 _BLOCK = 2**23
 
 
-def read_grid(text: bytes, delimiter: str | None, called: str) -> tuple[Grid, str]:
+def read_grid(text: bytes, delimiter: str | None, called: str, progress: Progress) -> tuple[Grid, str]:
     """The cells of UTF-8 text, and the delimiter that parts them."""
     if delimiter is not None and (len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0'):
         raise InputError(
@@ -45,7 +46,7 @@ def read_grid(text: bytes, delimiter: str | None, called: str) -> tuple[Grid, st
     text = _with_dittos_quoted(text, parting)
     width = _width(_rows(text[:_SAMPLE_BYTES].decode(errors="ignore"), parting))
     refuse_shape(0, width, called)
-    return _parse(text, parting, width, called), delimiter
+    return _parse(text, parting, width, called, progress), delimiter
 
 
 def _with_dittos_quoted(text: bytes, delimiter: str) -> bytes:
@@ -148,7 +149,7 @@ def _commas_lie_in_numbers(sample: str) -> bool:
     return all(is_number(cell) for row in _rows(sample, " ") for cell in row if "," in cell)
 
 
-def _parse(text: bytes, delimiter: str, width: int, called: str) -> Grid:
+def _parse(text: bytes, delimiter: str, width: int, called: str, progress: Progress) -> Grid:
     names = [str(position) for position in range(width)]
     odd_lines: dict[int, str] = {}
 
@@ -159,7 +160,7 @@ def _parse(text: bytes, delimiter: str, width: int, called: str) -> Grid:
     quoted = b'"' in text
     refuse_shape(0 if quoted else text.count(b"\n") - _SAMPLE_ROWS, width, called)
     try:
-        table = arrow_csv.read_csv(
+        blocks = arrow_csv.open_csv(
             pa.BufferReader(text if text.endswith((b"\n", b"\r")) else text + b"\n"),
             # One thread, since only then does Arrow number the rows that it sets aside.
             arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK),
@@ -171,8 +172,14 @@ def _parse(text: bytes, delimiter: str, width: int, called: str) -> Grid:
             ),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
+        batches = []
+        for batch in blocks:
+            batches.append(batch)
+            progress(min(len(batches) * _BLOCK / len(text), 1), "Reading the rows")
     except pa.ArrowInvalid:
         raise _open_quote(called, "") from None
+    table = pa.Table.from_batches(batches, blocks.schema)
+    del batches, blocks
     ragged: dict[int, int] = {}
     if odd_lines:
         table = _with_odd_lines(table, odd_lines, delimiter, ragged, called)

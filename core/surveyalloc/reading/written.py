@@ -49,6 +49,11 @@ def keep_texts(frame: pd.DataFrame, texts: Mapping[str, pa.ChunkedArray]) -> Non
         carrier.spellings = {name: _Spelling(_floats(frame[name]).copy(), texts[name]) for name in texts}
 
 
+def bytes_of_texts(frame: pd.DataFrame) -> int:
+    """The memory that the kept texts take."""
+    return sum(values.nbytes + texts.nbytes for values, texts in _spellings(frame).values())
+
+
 def written_text(frame: pd.DataFrame, name: str) -> pa.ChunkedArray | None:
     """A column as the user saw it, where that is not how its numbers are written anyway."""
     spelling = _spellings(frame).get(name)

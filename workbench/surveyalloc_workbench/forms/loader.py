@@ -7,7 +7,7 @@ from typing import Any
 import ipywidgets as w
 
 from surveyalloc.errors import SurveyError
-from surveyalloc.progress import Progress
+from surveyalloc.progress import Progress, portion
 from surveyalloc.reading.checks import table_guesses
 from surveyalloc.reading.decoding import CODE_PAGES
 from surveyalloc.reading.guesses import Guess
@@ -61,6 +61,8 @@ _PICKERS = {
 }
 _PREVIEW_ROWS = 200
 _RECALLED = 90
+_READING_SHARE = 0.85
+"""Of the time. The rest goes into checks of the table."""
 
 
 class Loader:
@@ -104,6 +106,7 @@ class Loader:
     def clear(self) -> None:
         self.runner.cancel()
         self._file = self.dataset = None
+        self._preview.show(None)
         self.message.show(None)
         set_visible(self._pending, False)
 
@@ -126,13 +129,13 @@ class Loader:
         self.dataset, self._confirm.disabled = None, True
 
         def work(progress: Progress) -> tuple[Dataset, list[Guess]]:
-            progress(0, f"Reading {name}")
+            progress(0, "Opening the file")
             self._sheets = sheet_names(content, name)
             if usual := [sheet for sheet in self._sheets if sheet in self.usual_sheets]:
                 options.setdefault("sheet", usual[0])
-            dataset = Dataset.read(name, content, options)
+            dataset = Dataset.read(name, content, options, portion(progress, 0, _READING_SHARE))
             guesses = [Guess(**guess) for guess in dataset.frame.attrs["guesses"]]
-            return dataset, guesses + table_guesses(dataset.table)
+            return dataset, guesses + table_guesses(dataset.table, portion(progress, _READING_SHARE, 1))
 
         self.runner.submit(work, lambda read: self._show(*read), self._unreadable)
 

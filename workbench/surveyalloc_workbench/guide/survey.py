@@ -72,6 +72,13 @@ class Survey:
         self._sources = {} if first.dataset.example else dict.fromkeys(topics.topics_of(first), first)
         self._seen = {page_of(state.method): dict(self._sources) for state in states}
 
+    def forget(self, lineages: set[object]) -> None:
+        """Keep no state alive only to know that a page has seen it, if its table has been given up."""
+        self._seen = {
+            page: {topic: state for topic, state in seen.items() if state.dataset.lineage not in lineages}
+            for page, seen in self._seen.items()
+        }
+
     def arriving(self, page: str, example: Callable[[], State]) -> State | None:
         """What a page is to show as it opens; None if there is nothing new for it."""
         seen, self._seen[page] = self._seen.get(page, {}), dict(self._sources)

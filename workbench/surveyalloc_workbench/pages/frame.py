@@ -19,6 +19,7 @@ from surveyalloc_workbench.guide.survey import Survey
 from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.panels.answer import Answer
 from surveyalloc_workbench.panels.base import Panel
+from surveyalloc_workbench.panels.given_up import given_up_note
 from surveyalloc_workbench.panels.results import ResultsPanel
 from surveyalloc_workbench.panels.spec import CHECK, MAP, RESULT, SAMPLE, SCENARIOS, PageSpec
 from surveyalloc_workbench.panels.views import Views
@@ -81,7 +82,13 @@ class Page(traitlets.HasTraits):
         self._answer = Answer(
             spec, model, self._check_table, partial(self.open_tab, SAMPLE), self._show_status
         )
-        above = (self._answer.widget, self._headline, strip, self._general_message)
+        above = (
+            given_up_note(shared, model.fail),
+            self._answer.widget,
+            self._headline,
+            strip,
+            self._general_message,
+        )
         self._right = box("sa-right", *above, self._body)
         self.widget = box(f"sa-page sa-{page_of(model.state.method)}", left, self._right)
         model.refresh(at_once=True)
@@ -91,6 +98,7 @@ class Page(traitlets.HasTraits):
         self._follow(model, ["solved", "scenarios", "pair", "fieldwork", "simulated"], self._show_result)
         self._follow(model, "error", self._show_error)
         self._follow(model.runner, "progress", self._show_status)
+        self._follow(shared, "releases", self._let_go)
         self._follow(self, "step", self._show_step)
 
     @property
@@ -200,6 +208,10 @@ class Page(traitlets.HasTraits):
         show_only(self._side, self._sides.get(self.step, self._planning))
         set_class(self._right, "sa-previewing", self.step == PUBLISH)
         self._show_error()
+
+    def _let_go(self) -> None:
+        for views in self._steps.values():
+            views.let_go()
 
     def _show_state(self) -> None:
         model, dataset = self.model, self.model.state.dataset

@@ -25,5 +25,8 @@ class Panel:
     def pause(self) -> None:
         """Stop work that only serves the display."""
 
+    def let_go(self) -> None:
+        """Keep no earlier table or result alive. The next `refresh` shows everything anew."""
+
     def controls(self) -> list[Element]:
         return []

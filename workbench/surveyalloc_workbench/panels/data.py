@@ -87,6 +87,9 @@ class DataPanel(Panel):
         if editable:
             self.editor.show(editing.as_text(dataset.frame))
 
+    def let_go(self) -> None:
+        self.refresh()
+
     def _offer_other_tables(self, current: Dataset, is_main: bool) -> None:
         actions: list[tuple[str, Callable[[], object]]] = [
             (f"Switch to “{shortened(other.name, 40)}”", partial(self._confirm, other))

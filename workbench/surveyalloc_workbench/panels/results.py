@@ -59,6 +59,9 @@ class ResultsPanel(Panel):
     def pause(self) -> None:
         self.runner.cancel()
 
+    def let_go(self) -> None:
+        self._shown = {item: shown for item, shown in self._shown.items() if shown is self.model.solved}
+
     def settings_changed(self) -> None:
         for element in self._elements:
             element.show(self.model.state)

@@ -45,6 +45,10 @@ class Views(Panel):
         for panel in self._panels.values():
             panel.pause()
 
+    def let_go(self) -> None:
+        for panel in self._panels.values():
+            panel.let_go()
+
     def controls(self) -> list[Element]:
         return self._in_view().controls()
 

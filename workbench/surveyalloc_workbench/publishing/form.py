@@ -157,6 +157,11 @@ class PublishPanel(Panel):
             self._show_preview()
         self._show_state()
 
+    def let_go(self) -> None:
+        if self._content and self._content.plan.state.dataset is not self.model.state.dataset:
+            self._shown = self._content = None
+            self._show_preview()
+
     def _remedies(self) -> list[tuple[str, Callable[[], object]]]:
         """For a form that was filled in for another design."""
         controls, charts = offered(self._spec, self.model.state), charts_of(self._spec, self.shared.atlas)

@@ -187,7 +187,7 @@ class Offer:
             self._gather()
             return
         source = self._draft.sources[key := message["key"]]
-        self._take(source.name, lambda: {key: dataset_from(content, source)})
+        self._take(source.name, lambda _: {key: dataset_from(content, source)})
 
     def _take_file(self, key: str, name: str, content: bytes) -> None:
         from surveyalloc.projects.project import EXTENSION
@@ -195,9 +195,9 @@ class Offer:
 
         sources = self._draft.sources
 
-        def read() -> dict[str, Dataset]:
+        def read(progress: Progress) -> dict[str, Dataset]:
             if not name.endswith(EXTENSION):
-                return {key: Dataset.read(name, content, sources[key].read_options or {})}
+                return {key: Dataset.read(name, content, sources[key].read_options or {}, progress)}
             held = {dataset.fingerprint: dataset for dataset in datasets_in(name, content)}
             if key not in held:
                 raise InputError(f"'{name}' does not hold {sources[key].name} as it was.", "Choose another.")
@@ -205,10 +205,10 @@ class Offer:
 
         self._take(name, read)
 
-    def _take(self, name: str, read: Callable[[], dict[str, Dataset]]) -> None:
+    def _take(self, name: str, read: Callable[[Progress], dict[str, Dataset]]) -> None:
         def work(progress: Progress) -> dict[str, Dataset]:
             progress(0, f"Reading {name}")
-            return read()
+            return read(progress)
 
         def done(datasets: dict[str, Dataset]) -> None:
             self._datasets |= datasets

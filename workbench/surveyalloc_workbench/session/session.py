@@ -1,6 +1,6 @@
 """All that one visitor has: a model for each page, the tables loaded, and the seed."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -12,11 +12,13 @@ from surveyalloc.result import Result
 from surveyalloc_workbench.guide.survey import Survey
 from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.state.fieldwork import Fieldwork
+from surveyalloc_workbench.state.history import beyond_room
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.published import Published
 from surveyalloc_workbench.state.shared import Shared
 from surveyalloc_workbench.values.catalogue import page_of
 from surveyalloc_workbench.values.state import Solved, State
+from surveyalloc_workbench.values.text import counted
 
 if TYPE_CHECKING:
     from surveyalloc.projects.reopening import Reopened
@@ -76,6 +78,7 @@ class Session(Shared):
             model.observe(self.touch, ["state", "fieldwork"])
             model.observe(lambda _: self.release(page), "state")
             model.observe(lambda change: self.survey.hear(change["new"]), "state")
+            model.observe(lambda _: self._make_room(), "tables_replaced")
             self.survey.hear(model.state)
         return self.models[page]
 
@@ -135,3 +138,27 @@ class Session(Shared):
         self.held = untouched | {page: plan for page, plan in opened.plans.items() if plan.result.as_saved}
         self.remarks = tuple(opened.remarks)
         self.unsaved = self.unsaved and not opened.is_whole
+
+    def _make_room(self) -> None:
+        """Give up the oldest of the tables that are kept only to go back to."""
+        in_use = [dataset for state in self._states_in_use() for dataset in state.datasets]
+        steps = [step for model in self.models.values() for step in model.history.steps]
+        wishes = [step.datasets for step in sorted(steps, key=lambda step: -step.made)]
+        wishes += [[dataset] for dataset in reversed(self.datasets)]
+        for table in {own.table for wish in wishes for own in wish} - {own.table for own in in_use}:
+            table.forget()
+        refused = beyond_room(wishes, in_use)
+        self.given_up = tuple(f"“{own.name}” ({counted(len(own.table), 'row')})" for own in refused)
+        if lineages := {dataset.lineage for dataset in refused}:
+            for model in self.models.values():
+                model.history.drop(lineages)
+            self.survey.forget(lineages)
+            self.datasets = tuple(dataset for dataset in self.datasets if dataset.lineage not in lineages)
+            self.releases += 1
+
+    def _states_in_use(self) -> Iterator[State]:
+        for model in self.models.values():
+            yield from model.states_in_use
+        yield from (scenario.state for scenario in self.pins.pinned)
+        if self.published:
+            yield from (self.published.state, *dict(self.published.scenarios).values())

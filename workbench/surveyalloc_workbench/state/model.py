@@ -13,6 +13,7 @@ from surveyalloc.progress import Progress
 from surveyalloc.result import Result
 from surveyalloc.solving import preview, solve
 from surveyalloc_workbench.state.fieldwork import Fieldwork, is_same_plan
+from surveyalloc_workbench.state.history import MOST_STEPS, History, Step
 from surveyalloc_workbench.state.jobs import Report, Runner, guarded
 from surveyalloc_workbench.state.scenarios import ON_THE_PAGE, Scenarios
 from surveyalloc_workbench.values.state import Dataset, Solved, State
@@ -21,10 +22,6 @@ if TYPE_CHECKING:
     from surveyalloc.sampling.sample import Sample
     from surveyalloc.sampling.simulation import Simulation
 
-_Step = Callable[[], "_Step"]
-"""Takes one change back, and gives the step that makes it again."""
-
-HISTORY = 200
 ONE_GESTURE = 0.8
 """Changes to one control within this many seconds of each other are one step to undo."""
 SLOW_SOLVE = 0.012
@@ -48,6 +45,8 @@ class PageModel(traitlets.HasTraits):
     """Undo leaves it alone, or going back to earlier settings would take the counts with it."""
     simulated: "tuple[Solved, Simulation] | None" = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
     can_undo, can_redo = traitlets.Bool(False), traitlets.Bool(False)
+    tables_replaced = traitlets.Int()
+    """Counts the changes that have left a table to the history."""
 
     def __init__(self, state: State, pins: Scenarios | None = None) -> None:
         super().__init__(state=state)
@@ -57,8 +56,9 @@ class PageModel(traitlets.HasTraits):
         self.runner = Runner()
         self.error_source: object = None
         self.opening = state
-        self._past: list[_Step] = []
-        self._future: list[_Step] = []
+        self.history = History()
+        for name in ("can_undo", "can_redo"):
+            traitlets.dlink((self.history, name), (self, name))
         self._gesture: tuple[object, float] = (None, 0.0)
         self._seconds = 2 * SLOW_SOLVE * (len(state.table) > LARGE_TABLE)
         self._earlier: list[Fieldwork] = []
@@ -90,6 +90,12 @@ class PageModel(traitlets.HasTraits):
             self._act()
 
     @property
+    def states_in_use(self) -> list[State]:
+        """All but those of the history. An earlier sample counts, as it may hold what was listed."""
+        plans = [self.solved, *(work.plan for work in (self.fieldwork, *self._earlier) if work)]
+        return [self.state, self.opening, *(plan.state for plan in plans if plan)]
+
+    @property
     def current_fieldwork(self) -> Fieldwork | None:
         """The field work, unless the plan on show has moved away from it."""
         work = self.fieldwork
@@ -111,7 +117,7 @@ class PageModel(traitlets.HasTraits):
 
     def set_fieldwork(self, work: Fieldwork | None) -> None:
         if self.fieldwork is not None and self.fieldwork is not work:
-            self._earlier = [*self._earlier[1 - HISTORY :], self.fieldwork]
+            self._earlier = [*self._earlier[1 - MOST_STEPS :], self.fieldwork]
         self.fieldwork = work
 
     @property
@@ -132,12 +138,15 @@ class PageModel(traitlets.HasTraits):
         self.move_to(self.state.changed(changes), gesture)
 
     def move_to(self, state: State, gesture: object = None) -> None:
-        if state != self.state:
+        left = self.state
+        if state != left:
             last, when = self._gesture
             if gesture is None or gesture is not last or time.monotonic() - when > ONE_GESTURE:
-                self._note(partial(self._return_to, self.state))
+                self.history.note(self._step_to(left))
             self._gesture = (gesture, time.monotonic())
         self._enter(state)
+        if {own.lineage for own in left.datasets} - {own.lineage for own in state.datasets}:
+            self.tables_replaced += 1
 
     def start_from(self, state: State) -> None:
         """Move to a state, and make it the one that Reset returns to."""
@@ -145,10 +154,12 @@ class PageModel(traitlets.HasTraits):
         self.move_to(state)
 
     def undo(self) -> None:
-        self._step(self._past, self._future)
+        self._gesture = (None, 0.0)
+        self.history.undo()
 
     def redo(self) -> None:
-        self._step(self._future, self._past)
+        self._gesture = (None, 0.0)
+        self.history.redo()
 
     def reset(self) -> None:
         self.move_to(self.opening)
@@ -175,7 +186,7 @@ class PageModel(traitlets.HasTraits):
         self.pair = (self.pins.pin(self.current(), name).name, ON_THE_PAGE)
 
     def unpin(self, scenario: Solved) -> None:
-        self._note(self._remove(scenario))
+        self.history.note(self._remove(scenario))
         self._gesture = (None, 0.0)
 
     def plans(self) -> dict[str, Solved]:
@@ -191,29 +202,22 @@ class PageModel(traitlets.HasTraits):
         baseline, other = self.pair if set(self.pair) <= plans.keys() else list(plans)[-2:]
         return plans[baseline], plans[other]
 
-    def _remove(self, scenario: Solved) -> _Step:
-        place = self.pins.remove(scenario)
+    def _remove(self, scenario: Solved) -> Step:
+        place, datasets = self.pins.remove(scenario), scenario.state.datasets
         if place is None:
-            return partial(self._remove, scenario)
-        return lambda: partial(self._remove, self.pins.add(scenario, place))
+            return Step(partial(self._remove, scenario), datasets)
+        return Step(lambda: Step(partial(self._remove, self.pins.add(scenario, place)), datasets), datasets)
 
     def _follow_pins(self, change: object = None) -> None:
         self.scenarios = self.pins.of(self.state.dataset)
 
-    def _note(self, step: _Step) -> None:
-        self._past, self._future = [*self._past[1 - HISTORY :], step], []
-        self.can_undo, self.can_redo = True, False
+    def _step_to(self, state: State) -> Step:
+        def take() -> Step:
+            left = self.state
+            self._enter(state)
+            return self._step_to(left)
 
-    def _step(self, source: list[_Step], trail: list[_Step]) -> None:
-        if source:
-            self._gesture = (None, 0.0)
-            trail.append(source.pop()())
-            self.can_undo, self.can_redo = bool(self._past), bool(self._future)
-
-    def _return_to(self, state: State) -> _Step:
-        left = self.state
-        self._enter(state)
-        return partial(self._return_to, left)
+        return Step(take, state.datasets)
 
     def _enter(self, state: State) -> None:
         if state != self.state:

@@ -16,6 +16,10 @@ class Shared(traitlets.HasTraits):
     seed = traitlets.Int()
     datasets: tuple[Dataset, ...] = traitlets.Any(())  # type: ignore[assignment]
     """The user's own tables, which every page can use."""
+    given_up: tuple[str, ...] = traitlets.Any(())  # type: ignore[assignment]
+    """In words, the tables that were last given up for want of room."""
+    releases = traitlets.Int()
+    """Counts the times that tables were given up, which is when the pages must let go of them too."""
     atlas: Atlas = traitlets.Any(Atlas())  # type: ignore[assignment]
     published: Published | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
     publication: Publication | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]

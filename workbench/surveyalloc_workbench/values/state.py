@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -13,6 +14,7 @@ import pandas as pd
 from surveyalloc.design import Design, SideTable
 from surveyalloc.design_words import settings_in_words
 from surveyalloc.errors import SurveyError
+from surveyalloc.progress import Progress, silent
 from surveyalloc.result import Result
 from surveyalloc.solving import design_class
 from surveyalloc.table import Table
@@ -69,6 +71,16 @@ class Dataset:
     def fingerprint(self) -> str:
         return self.table.remember("fingerprint", lambda: digest(self.frame))
 
+    @cached_property
+    def memory(self) -> int:
+        """About how many bytes it keeps. Edited versions share most of their original's."""
+        from surveyalloc.reading.written import bytes_of_texts
+
+        if self.original:
+            return self.original.memory
+        cells = int(self.frame.memory_usage(deep=True).sum())
+        return cells + bytes_of_texts(self.frame) + len(self.content or b"")
+
     def is_version_of(self, other: "Dataset") -> bool:
         """Whether the two are one table but for edits. After a project or a second upload, the name tells."""
         return self.lineage is other.lineage or self.name.removesuffix(EDITED) == other.name.removesuffix(
@@ -97,11 +109,13 @@ class Dataset:
         return sizes[sizes > 0]
 
     @classmethod
-    def read(cls, name: str, content: bytes, options: Mapping[str, Any]) -> "Dataset":
+    def read(
+        cls, name: str, content: bytes, options: Mapping[str, Any], progress: Progress = silent
+    ) -> "Dataset":
         from surveyalloc.reading.guesses import drop_hints
         from surveyalloc.reading.reader import read_table
 
-        frame = read_table(content, name=name, **options)
+        frame = read_table(content, name=name, progress=progress, **options)
         drop_hints(frame)
         return cls(name, Table(frame), options, content if frame.attrs.get("doubts") else None)
 
@@ -185,6 +199,10 @@ class State:
     @property
     def sides(self) -> dict[str, Dataset]:
         return {name: table.dataset for name, table in self.settings.items() if isinstance(table, Side)}
+
+    @property
+    def datasets(self) -> list[Dataset]:
+        return [self.dataset, *self.sides.values()]
 
     def with_sides(self, sides: Mapping[str, Dataset]) -> "State":
         return self.changed({name: Side(dataset) for name, dataset in sides.items()})

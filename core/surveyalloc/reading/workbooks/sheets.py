@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from surveyalloc.arrays import Flags, Ints
 from surveyalloc.errors import listing
 from surveyalloc.labels import CALCULATE, NOT_AVAILABLE, UNCALCULATED
+from surveyalloc.progress import Progress
 from surveyalloc.reading.grid import Cells, Grid
 from surveyalloc.reading.guesses import Guesses
 from surveyalloc.reading.lines import HEAD_ROWS, is_word
@@ -25,7 +26,8 @@ _MOST_STRAYS = 5
 _NAMED = 3
 
 
-def read_grid(sheet: Sheet, guesses: Guesses) -> Grid:
+def read_grid(sheet: Sheet, guesses: Guesses, progress: Progress) -> Grid:
+    progress(0, "Reading the cells")
     _put_errors(sheet, guesses)
     used = [i for i, row in enumerate(sheet.values) if row.count("") < len(row)]
     if not used:
@@ -43,7 +45,10 @@ def read_grid(sheet: Sheet, guesses: Guesses) -> Grid:
     formats: dict[int, dict[int, str]] = {}
     for (row, column), code in sheet.display.formats.items():
         formats.setdefault(column, {})[row] = code
-    cells = [_cells(values[:, i].tolist(), rows, formats.get(column)) for i, column in enumerate(columns)]
+    cells = []
+    for i, column in enumerate(columns):
+        progress(i / len(columns), "Reading the cells")
+        cells.append(_cells(values[:, i].tolist(), rows, formats.get(column)))
     percent_rows = defaultdict(list)
     for row, column in sheet.display.percent:
         percent_rows[column].append(row)
