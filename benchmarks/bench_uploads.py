@@ -18,9 +18,8 @@ ROWS = 2_200_000
 VERSIONS = 4
 NOTE_PROGRESS = """() => {
   window.steps = new Set();
-  const note = () => document.querySelectorAll(".sa-panel .sa-progress label").forEach((label) => {
-    window.steps.add(label.querySelector("progress").value);
-  });
+  const bars = () => document.querySelectorAll(".sa-panel .sa-progress:not(.sa-hidden) progress");
+  const note = () => bars().forEach((bar) => window.steps.add(bar.value));
   new MutationObserver(note).observe(document.body, { childList: true, subtree: true });
 }"""
 COUNT_ATTACHED = """() => {

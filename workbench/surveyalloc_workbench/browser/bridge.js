@@ -26,6 +26,7 @@ function render({ model, el }) {
   const tellWidth = () => model.send({ kind: "screen", narrow: phone.matches });
   phone.addEventListener("change", tellWidth, { signal });
   if (phone.matches) tellWidth();
+  removeViewsWhole(model);
   tendWidgets(model.widget_manager, signal);
   tendTyping(model.widget_manager, signal);
   return () => life.abort();

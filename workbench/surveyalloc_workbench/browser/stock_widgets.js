@@ -15,6 +15,26 @@ function startTabsAtTop() {
   }
 }
 
+// A view never stops listening for custom messages, of which layouts and styles have none.
+function removePart(view) {
+  view?.remove();
+  view?.model.off("msg:custom");
+}
+
+// Widgets share their layout and style, whose views would keep every view that has gone, with all its nodes.
+async function removeViewsWhole(model) {
+  const own = await model.widget_manager.get_model(model.get("own_id"));
+  let stock = await Object.values(own.views)[0];
+  while (stock && !Object.hasOwn(stock, "setLayout")) stock = Object.getPrototypeOf(stock);
+  if (!stock || stock.removesWhole) return;
+  const { remove } = stock;
+  stock.removesWhole = true;
+  stock.remove = function () {
+    for (const part of [this.layoutPromise, this.stylePromise]) part?.then(removePart);
+    return remove.call(this);
+  };
+}
+
 function tendWidgets(manager, signal) {
   tendAccess(signal);
   let timer = null;

@@ -29,6 +29,8 @@ from surveyalloc_workbench.parts import (
     set_visible,
 )
 from surveyalloc_workbench.state.jobs import Runner
+from surveyalloc_workbench.state.memory import return_memory
+from surveyalloc_workbench.state.model import LARGE_TABLE
 from surveyalloc_workbench.values.state import Dataset
 from surveyalloc_workbench.values.text import counted, joined, shortened, tag
 
@@ -100,6 +102,7 @@ class Loader:
         )
 
     def receive(self, name: str, content: bytes) -> None:
+        self.clear()
         self._file, self._options, self._sheets, self._decided = (name, content), {}, (), []
         self._read()
 
@@ -135,7 +138,10 @@ class Loader:
                 options.setdefault("sheet", usual[0])
             dataset = Dataset.read(name, content, options, portion(progress, 0, _READING_SHARE))
             guesses = [Guess(**guess) for guess in dataset.frame.attrs["guesses"]]
-            return dataset, guesses + table_guesses(dataset.table, portion(progress, _READING_SHARE, 1))
+            guesses += table_guesses(dataset.table, portion(progress, _READING_SHARE, 1))
+            if len(dataset.table) > LARGE_TABLE:
+                return_memory()
+            return dataset, guesses
 
         self.runner.submit(work, lambda read: self._show(*read), self._unreadable)
 

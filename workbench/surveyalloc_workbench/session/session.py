@@ -13,6 +13,7 @@ from surveyalloc_workbench.guide.survey import Survey
 from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.state.history import beyond_room
+from surveyalloc_workbench.state.memory import return_memory
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.published import Published
 from surveyalloc_workbench.state.shared import Shared
@@ -140,7 +141,12 @@ class Session(Shared):
         self.unsaved = self.unsaved and not opened.is_whole
 
     def _make_room(self) -> None:
-        """Give up the oldest of the tables that are kept only to go back to."""
+        self._give_up_tables()
+        if self.given_up:
+            return_memory()
+
+    def _give_up_tables(self) -> None:
+        """The oldest of those that are kept only to go back to."""
         in_use = [dataset for state in self._states_in_use() for dataset in state.datasets]
         steps = [step for model in self.models.values() for step in model.history.steps]
         wishes = [step.datasets for step in sorted(steps, key=lambda step: -step.made)]
