@@ -19,23 +19,29 @@ if TYPE_CHECKING:
     from surveyalloc.solving import draw, simulate, solve
     from surveyalloc.strata.classes import Classes
     from surveyalloc.stratified import Stratified
+    from surveyalloc.targets.aims import Change, Difference, DifferenceInDifferences, Ratio, Subgroup
     from surveyalloc.targets.rules import Target
     from surveyalloc.two_stage import TwoStage
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Change",
     "Classes",
     "Clustered",
     "Comparison",
+    "Difference",
+    "DifferenceInDifferences",
     "EqualPrecision",
     "InfeasibleError",
     "InputError",
     "Multiway",
+    "Ratio",
     "Result",
     "Sample",
     "SmallArea",
     "Stratified",
+    "Subgroup",
     "SurveyError",
     "Target",
     "TwoStage",
@@ -50,17 +56,22 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Change": "targets.aims",
     "Classes": "strata.classes",
     "Clustered": "clustered",
     "Comparison": "comparing.comparison",
+    "Difference": "targets.aims",
+    "DifferenceInDifferences": "targets.aims",
     "EqualPrecision": "equal_precision",
     "InfeasibleError": "errors",
     "InputError": "errors",
     "Multiway": "multiway",
+    "Ratio": "targets.aims",
     "Result": "result",
     "Sample": "sampling.sample",
     "SmallArea": "small_area",
     "Stratified": "stratified",
+    "Subgroup": "targets.aims",
     "SurveyError": "errors",
     "Target": "targets.rules",
     "TwoStage": "two_stage",

@@ -11,6 +11,7 @@ import pandas as pd
 from surveyalloc.arrays import Floats
 from surveyalloc.result import Result
 from surveyalloc.targets.limits import Limits
+from surveyalloc.targets.power import ErrorsAt
 
 R = TypeVar("R", bound=Result)
 
@@ -37,6 +38,10 @@ class Plan:
     psu_cost: Floats | float = 0
     by_group: Callable[[np.ndarray], np.ndarray] = lambda values: values
     """Sums the arrays, if they are by unit."""
+    errors_at: Mapping[str, ErrorsAt] = field(default_factory=dict)
+    """The errors of the aims under other effects, where a percentage may change."""
+    members: Floats | float = 1
+    """Laid out like the estimates' slots: the share of a group's units to whom each aim applies."""
 
     @property
     def final(self) -> str:
@@ -49,10 +54,15 @@ class Plan:
         own = {ending: n for ending, n in self.units.items() if ending != CURRENT}
         counts = {f"m{ending}": m for ending, m in self.clusters.items()}
         counts |= {f"n{ending}": n for ending, n in own.items()}
-        rates = self.response if isinstance(self.response, Mapping) else dict.fromkeys(own, self.response)
-        if (rates[self.final] < 1).any():
-            counts |= {f"interviews{ending}": n * rates[ending] for ending, n in own.items()}
+        if np.any(self._rates(self.final) < 1):
+            counts |= {f"interviews{ending}": self.interviews(ending) for ending in own}
         return counts | {f"n{ending}": n for ending, n in self.units.items()}
+
+    def interviews(self, ending: str) -> Floats:
+        return self.units[ending] * self._rates(ending)
+
+    def _rates(self, ending: str) -> Floats:
+        return self.response[ending] if isinstance(self.response, Mapping) else self.response
 
     def costs(self, ending: str) -> Floats:
         return self.psu_cost * self.clusters.get(ending, 0.0) + self.unit_cost * self.units[ending]
@@ -77,7 +87,11 @@ def assemble(
     sums = {name: estimates.sums(v).astype(v.dtype) for name, v in {**populations, **counts}.items()}
     if "n" in sums:
         sums["n"] = sums["n"].round(_DIGITS_OF_SUMS)
+    if limits.aims is not None:
+        notices = (*notices, *_on_aims(plan, limits, populations["N"]))
+        sums |= _of_members(plan, limits, populations["N"])
     columns = {**sums, **(priorities or {}), **limits.columns(plan.errors), **precision}
+    columns |= limits.aim_columns(plan.errors, plan.errors_at)
     return kind(
         precision=table_of(columns, estimates.index),
         summary=_figures(plan, limits) | dict(summary),
@@ -85,6 +99,32 @@ def assemble(
         proportions=limits.proportions,
         **own,
     )
+
+
+def _of_members(plan: Plan, limits: Limits, population: Floats) -> dict[str, Floats]:
+    """The population and the interviews of each estimate, where a subgroup has its own."""
+    if np.all(plan.members == 1):
+        return {}
+    estimates, endings = limits.estimates, dict.fromkeys((REAL, plan.final))
+    by_group = {f"interviews{ending}": plan.by_group(plan.interviews(ending)) for ending in endings}
+    columns = {}
+    for name, values in {"N": population, **by_group}.items():
+        columns[name] = estimates.sums(values)
+        columns[name][estimates.levels :] = estimates.slot_sums(values[:, None] * plan.members)
+    return columns
+
+
+def _on_aims(plan: Plan, limits: Limits, population: Floats) -> list[str]:
+    assert limits.aims is not None
+    estimates, sign = limits.estimates, limits.estimates.slots.sign
+    interviews, persons = (
+        np.array(
+            [estimates.slot_sums(values[:, None] * plan.members * side) for side in (sign > 0, sign < 0)]
+        )
+        for values in (plan.by_group(plan.interviews(plan.final)), population)
+    )
+    # A domain that is surveyed in full has no error, however small it is.
+    return limits.aims.notices(np.where(interviews < persons, interviews, np.inf).min(axis=0))
 
 
 def table_of(columns: Mapping[str, Any], index: pd.Index) -> pd.DataFrame:

@@ -12,7 +12,10 @@ Changes = dict[str, Any]
 _BOUNDS = ("max_n", "size_bounds")
 _MOST_ATTEMPTS = 12
 """One for each of the settings that limit each other, and repeats that ask for twice as much room."""
-_RULES = {"targets": "what can be met", "size_bounds": "maxima that leave room", "kappa": "what can be met"}
+_RULES = {
+    "size_bounds": "maxima that leave room",
+    **dict.fromkeys(("targets", "aims", "kappa"), "what can be met"),
+}
 
 
 def try_remedies(error: SurveyError, design: D, attempt: Callable[[D, int], object]) -> None:

@@ -66,6 +66,15 @@ COMMON_HEADINGS = {
     "cost_current": Heading("Current cost", "amount"),
     "cv_current": Heading("Current CV", "percent"),
     "margin_current": Heading("Current margin", "measure"),
+    # Aims
+    "aim": Heading("Kind of estimate", "text"),
+    "detect": Heading("Effect to detect", "measure"),
+    "target_power": Heading("Power asked for", "percent"),
+    "detectable": Heading("Smallest effect that can be detected", "measure"),
+    "detectable_current": Heading("Current smallest effect", "measure"),
+    "power": Heading("Power", "percent"),
+    "power_current": Heading("Current power", "percent"),
+    "power_simulated": Heading("Power at the simulated error", "percent"),
     # Samples and simulations
     "selected": Heading("Selected", "count"),
     "stratum_size": Heading("Population of the stratum", "count"),

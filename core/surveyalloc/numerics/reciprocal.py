@@ -14,6 +14,8 @@ _DENSE_ENTRIES = 40_000
 """Up to here, sparse bookkeeping costs more than dense arithmetic."""
 _OPENING_STEPS = 6
 """Multiplicative steps before Newton's. Each can move a multiplier by three orders of magnitude."""
+_ROOT_STEPS = 7
+"""The start is within a factor of 2, from which these reach the last digit."""
 _PINNED = 1e-7
 """An x that one constraint keeps within this share of its upper bound is put there. Its last digits would
 move that constraint by more than the ascent can resolve, and it can save no more than this share."""
@@ -41,6 +43,7 @@ def minimise_cost(
     *,
     linear: Any = None,
     from_upper: bool = False,
+    squared: Any = None,
     start: Floats | None = None,
     inside: Floats | None = None,
     tolerance: float = 1e-9,
@@ -54,8 +57,9 @@ def minimise_cost(
 
     With `from_upper`, the constraints are W(1/x − 1/upper) + Lx <= b. Give them so where you can: the W/upper
     of one dominant x can dwarf all the other terms, which are then lost to rounding in b.
+    `squared` is a matrix Q >= 0 that adds Q(1/x − 1/upper)² to them.
     """
-    problem = _Problem(cost, weights, linear, limits, lower, upper, from_upper)
+    problem = _Problem(cost, weights, linear, limits, lower, upper, from_upper, squared)
     if start is None:
         multipliers = rebalanced(problem, problem.alone(), _OPENING_STEPS)
     else:
@@ -79,10 +83,21 @@ def minimise_cost(
     return Optimum(x, multipliers, lower_bound, converged, feasible, ascent.steps)
 
 
-def cheapest(pull: Floats, price: Floats, lower: Floats, upper: Floats) -> Floats:
-    """The x within its bounds that minimises pull/x + price·x."""
+def cheapest(pull: Floats, price: Floats, lower: Floats, upper: Floats, bend: Floats | None = None) -> Floats:
+    """The x within its bounds that minimises pull/x + price·x + bend·(1/x − 1/upper)²."""
     squared = np.divide(pull, price, out=np.full(len(pull), np.inf), where=price > 0)
-    return np.minimum(np.maximum(np.sqrt(squared), lower), upper)
+    x = np.sqrt(squared)
+    if bend is not None and len(bent := np.flatnonzero((bend > 0) & (x < upper))):
+        x[bent] = _cubic_root(squared[bent], 2 * bend[bent] / price[bent], upper[bent])
+    return np.minimum(np.maximum(x, lower), upper)
+
+
+def _cubic_root(pull: Floats, bend: Floats, upper: Floats) -> Floats:
+    """The x below `upper` with x³ = pull·x + bend·(1 − x/upper). Newton's method falls to it from above."""
+    x = np.minimum(np.sqrt(pull) + np.cbrt(bend), upper)
+    for _ in range(_ROOT_STEPS):
+        x = (2 * x**3 + bend) / (3 * x**2 - pull + bend / upper)
+    return x
 
 
 def excess(x: Floats, upper: Floats) -> Floats:
@@ -109,6 +124,7 @@ def reciprocal(x: Floats) -> Floats:
 class _Response(Response):
     pull: Floats
     price: Floats
+    bend: Floats | None
 
 
 class _Problem:
@@ -123,6 +139,7 @@ class _Problem:
         lower: Floats,
         upper: Floats,
         from_upper: bool,
+        squared: Any = None,
     ) -> None:
         weights = sparse.csr_array(weights)
         at_upper = 0 if from_upper else weights @ reciprocal(upper)
@@ -141,6 +158,7 @@ class _Problem:
         self.lower = np.where(pinned, upper, np.where(lower > 0, lower, least / 2))
         self.weights = self._scaled(weights)
         self.linear = None if linear is None else self._scaled(linear)
+        self.squared = None if squared is None else self._scaled(sparse.csr_array(squared))
         self._weights_by_x = self.weights.T
 
     def _scaled(self, matrix: Any) -> Any:
@@ -155,14 +173,18 @@ class _Problem:
         return (self.weights**0.5 @ (np.sqrt(self.cost) * movable) / limits) ** 2
 
     def residuals(self, x: Floats) -> Floats:
-        residuals = self.weights @ excess(x, self.upper) - self.limits
+        above = excess(x, self.upper)
+        residuals = self.weights @ above - self.limits
+        if self.squared is not None:
+            residuals += self.squared @ above**2
         return residuals if self.linear is None else residuals + self.linear @ x
 
     def respond(self, multipliers: Floats) -> _Response:
         price = self.cost if self.linear is None else self.cost + multipliers @ self.linear
         pull = self._weights_by_x @ multipliers
-        x = cheapest(pull, price, self.lower, self.upper)
-        return _Response(x, float(self.cost @ x), self.residuals(x), pull, price)
+        bend = None if self.squared is None else multipliers @ self.squared
+        x = cheapest(pull, price, self.lower, self.upper, bend)
+        return _Response(x, float(self.cost @ x), self.residuals(x), pull, price, bend)
 
     def curvature(self, response: _Response, rows: Ints) -> tuple[Any, Floats]:
         x = response.x
@@ -172,7 +194,12 @@ class _Problem:
         balance = self.cost * x**2
         held_up = (x >= self.upper) & (response.pull > balance)
         spread *= np.divide(balance, response.pull, out=np.ones(len(x)), where=held_up)
+        if response.bend is not None:  # It adds 2·bend/x⁴ to the second derivative, 2·price/x.
+            spread /= np.sqrt(1 + response.bend * reciprocal(self.cost * x**3))
         root = _times_columns(self.weights[rows], spread * reciprocal(x) ** 2)
+        if self.squared is not None:
+            slope = 2 * excess(x, self.upper) * reciprocal(x) ** 2
+            root = root + _times_columns(self.squared[rows], spread * slope)
         if self.linear is not None:
             root = root - _times_columns(self.linear[rows], spread)
         moving = root[:, free]

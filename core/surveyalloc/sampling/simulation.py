@@ -13,6 +13,7 @@ from surveyalloc.progress import Progress
 from surveyalloc.result import Result
 from surveyalloc.sampling.replication import Moments, replicate
 from surveyalloc.sampling.trial import Source, Trial
+from surveyalloc.targets.power import power_of
 
 FALSE_ALARM = 0.01
 """The chance that any row at all is flagged, where every anticipated CV is right."""
@@ -29,7 +30,8 @@ class Simulation:
     precision: pd.DataFrame
     """Indexed like the result's: `N`, `cv` (anticipated), `cv_simulated` (root mean squared error over the
     true value), `cv_simulated_error` (its Monte Carlo standard error), `bias` (relative), `ratio`
-    (anticipated over simulated) and `flagged` (less precise than anticipated, beyond Monte Carlo error)."""
+    (anticipated over simulated) and `flagged` (less precise than anticipated, beyond Monte Carlo error).
+    With aims, it adds `power` and `power_simulated`, which is that of a test at the simulated error."""
     notices: tuple[str, ...]
     """The first says which values and which estimator were used."""
 
@@ -44,6 +46,10 @@ def run_trial(
     """Repeat a method's trial, and set what it finds beside what `result` anticipates."""
     moments = replicate(trial.experiment, replicates, seed, executor, progress)
     precision = _compared(result.precision, moments, trial.truth)
+    if "detect" in result.precision:
+        effects = result.precision["detect"].to_numpy(dtype=float)
+        precision["power"] = result.precision["power"]
+        precision["power_simulated"] = power_of(effects, moments.rmse, result.design.confidence)
     return Simulation(
         seed=seed,
         replicates=replicates,

@@ -9,10 +9,12 @@ from surveyalloc.arrays import Floats
 from surveyalloc.errors import listing
 from surveyalloc.numerics.reciprocal import reciprocal
 from surveyalloc.result import beside, flat
+from surveyalloc.strata.aim_moments import aim_moments
 from surveyalloc.strata.bounds import on_left_out
 from surveyalloc.strata.classes import Classes, written
 from surveyalloc.strata.classing import CUT_OFF, ZERO, apart_in_words, within_thresholds
 from surveyalloc.strata.units import strata_of
+from surveyalloc.stratified.aims import with_values
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.frames import Frame, deviations
 from surveyalloc.stratified.precision import cvs
@@ -58,7 +60,12 @@ def errors_if_proxy(problem: Problem, n: Floats, error: float) -> Floats:
         v.with_proxy_error(error, frame.cells) if v.is_taken_as_exact else v for v in frame.variables
     ]
     units = strata_of(frame.units.partition, [variable.value for variable in variables])
-    return cvs(replace(problem, strata=replace(problem.strata, sd=deviations(units, variables))), n)
+    changed = replace(frame, variables=tuple(variables))
+    strata = replace(problem.strata, sd=deviations(units, variables), frame=changed)
+    aims = problem.aims and aim_moments(
+        problem.estimates, with_values(problem.aims.surveyed, strata), strata.proportions
+    )
+    return cvs(replace(problem, strata=strata).with_aims(aims), n)
 
 
 def on_fitted_values(design: Stratified, problem: Problem, n: Floats) -> tuple[list[str], list[str]]:
@@ -100,11 +107,9 @@ def on_zero_sizes(problem: Problem) -> list[str]:
 
 def uncovered_shares(problem: Problem) -> Floats:
     """For each estimate, the share of its total that lies in the strata that are left out."""
-    listed = problem.listed
+    listed, sums = problem.listed, problem.estimates.sums
     amounts = listed.size[:, None] * np.abs(listed.mean)
-    return listed.estimates.sums(amounts * problem.left_out[:, None]) * reciprocal(
-        listed.estimates.sums(amounts)
-    )
+    return sums(amounts * problem.left_out[:, None]) * reciprocal(sums(amounts))
 
 
 def on_coverage(design: Stratified, problem: Problem) -> list[str]:

@@ -10,12 +10,12 @@ from surveyalloc.models.settings import ModelSetting
 from surveyalloc.sampling.systematic import Selection
 from surveyalloc.shared_settings import setting, shared
 from surveyalloc.strata.classes import Classes
-from surveyalloc.targets.rules import TargetedDesign
+from surveyalloc.targets.aims import AimedDesign
 
 Rule = Literal["optimal", "proportional", "equal", "current"]
 
 
-class Stratified(TargetedDesign, Selection):
+class Stratified(AimedDesign, Selection):
     """Simple random samples in strata, of the least cost that meets a CV for each domain and variable.
 
     A stratum has population N (`size`), mean M (`mean`), standard deviation S (`sd`, divisor N−1),
@@ -23,6 +23,8 @@ class Stratified(TargetedDesign, Selection):
     n <= N and, summing over the strata of each domain,
 
         Σ deff N² S² (1/(θn) − 1/N) <= (cv · Σ N M)²
+
+    `aims` add such sums for changes, differences, subgroups and ratios. They need no target beside them.
 
     A design exists if the largest sample allowed meets every target. With a `budget`, all targets are
     multiplied by the smallest factor that it can pay for; it must cover the minimum samples.

@@ -6,7 +6,7 @@ from surveyalloc.numerics.tolerances import AT_THE_LIMIT, SLACK
 from surveyalloc.strata.allowance import check_sample_fits, too_small
 from surveyalloc.strata.bounds import other_way_to_save
 from surveyalloc.stratified.design import Stratified
-from surveyalloc.stratified.precision import best_cvs
+from surveyalloc.stratified.precision import best_cvs, errors_at
 from surveyalloc.stratified.problem import Problem
 
 
@@ -37,4 +37,5 @@ def _check_targets(problem: Problem) -> None:
     if (best > problem.targets * AT_THE_LIMIT).any():
         limit = "a census" if _allows_census(problem) else "the maximum samples"
         nonresponse = " at these response rates" if (problem.response < 1).any() else ""
-        raise problem.limits.out_of_reach(best, f"even {limit}{nonresponse} cannot do better than")
+        why = f"even {limit}{nonresponse} cannot do better than"
+        raise problem.limits.out_of_reach(best, why, errors_at(problem, problem.upper))

@@ -6,8 +6,11 @@ import numpy as np
 
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.progress import Progress
+from surveyalloc.sampling import readings
+from surveyalloc.sampling.aim_trial import StratifiedAims, Together, contrasts_of, on_simulated_aims
 from surveyalloc.sampling.drawing import Selected
-from surveyalloc.sampling.schemes import starts_of
+from surveyalloc.sampling.readings import Units
+from surveyalloc.sampling.schemes import Listing, starts_of
 from surveyalloc.sampling.strata import (
     GIVEN_MOMENTS,
     VALUES_USED,
@@ -23,6 +26,7 @@ from surveyalloc.sampling.trial import Source, Trial, Values, source_of, values_
 from surveyalloc.strata.classing import CLASS
 from surveyalloc.strata.units import strata_of
 from surveyalloc.strata.variables import has_variable, variable_values
+from surveyalloc.stratified.aims import design_effects
 from surveyalloc.stratified.frames import Frame
 from surveyalloc.stratified.result import StratifiedResult
 from surveyalloc.stratified.values import Variable
@@ -149,4 +153,36 @@ def trial(result: StratifiedResult, values: Values) -> Trial:
     if (problem.deff != 1).any():
         notices.append("The design effects were taken as given, and multiply the simulated variances too.")
     notices += untested_in_strata(_values_assumed(result, population, source), problem.response, problem.deff)
-    return as_selected(Trial(experiment, totals, source, notices), result)
+    levels = as_selected(Trial(experiment, totals, source, notices), result)
+    return levels if problem.aims is None else _with_aims(levels, result, sizes, takes)
+
+
+def _with_aims(levels: Trial, result: StratifiedResult, sizes: Ints, takes: Ints) -> Trial:
+    problem, frame = result.problem, result.problem.strata.frame
+    assert problem.aims is not None
+    groups = problem.strata.groups.partition
+    units = Units(groups, sizes, None if frame is None else Listing(groups.codes, len(groups)))
+    variables = _simulated_variables(result, levels.values)
+    contrasts = contrasts_of(problem.aims, units, variables, design_effects(problem.deff, problem.estimates))
+    response = problem.response[groups.codes] if problem.unit_response is None else problem.unit_response
+    aims = StratifiedAims(units, takes, response, contrasts, len(problem.aims.rows))
+    notices = [*levels.notices, *on_simulated_aims(contrasts)]
+    if result.design.is_systematic:
+        notices.append("For the aims, simple random sampling was simulated in place of systematic selection.")
+    truth = np.append(levels.truth, problem.aims.levels)
+    return Trial(Together([levels.experiment, aims]), truth, levels.values, notices)
+
+
+def _simulated_variables(result: StratifiedResult, source: Source) -> list[readings.Values]:
+    """By row, as the trial of the levels has them."""
+    strata, frame = result.problem.strata, result.problem.strata.frame
+    are_yes_or_no = [name in strata.proportions for name in strata.variables]
+    if frame is not None and source == "frame":
+        own = [_own(result, variable) for variable in frame.variables]
+        means, sds = own, np.zeros_like(own)
+    elif frame is None or all(variable.source == "frame" for variable in frame.variables):
+        codes = strata.groups.partition.codes
+        means, sds = list(strata.mean[codes].T), strata.sd[codes].T
+    else:
+        means, sds = [v.value for v in frame.variables], np.sqrt([_noise(v) for v in frame.variables])
+    return list(map(readings.Values, means, sds, are_yes_or_no))

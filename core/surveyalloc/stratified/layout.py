@@ -48,16 +48,18 @@ def _names_variables(design: Stratified) -> bool:
 def sizes_as_variables(design: Stratified, table: Table) -> list[str]:
     """The sizes that stand in for the variables of a design with classes, if it names none."""
     by_margin = design.margin is not None or any(rule.margin for rule in design.targets)
-    if design.classes is None or _names_variables(design) or by_margin:
+    by_margin |= any(aim.margin or aim.detect for aim in design.aims)
+    if design.classes is None or _names_variables(design) or design.aimed_variables or by_margin:
         return []
     return numeric_columns(table, design.classes.by)
 
 
 def lacks_variable(design: Stratified, table: Table) -> bool:
     """Whether the design is for a bare list: it has no survey variable, and asks for no CV."""
-    if _names_variables(design) or sizes_as_variables(design, table):
+    if _names_variables(design) or design.aimed_variables or sizes_as_variables(design, table):
         return False
     asks_for_cv = design.cv is not None or any(rule.cv for rule in design.targets)
+    asks_for_cv |= any(aim.cv for aim in design.aims)
     return not asks_for_cv and r_layout(table) is None
 
 
@@ -73,6 +75,8 @@ def with_columns(design: Stratified, table: Table) -> tuple[Stratified, list[str
         design = design.replace(model=default_model(design.classes.by if design.classes else (), table))
     if _names_variables(design):
         return design, []
+    if design.aimed_variables and r_layout(table) is None:
+        return design.replace(variables=design.aimed_variables), []
     if sizes := sizes_as_variables(design, table):
         return design.replace(variables=sizes), []
     if lacks_variable(design, table):

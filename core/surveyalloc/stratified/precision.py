@@ -4,6 +4,7 @@ import numpy as np
 
 from surveyalloc.arrays import Floats
 from surveyalloc.stratified.problem import Problem
+from surveyalloc.targets.power import ErrorsAt
 
 
 def cvs(problem: Problem, n: Floats) -> Floats:
@@ -17,8 +18,25 @@ def cvs(problem: Problem, n: Floats) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         inflation = np.where(strata.size > 0, strata.size * (strata.size - respondents) / respondents, 0)
         variance = strata.estimates.sums(np.where(spread > 0, spread * inflation[:, None], 0))
+        if problem.aim_terms is not None:
+            variance = np.append(variance, problem.estimates.slot_sums(aim_variances(problem, n)))
         scale = problem.limits.scale
         return np.where(scale > 0, np.sqrt(variance) / scale, np.nan)
+
+
+def aim_variances(problem: Problem, n: Floats) -> Floats:
+    """By slot."""
+    assert problem.aim_terms is not None
+    return problem.aim_terms.variances(problem.strata.size, n, problem.response)
+
+
+def errors_at(problem: Problem, n: Floats) -> ErrorsAt:
+    def errors(effects: Floats) -> Floats:
+        return np.sqrt(
+            problem.estimates.slot_sums(aim_variances(problem.with_aims(problem.aims, effects), n))
+        )
+
+    return errors
 
 
 def best_cvs(problem: Problem) -> Floats:

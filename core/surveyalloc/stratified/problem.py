@@ -8,21 +8,24 @@ import numpy as np
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.errors import InputError
 from surveyalloc.progress import Progress, silent
+from surveyalloc.strata.aim_moments import AimMoments
 from surveyalloc.strata.bounds import checked_bounds
 from surveyalloc.strata.classing import CERTAIN, CUT_OFF
 from surveyalloc.strata.uneven_response import on_uneven_rates, uneven_rates
 from surveyalloc.strata.variables import for_variable
+from surveyalloc.stratified.aims import AimTerms, design_effects, read_aims
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.layout import with_columns
 from surveyalloc.stratified.strata import Strata, read_strata
 from surveyalloc.table import Table
 from surveyalloc.targets.changes import estimate_in_words
+from surveyalloc.targets.estimates import Estimates
 from surveyalloc.targets.limits import Limits, read_limits
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Arrays have an entry for each stratum; `targets` has one for each of `strata.estimates`."""
+    """Arrays have an entry for each stratum; `targets` has one for each of `estimates`."""
 
     strata: Strata
     """Those that are left out of the survey have a size of 0 here."""
@@ -46,6 +49,22 @@ class Problem:
     notices: tuple[str, ...]
     unit_response: Floats | None = None
     """Each unit's own rate, where these differ within strata."""
+    aims: AimMoments | None = None
+    aim_terms: AimTerms | None = None
+
+    @property
+    def estimates(self) -> Estimates:
+        """Those of the strata, and the aims."""
+        return self.limits.estimates
+
+    def with_aims(self, aims: AimMoments | None, effects: Floats | None = None) -> "Problem":
+        """`effects` stand in for those that are to be detected."""
+        if aims is None:
+            return self
+        rounds = aims.planned if effects is None else aims.rounds(effects)
+        return replace(
+            self, aims=aims, aim_terms=AimTerms.of(aims, rounds, design_effects(self.deff, self.estimates))
+        )
 
     @property
     def left_out(self) -> Flags:
@@ -65,7 +84,7 @@ class Problem:
         return np.maximum(self.lower, np.minimum(self.upper, 1))
 
     def describe(self, row: int) -> str:
-        return estimate_in_words(self.strata.estimates[row])
+        return estimate_in_words(self.estimates[row])
 
 
 def build_problem(design: Stratified, table: Table, progress: Progress = silent) -> Problem:
@@ -84,7 +103,17 @@ def build_problem(design: Stratified, table: Table, progress: Progress = silent)
         )
     minimum, maximum = checked_bounds(min_n, np.where(take_all, size, max_n), size, strata.index)
     sizes = strata.estimates.sums(strata.size)
-    limits = read_limits(design, strata.estimates, strata.totals, sizes, proportions=strata.proportions)
+    estimates = strata.estimates.with_aims(design.aims)
+    aims = read_aims(design, strata, estimates)
+    notices += aims.notices if aims else []
+    limits = read_limits(
+        design,
+        estimates,
+        strata.totals,
+        sizes,
+        proportions=strata.proportions,
+        aim_levels=aims.levels if aims else None,
+    )
     deffs = [for_variable(design.deff, variable, "deff") for variable in strata.variables]
     unit_cost = strata.groups.average(1 if design.cost is None else design.cost, "cost", above=0)
     response = strata.groups.average(design.response, "response", above=0, at_most=1)
@@ -104,7 +133,7 @@ def build_problem(design: Stratified, table: Table, progress: Progress = silent)
         budget=design.allowance,
         notices=(*strata.notices, *notices, *limits.notices, *on_uneven_rates(uneven, "strata")),
         unit_response=uneven,
-    )
+    ).with_aims(aims)
 
 
 def _taken_whole(design: Stratified, table: Table, strata: Strata) -> Flags:

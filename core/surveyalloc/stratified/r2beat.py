@@ -35,7 +35,7 @@ def r2beat_tables(result: Result) -> dict[str, pd.DataFrame]:
 
 def _errors(result: StratifiedResult) -> pd.DataFrame:
     strata = result.problem.strata
-    targets = result.problem.targets * result.summary.get("target_factor_real", 1)
+    targets = result.problem.targets[: strata.estimates.levels] * result.summary.get("target_factor_real", 1)
     grid = np.nan_to_num(targets, nan=_NO_TARGET).reshape(-1, len(strata.variables))
     errors = pd.DataFrame(grid, columns=[f"CV{number + 1}" for number in range(grid.shape[1])])
     errors.insert(
@@ -57,7 +57,10 @@ def _differences(result: StratifiedResult, by_domain: bool) -> list[str]:
         f"{listing(partitions, 50, quote=False)}.": True,
         "R2BEAT takes one target for all domains of a partition, and these differ. They are written with a "
         "row for each domain, as SamplingStrata takes them for one partition.": by_domain,
-        f"Estimates without a target were given {_NO_TARGET:.0%}.": np.isnan(problem.targets).any(),
+        f"Estimates without a target were given {_NO_TARGET:.0%}.": np.isnan(
+            problem.targets[problem.limits.is_level]
+        ).any(),
+        "The layout does not hold the aims, so R2BEAT will not plan for them.": bool(design.aims),
         "The standard deviations include the design effects.": (problem.deff != 1).any(),
         "The costs are per respondent, and R2BEAT's samples will count respondents: divide them by the "
         "response rates. Take-all strata will seem more precise than they are.": (problem.response < 1).any(),

@@ -29,7 +29,7 @@ from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.feasibility import check_feasible
 from surveyalloc.stratified.found_classes import on_search, searched, with_bound
 from surveyalloc.stratified.layout import lacks_variable, sizes_as_variables, with_columns
-from surveyalloc.stratified.precision import best_cvs, cvs
+from surveyalloc.stratified.precision import aim_variances, best_cvs, cvs, errors_at
 from surveyalloc.stratified.problem import Problem, build_problem
 from surveyalloc.stratified.solver.by_rule import fixed_allocation
 from surveyalloc.stratified.solver.optimum import Optimum, Program
@@ -52,6 +52,9 @@ class StratifiedResult(Result):
     holds for all boundaries and whole numbers, and `classes_gap` is the share that those might still gain.
     Where strata are left out, `summary` adds `left_out` and `uncovered_share`, which count units, and
     `precision` adds `uncovered`, the share of each total.
+
+    With aims, `precision` has their rows after those of the levels, and adds `aim`, `detect`, `target_power`,
+    `detectable` and `power`.
 
     With a `current` allocation to compare with, both tables add `n_current`, `precision` adds `cv_current`
     and `margin_current`, and `summary` adds `total_current` and `cost_current`.
@@ -101,12 +104,16 @@ def solve(
     real, samples, summary = allocate(design, problem, table, whole, progress)
     strata, limits = problem.strata, problem.limits
 
-    errors = {ending: cvs(problem, n) for ending, n in samples.items()}
     current, on_compared = _present(design, problem)
     compared = {} if current is None else {CURRENT: current}
-    errors |= {ending: cvs(problem, np.minimum(n, strata.size)) for ending, n in compared.items()}
+    judged = samples | {ending: np.minimum(n, strata.size) for ending, n in compared.items()}
     plan = Plan(
-        units=samples | compared, errors=errors, response=problem.response, unit_cost=problem.unit_cost
+        units=samples | compared,
+        errors={ending: cvs(problem, n) for ending, n in judged.items()},
+        response=problem.response,
+        unit_cost=problem.unit_cost,
+        errors_at={ending: errors_at(problem, n) for ending, n in judged.items()},
+        members=1 if problem.aims is None else problem.aims.members,
     )
     precision = {"price": real.prices}
     if problem.left_out.any():
@@ -121,10 +128,14 @@ def solve(
         "unit_cost": problem.unit_cost,
     }
     final = samples[plan.final]
-    few_cases = limits.on_few_cases(strata.estimates.sums(final * problem.response))
+    few_cases = limits.on_few_cases(problem.estimates.sums(final * problem.response))
     notices = [*problem.notices, *on_coverage(design, problem), *on_search(design, problem, built)]
     on_proxy, exact_values = on_fitted_values(design, problem, final)
     notices += [*on_proxy, *on_zero_sizes(problem), *_on_response(problem, final)]
+    assumptions = [*_assumed(design, named, table), *exact_values]
+    if problem.aims is not None:
+        notices += problem.aims.on_equal_percentages(aim_variances(problem, final), design.confidence)
+        assumptions += problem.aims.assumptions
     result = assemble(
         StratifiedResult,
         plan,
@@ -138,7 +149,7 @@ def solve(
         precision=precision,
         summary=summary,
         notices=(*notices, *_remarks(design, problem, real, final), *few_cases, *on_compared),
-        assumptions=(*_assumed(design, named, table), *exact_values, *design.unstated(_UNSTATED)),
+        assumptions=(*assumptions, *design.unstated(_UNSTATED)),
         classes=classes,
     )
     if built and design.rule == "optimal":
@@ -259,5 +270,5 @@ def _on_response(problem: Problem, n: Floats) -> list[str]:
         losses = cvs(problem, effective_sample(n, problem.response)) / cvs(problem, n)
     if not (notable := losses > NOTABLE_LOSS).any():
         return []
-    where = listing(dict.fromkeys(domain_labels(problem.strata.estimates[notable])), 4)
+    where = listing(dict.fromkeys(domain_labels(problem.estimates[notable])), 4)
     return [on_few_respondents(where, "margin of error" if problem.limits.in_margins.any() else "CV", losses)]

@@ -1,7 +1,8 @@
 """Targets of either form as the one kind of limit that solvers know: a standard error over a scale.
 
 The scale of an estimate is the size of its total, so that its limit is a CV. A margin also serves a total
-of 0, whose scale is then the domain's population.
+of 0, whose scale is then the domain's population. An aim is a mean, a ratio or a total in its own right, so
+its row has its level for a total, and a population of 1.
 """
 
 from collections.abc import Collection, Mapping
@@ -18,6 +19,7 @@ from surveyalloc.errors import InfeasibleError, InputError
 from surveyalloc.figures import figure, margin_in_words
 from surveyalloc.numerics.quoting import rounded_up
 from surveyalloc.numerics.tolerances import MET
+from surveyalloc.targets.aim_limits import LEVEL, AimLimits
 from surveyalloc.targets.changes import estimate_in_words, zero_totals_in_words
 from surveyalloc.targets.estimates import Estimates
 from surveyalloc.targets.margins import (
@@ -28,6 +30,7 @@ from surveyalloc.targets.margins import (
     precision_columns,
     quantile,
 )
+from surveyalloc.targets.power import ErrorsAt
 from surveyalloc.targets.rules import Asked, Target, TargetedDesign, check_count, resolve_asked
 
 _NOMINAL = 0.05
@@ -51,6 +54,7 @@ class Limits:
     notices: tuple[str, ...] = ()
     firm: bool = False
     """Whether the targets are bounds, which do not give way to a total."""
+    aims: AimLimits | None = None
 
     @cached_property
     def in_margins(self) -> Flags:
@@ -58,7 +62,17 @@ class Limits:
 
     @cached_property
     def variables(self) -> list[str]:
-        return list(self.estimates.variables) * (len(self.estimates) // len(self.estimates.variables))
+        estimates = self.estimates
+        of_levels = list(estimates.variables) * (estimates.levels // len(estimates.variables))
+        return of_levels if estimates.aims is None else [*of_levels, *(key[2] for key in estimates.aims.keys)]
+
+    @cached_property
+    def is_level(self) -> Flags:
+        return np.arange(len(self.estimates)) < self.estimates.levels
+
+    def of_aims(self, errors: Floats) -> Floats:
+        """Relative errors, as the standard errors of the aims' rows."""
+        return (errors * self.scale)[self.estimates.levels :]
 
     @cached_property
     def is_proportion(self) -> Flags:
@@ -99,7 +113,7 @@ class Limits:
         return rounded_up(relative * self._to_asked[row]) / self._to_asked[row]
 
     def rules(self, changes: Mapping[int, float | None]) -> tuple[Target, ...]:
-        """The design's rules, with new relative limits for some rows. Each keeps its form."""
+        """The design's rules, with new relative limits for some levels. Each keeps its form."""
 
         def rule(row: int, relative: float | None) -> Target:
             key = dict(zip(("partition", "domain", "variable"), self.estimates[row], strict=True))
@@ -116,15 +130,17 @@ class Limits:
         if len(broad) == len(self._rules):
             return (*broad, *(rule(row, relative) for row, relative in changes.items()))
         # Rules for single domains may spell them otherwise, or number them, so all are written out anew.
-        every = {**dict(enumerate(self.relative)), **changes}
+        every = {**dict(enumerate(self.relative[self.is_level])), **changes}
         return tuple(rule(row, relative) for row, relative in every.items())
 
-    def out_of_reach(self, reachable: Floats, why: str) -> InfeasibleError:
+    def out_of_reach(self, reachable: Floats, why: str, at: ErrorsAt | None = None) -> InfeasibleError:
         """The error for the targets below `reachable`, which are relative errors known to be met together.
 
         `why` is followed by the value that can be reached: "even a census cannot do better than".
         """
         ratios = np.nan_to_num(reachable / self.relative)
+        if self.aims is not None and (unmet := ratios[~self.is_level] > 1).any():
+            return self.aims.out_of_reach(self.of_aims(reachable), unmet, why, at)
         short, worst = np.flatnonzero(ratios > 1).tolist(), int(ratios.argmax())
         raised = {row: self.rounded_up(row, reachable[row]) for row in short}
         hopeless = [row for row in short if self._says_nothing(row, raised[row])]
@@ -178,6 +194,15 @@ class Limits:
             name: np.where(shown & ~np.isnan(values), values, columns[name]) for name, values in given.items()
         }
 
+    def aim_columns(self, errors: Mapping[str, Floats], errors_at: Mapping[str, ErrorsAt]) -> dict[str, Any]:
+        """The further columns of a precision table with aims. They are empty in the rows of levels."""
+        if self.aims is None:
+            return {}
+        own = self.aims.columns({ending: self.of_aims(each) for ending, each in errors.items()}, errors_at)
+        kinds = [LEVEL] * self.estimates.levels + own.pop("aim").tolist()
+        blank = np.full(self.estimates.levels, np.nan)
+        return {"aim": kinds} | {name: np.append(blank, values) for name, values in own.items()}
+
     def largest_cv(self, errors: Floats) -> float | None:
         """The largest among the estimates that have a target; None if none of those has a CV."""
         cvs = errors[self.asked.targeted & (self.totals != 0)]
@@ -192,14 +217,14 @@ class Limits:
         return [f"The {total} does not meet the targets: {missed}."]
 
     def on_zero_totals(self, noun: str = "total") -> list[str]:
-        no_cv = (self.totals == 0) & (self.sizes > 0) & ~self.in_margins
+        no_cv = (self.totals == 0) & (self.sizes > 0) & ~self.in_margins & self.is_level
         return [zero_totals_in_words(self.estimates[no_cv], noun)] if no_cv.any() else []
 
     def on_few_cases(self, interviews: Floats) -> list[str]:
         """`interviews` are those expected in the domain of each estimate."""
         shown = self.in_margins | (self.design.precision_as == "margin")
         # A census has no interval at all.
-        chosen = self.is_proportion & shown & (interviews < self.sizes)
+        chosen = self.is_proportion & shown & (interviews < self.sizes) & self.is_level
         return on_few_cases(self.estimates.index, self.totals / np.maximum(self.sizes, 1), interviews, chosen)
 
 
@@ -211,13 +236,31 @@ def read_limits(
     *,
     proportions: Collection[str] = (),
     noun: str = "total",
+    aim_levels: Floats | None = None,
 ) -> Limits:
-    """The checked limits of a design."""
+    """The checked limits of a design. `totals` and `sizes` are those of the levels.
+
+    `aim_levels` are the values of the aims' rows in their first round and domain; NaN where there is none.
+    """
     variables = estimates.variables
     check_count(len(estimates))
     asked, notices = resolve_asked(design, estimates.partitions, variables)
+    aims, counting = None, np.ones(len(estimates), dtype=bool)
+    if estimates.aims is not None:
+        assert aim_levels is not None
+        in_points = estimates.aims.are_proportions(variables, proportions)
+        aims = AimLimits(estimates.aims, aim_levels, in_points, design.confidence)
+        aims.check()
+        asked, counting[: estimates.levels] = asked.joined(aims.asked), False
+        totals, sizes = np.append(totals, np.nan_to_num(aim_levels)), np.append(sizes, ~np.isnan(aim_levels))
+        variables = tuple(key[2] for key in estimates.aims.keys)
+        proportions = {*proportions, *compress(variables, in_points)}
     nominal = not asked.targeted.any()
     if nominal and not design.has_total:
+        if aims is not None:
+            cause = "No aim says how precise it must be, and the design has no other target."
+            remedy = "Give each a margin, a CV or an effect to detect; or give a sample size or a budget."
+            raise InputError(cause, remedy, field="aims")
         raise InputError(
             "No CV target is set, and no margin of error.",
             "Set one for all estimates, or give a table of targets.",
@@ -225,7 +268,7 @@ def read_limits(
             field="cv",
         )
     if nominal:
-        asked = _alike(asked, set(variables) <= set(proportions), totals, sizes)
+        asked = _alike(asked, set(variables) <= set(proportions), totals, counting)
     # A domain that is empty, or wholly left out of the survey, has nothing to estimate.
     filled = (sizes > 0) | (not sizes.any())
     asked = replace(
@@ -233,7 +276,7 @@ def read_limits(
     )
     if design.cv is not None and design.cv >= 1:
         notices.append(f"The CV target is {design.cv:.0%}. It is a fraction: 0.05 means 5%.")
-    limits = Limits(design, estimates, asked, totals, sizes, frozenset(proportions), nominal, tuple(notices))
+    limits = Limits(design, estimates, asked, totals, sizes, frozenset(proportions), nominal, aims=aims)
     _refuse_zero_totals(limits, noun)
     _refuse_wide_margins(limits, design.margin)
     return replace(
@@ -241,11 +284,11 @@ def read_limits(
     )
 
 
-def _alike(asked: Asked, all_proportions: bool, totals: Floats, sizes: Floats) -> Asked:
-    """One margin for proportions, which share a unit; otherwise one CV."""
+def _alike(asked: Asked, all_proportions: bool, totals: Floats, counting: Flags) -> Asked:
+    """One margin for proportions, which share a unit; otherwise one CV. With aims, only they are counting."""
     if all_proportions:
-        return replace(asked, margin=np.full(len(sizes), _NOMINAL))
-    has_cv = (totals != 0) | (not totals.any())
+        return replace(asked, margin=np.where(counting, _NOMINAL, np.nan))
+    has_cv = counting & ((totals != 0) | (not totals[counting].any()))
     return replace(asked, cv=np.where(has_cv, _NOMINAL, np.nan))
 
 
@@ -282,7 +325,7 @@ def _refuse_wide_margins(limits: Limits, common: float | None) -> None:
 
 
 def _on_mixed_units(limits: Limits, margin: float | None) -> list[str]:
-    common = set(compress(limits.variables, limits.asked.margin == margin))
+    common = set(compress(limits.variables, (limits.asked.margin == margin) & limits.is_level))
     if len(common) < 2 or common <= limits.proportions:
         return []
     return [
@@ -295,6 +338,7 @@ def _on_wide_margins(limits: Limits) -> list[str]:
     wide = (
         limits.in_margins & (limits.totals != 0) & (limits.asked.margin * limits.sizes > abs(limits.totals))
     )
+    wide &= limits.is_level
     if limits.nominal or not wide.any():
         return []
     first = estimate_in_words(limits.estimates[wide.argmax()])

@@ -100,6 +100,9 @@ class Asked:
     def targeted(self) -> Flags:
         return ~(np.isnan(self.cv) & np.isnan(self.margin))
 
+    def joined(self, other: "Asked") -> "Asked":
+        return Asked(*map(np.append, vars(self).values(), vars(other).values()))
+
 
 def targets_from_table(frame: pd.DataFrame, unit: CvUnit | None = None) -> tuple[Target, ...]:
     """Rules from a table in our layout (partition, domain, variable, cv or margin) or that of R packages.
@@ -236,35 +239,40 @@ def resolve_asked(
                 "Keep one of them.",
                 field="targets",
             )
-        in_partitions = _matching(rule.partition, partition_finder, partition_names, "partition")
-        columns = _matching(rule.variable, variable_finder, variables, "variable")
+        in_partitions = matching(rule.partition, partition_finder, partition_names, "partition")
+        columns = matching(rule.variable, variable_finder, variables, "variable")
         if rule.domain is None:
             for p in in_partitions:
                 grids[p][:, columns] = entry(rule)
             continue
         rows = {p: row for p in in_partitions if (row := domain_finders[p].position(rule.domain)) is not None}
         if not rows:
-            raise _unknown("domain", rule.domain, [d for p in in_partitions for d in partitions[p].labels])
+            labels = [label for p in in_partitions for label in partitions[p].labels]
+            raise unknown_name("domain", rule.domain, labels)
         for p, row in rows.items():
             grids[p][row, columns] = entry(rule)
     cv, margin, confidence = np.concatenate([grid.reshape(-1, 3) for grid in grids]).T.copy()
     return Asked(cv, margin, confidence), notices
 
 
-def _matching(name: str | None, finder: LabelFinder, known: Sequence[str], kind: str) -> list[int]:
+def matching(
+    name: str | None, finder: LabelFinder, known: Sequence[str], kind: str, field: str = "targets"
+) -> list[int]:
+    """The places of what a key matches among the `known`."""
     if name is None:
         return list(range(len(known)))
     position = finder.position(name)
     if position is None:
-        raise _unknown(kind, name, known)
+        raise unknown_name(kind, name, known, field)
     return [position]
 
 
-def _unknown(kind: str, name: str, known: Sequence[str]) -> InputError:
+def unknown_name(kind: str, name: str, known: Sequence[str], field: str = "targets") -> InputError:
+    article, noun = ("A", "target") if field == "targets" else ("An", "aim")
     return InputError(
-        f"A target names the {kind} '{name}', which the design does not have.",
-        f"Use one of {listing(known, 10)}, or remove that target.",
-        field="targets",
+        f"{article} {noun} names the {kind} '{name}', which the design does not have.",
+        f"Use one of {listing(known, 10)}, or remove that {noun}.",
+        field=field,
         found=name,
     )
 

@@ -10,6 +10,7 @@ from surveyalloc.arrays import Floats, Ints
 from surveyalloc.progress import Progress
 from surveyalloc.stratified.building import rounding
 from surveyalloc.stratified.building.chains import Chains, chain
+from surveyalloc.stratified.building.entries import Entries
 from surveyalloc.stratified.building.kernels import COST
 from surveyalloc.stratified.building.pools import UNCUT, Pieces, Pool, Tree
 
@@ -46,9 +47,10 @@ class Block:
     A multiplier is the cost of a target's whole variance limit, at the margin.
     """
 
-    def __init__(self, pools: Sequence[Pool], targets: Ints, rows: Ints, variables: int) -> None:
-        """`rows` are the estimates that each cell of the design enters; `targets` are the block's own."""
-        self.pools, self.targets, self.variables = pools, targets, variables
+    def __init__(self, pools: Sequence[Pool], targets: Ints, entries: Entries, columns: int) -> None:
+        """`entries` are those of all cells of the design; `targets` are the block's own."""
+        self.pools, self.targets, self._entries, self._columns = pools, targets, entries, columns
+        rows = entries.rows
         # Estimates without a target share a last place, whose limit is infinite.
         self._rows = np.where(np.isin(rows, targets), np.searchsorted(targets, rows), len(targets))
         self.trees: list[Tree] = [UNCUT] * len(pools)
@@ -71,9 +73,13 @@ class Block:
         return self.cost * (1 + _ROUNDING) - self.grain if self.grain else self.cost * (1 - _ROUNDING)
 
     def prices(self) -> Floats:
-        """Cells of the design × variables: the price of a unit of variance."""
+        """Cells of the design × columns: the price of a unit of variance."""
         by_target = np.append(self.multipliers, 0) * self._scale
-        return by_target[self._rows].reshape(len(self._rows), -1, self.variables).sum(axis=1)
+        cells = len(self._rows)
+        places = self._columns * np.arange(cells)[:, None] + self._entries.columns
+        by_entry = by_target[self._rows] * self._entries.factors
+        prices = np.bincount(places.ravel(), by_entry.ravel(), cells * self._columns)
+        return prices.astype(float).reshape(cells, -1)
 
     def pieces(self, trees: Sequence[Tree]) -> Pieces:
         return Pieces.joined([pool.pieces(tree) for pool, tree in zip(self.pools, trees, strict=True)])
@@ -125,7 +131,8 @@ class Block:
     def _allocated(self, pieces: Pieces) -> Allocation:
         cost, lower, upper, rows = pieces.cost, pieces.lower, pieces.upper, self._rows[pieces.parent]
         multipliers = np.append(self.multipliers, 0)
-        spread = np.tile(pieces.spread, rows.shape[1] // self.variables) * self._scale[rows]
+        spread = pieces.spread[np.arange(len(rows))[:, None], self._entries.columns[pieces.parent]]
+        spread *= self._entries.factors[pieces.parent] * self._scale[rows]
         needed = pieces.size / pieces.response
         terms = spread * needed[:, None]
 

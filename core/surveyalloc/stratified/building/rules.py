@@ -19,10 +19,12 @@ from surveyalloc.strata.classing import (
 )
 from surveyalloc.strata.variables import categories_of, for_variable
 from surveyalloc.stratified.building.axes import Axis, conditions_of, rounded_down
+from surveyalloc.stratified.building.entries import linearised
 from surveyalloc.stratified.building.pools import Pool, unit_terms
 from surveyalloc.stratified.building.search import best_classes
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.problem import Problem, build_problem
+from surveyalloc.stratified.values import Variable
 from surveyalloc.table import Table
 
 
@@ -59,6 +61,13 @@ class _Builder:
         self.response = table.per_row(design.response, "response")
         deffs = [for_variable(design.deff, variable.name, "deff") for variable in self.frame.variables]
         self.deffs = [table.per_row(deff, "deff") for deff in deffs]
+        self.variables = list(self.frame.variables)
+        aims = self.cells.aims
+        for place in linearised(aims):
+            assert aims is not None
+            quantity, own = aims.rows.quantities[place], aims.measured[place].linearised
+            self.variables.append(Variable("", "model", False, own.value, own.noise))
+            self.deffs.append(np.maximum(*(self.deffs[variable] for variable in quantity.variables)))
 
     def build(self) -> Built:
         frame, surveyed = self.frame, self.cells.strata.size > 0
@@ -109,7 +118,7 @@ class _Builder:
         return standard @ direction * np.sign(direction[np.abs(direction).argmax()])
 
     def _pool(self, parents: Ints, axes: list[Axis], count: int) -> Pool:
-        rows, variables = self._rows(parents), self.frame.variables
+        rows, variables = self._rows(parents), self.variables
 
         def by_variable(columns: list[Floats | None]) -> Floats:
             return np.column_stack([np.zeros(len(rows)) if each is None else each[rows] for each in columns])

@@ -15,16 +15,17 @@ from scipy.sparse.csgraph import connected_components
 from surveyalloc.arrays import Floats
 from surveyalloc.numerics.tolerances import SLACK
 from surveyalloc.progress import Progress, portion, silent
+from surveyalloc.stratified.aims import AimTerms
 from surveyalloc.stratified.building import kernels
 from surveyalloc.stratified.building.blocks import Block
 from surveyalloc.stratified.building.chains import improved_chain
+from surveyalloc.stratified.building.entries import Entries, are_exact, entries_of, linearised
 from surveyalloc.stratified.building.pools import UNCUT, Pieces, Pool, Tree
 from surveyalloc.stratified.building.trees import improved_tree
 from surveyalloc.stratified.precision import best_cvs, target_factor
 from surveyalloc.stratified.problem import Problem
 from surveyalloc.stratified.solver.optimum import Program
 from surveyalloc.stratified.whole.rounding import most_precise
-from surveyalloc.table import Partition
 
 _STEP = "Finding the boundaries"
 _FIRST_STEP = "Compiling the search, which takes some seconds the first time"
@@ -68,17 +69,21 @@ def best_classes(cells: Problem, pools: Sequence[Pool], ordered: bool, progress:
     return search.cheapest(1, rest) if cells.budget is None else search.most_precise(factor, rest)
 
 
-def problem_of(cells: Problem, pieces: Pieces) -> Problem:
+def problem_of(cells: Problem, entries: Entries, pieces: Pieces) -> Problem:
     """The problem whose strata are these pieces of its cells. They have no labels, and read no setting."""
     parent, count = pieces.parent, len(pieces.parent)
-    estimates = cells.strata.estimates
-    domains = tuple(Partition(p.columns, p.codes[parent], p.index) for p in estimates.partitions)
+    estimates, variables = cells.estimates.of_parts(parent), len(cells.strata.variables)
+    squared_sd, aim_terms = pieces.spread / pieces.size[:, None], None
+    if cells.aims is not None:
+        spread = np.take_along_axis(squared_sd, entries.columns[parent], axis=1) * entries.factors[parent]
+        spread = spread[:, estimates.rows.shape[1] :]
+        aim_terms = AimTerms(spread, np.zeros(spread.shape), np.zeros(spread.shape))
     strata = replace(
         cells.strata,
         size=pieces.size,
         mean=cells.strata.mean[parent],
-        sd=np.sqrt(pieces.spread / pieces.size[:, None]),
-        estimates=replace(estimates, partitions=domains),
+        sd=np.sqrt(squared_sd[:, :variables]),
+        estimates=replace(estimates, aims=None),
         frame=None,
     )
     return replace(
@@ -88,17 +93,20 @@ def problem_of(cells: Problem, pieces: Pieces) -> Problem:
         unit_cost=pieces.cost,
         cost=pieces.cost,
         response=pieces.response,
-        deff=np.ones_like(pieces.spread),
+        deff=np.ones((count, variables)),
         take_all=np.zeros(count, dtype=bool),
         minimum=pieces.lower,
         maximum=pieces.upper,
+        limits=replace(cells.limits, estimates=estimates),
+        aims=None,
+        aim_terms=aim_terms,
     )
 
 
 class _Search:
     def __init__(self, cells: Problem, pools: Sequence[Pool], ordered: bool) -> None:
-        self.cells, self.pools = cells, pools
-        self.blocks = _blocks(cells, pools)
+        self.cells, self.pools, self.entries = cells, pools, entries_of(cells)
+        self.blocks = _blocks(cells, self.entries, pools)
         self.rng = np.random.default_rng(0)
         units = max(sum(len(pool.cell) for pool in pools if pool.count > 1), 1)
         self.is_small = units <= _SMALL
@@ -107,7 +115,7 @@ class _Search:
         effort = sum(pool.ranks.size * len(pool.parents) ** 0.5 for pool in pools)
         self.steps = int(np.clip(_EFFORT / effort, _FEWEST_STEPS, _MOST_STEPS))
         pairs = sum(float(pool.extents[0]) ** 2 / 2 * len(pool.parents) for pool in pools)
-        self.can_prove = ordered and pairs <= _MOST_PAIRS
+        self.can_prove = ordered and pairs <= _MOST_PAIRS and are_exact(cells)
 
     def settle(self, progress: Progress) -> float:
         """Alternate between classes and the continuous optimum, and give the last factor on the targets."""
@@ -208,7 +216,7 @@ class _Search:
 
     def _problem(self, trees: Sequence[Tree]) -> Problem:
         pieces = [pool.pieces(tree) for pool, tree in zip(self.pools, trees, strict=True)]
-        return problem_of(self.cells, Pieces.joined(pieces))
+        return problem_of(self.cells, self.entries, Pieces.joined(pieces))
 
     def _factor_of(self, trees: Sequence[Tree]) -> float:
         """The factor on the targets that the budget pays for with these classes, in whole numbers."""
@@ -229,10 +237,11 @@ class _Search:
         return factor * float(np.sqrt(max(1 + excess / slope, 0))) if slope else 0.0
 
 
-def _blocks(cells: Problem, pools: Sequence[Pool]) -> list[Block]:
-    rows, targeted = cells.strata.estimates.rows, cells.targets > 0
-    entered = [(entries := np.unique(rows[pool.parents]))[targeted[entries]] for pool in pools]
-    owners = np.repeat(np.arange(len(pools)), [len(entries) for entries in entered])
+def _blocks(cells: Problem, entries: Entries, pools: Sequence[Pool]) -> list[Block]:
+    targeted = cells.targets > 0
+    counting = targeted[entries.rows] & (entries.factors > 0)
+    entered = [np.unique(entries.rows[pool.parents][counting[pool.parents]]) for pool in pools]
+    owners = np.repeat(np.arange(len(pools)), [len(rows) for rows in entered])
     nodes = len(pools) + len(targeted)
     links = sparse.coo_array(
         (np.ones(len(owners)), (owners, len(pools) + np.concatenate(entered))), (nodes, nodes)
@@ -243,8 +252,8 @@ def _blocks(cells: Problem, pools: Sequence[Pool]) -> list[Block]:
         Block(
             [pools[place] for place in np.flatnonzero(of_pool == label).tolist()],
             np.flatnonzero(of_target == label),
-            rows,
-            len(cells.strata.variables),
+            entries,
+            len(cells.strata.variables) + len(linearised(cells.aims)),
         )
         for label in np.unique(of_pool)
     ]

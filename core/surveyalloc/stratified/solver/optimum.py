@@ -1,5 +1,6 @@
 """The continuous optimum: least cost for the targets, or the least factor on them for a budget."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -7,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from surveyalloc.arrays import Floats
-from surveyalloc.numerics.reciprocal import minimise_cost, reciprocal
+from surveyalloc.numerics.reciprocal import excess, minimise_cost, reciprocal
 from surveyalloc.numerics.tolerances import SLACK
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.stratified.precision import best_cvs, target_factor
 from surveyalloc.stratified.problem import Problem
+from surveyalloc.stratified.solver.rotation import Rotation
 from surveyalloc.targets.estimates import coefficients
 
 _PERCENT = 0.01
@@ -68,16 +70,57 @@ class Program:
         self.targets = np.nan_to_num(problem.targets)
         targeted = self.targets > 0
         terms = problem.deff * (strata.size[:, None] * strata.sd) ** 2 / problem.response[:, None]
-        entries = (
-            strata.estimates.spread(terms)
-            * (targeted * reciprocal(problem.limits.scale) ** 2)[strata.estimates.rows]
-        )
+        rows, entries = problem.estimates.all_rows, strata.estimates.spread(terms)
+        if (aims := problem.aim_terms) is not None:
+            of_aims = np.maximum(aims.spread / problem.response[:, None] - aims.shared * aims.overlap, 0)
+            entries = np.hstack([entries, strata.size[:, None] ** 2 * of_aims])
+        varies = entries.any(axis=1)
+        to_squared_cv = (targeted * reciprocal(problem.limits.scale) ** 2)[rows]
+        entries *= to_squared_cv
         self.open = (problem.lower < problem.upper) & entries.any(axis=1)
-        self.rows, self.entries = strata.estimates.rows[self.open], entries[self.open]
+        self.rows, self.entries = rows[self.open], entries[self.open]
         """For each open stratum, the estimates that it enters and its W in each."""
+        self.whole_lower, self.upper = problem.whole_lower[self.open], problem.upper[self.open]
+        self.rotation = self._rotation(to_squared_cv)
         self.least = np.where(targeted, best_cvs(problem), 0) ** 2
         # With min_n = 0, a stratum that no target asks for still gets a unit if it varies.
-        self.settled = np.where(self.open | ~terms.any(axis=1), problem.lower, problem.whole_lower)
+        self.settled = np.where(self.open | ~varies, problem.lower, problem.whole_lower)
+
+    def _rotation(self, to_squared_cv: Floats) -> Rotation | None:
+        """None unless an open stratum can grow too crowded to rotate as an aim asks."""
+        problem, aims = self.problem, self.problem.aim_terms
+        if aims is None:
+            return None
+        size = problem.strata.size[:, None]
+        can_crowd = problem.upper[:, None] * (2 - aims.overlap) > size
+        of_levels = (0, 0), (problem.estimates.rows.shape[1], 0)
+        relief = (np.pad(size**2 * aims.shared * can_crowd, of_levels) * to_squared_cv)[self.open]
+        if not relief.any():
+            return None
+        by_stratum = problem.strata.size, problem.cost, problem.lower, problem.upper
+        overlap = np.pad(aims.overlap[self.open], of_levels)
+        return Rotation(self.rows, self.entries, relief, overlap, *(own[self.open] for own in by_stratum))
+
+    def near(self, n: Floats) -> "Program":
+        """The program in the form W(1/n − 1/upper), for whole numbers near these of the open strata.
+
+        A crowded stratum keeps to the whole numbers on either side, at which a chord is exact. For the others
+        the form can only overstate the variance.
+        """
+        if (rotation := self.rotation) is None:
+            return self
+        crowded, near = rotation.choice_at(n) >= 0, copy(self)
+        below = np.clip(np.floor(n), self.whole_lower, np.maximum(self.upper - 1, self.whole_lower))
+        near.whole_lower = np.where(crowded, below, self.whole_lower)
+        near.upper = np.where(crowded, np.minimum(below + 1, self.upper), self.upper)
+        at_lower, at_upper = rotation.rise(near.whole_lower), rotation.rise(near.upper)
+        chords = (at_lower - at_upper) * reciprocal(excess(near.whole_lower, near.upper))[:, None]
+        near.entries = np.where(crowded[:, None], chords, self.entries)
+        rise = np.where(crowded[:, None], at_upper, rotation.overstated)
+        near.least = self.least + np.bincount(self.rows.ravel(), rise.ravel(), len(self.least))
+        near.rotation = None
+        vars(near).pop("weights", None)
+        return near
 
     @cached_property
     def weights(self) -> Any:
@@ -92,12 +135,16 @@ class Program:
     def optimum(self, factor: float = 1, near: Optimum | None = None, progress: Progress = silent) -> Optimum:
         """The least cost for targets that are within reach. `near` is the optimum of a similar program."""
         problem, n = self.problem, self.settled.copy()
-        lower, upper = problem.lower[self.open], problem.upper[self.open]
-        arguments = problem.cost[self.open], self.weights, self.room(factor), lower, upper
-        solve = partial(minimise_cost, *arguments, from_upper=True, progress=progress)
-        found = solve(start=None if near is None else near.multipliers)
-        if not found.converged and near is not None:
-            found = solve()
+        start = None if near is None else near.multipliers
+        if self.rotation is not None:
+            found = self.rotation.optimum(self.room(factor), start, progress)
+        else:
+            bounds = problem.lower[self.open], self.upper
+            arguments = problem.cost[self.open], self.weights, self.room(factor), *bounds
+            solve = partial(minimise_cost, *arguments, from_upper=True, progress=progress)
+            found = solve(start=start)
+            if not found.converged and near is not None:
+                found = solve()
         n[self.open] = found.x
         cost = float(problem.cost @ n)
         bound = min(cost, found.lower_bound + float(problem.cost[~self.open] @ n[~self.open]))

@@ -30,14 +30,15 @@ class Search:
     """Whole numbers for the open strata of a program, near its continuous optimum."""
 
     def __init__(self, program: Program, real: Optimum) -> None:
+        program = program.near(real.n[program.open])
         problem, self.open = program.problem, program.open
         self.rows, self.entries, self.weights = program.rows, program.entries, program.weights
         self.cost = problem.cost[self.open]
-        self.upper = problem.upper[self.open]
+        self.upper = program.upper
         self.room = program.room(real.factor) + 4 * ROUNDING * (real.factor * program.targets) ** 2
         # A dominant stratum then stays put, and its huge terms stay out of the running sums.
         least = np.ceil(least_feasible(self.weights, self.room, self.upper) - WHOLE_AS_SOLVED)
-        self.lower = np.clip(least, problem.whole_lower[self.open], self.upper)
+        self.lower = np.clip(least, program.whole_lower, self.upper)
         self.multipliers = real.multipliers
         self.pull = real.multipliers @ self.weights
         self.start = np.clip(np.ceil(real.n[self.open]), self.lower, self.upper)

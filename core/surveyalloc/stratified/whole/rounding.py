@@ -44,7 +44,8 @@ def least_cost(
             n, proven = proven_best(search, n, ceiling)
             bound = float(search.cost @ n) if proven and not enough else bound
     whole[program.open] = n
-    return whole, bound + settled_cost
+    # In crowded strata the search has kept near the continuous optimum, and its bound holds only there.
+    return whole, bound + settled_cost if program.rotation is None else real.lower_bound
 
 
 def most_precise(program: Program, real: Optimum, budget: float, progress: Progress) -> Floats:
@@ -91,8 +92,9 @@ def most_precise(program: Program, real: Optimum, budget: float, progress: Progr
 
 def _topped_up(program: Program, whole: Floats, budget: float) -> Floats:
     """Spend what is left on whichever estimate is furthest from its target."""
+    program = program.near(whole[program.open])
     problem, weights = program.problem, program.weights
-    n, cost, upper = whole[program.open], problem.cost[program.open], problem.upper[program.open]
+    n, cost, upper = whole[program.open], problem.cost[program.open], program.upper
     left = budget - problem.cost @ whole
     scale = np.nan_to_num(problem.targets**-2.0)
     while True:
