@@ -5,14 +5,18 @@ from typing import Any, Literal, get_args, get_origin
 
 from surveyalloc.design import Design, Settings, SideTable
 from surveyalloc.figures import figure, margin_in_words, with_currency
-from surveyalloc.labels import CROSS, WHOLE_POPULATION
+from surveyalloc.labels import CROSS, LESS, WHOLE_POPULATION
 from surveyalloc.result import Result, variables_of
 from surveyalloc.solving import method_named
+from surveyalloc.targets.aim_limits import aim_in_words
+from surveyalloc.targets.aims import SurveyAim
 from surveyalloc.targets.rules import Target
 from surveyalloc.words import Words
 
 _MOST_ITEMS = 20
 _PERCENTAGES = {"cv", "max_rrmse", "response", "proportion", "confidence", "proxy_error"}
+_PERCENTAGES |= {"overlap", "staying", "share"}
+_OF_AIMS = {"overlap", "correlation", "earlier", "staying", "share"}
 _MONEY = {"budget", "cost", "unit_cost", "psu_cost"}
 _COMMON_CHOICES = {"error": "Not allowed", "drop": "Left out", "cv": "CV", "margin": "Margin of error"}
 _LAST = ("systematic", "sort_by", "confidence", "missing")
@@ -21,7 +25,7 @@ _LAST = ("systematic", "sort_by", "confidence", "missing")
 
 def is_in_points(result: Result) -> bool:
     """Whether all its margins of error are those of percentages."""
-    return result.proportions >= set(variables_of(result))
+    return result.proportions >= set(variables_of(result, aims=False))
 
 
 def settings_in_words(design: Design, *, in_points: bool | None = None) -> Iterator[tuple[str, str, str]]:
@@ -78,6 +82,8 @@ def _in_words(name: str, value: Any, in_points: bool) -> str:
             form = "cv" if value.margin is None else "margin"
             limit = "none" if getattr(value, form) is None else _number(form, getattr(value, form), in_points)
             return f"{', '.join(filter(None, value.key)) or 'everything'}: {limit}"
+        case SurveyAim():
+            return _aim(value, in_points)
         case Settings():
             bounds = {"min_n": "at least ", "max_n": "at most "}
             given = ((key, item) for key, item in value if item is not None)
@@ -91,6 +97,20 @@ def _in_words(name: str, value: Any, in_points: bool) -> str:
         case tuple():
             return _some([_item(name, item, in_points) for item in value])
     return str(value)
+
+
+def _aim(aim: SurveyAim, in_points: bool) -> str:
+    """ "change in income, North: a margin of ±6 (overlap 75%, correlation between rounds 0.9)"."""
+    pair = getattr(aim, "between", None)
+    where = filter(None, (aim.partition and f"by {aim.partition}", aim.domain, pair and LESS.join(pair)))
+    subject = ", ".join([aim.label(aim.variable or "each variable"), *where])
+    details = [
+        f"{str(type(aim).model_fields[name].title).lower()} {_in_words(name, value, in_points)}"
+        for name, value in aim.changed_settings().items()
+        if name in _OF_AIMS
+    ]
+    asked = aim_in_words(aim, in_points and aim.keeps_unit) or "only reported"
+    return f"{subject}: {asked}" + f" ({', '.join(details)})" * bool(details)
 
 
 def _item(name: str, item: Any, in_points: bool) -> str:

@@ -9,6 +9,8 @@ from numbers import Real
 
 CROSS = " × "
 """Joins the column names of a crossing, and the labels of one of its domains."""
+LESS = " − "
+"""Joins the labels of two domains into that of their difference."""
 WHOLE_POPULATION = "All"
 NOT_AVAILABLE = "#N/A"
 """What a spreadsheet has for a missing value."""

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc import notebook
-from surveyalloc.arrays import Floats, Ints
+from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.design import Design
 from surveyalloc.figures import figure, margin_in_words
-from surveyalloc.labels import WHOLE_POPULATION
+from surveyalloc.labels import LESS, WHOLE_POPULATION
 from surveyalloc.table import Table, joined_labels
 
 PRECISION_KEYS = ("partition", "domain", "variable")
+LEVEL = "level"
+"""In a precision table with aims, the `aim` of the other rows."""
 
 FREE, AT_MINIMUM, AT_MAXIMUM, TAKE_ALL = "free", "minimum", "maximum", "take-all"
 """Values of an allocation's `bound` column."""
@@ -63,8 +65,20 @@ class Result:
         if self.design.precision_as is not None:
             return self.design.precision_as == "margin"
         if self.precision["target_margin"].isna().all():
-            return self.proportions >= set(variables_of(self))
+            return "aim" in self.precision or self.proportions >= set(variables_of(self))
         return bool(self.precision["by_margin"].any())
+
+    @cached_property
+    def is_aim(self) -> Flags:
+        """The rows of `precision` that aims add. They come last."""
+        if "aim" not in self.precision:
+            return np.zeros(len(self.precision), dtype=bool)
+        return (self.precision["aim"] != LEVEL).to_numpy(dtype=bool)
+
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        """The other rows: one for each domain and variable."""
+        return self.precision[~self.is_aim] if self.is_aim.any() else self.precision
 
     @cached_property
     def target_ratios(self) -> Floats:
@@ -143,9 +157,10 @@ def level_labels(index: Any, level: int) -> list[str]:
     return np.asarray(index.levels[level], dtype=object)[index.codes[level]].tolist()
 
 
-def variables_of(result: Result) -> list[str]:
-    """Those that are estimated, in the order of `precision`."""
-    return list(dict.fromkeys(level_labels(result.precision.index, PRECISION_KEYS.index("variable"))))
+def variables_of(result: Result, *, aims: bool = True) -> list[str]:
+    """Those that are estimated, in the order of `precision`. An aim stands as one, such as "change in y"."""
+    rows = result.precision if aims else result.levels
+    return list(dict.fromkeys(level_labels(rows.index, PRECISION_KEYS.index("variable"))))
 
 
 def domain_labels(index: pd.Index) -> list[str]:
@@ -158,7 +173,7 @@ def domain_labels(index: pd.Index) -> list[str]:
         "Whole population"
         if partition == WHOLE_POPULATION
         else f"{partition} {domain}"
-        if (several and clashing) or domain.isdigit()
+        if (several and clashing) or domain.replace(LESS, "").isdigit()
         else domain
         for partition, domain in zip(partitions, domains, strict=True)
     ]

@@ -1,7 +1,7 @@
 """`compare`, and the value that it gives."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc import notebook
+from surveyalloc.comparing.aims import aims_in_words, aims_table, on_unjudged_aims
 from surveyalloc.comparing.domains import all_domains
 from surveyalloc.comparing.judging import Judged
 from surveyalloc.comparing.notices import Names, on_scenarios, refuse_other_population
 from surveyalloc.comparing.scenarios import Scenario
 from surveyalloc.comparing.sentences import Wording, gains_and_losses
-from surveyalloc.comparing.settings import differing_settings
+from surveyalloc.comparing.settings import NOTHING, differing_settings
 from surveyalloc.comparing.tables import domains_table, summary_in_words, summary_table
 from surveyalloc.comparing.variables import all_variables
 from surveyalloc.errors import InputError, listing
@@ -43,6 +44,9 @@ class Comparison:
     """Whether to speak of margins of error, and not of CVs."""
     proportions: frozenset[str]
     notices: tuple[str, ...]
+    aims: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Indexed like `domains`, for the aims of any scenario: `cv`, `margin`, the effect to `detect` and its
+    `power`, the effect that is `detectable` with the `target_power`, `planned` and `reason`."""
 
     @cached_property
     def settings(self) -> pd.DataFrame:
@@ -56,7 +60,11 @@ class Comparison:
     @cached_property
     def summary_in_words(self) -> pd.DataFrame:
         """The summary as text, laid out like `settings`."""
-        return summary_in_words(self.summary, self.results, self._wording, len(self._variables) > 1)
+        table = summary_in_words(self.summary, self.results, self._wording, len(self._variables) > 1)
+        if self.aims.empty:
+            return table
+        in_points = frozenset[str]().union(*(result.proportions for result in self.results.values()))
+        return pd.concat([table, aims_in_words(self.aims, list(self.results), in_points).fillna(NOTHING)])
 
     def ranked(self, scenario: str) -> pd.DataFrame:
         """A scenario's rows of `domains`, from the greatest loss to the greatest gain.
@@ -147,7 +155,9 @@ def compare(
     if confidence is not None:
         levels[:] = checked_number(confidence, "confidence", at_least=0.5, below=1)
     by_size_of_margin = by_margin and _share_a_unit(set(names.variables), names.proportions)
+    aims = aims_table(scenarios, confidence or scenarios[0].result.design.confidence)
     return Comparison(
+        aims=aims,
         results=MappingProxyType(dict(results)),
         summary=summary_table(judged, names, levels, by_size_of_margin),
         domains=domains_table(judged, names, levels, shown),
@@ -156,6 +166,7 @@ def compare(
         notices=(
             *guesses,
             *on_scenarios(judged, names, shown),
+            *on_unjudged_aims(aims),
             *_on_confidence(judged, levels) * by_margin,
         ),
     )

@@ -50,7 +50,7 @@ class Judged:
                 partition, places = found = found or self._partition(domains)
                 self._enter(self._appraised(partition, variables[column]), places, start, column)
             except (CannotJudgeError, SurveyError) as error:
-                self.reason[start : start + len(domains.labels), column] = _reason(error)
+                self.reason[start : start + len(domains.labels), column] = reason_of(error)
 
     def _copy(self, domains: Domains, variables: Sequence[Variable], columns: Ints, start: int) -> None:
         """What the result itself says stays as it is."""
@@ -138,7 +138,7 @@ class Judged:
         self.estimator[lacking], self.by_chance[lacking] = "", False
 
 
-def _reason(error: Exception) -> str:
+def reason_of(error: Exception) -> str:
     if not isinstance(error, SurveyError):
         return str(error)
     cause = error.cause.removesuffix(".").replace("The table", "its table", 1)

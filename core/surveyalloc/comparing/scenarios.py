@@ -44,11 +44,11 @@ class Scenario:
 
     @cached_property
     def variables(self) -> list[str]:
-        return variables_of(self.result)
+        return variables_of(self.result, aims=False)
 
     @cached_property
     def partitions(self) -> list[OwnPartition]:
-        index, step = self.result.precision.index, len(self.variables)
+        index, step = self.result.levels.index, len(self.variables)
         labels, found, start = level_labels(index, 1)[::step], [], 0
         for name, run in groupby(level_labels(index, 0)[::step]):
             rows = slice(start, start := start + len(list(run)))
@@ -57,7 +57,7 @@ class Scenario:
 
     def grid(self, column: str) -> Floats:
         """Domains × variables, of the design that goes to the field. An early release has fewer columns."""
-        precision = self.result.precision
+        precision = self.result.levels
         name = next((name for name in (column, f"{column}_real") if name in precision), None)
         values = np.full(len(precision), np.nan) if name is None else precision[name].to_numpy(dtype=float)
         return values.reshape(-1, len(self.variables))

@@ -9,7 +9,7 @@ from surveyalloc.errors import InputError
 from surveyalloc.sampling.systematic import Selection
 from surveyalloc.shared_settings import setting, shared
 from surveyalloc.strata.classes import Classes
-from surveyalloc.targets.priorities import NO_MODEL, PrioritisedDesign
+from surveyalloc.targets.priorities import NO_AIMS, NO_MODEL, PrioritisedDesign
 
 
 class EqualPrecision(PrioritisedDesign, Selection):
@@ -30,7 +30,7 @@ class EqualPrecision(PrioritisedDesign, Selection):
 
     method: ClassVar[str] = "equal_precision"
     title: ClassVar[str] = "Equal precision"
-    lacks: ClassVar = {"pilot": NO_MODEL}
+    lacks: ClassVar = {"pilot": NO_MODEL, "aims": NO_AIMS}
 
     domain_total: str | None = setting(
         None, "Total of the domain", "A column that repeats each domain's total in all of its rows."

@@ -3,14 +3,19 @@
 import numpy as np
 
 from surveyalloc.figures import money
+from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.reports.headings import heading
 from surveyalloc.result import TARGET_MET, Result, domain_labels, variables_of
 from surveyalloc.solving import method_named
+from surveyalloc.targets.aim_limits import effect_in_words
+
+_SHORT_OF_A_POINT = 1e-4
+"""A power is rounded down, unless it misses the next point only by the solver's tolerance."""
 
 
 def answer_in_words(result: Result) -> str:
     """How many units, where, at what cost, and for what precision."""
-    return f"{_sample(result)} {_precision(result)}"
+    return f"{_sample(result)} {_precision(result)}{_detection(result)}"
 
 
 def assumptions_in_words(result: Result) -> str:
@@ -46,14 +51,42 @@ def least_precise(result: Result) -> int | None:
         values = precision[f"margin{suffix}"].to_numpy(dtype=float)
     elif result.by_margin and targeted.any():
         values = ratios
-    values = np.where(targeted | (not targeted.any()), values, np.nan)
+    counting = next((rows for rows in (targeted, result.is_aim) if rows.any()), True)
+    values = np.where(counting, values, np.nan)
     return None if np.isnan(values).all() else int(np.nanargmax(values))
 
 
 def has_one_unit(result: Result) -> bool:
     """Whether the margins of all estimates can be compared."""
-    variables = set(variables_of(result))
-    return len(variables) == 1 or variables <= result.proportions
+    if set(variables_of(result)) <= result.proportions:
+        return True
+    keep_unit = all(aim.keeps_unit for aim in vars(result.design).get("aims", ()))
+    return keep_unit and len(variables_of(result, aims=False)) == 1
+
+
+def _detection(result: Result) -> str:
+    """The power of the weakest aim; or else the effect that the least precise change or gap must have."""
+    if not result.is_aim.any():
+        return ""
+    precision, suffix = result.precision, "" if result.whole else "_real"
+    power, wanted = precision[f"power{suffix}"].to_numpy(), precision["target_power"].to_numpy()
+    compares = result.is_aim & ~precision["aim"].isin(["subgroup", "ratio"]).to_numpy()
+    if not np.isnan(power).all():
+        row = int(np.nanargmin(power - wanted))
+        effect, chance = precision["detect"].iloc[row], power[row]
+    else:
+        measure = f"detectable{suffix}" if has_one_unit(result) else f"cv{suffix}"
+        sizes = np.where(compares & precision[f"detectable{suffix}"].notna(), precision[measure], np.nan)
+        if np.isnan(sizes).all():
+            return ""
+        row = int(np.nanargmax(sizes))
+        effect, chance = precision[f"detectable{suffix}"].iloc[row], wanted[row]
+    label, (domain,) = precision.index[row][2], domain_labels(precision.index[row : row + 1])
+    where = "" if precision.index[row][0] == WHOLE_POPULATION else f" ({domain})"
+    size = effect_in_words(effect, label in result.proportions)
+    percent = min(np.floor(100 * chance + _SHORT_OF_A_POINT), 99)
+    what = f"a {label} of {size}" if compares[row] else f"an effect of {size} on {label}"
+    return f" If there is {what}{where}, it is found {percent:.0f} times in 100."
 
 
 def _sample(result: Result) -> str:

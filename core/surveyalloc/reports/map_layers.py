@@ -29,6 +29,9 @@ def precision_layer(result: Result, partition: str, variable: str | None = None)
         in_points = variable in result.proportions
         shown = Precision(own, shown.targets, f"Margin of error{', in points' * in_points} (±)", in_points)
     rows = _rows(precision.index, partition, variable, shown.values)
+    # A difference belongs to two domains, and so to no place on the map.
+    places = set(level_labels(result.levels.index, 1))
+    rows = rows[np.array([label in places for label in _labels(precision.index, 1, rows)], dtype=bool)]
     variables, sizes = _labels(precision.index, 2, rows), shown_values(precision, "n")[rows]
     measure = "margin of error" if result.by_margin else result.relative_error
     details = [
@@ -49,7 +52,7 @@ def precision_layer(result: Result, partition: str, variable: str | None = None)
 
 
 def sample_layer(result: Result, partition: str) -> Layer:
-    precision, sizes = result.precision, shown_values(result.precision, "n")
+    precision, sizes = result.levels, shown_values(result.levels, "n")
     rows = _rows(precision.index, partition, None, sizes)
     pairs = zip(sizes[rows].tolist(), shown_values(precision, "N")[rows].tolist(), strict=True)
     return Layer(

@@ -19,7 +19,7 @@ def map_section(report: Report) -> str:
     if boundaries is None:
         return ""
     try:
-        joined = join(boundaries, result.table, result.precision.index, report.atlas.choices)
+        joined = join(boundaries, result.table, result.levels.index, report.atlas.choices)
     except SurveyError as error:
         return _section("", [error.cause])
     partition, figures = joined.link.partition, []

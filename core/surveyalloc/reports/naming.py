@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from surveyalloc.labels import CROSS, WHOLE_POPULATION
+from surveyalloc.labels import CROSS, LESS, WHOLE_POPULATION
 from surveyalloc.result import PRECISION_KEYS, Result
 
 _BY_PARTITION = list(PRECISION_KEYS[:2])
@@ -15,6 +15,8 @@ def domain_name(partition: str, domain: str, link: str = ": ") -> str:
     """`link` joins a column and its label. In a sentence, a space reads better."""
     if partition == WHOLE_POPULATION:
         return "Whole population"
+    if LESS in domain:
+        return f"{partition}{link}{domain}"
     columns, labels = partition.split(CROSS), domain.split(CROSS)
     # A label may hold the sign itself, and then cannot be taken apart.
     return _paired(columns, labels, link) if len(columns) == len(labels) else f"{partition}{link}{domain}"

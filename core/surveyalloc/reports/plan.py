@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from surveyalloc.reports.aims import aims_blocks
 from surveyalloc.reports.answer import has_one_unit, least_precise
 from surveyalloc.reports.blocks import Block, Fact, Facts, Grid, Ranking, Section, Shown, Text, Value
 from surveyalloc.reports.drivers import cost_drivers
@@ -18,6 +19,7 @@ INLINE_ROWS = 40
 _HEADLINE = ("total", "interviews", "m", "cost")
 _UNITS = "Units to select"
 BY_DOMAIN = "Sample and precision by domain"
+WHAT_IT_SHOWS = "What the survey can show"
 EXPECTED_VALUE = "Expected value"
 
 
@@ -32,6 +34,7 @@ def sections(report: Report, elsewhere: str) -> list[Section]:
     found = [
         Section("", [*conclusion(report), Facts(headline(report), is_headline=True)]),
         Section("To keep in mind", [Text(notice, "notice") for notice in report.notices]),
+        Section(WHAT_IT_SHOWS, aims_blocks(result, INLINE_ROWS)),
         Section(BY_DOMAIN, by_domain),
         Section("Where the sample goes", _sample_chart(report)),
         Section("Scenarios side by side", report.compared.blocks() if report.scenarios else []),

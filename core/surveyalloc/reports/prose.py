@@ -7,6 +7,7 @@ import numpy as np
 from surveyalloc import __version__
 from surveyalloc.errors import listing
 from surveyalloc.labels import CROSS, WHOLE_POPULATION
+from surveyalloc.reports.aims import aims_paragraph
 from surveyalloc.reports.answer import answer_in_words, assumptions_in_words
 from surveyalloc.reports.blocks import Block, Text
 from surveyalloc.reports.estimates import in_margins
@@ -34,7 +35,8 @@ def conclusion(report: Report) -> list[Block]:
 def method_paragraphs(report: Report) -> list[Block]:
     paragraph = report.words.paragraph
     method = paragraph if isinstance(paragraph, str) else paragraph(report.result.design)
-    return [Text(text) for text in (_scope(report), method, _selection(report))]
+    paragraphs = _scope(report), method, aims_paragraph(report.result), _selection(report)
+    return [Text(text) for text in paragraphs if text]
 
 
 def _where(report: Report) -> str:

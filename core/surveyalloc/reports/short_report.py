@@ -4,10 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 
+from surveyalloc.reports.aims import aims_blocks
 from surveyalloc.reports.answer import answer_in_words, assumptions_in_words
 from surveyalloc.reports.blocks import Block, Fact, Facts, Grid, Section, Text
 from surveyalloc.reports.html_report import MOST_ROWS, html_of_sections
-from surveyalloc.reports.plan import BY_DOMAIN, EXPECTED_VALUE, domain_grid, headline, precision_chart
+from surveyalloc.reports.plan import (
+    BY_DOMAIN,
+    EXPECTED_VALUE,
+    WHAT_IT_SHOWS,
+    domain_grid,
+    headline,
+    precision_chart,
+)
 from surveyalloc.reports.report import Report
 
 
@@ -31,6 +39,7 @@ def short_report(
     parts = [
         Section("", opening),
         Section("To keep in mind", [Text(caution, "notice") for caution in cautions]),
+        Section(WHAT_IT_SHOWS, aims_blocks(result, MOST_ROWS)),
         Section(BY_DOMAIN, [*precision_chart(result), *_by_domain(report)]),
         Section("Scenarios side by side", [b for b in compared if not any(b is n for n in notices)]),
         Section("Settings", [Facts([Fact(*setting) for setting in settings])]),

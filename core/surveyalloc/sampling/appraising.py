@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.design import Design
@@ -15,6 +16,9 @@ from surveyalloc.numerics.tolerances import without_cancelled
 from surveyalloc.result import Result
 from surveyalloc.sampling.stages import RowValues, Stages
 from surveyalloc.table import Partition
+from surveyalloc.targets.aims import SurveyAim
+from surveyalloc.targets.limits import Limits
+from surveyalloc.targets.power import ErrorsAt
 
 R = TypeVar("R", bound=Result)
 
@@ -86,6 +90,18 @@ class Appraiser(ABC, Generic[R]):
     @abstractmethod
     def on_values(self, domains: Partition, values: RowValues) -> Appraisal:
         """For any variable."""
+
+    def on_aims(self, aims: Sequence[SurveyAim]) -> pd.DataFrame:
+        """The rows that another design's aims would have in this plan's precision table."""
+        limits, errors, errors_at = self.errors_with(aims)
+        columns = limits.columns({"": errors}) | limits.aim_columns(
+            {"": errors}, {"": errors_at} if errors_at else {}
+        )
+        return pd.DataFrame(columns, index=limits.estimates.index)[~limits.is_level]
+
+    def errors_with(self, aims: Sequence[SurveyAim]) -> tuple[Limits, Floats, ErrorsAt | None]:
+        """Its limits with these aims, and its relative errors, which may also be had at other effects."""
+        raise CannotJudgeError("its method knows no aims")
 
     def modelled(self, variable: str) -> RowValues | None:
         """The values of one of its variables, if they come from a model and not straight from the table."""

@@ -78,7 +78,7 @@ class AimMoments:
             return Rounds(squared_weights * first, np.zeros(first.shape), np.zeros(first.shape))
         before, after = self._percentages(effects)
         moved = (after * (1 - after) - before * (1 - before)) * self.surveyed.to_divisor[:, None]
-        second = np.maximum(first + moved, 0) * twice[rows]
+        second = np.maximum(first + moved + self._widening, 0) * twice[rows]
         correlation = np.minimum(self._correlation, most_correlation(before, after))
         covariance = np.nan_to_num(self.rows.setting("staying"))[rows] * correlation * np.sqrt(first * second)
         return Rounds(squared_weights * first, squared_weights * second, squared_weights * covariance)
@@ -144,6 +144,10 @@ class AimMoments:
     @cached_property
     def _squared_sd(self) -> Floats:
         return self.in_slots("squared_sd")
+
+    @cached_property
+    def _widening(self) -> Floats:
+        return self.in_slots("widening")
 
     @cached_property
     def _correlation(self) -> Floats:

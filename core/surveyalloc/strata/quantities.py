@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surveyalloc.arrays import Floats
+from surveyalloc.arrays import Flags, Floats
 from surveyalloc.design import PerRow
 from surveyalloc.errors import InputError, SettingError
 from surveyalloc.figures import figure
@@ -82,6 +82,8 @@ class Measured:
     """Of a subgroup."""
     chance: Floats | None = None
     """By row, that of being in the subgroup."""
+    widening: Floats | float = 0
+    """What S² gains in round two: as much as the frame's earlier values spread more than the present ones."""
     earlier: Floats | None = None
     """By row, the frame's values of the round before."""
     correlation: Floats | float = 0
@@ -109,6 +111,7 @@ def measure(quantity: Quantity, surveyed: Surveyed, domains: Partition) -> Measu
         domain_divisor=persons,
         squared_sd=surveyed.sd[:, own] ** 2,
         linearised=surveyed.variables[own],
+        widening=0 if earlier is None else _widening(surveyed, own, earlier),
         earlier=earlier,
         correlation=correlation,
         notices=notices,
@@ -223,7 +226,7 @@ def _of_rounds(
     name, table = surveyed.names[own], surveyed.groups.columns.table
     if aim.overlap is None:
         if aim.correlation is not None or aim.earlier is not None:
-            notices.append("The correlation between rounds is not used, as no overlap is given.")
+            notices.append("How alike the two rounds are is not used, as no overlap is given.")
         return 0, None
     if aim.correlation is not None:
         notices += _on_given(aim.correlation, f"the rounds of '{name}'", surveyed, own, own)
@@ -251,6 +254,21 @@ def _of_rounds(
     return found, earlier
 
 
+def _widening(surveyed: Surveyed, own: int, earlier: Floats) -> Floats:
+    """Classes fit the round that they are built on, and any other spreads more in them."""
+    known = ~np.isnan(earlier)
+    count = surveyed.partition.sums(known.astype(float))
+    squares = surveyed.partition.sums(_centred(surveyed.partition, earlier, known) ** 2)
+    return np.maximum(squares / np.maximum(count - 1, 1) - surveyed.sd[:, own] ** 2, 0)
+
+
+def _centred(groups: Partition, values: Floats, known: Flags) -> Floats:
+    """Less the mean of the `known` ones in their group; 0 for the others."""
+    values = np.where(known, values, 0)
+    means = groups.sums(values) / np.maximum(groups.sums(known.astype(float)), 1)
+    return np.where(known, values - means[groups.codes], 0)
+
+
 def _assumed_of_rounds(aim: TwoRounds) -> list[str]:
     if aim.overlap is None:
         return ["that round two is a new sample of the same size"]
@@ -261,12 +279,7 @@ def correlations(surveyed: Surveyed, one: Valued, other: Valued) -> Floats:
     """Within each group, over the units that have both values. Their noise is taken to be unrelated."""
     groups, both = surveyed.partition, ~np.isnan(one.value + other.value)
     count = groups.sums(both.astype(float))
-
-    def centred(values: Floats) -> Floats:
-        known = np.where(both, values, 0)
-        return np.where(both, known - (groups.sums(known) / np.maximum(count, 1))[groups.codes], 0)
-
-    first, second = centred(one.value), centred(other.value)
+    first, second = _centred(groups, one.value, both), _centred(groups, other.value, both)
     squares = groups.sums(first**2 + both * one.noise) * groups.sums(second**2 + both * other.noise)
     found = _over(groups.sums(first * second), np.sqrt(squares))
     trusted = (count >= _FEWEST_PAIRS) & ~np.isnan(found)

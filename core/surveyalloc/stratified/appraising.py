@@ -1,5 +1,6 @@
 """A stratified plan, judged on other domains and variables."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,12 @@ from surveyalloc.sampling.appraising import CannotJudgeError, StrataAppraiser, T
 from surveyalloc.sampling.stages import RowValues, Stages
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.layout import with_columns
+from surveyalloc.stratified.precision import cvs, errors_at
+from surveyalloc.stratified.problem import build_problem
 from surveyalloc.stratified.result import StratifiedResult
+from surveyalloc.targets.aims import SurveyAim
+from surveyalloc.targets.limits import Limits
+from surveyalloc.targets.power import ErrorsAt
 
 
 class StratifiedAppraiser(StrataAppraiser[StratifiedResult]):
@@ -41,6 +47,12 @@ class StratifiedAppraiser(StrataAppraiser[StratifiedResult]):
         if np.ptp(problem.deff, axis=1).any():
             raise CannotJudgeError("its design effects differ by variable")
         return Stages(self.stratum, self.sample, problem.response, problem.deff[:, 0])
+
+    def errors_with(self, aims: Sequence[SurveyAim]) -> tuple[Limits, Floats, ErrorsAt]:
+        # With a total, no aim needs a target.
+        design = self.design.replace(aims=aims, classes=self.result.classes, n=1, budget=None)
+        problem = build_problem(design, self.result.table)
+        return problem.limits, cvs(problem, self.sample), errors_at(problem, self.sample)
 
     def modelled(self, variable: str) -> RowValues | None:
         strata = self.result.problem.strata

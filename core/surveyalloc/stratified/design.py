@@ -4,7 +4,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from surveyalloc.design import Columns, PerRow, PerVariable, SideTable
+from surveyalloc.design import Columns, Crossings, PerRow, PerVariable, SideTable
 from surveyalloc.errors import InputError
 from surveyalloc.models.settings import ModelSetting
 from surveyalloc.sampling.systematic import Selection
@@ -51,7 +51,7 @@ class Stratified(AimedDesign, Selection):
     mean: PerVariable | None = shared("mean")
     sd: PerVariable | None = shared("sd")
     proportion: PerVariable | None = shared("proportion")
-    domains: tuple[Columns, ...] = shared("domains")
+    domains: Crossings = shared("domains")
     cost: PerRow | None = shared("cost", "By default 1, or the costs in a file from R.", default=None)
     take_all: str | None = shared("take_all")
     min_n: PerRow = shared("min_n")

@@ -17,8 +17,6 @@ from surveyalloc.targets.margins import FEWEST_CASES, WIDEST_MARGIN, quantile
 from surveyalloc.targets.power import ErrorsAt, errors_in_effect, power_of, smallest_effects
 from surveyalloc.targets.rules import Asked
 
-LEVEL = "level"
-"""The `aim` of the other rows of a precision table."""
 FEWEST_INTERVIEWS = 30
 """With fewer, a test on an estimated variance has several points less power than a normal one."""
 _LEAST_POWER = 0.5
@@ -152,7 +150,7 @@ class AimLimits:
         if (few := ~empty & ((interviews < FEWEST_INTERVIEWS) | few_cases)).any():
             notices.append(
                 f"Under {FEWEST_INTERVIEWS} interviews, or {FEWEST_CASES} cases, are expected for "
-                f"{self.rows.named(few)}. The margin of error and the power are then too hopeful."
+                f"{self.rows.named(few)}. The margin of error and the power are then only a rough guide."
             )
         return notices
 

@@ -12,16 +12,14 @@ import numpy as np
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import InputError, listing
 from surveyalloc.figures import figure
-from surveyalloc.labels import LabelFinder
+from surveyalloc.labels import LESS, LabelFinder
 from surveyalloc.table import Partition
-from surveyalloc.targets.aims import AIMS, Ratio, Subgroup, SurveyAim, TwoDomains, TwoRounds
+from surveyalloc.targets.aims import AIMS, Ratio, SurveyAim, TwoDomains, TwoRounds
 from surveyalloc.targets.changes import estimate_in_words
 from surveyalloc.targets.rules import check_count, matching, unknown_name
 
 ALONE = -1
 """The second domain of a row that has only one."""
-LESS = " − "
-"""Joins the labels of two domains."""
 
 
 class Quantity(NamedTuple):
@@ -87,12 +85,7 @@ class AimRows:
 
     def are_proportions(self, variables: Sequence[str], proportions: Collection[str]) -> Flags:
         """Whether it is in percentage points, given the variables that are."""
-        flags = [
-            variables[variable] in proportions
-            and not isinstance(aim, Ratio)
-            and not (isinstance(aim, Subgroup) and aim.of == "total")
-            for aim, _, variable, _ in self.quantities
-        ]
+        flags = [own.aim.keeps_unit and variables[own.variable] in proportions for own in self.quantities]
         return np.array(flags)[self.quantity]
 
     def described(self, row: int) -> str:

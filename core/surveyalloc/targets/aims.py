@@ -78,6 +78,11 @@ class SurveyAim(Settings):
         """Those that it names."""
         return () if self.variable is None else (self.variable,)
 
+    @property
+    def keeps_unit(self) -> bool:
+        """Whether it is in the unit of its variable's mean."""
+        return True
+
     def label(self, variable: str) -> str:
         """What stands for the variable in the precision table."""
         return f"{self.title.lower()} in {variable}"
@@ -191,13 +196,17 @@ class Subgroup(SurveyAim):
         return self
 
     @property
+    def keeps_unit(self) -> bool:
+        return self.of == "mean"
+
+    @property
     def called(self) -> str:
         if self.name or isinstance(self.share, str):
-            return f"'{self.name or self.share}'"
+            return self.name or f"subgroup {self.share}"
         return f"a subgroup of {figure(100 * self.share, 4)}%"
 
     def label(self, variable: str) -> str:
-        return f"{'total of ' * (self.of == 'total')}{variable} in {self.called}".replace("'", "")
+        return f"{'total of ' * (self.of == 'total')}{variable} in {self.called}"
 
 
 class Ratio(SurveyAim):
@@ -221,6 +230,10 @@ class Ratio(SurveyAim):
             cause = "A ratio has a numerator and a denominator, and no variable besides."
             raise InputError(cause, "Leave the variable out.", field="variable")
         return self
+
+    @property
+    def keeps_unit(self) -> bool:
+        return False
 
     @property
     def variables(self) -> tuple[str, ...]:

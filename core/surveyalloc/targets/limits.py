@@ -19,7 +19,8 @@ from surveyalloc.errors import InfeasibleError, InputError
 from surveyalloc.figures import figure, margin_in_words
 from surveyalloc.numerics.quoting import rounded_up
 from surveyalloc.numerics.tolerances import MET
-from surveyalloc.targets.aim_limits import LEVEL, AimLimits
+from surveyalloc.result import LEVEL
+from surveyalloc.targets.aim_limits import AimLimits
 from surveyalloc.targets.changes import estimate_in_words, zero_totals_in_words
 from surveyalloc.targets.estimates import Estimates
 from surveyalloc.targets.margins import (

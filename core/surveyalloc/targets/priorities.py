@@ -15,6 +15,7 @@ from surveyalloc.table import Partition
 
 NO_MODEL = "It takes means and deviations as they are, and fits no model. Stratified and Clustered do."
 """Why these designs have no pilot."""
+NO_AIMS = "It shares out a given sample among levels. Stratified, Clustered and Multiway plan for aims."
 _WIDEST = 1e12
 
 

@@ -8,7 +8,7 @@ from surveyalloc.design import Columns, PerRow
 from surveyalloc.errors import InputError, listing
 from surveyalloc.shared_settings import setting, shared
 from surveyalloc.strata.classes import Classes
-from surveyalloc.targets.priorities import NO_MODEL, PrioritisedDesign
+from surveyalloc.targets.priorities import NO_AIMS, NO_MODEL, PrioritisedDesign
 
 _GOALS = (("m", "n"), ("m", "cv"), ("m", "margin"), ("budget",), ("cv",), ("margin",))
 _GOAL_WORDS = {
@@ -46,6 +46,7 @@ class TwoStage(PrioritisedDesign):
     lacks: ClassVar = {
         "deff": "Its design effect follows from the totals and deviations of the PSUs.",
         "pilot": NO_MODEL,
+        "aims": NO_AIMS,
         "sort_by": "Its variance is that of PSUs in random order. Clustered selects from a sorted list.",
     }
 
