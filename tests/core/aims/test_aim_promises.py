@@ -107,9 +107,6 @@ def assert_kept(result, errors, variances):
         [np.abs(errors + sign * row["detect"]) > norm.ppf(0.975) * np.sqrt(variances) for sign in (1, -1)]
     )
     simulated = sa.simulate(result, replicates=1000, seed=1).precision.iloc[-1]
-    print(
-        f"FIG n={result.summary['total']} {np.sqrt(np.mean(errors**2)) / promised:.3f} {found:.3f} {row['power']:.3f} {simulated['ratio']:.3f}"
-    )
     assert np.sqrt(np.mean(errors**2)) == pytest.approx(promised, rel=0.1)
     assert found == pytest.approx(row["power"], abs=0.05)
     assert simulated["ratio"] == pytest.approx(1, abs=0.1)
