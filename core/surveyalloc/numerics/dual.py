@@ -8,6 +8,7 @@ structure implements `Lagrangian` itself.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -37,12 +38,39 @@ class Response:
 R = TypeVar("R", bound=Response)
 
 
+class Gram:
+    """F F' for a sparse F, which is not multiplied out: targets that share strata would fill it in."""
+
+    def __init__(self, factor: Any, unit: Floats | float = 1.0) -> None:
+        """`unit` scales the rows of F."""
+        self.factor, self._transposed, self._unit = factor, factor.T, unit
+
+    def __matmul__(self, vector: Floats) -> Floats:
+        return self._unit * (self.factor @ (self._transposed @ (self._unit * vector)))
+
+    def diagonal(self) -> Floats:
+        return self._diagonal
+
+    @cached_property
+    def _diagonal(self) -> Floats:
+        return self._unit**2 * squared_lengths(self.factor)
+
+
+def squared_lengths(matrix: Any) -> Floats:
+    """Of the rows of a dense or CSR matrix."""
+    if not sparse.issparse(matrix):
+        return (matrix**2).sum(axis=1)
+    lengths, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
+    lengths[filled] = np.add.reduceat(matrix.data**2, matrix.indptr[:-1][filled])
+    return lengths
+
+
 class Lagrangian(Protocol[R]):
     def respond(self, multipliers: Floats) -> R:
         """Minimise cost + multipliers · residuals within the bounds."""
 
     def curvature(self, response: R, rows: Ints) -> tuple[Any, Floats]:
-        """J D J' for these residuals (dense or sparse), and a positive scale for its diagonal.
+        """J D J' for these residuals (dense, sparse or a `Gram`), and a positive scale for its diagonal.
 
         J is the residuals' Jacobian in x, and D the inverse second derivative of the Lagrangian, zero
         where x is at a bound. The scale damps the steps: give the diagonal as if no x were at a bound.
@@ -154,6 +182,10 @@ def _advance(
 
 
 def _scaled(hessian: Any, unit: Floats) -> Any:
+    if isinstance(hessian, Gram):
+        if len(unit) > _LARGEST_FACTORISED:
+            return Gram(hessian.factor, unit)
+        hessian = hessian.factor @ hessian.factor.T
     if sparse.issparse(hessian) and len(unit) > _LARGEST_FACTORISED:
         scaled = sparse.csr_array(hessian, copy=True)
         scaled.data *= np.repeat(unit, np.diff(scaled.indptr)) * unit[scaled.indices]
@@ -182,7 +214,7 @@ def _bounded_step(hessian: Any, slope: Floats, floor: Floats, damping: Floats) -
 def _solved(hessian: Any, damping: Floats, slope: Floats, guess: Floats, free: Flags) -> Floats:
     """`guess` with its free entries moved to where the damped model is flat."""
     rest = np.where(free, slope - hessian @ guess - damping * guess, 0)
-    if sparse.issparse(hessian):
+    if not isinstance(hessian, np.ndarray):
         return guess + _conjugate_gradients(hessian, damping, rest, free)
     step = guess.copy()
     if free.any():

@@ -7,13 +7,17 @@ import numpy as np
 from scipy import sparse
 
 from surveyalloc.arrays import Floats, Ints
-from surveyalloc.numerics.dual import ROUNDING, Response, maximise, rebalanced
+from surveyalloc.numerics.dual import ROUNDING, Gram, Response, maximise, rebalanced, squared_lengths
 from surveyalloc.progress import Progress, silent
 
 _DENSE_ENTRIES = 40_000
 """Up to here, sparse bookkeeping costs more than dense arithmetic."""
 _OPENING_STEPS = 6
 """Multiplicative steps before Newton's. Each can move a multiplier by three orders of magnitude."""
+_SLACKS = (0.3, 0.15, 0.05)
+"""In a large problem, targets with this much to spare then lose their multipliers, a round at a time.
+Newton's method brings back any that binds after all."""
+_STEPS_BETWEEN = 3
 _PINNED = 1e-7
 """An x that one constraint keeps within this share of its upper bound is put there. Its last digits would
 move that constraint by more than the ascent can resolve, and it can save no more than this share."""
@@ -57,7 +61,7 @@ def minimise_cost(
     """
     problem = _Problem(cost, weights, linear, limits, lower, upper, from_upper)
     if start is None:
-        multipliers = rebalanced(problem, problem.alone(), _OPENING_STEPS)
+        multipliers = _opening(problem)
     else:
         multipliers = start * problem.scale
     ceiling = float(cost @ upper)
@@ -175,18 +179,23 @@ class _Problem:
         root = _times_columns(self.weights[rows], spread * reciprocal(x) ** 2)
         if self.linear is not None:
             root = root - _times_columns(self.linear[rows], spread)
-        moving = root[:, free]
-        return moving @ moving.T, _squared(root) @ np.ones(len(x))
+        moving = root if free.all() else root[:, free]
+        return Gram(moving) if sparse.issparse(moving) else moving @ moving.T, squared_lengths(root)
+
+
+def _opening(problem: _Problem) -> Floats:
+    """Multipliers for Newton's method to start from. Its steps cost more with each that is not 0."""
+    multipliers = rebalanced(problem, problem.alone(), _OPENING_STEPS)
+    if not sparse.issparse(problem.weights):
+        return multipliers
+    for slack in _SLACKS:
+        multipliers[problem.respond(multipliers).residuals < -slack] = 0
+        multipliers = rebalanced(problem, multipliers, _STEPS_BETWEEN)
+    return multipliers
 
 
 def _by_entry(matrix: Any, by_row: Floats) -> Floats:
     return np.repeat(by_row, np.diff(matrix.indptr))
-
-
-def _squared(matrix: Any) -> Any:
-    if not sparse.issparse(matrix):
-        return matrix**2
-    return sparse.csr_array((matrix.data**2, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _times_columns(matrix: Any, factors: Floats) -> Any:
