@@ -15,6 +15,7 @@ from surveyalloc.sampling.drawing import Selected
 from surveyalloc.sampling.sample import Sample, Stage
 from surveyalloc.sampling.trial import Trial, Values
 from surveyalloc.table import Table
+from surveyalloc.targets.changes import Saving
 from surveyalloc.words import Words
 
 D = TypeVar("D", bound=Design)
@@ -51,6 +52,8 @@ class Method(Generic[D, R]):
     words: Words
     preview: Previewer[D, R] | None = None
     """A quick approach to the continuous optimum, where that is too slow to follow a slider."""
+    saving: Callable[[R], Saving] | None = None
+    """For a method with targets: what looser ones save, solved again from a result's optimum."""
     drawn_before: Callable[[R], Sample | None] = lambda result: None
     """The sample that a design carries with it, and that no seed may change."""
     trial_on_frame: (

@@ -10,6 +10,11 @@ def silent(share: float, step: str) -> None:
     """Ignore progress."""
 
 
+def renamed(progress: Progress, step: str) -> Progress:
+    """Report all the steps of some work as this one."""
+    return lambda share, _: progress(share, step)
+
+
 def portion(progress: Progress, start: float, end: float) -> Progress:
     """Report a part of the work, which runs from `start` to `end` of the whole."""
     return lambda share, step: progress(start + share * (end - start), step)

@@ -1,15 +1,24 @@
-"""What relaxing whole groups of targets would save. One target alone often saves little."""
+"""What looser targets would save: at once from the multipliers, and exactly by solving again.
+
+Whole groups of targets are relaxed too, since one target alone often saves little.
+"""
+
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.labels import WHOLE_POPULATION
-from surveyalloc.progress import Progress, portion, silent
+from surveyalloc.progress import Progress, silent
 from surveyalloc.result import Result
-from surveyalloc.solving import solve
+from surveyalloc.solving import method_named, solve
+from surveyalloc.targets.changes import Saving, first_order_saving, solved_savings
 from surveyalloc.targets.rules import Target
 
+RELAXATION = 0.1
+"""The share by which pages and reports relax a single target."""
 FACTORS = (1.1, 1.5, np.nan)
 """What a group's targets are multiplied by. The last drops them."""
 MOST_OF_A_KIND = 6
@@ -17,14 +26,53 @@ MOST_OF_A_KIND = 6
 
 def group_savings(result: Result, progress: Progress = silent) -> pd.DataFrame:
     """The fall in the continuous cost, by group and factor; NaN where no target would be left."""
-    groups = _groups(result)
-    trials = [np.where(rows, factor, 1) for rows in groups.values() for factor in FACTORS]
-    costs = [
-        _cost(result, trial, portion(progress, done / len(trials), (done + 1) / len(trials)))
-        for done, trial in enumerate(trials)
-    ]
-    savings = result.summary["cost_real"] - np.reshape(costs, (len(groups), len(FACTORS)))
+    groups, targeted = _groups(result), ~np.isnan(result.target_ratios)
+    again = (_has_only_its_optimum(result) and _warm_saving(result)) or partial(_cold_saving, result)
+
+    def saving(factors: Floats, part: Progress) -> float:
+        return np.nan if np.isnan(factors[targeted]).all() else again(factors, part)
+
+    savings = solved_savings(saving, list(groups.values()), FACTORS, "Relaxing groups of targets", progress)
     return pd.DataFrame(savings, index=list(groups), columns=FACTORS)
+
+
+def estimated_group_savings(result: Result) -> pd.DataFrame | None:
+    """The first-order estimates of `group_savings`, which say nothing of dropping targets.
+
+    None where the allocation is not the one that the prices belong to.
+    """
+    if not _is_optimal(result):
+        return None
+    groups, prices = _groups(result), np.nan_to_num(result.precision["price"].to_numpy())
+    by_group = np.array([prices[rows].sum() for rows in groups.values()])
+    savings = np.column_stack([first_order_saving(by_group, factor) for factor in FACTORS])
+    return pd.DataFrame(savings, index=list(groups), columns=FACTORS)
+
+
+def single_savings(result: Result, rows: Sequence[int], progress: Progress = silent) -> Floats | None:
+    """What relaxing each of these targets alone saves; None if the result cannot be solved again."""
+    if (saving := _warm_saving(result)) is None:
+        return None
+    alone = [np.arange(len(result.precision)) == row for row in rows]
+    return solved_savings(saving, alone, [1 + RELAXATION], "Relaxing the dearest targets", progress)[:, 0]
+
+
+def _warm_saving(result: Result) -> Saving | None:
+    saving_from = method_named(result.design.method).saving
+    return None if saving_from is None or result.as_saved else saving_from(result)
+
+
+def _is_optimal(result: Result) -> bool:
+    return getattr(result.design, "rule", "optimal") == "optimal"
+
+
+def _has_only_its_optimum(result: Result) -> bool:
+    """Whether other targets would change nothing else, such as the classes that are searched for."""
+    design = result.design
+    classes = getattr(design, "classes", None)
+    searches = classes is not None and not classes.are_given
+    is_published = getattr(design, "solver", None) == "published"
+    return _is_optimal(result) and not (searches or is_published or design.has_total)
 
 
 def _groups(result: Result) -> dict[str, Flags]:
@@ -41,9 +89,8 @@ def _groups(result: Result) -> dict[str, Flags]:
     return groups
 
 
-def _cost(result: Result, factors: Floats, progress: Progress) -> float:
-    """The least cost with each target multiplied by its factor."""
-    progress(0, "Relaxing groups of targets")
+def _cold_saving(result: Result, factors: Floats, progress: Progress) -> float:
+    """From solving the design anew, with each target multiplied by its factor."""
     rules = []
     for (partition, domain, variable), row, factor in zip(
         result.precision.index, result.precision.to_dict("records"), factors.tolist(), strict=True
@@ -54,7 +101,6 @@ def _cost(result: Result, factors: Floats, progress: Progress) -> float:
             target = {"cv": row["target"] * factor}
         if not np.isnan(target.get("margin") or target["cv"]):
             rules.append(Target(partition=partition, domain=domain, variable=variable, **target))
-    if not rules:
-        return np.nan
     design = result.design.replace(cv=None, margin=None, targets=tuple(rules))
-    return solve(design, result.table, whole=False, progress=progress).summary["cost_real"]
+    relaxed = solve(design, result.table, whole=False, progress=progress)
+    return result.summary["cost_real"] - relaxed.summary["cost_real"]

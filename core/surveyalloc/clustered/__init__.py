@@ -5,6 +5,7 @@ from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.listing import households_to_visit
 from surveyalloc.clustered.result import ClusteredResult, check, preview, solve
 from surveyalloc.clustered.sheet import drawn_before, select, stages
+from surveyalloc.clustered.studies import saving_from
 from surveyalloc.clustered.trial import trial
 from surveyalloc.clustered.words import WORDS
 from surveyalloc.method import Method
@@ -20,6 +21,7 @@ METHOD = Method(
     appraiser=ClusteredAppraiser,
     words=WORDS,
     preview=preview,
+    saving=saving_from,
 )
 
 __all__ = ["METHOD", "Clustered", "ClusteredResult", "households_to_visit", "solve"]

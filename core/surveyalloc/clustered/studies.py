@@ -18,7 +18,7 @@ from surveyalloc.clustered.solver import successive
 from surveyalloc.clustered.solver.optimum import Optimum
 from surveyalloc.numerics.tolerances import MET
 from surveyalloc.progress import Progress, silent
-from surveyalloc.targets.changes import dearest_targets
+from surveyalloc.targets.changes import Saving, dearest_targets
 
 ICC_FACTORS = (0.5, 1, 2)
 _TAKES_ON_A_CURVE = 12
@@ -87,7 +87,7 @@ def indicator_costs(result: ClusteredResult, progress: Progress = silent) -> pd.
         progress(position / len(names), "Costing each indicator")
         own = np.arange(len(targets)) % len(names) == position
         alone = _spent(_solved(result, targets=np.where(own, targets, np.nan)))
-        rows.append((alone, _saving(result, np.where(own, np.nan, targets))))
+        rows.append((alone, saving_from(result)(np.where(own, np.nan, 1), silent)))
     table = pd.DataFrame(rows, pd.Index(names, name="variable"), ["cost_alone", "saving_if_dropped"])
     return table.sort_values("cost_alone", ascending=False, kind="stable")
 
@@ -96,21 +96,27 @@ def cost_drivers(
     result: ClusteredResult, top: int = 8, relaxation: float = 0.1, progress: Progress = silent
 ) -> pd.DataFrame:
     """The dearest binding targets: the saving from raising each by the share `relaxation`, or dropping it."""
-
-    def saving(targets: Floats, _: Progress) -> float:
-        return _saving(result, targets)
-
-    prices, factor = result.precision["price"], result.optimum.factor
+    prices, factor, saving = result.precision["price"], result.optimum.factor, saving_from(result)
     return dearest_targets(prices, result.problem.targets, factor, saving, top, relaxation, progress)
 
 
-def _solved(result: ClusteredResult, **changes: Any) -> Optimum | None:
+def saving_from(result: ClusteredResult) -> Saving:
+    def saving(factors: Floats, progress: Progress) -> float:
+        optimum = result.optimum
+        near = replace(optimum, multipliers=optimum.multipliers * np.nan_to_num(factors**-2.0))
+        saved = optimum.cost - _spent(_solved(result, near, progress, targets=result.problem.targets * factors))
+        return saved if saved > _NO_SAVING * optimum.cost else 0.0
+
+    return saving
+
+
+def _solved(result: ClusteredResult, near: Optimum | None = None, progress: Progress = silent, **changes: Any) -> Optimum | None:
     """The optimum of a changed problem; None if it has none."""
     program, factor = replace(result.problem, **changes).program, result.optimum.factor
     crowded = (program.smallest.fraction > program.most_fraction * MET).any()
     if crowded or program.factor(program.fullest) > factor * MET:
         return None
-    return successive.least_cost(program, factor)
+    return successive.least_cost(program, factor, near, progress)
 
 
 def cost_of(result: ClusteredResult, found: Optimum) -> float:
@@ -131,8 +137,3 @@ def _figures(result: ClusteredResult, found: Optimum | None) -> tuple[float, flo
         return np.nan, np.nan, np.nan
     units = result.problem.population.sizes.units
     return cost_of(result, found), float(found.split.psus.sum()), float(found.split.fraction @ units)
-
-
-def _saving(result: ClusteredResult, targets: Floats) -> float:
-    saving = result.optimum.cost - _spent(_solved(result, targets=targets))
-    return saving if saving > _NO_SAVING * result.optimum.cost else 0.0

@@ -6,6 +6,7 @@ from surveyalloc.multiway.appraising import MultiwayAppraiser
 from surveyalloc.multiway.design import Multiway, SizeBound
 from surveyalloc.multiway.fieldwork import select, stages, trial
 from surveyalloc.multiway.result import MultiwayResult, check, preview, solve
+from surveyalloc.multiway.studies import saving_from
 from surveyalloc.multiway.words import WORDS
 
 METHOD = Method(
@@ -18,6 +19,7 @@ METHOD = Method(
     appraiser=MultiwayAppraiser,
     words=WORDS,
     preview=preview,
+    saving=saving_from,
 )
 
 __all__ = ["METHOD", "Multiway", "MultiwayResult", "SizeBound", "WorkingModel", "preview", "solve"]

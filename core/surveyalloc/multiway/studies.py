@@ -19,7 +19,7 @@ from surveyalloc.labels import LabelFinder
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.feasibility import explained
 from surveyalloc.multiway.layout import planned_partitions
-from surveyalloc.multiway.probabilities import NO_DESIGN, calibrated, continuous
+from surveyalloc.multiway.probabilities import NO_DESIGN, calibrated, continuous, loosened
 from surveyalloc.multiway.problem import Problem, build_problem, limits_of
 from surveyalloc.multiway.result import MultiwayResult, burden, unit_sizes
 from surveyalloc.multiway.solver.optimum import cheapest
@@ -30,7 +30,7 @@ from surveyalloc.strata.classing import with_classes
 from surveyalloc.strata.crossings import partitions
 from surveyalloc.strata.variables import has_variable
 from surveyalloc.table import Partition, Table
-from surveyalloc.targets.changes import dearest_targets
+from surveyalloc.targets.changes import Saving, dearest_targets
 
 CHANGES = ((1, 1), (1.2, 1), (2.2, 1), (1, 0.8))
 """The factors on σ² and on ỹ in the paper's Table 6.3."""
@@ -179,16 +179,25 @@ def cost_drivers(
     `price` is the saving per 1% of relaxation at the margin; `saving` is that of raising the target by the
     share `relaxation` to `relaxed_target`, and `saving_if_dropped` that of having no target there.
     """
+    prices, factor, saving = result.precision["price"], result.optimum.factor, saving_from(result)
+    return dearest_targets(prices, result.problem.targets, factor, saving, top, relaxation, progress)
+
+
+def saving_from(result: MultiwayResult) -> Saving:
     start, program = result.optimum, Program(result.problem)
     if result.design.solver == "published":
         start = cheapest(program, start.factor * _ROOM, near=start)
 
-    def saving(targets: Floats, part: Progress) -> float:
-        found = cheapest(program.changed(targets=targets), start.factor * _ROOM, part, start)
+    def saving(factors: Floats, progress: Progress) -> float:
+        changed = program.changed(targets=result.problem.targets * factors)
+        near = replace(start, multipliers=start.multipliers * np.nan_to_num(factors**-2.0))
+        try:
+            found = loosened(result.design, changed, start.factor * _ROOM, near, progress)
+        except NO_DESIGN:
+            return np.nan
         return float(program.groups.weight @ (start.pi - found.pi))
 
-    prices, factor = result.precision["price"], result.optimum.factor
-    return dearest_targets(prices, result.problem.targets, factor, saving, top, relaxation, progress)
+    return saving
 
 
 def _partition(result: MultiwayResult, chosen: str | Sequence[str], field: str) -> Partition:

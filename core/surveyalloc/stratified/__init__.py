@@ -7,6 +7,7 @@ from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.fieldwork import select, trial
 from surveyalloc.stratified.layout import r_layout
 from surveyalloc.stratified.result import StratifiedResult, check, solve
+from surveyalloc.stratified.studies import saving_from
 from surveyalloc.stratified.words import WORDS
 
 METHOD = Method(
@@ -18,6 +19,7 @@ METHOD = Method(
     trial=trial,
     appraiser=StratifiedAppraiser,
     words=WORDS,
+    saving=saving_from,
 )
 
 __all__ = ["METHOD", "Stratified", "StratifiedResult", "r_layout", "solve"]

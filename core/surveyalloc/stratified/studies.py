@@ -19,8 +19,8 @@ from surveyalloc.result import AT_MAXIMUM, AT_MINIMUM, TAKE_ALL
 from surveyalloc.stratified.precision import cvs
 from surveyalloc.stratified.result import StratifiedResult
 from surveyalloc.stratified.solver.by_rule import least_in_proportion, positive
-from surveyalloc.stratified.solver.optimum import Program
-from surveyalloc.targets.changes import dearest_targets
+from surveyalloc.stratified.solver.optimum import Optimum, Program
+from surveyalloc.targets.changes import Saving, dearest_targets
 
 FACTORS = (0.4, 0.5, 0.6, 0.7, 0.85, 1, 1.2, 1.4, 1.7, 2, 2.5)
 
@@ -33,12 +33,18 @@ def cost_drivers(
     `price` is the saving per 1% of relaxation at the margin; `saving` is that of raising the target by the
     share `relaxation` to `relaxed_target`, and `saving_if_dropped` that of having no target there.
     """
-
-    def saving(targets: Floats, _: Progress) -> float:
-        return _saving(result, targets=targets)
-
-    prices, factor = result.precision["price"], result.optimum.factor
+    prices, factor, saving = result.precision["price"], result.optimum.factor, saving_from(result)
     return dearest_targets(prices, result.problem.targets, factor, saving, top, relaxation, progress)
+
+
+def saving_from(result: StratifiedResult) -> Saving:
+    def saving(factors: Floats, progress: Progress) -> float:
+        # A sample falls as 1/target², and so its slope in the squared target as 1/target⁴.
+        multipliers = result.optimum.multipliers * np.nan_to_num(factors**-4.0)
+        near = replace(result.optimum, multipliers=multipliers)
+        return _saving(result, near, progress, targets=result.problem.targets * factors)
+
+    return saving
 
 
 def bound_costs(result: StratifiedResult, progress: Progress = silent) -> pd.DataFrame:
@@ -62,7 +68,7 @@ def bound_costs(result: StratifiedResult, progress: Progress = silent) -> pd.Dat
     for done, (kind, (held, change, changes)) in enumerate(kinds.items()):
         progress(done / len(kinds), "Relaxing the bounds")
         if held.any():
-            rows[kind] = (int(held.sum()), change, _saving(result, **changes))
+            rows[kind] = (int(held.sum()), change, _saving(result, result.optimum, silent, **changes))
     columns = ["strata", "change", "saving"]
     return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="bound"), columns=columns)
 
@@ -114,8 +120,8 @@ def compare_allocations(result: StratifiedResult, progress: Progress = silent) -
     return pd.DataFrame(rows, index=pd.Index(list(samples), name="allocation"), columns=columns)
 
 
-def _saving(result: StratifiedResult, **changes: Any) -> float:
+def _saving(result: StratifiedResult, near: Optimum, progress: Progress, **changes: Any) -> float:
     optimum = result.optimum
-    relaxed = Program(replace(result.problem, **changes)).optimum(optimum.factor, optimum)
+    relaxed = Program(replace(result.problem, **changes)).optimum(optimum.factor, near, progress)
     saving = optimum.cost - relaxed.cost
     return saving if saving > 1e-8 * optimum.cost else 0.0
