@@ -3,8 +3,8 @@
 Whole groups of targets are relaxed too, since one target alone often saves little.
 """
 
-from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,13 @@ from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.progress import Progress, silent
 from surveyalloc.result import Result
 from surveyalloc.solving import method_named, solve
-from surveyalloc.targets.changes import Saving, first_order_saving, solved_savings
+from surveyalloc.targets.changes import (
+    Saving,
+    dearest_rows,
+    dearest_targets,
+    first_order_saving,
+    solved_savings,
+)
 from surveyalloc.targets.rules import Target
 
 RELAXATION = 0.1
@@ -49,12 +55,29 @@ def estimated_group_savings(result: Result) -> pd.DataFrame | None:
     return pd.DataFrame(savings, index=list(groups), columns=FACTORS)
 
 
-def single_savings(result: Result, rows: Sequence[int], progress: Progress = silent) -> Floats | None:
-    """What relaxing each of these targets alone saves; None if the result cannot be solved again."""
+def target_savings(result: Result, top: int, progress: Progress = silent) -> pd.DataFrame:
+    """The `cost_drivers` of any method with targets."""
+    return _dearest(result, _warm_saving(result), top, progress)
+
+
+def estimated_target_savings(result: Result, top: int) -> pd.DataFrame:
+    """The same to first order, which says nothing of dropping a target."""
+    return _dearest(result, None, top, silent)
+
+
+def _dearest(result: Any, saving: Saving | None, top: int, progress: Progress) -> pd.DataFrame:
+    prices, targets, factor = result.precision["price"], result.problem.targets, result.optimum.factor
+    return dearest_targets(prices, targets, factor, saving, top, RELAXATION, progress)
+
+
+def dearest_savings(result: Result, top: int, progress: Progress = silent) -> dict[int, float]:
+    """What relaxing each of the `top` targets alone saves, by row. Empty if nothing can be solved again."""
     if (saving := _warm_saving(result)) is None:
-        return None
+        return {}
+    rows = dearest_rows(result.precision["price"].to_numpy(), top).tolist()
     alone = [np.arange(len(result.precision)) == row for row in rows]
-    return solved_savings(saving, alone, [1 + RELAXATION], "Relaxing the dearest targets", progress)[:, 0]
+    savings = solved_savings(saving, alone, [1 + RELAXATION], "Relaxing the dearest targets", progress)
+    return dict(zip(rows, savings[:, 0].tolist(), strict=True))
 
 
 def _warm_saving(result: Result) -> Saving | None:

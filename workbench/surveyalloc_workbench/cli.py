@@ -187,6 +187,7 @@ def run(
             source=project.data_name,
             scenarios=scenarios,
             atlas=project.atlas,
+            progress=portion(progress, 0.9, 1),
         )
     typer.echo(repr(result).strip("<>") + ".")
     for part in (result, sample, simulation):

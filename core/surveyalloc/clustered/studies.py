@@ -104,13 +104,17 @@ def saving_from(result: ClusteredResult) -> Saving:
     def saving(factors: Floats, progress: Progress) -> float:
         optimum = result.optimum
         near = replace(optimum, multipliers=optimum.multipliers * np.nan_to_num(factors**-2.0))
-        saved = optimum.cost - _spent(_solved(result, near, progress, targets=result.problem.targets * factors))
+        saved = optimum.cost - _spent(
+            _solved(result, near, progress, targets=result.problem.targets * factors)
+        )
         return saved if saved > _NO_SAVING * optimum.cost else 0.0
 
     return saving
 
 
-def _solved(result: ClusteredResult, near: Optimum | None = None, progress: Progress = silent, **changes: Any) -> Optimum | None:
+def _solved(
+    result: ClusteredResult, near: Optimum | None = None, progress: Progress = silent, **changes: Any
+) -> Optimum | None:
     """The optimum of a changed problem; None if it has none."""
     program, factor = replace(result.problem, **changes).program, result.optimum.factor
     crowded = (program.smallest.fraction > program.most_fraction * MET).any()

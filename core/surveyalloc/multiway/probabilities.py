@@ -75,18 +75,6 @@ def continuous(
     return plan
 
 
-def loosened(design: Multiway, program: Program, factor: float, near: Optimum, progress: Progress) -> Optimum:
-    """The least cost for looser targets than those of `near`. A default least π falls with the sample."""
-    plan = Probabilities(program, cheapest(program, factor, progress, near))
-    has_default = design.min_pi is None and program.problem.least_pi.any()
-    for _ in range(_MOST_FLOORS if has_default else 0):
-        guarded = _guarded(program, plan.real.pi)
-        if _serves(plan, guarded.floor):
-            break
-        plan = Probabilities(guarded, cheapest(guarded, factor, portion(progress, 1, 1), plan.real))
-    return plan.real
-
-
 def calibrated(plan: Probabilities, progress: Progress, thorough: bool = True) -> Floats:
     """Each group's π in whole sizes. Unless `thorough`, the first that are found."""
     pi = _in_whole_sizes(plan, progress, thorough)

@@ -19,7 +19,7 @@ from surveyalloc.labels import LabelFinder
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.feasibility import explained
 from surveyalloc.multiway.layout import planned_partitions
-from surveyalloc.multiway.probabilities import NO_DESIGN, calibrated, continuous, loosened
+from surveyalloc.multiway.probabilities import NO_DESIGN, calibrated, continuous
 from surveyalloc.multiway.problem import Problem, build_problem, limits_of
 from surveyalloc.multiway.result import MultiwayResult, burden, unit_sizes
 from surveyalloc.multiway.solver.optimum import cheapest
@@ -184,15 +184,23 @@ def cost_drivers(
 
 
 def saving_from(result: MultiwayResult) -> Saving:
-    start, program = result.optimum, Program(result.problem)
+    problem, start, program = result.problem, result.optimum, Program(result.problem)
     if result.design.solver == "published":
         start = cheapest(program, start.factor * _ROOM, near=start)
 
+    def anew(targets: Floats, progress: Progress) -> float:
+        no_default = np.full(len(problem.least_pi), result.design.min_pi or 0.0)
+        changed = replace(problem, targets=targets, least_pi=no_default)
+        pi = _solved(result, changed, result.design, False, progress)
+        return float(problem.population.cost @ (result.pi_real - pi))
+
     def saving(factors: Floats, progress: Progress) -> float:
-        changed = program.changed(targets=result.problem.targets * factors)
-        near = replace(start, multipliers=start.multipliers * np.nan_to_num(factors**-2.0))
+        targets = problem.targets * factors
+        if np.count_nonzero(factors != 1) > 1:
+            # After so large a change, a warm start would end in another local optimum than the user gets.
+            return anew(targets, progress)
         try:
-            found = loosened(result.design, changed, start.factor * _ROOM, near, progress)
+            found = cheapest(program.changed(targets=targets), start.factor * _ROOM, progress, start)
         except NO_DESIGN:
             return np.nan
         return float(program.groups.weight @ (start.pi - found.pi))

@@ -115,7 +115,7 @@ def maximise(
     multipliers, response, steps = start, problem.respond(start), 0
     damping = np.full(len(start), first_damping)
     while not (converged := _is_optimal(response, multipliers, tolerance)) and steps < most_steps:
-        if _value(response, multipliers) > ceiling * (1 + tolerance):
+        if dual_value(response, multipliers) > ceiling * (1 + tolerance):
             break
         if enough and enough(response, multipliers):
             break
@@ -125,10 +125,10 @@ def maximise(
             break
         multipliers, response = advance
         steps += 1
-    return Ascent(response, multipliers, _value(response, multipliers), converged, steps)
+    return Ascent(response, multipliers, dual_value(response, multipliers), converged, steps)
 
 
-def _value(response: Response, multipliers: Floats) -> float:
+def dual_value(response: Response, multipliers: Floats) -> float:
     return float(response.cost + multipliers @ response.residuals)
 
 
@@ -168,7 +168,7 @@ def _advance(
             continue
         new_slope = (outcome.residuals[rows] + _MARGIN) * unit
         if predicted > 1e-10 * (abs(response.cost) + multipliers.sum()):
-            gain = _value(outcome, trial) - _value(response, multipliers) + _MARGIN * (step @ unit)
+            gain = dual_value(outcome, trial) - dual_value(response, multipliers) + _MARGIN * (step @ unit)
         else:  # the difference of values drowns in rounding; the trapezoid rule does not
             gain = step @ (slope + new_slope) / 2
         overshoot = step * (expected_slope - new_slope)

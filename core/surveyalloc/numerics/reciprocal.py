@@ -7,7 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from surveyalloc.arrays import Floats, Ints
-from surveyalloc.numerics.dual import ROUNDING, Gram, Response, maximise, rebalanced, squared_lengths
+from surveyalloc.numerics.dual import (
+    ROUNDING,
+    Gram,
+    Response,
+    dual_value,
+    maximise,
+    rebalanced,
+    squared_lengths,
+)
 from surveyalloc.progress import Progress, silent
 
 _DENSE_ENTRIES = 40_000
@@ -18,6 +26,8 @@ _SLACKS = (0.3, 0.15, 0.05)
 """In a large problem, targets with this much to spare then lose their multipliers, a round at a time.
 Newton's method brings back any that binds after all."""
 _STEPS_BETWEEN = 3
+_FAR = 0.5
+"""A start is doubted if it breaks a constraint by this share."""
 _PINNED = 1e-7
 """An x that one constraint keeps within this share of its upper bound is put there. Its last digits would
 move that constraint by more than the ascent can resolve, and it can save no more than this share."""
@@ -60,10 +70,7 @@ def minimise_cost(
     of one dominant x can dwarf all the other terms, which are then lost to rounding in b.
     """
     problem = _Problem(cost, weights, linear, limits, lower, upper, from_upper)
-    if start is None:
-        multipliers = _opening(problem)
-    else:
-        multipliers = start * problem.scale
+    multipliers = _opening(problem) if start is None else _resumed(problem, start * problem.scale)
     ceiling = float(cost @ upper)
     ascent = maximise(problem, multipliers, tolerance=tolerance, ceiling=ceiling, progress=progress)
     x, residuals = ascent.response.x, ascent.response.residuals
@@ -181,6 +188,16 @@ class _Problem:
             root = root - _times_columns(self.linear[rows], spread)
         moving = root if free.all() else root[:, free]
         return Gram(moving) if sparse.issparse(moving) else moving @ moving.T, squared_lengths(root)
+
+
+def _resumed(problem: _Problem, multipliers: Floats) -> Floats:
+    """Those of a similar problem, or a new opening if that is better. Newton's method is slow from afar."""
+    if not sparse.issparse(problem.weights):
+        return multipliers
+    if problem.respond(multipliers).residuals.max() <= _FAR:
+        return multipliers
+    fresh = _opening(problem)
+    return max(multipliers, fresh, key=lambda each: dual_value(problem.respond(each), each))
 
 
 def _opening(problem: _Problem) -> Floats:

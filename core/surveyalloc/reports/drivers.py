@@ -1,7 +1,11 @@
-"""What drives the cost, from a result's own tables: its dearest targets, its largest rows, its bounds."""
+"""What drives the cost, its dearest targets, its largest rows, its bounds."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
+from surveyalloc.arrays import Ints
+from surveyalloc.relaxing import RELAXATION
 from surveyalloc.reports.blocks import Block, Grid, Text, Value
 from surveyalloc.reports.estimates import targets
 from surveyalloc.reports.naming import allocation_names, estimate_names, is_by_partition
@@ -23,7 +27,11 @@ _HELD_CLUSTERS = {
     AT_MAXIMUM: "the maximum limits the number of clusters",
 }
 """With two stages, a bound is one on the clusters."""
-_RELAXING = "The saving is that from allowing an error 1% larger, such as 5.05 in place of 5."
+_RELAXING = "The saving is a first-order estimate, for an error 1% larger, such as 5.05 in place of 5."
+_SOLVED_AGAIN = (
+    "Over a longer stretch other targets may take over. These savings come from solving again, with one "
+    "target changed at a time, and are before rounding."
+)
 
 
 def cost_drivers(report: Report) -> list[Block]:
@@ -50,7 +58,15 @@ def _dearest_targets(report: Report) -> list[Block]:
         verb = "sets" if len(binding) == 1 else "set"
         text = f"Of the {count:,} targets, {len(binding):,} {verb} the cost; the rest are met anyway."
     text += f" These {TOP} cost the most." * (len(binding) > TOP) + f" {_RELAXING}"
-    return [Text(text), Grid(["Estimate", "Target", heading], rows)]
+    return [Text(text), Grid(["Estimate", "Target", heading], rows), *_solved_again(report, names, dearest)]
+
+
+def _solved_again(report: Report, names: Sequence[str], dearest: Ints) -> list[Block]:
+    kind, savings = report.kind("price"), report.savings
+    solved = [row for row in dearest.tolist() if np.isfinite(savings.get(row, np.nan))]
+    rows = [[Value(names[row]), Value(savings[row], kind)] for row in solved]
+    headings = ["Estimate", f"Saved if the target is {RELAXATION:.0%} looser"]
+    return [Text(_SOLVED_AGAIN), Grid(headings, rows)] if rows else []
 
 
 def _largest_rows(report: Report) -> list[Block]:

@@ -14,6 +14,7 @@ import numpy as np
 from surveyalloc import __version__
 from surveyalloc.errors import InputError
 from surveyalloc.mapping.atlas import Atlas
+from surveyalloc.progress import Progress, silent
 from surveyalloc.reading.storage import unwritable
 from surveyalloc.reports.csv_files import write_csv
 from surveyalloc.reports.entered_counts import counts_digest, refuse_erasing_counts
@@ -43,6 +44,7 @@ def write_outputs(
     source: str | None = None,
     scenarios: Sequence[tuple[str, Result]] = (),
     atlas: Atlas | None = None,
+    progress: Progress = silent,
 ) -> list[str]:
     """Write all the files or none, remove what else an earlier run wrote there, and give the names.
 
@@ -52,7 +54,7 @@ def write_outputs(
     """
     folder, inputs = Path(folder), list(inputs)
     counts = counts_digest(sample.tables["clusters"]) if sample and "clusters" in sample.tables else None
-    report = Report(result, sample, simulation, source, scenarios, atlas=atlas or Atlas())
+    report = Report(result, sample, simulation, source, scenarios, atlas=atlas or Atlas(), progress=progress)
     writers = _writers(report, seed, counts)
 
     def is_input(name: str) -> bool:

@@ -11,7 +11,9 @@ import pandas as pd
 
 from surveyalloc import __version__
 from surveyalloc.mapping.atlas import Atlas
+from surveyalloc.progress import Progress, silent
 from surveyalloc.reading.written import as_written
+from surveyalloc.relaxing import dearest_savings
 from surveyalloc.reports.blocks import Fact, Listing, Money, Shown
 from surveyalloc.reports.headings import heading, kind
 from surveyalloc.reports.naming import allocation_columns, naming_columns
@@ -39,6 +41,8 @@ _LIMITS = ("_from", "_below")
 """Of a class, which its rule gives in words too."""
 _MOST_BRIEF_COLUMNS, _OWN_COLUMNS_KEPT = 16, 3
 """A page holds no more. Of a wider table it shows only those of the user's columns that name the row."""
+_SOLVED_AGAIN = 3
+"""Each takes up to as long as the design itself."""
 _BOOKKEEPING = ("stratum_clusters", "all_clusters")
 _MONEY = ("cost", "unit_cost", "cost_current", "cost_low", "cost_high")
 _OF_ALLOWANCE = ("price", "lower_bound")
@@ -59,6 +63,8 @@ class Report:
     assumed: Mapping[str, str] = field(default_factory=dict)
     """Settings that a page chose for the user, each with a phrase that completes "This assumes …"."""
     atlas: Atlas = field(default_factory=Atlas)
+    progress: Progress = silent
+    """Of the solving that a report does itself."""
 
     @property
     def suffix(self) -> str:
@@ -81,6 +87,11 @@ class Report:
     @cached_property
     def compared(self) -> Scenarios:
         return Scenarios.of(self.result, self.scenarios)
+
+    @cached_property
+    def savings(self) -> dict[int, float]:
+        """What relaxing each of the few dearest targets saves, by its row of the precision table."""
+        return dearest_savings(self.result, _SOLVED_AGAIN, self.progress)
 
     @property
     def title(self) -> str:

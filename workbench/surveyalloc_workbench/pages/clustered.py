@@ -200,7 +200,7 @@ def _tabs() -> list[Tab]:
             [
                 IndicatorGrid(),
                 Study(own.indicator_listing, wide=True),
-                Study(own.drivers, wide=True),
+                targeted.drivers_study(8),
                 Study(own.values_used, wide=True),
             ],
         ),

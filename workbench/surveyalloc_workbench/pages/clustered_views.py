@@ -12,7 +12,7 @@ from surveyalloc_workbench.displays.domains import Domains
 from surveyalloc_workbench.displays.listing import figure_of
 from surveyalloc_workbench.displays.sheets import sheet
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Listing, Rows, Series, Sheet
-from surveyalloc_workbench.pages import targeted, views
+from surveyalloc_workbench.pages import views
 from surveyalloc_workbench.pages.views import met_of
 from surveyalloc_workbench.values.text import number, percent
 
@@ -125,10 +125,6 @@ def indicator_listing(result: ClusteredResult, progress: Progress) -> Listing:
         "a simple random sample.",
         marked=0,
     )
-
-
-def drivers(result: ClusteredResult, progress: Progress) -> Listing:
-    return targeted.drivers_listing(result, studies.cost_drivers(result, 8, targeted.RELAXATION, progress))
 
 
 def values_used(result: ClusteredResult, progress: Progress) -> Sheet:

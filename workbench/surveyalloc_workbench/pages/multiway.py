@@ -172,10 +172,6 @@ def _planned_chart(result: MultiwayResult, progress: Progress) -> Rows:
     return views.sample_chart(result, "Sample by planned domain", "planned domains", labels)
 
 
-def _drivers(result: MultiwayResult, progress: Progress) -> Listing:
-    return targeted.drivers_listing(result, studies.cost_drivers(result, 6, targeted.RELAXATION, progress))
-
-
 def options_listing(result: MultiwayResult, progress: Progress) -> Listing:
     design = result.design
     if design.size and not design.model.covariates:
@@ -247,7 +243,7 @@ def _convergence(result: MultiwayResult, progress: Progress) -> Curves:
 
 def _tabs() -> list[Tab]:
     maps = [Study(partial(heat_map, pair=pair), wide=True) for pair in range(3)]
-    costs = [Study(study, wide=True) for study in (targeted.groups_listing, _drivers, options_listing)]
+    costs = [targeted.GROUPS, targeted.drivers_study(6), Study(options_listing, wide=True)]
     model: list[Live | Study] = [
         Study(_sensitivity, wide=True),
         Study(promise_chart),
@@ -320,6 +316,6 @@ PAGE = PageSpec(
     tabs=_tabs,
     public_charts={
         **targeted.GROUP_COSTS,
-        "drivers": ("The single targets that drive the cost", Study(_drivers, wide=True)),
+        "drivers": ("The single targets that drive the cost", targeted.drivers_study(6)),
     },
 )

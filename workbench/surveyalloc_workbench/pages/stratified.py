@@ -196,10 +196,6 @@ def _strata_chart(result: StratifiedResult, progress: Progress) -> Rows:
     return views.sample_chart(result, "Sample by stratum", "strata")
 
 
-def drivers(result: StratifiedResult, progress: Progress) -> Listing:
-    return targeted.drivers_listing(result, studies.cost_drivers(result, 8, targeted.RELAXATION, progress))
-
-
 def _bounds_listing(result: StratifiedResult, progress: Progress) -> Listing | None:
     rows = [
         [BOUNDS[row.Index], counted(row.strata, "stratum", "strata"), row.change, number(row.saving)]
@@ -266,8 +262,8 @@ def _tabs() -> list[Tab]:
         Tab(
             "Why this cost",
             [
-                Study(targeted.groups_listing, wide=True),
-                Study(drivers, wide=True),
+                targeted.GROUPS,
+                targeted.drivers_study(8),
                 Study(_comparison, wide=True),
                 Study(cost_curve),
                 Study(_strata_chart),
@@ -359,7 +355,7 @@ PAGE = PageSpec(
     tabs=_tabs,
     public_charts={
         **targeted.GROUP_COSTS,
-        "drivers": ("The single targets that drive the cost", Study(drivers, wide=True)),
+        "drivers": ("The single targets that drive the cost", targeted.drivers_study(8)),
         "curve": ("Cost against precision", Study(cost_curve)),
     },
     spelt_out=_spelt_out,

@@ -7,7 +7,12 @@ import pandas as pd
 
 from surveyalloc.figures import margin_in_words, money
 from surveyalloc.progress import Progress
-from surveyalloc.relaxing import group_savings
+from surveyalloc.relaxing import (
+    estimated_group_savings,
+    estimated_target_savings,
+    group_savings,
+    target_savings,
+)
 from surveyalloc.result import PRECISION_KEYS, Result, domain_labels
 from surveyalloc.targets.margins import quantile
 from surveyalloc.targets.rules import TargetedDesign, targets_from_table
@@ -24,7 +29,10 @@ from surveyalloc_workbench.state.variables import proportions_of
 from surveyalloc_workbench.values.state import Dataset, State
 from surveyalloc_workbench.values.text import percent
 
-RELAXATION = 0.1
+_ESTIMATED = (
+    "Figures with ≈ are first-order estimates, until the design has been solved again for each. The true "
+    "saving can be much smaller, where another target takes over."
+)
 
 
 def target_controls() -> list[Element]:
@@ -66,29 +74,54 @@ def targets_tab() -> Tab:
     return Tab("Targets", [TargetGrid(), ByDomain(), grid_of("precision", "Every estimate")])
 
 
-def _saved(result: Result, amount: float) -> str:
+def _saved(result: Result, estimated: bool, amount: float) -> str:
     if np.isnan(amount):
-        return "–"
+        return "…" if estimated else "–"
     # With a given sample size, savings count units.
     share = amount / result.summary["cost_real" if result.design.n is None else "total_real"]
-    saved = money(amount, result.design.currency if result.design.n is None else None)
-    return f"{saved} ({percent(share, 1)})" if share >= 5e-4 else "nothing"
+    currency = result.design.currency if result.design.n is None else None
+    if share < 5e-4:
+        return "≈ nothing" if estimated else "nothing"
+    if estimated:
+        return f"≈ {money(float(f'{amount:.2g}'), currency)} ({percent(share, 1)})"
+    return f"{money(amount, currency)} ({percent(share, 1)})"
+
+
+def _has_group_costs(result: Result) -> bool:
+    return isinstance(result.design, TargetedDesign) and not result.design.has_total
 
 
 def groups_listing(result: Result, progress: Progress) -> Listing | None:
-    if not isinstance(result.design, TargetedDesign) or result.design.has_total:
-        return None
-    savings = group_savings(result, progress)
-    rows = [
-        [name, *(_saved(result, amount) for amount in amounts)] for name, *amounts in savings.itertuples()
-    ]
+    return _groups_listing(result, group_savings(result, progress)) if _has_group_costs(result) else None
+
+
+def _estimated_groups(result: Result) -> Listing | None:
+    savings = estimated_group_savings(result) if _has_group_costs(result) else None
+    return None if savings is None else _groups_listing(result, savings, estimated=True)
+
+
+def _groups_listing(result: Result, savings: pd.DataFrame, estimated: bool = False) -> Listing:
+    saved = partial(_saved, result, estimated)
+    rows = [[name, *map(saved, amounts)] for name, *amounts in savings.itertuples()]
     measures = "Margins" if result.by_margin else "CVs"
     headings = ["Targets", f"{measures} × 1.1 saves", f"{measures} × 1.5 saves", "Dropping them saves"]
     caption = "Times 1.5 turns 4% into 6%. Change a group under 'Targets by partition and variable'."
-    return Listing("What whole groups of targets cost", headings, rows, caption)
+    return Listing("What whole groups of targets cost", headings, rows, _ESTIMATED if estimated else caption)
 
 
-GROUP_COSTS = {"costs": ("What groups of targets cost", Study(groups_listing, wide=True))}
+GROUPS = Study(groups_listing, wide=True, estimate=_estimated_groups)
+GROUP_COSTS = {"costs": ("What groups of targets cost", GROUPS)}
+
+
+def drivers_study(top: int) -> Study:
+    """The `top` dearest targets."""
+    return Study(
+        lambda result, progress: _drivers_listing(result, target_savings(result, top, progress)),
+        wide=True,
+        estimate=lambda result: _drivers_listing(
+            result, estimated_target_savings(result, top), estimated=True
+        ),
+    )
 
 
 def _target_in_words(result: Result, estimate: tuple[str, str, str], relative: float) -> str:
@@ -100,8 +133,11 @@ def _target_in_words(result: Result, estimate: tuple[str, str, str], relative: f
     return margin_in_words(margin, estimate[2] in result.proportions)
 
 
-def drivers_listing(result: Result, drivers: pd.DataFrame) -> Listing:
-    drivers, saved = drivers.sort_values("saving", ascending=False, kind="stable"), partial(_saved, result)
+def _drivers_listing(result: Result, drivers: pd.DataFrame, estimated: bool = False) -> Listing:
+    drivers, saved = (
+        drivers.sort_values("saving", ascending=False, kind="stable"),
+        partial(_saved, result, estimated),
+    )
     rows = [
         [
             domain,
@@ -121,6 +157,8 @@ def drivers_listing(result: Result, drivers: pd.DataFrame) -> Listing:
         if rows
         else "No target adds to the cost: the minimum samples already meet them all."
     )
+    if rows and estimated:
+        caption = _ESTIMATED
     if rows and result.design.n is not None:
         caption += " With a given sample size, savings count units."
     headings = ["Domain", "Variable", "Target", "Relaxed to", "Saves", "Dropping it saves"]

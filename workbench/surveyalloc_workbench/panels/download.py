@@ -1,6 +1,7 @@
 """The tab where the result is taken away: reports, tables, the design and the Python behind it."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -146,7 +147,9 @@ class DownloadPanel(Panel):
             self.message.show(None)
             work = report_of(self.model, self.shared.atlas)
             self.runner.submit(
-                lambda _: content(work), partial(self.bridge.download, name), self.message.show
+                lambda progress: content(replace(work, progress=progress)),
+                partial(self.bridge.download, name),
+                self.message.show,
             )
 
         return self._once_settled(label, download, css)

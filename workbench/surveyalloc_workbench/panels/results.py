@@ -15,10 +15,11 @@ from surveyalloc_workbench.displays.specs import Rows, Series, Spec
 from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.panels.domains import DomainCard
 from surveyalloc_workbench.panels.spec import ByDomain, Live, Study, Tab
-from surveyalloc_workbench.parts import ProgressBar
+from surveyalloc_workbench.parts import ProgressBar, box, button, markup, set_visible
 from surveyalloc_workbench.state.jobs import AT_REST, Runner, guarded
 from surveyalloc_workbench.values.catalogue import page_of
 from surveyalloc_workbench.values.state import Solved
+from surveyalloc_workbench.values.text import tag
 
 
 def overlaid(spec: Spec | None, pinned: Sequence[tuple[str, Spec | None]]) -> Spec | None:
@@ -46,18 +47,27 @@ class ResultsPanel(Panel):
             if not isinstance(item, Element)
         }
         self._shown: dict[ByDomain | Live | Study, object] = {}
+        self._estimated: dict[Study, Solved] = {}
         self._pinned: WeakKeyDictionary[Solved, dict[Live, Spec | None]] = WeakKeyDictionary()
         children = []
         for item in tab.items:
             children += [item.attach(self.model)] if isinstance(item, Element) else self.cards[item].parts
-        self.widget.children = (*children, ProgressBar(self.runner, self._cancel, self.model.fail).widget)
+        bar = ProgressBar(self.runner, self._cancel, self.model.fail)
+        note, resume = (
+            markup("sa-grow", tag("span", "Cancelled.")),
+            button("Resume", self._study_next, self.model.fail),
+        )
+        self._cancelled = box("sa-progress sa-row sa-hidden", note, resume)
+        self.widget.children = (*children, bar.widget, self._cancelled)
         self.widget.add_class("sa-cards")
+        self.runner.observe(guarded(self._if_slow, self.model.fail), "progress")
 
     def controls(self) -> list[Element]:
         return self._elements
 
     def pause(self) -> None:
         self.runner.cancel()
+        set_visible(self._cancelled, False)
 
     def settings_changed(self) -> None:
         for element in self._elements:
@@ -81,7 +91,9 @@ class ResultsPanel(Panel):
             guarded(card.show, partial(self._fail, card))(spec)
         for item, card in self.cards.items():
             if solved and isinstance(item, Study):
-                card.dim(self._shown.get(item) is not solved)
+                card.dim(solved is not self._shown.get(item) and solved is not self._estimated.get(item))
+                if card.spec is None:
+                    guarded(self._estimate, partial(self._fail, card))(item)
         self.settings_changed()
 
     def _prepare(self, item: Any, card: Card, solved: Solved, ready: dict[Card, Spec | None]) -> None:
@@ -98,17 +110,34 @@ class ResultsPanel(Panel):
             pinned.append((scenario.name, specs[item]))
         ready[card] = overlaid(item.make(solved.result), pinned)
 
+    def _if_slow(self, change: dict[str, Any]) -> None:
+        """Quick studies replace their old figures directly, since estimates in between would flicker."""
+        for item in self._outdated() if change["new"] else ():
+            if self._estimated.get(item) is not self.model.solved:
+                self._estimate(item)
+
+    def _estimate(self, item: Study) -> None:
+        solved = self.model.solved
+        if item.estimate is None or solved is None or self._shown.get(item) is solved:
+            return
+        if (spec := item.estimate(solved.result)) is not None:
+            self._estimated[item] = solved
+            self._shown.pop(item, None)
+            self.cards[item].show(spec)
+
     def _outdated(self) -> list[Study]:
         return [i for i in self.cards if isinstance(i, Study) and self._shown.get(i) is not self.model.solved]
 
     def _study_next(self, delay: float = 0.0) -> None:
         solved, outdated = self.model.solved, self._outdated()
+        set_visible(self._cancelled, False)
         if solved is None or not outdated:
             return
         item, card = outdated[0], self.cards[outdated[0]]
 
         def finish(show: Any, outcome: Spec | SurveyError | None) -> None:
             self._shown[item] = solved
+            self._estimated.pop(item, None)
             show(outcome)
             self._study_next()
 
@@ -122,5 +151,7 @@ class ResultsPanel(Panel):
 
     def _cancel(self) -> None:
         self.runner.cancel()
+        set_visible(self._cancelled, True)
         for item in self._outdated():
-            self.cards[item].fail(SurveyError("Cancelled.", "Choose this tab again to work it out."))
+            if self._estimated.get(item) is not self.model.solved:
+                self.cards[item].fail(SurveyError("Cancelled.", "Press Resume to work it out."))

@@ -34,6 +34,8 @@ class Study:
     make: Callable[..., Spec | None]
     """Takes the result and a `Progress`."""
     wide: bool = False
+    estimate: Callable[..., Spec | None] | None = None
+    """Takes the result, and gives at once what stands in for the study until that is made."""
 
 
 @dataclass(frozen=True, eq=False)
