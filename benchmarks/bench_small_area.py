@@ -8,6 +8,7 @@ import pandas as pd
 
 import surveyalloc as sa
 from measuring import Figure, peak_megabytes, seconds
+from releases import Case, beside_release
 from surveyalloc.examples.cantons import example
 from surveyalloc.table import Table
 
@@ -44,7 +45,13 @@ def milliseconds(design: sa.SmallArea, data: pd.DataFrame | Table) -> float:
 
 def figures() -> Iterator[Figure]:
     design, cantons = example()
-    yield Figure("26 cantons, solved again", milliseconds(design.replace(G=10), Table(cantons)), "ms")
+    settings = design.replace(G=10).model_dump(exclude_defaults=True)
+    yield from beside_release(
+        {
+            "26 cantons, DataFrame to whole numbers": Case("SmallArea", settings, cantons),
+            "26 cantons, solved again": Case("SmallArea", settings, cantons, again=True),
+        }
+    )
 
     design, areas = synthetic(3000)
     apart = np.abs(by_cvxpy(design, areas) - sa.solve(design, areas).allocation["n_real"]).max()

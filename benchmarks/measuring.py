@@ -5,7 +5,7 @@ import statistics
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 
@@ -26,14 +26,22 @@ class Figure:
         return f"{line}  {self.note}".rstrip()
 
 
-def seconds(work: Callable[[], object], repeats: int = 5) -> float:
+def seconds(
+    work: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
+) -> float:
     """The median time of several runs."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return statistics.median(times)
+
+
+def in_turns(timers: Sequence[Callable[[], float]], turns: int) -> list[float]:
+    """The median of what each timer gives. They take turns, so that a busy spell slows them alike."""
+    times = [[timer() for timer in timers] for _ in range(turns)]
+    return [statistics.median(own) for own in zip(*times, strict=True)]
 
 
 def peak_gigabytes() -> float:

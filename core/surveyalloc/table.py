@@ -1,7 +1,7 @@
 """Checked access to the columns of a user's table."""
 
 import unicodedata
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -219,6 +219,11 @@ class Table:
             self._series[name] = self.frame[name]
         return self._series[name]
 
+    @cached_property
+    def unique_columns(self) -> list[str]:
+        """The names that only one column has."""
+        return [name for name, uses in Counter(self._columns).items() if uses == 1]
+
     def has(self, name: str) -> bool:
         return bool(self._matches(name))
 
@@ -355,7 +360,10 @@ class Table:
     def keys(self, names: Sequence[str], field: str) -> pd.Index:
         """Labels that tell the rows apart, in row order."""
         column = self.column(self.find(names[0], field)) if len(names) == 1 else None
-        if column is not None and column.dtype.kind == "O" and not column.hasnans:
+        if column is not None and _holds_plain_integers(column):
+            if len(pd.unique(numbers := column.to_numpy())) == len(numbers):
+                return pd.Index(list(map(str, numbers.tolist())), name=column.name, dtype=str)
+        elif column is not None and column.dtype.kind == "O" and not column.hasnans:
             # Sound labels need no sorting, which for text takes longer than allocating to them.
             labels = as_labels(column.tolist())
             refuse_broken_text(f"Column '{column.name}'", labels, field)
@@ -386,8 +394,7 @@ class Table:
 
     @cached_property
     def _columns_in_words(self) -> dict[str, str]:
-        """Without those whose name is not unique."""
-        return {column: _as_words(column) for column in self.frame.columns.drop_duplicates(keep=False)}
+        return {column: _as_words(column) for column in self.unique_columns}
 
     def _matches(self, name: str) -> list[str]:
         columns = self._columns
@@ -480,10 +487,11 @@ class Table:
         return Partition(columns, codes, index)
 
     def _labelled(self, column: str, field: str, most: int) -> tuple[Ints, pd.Index]:
-        codes, distinct = pd.factorize(self.column(column))
+        series = self.column(column)
+        codes, distinct = pd.factorize(series.to_numpy() if _holds_plain_integers(series) else series)
         _refuse_identifier(column, len(distinct), most, field)
         if pd.api.types.is_integer_dtype(distinct):
-            numbers = distinct.to_numpy()
+            numbers = np.asarray(distinct)
             order, ranks = np.argsort(numbers), np.empty(len(numbers), dtype=np.int64)
             ranks[order] = np.arange(len(order))
             labels = list(map(str, numbers[order].tolist()))
@@ -517,6 +525,10 @@ class Table:
             )
         merged = self._twins(column, lambda: _commonest_first(codes, distinct)).merged
         return [merged.get(text, text) if text != NOT_AVAILABLE and on_screen(text) else "" for text in texts]
+
+
+def _holds_plain_integers(column: pd.Series) -> bool:
+    return isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu"
 
 
 def _ranked(keys: Ints, bound: int) -> tuple[Ints, Ints]:

@@ -1,7 +1,6 @@
 """Units that a list has twice, as told from rows that are alike by chance."""
 
 import re
-from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +20,7 @@ _Cells = Any
 _Columns = dict[str, _Cells]
 
 _LOOKED_AT = 5000
+_FEW_ROWS = 300
 _MOST_COLUMNS = 60
 """Identifiers stand near the front, and so many columns tell rows apart if any do."""
 _MOST_TRIED = 3
@@ -113,8 +113,7 @@ def _find(table: Table) -> list[_Repeats]:
 
 def _comparable(table: Table) -> _Columns:
     """Bare arrays, since pandas takes longer to wrap each step than numpy to do it."""
-    uses = Counter(table.frame.columns.tolist())
-    columns = map(table.column, [name for name in uses if uses[name] == 1][:_MOST_COLUMNS])
+    columns = map(table.column, table.unique_columns[:_MOST_COLUMNS])
     return {
         str(column.name): column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
         for column in columns
@@ -127,11 +126,14 @@ class _Sample:
 
     def __init__(self, columns: _Columns) -> None:
         self._columns = columns
+        self._cells: _Columns = {}
         self._codes: dict[str, Ints] = {}
         self.count = len(self.cells(next(iter(columns))))
 
     def cells(self, name: str) -> _Cells:
-        return _spaced(self._columns[name])
+        if name not in self._cells:
+            self._cells[name] = _unwrapped(_spaced(self._columns[name]))
+        return self._cells[name]
 
     def codes(self, name: str) -> Ints:
         if name not in self._codes:
@@ -183,6 +185,12 @@ def _spaced(cells: _Cells) -> _Cells:
     return cells if len(cells) <= _LOOKED_AT else cells[:: -(-len(cells) // _LOOKED_AT)]
 
 
+def _unwrapped(cells: _Cells) -> _Cells:
+    """A few texts as Python's own, on which each step starts far sooner than on those of pandas."""
+    is_text = isinstance(cells.dtype, pd.StringDtype)
+    return np.asarray(cells, dtype=object) if is_text and len(cells) <= _FEW_ROWS else cells
+
+
 def _count_of_values(cells: _Cells) -> int:
     return int(np.count_nonzero(pd.notna(pd.unique(cells))))
 
@@ -226,7 +234,7 @@ def _pairs(cells: _Cells) -> tuple[Ints, Ints, Flags] | None:
 
     None if no row does, or if the column groups the rows after all, which a sample of them may not show.
     """
-    fewest = _LEAST_VARIETY * len(cells)
+    fewest, cells = _LEAST_VARIETY * len(cells), _unwrapped(cells)
     # A list is often sorted by such a column, and comparing neighbours takes a fraction of the time.
     if _rises(cells) or (_is_plain(cells) and 1 + np.count_nonzero(cells[1:] != cells[:-1]) < fewest):
         return None

@@ -38,7 +38,10 @@ def about_twins(table: Table, columns: Iterable[str]) -> list[Guess]:
 
 def twins_anywhere(table: Table) -> list[Guess]:
     """Before there is a design: in each column that could put the rows into groups."""
-    frame = table.frame.loc[:, ~table.frame.columns.duplicated(keep=False)]
-    head = frame.head(_MOST_GROUPS * 2)
-    texts = [name for name in frame if frame[name].dtype.kind == "O" and head[name].nunique() <= _MOST_GROUPS]
+    texts = [
+        name
+        for name in table.unique_columns
+        if (column := table.column(name)).dtype.kind == "O"
+        and (len(column) <= _MOST_GROUPS or column.head(_MOST_GROUPS * 2).nunique() <= _MOST_GROUPS)
+    ]
     return about_twins(table, texts)

@@ -12,6 +12,8 @@ from surveyalloc.strata.variables import ANY_PERCENTAGE, UNKNOWN_PROPORTION
 from surveyalloc.stratified.design import Stratified
 from surveyalloc.table import Table
 
+_NUMBERED = re.compile("(m|s|dom)([0-9]{1,6})")
+
 
 def r_layout(table: Table) -> dict[str, Any] | None:
     """The column settings of `Stratified` for a strata file of the R packages; None for any other table.
@@ -102,7 +104,10 @@ def _spelling(table: Table, name: str) -> str | None:
 
 
 def _numbered(table: Table, prefix: str) -> dict[int, str]:
-    matches = (
-        (re.fullmatch(prefix + "([0-9]{1,6})", folded(column)), column) for column in table.frame.columns
-    )
-    return {int(match[1]): table.find(column, "data") for match, column in matches if match}
+    numbered = table.remember("numbered columns", lambda: _numbered_columns(table))
+    return {number: table.find(column, "data") for own, number, column in numbered if own == prefix}
+
+
+def _numbered_columns(table: Table) -> list[tuple[str, int, str]]:
+    matches = ((_NUMBERED.fullmatch(folded(column)), column) for column in table.frame.columns.tolist())
+    return [(match[1], int(match[2]), column) for match, column in matches if match]
