@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from numbers import Real
 
 CROSS = " × "
@@ -62,6 +63,7 @@ def folded(name: object) -> str:
     return " ".join(as_label(name).split()).casefold()
 
 
+@lru_cache(maxsize=1024)
 def words_of(name: str) -> str:
     """A column's name as lower-case words: "hosp type 2" of "HospType2" or "hosp.type_2"."""
     parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[^\W\d_])(?=\d)", " ", name).replace("%", " percent ")

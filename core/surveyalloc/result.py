@@ -1,5 +1,7 @@
 """What solving a design gives."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -13,6 +15,11 @@ from surveyalloc.design import Design
 from surveyalloc.figures import figure, margin_in_words
 from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.table import Table, joined_labels
+
+try:
+    from pandas.api.internals import create_dataframe_from_blocks as _from_blocks
+except ImportError:  # Before pandas 3.
+    _from_blocks = None
 
 PRECISION_KEYS = ("partition", "domain", "variable")
 
@@ -169,6 +176,33 @@ def with_chances(result: Result, size: Floats, stratum_of_unit: Ints) -> pd.Data
     samples = result.allocation.filter(["n_real", "n"]).items()
     pi = {f"pi{name[1:]}": (n.to_numpy() / size)[stratum_of_unit] for name, n in samples}
     return beside(result.table.frame, pd.DataFrame(pi))
+
+
+def frame_of(columns: Sequence[Any], index: pd.Index, headings: pd.Index) -> pd.DataFrame:
+    """A table of copies of these columns. For a few rows, the checks of its constructor outlast a solver."""
+    if _from_blocks and (blocks := _blocks(columns, len(index))):
+        return _from_blocks(blocks, index, headings)
+    table = pd.DataFrame(dict(enumerate(columns)), index=index)
+    table.columns = headings
+    return table
+
+
+def _blocks(columns: Sequence[Any], rows: int) -> list[tuple[Any, Ints]] | None:
+    """The columns of each type with their places; None unless all are full arrays of numbers or of text."""
+    blocks: list[tuple[Any, Ints]] = []
+    numeric = defaultdict(list)
+    for place, values in enumerate(columns):
+        if type(values) is not np.ndarray or values.shape != (rows,):
+            return None
+        if values.dtype.kind in "biuf":
+            numeric[values.dtype].append(place)
+        elif isinstance((texts := pd.Index(values, copy=True)).dtype, pd.StringDtype):
+            blocks.append((texts.array, np.array([place])))
+        else:
+            return None
+    return blocks + [
+        (np.array([columns[p] for p in places]), np.array(places)) for places in numeric.values()
+    ]
 
 
 def flat(table: pd.DataFrame) -> pd.DataFrame:

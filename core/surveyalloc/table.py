@@ -359,18 +359,10 @@ class Table:
 
     def keys(self, names: Sequence[str], field: str) -> pd.Index:
         """Labels that tell the rows apart, in row order."""
-        column = self.column(self.find(names[0], field)) if len(names) == 1 else None
-        if column is not None and _holds_plain_integers(column):
-            if len(pd.unique(numbers := column.to_numpy())) == len(numbers):
-                return pd.Index(list(map(str, numbers.tolist())), name=column.name, dtype=str)
-        elif column is not None and column.dtype.kind == "O" and not column.hasnans:
-            # Sound labels need no sorting, which for text takes longer than allocating to them.
-            labels = as_labels(column.tolist())
-            refuse_broken_text(f"Column '{column.name}'", labels, field)
-            distinct = set(labels)
-            sound = len(distinct) == len(labels) and distinct.isdisjoint(["", *CELL_ERRORS])
-            if sound and not self._twins(str(column.name), lambda: labels).merged:
-                return pd.Index(labels, name=column.name, dtype=str)
+        if len(names) == 1:
+            column = self.find(names[0], field)
+            if labels := self._sound_labels(column, field):
+                return pd.Index(labels, name=column, dtype=str)
         partition = self.partition(names, field, most=limits.ROWS)
         if len(partition) < len(self):
             repeated = int((partition.sums() > 1).argmax())
@@ -383,6 +375,20 @@ class Table:
                 found=label,
             )
         return partition.index[partition.codes]
+
+    def _sound_labels(self, column: str, field: str) -> list[str] | None:
+        """Labels that plainly differ need no sorting, which takes longer than allocating to them."""
+        series = self.column(column)
+        if _holds_plain_integers(series):
+            numbers = series.to_numpy()
+            return list(map(str, numbers.tolist())) if len(pd.unique(numbers)) == len(numbers) else None
+        if series.dtype.kind != "O" or pd.isna(cells := np.asarray(series.array, dtype=object)).any():
+            return None
+        labels = as_labels(cells.tolist())
+        refuse_broken_text(f"Column '{column}'", labels, field)
+        distinct = set(labels)
+        sound = len(distinct) == len(labels) and distinct.isdisjoint(["", *CELL_ERRORS])
+        return labels if sound and not self._twins(column, lambda: labels).merged else None
 
     @cached_property
     def _series(self) -> dict[str, pd.Series]:

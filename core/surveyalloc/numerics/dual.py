@@ -218,8 +218,8 @@ def _solved(hessian: Any, damping: Floats, slope: Floats, guess: Floats, free: F
         return guess + _conjugate_gradients(hessian, damping, rest, free)
     step = guess.copy()
     if free.any():
-        block = hessian[free][:, free]
-        block[np.diag_indices_from(block)] += damping[free]
+        block = hessian.compress(free, axis=0).compress(free, axis=1)
+        block.flat[:: len(block) + 1] += damping[free]
         _, change, failed = dposv(block.T, rest[free], lower=True, overwrite_a=True)
         if not failed:
             step[free] += change
