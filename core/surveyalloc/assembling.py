@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
-from surveyalloc.result import Result
+from surveyalloc.result import Result, frame_of
 from surveyalloc.targets.limits import Limits
 
 R = TypeVar("R", bound=Result)
@@ -89,9 +89,7 @@ def assemble(
 
 def table_of(columns: Mapping[str, Any], index: pd.Index) -> pd.DataFrame:
     """A table of a result. Its headings recur at each move of a slider, and pandas is slow to make them."""
-    table = pd.DataFrame(dict(enumerate(columns.values())), index=index)
-    table.columns = _headings(tuple(columns)).copy()
-    return table
+    return frame_of(list(columns.values()), index, _headings(tuple(columns)).copy())
 
 
 @lru_cache(maxsize=64)

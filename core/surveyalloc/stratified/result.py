@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
-from surveyalloc.assembling import CURRENT, Plan, assemble
+from surveyalloc.assembling import CURRENT, Plan, assemble, table_of
 from surveyalloc.errors import listing, making_tables
 from surveyalloc.numerics.tolerances import SPENT
 from surveyalloc.progress import Progress, portion, silent
@@ -134,7 +134,7 @@ def solve(
         table=table,
         problem=problem,
         optimum=real,
-        allocation=pd.DataFrame(allocation, index=strata.index),
+        allocation=table_of(allocation, strata.index),
         precision=precision,
         summary=summary,
         notices=(*notices, *_remarks(design, problem, real, final), *few_cases, *on_compared),
