@@ -70,3 +70,16 @@ def test_a_stalled_ascent_still_gives_a_feasible_point(monkeypatch):
     assert (found.converged, found.feasible) == (False, True)
     assert (weights @ (1 / found.x) <= limits * (1 + 1e-12)).all()
     assert found.lower_bound < cost @ found.x < cost @ upper
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_start_from_another_problem_ends_at_the_same_cost(seed, monkeypatch):
+    cost, weights, limits, lower, upper, _ = problem(seed, 1, False)
+    first = minimise_cost(cost, weights, limits, lower, upper)
+    looser = limits * np.where(first.multipliers > 0, 50, 1)
+    wanted = cost @ minimise_cost(cost, weights, looser, lower, upper).x
+    monkeypatch.setattr(reciprocal, "_DENSE_ENTRIES", 0)
+    monkeypatch.setattr(dual, "_LARGEST_FACTORISED", 0)
+    for start in (first.multipliers, 0 * first.multipliers):
+        found = minimise_cost(cost, weights, looser, lower, upper, start=start)
+        assert found.converged and cost @ found.x == pytest.approx(wanted, rel=1e-7)

@@ -96,6 +96,22 @@ def test_the_dearest_target_and_stratum_come_first():
     assert f"region: South | 272 | {272 * 40 / 15_510:.2%} | {500 / 10_500:.2%}" in text
 
 
+def test_the_dearest_targets_are_solved_again_and_that_can_be_cancelled(tmp_path):
+    result = sa.solve(POLL, REGIONS)
+    looser = sa.solve(POLL.replace(targets=[{"domain": "South", "cv": None, "margin": 0.055}]), REGIONS)
+    estimated, _, solved = text_of(html_report(result)).partition("10% looser | region: South | ")
+    assert "first-order estimate" in estimated
+    shown = float(re.sub(r"[^0-9.]", "", solved.partition("|")[0]))
+    assert shown == pytest.approx(result.summary["cost_real"] - looser.summary["cost_real"], abs=0.5)
+
+    def cancel(share, step):
+        raise KeyboardInterrupt(step)
+
+    with pytest.raises(KeyboardInterrupt, match="Relaxing the dearest targets"):
+        write_outputs(tmp_path, result, progress=cancel)
+    assert not list(tmp_path.iterdir())
+
+
 def test_labels_name_their_columns():
     text = text_of(html_report(sa.solve(on_units().replace(domains=[(), ("region", "code")]), units())))
     assert "region: Zürich, code: 01" in text and "Whole population" in text and "Zürich × 01 |" not in text
