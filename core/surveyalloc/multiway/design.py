@@ -5,11 +5,11 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field, field_validator
 
 from surveyalloc.design import Columns, Crossings, Label, NonNegative, PerRow, Settings, SideTable
-from surveyalloc.errors import SettingError
+from surveyalloc.errors import InputError, SettingError
 from surveyalloc.models.settings import ModelSetting, WorkingModel
 from surveyalloc.shared_settings import setting, shared
 from surveyalloc.strata.classes import Classes
-from surveyalloc.targets.rules import TargetedDesign
+from surveyalloc.targets.aims import AIMS, AimedDesign, SurveyAim, TwoRounds
 
 PlannedOption = Literal["cross", "margins", "pairs"]
 THINNEST = 20
@@ -28,7 +28,7 @@ class SizeBound(Settings):
     max_n: NonNegative | None = shared("max_n", title="Maximum sample")
 
 
-class Multiway(TargetedDesign):
+class Multiway(AimedDesign):
     """Inclusion probabilities for a balanced sample whose planned domains may overlap (Falorsi and Righi).
 
     Minimise Σ c·π over the units of a frame, subject to AAV ≤ (cv·Σ γỹ)² for every estimation domain and
@@ -39,6 +39,8 @@ class Multiway(TargetedDesign):
     estimation domain and δ those of a planned domain, whose sample size is the same in every draw. AAV is
     the approximate anticipated variance of the estimated total. A census meets any target, so only
     `max_n`, nonresponse or a total too small for `min_n` can make a design infeasible.
+
+    `aims` add such limits for differences, subgroups and ratios. They need no target beside them.
     """
 
     method: ClassVar[str] = "multiway"
@@ -113,3 +115,17 @@ class Multiway(TargetedDesign):
                 found=value,
             )
         return value
+
+    @field_validator(AIMS)
+    @classmethod
+    def _has_one_round(cls, aims: tuple[SurveyAim, ...]) -> tuple[SurveyAim, ...]:
+        for aim in aims:
+            if isinstance(aim, TwoRounds):
+                raise InputError(
+                    f"A multi-way design cannot plan for a {aim.title.lower()}: a balanced sample cannot "
+                    "keep part of an earlier one without missing its planned sizes.",
+                    "Remove that aim, or plan a stratified or a cluster sample.",
+                    field=AIMS,
+                    found=aim.kind,
+                )
+        return aims
