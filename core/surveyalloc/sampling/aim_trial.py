@@ -4,7 +4,7 @@ Every aim is a ratio of two totals in a domain, or the difference of two such ra
 unit its two values, and knows nothing of the variance that was anticipated.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -183,7 +183,11 @@ def _reading(
 
 
 def on_simulated_aims(contrasts: Sequence[Contrast]) -> list[str]:
-    readings = {type(contrast.reading) for contrast in contrasts}
+    return on_readings(contrast.reading for contrast in contrasts)
+
+
+def on_readings(simulated: Iterable[Reading]) -> list[str]:
+    readings = set(map(type, simulated))
     notices = {
         NextRound: "Each sample had two rounds, with the overlap that was asked for. The second round's "
         "values were generated, so the correlation between rounds is assumed and not tested.",

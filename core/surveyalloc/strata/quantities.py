@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -48,8 +48,8 @@ class Surveyed:
     mean: Floats
     sd: Floats
     """These two are groups × variables."""
-    in_pilot: Callable[[str, str], float | None] = lambda one, other: None
-    """The correlation of two columns in a pilot, apart from what its model explains."""
+    in_pilot: Callable[[str, str], Floats | float | None] = lambda one, other: None
+    """The correlation of two columns in a pilot, apart from what its model explains; it may be by group."""
 
     @property
     def partition(self) -> Partition:
@@ -138,9 +138,15 @@ def _over(totals: Floats, divisors: Floats) -> Floats:
 
 
 def _subgroup(aim: Subgroup, own: int, surveyed: Surveyed, domains: Partition) -> Measured:
-    """A unit counts with y − M_sub if it is a member, and else with 0."""
     notices: list[str] = []
-    chance, variable = chances_of(aim.share, surveyed, notices), surveyed.variables[own]
+    chance = chances_of(aim.share, surveyed, notices)
+    return replace(measure_members(aim, chance, surveyed.variables[own], surveyed, domains), notices=notices)
+
+
+def measure_members(
+    aim: Subgroup, chance: Floats, variable: Valued, surveyed: Surveyed, domains: Partition
+) -> Measured:
+    """A unit counts with y − M_sub if it is a member, and else with 0."""
     share, group = surveyed.average(chance), surveyed.partition.codes
     members = domains.sums(surveyed.size * share)
     totals = _totals(domains, surveyed.size * surveyed.average(chance * variable.value))
@@ -157,7 +163,6 @@ def _subgroup(aim: Subgroup, own: int, surveyed: Surveyed, domains: Partition) -
         linearised=linearised,
         share=share,
         chance=chance,
-        notices=notices,
         assumptions=[] if are_known else [alike],
     )
 
@@ -191,7 +196,7 @@ def _ratio(aim: Ratio, above: int, below: int, surveyed: Surveyed, domains: Part
         )
     else:
         piloted = surveyed.in_pilot(surveyed.names[above], surveyed.names[below])
-        of_noise = np.full(len(ratio), piloted or 0.0)
+        of_noise = np.full(len(ratio), 0.0 if piloted is None else piloted)
         if piloted is None and y.noise.any() and x.noise.any():
             assumptions.append(f"that the two parts of {aim.label('')} depart from the list independently")
     noise = _squared_difference(np.sqrt(y.noise), ratio[group] * np.sqrt(x.noise), of_noise[group])
@@ -284,7 +289,8 @@ def _on_given(correlation: PerRow, of_what: str, surveyed: Surveyed, one: int, o
     """Strata that tell units apart leave less correlation within them than the whole population has."""
     if isinstance(correlation, str):
         return []
-    given = f"The correlation of {correlation:g} for {of_what} is taken to hold within each stratum."
+    each = surveyed.groups.noun
+    given = f"The correlation of {correlation:g} for {of_what} is taken to hold within each {each}."
     variables, size = surveyed.variables, surveyed.size
     if one != other and variables[one].is_known and variables[other].is_known:
         within = _typical(correlations(surveyed, variables[one], variables[other]), surveyed, one)
