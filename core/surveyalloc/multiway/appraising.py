@@ -50,7 +50,7 @@ class MultiwayAppraiser(Appraiser[MultiwayResult]):
         # Without a working model for these values, there is nothing to regress them on.
         is_modelled = np.shares_memory(values.mean, result.prediction)
         estimator = "ht" if population.estimator == "greg" and not is_modelled else population.estimator
-        variance = variances(replace(population, layout=layout, fit=fit, estimator=estimator), pi)
+        variance = variances(replace(population, layout=layout, fit=fit, estimator=estimator, aims=None), pi)
         error = quotient(np.sqrt(variance), size)
         return Appraisal(size, domains.sums(pi), mean, error, ESTIMATORS[estimator], by_chance)
 

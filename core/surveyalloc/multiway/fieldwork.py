@@ -10,9 +10,11 @@ import pandas as pd
 
 from surveyalloc.arrays import Floats
 from surveyalloc.errors import listing
+from surveyalloc.multiway.aim_trial import AimTrial
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.result import MultiwayResult
 from surveyalloc.progress import Progress
+from surveyalloc.sampling.aim_trial import on_readings
 from surveyalloc.sampling.calibration import Calibration
 from surveyalloc.sampling.cube import Cube
 from surveyalloc.sampling.drawing import UNIT, Selected
@@ -93,6 +95,7 @@ class _Experiment:
     """That of the model's errors; None for the frame's values."""
     domains: "csr_array"
     calibration: Calibration | None
+    aims: AimTrial | None
 
     @property
     def work(self) -> int:
@@ -109,7 +112,8 @@ class _Experiment:
         values = self.values if self.sd is None else self.values + self.sd * rng.normal(size=self.sd.shape)
         excess = np.full(len(self.pi), -1.0)
         excess[rows] += weights
-        return (self.domains @ (values * excess[:, None])).ravel()
+        levels = (self.domains @ (values * excess[:, None])).ravel()
+        return levels if self.aims is None else np.append(levels, self.aims.errors(excess + 1, rng))
 
 
 def trial(result: MultiwayResult, values: Values) -> Trial:
@@ -120,6 +124,13 @@ def trial(result: MultiwayResult, values: Values) -> Trial:
     source = source_of(values, not lacking, f"Some units have no value of {listing(lacking)}")
     y = np.where(covered, result.values if source == "frame" else result.prediction, 0)
     calibration = Calibration(result.planned, result.response, pi > 0) if estimator == "calibration" else None
+    truth, notices, aims = population.totals_of(y), _notices(result, source), None
+    if population.aims is not None:
+        aims = AimTrial.of(population.aims, pi > 0, source == "frame", estimator == "greg")
+        truth = np.append(
+            truth, population.aims.frame_levels if source == "frame" else population.aims.moments.levels
+        )
+        notices += on_readings(own.reading for own in aims.quantities)
     experiment = _Experiment(
         cube=cube,
         pi=pi,
@@ -127,8 +138,9 @@ def trial(result: MultiwayResult, values: Values) -> Trial:
         sd=None if source == "frame" else np.sqrt(np.ascontiguousarray(result.model_variance * covered)),
         domains=Estimates(result.domains, result.variables).membership,
         calibration=calibration,
+        aims=aims,
     )
-    return Trial(experiment, population.totals_of(y), source, _notices(result, source))
+    return Trial(experiment, truth, source, notices)
 
 
 def _notices(result: MultiwayResult, source: Source) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats, Ints
+from surveyalloc.multiway.entries import Entries
 from surveyalloc.multiway.layout import Layout
 from surveyalloc.numerics.cells import indicators, totals
 
@@ -34,8 +35,7 @@ class Groups:
     """The place of each of those cells in the layout."""
     planned: Ints
     """Cells × planned partitions."""
-    estimates: Ints
-    """Cells × estimation partitions × variables: rows of the precision table."""
+    entries: Entries
     taken: Floats
     """The forced units of each planned domain."""
     taken_cost: float
@@ -112,6 +112,7 @@ class Groups:
 
 def group_units(
     layout: Layout,
+    entries: Entries,
     mean: Floats | None,
     variance: Floats,
     cost: Floats,
@@ -149,7 +150,7 @@ def group_units(
         cell=cell,
         cells=used,
         planned=layout.cell_planned[used],
-        estimates=layout.estimates_of_cells(variance.shape[1])[used],
+        entries=entries[used],
         taken=layout.by_planned(forced.astype(float)),
         taken_cost=float(cost[forced].sum()),
     )

@@ -17,6 +17,7 @@ from surveyalloc.multiway.regression import Regression, regression
 from surveyalloc.numerics.cells import additive_fit, indicators
 from surveyalloc.strata.crossings import crossing, holding, members, partitions
 from surveyalloc.table import Partition, Table
+from surveyalloc.targets.estimates import Estimates
 
 # Overlapping planned domains tie every target to every cell, so their algebra is dense.
 MOST_OVERLAPPING = 2_000
@@ -144,16 +145,18 @@ class Layout:
         """Each estimate's total of a quantity given as units × variables."""
         return np.column_stack([self.by_domain(column) for column in values.T]).ravel()
 
-    def estimates_of_cells(self, variables: int) -> Ints:
-        """Cells × estimation partitions × variables: rows of the precision table."""
-        return self.cell_domains[:, :, None] * variables + np.arange(variables)
+    def by_cell(self, values: Floats) -> Floats:
+        """Totals of units × variables, as cells × variables; 0 in a cell that is left out."""
+        return np.column_stack([self.cells.sums(column) * self.covered for column in values.T])
 
-    def spread(self, values: Floats) -> Any:
-        """Totals of units × variables, as a sparse matrix of cells × the estimates that hold them."""
-        variables = values.shape[1]
-        sums = np.column_stack([self.cells.sums(column) * self.covered for column in values.T])
-        columns = self.estimates_of_cells(variables).reshape(len(sums), -1)
-        return indicators(columns, self.gamma.shape[1] * variables, np.tile(sums, len(self.domains)))
+    def estimates(self, variables: tuple[str, ...]) -> Estimates:
+        """The levels, whose groups are the cells."""
+        return Estimates(self._domains_by_cell, variables)
+
+    @cached_property
+    def _domains_by_cell(self) -> tuple[Partition, ...]:
+        member = members(self.cells)
+        return tuple(Partition(p.columns, p.codes[member], p.index) for p in self.domains)
 
     def describe(self, row: int) -> str:
         """Name a planned domain in a sentence."""
@@ -179,15 +182,20 @@ def read_layout(design: Multiway, table: Table) -> Layout:
     return table.remember(("multiway layout", design.domains, design.planned), build)
 
 
-def check_targets_are_few(layout: Layout, variables: int) -> None:
-    targets = sum(map(len, layout.domains)) * variables
+def check_targets_are_few(layout: Layout, variables: int, aims: int = 0) -> None:
+    targets = sum(map(len, layout.domains)) * variables + aims
     dense = layout.overlapping or layout.unplanned
     if dense and (targets > MOST_LINKED_TARGETS or targets * len(layout.cells) > MOST_LINKS):
+        remedy = (
+            "Use fewer variables or coarser domains, or plan their crossing. "
+            "Check that no column is a measurement."
+        )
+        if aims:
+            remedy = f"The aims give {aims:,} of them. Name the partition, domains or variable of each aim."
         raise InputError(
             f"{targets:,} targets over {len(layout.cells):,} cells are too many for these planned domains.",
-            "Use fewer variables or coarser domains, or plan their crossing. "
-            "Check that no column is a measurement.",
-            field="domains",
+            remedy,
+            field="aims" if aims else "domains",
             found=targets,
         )
 

@@ -7,6 +7,7 @@ import numpy as np
 from surveyalloc.arrays import Floats
 from surveyalloc.errors import listing
 from surveyalloc.models.fitting import fit_model
+from surveyalloc.multiway.aims import read_aims
 from surveyalloc.multiway.bounds import read_bounds
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.layout import Layout, check_targets_are_few, read_layout
@@ -62,6 +63,9 @@ def build_problem(design: Multiway, table: Table, progress: Progress = silent) -
 
     def populate() -> Population:
         calibrated = design.estimator == "calibration"
+        estimates = layout.estimates(fit.variables).with_aims(design.aims)
+        if estimates.aims is not None:
+            check_targets_are_few(everyone, len(fit.variables), len(estimates.aims))
         return Population(
             layout=layout,
             fit=fit,
@@ -70,11 +74,14 @@ def build_problem(design: Multiway, table: Table, progress: Progress = silent) -
             cost=unit_cost if design.n is None else np.ones(len(table)),
             response=table.per_row(design.response if calibrated else 1, "response", above=0, at_most=1),
             forced=(forced & layout.covered_units) | (layout.delta @ census > 0)[layout.cells.codes],
+            aims=read_aims(design, table, layout, fit, estimates),
         )
 
-    settings = design.estimator, design.variance, spending, design.response, design.take_all
+    settings = design.estimator, design.variance, spending, design.response, design.take_all, design.aims
     population = table.remember(("multiway population", layout, fit, *settings, census.tobytes()), populate)
     limits = limits_of(design, population)
+    if population.aims is not None:
+        notices += population.aims.moments.notices
     return Problem(
         population=population,
         lower=lower,
@@ -96,6 +103,7 @@ def limits_of(design: Multiway, population: Population) -> Limits:
         population.sizes,
         proportions=population.proportions,
         noun="predicted total",
+        aim_levels=None if population.aims is None else population.aims.moments.levels,
     )
 
 

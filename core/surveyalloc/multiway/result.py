@@ -42,6 +42,9 @@ class MultiwayResult(Result):
     With a budget or `n` it adds `target_factor`, the largest ratio of a CV to its target. `max_cv` is the
     largest among the estimates that have a target.
 
+    With aims, `precision` has their rows after those of the levels, and adds `aim`, `detect`, `target_power`,
+    `detectable` and `power`.
+
     Arrays have a row for each row of `table`, and a column for each of `variables`.
     """
 
@@ -158,6 +161,7 @@ def _solved(
         errors=errors,
         response=population.response,
         by_group=lambda values: layout.cells.sums(values) * layout.covered,
+        members=1 if population.aims is None else population.aims.moments.members,
     )
     final = by_unit.final
     allocation = {"N": layout.populations} | {
@@ -183,6 +187,8 @@ def _solved(
         remarks += notices.on_frame_values(
             problem, np.maximum(errors[final], problem.targets * real.factor), found
         )
+    if population.aims is not None and not rough:
+        remarks += notices.on_aims(problem, pis[final], errors[final], real.factor)
     return assemble(
         MultiwayResult,
         by_unit,
@@ -198,7 +204,7 @@ def _solved(
         precision=precision,
         summary=summary,
         notices=(*on_classes, *problem.notices, *remarks),
-        assumptions=notices.assumptions(design),
+        assumptions=notices.assumptions(design, population),
     )
 
 
@@ -243,6 +249,8 @@ def _on_frame(problem: Problem, pi: Floats) -> tuple[Floats, Floats]:
     """The CVs on the frame's own values, and the same errors in the form of the targets."""
     population, limits = problem.population, problem.limits
     totals = np.abs(population.totals_of(np.nan_to_num(population.fit.values)))
+    if population.aims is not None:
+        totals = np.append(totals, np.abs(population.aims.frame_levels))
     errors = np.sqrt(frame_variances(population, pi))
     cvs = errors / np.where(totals > 0, totals, np.nan)
     return cvs, np.divide(errors, limits.scale, out=cvs.copy(), where=limits.in_margins)

@@ -16,6 +16,7 @@ from surveyalloc import limits
 from surveyalloc.arrays import Floats
 from surveyalloc.errors import InputError, SurveyError, listing
 from surveyalloc.labels import LabelFinder
+from surveyalloc.multiway.aims import read_aims
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.feasibility import explained
 from surveyalloc.multiway.layout import planned_partitions
@@ -140,8 +141,11 @@ def sensitivity(
                 "A factor on the model must be above 0.", "Use 1.2 for 20% more.", field="changes"
             )
         fit, pi = population.fit, _own(result, whole)
+        factors = on_variance, on_mean
         changed = replace(
-            population, fit=replace(fit, mean=fit.mean * on_mean, variance=fit.variance * on_variance)
+            population,
+            fit=replace(fit, mean=fit.mean * on_mean, variance=fit.variance * on_variance),
+            aims=read_aims(design, result.table, population.layout, fit, population.estimates, factors),
         )
         asked = limits_of(design, changed)
         no_default = np.full(len(result.problem.least_pi), design.min_pi or 0.0)
@@ -152,7 +156,7 @@ def sensitivity(
         ratios = (errors / problem.targets)[asked.asked.targeted]
         held = asked.largest_cv(errors), ratios.max(), int((ratios <= MET).sum()), len(ratios)
         try:
-            if (on_variance, on_mean) != (1, 1):
+            if factors != (1, 1):
                 pi = _solved(result, problem, design, whole, part)
             again = float(pi.sum()), float(problem.unit_cost @ pi)
         except SurveyError:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from surveyalloc.arrays import Flags, Floats, Ints
+from surveyalloc.multiway.entries import Entries
 from surveyalloc.multiway.solver import variance
 from surveyalloc.multiway.solver.variance import Tangent, Variances
 
@@ -100,13 +101,13 @@ class Slopes:
         tilt = groups.inflation * slope if self._variances.calibrated else 1 - 2 * tangent.pi
         return [*terms, tilt, np.ones(len(groups))]
 
-    def _own(self, cells: Ints, terms: Floats) -> Floats:
-        """The slopes of the estimates that hold each cell, without the term in a²."""
+    def _own(self, cells: Ints, entries: Entries, terms: Floats) -> Floats:
+        """The slopes of the estimates that hold each cell, without the term in a². `entries` are theirs."""
         variables = len(self._groups.variance)
-        own = terms[:, None, :variables]
+        own = entries.spread(terms[:, :variables])
         if self._groups.mean is not None and self._tangent.own is not None:
-            own = own + 2 * self._tangent.own[cells] * terms[:, None, variables : 2 * variables]
-        return own * self._scale[self._groups.estimates[cells]]
+            own += 2 * self._tangent.own[cells] * entries.spread(terms[:, variables : 2 * variables])
+        return own * entries.of_estimates(self._scale)
 
     def _split(self, rows: Ints) -> tuple[Ints, Ints, bool]:
         """The estimates among some constraints, the sizes, and whether the budget is one."""
@@ -124,8 +125,9 @@ class Slopes:
             np.multiply(self._at(square, cells), terms[:, _SQUARE], out=jacobian[:first])
         position = np.full(len(self._scale), len(rows))
         position[estimates] = np.arange(first)
-        places = position[self._groups.estimates[cells]] * len(cells) + np.arange(len(cells))[:, None, None]
-        jacobian.ravel()[places] += self._own(cells, terms)
+        entries = self._groups.entries[cells]
+        places = position[entries.rows] * len(cells) + np.arange(len(cells))[:, None]
+        jacobian.ravel()[places] += self._own(cells, entries, terms)
         if len(sizes):
             links = self._at(self._constraints.links.T[sizes], cells)
             jacobian[first : first + len(sizes)] = links * terms[:, _ONE]
@@ -139,7 +141,8 @@ class Slopes:
 
     def _sparse(self, cells: Ints, terms: Floats, rows: Ints) -> Any:
         estimates, sizes, budget = self._split(rows)
-        parts = [self._variances.matrix(self._own(cells, terms), cells)[:, estimates]]
+        entries = self._groups.entries[cells]
+        parts = [entries.matrix(self._own(cells, entries, terms))[:, estimates]]
         if self._tangent.square is not None:
             parts[0] += self._square(estimates)[cells] * terms[:, _SQUARE, None]
         if len(sizes):
@@ -156,5 +159,5 @@ class Slopes:
         """
         square = self._tangent.square
         if self._variances.overlapping and len(estimates) > _MOST_EXACT:
-            square = self._variances.matrix(self._variances.own(square))
+            square = self._variances.matrix(self._groups.entries.picked(square))
         return sparse.csr_array(square[:, estimates] * self._scale[estimates])

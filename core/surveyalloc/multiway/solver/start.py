@@ -33,17 +33,17 @@ def guess(program: Program, level: float, progress: Progress) -> tuple[Tangent, 
     scale, room = program.scale / level, np.maximum(1 - program.census / level, TINY)
     squares = groups.variance + _UNBALANCED * (groups.moment - groups.variance)
     # Each variance is Σ squares/π − Σ squares. Alone, its target has Neyman's multiplier.
-    correction = scale * variances.by_estimate(variances.by_cell(groups.count * squares))
-    roots = variances.by_estimate(variances.by_cell(np.sqrt(squares * groups.cost) * groups.count))
+    correction = scale * variances.by_estimate(groups.count * squares)
+    roots = variances.by_estimate(np.sqrt(squares * groups.cost) * groups.count)
     multipliers = scale * (roots / (room + correction + _NO_ROOM)) ** 2
-    multipliers /= groups.estimates[0].size  # the targets that hold a unit share its cost
+    multipliers /= groups.entries.rows.shape[1]  # the targets that hold a unit share its cost
     for done in range(_ROUNDS):
         progress(done / _ROUNDS, STEP)
         weights = multipliers * scale
         if variances.calibrated:
             pull = variances.coefficients(variances.fixed_part(groups.count), weights)[0]
         else:
-            pull = (groups.by_group(weights[groups.estimates].sum(axis=1).T) * squares).sum(axis=0)
+            pull = (variances.by_variable(groups.entries.of_estimates(weights)) * squares).sum(axis=0)
         tangent = variances.tangent(above_minima(program, np.sqrt(pull / groups.cost)))
         reached = scale * variances.bound(tangent, tangent.pi)
         miss = (reached + correction) / (room + correction)
@@ -71,7 +71,7 @@ def raised(program: Program, tangent: Tangent, level: float, first: float) -> Ta
     """Raise π in the domains whose target it breaks, by shares that grow from `first`, until none is."""
     groups, share = program.groups, first
     while (broken := program.ratios(tangent) > level).any() and tangent.pi.min() < 1:
-        chosen = groups.by_group(broken[groups.estimates].any(axis=(1, 2)))
+        chosen = groups.by_group(groups.entries.of_estimates(broken).any(axis=1))
         if share > _LOCAL_GROWTH * first or tangent.pi[chosen].min(initial=1) == 1:
             chosen = np.ones(len(groups), dtype=bool)
         tangent = program.variances.tangent(np.minimum(tangent.pi * (1 + share * chosen), 1))

@@ -168,7 +168,7 @@ class Step:
         """Roughly what the groups that a bound holds would add to the Hessian's diagonal."""
         groups, variances, constraints = self.groups, self.variances, self.constraints
         steep = groups.moment / (pi * pi)
-        on_targets = self.scale**2 * variances.by_estimate(variances.by_cell(steep**2 * pliancy))
+        on_targets = self.scale**2 * variances.by_estimate(steep**2 * pliancy)
         on_sizes = groups.by_planned(groups.by_cell(pliancy))[constraints.domains] / constraints.sizes**2
         on_budget = [] if constraints.budget is None else [pliancy @ (groups.cost / constraints.budget) ** 2]
         return np.concatenate([on_targets, on_sizes, on_budget])

@@ -12,7 +12,6 @@ Under calibration the variance is separable as it stands, and its own bound (see
     Σ [γ(d²+σ²) + 2γdρ + ρ²](1/π − 1)/θ.
 """
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,7 +20,6 @@ import numpy as np
 from surveyalloc.arrays import Floats
 from surveyalloc.multiway.population import Population
 from surveyalloc.multiway.solver.equations import Equations
-from surveyalloc.numerics.cells import indicators, totals
 
 CHUNK = 2_000_000
 """The most entries of a temporary matrix."""
@@ -39,7 +37,7 @@ class Tangent:
 
     pi: Floats
     own: Floats | None = None
-    """a or ρ for the estimates that hold the cell, laid out like `Groups.estimates`."""
+    """a or ρ by slot of `Groups.entries`, with the slot's sign."""
     square: Any = None
     """Cells × estimates: a² or ρ²."""
     leverage: Floats | None = None
@@ -55,7 +53,7 @@ class Variances:
         self.groups = groups = (
             population.groups.simplified(population.full) if simplify else population.groups
         )
-        self.count = len(population.totals)
+        self.count, self.entries = len(population.estimates), groups.entries
         self.equations = Equations(groups)
         self.overlapping = self.equations.overlapping
         cells, constraints = len(groups.planned), self.count + len(groups.taken)
@@ -63,8 +61,6 @@ class Variances:
             self.dense = cells * constraints**2 <= _MOST_DENSE_WORK
         else:
             self.dense = cells * constraints <= _LARGEST_DENSE
-        self._columns = groups.estimates.reshape(cells, math.prod(groups.estimates.shape[1:]))
-        self._rows = np.repeat(np.arange(cells), self._columns.shape[1])
         noise = groups.variance * ~groups.alone if simplify else groups.variance
         self._noise = noise if population.full and noise.any() else None
         self._fixed = Tangent(np.ones(0))
@@ -87,12 +83,13 @@ class Variances:
         weights = groups.by_cell(groups.count * (1 - rest) * rest)
         own = square = leverage = None
         if groups.mean is not None:
-            sums = equations.transposed @ self.matrix(self.by_cell(groups.mean * (groups.count * rest)))
+            means = self.entries.signed(self.by_slot(groups.mean * (groups.count * rest)))
+            sums = equations.transposed @ self.matrix(means)
             square = equations.delta @ equations.solve(weights, sums)
             own = self.own(square)
             square *= square
         if self._noise is not None:
-            noise = self.matrix(self.by_cell(self._noise * (groups.count * rest**2)))
+            noise = self.matrix(self.by_slot(self._noise * (groups.count * rest**2)))
             h, spread = self._noise_terms(equations.inverse_root(weights), noise)
             leverage = self._noise * (groups.by_group(h) * rest)
             square = spread if square is None else square + spread
@@ -100,7 +97,7 @@ class Variances:
 
     def bound(self, tangent: Tangent, pi: Floats, gap: bool = True) -> Floats:
         """The bound at π. Without the `gap` between −π² and its tangent, it is the paper's expression."""
-        bound = self.by_estimate(self._own_terms(tangent, pi))
+        bound = self.entries.summed(self._own_terms(tangent, pi))
         if tangent.square is not None:
             bound += self.square_weights(pi, tangent.pi if gap else pi) @ tangent.square
         return bound
@@ -115,11 +112,11 @@ class Variances:
 
     def coefficients(self, tangent: Tangent, weights: Floats) -> tuple[Floats, Floats]:
         """W and L of each group, for a weighted sum of the bounds."""
-        groups, own = self.groups, weights[self.groups.estimates]
-        by_variable = groups.by_group(own.sum(axis=1).T)
+        groups, own = self.groups, self.entries.of_estimates(weights)
+        by_variable = self.by_variable(own)
         pull, push = np.einsum("vg,vg->g", by_variable, groups.moment), np.zeros(len(groups))
         if tangent.own is not None and groups.mean is not None:
-            push += np.einsum("vg,vg->g", groups.by_group(2 * (own * tangent.own).sum(axis=1).T), groups.mean)
+            push += np.einsum("vg,vg->g", self.by_variable(2 * own * tangent.own), groups.mean)
         if tangent.leverage is not None:
             push += 2 * np.einsum("vg,vg->g", by_variable, tangent.leverage)
         if tangent.square is not None:
@@ -137,30 +134,25 @@ class Variances:
             terms = terms + tangent.square * self.square_weights(pi, pi)[:, None]
         return self.equations.transposed @ terms
 
-    def by_cell(self, values: Floats) -> Floats:
-        """Totals of variables × groups, laid out like `Groups.estimates` with one entry a variable."""
-        return self.groups.by_cell(values).T[:, None]
+    def by_slot(self, values: Floats) -> Floats:
+        """Totals of variables × groups, laid out like `Groups.entries`."""
+        return self.entries.spread(self.groups.by_cell(values).T)
+
+    def by_variable(self, by_slot: Floats) -> Floats:
+        """The way back: variables × groups, with the sums of each one's slots."""
+        return self.groups.by_group(self.entries.gathered(by_slot).T)
 
     def by_estimate(self, values: Floats) -> Floats:
-        """Totals of values laid out like `Groups.estimates`, or with one entry for all partitions."""
-        return totals(self._columns.ravel(), self._spread(values).ravel(), self.count)
+        """Totals of variables × groups."""
+        return self.entries.summed(self.by_slot(values))
 
-    def matrix(self, values: Floats, cells: Any = slice(None)) -> Any:
-        """Such values as a matrix of cells × estimates."""
-        columns = self._columns[cells]
-        entries = self._spread(values)
-        if not self.dense:
-            return indicators(columns, self.count, entries)
-        matrix = np.zeros((len(columns), self.count))
-        matrix[np.arange(len(columns))[:, None], columns] = entries.reshape(columns.shape)
-        return matrix
+    def matrix(self, by_slot: Floats) -> Any:
+        """Cells × estimates."""
+        return self.entries.dense(by_slot) if self.dense else self.entries.matrix(by_slot)
 
     def own(self, matrix: Any) -> Floats:
-        """From cells × estimates, the entries of the estimates that hold each cell."""
-        return np.asarray(matrix[self._rows, self._columns.ravel()]).reshape(self.groups.estimates.shape)
-
-    def _spread(self, values: Floats) -> Floats:
-        return np.repeat(values, self.groups.estimates.shape[1] // values.shape[1], axis=1)
+        """From cells × estimates, the entry of each slot with its sign."""
+        return self.entries.signed(self.entries.picked(matrix))
 
     def _own_terms(self, tangent: Tangent, pi: Floats) -> Floats:
         """The terms of the bound that have γ in them."""
@@ -170,9 +162,9 @@ class Variances:
             terms -= 2 * tangent.leverage
         terms *= rest
         if groups.mean is None or tangent.own is None:
-            return self.by_cell(terms)
+            return self.by_slot(terms)
         mixed = groups.mean * (rest / pi if self.calibrated else -rest)
-        return self.by_cell(terms) + 2 * tangent.own * self.by_cell(mixed)
+        return self.by_slot(terms) + 2 * tangent.own * self.by_slot(mixed)
 
     def _noise_terms(self, root: Floats, noise: Any) -> tuple[Floats, Any]:
         """h and δ'A⁺MA⁺δ of each cell."""

@@ -136,20 +136,20 @@ def _after_protecting(rounding: Rounding, aim: Floats, pi: Floats, shortage: Flo
     groups = rounding.program.groups
     real = groups.cell_sizes(aim)
     kept = groups.cell_sizes(pi) / real
-    in_short = (shortage > 1)[groups.estimates].any(axis=(1, 2))
+    in_short = groups.entries.of_estimates(shortage > 1).any(axis=1)
     hurt = np.flatnonzero(in_short & (kept < enough) & rounding.unprotected(real))
     harm = real[hurt] * (1 / kept[hurt] - 1)
     rounding.protect(hurt[np.argsort(-harm, kind="stable")], real)
     others = shortage.copy()
-    others[groups.estimates[hurt]] = 1
+    others[groups.entries.entered(hurt)] = 1
     return others
 
 
 def _add_where_short(rounding: Rounding, aim: Floats, sizes: Floats, shortage: Floats) -> Floats:
     """Ask for more sample in the domains that are short, by the same share. Give the π to round next."""
     program, groups = rounding.program, rounding.program.groups
-    layout = program.problem.population.layout
-    growth = np.maximum(shortage.reshape(layout.gamma.shape[1], -1).max(axis=1), 1)
+    population = program.problem.population
+    layout, growth = population.layout, np.maximum(population.largest_by_domain(shortage), 1)
     domain = layout.estimation_domain
     tied = (domain >= 0) & (growth[domain] > 1)
     rounding.wanted = np.where(tied, np.ceil(sizes * growth[domain]), rounding.wanted)

@@ -123,7 +123,7 @@ class Rounding:
         """The planned domains, the estimation domains that are unions of them, and the total."""
         groups, (least, most) = self.program.groups, size_range(self.program)
         layout = self.program.problem.population.layout
-        unions = groups.estimates[:, layout.unions, 0] // len(groups.variance)
+        unions = layout.cell_domains[groups.cells][:, layout.unions]
         gamma = indicators(unions, layout.gamma.shape[1])
         sums = sparse.vstack([groups.delta.T, gamma.T, np.ones((1, len(cells)))], format="csr")
         real, count = sums @ cells, sums @ groups.by_cell(groups.count)
