@@ -79,14 +79,14 @@ class AimMoments:
         before, after = self._percentages(effects)
         moved = (after * (1 - after) - before * (1 - before)) * self.surveyed.to_divisor[:, None]
         second = np.maximum(first + moved, 0) * twice[rows]
-        correlation = np.minimum(self._correlation, most_correlation(before, after))
+        correlation = np.minimum(self._correlation, self._most_correlation(before, after))
         covariance = np.nan_to_num(self.rows.setting("staying"))[rows] * correlation * np.sqrt(first * second)
         return Rounds(squared_weights * first, squared_weights * second, squared_weights * covariance)
 
     @property
     def notices(self) -> list[str]:
         notices = list(dict.fromkeys(notice for each in self.measured for notice in each.notices))
-        most = most_correlation(*self._percentages(self.rows.effects))
+        most = self._most_correlation(*self._percentages(self.rows.effects))
         lowered = (self._correlation > most + _NOTABLE_CAP) & (self.weights != 0) & (self._squared_sd > 0)
         if lowered.any():
             row = int(self.estimates.slots.rows[lowered][most[lowered].argmin()])
@@ -152,6 +152,9 @@ class AimMoments:
     @cached_property
     def _before(self) -> Floats:
         return np.clip(self.estimates.in_slots(self.surveyed.mean), 0, 1)
+
+    def _most_correlation(self, before: Floats, after: Floats) -> Floats:
+        return most_correlation(before, after)
 
     def _percentages(self, effects: Floats) -> tuple[Floats, Floats]:
         """In both rounds. They are the same in the slots of anything else, and in a second domain."""

@@ -66,6 +66,10 @@ class Surveyed:
     def squared_sd(self, variable: Valued) -> Floats:
         return strata_of(self.partition, [variable.value]).sd[:, 0] ** 2 + self.average(variable.noise)
 
+    def between_rounds(self, own: int, earlier: Floats) -> Floats:
+        """By group, the correlation of a variable with its values of the round before."""
+        return correlations(self, self.variables[own], Valued(earlier, np.zeros(len(earlier))))
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Measured:
@@ -169,7 +173,8 @@ def chances_of(share: PerRow, surveyed: Surveyed, notices: list[str]) -> Floats:
         is_numeric = table.has(share) and holds_numbers(table, table.find(share, AIMS), AIMS)
         if not is_numeric:
             return variable_values(table, one_variable(table, share, AIMS), AIMS)
-    return columns.proportions(share, surveyed.size[surveyed.partition.codes] > 0, notices)
+    needed = surveyed.groups.counted & (surveyed.size[surveyed.partition.codes] > 0)
+    return columns.proportions(share, needed, notices)
 
 
 def _ratio(aim: Ratio, above: int, below: int, surveyed: Surveyed, domains: Partition) -> Measured:
@@ -239,7 +244,7 @@ def _of_rounds(
         found = np.full(len(surveyed.size), piloted)
     elif surveyed.variables[own].is_known:
         earlier = variable_values(table, aim.earlier, AIMS, allow_missing=True)
-        found = correlations(surveyed, surveyed.variables[own], Valued(earlier, np.zeros(len(earlier))))
+        found = surveyed.between_rounds(own, earlier)
     else:
         cause = f"To find a correlation, a frame or a pilot needs both '{name}' and '{aim.earlier}' by unit."
         raise InputError(cause, "Give the correlation itself.", hint="Give 'correlation'.")
