@@ -22,17 +22,14 @@ _DENSE_ENTRIES = 40_000
 """Up to here, sparse bookkeeping costs more than dense arithmetic."""
 _OPENING_STEPS = 6
 """Multiplicative steps before Newton's. Each can move a multiplier by three orders of magnitude."""
-<<<<<<< HEAD
 _ROOT_STEPS = 7
 """The start is within a factor of 2, from which these reach the last digit."""
-=======
 _SLACKS = (0.3, 0.15, 0.05)
 """In a large problem, targets with this much to spare then lose their multipliers, a round at a time.
 Newton's method brings back any that binds after all."""
 _STEPS_BETWEEN = 3
 _FAR = 0.5
 """A start is doubted if it breaks a constraint by this share."""
->>>>>>> solvers
 _PINNED = 1e-7
 """An x that one constraint keeps within this share of its upper bound is put there. Its last digits would
 move that constraint by more than the ascent can resolve, and it can save no more than this share."""
@@ -76,16 +73,8 @@ def minimise_cost(
     of one dominant x can dwarf all the other terms, which are then lost to rounding in b.
     `squared` is a matrix Q >= 0 that adds Q(1/x − 1/upper)² to them.
     """
-<<<<<<< HEAD
     problem = _Problem(cost, weights, linear, limits, lower, upper, from_upper, squared)
-    if start is None:
-        multipliers = rebalanced(problem, problem.alone(), _OPENING_STEPS)
-    else:
-        multipliers = start * problem.scale
-=======
-    problem = _Problem(cost, weights, linear, limits, lower, upper, from_upper)
     multipliers = _opening(problem) if start is None else _resumed(problem, start * problem.scale)
->>>>>>> solvers
     ceiling = float(cost @ upper)
     ascent = maximise(problem, multipliers, tolerance=tolerance, ceiling=ceiling, progress=progress)
     x, residuals = ascent.response.x, ascent.response.residuals
