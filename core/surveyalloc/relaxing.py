@@ -114,9 +114,9 @@ def _groups(result: Result) -> dict[str, Flags]:
 
 def _cold_saving(result: Result, factors: Floats, progress: Progress) -> float:
     """From solving the design anew, with each target multiplied by its factor."""
-    rules = []
+    rules, levels = [], result.levels
     for (partition, domain, variable), row, factor in zip(
-        result.precision.index, result.precision.to_dict("records"), factors.tolist(), strict=True
+        levels.index, levels.to_dict("records"), factors[~result.is_aim].tolist(), strict=True
     ):
         if row.get("by_margin"):
             target = {"cv": None, "margin": row["target_margin"] * factor, "confidence": row["confidence"]}
@@ -125,5 +125,8 @@ def _cold_saving(result: Result, factors: Floats, progress: Progress) -> float:
         if not np.isnan(target.get("margin") or target["cv"]):
             rules.append(Target(partition=partition, domain=domain, variable=variable, **target))
     design = result.design.replace(cv=None, margin=None, targets=tuple(rules))
+    if result.is_aim.any():
+        solved: Any = solve(result.design, result.table, whole=False) if result.as_saved else result
+        design = design.replace(aims=solved.problem.limits.aims.loosened(factors[result.is_aim]))
     relaxed = solve(design, result.table, whole=False, progress=progress)
     return result.summary["cost_real"] - relaxed.summary["cost_real"]

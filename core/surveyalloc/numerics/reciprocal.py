@@ -161,6 +161,9 @@ class _Problem:
             size = np.where(limits == 0, abs(linear) @ upper, limits)
         self.scale = np.where(size == 0, 1, np.abs(size))
         self.cost, self.limits, self.upper = cost, (limits - at_upper) / self.scale, upper
+        if linear is None:
+            # A constraint 0 <= 0 would count as binding, and its steps drown those of the others.
+            self.limits[(np.diff(weights.indptr) == 0) & (limits == 0)] = 1
         least = least_feasible(weights, room, upper)
         pinned = least >= upper * (1 - _PINNED)
         self.forgone = float(cost @ np.where(pinned, upper - np.maximum(least, lower), 0))

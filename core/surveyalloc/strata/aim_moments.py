@@ -76,16 +76,20 @@ class AimMoments:
         squared_weights = self.weights**2
         if not (twice := self.rows.are(TwoRounds)).any():
             return Rounds(squared_weights * first, np.zeros(first.shape), np.zeros(first.shape))
-        before, after = self._percentages(effects)
-        moved = (after * (1 - after) - before * (1 - before)) * self.surveyed.to_divisor[:, None]
-        second = np.maximum(first + moved + self._widening, 0) * twice[rows]
-        correlation = np.minimum(self._correlation, self._most_correlation(before, after))
+        second, correlation = (first + self._widening) * twice[rows], self._correlation
+        if (self.in_points & twice).any():
+            before, after = self._percentages(effects)
+            moved = (after * (1 - after) - before * (1 - before)) * self.surveyed.to_divisor[:, None]
+            second = np.maximum(second + moved, 0)
+            correlation = np.minimum(correlation, self._most_correlation(before, after))
         covariance = np.nan_to_num(self.rows.setting("staying"))[rows] * correlation * np.sqrt(first * second)
         return Rounds(squared_weights * first, squared_weights * second, squared_weights * covariance)
 
     @property
     def notices(self) -> list[str]:
         notices = list(dict.fromkeys(notice for each in self.measured for notice in each.notices))
+        if not (self.in_points & self.rows.are(TwoRounds)).any():
+            return notices
         most = self._most_correlation(*self._percentages(self.rows.effects))
         lowered = (self._correlation > most + _NOTABLE_CAP) & (self.weights != 0) & (self._squared_sd > 0)
         if lowered.any():
@@ -128,6 +132,9 @@ class AimMoments:
 
     def in_slots(self, name: str) -> Floats:
         """An attribute of the quantities that is by group."""
+        if not any(np.ndim(getattr(measured, name)) for measured in self.measured):
+            numbers = np.array([getattr(measured, name) for measured in self.measured], dtype=float)
+            return numbers[self.rows.quantity][self.estimates.slots.rows]
         laid_out = np.empty(self.estimates.slots.rows.shape)
         for measured, (groups, columns) in zip(self.measured, self._slots_of_quantities, strict=True):
             values = getattr(measured, name)

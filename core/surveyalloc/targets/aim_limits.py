@@ -71,6 +71,21 @@ class AimLimits:
             columns[f"detectable{ending}"] = self.detectable(own, errors_at.get(ending))
         return columns | {f"power{ending}": self.power(own) for ending, own in errors.items()}
 
+    def loosened(self, factors: Floats) -> tuple[SurveyAim, ...]:
+        """An aim for each row alone, which allows its factor times as much.
+
+        It asks for nothing where the factor is NaN, or where no percentage could then miss it.
+        """
+        rows, aims = self.rows, []
+        after = self.levels + factors * rows.effects
+        too_wide = factors * np.fmax(np.abs(rows.effects), rows.setting("margin")) >= WIDEST_MARGIN
+        beyond = (self.is_proportion & too_wide) | (self.moving & ((after < 0) | (after > 1)))
+        for row in np.flatnonzero(~np.isnan(self.levels)).tolist():
+            aim = rows.alone(row)
+            asked = getattr(aim, aim.form) * factors[row] if aim.form and not beyond[row] else np.inf
+            aims.append(_loosened(aim, abs(asked)))
+        return tuple(aims)
+
     def check(self) -> None:
         """Refuse what no population could show."""
         rows, levels = self.rows, self.levels
@@ -121,7 +136,8 @@ class AimLimits:
             own, aim = np.flatnonzero(short & (self.rows.aim == place)), aims[place]
             assert aim.form is not None
             row = int(own[reached[aim.form][own].argmax()])
-            aims[place] = _loosened(aim, float(reached[aim.form][row]))
+            needed = float(reached[aim.form][row])
+            aims[place] = _loosened(aim, rounded_up(needed) if np.isfinite(needed) else needed)
             weaker[place] = _weakened(aim, float(power[own].min())) or aims[place]
         others = f" {short.sum() - 1:,} more cannot be met either." if short.sum() > 1 else ""
         cause, remedy = self._shortfall(row, aims[place], float(power[row]), why)
@@ -168,7 +184,7 @@ def aim_in_words(aim: SurveyAim, is_proportion: bool) -> str:
 def _loosened(aim: SurveyAim, reached: float) -> SurveyAim:
     if not np.isfinite(reached):
         return aim.replace(**dict.fromkeys(FORMS))
-    return aim.replace(**{str(aim.form): rounded_up(reached) * float(np.sign(aim.detect or 1))})
+    return aim.replace(**{str(aim.form): reached * float(np.sign(aim.detect or 1))})
 
 
 def _weakened(aim: SurveyAim, power: float) -> SurveyAim | None:

@@ -57,6 +57,8 @@ class AimRows:
     quantity: Ints
     first: Ints
     second: Ints
+    partitions: Sequence[Partition]
+    variables: Sequence[str]
     keys: tuple[tuple[str, str, str], ...]
     """Its partition, domain and variable, as the precision table names them."""
 
@@ -88,6 +90,16 @@ class AimRows:
         flags = [own.aim.keeps_unit and variables[own.variable] in proportions for own in self.quantities]
         return np.array(flags)[self.quantity]
 
+    def alone(self, row: int) -> SurveyAim:
+        """Its aim, narrowed to this one row."""
+        aim, partition = self.aims[self.aim[row]], self.partitions[self.partition[row]]
+        first, second = partition.labels[self.first[row]], partition.labels[self.second[row]]
+        where = (
+            {"domain": None, "between": (first, second)} if isinstance(aim, TwoDomains) else {"domain": first}
+        )
+        variable = None if isinstance(aim, Ratio) else self.variables[self.variable[row]]
+        return aim.replace(partition=partition.name, variable=variable, **where)
+
     def described(self, row: int) -> str:
         return estimate_in_words(self.keys[row])
 
@@ -118,9 +130,8 @@ def match_aims(
     own, quantity, first, second, keys = zip(*rows.values(), strict=True)
     used, renumbered = np.unique(quantity, return_inverse=True)
     quantities = tuple(matcher.quantities[place] for place in used)
-    return AimRows(
-        tuple(aims), quantities, np.array(own), renumbered, np.array(first), np.array(second), keys
-    )
+    by_row = np.array(own), renumbered, np.array(first), np.array(second)
+    return AimRows(tuple(aims), quantities, *by_row, partitions, variables, keys)
 
 
 class _Matcher:

@@ -78,7 +78,11 @@ class Program:
         to_squared_cv = (targeted * reciprocal(problem.limits.scale) ** 2)[rows]
         entries *= to_squared_cv
         self.open = (problem.lower < problem.upper) & entries.any(axis=1)
-        self.rows, self.entries = rows[self.open], entries[self.open]
+        # Where only aims have targets, the levels would otherwise be half of all work.
+        self._used: Any = self.open
+        if aims is not None and self.open.any():
+            self._used = np.ix_(self.open, entries.any(axis=0))
+        self.rows, self.entries = rows[self._used], entries[self._used]
         """For each open stratum, the estimates that it enters and its W in each."""
         self.whole_lower, self.upper = problem.whole_lower[self.open], problem.upper[self.open]
         self.rotation = self._rotation(to_squared_cv)
@@ -94,11 +98,11 @@ class Program:
         size = problem.strata.size[:, None]
         can_crowd = problem.upper[:, None] * (2 - aims.overlap) > size
         of_levels = (0, 0), (problem.estimates.rows.shape[1], 0)
-        relief = (np.pad(size**2 * aims.shared * can_crowd, of_levels) * to_squared_cv)[self.open]
+        relief = (np.pad(size**2 * aims.shared * can_crowd, of_levels) * to_squared_cv)[self._used]
         if not relief.any():
             return None
         by_stratum = problem.strata.size, problem.cost, problem.lower, problem.upper
-        overlap = np.pad(aims.overlap[self.open], of_levels)
+        overlap = np.pad(aims.overlap, of_levels)[self._used]
         return Rotation(self.rows, self.entries, relief, overlap, *(own[self.open] for own in by_stratum))
 
     def near(self, n: Floats) -> "Program":

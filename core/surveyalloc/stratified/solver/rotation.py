@@ -9,21 +9,18 @@ The multipliers then say which branch each stratum prefers, and the Lagrangian o
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from surveyalloc.arrays import Floats, Ints
-from surveyalloc.numerics.reciprocal import Optimum, cheapest, excess, minimise_cost, reciprocal
+from surveyalloc.numerics.reciprocal import Optimum, cheapest, excess, minimise_cost
 from surveyalloc.progress import Progress
 from surveyalloc.targets.estimates import coefficients
 
-_OPENING_STEPS = 8
-"""Multiplicative steps on the true dual, which choose the first branches."""
-_LARGEST_FACTOR = 30
 _NO_GAP = 1e-6
 """A cost within this share of the bound is the optimum."""
-_FEWEST_TRIES, _MOST_TRIES, _EFFORT = 1, 30, 5_000
+_FEWEST_TRIES, _MOST_TRIES, _EFFORT = 3, 30, 5_000
 """Other branches are tried `_EFFORT` over the strata times: the more there are, the less each one matters."""
 
 
@@ -68,13 +65,13 @@ class Rotation:
 
     def optimum(self, room: Floats, start: Floats | None, progress: Progress) -> Optimum:
         """Its `lower_bound` holds for all branches."""
-        start = self._opening(room) if start is None else start
-        choice = self._within_reach(self._preferred(start)[0], room)
+        choice = np.full(len(self.size), -1.0) if start is None else self._preferred(start)[0]
+        choice = self._within_reach(choice, room)
         best, tried, bound = self._solved(choice, room, start, progress), {choice.tobytes()}, 0.0
         tries = int(np.clip(_EFFORT / len(self.size), _FEWEST_TRIES, _MOST_TRIES))
         improved = True
         while improved:
-            preferred, _, worths = self._preferred(best.multipliers)
+            preferred, worths = self._preferred(best.multipliers)
             bound = max(bound, float(worths.sum() - best.multipliers @ room))
             cost, improved = float(self.cost @ best.x), False
             if best.feasible and cost <= bound * (1 + _NO_GAP):
@@ -96,19 +93,18 @@ class Rotation:
         """The branches that the samples lie on, which cannot be dearer; then all changes; then each alone."""
         yield self.choice_at(best.x)
         yield preferred
-        regret = self._response(self._branches(choice), best.multipliers)[1] - worths
+        regret = self._worths(self._branches(choice), best.multipliers) - worths
         for stratum in np.argsort(-regret)[: np.count_nonzero(choice != preferred)]:
             yield np.where(np.arange(len(choice)) == stratum, preferred, choice)
 
-    def _solved(self, choice: Floats, room: Floats, start: Floats, progress: Progress) -> Optimum:
+    def _solved(self, choice: Floats, room: Floats, start: Floats | None, progress: Progress) -> Optimum:
         branches = self._branches(choice)
-        linear, squared = (coefficients(self.rows, own, len(room)) for own in branches[:2])
-        linear.eliminate_zeros()
-        squared.eliminate_zeros()
+        linear = self._matrix(branches.linear, room)
+        squared = self._matrix(branches.squared, room) if branches.squared.any() else None
         left = np.maximum(room - self._summed(branches.offset, room), 0)
         arguments = self.cost, linear, left, self.lower, self.upper
         found = minimise_cost(*arguments, squared=squared, from_upper=True, start=start, progress=progress)
-        if not found.converged:
+        if not found.converged and start is not None:
             found = minimise_cost(*arguments, squared=squared, from_upper=True, progress=progress)
         return found
 
@@ -124,34 +120,17 @@ class Rotation:
             at_fault = over[self.rows] & (offset > 0) & (offset >= largest[self.rows] / 2)
             choice = np.maximum(choice, np.where(at_fault, self.overlap, -1).max(axis=1))
 
-    def _opening(self, room: Floats) -> Floats:
-        """From what each multiplier would be alone, by Chromy's update. It is damped, as the samples jump."""
-        allowed = room + self._summed(self.entries * reciprocal(self.upper)[:, None], room)
-        roots = self._summed(np.sqrt(self.entries * self.cost[:, None]), room)
-        multipliers = (roots * reciprocal(allowed)) ** 2
-        for step in range(_OPENING_STEPS):
-            n = self._preferred(multipliers)[1]
-            ratio = 1 + (self._summed(self.rise(n), room) - room) * reciprocal(
-                np.where(room > 0, room, allowed)
-            )
-            multipliers *= np.clip(ratio, 1 / _LARGEST_FACTOR, _LARGEST_FACTOR) ** (2 / (1 + step / 2))
-        return multipliers
+    def _preferred(self, multipliers: Floats) -> tuple[Floats, Floats]:
+        """The choice that minimises the Lagrangian, and each stratum's term in it."""
+        worths = np.array([self._worths(branches, multipliers) for branches in self._all_branches.values()])
+        return np.array(list(self._all_branches))[worths.argmin(axis=0)], worths.min(axis=0)
 
-    def _preferred(self, multipliers: Floats) -> tuple[Floats, Floats, Floats]:
-        """The choice that minimises the Lagrangian, its samples, and each stratum's least term."""
-        choices = list(self._all_branches)
-        n, worths = map(
-            np.array, zip(*(self._response(b, multipliers) for b in self._all_branches.values()), strict=True)
-        )
-        best, strata = worths.argmin(axis=0), np.arange(len(self.size))
-        return np.array(choices)[best], n[best, strata], worths[best, strata]
-
-    def _response(self, branches: _Branches, multipliers: Floats) -> tuple[Floats, Floats]:
+    def _worths(self, branches: _Branches, multipliers: Floats) -> Floats:
         prices = multipliers[self.rows]
         pull, bend, offset = (np.einsum("ij,ij->i", own, prices) for own in branches)
         n = cheapest(pull, self.cost, self.lower, self.upper, bend)
         above = excess(n, self.upper)
-        return n, self.cost * n + (pull + bend * above) * above + offset
+        return self.cost * n + (pull + bend * above) * above + offset
 
     @cached_property
     def _all_branches(self) -> dict[float, _Branches]:
@@ -168,6 +147,11 @@ class Rotation:
     def _least_overlap(self, n: Floats) -> Floats:
         with np.errstate(divide="ignore"):
             return (2 - self.size / n)[:, None]
+
+    def _matrix(self, by_slot: Floats, like: Floats) -> Any:
+        matrix = coefficients(self.rows, by_slot, len(like))
+        matrix.eliminate_zeros()
+        return matrix
 
     def _summed(self, by_slot: Floats, like: Floats) -> Floats:
         return np.bincount(self.rows.ravel(), by_slot.ravel(), len(like)).astype(float)
