@@ -7,6 +7,7 @@ from scipy.stats import norm
 
 import surveyalloc as sa
 from surveyalloc.projects.design_json import design_file
+from surveyalloc.relaxing import group_savings
 from surveyalloc.reports.answer import answer_in_words
 from surveyalloc.reports.html_report import html_report
 from surveyalloc.reports.script import python_script
@@ -200,6 +201,17 @@ def test_the_report_says_what_the_survey_can_show():
     assert answer_in_words(solved(EVERY_KIND[1])).endswith(
         "If there is a difference in ill of 10 points (West − North), it is found 80 times in 100."
     )
+
+
+@pytest.mark.parametrize("rule", ["optimal", "proportional"])
+def test_the_savings_of_looser_aims_are_those_of_solving_for_them(rule):
+    gap, part = sa.Difference(variable="ill", margin=0.06), sa.Subgroup(variable="old", share=0.4, cv=0.1)
+    result = solved(gap, part, rule=rule)
+    savings, cost = group_savings(result), result.summary["cost_real"]
+    looser = solved(gap.replace(margin=0.09), part.replace(cv=0.15), rule=rule)
+    assert savings.loc["All", 1.5] == pytest.approx(cost - looser.summary["cost_real"], rel=1e-6)
+    without = solved(gap, rule=rule).summary["cost_real"]
+    assert savings.loc["Of old in a subgroup of 40%"].iloc[-1] == pytest.approx(cost - without, rel=1e-6)
 
 
 def test_a_comparison_judges_every_plan_on_the_aims_of_any():
