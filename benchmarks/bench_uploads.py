@@ -9,6 +9,7 @@ import pandas as pd
 from playwright.sync_api import expect, sync_playwright
 
 from bench_pages import opened
+from driving import detached_nodes
 from measuring import Figure, seconds
 from serving import Server, kernel_id, launch_chromium, leave
 from surveyalloc.examples.business import business_population
@@ -22,19 +23,6 @@ NOTE_PROGRESS = """() => {
   const note = () => bars().forEach((bar) => window.steps.add(bar.value));
   new MutationObserver(note).observe(document.body, { childList: true, subtree: true });
 }"""
-COUNT_ATTACHED = """() => {
-  const nodes = document.createNodeIterator(document);
-  let count = 0;
-  while (nodes.nextNode()) count++;
-  return count;
-}"""
-
-
-def detached_nodes(page):
-    browser = page.context.new_cdp_session(page)
-    for _ in range(2):
-        browser.send("HeapProfiler.collectGarbage")
-    return browser.send("Memory.getDOMCounters")["nodes"] - page.evaluate(COUNT_ATTACHED)
 
 
 def load(user, file, rows, is_first):

@@ -12,6 +12,19 @@ ROW_PIXELS, HEADER_PIXELS = 24, 28
 PAGE_NAMED = {entry.name: page for page, entry in PAGES.items()}
 PLACES = ("Table", "Download", "Publish")
 DRAW_TABS = ("Sample", "Listing", "Map", "Check")
+COUNT_ATTACHED = """() => {
+  const nodes = document.createNodeIterator(document);
+  let count = 0;
+  while (nodes.nextNode()) count++;
+  return count;
+}"""
+
+
+def detached_nodes(page):
+    browser = page.context.new_cdp_session(page)
+    for _ in range(2):
+        browser.send("HeapProfiler.collectGarbage")
+    return browser.send("Memory.getDOMCounters")["nodes"] - page.evaluate(COUNT_ATTACHED)
 
 
 class User:

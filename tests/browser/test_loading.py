@@ -7,7 +7,7 @@ import xlsxwriter
 from playwright.sync_api import expect
 
 import surveyalloc as sa
-from driving import User
+from driving import User, detached_nodes
 
 ROWS = [
     ["Residents by district"],
@@ -42,3 +42,20 @@ def test_a_country_among_its_districts_is_left_out_on_request(page, server, tmp_
     design = sa.SmallArea(area="District", size="Residents", n=10_000, rho=0.025)
     wanted = sa.solve(design, sa.read_table(path, totals="drop_all")).allocation["n"]
     assert {row["District"]: int(row["n"]) for row in found} == wanted.to_dict()
+
+    user.step("Table")
+    nodes = []
+    for count in (100, 101, 102):
+        rows = "".join(f"Place {row}x,{1000 + 37 * row * row}\n" for row in range(count))
+        (tmp_path / "many.csv").write_text(f"District,Residents\n{rows}")
+        user.upload(tmp_path / "many.csv")
+        expect(page.locator(".sa-pending:visible h3")).to_contain_text(f"{count} rows")
+        nodes.append(detached_nodes(page))
+    # The pickers of one upload alone have over 200.
+    assert nodes[2] - nodes[1] < 50
+
+    user.press("Use this table")
+    user.press("Keep the design as it is")
+    expect(page.locator(".sa-layers rect.bar")).to_have_count(102)
+    page.locator(".sa-layers rect.bar").last.hover()
+    expect(page.locator(".sa-tooltip:visible b")).to_have_text("Place 101x")

@@ -110,6 +110,9 @@ def test_a_kappa_moves_one_cv_by_its_root(user, server):
     bars = user.page.locator(".sa-card", has_text="Precision and sample by").locator("rect.bar")
     widths = [bar.bounding_box()["width"] for bar in bars.all()]
     assert widths[2] / widths[0] == pytest.approx(0.5, abs=0.01)
+    expect(
+        user.page.locator(".sa-writing text", has_text=f"{changed.precision['cv'].iloc[2]:.2%}")
+    ).to_have_count(1)
     after = cvs()
     assert (after[2] / after.drop(2)).to_numpy() == pytest.approx(0.5, rel=0.005)
 
@@ -122,6 +125,19 @@ def test_a_multiway_sample_is_drawn_and_a_simulation_cancelled(user, server):
     result = sa.solve(design, frame)
     user.visit(server.url_of("multiway.ipynb"))
     expect(user.figure("Sample")).to_have_text(f"{result.summary['total']:,}")
+    # A grid that changes out of view is blank, and is painted as it comes into view.
+    cells = user.page.locator(".sa-cards .lm-DataGrid-viewport canvas").first
+    drawing = "canvas => canvas.toDataURL()"
+    expect(user.page.locator(".sa-cards [data-watched]").first).to_be_attached()
+    before = cells.evaluate(drawing)
+    user.type("CV target", "20")
+    expect(cells).to_be_hidden()
+    user.page.locator(".sa-cards .datagrid-container").first.scroll_into_view_if_needed()
+    expect(cells).to_be_visible()
+    assert cells.evaluate(drawing) != before
+    user.press("Undo")
+    expect(user.figure("Sample")).to_have_text(f"{result.summary['total']:,}")
+
     user.tab("Sample")
     user.type("Seed", "7")
     user.press("Draw the sample")

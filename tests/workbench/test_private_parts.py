@@ -13,6 +13,7 @@ import ipywidgets
 import pandas as pd
 import pytest
 from ipydatagrid import DataGrid
+from ipywidgets.widgets.widget import _remove_buffers
 from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
 from voila.app import Voila
 from voila.handler import VoilaHandler
@@ -62,6 +63,15 @@ def test_jupyter_servers_count_of_connections():
     assert manager._kernel_connections == {"kernel": 1}
 
 
+def test_the_changes_that_a_widget_holds_back():
+    """updating.py and browser/bridge.py"""
+    text = ipywidgets.HTML()
+    with text.hold_sync():
+        text.value = "new"
+        assert text._states_to_send == {"value"}
+    assert _remove_buffers({"x": {"value": b"1"}}) == ({"x": {}}, [["x", "value"]], [b"1"])
+
+
 def test_the_classes_of_a_widget():
     """parts.py"""
     assert ipywidgets.Box(_dom_classes=("a",)).add_class("b").get_state()["_dom_classes"] == ("a", "b")
@@ -69,8 +79,9 @@ def test_the_classes_of_a_widget():
 
 @pytest.mark.parametrize("host", WIDGET_MANAGERS)
 def test_the_widget_models_in_the_browser(host):
-    """browser/listening.js and browser/reconnecting.js"""
+    """browser/listening.js, reconnecting.js, together.js and stock_widgets.js"""
     theirs = scripts(SHARED / WIDGET_MANAGERS[host])
+    assert all(name in theirs for name in ("setLayout(", ".layoutPromise", ".stylePromise"))
     ours = set(re.findall(r"\.(_[a-zA-Z_]+)", scripts(BROWSER)))
     assert "_handle_comm_msg" in ours
     if host == "JupyterLab":
@@ -85,7 +96,7 @@ def test_anywidgets_own_handler_of_messages():
 
 
 def test_the_grids_rows_in_view_and_its_types_of_columns():
-    """displays/grid.py and browser/typing.js"""
+    """displays/grid.py, browser/typing.js and browser/grids.js"""
 
     class Spied(DataGrid):
         @staticmethod
@@ -98,3 +109,4 @@ def test_the_grids_rows_in_view_and_its_types_of_columns():
     assert {"name": "a", "type": "string"} in made[-1]["schema"]["fields"]
     assert grid.trait_metadata("_visible_rows", "sync")
     assert "_visible_rows" in scripts(SHARED / "labextensions" / "ipydatagrid")
+    assert "data-model-changed" in scripts(SHARED / "labextensions" / "ipydatagrid")

@@ -12,6 +12,8 @@ from surveyalloc.examples import strata
 from surveyalloc_workbench import chart
 from surveyalloc_workbench.displays.chart import fit_axis, round_ticks
 from surveyalloc_workbench.displays.plain import as_listing
+from surveyalloc_workbench.displays.rows import RowChart
+from surveyalloc_workbench.displays.specs import Rows, Series
 from surveyalloc_workbench.panels import domains
 
 
@@ -32,6 +34,19 @@ def test_each_domain_shows_the_variable_that_binds_or_the_one_asked_for():
     assert asked.series[0].values.tolist() == result.precision["cv"].xs("turnover", level=2).tolist()
     with pytest.raises(sa.InputError, match="'turnover'"):
         chart(result, variable="sales")
+
+
+def test_crowded_bars_are_one_shape_for_each_colour():
+    values, kinds = np.arange(1.0, 101), ["Take-all"] * 10 + [""] * 90
+    drawn = RowChart()
+    drawn.show(Rows("", [f"Row {value:.0f}" for value in values], "n", [Series("", values)], kinds=kinds))
+    outline, _ = drawn._figure.marks
+    areas = [
+        abs(x @ np.roll(y, 1) - y @ np.roll(x, 1)) / 2 for x, y in zip(outline.x, outline.y, strict=True)
+    ]
+    assert areas == pytest.approx([values[10:].sum(), values[:10].sum()])
+    assert len(set(outline.fill_colors)) == 2
+    assert drawn.hovered(("bar sensor", 0), {"x": 99})[::2] == ["Row 1", "Take-all"]
 
 
 def test_a_pin_marks_the_very_estimate_that_is_shown():

@@ -233,15 +233,18 @@ class RowChart(Chart):
             x, y = np.nan_to_num(x)[:-1], np.where(np.isnan(x), np.nan, y)[:-1]
             return self.mark(bq.Lines, key, {**fixed, "stroke_width": 1.5}, x=x, y=y, colors=[ink])
         known = np.isfinite(values)
+        look: dict[str, Any] = {"colors": [ink]}
         if series.style == "ring":
-            fixed |= {"marker": "diamond", "stroke": PAPER, "stroke_width": 1}
+            fixed |= {"marker": "diamond", "stroke": PAPER}
+            # Crowded, each one's edge would cover its neighbours.
+            look["stroke_width"] = 0 if self._crowded else 1
         elif len(dots := [i for i, s in enumerate(part.series) if s.style == "dot"]) > 1:
             # Equal values are common, so the dots of one row stand slightly apart.
             fixed["marker"] = _MARKERS[position % len(_MARKERS)][0]
             places = places + np.linspace(-0.22, 0.22, len(dots))[dots.index(position)]
         size = (12 if self._crowded else 44) * (1.7 if series.style == "ring" else 1) * LOOK.scale**2
         return self.mark(
-            bq.Scatter, key, fixed, x=values[known], y=places[known], colors=[ink], default_size=round(size)
+            bq.Scatter, key, fixed, x=values[known], y=places[known], default_size=round(size), **look
         )
 
     def _outline(self, panel: _Panel, position: int, values: Floats, colours: Sequence[str]) -> bq.Mark:
