@@ -24,6 +24,7 @@ WIDGET_MANAGERS = {
     "Voilà": "voila/labextensions/@voila-dashboards/widgets-manager8",
     "JupyterLab": "labextensions/@jupyter-widgets/jupyterlab-manager",
 }
+GRID_STEPS = {"_drawCells", "_blitContent"}
 BROWSER = Path(__file__).parents[2] / "workbench" / "surveyalloc_workbench" / "browser"
 
 
@@ -82,12 +83,18 @@ def test_the_widget_models_in_the_browser(host):
     """browser/listening.js, reconnecting.js, together.js and stock_widgets.js"""
     theirs = scripts(SHARED / WIDGET_MANAGERS[host])
     assert all(name in theirs for name in ("setLayout(", ".layoutPromise", ".stylePromise"))
-    ours = set(re.findall(r"\.(_[a-zA-Z_]+)", scripts(BROWSER)))
+    ours = set(re.findall(r"\.(_[a-zA-Z_]+)", scripts(BROWSER))) - GRID_STEPS
     assert "_handle_comm_msg" in ours
     if host == "JupyterLab":
         # It belongs to the connection to the kernel, which Voilà bundles and this extension does not.
         ours.remove("_comms")
     assert [name for name in ours if not re.search(rf"\.{name}\b", theirs)] == []
+
+
+def test_the_grids_steps_of_painting():
+    """browser/grids.js"""
+    theirs = scripts(SHARED / "voila" / "templates" / "base" / "static")
+    assert all(f"this.{name}(" in theirs for name in (*GRID_STEPS, "paintContent"))
 
 
 def test_anywidgets_own_handler_of_messages():

@@ -53,6 +53,22 @@ function paintSparingly(view) {
   });
 }
 
+// A grid draws a cell in a buffer and copies it over, after which the browser clones the whole buffer for the next.
+function copyCellsAtOnce(grid) {
+  const [draw, copy] = [grid._drawCells, grid._blitContent];
+  if (!draw || !copy) return;
+  grid._drawCells = (region) => {
+    const cells = [];
+    grid._blitContent = (...cell) => cells.push(cell);
+    try {
+      draw.call(grid, region);
+    } finally {
+      grid._blitContent = copy;
+    }
+    for (const cell of cells) grid._blitContent(...cell);
+  };
+}
+
 async function watchGrids(manager, sizes) {
   if (!document.querySelector(".sa-app .datagrid-container:not([data-watched])")) return;
   const grids = [...manager._modelsSync.values()].filter((widget) => widget.name === "DataGridModel");
@@ -62,5 +78,6 @@ async function watchGrids(manager, sizes) {
     sizes.observe(view.el);
     view.once("remove", () => sizes.unobserve(view.el));
     paintSparingly(view);
+    copyCellsAtOnce(view.grid.grid);
   }
 }
