@@ -175,7 +175,7 @@ def _parse(text: bytes, delimiter: str, width: int, called: str, progress: Progr
         batches = []
         for batch in blocks:
             batches.append(batch)
-            progress(min(len(batches) * _BLOCK / len(text), 1), "Reading the rows")
+            progress(min(len(batches) / (len(text) // _BLOCK + 1), 1), "Reading the rows")
     except pa.ArrowInvalid:
         raise _open_quote(called, "") from None
     table = pa.Table.from_batches(batches, blocks.schema)
