@@ -36,7 +36,7 @@ def wait_until_quiet(server):
     """Until the server and its kernels have finished what they do ahead of a visit."""
 
     def cpu_seconds():
-        processes = [psutil.Process(server.process.pid), *server.kernels().values()]
+        processes = [main := psutil.Process(server.process.pid), *main.children()]
         return sum(sum(process.cpu_times()[:2]) for process in processes)
 
     for _ in range(120):

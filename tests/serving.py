@@ -104,6 +104,11 @@ def is_running(process):
         return False
 
 
+def _name_of(process):
+    with suppress(psutil.Error):
+        return is_running(process) and process.name()
+
+
 class Process:
     """A server in a subprocess, as a context manager. `url` is the loopback address that it printed."""
 
@@ -111,6 +116,7 @@ class Process:
         self.command = [str(part) for part in command]
         self.cwd = cwd
         self.env = env or {}
+        self._ids = {}
 
     def __enter__(self):
         self.folder = Path(tempfile.mkdtemp(prefix="serving-"))
@@ -152,20 +158,33 @@ class Process:
         return f"{self.base}voila/render/{path}?token={self.token}"
 
     def kernels(self):
-        """The running kernels, a preheated one included, as {kernel id: psutil.Process}."""
+        """The running kernels, as {kernel id: psutil.Process}."""
         found = {}
-        for child in psutil.Process(self.process.pid).children(recursive=True):
+        for child in psutil.Process(self.process.pid).children():
             with suppress(psutil.Error):
-                if match := re.search(
-                    r"ipykernel_launcher.*kernel-([\w-]+)\.json", " ".join(child.cmdline())
-                ):
-                    found.setdefault(match[1], child)
+                if is_running(child) and (kernel := self._kernel_in(child)):
+                    found[kernel] = child
         return found
+
+    def helpers(self, name):
+        """The server's own processes of this name, such as "kernel parent"."""
+        children = psutil.Process(self.process.pid).children()
+        return [child for child in children if _name_of(child) == name]
 
     def stop(self, how=signal.SIGTERM):
         """Returns the exit status."""
         self.process.send_signal(how)
         return self.process.wait(30)
+
+    def _kernel_in(self, process):
+        if (name := process.name()).startswith("kernel-"):
+            # It started warm. Its name has the beginning of the id, and its connection file the whole.
+            if name not in self._ids:
+                for file in Path(process.environ()["IPYTHONDIR"]).glob(f"{name}*.json"):
+                    self._ids[name] = file.stem.removeprefix("kernel-")
+            return self._ids.get(name, name)
+        match = re.search(r"ipykernel_launcher.*kernel-([\w-]+)\.json", " ".join(process.cmdline()))
+        return match and match[1]
 
     def _private_folders(self):
         names = ["JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR"]

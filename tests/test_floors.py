@@ -28,7 +28,7 @@ CORE_FLOORS = [
     {"solving"},
     {"design_words"},
     {"projects", "examples", "relaxing", "comparing"},
-    {"reports"},
+    {"reports", "precompiling"},
 ]
 WORKBENCH_FLOORS = [
     {"values", "glossary"},
@@ -45,7 +45,8 @@ WORKBENCH_FLOORS = [
     {"pages"},
     {"session", "lessons"},
     {"landing", "header", "lone_chart", "lone_dashboard"},
-    {"app", "cli"},
+    {"app", "cli", "rehearsal"},
+    {"warm_kernel"},
 ]
 CORE, WORKBENCH = "surveyalloc", "surveyalloc_workbench"
 FLOORS = [
@@ -139,7 +140,7 @@ def test_in_the_core_only_the_table_of_methods_and_the_examples_import_a_method(
         if module.startswith(f"{CORE}.")
         and {part_of(used) for used in uses} & (in_core(*METHODS) - {part_of(module)})
     }
-    assert users == in_core("solving", "examples")
+    assert users == in_core("solving", "examples", "precompiling")
 
 
 @pytest.mark.parametrize("method", METHODS)

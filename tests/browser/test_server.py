@@ -19,7 +19,7 @@ from playwright.sync_api import expect
 from serving import Server, fetch_page, is_running, kernel_id, wait_until, write_notebook
 from surveyalloc.errors import InputError
 from surveyalloc_workbench.server import capacity, serve, settings
-from surveyalloc_workbench.server.kernels import THREAD_SETTINGS, one_blas_thread
+from surveyalloc_workbench.server.starting.order import THREAD_SETTINGS, one_blas_thread
 
 PROBE = """
 import html, json, os, sys
@@ -83,11 +83,10 @@ def send(channel, kind, content):
     channel.send(json.dumps(message))
 
 
-def test_the_first_page_is_preheated_and_self_contained(office, notebook, page):
-    (preheated,) = office.kernels()
+def test_the_first_page_is_self_contained(office, notebook, page):
     assert re.fullmatch(r"http://127\.0\.0\.1:\d+/\?token=[0-9a-f]{48}", office.url)
     page.goto(office.url)
-    assert kernel_of(page) == preheated
+    assert kernel_of(page) in office.kernels()
     expect(page.locator("#sa-splash")).to_have_count(0)
     expect(page.locator("mjx-container")).to_be_visible()
     expect(page).to_have_title("surveyalloc")
@@ -153,10 +152,8 @@ def test_a_visitor_reaches_only_their_own_kernel_and_cannot_run_code(office, tmp
     owner, kernel, _ = fetch_page(office)
     other, others_kernel, _ = fetch_page(office)
     other.headers["Authorization"] = f"token {office.token}"
-    given = {kernel, others_kernel}
-    unowned = wait_until(lambda: office.kernels().keys() - given, "a preheated kernel")
 
-    for foreign in (kernel, *unowned):
+    for foreign in (kernel, uuid.uuid4()):
         assert other.get(f"{office.base}api/kernels/{foreign}").status_code == 403
         assert other.delete(f"{office.base}api/kernels/{foreign}").status_code == 403
         assert other.post(f"{office.base}voila/api/shutdown/{foreign}").status_code == 403
@@ -217,10 +214,10 @@ def test_a_visitor_who_leaves_before_the_page_is_ready_leaves_no_kernel(tmp_path
     gate = tmp_path / "gate"
     waiting = f"import os, time\nwhile not os.path.exists({str(gate)!r}): time.sleep(0.02)"
     with Server(write_notebook(tmp_path / "a.ipynb", waiting)) as server:
-        (kernel,) = server.kernels()
         with requests.Session() as session:
             session.trust_env = False
-            session.get(server.url, stream=True).close()
+            with session.get(server.url, stream=True):
+                (kernel,) = wait_until(server.kernels, "the kernel to start")
         gate.touch()
         wait_until(lambda: kernel not in server.kernels(), "the kernel to go")
 
@@ -238,12 +235,16 @@ def test_a_failing_cell_is_explained_to_the_publisher_but_not_to_the_visitor(tmp
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM], ids=["ctrl-c", "terminate"])
 def test_stopping_is_clean_even_while_a_kernel_is_busy(tmp_path, how):
     busy = write_notebook(tmp_path / "a.ipynb", "import time\nopen('started', 'w').close()\ntime.sleep(600)")
-    with Server(busy) as server:
+    with Server(busy) as server, requests.Session() as session:
+        session.trust_env = False
+        page = session.get(server.url, stream=True)
         wait_until((tmp_path / "started").exists, "the notebook to run")
         (kernel,) = server.kernels().values()
         scratch = Path(kernel.environ()["IPYTHONDIR"])
+        family = psutil.Process(server.process.pid).children(recursive=True)
         assert server.stop(how) == 0
-        assert not is_running(kernel)
+        page.close()
+        assert kernel in family and not any(map(is_running, family))
         assert not scratch.exists()
         assert server.log.endswith("Press Ctrl-C to stop.\nsurveyalloc has stopped.\n")
 
@@ -284,6 +285,7 @@ def test_the_printed_address_is_one_that_visitors_can_use(notebook, monkeypatch)
         ({}, {settings.IDLE_MINUTES: "soon"}, "number of minutes"),
         ({}, {settings.IDLE_MINUTES: "0"}, "number of minutes"),
         ({}, {settings.MAX_VISITORS: "0"}, "whole number above zero"),
+        ({}, {settings.READY_KERNELS: "some"}, "whole number above zero"),
         ({}, {settings.PUBLIC_URL: "example.org/alloc"}, "not a plain web address"),
     ],
 )

@@ -16,7 +16,6 @@ from ipydatagrid import DataGrid
 from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
 from voila.app import Voila
 from voila.handler import VoilaHandler
-from voila.voila_kernel_manager import voila_kernel_manager_factory
 
 SHARED = Path(sysconfig.get_path("data")) / "share" / "jupyter"
 WIDGET_MANAGERS = {
@@ -30,21 +29,11 @@ def scripts(folder):
     return "".join(path.read_text(encoding="utf-8") for path in folder.rglob("*.js"))
 
 
-def test_voilas_pool_of_kernels():
-    """server/kernels.py and server/running.py"""
-    manager = voila_kernel_manager_factory(AsyncMappingKernelManager, True, 1)
-    source = inspect.getsource(manager)
-    assert "self._pools" in source and '"kernel_id": ' in source
-    assert "notebook_name" in inspect.signature(manager.fill_if_needed).parameters
-    assert "notebook_name" in inspect.signature(manager.get_rendered_notebook).parameters
-
-
 def test_voilas_steps_of_starting_and_of_rendering():
     """server/application.py and server/handlers.py"""
-    assert all(hasattr(Voila, name) for name in ("setup_template_dirs", "init_settings", "init_handlers"))
+    assert all(hasattr(Voila, name) for name in ("setup_template_dirs", "init_settings"))
     rendering = inspect.getsource(VoilaHandler.get_generator)
-    for call in ("get_pool_size", "get_rendered_notebook", "start_kernel"):
-        assert f"self.kernel_manager.{call}" in rendering
+    assert "self.kernel_manager.start_kernel" in rendering
 
 
 def test_voilas_request_to_end_a_kernel():

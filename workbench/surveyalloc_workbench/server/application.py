@@ -10,6 +10,7 @@ from typing import Any
 import tornado.web
 from jupyter_server.auth.login import LoginFormHandler
 from jupyter_server.base.handlers import Template404
+from jupyter_server.services.kernels.handlers import KernelHandler
 from traitlets.config import Config
 from voila.app import Voila
 from voila.configuration import VoilaConfiguration
@@ -17,25 +18,22 @@ from voila.configuration import VoilaConfiguration
 from surveyalloc_workbench.server.capacity import make_room
 from surveyalloc_workbench.server.contents import Contents
 from surveyalloc_workbench.server.handlers import KernelSocket, LeavingHandler, OwnKernelOnly, PageHandler
-from surveyalloc_workbench.server.kernels import OwnedKernels, OwnPython, one_blas_thread
-from surveyalloc_workbench.server.links import INDEX_URL, NOTEBOOKS_URL
+from surveyalloc_workbench.server.kernels import OwnedKernels, OwnPython
 from surveyalloc_workbench.server.settings import Settings
+from surveyalloc_workbench.server.static import Files, StaticHandler
+from surveyalloc_workbench.server.templates import CompiledOnce
 
 JUPYTER_DATA = Path(__file__).parent / "jupyter"
 """Holds the template, laid out as a Jupyter data folder."""
-
-KEPT_ROUTES = ("api/kernels/", "voila/templates/", "voila/static/", "voila/labextensions/")
-"""Of Voilà's routes, those for one kernel and for scripts. The rest serve files or listings."""
-
-SECONDS_BEFORE_PREHEATING = 6
-"""The next visitor's kernel would otherwise take the processor from the page that is being drawn."""
+TEMPLATE = "surveyalloc"
 
 LONGEST_SOCKET_FOLDER = 50
 """The path of a Unix socket has at most 103 bytes, and a kernel's name takes half of them."""
 
 
 def build_application(settings: Settings, port: int, scratch: str) -> tornado.web.Application:
-    """Must be called in a running event loop, on which it starts to preheat a kernel."""
+    # Voilà finds templates by this path alone. The installed copy would be stale in a checkout.
+    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(JUPYTER_DATA), os.getenv("JUPYTER_PATH")]))
     notebooks, base = settings.notebooks, settings.base_url
     voila = Voila(
         config=_configuration(settings, scratch),
@@ -49,8 +47,10 @@ def build_application(settings: Settings, port: int, scratch: str) -> tornado.we
     voila.connection_dir = scratch
     voila.voila_configuration = VoilaConfiguration(parent=voila)
     voila.setup_template_dirs()
-    # Only now, as Voilà would look on the disk for it, where a project's notebook is not.
-    voila.notebook_path = str(notebooks.folder / notebooks.home)
+    scripts, extensions = Files(voila.static_paths), Files(voila.labextensions_path)
+    # Voilà's own scripts have no hash in their names, so they get one in their folder's.
+    versioned = f"{base}voila/static/{scripts.version()}"
+    voila.voila_configuration.page_config_hook = lambda page, **_: page | {"fullStaticUrl": versioned}
 
     options = voila.init_settings()
     voila.contents_manager = Contents(notebooks.supplied, parent=voila)
@@ -74,7 +74,11 @@ def build_application(settings: Settings, port: int, scratch: str) -> tornado.we
     }
     routes: list[Any] = [
         (f"{base}api/kernels/(?P<kernel_id>[\\w-]+)/channels", KernelSocket),
-        *(route for route in voila.init_handlers() if _is_kept(route[0].removeprefix(base))),
+        (f"{base}api/kernels/(?P<kernel_id>[\\w-]+)", KernelHandler),
+        (f"{versioned}/(.*)", StaticHandler, {"files": scripts, "is_versioned": True}),
+        (f"{base}voila/static/(.*)", StaticHandler, {"files": scripts}),
+        (f"{base}voila/templates/{TEMPLATE}/static/(.*)", StaticHandler, {"files": scripts}),
+        (f"{base}voila/labextensions/(.*)", StaticHandler, {"files": extensions}),
         (f"{base}voila/api/shutdown/(?P<kernel_id>[\\w-]+)", LeavingHandler),
         (f"{base}voila/render/(.*)", PageHandler, page),
         (f"{base}login", LoginFormHandler),
@@ -86,38 +90,27 @@ def build_application(settings: Settings, port: int, scratch: str) -> tornado.we
     return voila.app
 
 
-def _is_kept(route: str) -> bool:
-    return route.startswith(KEPT_ROUTES) and not route.endswith("/channels")
-
-
 def _configuration(settings: Settings, scratch: str) -> Config:
     # Any user of the machine can listen to a kernel's TCP port, but not to a socket in a private folder.
     private_sockets = os.name == "posix" and len(os.fsencode(scratch)) <= LONGEST_SOCKET_FOLDER
     https = settings.public_url is not None and settings.public_url.scheme == "https"
-    environment = {
-        **one_blas_thread(),
-        NOTEBOOKS_URL: f"{settings.base_url}voila/render/" if settings.notebooks.others else "",
-        INDEX_URL: settings.base_url if settings.notebooks.index else "",
-        "IPYTHONDIR": scratch,  # So that no personal start-up script runs.
-    }
     return Config(
         VoilaConfiguration=Config(
-            template="surveyalloc",
+            template=TEMPLATE,
             allow_template_override="NO",
             allow_theme_override="NO",
-            preheat_kernel=True,
             multi_kernel_manager_class=OwnedKernels,
             kernel_spec_manager_class=OwnPython,
             language_kernel_mapping={"": "python3"},
         ),
-        VoilaKernelManager=Config(fill_delay=SECONDS_BEFORE_PREHEATING),
+        VoilaExporter=Config(extra_loaders=[CompiledOnce()]),
         VoilaExecutor=Config(
             cell_error_instruction="The terminal that runs surveyalloc shows the cause.",
             # A whole class may arrive at once on a small machine. Output that comes too late is dropped.
             startup_timeout=300,
             iopub_timeout=300,
         ),
-        OwnPython=Config(environment=environment),
+        OwnPython=Config(environment=settings.kernel_environment(scratch)),
         OwnedKernels=Config(
             most_visitors=min(settings.most_visitors, make_room()),
             disconnected_seconds=settings.idle_seconds,

@@ -6,7 +6,7 @@ from contextlib import suppress
 WANTED_FILES = 4096
 """What jupyter_server asks for too. macOS starts a program with 256."""
 OWN_FILES = 64
-"""For the server itself, its preheated kernel, and the visitors whom it turns away."""
+"""For the server itself, its warm processes, and the visitors whom it turns away."""
 FILES_PER_VISITOR = 20
 """13 for a kernel and its WebSocket, and the rest for the connections over which a browser loads the page."""
 MOST_VISITORS = 120

@@ -7,17 +7,11 @@ import nbformat
 from nbformat import NotebookNode
 
 from surveyalloc.errors import InputError
+from surveyalloc_workbench.server.links import shipped_folder
 
 PROJECT_SUFFIX = ".surveyalloc"
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 _HEADING = re.compile(r"^# +(.*\S)", re.MULTILINE)
-
-
-def shipped_folder() -> Path:
-    """The dashboards lie inside the package in a wheel, and at the top of a checkout."""
-    package = Path(__file__).resolve().parents[1]
-    inside = package / "dashboards"
-    return inside if inside.is_dir() else package.parents[1] / "dashboards"
 
 
 def shipped_paths() -> list[str]:

@@ -15,12 +15,11 @@ from surveyalloc_workbench.server.documents import (
     dashboard_notebook,
     notebook_of,
     read_notebook,
-    shipped_folder,
     shipped_paths,
     title_of,
 )
 from surveyalloc_workbench.server.index import Index
-from surveyalloc_workbench.server.links import INDEX, LANDING
+from surveyalloc_workbench.server.links import INDEX, LANDING, shipped_folder
 
 LESSONS = "lessons"
 """The one subfolder that is served. A notebook there takes the place of our lesson of the same name."""

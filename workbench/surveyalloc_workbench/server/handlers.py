@@ -55,9 +55,11 @@ class PageHandler(VoilaHandler):
         kernels, visit = self.settings["kernel_manager"], self.kernel_manager
         if kernels.is_full:
             raise HTTPError(503)
+        path = path or self.notebooks.home
+        visit.topic = self.notebooks.topic(path)
         kernels.arriving.add(visit)
         try:
-            async for html in self.get_generator(path or self.notebooks.home):
+            async for html in self.get_generator(path):
                 if not self.visitor_left:
                     self.write(html)
                     self.flush()

@@ -1,7 +1,5 @@
 """The kernels: which Python they run, whose they are, and when they go."""
 
-import os
-import sys
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
@@ -11,17 +9,11 @@ from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelMana
 from tornado.web import HTTPError
 from traitlets import Dict, Float, Int
 
-THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+from surveyalloc_workbench.server.starting import provisioner
+from surveyalloc_workbench.server.starting.order import NO_TOPIC
 
 SECONDS_TO_CONNECT = 300
 """A page that has not connected by then never will: a link checker fetched it, or its tab crashed."""
-
-
-def one_blas_thread() -> dict[str, str]:
-    """Threads gain nothing on problems of this size, and visitors would fight over the cores."""
-    if any(os.environ.get(name) for name in THREAD_SETTINGS):
-        return {}
-    return dict.fromkeys(THREAD_SETTINGS, "1")
 
 
 class OwnPython(KernelSpecManager):
@@ -33,12 +25,12 @@ class OwnPython(KernelSpecManager):
         return {"python3": ""}
 
     def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
-        launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
         return KernelSpec(
-            argv=[*launch, "--HistoryManager.enabled=False"],
+            argv=[*provisioner.LAUNCHER, "-f", "{connection_file}", "--HistoryManager.enabled=False"],
             display_name="Python 3",
             language="python",
             env=self.environment,
+            metadata={"kernel_provisioner": {"provisioner_name": provisioner.NAME}},
         )
 
 
@@ -47,9 +39,12 @@ class OwnedKernels(AsyncMappingKernelManager):
 
     disconnected_seconds = Float().tag(config=True)
     most_visitors = Int().tag(config=True)
+    supply: Any
+    """The parent or the pool, from which the provisioner takes processes."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
+        provisioner.register()
         self.owners: dict[str, str] = {}
         self.arriving: set[Visit] = set()
         """Requests that were let in, and are still waiting for their kernels."""
@@ -90,7 +85,7 @@ class OwnedKernels(AsyncMappingKernelManager):
         return super().remove_kernel(kernel_id)
 
     async def cull_kernel_if_idle(self, kernel_id: str) -> None:
-        """Spares a preheated kernel, which has no owner yet, and that of a page that is still open."""
+        """Spares a kernel that is still starting, and that of a page that is still open."""
         if kernel_id not in self.owners or self._kernel_connections.get(kernel_id):
             return
         kernel: Any = self.get_kernel(kernel_id)
@@ -112,31 +107,14 @@ class Visit:
     def __init__(self, kernels: Any, visitor: str) -> None:
         self._kernels = kernels
         self._visitor = visitor
+        self.topic = NO_TOPIC
         self.kernel_id: str | None = None
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._kernels, name)
 
     async def start_kernel(self, **options: Any) -> str:
-        return self._take(await self._kernels.start_kernel(**options))
-
-    async def get_rendered_notebook(self, notebook_name: str, **_request: Any) -> tuple[Any, Any, str]:
-        # Voilà would pass this visitor's address on to the kernel that it preheats for the next one.
-        rendering, rendered, kernel_id = await self._kernels.get_rendered_notebook(notebook_name)
-        return rendering, rendered, self._take(kernel_id)
-
-    def get_pool_size(self, notebook: str) -> int:
-        """Count only preheated kernels that are running: starting one beats waiting for one to be started."""
-        pool = self._kernels._pools.get(notebook, [])
-        if not pool or not pool[0].done():
-            return 0
-        if pool[0].exception() is None and pool[0].result()["kernel_id"] in self._kernels:
-            return 1
-        pool.clear()
-        self._kernels.fill_if_needed(notebook_name=notebook)
-        return 0
-
-    def _take(self, kernel_id: str) -> str:
+        kernel_id: str = await self._kernels.start_kernel(topic=self.topic, **options)
         self._kernels.arriving.discard(self)
         self._kernels.give(kernel_id, self._visitor)
         self.kernel_id = kernel_id

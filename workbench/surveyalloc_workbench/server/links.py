@@ -16,6 +16,13 @@ INDEX_URL = "SURVEYALLOC_INDEX_URL"
 """Likewise: where the index of the folder is, or empty if no folder is served."""
 
 
+def shipped_folder() -> Path:
+    """The dashboards lie inside the package in a wheel, and at the top of a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    inside = package / "dashboards"
+    return inside if inside.is_dir() else package.parents[1] / "dashboards"
+
+
 def index_url() -> str:
     """Empty where the page is not one of a folder."""
     return os.environ[INDEX_URL] if INDEX_URL in os.environ else notebook_url(INDEX)

@@ -2,6 +2,7 @@
 
 import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,20 +14,22 @@ from surveyalloc_workbench.server.documents import (
     PROJECT_SUFFIX,
     dashboard_notebook,
     read_notebook,
-    shipped_folder,
     shipped_paths,
 )
-from surveyalloc_workbench.server.links import LANDING
+from surveyalloc_workbench.server.links import LANDING, shipped_folder
+from surveyalloc_workbench.server.starting.order import NO_TOPIC, OWN_NOTEBOOK
 
 if TYPE_CHECKING:
     from surveyalloc_workbench.server.index import Index
+
+_SHIPPED = frozenset(shipped_paths())
 
 
 @dataclass(frozen=True)
 class Notebooks:
     folder: Path
     home: str
-    """The notebook that is kept ready, and shown at the server's own address unless there is an index."""
+    """The notebook that is warmed up first, and shown at the server's address unless there is an index."""
     others: frozenset[str] = frozenset()
     """What /voila/render/ may show, as paths under `folder`."""
     supplied: Mapping[str, NotebookNode] = field(default_factory=dict)
@@ -35,13 +38,22 @@ class Notebooks:
     notices: tuple[str, ...] = ()
     """For the terminal."""
 
+    def topic(self, path: str) -> str:
+        """All that a warm process learns of a notebook: which of ours it is, or whether it uses our pages."""
+        if self.folder == shipped_folder() or path in self.supplied:
+            return path if path in _SHIPPED else OWN_NOTEBOOK
+        with suppress(OSError):
+            if b"surveyalloc" in (self.folder / path).read_bytes():
+                return OWN_NOTEBOOK
+        return NO_TOPIC
+
 
 def choose_notebooks(wanted: str | None) -> Notebooks:
     """Everything shipped, or the page, notebook, project or folder that is named."""
     folder = shipped_folder()
     if wanted is None or wanted == Path(LANDING).stem:  # The landing page links to the rest.
         read_notebook(folder / LANDING)
-        return Notebooks(folder, LANDING, frozenset(shipped_paths()))
+        return Notebooks(folder, LANDING, _SHIPPED)
 
     pages = sorted(path.stem for path in folder.glob("*.ipynb"))
     if (name := wanted.replace("-", "_")) in pages:

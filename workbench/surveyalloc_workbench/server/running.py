@@ -10,6 +10,7 @@ import tempfile
 import threading
 import warnings
 import webbrowser
+from contextlib import closing
 from typing import Any
 
 from tornado.httpserver import HTTPServer
@@ -17,16 +18,18 @@ from tornado.iostream import StreamClosedError
 from tornado.websocket import WebSocketClosedError
 
 from surveyalloc.errors import printable
-from surveyalloc_workbench.server.application import JUPYTER_DATA, build_application
+from surveyalloc_workbench.server.capacity import make_room
+from surveyalloc_workbench.server.compiler import SECONDS_BEFORE_COMPILING, Compiler, choose_cache
 from surveyalloc_workbench.server.settings import TOKEN, Settings
+from surveyalloc_workbench.server.starting.forking import USUAL_POOL, Parent, can_fork
+from surveyalloc_workbench.server.starting.order import NO_TOPIC
+from surveyalloc_workbench.server.starting.pool import Launcher, Pool
 
 
 def run(settings: Settings, *, open_browser: bool) -> None:
-    sockets = settings.listen()
+    sockets, notebooks = settings.listen(), settings.notebooks
     correct_media_types()
     os.environ.pop(TOKEN, None)  # Kernels inherit the environment.
-    # Voilà finds templates by this path alone. The installed copy would be stale in a checkout.
-    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(JUPYTER_DATA), os.getenv("JUPYTER_PATH")]))
     # Tornado remarks on refused requests and on Jupyter's ping settings; neither is the user's concern.
     logging.getLogger("tornado.general").setLevel(logging.ERROR)
     # Voilà reports a failed cell or a dead kernel to this logger, which by default prints nothing.
@@ -38,7 +41,21 @@ def run(settings: Settings, *, open_browser: bool) -> None:
     asyncio.set_event_loop(loop)
     loop.set_exception_handler(_unless_visitor_left)
     with tempfile.TemporaryDirectory(prefix="surveyalloc-", ignore_cleanup_errors=True) as scratch:
-        loop.run_until_complete(_serve(settings, sockets, scratch, open_browser))
+        choose_cache(scratch)
+        with closing(_supply(settings, scratch)) as supply, closing(Compiler()) as compiler:
+            if any(notebooks.topic(path) != NO_TOPIC for path in (notebooks.home, *notebooks.others)):
+                loop.call_later(SECONDS_BEFORE_COMPILING, compiler.start)
+            loop.run_until_complete(_serve(settings, sockets, scratch, supply, open_browser))
+    print("surveyalloc has stopped.", flush=True)
+
+
+def _supply(settings: Settings, scratch: str) -> Parent | Pool:
+    make_room()  # Before there is a process to inherit the limit.
+    environment = os.environ | settings.kernel_environment(scratch)
+    launcher = Launcher(scratch, environment, settings.notebooks.topic(settings.notebooks.home))
+    if settings.ready_kernels is None and can_fork():
+        return Parent(launcher)
+    return Pool(launcher, min(settings.ready_kernels or USUAL_POOL, settings.most_visitors))
 
 
 def correct_media_types() -> None:
@@ -53,15 +70,20 @@ def _unless_visitor_left(loop: asyncio.AbstractEventLoop, context: dict[str, Any
         loop.default_exception_handler(context)
 
 
-async def _serve(settings: Settings, sockets: list[socket.socket], scratch: str, open_browser: bool) -> None:
+async def _serve(
+    settings: Settings, sockets: list[socket.socket], scratch: str, supply: Parent | Pool, open_browser: bool
+) -> None:
     stopping = _stop_on_signals()
+    # Only now, so that Voilà loads while the first kernel is warming up.
+    from surveyalloc_workbench.server.application import build_application
+
     port = sockets[0].getsockname()[1]
     application = build_application(settings, port, scratch)
     kernels = application.settings["kernel_manager"]
+    kernels.supply = supply
+    supply.watch()
     server = HTTPServer(application)
     try:
-        # Once its process exists, the first visitor gets the preheated kernel instead of racing it.
-        await asyncio.gather(*kernels._pools[settings.notebooks.home])
         server.add_sockets(sockets)
         for notice in settings.notebooks.notices:
             print(printable(notice))
@@ -72,7 +94,6 @@ async def _serve(settings: Settings, sockets: list[socket.socket], scratch: str,
     finally:
         server.stop()
         await _stop_kernels(kernels)
-    print("surveyalloc has stopped.", flush=True)
 
 
 def _announcement(settings: Settings, port: int, most_visitors: int) -> str:
@@ -104,8 +125,4 @@ async def _stop_kernels(kernels: Any) -> None:
     logging.disable()
     asyncio.get_running_loop().set_exception_handler(lambda loop, context: None)
     warnings.filterwarnings("ignore", "coroutine .* was never awaited")
-    for pool in kernels._pools.values():
-        for preheating in pool:
-            preheating.cancel()
-    kernels._pools.clear()
     await kernels.shutdown_all(now=True)

@@ -15,12 +15,15 @@ from tornado.netutil import bind_sockets
 
 from surveyalloc.errors import InputError
 from surveyalloc_workbench.server.capacity import MOST_VISITORS
+from surveyalloc_workbench.server.links import INDEX_URL, NOTEBOOKS_URL
 from surveyalloc_workbench.server.notebooks import Notebooks, choose_notebooks
+from surveyalloc_workbench.server.starting.order import one_blas_thread
 
 TOKEN = "SURVEYALLOC_TOKEN"
 PUBLIC_URL = "SURVEYALLOC_PUBLIC_URL"
 IDLE_MINUTES = "SURVEYALLOC_IDLE_MINUTES"
 MAX_VISITORS = "SURVEYALLOC_MAX_VISITORS"
+READY_KERNELS = "SURVEYALLOC_READY_KERNELS"
 
 USUAL_PORTS = range(8866, 8966)
 EVERY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
@@ -38,6 +41,8 @@ class Settings:
     idle_seconds: float
     """How long a kernel waits for a browser that has lost its connection."""
     most_visitors: int
+    ready_kernels: int | None
+    """The size of a pool that was asked for in place of forking."""
 
     @classmethod
     def checked(cls, notebook: str | None, *, host: str, port: int | None, token: str | None) -> Self:
@@ -55,7 +60,8 @@ class Settings:
             )
         notebooks = choose_notebooks(notebook)
         host, token = host.strip("[] "), token.strip()
-        return cls(notebooks, host, port, token, _public_url(), _idle_seconds(), _most_visitors())
+        most_visitors, ready_kernels = _count(MAX_VISITORS, 30) or MOST_VISITORS, _count(READY_KERNELS, 2)
+        return cls(notebooks, host, port, token, _public_url(), _idle_seconds(), most_visitors, ready_kernels)
 
     @property
     def on_loopback(self) -> bool:
@@ -67,6 +73,15 @@ class Settings:
     @property
     def base_url(self) -> str:
         return self.public_url.path if self.public_url else "/"
+
+    def kernel_environment(self, scratch: str) -> dict[str, str]:
+        """What kernels are told, beyond the server's own environment."""
+        return {
+            **one_blas_thread(),
+            NOTEBOOKS_URL: f"{self.base_url}voila/render/" if self.notebooks.others else "",
+            INDEX_URL: self.base_url if self.notebooks.index else "",
+            "IPYTHONDIR": scratch,  # So that no personal start-up script runs.
+        }
 
     def local_url(self, port: int) -> str:
         """The address for a browser on this machine."""
@@ -130,8 +145,10 @@ def _idle_seconds() -> float:
     return 60 * minutes
 
 
-def _most_visitors() -> int:
-    text = os.environ.get(MAX_VISITORS, "").strip() or str(MOST_VISITORS)
+def _count(setting: str, example: int) -> int | None:
+    text = os.environ.get(setting, "").strip()
+    if not text:
+        return None
     if not text.isdecimal() or int(text) == 0:
-        raise InputError(f"{MAX_VISITORS} is '{text}'.", "Give a whole number above zero, such as 30.")
+        raise InputError(f"{setting} is '{text}'.", f"Give a whole number above zero, such as {example}.")
     return int(text)
