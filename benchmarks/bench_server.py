@@ -1,8 +1,6 @@
 """Time to the first page, in a browser with an empty cache, against a bare page of one chart and one grid."""
 
-import socket
 import statistics
-import sys
 import tempfile
 import time
 from collections import defaultdict
@@ -11,9 +9,9 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 from measuring import Figure
-from serving import DRAWN, Process, Server, launch_chromium, write_notebook
+from serving import DRAWN, Server, launch_chromium, write_notebook
 from surveyalloc_workbench.values.catalogue import PAGES
-from visiting import LANDING_SHOWN, new_visitor, seconds_until_shown, wait_until_quiet
+from visiting import LANDING_SHOWN, new_visitor, seconds_until_shown, stock_voila, wait_until_quiet
 
 ROUNDS = 3
 BARE = """
@@ -26,13 +24,6 @@ bars = bq.Bars(x=table["area"].tolist(), y=table["n"].tolist(), scales={"x": x, 
 chart = bq.Figure(marks=[bars], axes=[bq.Axis(scale=x), bq.Axis(scale=y, orientation="vertical")])
 widgets.VBox([chart, DataGrid(table)]).add_class("sa-ready")
 """
-
-
-def stock_voila(notebook):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    options = ["--no-browser", "--Voila.ip=127.0.0.1", f"--port={port}"]
-    return Process([sys.executable, "-m", "voila", notebook, *options])
 
 
 def visit(browser, server, *, at_once, shown=DRAWN):
@@ -72,6 +63,6 @@ def figures():
         work = f"first page from typing the command: {page}"
         yield Figure(work, median[f"{page}, command"], "s", "bare page in Voilà", median["stock, command"])
     for page in PAGES:
-        note = f"{median[page] / median['bare']:.3g} × the bare page, preheated too ({median['bare']:.3g} s)"
+        note = f"{median[page] / median['bare']:.3g} × the bare page from a warm parent too ({median['bare']:.3g} s)"
         work = f"first page from a running server: {page}"
         yield Figure(work, median[page], "s", "bare page in Voilà", median["stock"], note)

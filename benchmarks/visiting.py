@@ -1,10 +1,13 @@
 """Timing a visit to a page, with the servers and the Chromium of the browser tests."""
 
+import socket
+import sys
 import time
+from contextlib import suppress
 
 import psutil
 
-from serving import DRAWN, VIEWPORT
+from serving import DRAWN, VIEWPORT, Process
 
 PATIENCE_MS = 240_000
 LANDING_SHOWN = ".sa-ready .sa-wish button"
@@ -16,6 +19,13 @@ STOPWATCH = """
   else setTimeout(look, 25);
 })();
 """
+
+
+def stock_voila(notebook):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    options = ["--no-browser", "--Voila.ip=127.0.0.1", f"--port={port}"]
+    return Process([sys.executable, "-m", "voila", notebook, *options])
 
 
 def new_visitor(browser, shown=DRAWN):
@@ -32,16 +42,20 @@ def seconds_until_shown(page):
     return page.evaluate("window.shownMs") / 1000
 
 
+def cpu_seconds(server):
+    """Of the server and all that it has started, ended or not."""
+    main, total = psutil.Process(server.process.pid), 0.0
+    for process in (main, *main.children(recursive=True)):
+        with suppress(psutil.NoSuchProcess):
+            total += sum(process.cpu_times()[:4])
+    return total
+
+
 def wait_until_quiet(server):
-    """Until the server and its kernels have finished what they do ahead of a visit."""
-
-    def cpu_seconds():
-        processes = [main := psutil.Process(server.process.pid), *main.children()]
-        return sum(sum(process.cpu_times()[:2]) for process in processes)
-
+    """Until the server and its kernels have finished what they do ahead of a visit, or after one."""
     for _ in range(120):
-        before = cpu_seconds()
+        before = cpu_seconds(server)
         time.sleep(0.5)
-        if cpu_seconds() - before < 0.02:
+        if cpu_seconds(server) - before < 0.025:
             return
     raise TimeoutError("The server was still busy after a minute.")

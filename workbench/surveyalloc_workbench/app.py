@@ -82,6 +82,10 @@ class Workbench(w.Box):
             self._start.source.load(dataset)
         self._open(first or None)
 
+    def __repr__(self) -> str:
+        """A box would describe every widget inside it each time that it is shown."""
+        return f"Workbench({self._current!r})"
+
     @property
     def design(self) -> Design | None:
         """The design of the result on show; None on the landing page, or before any has been solved."""

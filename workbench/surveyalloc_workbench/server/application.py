@@ -18,10 +18,10 @@ from voila.configuration import VoilaConfiguration
 from surveyalloc_workbench.server.capacity import make_room
 from surveyalloc_workbench.server.contents import Contents
 from surveyalloc_workbench.server.handlers import KernelSocket, LeavingHandler, OwnKernelOnly, PageHandler
-from surveyalloc_workbench.server.kernels import OwnedKernels, OwnPython
+from surveyalloc_workbench.server.kernels import OwnedKernels, OwnPython, PromptClient
 from surveyalloc_workbench.server.settings import Settings
 from surveyalloc_workbench.server.static import Files, StaticHandler
-from surveyalloc_workbench.server.templates import CompiledOnce
+from surveyalloc_workbench.server.templates import compile_templates_once
 
 JUPYTER_DATA = Path(__file__).parent / "jupyter"
 """Holds the template, laid out as a Jupyter data folder."""
@@ -44,6 +44,8 @@ def build_application(settings: Settings, port: int, scratch: str) -> tornado.we
         token=settings.token,
         authorizer_class=OwnKernelOnly,
     )
+    voila.log.setLevel(logging.ERROR)  # Or a record is made of every message, for its handler to drop.
+    compile_templates_once()
     voila.connection_dir = scratch
     voila.voila_configuration = VoilaConfiguration(parent=voila)
     voila.setup_template_dirs()
@@ -103,12 +105,12 @@ def _configuration(settings: Settings, scratch: str) -> Config:
             kernel_spec_manager_class=OwnPython,
             language_kernel_mapping={"": "python3"},
         ),
-        VoilaExporter=Config(extra_loaders=[CompiledOnce()]),
         VoilaExecutor=Config(
             cell_error_instruction="The terminal that runs surveyalloc shows the cause.",
             # A whole class may arrive at once on a small machine. Output that comes too late is dropped.
             startup_timeout=300,
             iopub_timeout=300,
+            store_widget_state=False,
         ),
         OwnPython=Config(environment=settings.kernel_environment(scratch)),
         OwnedKernels=Config(
@@ -119,7 +121,7 @@ def _configuration(settings: Settings, scratch: str) -> Config:
         ),
         # Whoever knows the token could otherwise set a password that is written to the home folder.
         PasswordIdentityProvider=Config(allow_password_change=False),
-        KernelManager=Config(transport="ipc" if private_sockets else "tcp"),
+        KernelManager=Config(transport="ipc" if private_sockets else "tcp", client_factory=PromptClient),
         # A restarted kernel would be empty, behind a page that looks alive.
         KernelRestarter=Config(restart_limit=0),
         # The limit drops messages silently, which leaves a page showing old numbers.

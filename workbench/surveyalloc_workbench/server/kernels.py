@@ -1,9 +1,12 @@
 """The kernels: which Python they run, whose they are, and when they go."""
 
+import asyncio
 from contextlib import suppress
 from datetime import UTC, datetime
+from queue import Empty
 from typing import Any
 
+from jupyter_client import AsyncKernelClient
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
 from tornado.web import HTTPError
@@ -32,6 +35,20 @@ class OwnPython(KernelSpecManager):
             env=self.environment,
             metadata={"kernel_provisioner": {"provisioner_name": provisioner.NAME}},
         )
+
+
+class PromptClient(AsyncKernelClient):
+    async def wait_for_ready(self, timeout: float | None = None) -> None:  # type: ignore[override]
+        """As Jupyter's, which then waits a fifth of a second for messages that Voilà ignores anyway."""
+        async with asyncio.timeout(timeout):
+            while await self.is_alive():
+                self.kernel_info()
+                with suppress(Empty):
+                    await self.get_shell_msg(timeout=1)
+                    # What a kernel publishes is lost until the subscription has reached it.
+                    await self.get_iopub_msg(timeout=0.05)
+                    return
+        raise RuntimeError("The kernel died as it started.")
 
 
 class OwnedKernels(AsyncMappingKernelManager):

@@ -1,13 +1,16 @@
 """Voilà makes a new Jinja environment for each page, which would compile the same templates again."""
 
 from collections.abc import MutableMapping
+from functools import partial
 from types import CodeType
-from typing import Any, Self
+from typing import Any
 
 from jinja2 import BaseLoader, Environment, Template
+from voila import notebook_renderer
+from voila.exporter import VoilaExporter
 
 
-class CompiledOnce(BaseLoader):
+class _CompiledOnce(BaseLoader):
     """Stands before an environment's other loaders, and keeps the code of the templates that they find."""
 
     def __init__(self) -> None:
@@ -22,6 +25,7 @@ class CompiledOnce(BaseLoader):
             self._code[name] = environment.compile(source, name, file)
         return environment.template_class.from_code(environment, self._code[name], globals or {})
 
-    def __deepcopy__(self, memo: object) -> Self:
-        """Each exporter gets a copy of its configuration."""
-        return self
+
+def compile_templates_once() -> None:
+    """No setting reaches an exporter's loaders."""
+    notebook_renderer.VoilaExporter = partial(VoilaExporter, extra_loaders=[_CompiledOnce()])

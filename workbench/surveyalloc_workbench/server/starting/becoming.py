@@ -4,6 +4,7 @@ import importlib
 import os
 import sys
 from contextlib import suppress
+from types import SimpleNamespace
 
 from surveyalloc_workbench.server.starting.linux import name_process
 from surveyalloc_workbench.server.starting.order import THREAD_SETTINGS, Order
@@ -17,8 +18,13 @@ _LOADED_BY_A_KERNEL = (
     "ipykernel.debugger",
     "ipykernel.iostream",
     "ipykernel.displayhook",
+    "tornado.platform.asyncio",
     "IPython.core.completerlib",
+    "IPython.core.debugger",
+    "IPython.core.logger",
+    "IPython.core.oinspect",
     "IPython.extensions.storemagic",
+    f"{__package__}.hushing",
 )
 
 
@@ -26,7 +32,8 @@ def import_kernel() -> None:
     # No visitor can reach the debugger, which is large, and warns on the terminal as it loads.
     sys.modules["debugpy"] = None  # type: ignore[assignment]
     for name in _LOADED_BY_A_KERNEL:
-        importlib.import_module(name)
+        with suppress(ImportError):  # Not every version has them all.
+            importlib.import_module(name)
     del sys.modules["debugpy"]
     # It does this by itself only when it is imported in a running kernel.
     importlib.import_module("ipywidgets").register_comm_target()
@@ -52,9 +59,18 @@ def take_on(order: Order) -> None:
 
 
 def run_kernel() -> None:
+    from ipykernel import ipkernel
     from ipykernel.kernelapp import IPKernelApp
 
-    IPKernelApp.launch_instance()
+    from surveyalloc_workbench.server.starting.hushing import hush_until_asked
+
+    app = IPKernelApp.instance()
+    # For its debugger the kernel would look at every module, and so get its own copy of 15 MiB.
+    ipkernel.sys = SimpleNamespace(**vars(sys) | {"modules": {}})  # type: ignore[assignment]
+    app.initialize()
+    ipkernel.sys = sys
+    hush_until_asked(app.kernel)
+    app.start()
 
 
 def _reseed() -> None:
