@@ -63,6 +63,6 @@ def figures():
         work = f"first page from typing the command: {page}"
         yield Figure(work, median[f"{page}, command"], "s", "bare page in Voilà", median["stock, command"])
     for page in PAGES:
-        note = f"{median[page] / median['bare']:.3g} × the bare page from a warm parent too ({median['bare']:.3g} s)"
+        note = f"{median[page] / median['bare']:.3g} × the bare page, forked too ({median['bare']:.3g} s)"
         work = f"first page from a running server: {page}"
         yield Figure(work, median[page], "s", "bare page in Voilà", median["stock"], note)

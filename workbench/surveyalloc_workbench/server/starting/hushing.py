@@ -35,6 +35,7 @@ def hush_until_asked(kernel: Any) -> None:
 
         return handler
 
+    _HushedComm.kernel = kernel  # A widget sends nothing through a comm that has yet to find its kernel.
     comm.create_comm = _HushedComm
     for kind in _FIRST_WORDS:
         kernel.shell_handlers[kind] = noticing(kernel.shell_handlers[kind])
