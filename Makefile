@@ -15,7 +15,7 @@ AT_LOWEST := $(TESTING) NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/numba $(LOWEST)/bin/
 
 # These take long to compile and need compilers, so a version without a wheel is of no use.
 COMPILED := numpy,scipy,pandas,pyarrow,numba,llvmlite,pyreadstat,python-calamine,pydantic-core,pyzmq
-PIP := -m pip install --quiet --disable-pip-version-check --prefer-binary --only-binary $(COMPILED)
+PIP := -m pip install --quiet --disable-pip-version-check --prefer-binary --only-binary $(COMPILED) $(PIP_OPTIONS)
 
 define install
 	@echo "Installing into .venv. The first time, this takes a few minutes."

@@ -41,7 +41,8 @@ DRAWN = ".sa-ready .svg-figure :is(.bar, .dot, .line)"
 def find_chromium():
     names = [os.environ.get("SURVEYALLOC_CHROMIUM")]
     if not names[0]:
-        names = ["chromium", "chromium-browser", "google-chrome", "chrome"]
+        # The shell is the same engine without a browser's own windows, which cost a second for each visitor.
+        names = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome", "chrome"]
     return next(filter(None, map(shutil.which, names)), None)
 
 

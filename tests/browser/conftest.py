@@ -52,7 +52,9 @@ def new_visitor(browser):
             elsewhere.append(url)
 
     def open_page(**options):
-        context = browser.new_context(**{"viewport": VIEWPORT, "accept_downloads": True, **options})
+        # Without the moving splash, which would take the processors that the page is waiting for.
+        usual = {"viewport": VIEWPORT, "accept_downloads": True, "reduced_motion": "reduce"}
+        context = browser.new_context(**usual | options)
         contexts.append(context)
         context.set_default_timeout(PATIENCE_MS)
         context.on("request", lambda request: note(request.url))
