@@ -71,11 +71,11 @@ class Fetched(NamedTuple):
     html: str
 
 
-def fetch_page(server):
+def fetch_page(server, url=None):
     """A visit without a browser."""
     session = requests.Session()
     session.trust_env = False
-    html = session.get(server.url, timeout=120).text
+    html = session.get(url or server.url, timeout=120).text
     return Fetched(session, re.search(r'"kernelId": "([\w-]+)"', html)[1], html)
 
 

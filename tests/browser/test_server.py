@@ -8,6 +8,7 @@ import sys
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from urllib.parse import quote
 
 import nbformat
 import psutil
@@ -29,7 +30,10 @@ facts = widgets.HTML(html.escape(json.dumps({"python": sys.executable, **os.envi
 facts.add_class("facts")
 button = widgets.Button(description="0")
 button.on_click(lambda _: setattr(button, "description", str(int(button.description) + 1)))
-widgets.VBox([button, facts]).add_class("probe")
+printed = widgets.Output()
+with printed:
+    print("caught", "early")
+widgets.VBox([button, facts, printed]).add_class("probe")
 """
 
 
@@ -93,6 +97,7 @@ def test_the_first_page_is_self_contained(office, notebook, page):
     assert page.locator(".probe").bounding_box()["width"] == page.evaluate("document.body.clientWidth")
     assert page.url == office.base
     assert_answers(page)
+    expect(page.locator(".probe")).to_contain_text("caught early")
 
     facts = json.loads(page.locator(".facts").inner_text())
     assert facts["python"] == sys.executable
@@ -101,12 +106,35 @@ def test_the_first_page_is_self_contained(office, notebook, page):
     assert not (notebook.parent / "voila-ran").exists()
 
 
-def test_a_kernel_lasts_exactly_as_long_as_its_page(office, page):
+def test_static_files_are_compressed_and_kept_but_a_page_is_neither(office):
+    session, _, html = fetch_page(office)
+    page = session.get(office.base)
+    assert "Content-Encoding" not in page.headers and "no-store" in page.headers["Cache-Control"]
+
+    script = office.base + re.search(r'src="/([^"]*/voila\.js)"', html)[1]
+    packed = session.get(script)
+    assert packed.headers["Content-Encoding"] == "gzip"
+    assert int(packed.headers["Content-Length"]) < len(packed.content) / 2
+    for refusal in ("identity", "gzip;q=0, br"):
+        plain = session.get(script, headers={"Accept-Encoding": refusal})
+        assert "Content-Encoding" not in plain.headers and plain.content == packed.content
+
+    unversioned = f"{office.base}voila/static/voila.js"
+    assert session.get(unversioned).headers["Cache-Control"] == "no-cache"
+    assert session.get(unversioned, headers={"If-None-Match": packed.headers["Etag"]}).status_code == 304
+    for path in ("..%2Findex.html.j2", "", "absent.js", "a%00.js", quote(__file__, safe="")):
+        assert session.get(f"{office.base}voila/static/{path}").status_code == 404
+
+
+def test_a_kernel_lasts_exactly_as_long_as_its_page_but_the_scripts_are_kept(office, page):
     page.goto(office.url)
     first = kernel_of(page)
     assert office.token not in page.content()
+    expect(page.locator("mjx-container")).to_be_visible()
     page.reload()
     second = kernel_of(page)
+    asked = page.evaluate("performance.getEntriesByType('resource').map((e) => [e.name, e.transferSize])")
+    assert len(asked) > 50 and [name for name, size in asked if size and "/api/" not in name] == []
     wait_until(lambda: first not in office.kernels(), "the kernel from before the reload to go")
 
     # All that the page learns when its visitor is warned of unsaved work, and stays.

@@ -14,8 +14,11 @@ import pandas as pd
 import pytest
 from ipydatagrid import DataGrid
 from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
+from voila import notebook_renderer
 from voila.app import Voila
 from voila.handler import VoilaHandler
+
+from surveyalloc_workbench.server.templates import compile_templates_once
 
 SHARED = Path(sysconfig.get_path("data")) / "share" / "jupyter"
 WIDGET_MANAGERS = {
@@ -34,6 +37,16 @@ def test_voilas_steps_of_starting_and_of_rendering():
     assert all(hasattr(Voila, name) for name in ("setup_template_dirs", "init_settings"))
     rendering = inspect.getsource(VoilaHandler.get_generator)
     assert "self.kernel_manager.start_kernel" in rendering
+
+
+def test_voilas_exporter_takes_our_loader_and_each_template_is_compiled_once(monkeypatch):
+    """server/templates.py"""
+    assert "= VoilaExporter(" in inspect.getsource(notebook_renderer.NotebookRenderer.initialize)
+    monkeypatch.setattr(notebook_renderer, "VoilaExporter", notebook_renderer.VoilaExporter)
+    compile_templates_once()
+    first, second = (notebook_renderer.VoilaExporter(template_name="lab").template for _ in range(2))
+    assert first.environment is not second.environment
+    assert first.root_render_func.__code__ is second.root_render_func.__code__
 
 
 def test_voilas_request_to_end_a_kernel():

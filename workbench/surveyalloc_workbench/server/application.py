@@ -110,7 +110,6 @@ def _configuration(settings: Settings, scratch: str) -> Config:
             # A whole class may arrive at once on a small machine. Output that comes too late is dropped.
             startup_timeout=300,
             iopub_timeout=300,
-            store_widget_state=False,
         ),
         OwnPython=Config(environment=settings.kernel_environment(scratch)),
         OwnedKernels=Config(

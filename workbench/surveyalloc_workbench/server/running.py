@@ -6,7 +6,6 @@ import mimetypes
 import os
 import signal
 import socket
-import tempfile
 import threading
 import warnings
 import webbrowser
@@ -20,6 +19,7 @@ from tornado.websocket import WebSocketClosedError
 from surveyalloc.errors import printable
 from surveyalloc_workbench.server.capacity import make_room
 from surveyalloc_workbench.server.compiler import SECONDS_BEFORE_COMPILING, Compiler, choose_cache
+from surveyalloc_workbench.server.scratch import scratch_folder
 from surveyalloc_workbench.server.settings import TOKEN, Settings
 from surveyalloc_workbench.server.starting.forking import USUAL_POOL, Parent, can_fork
 from surveyalloc_workbench.server.starting.order import NO_TOPIC
@@ -40,7 +40,7 @@ def run(settings: Settings, *, open_browser: bool) -> None:
     loop = asyncio.SelectorEventLoop()
     asyncio.set_event_loop(loop)
     loop.set_exception_handler(_unless_visitor_left)
-    with tempfile.TemporaryDirectory(prefix="surveyalloc-", ignore_cleanup_errors=True) as scratch:
+    with scratch_folder() as scratch:
         choose_cache(scratch)
         with closing(_supply(settings, scratch)) as supply, closing(Compiler()) as compiler:
             if any(notebooks.topic(path) != NO_TOPIC for path in (notebooks.home, *notebooks.others)):

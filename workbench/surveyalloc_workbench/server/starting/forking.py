@@ -17,7 +17,7 @@ MOST_DEATHS = 3
 """Of parents in a row that have forked no kernel. Then a pool takes over."""
 SECONDS_TO_FORK = 120
 """A parent that takes longer, warming up on a busy machine included, is taken to hang."""
-_NO_THREADS = dict.fromkeys(THREAD_SETTINGS, "1") | {"JE_ARROW_MALLOC_CONF": "background_thread:false"}
+NO_THREADS = dict.fromkeys(THREAD_SETTINGS, "1") | {"JE_ARROW_MALLOC_CONF": "background_thread:false"}
 """BLAS and pyarrow's allocator would start theirs as they are imported."""
 
 
@@ -109,7 +109,7 @@ class Parent:
     def _launch(self) -> None:
         self._line, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with theirs:
-            self._process = self._launcher.launch(stdin=theirs.fileno(), settings=_NO_THREADS)
+            self._process = self._launcher.launch(stdin=theirs.fileno(), settings=NO_THREADS)
 
     def _end(self) -> None:
         if self._loop and self._line.fileno() >= 0:

@@ -5,13 +5,12 @@ Each function returns only in a process that is to become a kernel.
 
 import os
 import select
-import shutil
 import signal
 import socket
 import sys
 import time
 from pathlib import Path
-from typing import NoReturn, Protocol
+from typing import Protocol
 
 from surveyalloc_workbench.server.starting.linux import count_threads, end_with_parent, name_process
 from surveyalloc_workbench.server.starting.order import Order
@@ -46,8 +45,8 @@ def fork_on_demand(rehearsal: Rehearsal, topic: str) -> Order:
             while rehearsal.has_more and not select.select([server], [], [], 0)[0]:
                 rehearsal.step()
         asked, lines, _, _ = socket.recv_fds(server, LONGEST_TOPIC, 1)
-        if not lines:
-            _clear_up()
+        if not lines:  # The server has died.
+            os._exit(0)
         rehearsal.prepare(asked.decode())
         while forks >= LONE_VISITS and rehearsal.has_more:
             rehearsal.step()
@@ -66,8 +65,8 @@ def wait_as_spare(rehearsal: Rehearsal, topic: str, order_file: Path) -> Order:
     while rehearsal.has_more and not order_file.exists():
         rehearsal.step()
     sys.stdin.buffer.read()
-    if not order_file.exists():
-        _clear_up()
+    if not order_file.exists():  # The server has died.
+        os._exit(0)
     order = Order.decoded(order_file.read_bytes())
     order_file.unlink()
     return order
@@ -109,11 +108,3 @@ def _require_one_thread() -> None:
             print("A library has started a thread, so kernels cannot be forked safely.", file=sys.stderr)
             os._exit(1)
         time.sleep(0.01)
-
-
-def _clear_up() -> NoReturn:
-    """The server was killed, and could not remove its temporary folder, in which this process runs."""
-    scratch = os.environ["IPYTHONDIR"]
-    os.chdir(os.path.dirname(scratch))
-    shutil.rmtree(scratch, ignore_errors=True)
-    os._exit(0)
