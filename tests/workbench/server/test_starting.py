@@ -7,8 +7,10 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from mmap import PAGESIZE
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
@@ -60,14 +62,19 @@ def visit(server, folder, notebook, query=""):
     return server.kernels()[kernel], json.loads((folder / kernel).read_text())
 
 
-def holds(process, text):
-    with open(f"/proc/{process.pid}/mem", "rb", buffering=0) as memory:
-        for start, end in re.findall(r"(?m)^(\w+)-(\w+) rw", Path(f"/proc/{process.pid}/maps").read_text()):
-            with suppress(OSError):
-                memory.seek(int(start, 16))
-                if text.encode() in memory.read(int(end, 16) - int(start, 16)):
-                    return True
-    return False
+def held(process, *texts):
+    """Those that are in its writable memory. Only pages in use are read, as allocators reserve gigabytes."""
+    found, folder = set(), Path("/proc", str(process.pid))
+    with (folder / "mem").open("rb", buffering=0) as memory, (folder / "pagemap").open("rb") as pages:
+        for bounds in re.findall(r"(?m)^(\w+)-(\w+) rw", (folder / "maps").read_text()):
+            start, end = (int(bound, 16) // PAGESIZE for bound in bounds)
+            pages.seek(8 * start)
+            in_use = np.frombuffer(pages.read(8 * (end - start)), np.uint64) >> 62 > 0
+            for first, last in start + np.flatnonzero(np.diff(in_use, prepend=0, append=0)).reshape(-1, 2):
+                with suppress(OSError):
+                    content = os.pread(memory.fileno(), (last - first) * PAGESIZE, first * PAGESIZE)
+                    found |= {text for text in texts if text.encode() in content}
+    return found
 
 
 def assert_nothing_outlives_a_kill(server):
@@ -100,9 +107,9 @@ def test_forked_kernels_are_strangers_and_their_parent_knows_nobody(tmp_path):
         assert os.getsid(first.pid) == first.pid and os.getsid(second.pid) == second.pid
 
         assert parent.num_threads() == 1
-        for private in ("first-visitors-own", "Regionqzxqzx"):
-            assert holds(first, private) and not holds(parent, private)
-        assert not holds(parent, server.token) and not holds(second, "first-visitors-own")
+        address, label = "first-visitors-own", "Regionqzxqzx"
+        assert held(first, address, label, server.token) == {address, label}
+        assert held(parent, address, label, server.token) == held(second, address) == set()
         assert_nothing_outlives_a_kill(server)
     assert "Traceback" not in server.log, server.log
 
