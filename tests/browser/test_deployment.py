@@ -22,8 +22,9 @@ def test_an_offices_page_under_a_prefix_keeps_its_visitors_apart(new_visitor, tm
     (tmp_path / "own.csv").write_text("area,population\nCapital,800000\nSecret Valley,5000\n")
     options = ["--host", "127.0.0.1", "--token", "our class"]
     public = {"SURVEYALLOC_PUBLIC_URL": "http://office.example/tools/alloc"}
+    as_on_windows = {"SURVEYALLOC_READY_KERNELS": 1}
 
-    with Server(notebook, options=options, env=public) as server:
+    with Server(notebook, options=options, env=public | as_on_windows) as server:
         assert "http://office.example/tools/alloc/?token=our+class" in server.log
         first = User(new_visitor()).visit(server.url)
         expect(first.figure("Sample")).to_have_text("2,400")

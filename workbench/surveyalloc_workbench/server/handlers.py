@@ -62,7 +62,8 @@ class PageHandler(VoilaHandler):
             async for html in self.get_generator(path):
                 if not self.visitor_left:
                     self.write(html)
-                    self.flush()
+                    if html.strip():  # Most of a template's pieces are white space.
+                        self.flush()
         finally:
             kernels.arriving.discard(visit)
             if visit.kernel_id and self.visitor_left:

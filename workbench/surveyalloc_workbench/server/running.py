@@ -1,6 +1,7 @@
 """Starting the server, saying where it is, and stopping it with nothing left behind."""
 
 import asyncio
+import gc
 import logging
 import mimetypes
 import os
@@ -82,6 +83,7 @@ async def _serve(
     kernels = application.settings["kernel_manager"]
     kernels.supply = supply
     supply.watch()
+    gc.freeze()  # Or the collector would go through all that was imported, every few visitors.
     server = HTTPServer(application)
     try:
         server.add_sockets(sockets)
