@@ -1,5 +1,7 @@
 """What solving a design gives."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -8,13 +10,20 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc import notebook
-from surveyalloc.arrays import Floats, Ints
+from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.design import Design
 from surveyalloc.figures import figure, margin_in_words
-from surveyalloc.labels import WHOLE_POPULATION
+from surveyalloc.labels import LESS, WHOLE_POPULATION
 from surveyalloc.table import Table, joined_labels
 
+try:
+    from pandas.api.internals import create_dataframe_from_blocks as _from_blocks
+except ImportError:  # Before pandas 3.
+    _from_blocks = None
+
 PRECISION_KEYS = ("partition", "domain", "variable")
+LEVEL = "level"
+"""In a precision table with aims, the `aim` of the other rows."""
 
 FREE, AT_MINIMUM, AT_MAXIMUM, TAKE_ALL = "free", "minimum", "maximum", "take-all"
 """Values of an allocation's `bound` column."""
@@ -63,8 +72,20 @@ class Result:
         if self.design.precision_as is not None:
             return self.design.precision_as == "margin"
         if self.precision["target_margin"].isna().all():
-            return self.proportions >= set(variables_of(self))
+            return "aim" in self.precision or self.proportions >= set(variables_of(self))
         return bool(self.precision["by_margin"].any())
+
+    @cached_property
+    def is_aim(self) -> Flags:
+        """The rows of `precision` that aims add. They come last."""
+        if "aim" not in self.precision:
+            return np.zeros(len(self.precision), dtype=bool)
+        return (self.precision["aim"] != LEVEL).to_numpy(dtype=bool)
+
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        """The other rows: one for each domain and variable."""
+        return self.precision[~self.is_aim] if self.is_aim.any() else self.precision
 
     @cached_property
     def target_ratios(self) -> Floats:
@@ -143,9 +164,10 @@ def level_labels(index: Any, level: int) -> list[str]:
     return np.asarray(index.levels[level], dtype=object)[index.codes[level]].tolist()
 
 
-def variables_of(result: Result) -> list[str]:
-    """Those that are estimated, in the order of `precision`."""
-    return list(dict.fromkeys(level_labels(result.precision.index, PRECISION_KEYS.index("variable"))))
+def variables_of(result: Result, *, aims: bool = True) -> list[str]:
+    """Those that are estimated, in the order of `precision`. An aim stands as one, such as "change in y"."""
+    rows = result.precision if aims else result.levels
+    return list(dict.fromkeys(level_labels(rows.index, PRECISION_KEYS.index("variable"))))
 
 
 def domain_labels(index: pd.Index) -> list[str]:
@@ -158,7 +180,7 @@ def domain_labels(index: pd.Index) -> list[str]:
         "Whole population"
         if partition == WHOLE_POPULATION
         else f"{partition} {domain}"
-        if (several and clashing) or domain.isdigit()
+        if (several and clashing) or domain.replace(LESS, "").isdigit()
         else domain
         for partition, domain in zip(partitions, domains, strict=True)
     ]
@@ -169,6 +191,33 @@ def with_chances(result: Result, size: Floats, stratum_of_unit: Ints) -> pd.Data
     samples = result.allocation.filter(["n_real", "n"]).items()
     pi = {f"pi{name[1:]}": (n.to_numpy() / size)[stratum_of_unit] for name, n in samples}
     return beside(result.table.frame, pd.DataFrame(pi))
+
+
+def frame_of(columns: Sequence[Any], index: pd.Index, headings: pd.Index) -> pd.DataFrame:
+    """A table of copies of these columns. For a few rows, the checks of its constructor outlast a solver."""
+    if _from_blocks and (blocks := _blocks(columns, len(index))):
+        return _from_blocks(blocks, index, headings)
+    table = pd.DataFrame(dict(enumerate(columns)), index=index)
+    table.columns = headings
+    return table
+
+
+def _blocks(columns: Sequence[Any], rows: int) -> list[tuple[Any, Ints]] | None:
+    """The columns of each type with their places; None unless all are full arrays of numbers or of text."""
+    blocks: list[tuple[Any, Ints]] = []
+    numeric = defaultdict(list)
+    for place, values in enumerate(columns):
+        if type(values) is not np.ndarray or values.shape != (rows,):
+            return None
+        if values.dtype.kind in "biuf":
+            numeric[values.dtype].append(place)
+        elif isinstance((texts := pd.Index(values, copy=True)).dtype, pd.StringDtype):
+            blocks.append((texts.array, np.array([place])))
+        else:
+            return None
+    return blocks + [
+        (np.array([columns[p] for p in places]), np.array(places)) for places in numeric.values()
+    ]
 
 
 def flat(table: pd.DataFrame) -> pd.DataFrame:

@@ -76,17 +76,21 @@ class AimMoments:
         squared_weights = self.weights**2
         if not (twice := self.rows.are(TwoRounds)).any():
             return Rounds(squared_weights * first, np.zeros(first.shape), np.zeros(first.shape))
-        before, after = self._percentages(effects)
-        moved = (after * (1 - after) - before * (1 - before)) * self.surveyed.to_divisor[:, None]
-        second = np.maximum(first + moved, 0) * twice[rows]
-        correlation = np.minimum(self._correlation, most_correlation(before, after))
+        second, correlation = (first + self._widening) * twice[rows], self._correlation
+        if (self.in_points & twice).any():
+            before, after = self._percentages(effects)
+            moved = (after * (1 - after) - before * (1 - before)) * self.surveyed.to_divisor[:, None]
+            second = np.maximum(second + moved, 0)
+            correlation = np.minimum(correlation, self._most_correlation(before, after))
         covariance = np.nan_to_num(self.rows.setting("staying"))[rows] * correlation * np.sqrt(first * second)
         return Rounds(squared_weights * first, squared_weights * second, squared_weights * covariance)
 
     @property
     def notices(self) -> list[str]:
         notices = list(dict.fromkeys(notice for each in self.measured for notice in each.notices))
-        most = most_correlation(*self._percentages(self.rows.effects))
+        if not (self.in_points & self.rows.are(TwoRounds)).any():
+            return notices
+        most = self._most_correlation(*self._percentages(self.rows.effects))
         lowered = (self._correlation > most + _NOTABLE_CAP) & (self.weights != 0) & (self._squared_sd > 0)
         if lowered.any():
             row = int(self.estimates.slots.rows[lowered][most[lowered].argmin()])
@@ -128,6 +132,9 @@ class AimMoments:
 
     def in_slots(self, name: str) -> Floats:
         """An attribute of the quantities that is by group."""
+        if not any(np.ndim(getattr(measured, name)) for measured in self.measured):
+            numbers = np.array([getattr(measured, name) for measured in self.measured], dtype=float)
+            return numbers[self.rows.quantity][self.estimates.slots.rows]
         laid_out = np.empty(self.estimates.slots.rows.shape)
         for measured, (groups, columns) in zip(self.measured, self._slots_of_quantities, strict=True):
             values = getattr(measured, name)
@@ -146,12 +153,19 @@ class AimMoments:
         return self.in_slots("squared_sd")
 
     @cached_property
+    def _widening(self) -> Floats:
+        return self.in_slots("widening")
+
+    @cached_property
     def _correlation(self) -> Floats:
         return self.in_slots("correlation") * self.rows.are(TwoRounds)[self.estimates.slots.rows]
 
     @cached_property
     def _before(self) -> Floats:
         return np.clip(self.estimates.in_slots(self.surveyed.mean), 0, 1)
+
+    def _most_correlation(self, before: Floats, after: Floats) -> Floats:
+        return most_correlation(before, after)
 
     def _percentages(self, effects: Floats) -> tuple[Floats, Floats]:
         """In both rounds. They are the same in the slots of anything else, and in a second domain."""

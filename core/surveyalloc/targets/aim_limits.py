@@ -17,8 +17,6 @@ from surveyalloc.targets.margins import FEWEST_CASES, WIDEST_MARGIN, quantile
 from surveyalloc.targets.power import ErrorsAt, errors_in_effect, power_of, smallest_effects
 from surveyalloc.targets.rules import Asked
 
-LEVEL = "level"
-"""The `aim` of the other rows of a precision table."""
 FEWEST_INTERVIEWS = 30
 """With fewer, a test on an estimated variance has several points less power than a normal one."""
 _LEAST_POWER = 0.5
@@ -73,6 +71,21 @@ class AimLimits:
             columns[f"detectable{ending}"] = self.detectable(own, errors_at.get(ending))
         return columns | {f"power{ending}": self.power(own) for ending, own in errors.items()}
 
+    def loosened(self, factors: Floats) -> tuple[SurveyAim, ...]:
+        """An aim for each row alone, which allows its factor times as much.
+
+        It asks for nothing where the factor is NaN, or where no percentage could then miss it.
+        """
+        rows, aims = self.rows, []
+        after = self.levels + factors * rows.effects
+        too_wide = factors * np.fmax(np.abs(rows.effects), rows.setting("margin")) >= WIDEST_MARGIN
+        beyond = (self.is_proportion & too_wide) | (self.moving & ((after < 0) | (after > 1)))
+        for row in np.flatnonzero(~np.isnan(self.levels)).tolist():
+            aim = rows.alone(row)
+            asked = getattr(aim, aim.form) * factors[row] if aim.form and not beyond[row] else np.inf
+            aims.append(_loosened(aim, abs(asked)))
+        return tuple(aims)
+
     def check(self) -> None:
         """Refuse what no population could show."""
         rows, levels = self.rows, self.levels
@@ -123,7 +136,8 @@ class AimLimits:
             own, aim = np.flatnonzero(short & (self.rows.aim == place)), aims[place]
             assert aim.form is not None
             row = int(own[reached[aim.form][own].argmax()])
-            aims[place] = _loosened(aim, float(reached[aim.form][row]))
+            needed = float(reached[aim.form][row])
+            aims[place] = _loosened(aim, rounded_up(needed) if np.isfinite(needed) else needed)
             weaker[place] = _weakened(aim, float(power[own].min())) or aims[place]
         others = f" {short.sum() - 1:,} more cannot be met either." if short.sum() > 1 else ""
         cause, remedy = self._shortfall(row, aims[place], float(power[row]), why)
@@ -152,7 +166,7 @@ class AimLimits:
         if (few := ~empty & ((interviews < FEWEST_INTERVIEWS) | few_cases)).any():
             notices.append(
                 f"Under {FEWEST_INTERVIEWS} interviews, or {FEWEST_CASES} cases, are expected for "
-                f"{self.rows.named(few)}. The margin of error and the power are then too hopeful."
+                f"{self.rows.named(few)}. The margin of error and the power are then only a rough guide."
             )
         return notices
 
@@ -170,7 +184,7 @@ def aim_in_words(aim: SurveyAim, is_proportion: bool) -> str:
 def _loosened(aim: SurveyAim, reached: float) -> SurveyAim:
     if not np.isfinite(reached):
         return aim.replace(**dict.fromkeys(FORMS))
-    return aim.replace(**{str(aim.form): rounded_up(reached) * float(np.sign(aim.detect or 1))})
+    return aim.replace(**{str(aim.form): reached * float(np.sign(aim.detect or 1))})
 
 
 def _weakened(aim: SurveyAim, power: float) -> SurveyAim | None:
