@@ -88,6 +88,10 @@ def write_notebook(path, *cells):
     return path
 
 
+def python_path_with(folder):
+    return os.pathsep.join(filter(None, [str(folder), os.getenv("PYTHONPATH")]))
+
+
 def wait_until(condition, what, seconds=60):
     """Poll for a state of the machine, which unlike a page announces nothing, and return it."""
     deadline = time.monotonic() + seconds

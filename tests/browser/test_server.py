@@ -7,6 +7,7 @@ import socket
 import sys
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
@@ -17,7 +18,7 @@ import requests
 import websocket
 from playwright.sync_api import expect
 
-from serving import Server, fetch_page, is_running, kernel_id, wait_until, write_notebook
+from serving import Server, fetch_page, is_running, kernel_id, python_path_with, wait_until, write_notebook
 from surveyalloc.errors import InputError
 from surveyalloc_workbench.server import capacity, serve, settings
 from surveyalloc_workbench.server.starting.order import THREAD_SETTINGS, one_blas_thread
@@ -261,7 +262,7 @@ def test_a_failing_cell_is_explained_to_the_publisher_but_not_to_the_visitor(tmp
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM], ids=["ctrl-c", "terminate"])
-def test_stopping_is_clean_even_while_a_kernel_is_busy(tmp_path, how):
+def test_stopping_is_clean_even_while_a_kernel_is_busy_and_another_is_awaited(tmp_path, how):
     busy = write_notebook(tmp_path / "a.ipynb", "import time\nopen('started', 'w').close()\ntime.sleep(600)")
     with Server(busy) as server, requests.Session() as session:
         session.trust_env = False
@@ -269,6 +270,11 @@ def test_stopping_is_clean_even_while_a_kernel_is_busy(tmp_path, how):
         wait_until((tmp_path / "started").exists, "the notebook to run")
         (kernel,) = server.kernels().values()
         scratch = Path(kernel.environ()["IPYTHONDIR"])
+        # Another visitor's kernel has been asked for, and does not come.
+        for parent in server.helpers("kernel parent"):
+            parent.suspend()
+        with suppress(requests.Timeout):
+            session.get(server.base, timeout=0.5)
         family = psutil.Process(server.process.pid).children(recursive=True)
         assert server.stop(how) == 0
         page.close()
@@ -373,7 +379,7 @@ def test_windows_admits_no_more_visitors_than_its_event_loop_has_sockets_for(mon
 
 def test_scripts_are_served_as_scripts_whatever_the_system_says_of_them(notebook, tmp_path):
     (tmp_path / "sitecustomize.py").write_text("import mimetypes; mimetypes.add_type('text/plain', '.js')")
-    with Server(notebook, env={"PYTHONPATH": tmp_path}) as server:
+    with Server(notebook, env={"PYTHONPATH": python_path_with(tmp_path)}) as server:
         visit = fetch_page(server)
         script = re.search(r'src="/([^"]*voila\.js[^"]*)"', visit.html)[1]
         assert "javascript" in visit.session.get(server.base + script, timeout=60).headers["Content-Type"]

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 import pytest
 
-from serving import Server, fetch_page, is_running, wait_until, write_notebook
+from serving import Server, fetch_page, is_running, python_path_with, wait_until, write_notebook
 from surveyalloc_workbench.server import settings
 from surveyalloc_workbench.server.starting.forking import NO_THREADS
 from surveyalloc_workbench.server.starting.order import THREAD_SETTINGS
@@ -134,8 +134,8 @@ def test_a_parent_that_dies_is_replaced_and_kernels_that_end_are_reaped(tmp_path
 def test_a_pool_takes_over_where_a_library_starts_a_thread(tmp_path):
     thread = "import threading; threading.Thread(target=threading.Event().wait, daemon=True).start()"
     (tmp_path / "sitecustomize.py").write_text(thread)
-    path = os.pathsep.join(filter(None, [str(tmp_path), os.getenv("PYTHONPATH")]))
-    with Server(write_notebook(tmp_path / "a.ipynb", REPORT), env={"PYTHONPATH": path}) as server:
+    env = {"PYTHONPATH": python_path_with(tmp_path)}
+    with Server(write_notebook(tmp_path / "a.ipynb", REPORT), env=env) as server:
         assert visit(server, tmp_path, None)[1]["was_warm"]
         assert "cannot be forked safely" in server.log and "from a pool" in server.log
         assert server.helpers("kernel parent") == []

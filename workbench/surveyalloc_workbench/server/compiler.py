@@ -18,6 +18,8 @@ _LOWEST_PRIORITY = 19
 
 def choose_cache(scratch: str) -> None:
     """A service may be unable to write to its installation, or a home. Each kernel would then compile."""
+    if os.environ.get(CACHE_SETTING):  # Kernels work in other folders.
+        os.environ[CACHE_SETTING] = os.path.abspath(os.environ[CACHE_SETTING])
     if not _is_writable(cache_folder()):
         home = Path(os.path.expanduser("~"), ".cache", "surveyalloc")
         is_usable = home.is_absolute() and _is_writable(home)

@@ -38,7 +38,7 @@ class OwnPython(KernelSpecManager):
 
 
 class PromptClient(AsyncKernelClient):
-    async def wait_for_ready(self, timeout: float | None = None) -> None:  # type: ignore[override]
+    async def wait_for_ready(self, timeout: float | None = None) -> None:
         """As Jupyter's, which then waits a fifth of a second for messages that Voilà ignores anyway."""
         async with asyncio.timeout(timeout):
             while await self.is_alive():

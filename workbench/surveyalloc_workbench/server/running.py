@@ -8,6 +8,7 @@ import os
 import signal
 import socket
 import threading
+import time
 import warnings
 import webbrowser
 from contextlib import closing
@@ -25,6 +26,9 @@ from surveyalloc_workbench.server.settings import TOKEN, Settings
 from surveyalloc_workbench.server.starting.forking import USUAL_POOL, Parent, can_fork
 from surveyalloc_workbench.server.starting.order import NO_TOPIC
 from surveyalloc_workbench.server.starting.pool import Launcher, Pool
+
+_SECONDS_FOR_ARRIVALS = 1
+"""At a stop, for kernels that are being forked. One that comes later ends with the server."""
 
 
 def run(settings: Settings, *, open_browser: bool) -> None:
@@ -127,4 +131,10 @@ async def _stop_kernels(kernels: Any) -> None:
     logging.disable()
     asyncio.get_running_loop().set_exception_handler(lambda loop, context: None)
     warnings.filterwarnings("ignore", "coroutine .* was never awaited")
-    await kernels.shutdown_all(now=True)
+    kernels.most_visitors = 0
+    deadline = time.monotonic() + _SECONDS_FOR_ARRIVALS
+    while kernels.arriving and time.monotonic() < deadline:
+        await asyncio.sleep(0.02)
+    # Jupyter's `shutdown_all` fails on a kernel that is still waiting for its process.
+    endings = [kernels.shutdown_kernel(kernel_id, now=True) for kernel_id in kernels.list_kernel_ids()]
+    await asyncio.gather(*endings, return_exceptions=True)
