@@ -22,7 +22,9 @@ _WORDS = (
 )
 _EXACT = re.compile(rf"\W*(?:{_WORDS})\W*", re.IGNORECASE)
 # "Total Switzerland", "North total", "All" and Somme (also a place) are totals only if the figures agree.
-_LOOSE = rf"^[*( ]*(?:{_WORDS}|all|alle|overall|tous|somme|summ?a)(?:$|[ :.,*)(])| (?:{_WORDS})[:)]?$"
+_LOOSE = re.compile(
+    rf"(?i)^[*( ]*(?:{_WORDS}|all|alle|overall|tous|somme|summ?a)(?:$|[ :.,*)(])| (?:{_WORDS})[:)]?$"
+)
 _CV_COLUMN = re.compile(r"cv ?[0-9]*|target|margin|confidence")
 _TARGET_KEYS = {"dom", "partition", "domain", "domainvalue", "variable"}
 _IDENTIFIER = re.compile(r"(no|nr|n°|#|rank|row|year)\.?|.*(?<![a-z])(code|id)", re.IGNORECASE)
@@ -31,6 +33,8 @@ _MOST_COLUMNS = 8
 _MOST_SEARCHED_ROWS = 1_000_000
 """A longer table is a register, not a publication."""
 _MOST_NAMED = 1000
+_FEW_LABELS = 300
+"""Python searches so many in the time that pandas takes to compile the pattern again."""
 _ROUNDED_APART = 1e-3
 """Published totals are often rounded apart from their parts."""
 _MOST_ROUNDING = 0.05
@@ -198,11 +202,15 @@ def is_table_of_targets(frame: pd.DataFrame) -> bool:
 def _named_total(column: pd.Series) -> Flags | None:
     """None where no row says "Total", or where every row does and it is the name of a domain."""
     few = column.iloc[:2000].nunique() < 1000
-    values = pd.Series(column.unique()) if few else column
-    words = values[values.str.contains(f"(?i){_LOOSE}", na=False)]
-    if words.empty:
+    values = column.unique() if few else column
+    if len(values) <= _FEW_LABELS:
+        words = [word for word in values.tolist() if isinstance(word, str) and _LOOSE.search(word)]
+    else:
+        texts = pd.Series(values)
+        words = texts[texts.str.contains(_LOOSE.pattern, na=False)].unique().tolist()
+    if not words:
         return None
-    found = column.isin(words.unique()).to_numpy()
+    found = column.isin(words).to_numpy()
     return None if (found | column.isna().to_numpy()).all() and found.sum() > 1 else found
 
 
