@@ -23,6 +23,7 @@ def true_error(result, prevalence, icc, rate=None, *, populations=60, samples=40
     size, pi, take = (psus[name].to_numpy() for name in ("households", "pi", "n"))
     region, start = pd.factorize(psus["region"])[0], np.cumsum(size) - size
     village = np.repeat(np.arange(len(size)), size)
+    regions = [np.flatnonzero(region == r) for r in set(region)]
     mean, errors = psus["region"].map(prevalence).to_numpy(), []
     for _ in range(populations):
         if rate is None:
@@ -33,13 +34,21 @@ def true_error(result, prevalence, icc, rate=None, *, populations=60, samples=40
             persons = rng.binomial(1, rate, len(village))
         yes = rng.binomial(persons, rng.beta(mean * (1 / icc - 1), (1 - mean) * (1 / icc - 1))[village])
         for _ in range(samples):
-            chosen = np.concatenate([_systematic(np.flatnonzero(region == r), pi, rng) for r in set(region)])
-            homes = np.concatenate([start[v] + rng.permutation(size[v])[: take[v]] for v in chosen])
+            chosen = np.concatenate([_systematic(own, pi, rng) for own in regions])
+            homes = _households(chosen, start, size, take, rng)
             homes = homes[rng.random(len(homes)) < result.design.response]
             weight, own = (size / (pi * take))[village[homes]], region[village[homes]]
             weight *= (np.bincount(region, size) / np.bincount(own, weight))[own]
             errors.append(weight @ yes[homes] / (weight @ persons[homes]) - yes.sum() / persons.sum())
     return np.sqrt(np.mean(np.square(errors)))
+
+
+def _households(chosen, start, size, take, rng):
+    """Those of each chosen village with the lowest random numbers."""
+    place = np.repeat(np.arange(len(chosen)), size[chosen])
+    first = (np.cumsum(size[chosen]) - size[chosen])[place]
+    door = np.argsort(place + rng.random(len(place))) - first
+    return (start[chosen][place] + door)[np.arange(len(place)) - first < take[chosen][place]]
 
 
 def _systematic(villages, pi, rng):

@@ -1,4 +1,4 @@
-"""Seeded two-stage problems, and the paper's terms computed with pandas alone."""
+"""Seeded two-stage problems, and the paper's terms computed with none of our code."""
 
 import cvxpy as cp
 import numpy as np
@@ -137,36 +137,39 @@ def paper_terms(plan, psus, certain=()):
     Between `least` and `most` PSUs left to chance, those and no others are self-representing.
     """
     strata, takes = [], []
-    psus = psus.assign(**{name: per_row(plan, psus, name) for name in ("response", "psu_cost", "unit_cost")})
-    for stratum, ((region, _), rows) in enumerate(psus.groupby(["region", "kind"])):
-        norm = psus.t[psus.region == region].sum() ** 2 * plan.kappa.get(str(region), 1)
-        psu_cost, unit_cost = rows.psu_cost.iloc[0], rows.unit_cost.iloc[0]
-        own, rows = rows[rows.psu.isin(certain)], rows[~rows.psu.isin(certain)]
-        by_psu, own_sizes = rows.groupby("psu")[["N", "t"]].sum(), own.groupby("psu").N.sum()
-        count, t = len(by_psu), by_psu.t
+    fieldwork = {name: per_row(plan, psus, name) for name in ("response", "psu_cost", "unit_cost")}
+    table = psus[["region", "kind", "psu", "N", "t", "S"]].assign(**fieldwork).to_records(index=False)
+    for stratum, (region, kind) in enumerate(sorted(set(zip(table.region, table.kind, strict=True)))):
+        norm = table.t[table.region == region].sum() ** 2 * plan.kappa.get(str(region), 1)
+        rows = table[(table.region == region) & (table.kind == kind)]
+        psu_cost, unit_cost = rows.psu_cost[0], rows.unit_cost[0]
+        is_certain = np.isin(rows.psu, list(certain))
+        own, rows = rows[is_certain], rows[~is_certain]
+        psu, own_psu = (np.unique(part.psu, return_inverse=True)[1] for part in (rows, own))
+        sizes, t, own_sizes = np.bincount(psu, rows.N), np.bincount(psu, rows.t), np.bincount(own_psu, own.N)
+        count = len(t)
         if plan.first_stage == "srs":
-            z, most = t * 0 + 1 / count, count
-            between, constant = np.nan_to_num([count**2 * t.var(), count * t.var()])
+            z, most = np.full(count, 1 / count), count
+            variance = t.var(ddof=1) if count > 1 else 0
+            between, constant = count**2 * variance, count * variance
         else:
-            z = by_psu.N / by_psu.N.sum()
+            z = sizes / sizes.sum()
             omega, most = z * (t / z - t.sum()) ** 2, 1 / z.max()
             between, constant = (omega * (1 + z)).sum(), (z * omega).sum()
-        share = rows.psu.map(z)
+        share = z[psu]
         between -= (rows.N * rows.S**2 / share).sum()
         constant += (own.N * own.S**2).sum()
         least = min(max(plan.min_m - len(own_sizes), rows.N.sum() / min([np.inf, *own_sizes])), most)
         strata.append((region, between / norm, constant / norm, len(own_sizes), least, most, psu_cost))
-        new = pd.DataFrame(
-            {"B": (rows.N * rows.S) ** 2 / rows.response / share / norm, "z": share, "N": rows.N, "own": 0}
-        )
+        within, own_within = ((part.N * part.S) ** 2 / part.response / norm for part in (rows, own))
+        new = [(*terms, 0) for terms in zip(within / share, share, rows.N, strict=True)]
         if plan.take == "fixed":
-            new = pd.DataFrame({"B": [new.B.sum()], "z": 1.0, "N": rows.N.min(), "own": 0})
-        own = pd.DataFrame({"B": (own.N * own.S) ** 2 / own.response / norm, "z": 1.0, "N": own.N, "own": 1})
-        takes += [
-            part.assign(stratum=stratum, region=region, cost=unit_cost) for part in (new, own) if len(part)
-        ]
-    return pd.DataFrame(strata, columns=["region", "A", "c", "certain", "least", "most", "cost"]), pd.concat(
-        takes
+            new = [((within / share).sum(), 1.0, rows.N.min(), 0)]
+        new += [(term, 1.0, size, 1) for term, size in zip(own_within, own.N, strict=True)]
+        takes += [(*terms, stratum, region, unit_cost) for terms in new]
+    return (
+        pd.DataFrame(strata, columns=["region", "A", "c", "certain", "least", "most", "cost"]),
+        pd.DataFrame(takes, columns=["B", "z", "N", "own", "stratum", "region", "cost"]),
     )
 
 
