@@ -29,9 +29,11 @@ from surveyalloc_workbench.state.variables import proportions_of
 from surveyalloc_workbench.values.state import Dataset, State
 from surveyalloc_workbench.values.text import percent
 
+_NO_SAVING = 1e-4
+"""Of the cost. Among thousands of targets, even the dearest saves little more."""
 _ESTIMATED = (
     "Figures with ≈ are first-order estimates, until the design has been solved again for each. The true "
-    "saving can be much smaller, where another target takes over."
+    "saving can be larger, or much smaller where another target takes over."
 )
 
 
@@ -80,11 +82,10 @@ def _saved(result: Result, estimated: bool, amount: float) -> str:
     # With a given sample size, savings count units.
     share = amount / result.summary["cost_real" if result.design.n is None else "total_real"]
     currency = result.design.currency if result.design.n is None else None
-    if share < 5e-4:
+    if share < _NO_SAVING:
         return "≈ nothing" if estimated else "nothing"
-    if estimated:
-        return f"≈ {money(float(f'{amount:.2g}'), currency)} ({percent(share, 1)})"
-    return f"{money(amount, currency)} ({percent(share, 1)})"
+    figure = f"≈ {money(float(f'{amount:.2g}'), currency)}" if estimated else money(amount, currency)
+    return f"{figure} ({percent(share, 1 if share >= 1e-3 else 2)})"
 
 
 def _has_group_costs(result: Result) -> bool:
