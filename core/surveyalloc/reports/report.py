@@ -11,7 +11,7 @@ import pandas as pd
 
 from surveyalloc import __version__
 from surveyalloc.mapping.atlas import Atlas
-from surveyalloc.progress import Progress, silent
+from surveyalloc.progress import Progress
 from surveyalloc.reading.written import as_written
 from surveyalloc.relaxing import dearest_savings
 from surveyalloc.reports.blocks import Fact, Listing, Money, Shown
@@ -63,8 +63,8 @@ class Report:
     assumed: Mapping[str, str] = field(default_factory=dict)
     """Settings that a page chose for the user, each with a phrase that completes "This assumes …"."""
     atlas: Atlas = field(default_factory=Atlas)
-    progress: Progress = silent
-    """Of the solving that a report does itself."""
+    progress: Progress | None = None
+    """Of solving again for the dearest targets. Without it, a report rests on the result's tables alone."""
 
     @property
     def suffix(self) -> str:
@@ -91,7 +91,7 @@ class Report:
     @cached_property
     def savings(self) -> dict[int, float]:
         """What relaxing each of the few dearest targets saves, by its row of the precision table."""
-        return dearest_savings(self.result, _SOLVED_AGAIN, self.progress)
+        return {} if self.progress is None else dearest_savings(self.result, _SOLVED_AGAIN, self.progress)
 
     @property
     def title(self) -> str:

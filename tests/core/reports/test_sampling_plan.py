@@ -99,7 +99,9 @@ def test_the_dearest_target_and_stratum_come_first():
 def test_the_dearest_targets_are_solved_again_and_that_can_be_cancelled(tmp_path):
     result = sa.solve(POLL, REGIONS)
     looser = sa.solve(POLL.replace(targets=[{"domain": "South", "cv": None, "margin": 0.055}]), REGIONS)
-    estimated, _, solved = text_of(html_report(result)).partition("10% looser | region: South | ")
+    write_outputs(tmp_path / "done", result)
+    page = (tmp_path / "done" / "report.html").read_text(encoding="utf-8")
+    estimated, _, solved = text_of(page).partition("10% looser | region: South | ")
     assert "first-order estimate" in estimated
     shown = float(re.sub(r"[^0-9.]", "", solved.partition("|")[0]))
     assert shown == pytest.approx(result.summary["cost_real"] - looser.summary["cost_real"], abs=0.5)
@@ -108,8 +110,8 @@ def test_the_dearest_targets_are_solved_again_and_that_can_be_cancelled(tmp_path
         raise KeyboardInterrupt(step)
 
     with pytest.raises(KeyboardInterrupt, match="Relaxing the dearest targets"):
-        write_outputs(tmp_path, result, progress=cancel)
-    assert not list(tmp_path.iterdir())
+        write_outputs(tmp_path / "cancelled", result, progress=cancel)
+    assert not list((tmp_path / "cancelled").iterdir())
 
 
 def test_labels_name_their_columns():

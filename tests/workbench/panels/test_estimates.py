@@ -52,3 +52,10 @@ def test_estimates_stand_until_the_savings_are_solved_for(page, tab, monkeypatch
         asyncio.run(scenario())
     finally:
         may_finish.set()
+
+
+def test_a_downloaded_report_solves_again_for_the_dearest_targets():
+    visitor = Visitor("stratified")
+    visitor.tab("Download")
+    visitor.press("HTML report")
+    assert "Saved if the target is 10% looser" in visitor.files["report.html"]
