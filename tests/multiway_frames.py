@@ -84,23 +84,28 @@ def dummies(partitions):
     return np.hstack([np.eye(len(partition))[partition.codes] for partition in partitions])
 
 
-def defined_variances(result, pi, variance=None):
-    """Equation (4.3) with N × N matrices: f Σ (1/π − 1) E η², where η is a linear map of γy."""
+def defined_variances(result, pi, variance=None, columns=None):
+    """Equation (4.3) with N × N matrices: f Σ (1/π − 1) E η², where η is a linear map of γy.
+
+    `columns` are the mean and the variance of γy, as units × estimates; by default those of the levels.
+    """
     delta, units, estimator = dummies(result.planned), len(pi), result.design.estimator
     root = np.sqrt(pi * (1 - pi))[:, None] * delta
     inverse = np.linalg.pinv(root, 1e-8)
     residual_map = np.eye(units) - pi[:, None] * (delta @ inverse @ inverse.T @ delta.T) * (1 - pi)
     noise_map = residual_map if (variance or result.design.variance) == "full" else np.eye(units)
-    factor, variances = units / max(units - np.linalg.matrix_rank(delta), 1), []
-    for gamma in dummies(result.domains).T:
-        for mean, noise in zip(result.prediction.T, result.model_variance.T, strict=True):
-            if estimator == "calibration":
-                residual = gamma * mean - delta @ np.linalg.lstsq(delta, gamma * mean)[0]
-                variances.append((gamma * noise + residual**2) @ (1 / (result.response * pi) - 1))
-            else:
-                signal = residual_map @ (gamma * mean * (estimator == "ht"))
-                variances.append(factor * (1 / pi - 1) @ (signal**2 + noise_map**2 @ (gamma * noise)))
-    return np.array(variances)
+    if columns is None:
+        gamma = dummies(result.domains)[:, :, None]
+        columns = (
+            (gamma * own[:, None]).reshape(units, -1) for own in (result.prediction, result.model_variance)
+        )
+    mean, noise = columns
+    if estimator == "calibration":
+        residual = mean - delta @ np.linalg.lstsq(delta, mean)[0]
+        return (1 / (result.response * pi) - 1) @ (noise + residual**2)
+    signal = residual_map @ (mean * (estimator == "ht"))
+    factor = units / max(units - np.linalg.matrix_rank(delta), 1)
+    return factor * (1 / pi - 1) @ (signal**2 + noise_map**2 @ noise)
 
 
 def defined_cvs(result, pi):
