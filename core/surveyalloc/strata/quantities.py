@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surveyalloc.arrays import Floats
+from surveyalloc.arrays import Flags, Floats
 from surveyalloc.design import PerRow
 from surveyalloc.errors import InputError, SettingError
 from surveyalloc.figures import figure
@@ -66,6 +66,10 @@ class Surveyed:
     def squared_sd(self, variable: Valued) -> Floats:
         return strata_of(self.partition, [variable.value]).sd[:, 0] ** 2 + self.average(variable.noise)
 
+    def between_rounds(self, own: int, earlier: Floats) -> Floats:
+        """By group, the correlation of a variable with its values of the round before."""
+        return correlations(self, self.variables[own], Valued(earlier, np.zeros(len(earlier))))
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Measured:
@@ -82,6 +86,8 @@ class Measured:
     """Of a subgroup."""
     chance: Floats | None = None
     """By row, that of being in the subgroup."""
+    widening: Floats | float = 0
+    """What S² gains in round two: as much as the frame's earlier values spread more than the present ones."""
     earlier: Floats | None = None
     """By row, the frame's values of the round before."""
     correlation: Floats | float = 0
@@ -109,6 +115,7 @@ def measure(quantity: Quantity, surveyed: Surveyed, domains: Partition) -> Measu
         domain_divisor=persons,
         squared_sd=surveyed.sd[:, own] ** 2,
         linearised=surveyed.variables[own],
+        widening=0 if earlier is None else _widening(surveyed, own, earlier),
         earlier=earlier,
         correlation=correlation,
         notices=notices,
@@ -174,7 +181,8 @@ def chances_of(share: PerRow, surveyed: Surveyed, notices: list[str]) -> Floats:
         is_numeric = table.has(share) and holds_numbers(table, table.find(share, AIMS), AIMS)
         if not is_numeric:
             return variable_values(table, one_variable(table, share, AIMS), AIMS)
-    return columns.proportions(share, surveyed.size[surveyed.partition.codes] > 0, notices)
+    needed = surveyed.groups.counted & (surveyed.size[surveyed.partition.codes] > 0)
+    return columns.proportions(share, needed, notices)
 
 
 def _ratio(aim: Ratio, above: int, below: int, surveyed: Surveyed, domains: Partition) -> Measured:
@@ -228,7 +236,7 @@ def _of_rounds(
     name, table = surveyed.names[own], surveyed.groups.columns.table
     if aim.overlap is None:
         if aim.correlation is not None or aim.earlier is not None:
-            notices.append("The correlation between rounds is not used, as no overlap is given.")
+            notices.append("How alike the two rounds are is not used, as no overlap is given.")
         return 0, None
     if aim.correlation is not None:
         notices += _on_given(aim.correlation, f"the rounds of '{name}'", surveyed, own, own)
@@ -244,7 +252,7 @@ def _of_rounds(
         found = np.full(len(surveyed.size), piloted)
     elif surveyed.variables[own].is_known:
         earlier = variable_values(table, aim.earlier, AIMS, allow_missing=True)
-        found = correlations(surveyed, surveyed.variables[own], Valued(earlier, np.zeros(len(earlier))))
+        found = surveyed.between_rounds(own, earlier)
     else:
         cause = f"To find a correlation, a frame or a pilot needs both '{name}' and '{aim.earlier}' by unit."
         raise InputError(cause, "Give the correlation itself.", hint="Give 'correlation'.")
@@ -254,6 +262,21 @@ def _of_rounds(
         f"{figure(_typical(found, surveyed, own), 2)}. The next round is taken to follow in the same way."
     )
     return found, earlier
+
+
+def _widening(surveyed: Surveyed, own: int, earlier: Floats) -> Floats:
+    """Classes fit the round that they are built on, and any other spreads more in them."""
+    known = ~np.isnan(earlier)
+    count = surveyed.partition.sums(known.astype(float))
+    squares = surveyed.partition.sums(_centred(surveyed.partition, earlier, known) ** 2)
+    return np.maximum(squares / np.maximum(count - 1, 1) - surveyed.sd[:, own] ** 2, 0)
+
+
+def _centred(groups: Partition, values: Floats, known: Flags) -> Floats:
+    """Less the mean of the `known` ones in their group; 0 for the others."""
+    values = np.where(known, values, 0)
+    means = groups.sums(values) / np.maximum(groups.sums(known.astype(float)), 1)
+    return np.where(known, values - means[groups.codes], 0)
 
 
 def _assumed_of_rounds(aim: TwoRounds) -> list[str]:
@@ -266,12 +289,7 @@ def correlations(surveyed: Surveyed, one: Valued, other: Valued) -> Floats:
     """Within each group, over the units that have both values. Their noise is taken to be unrelated."""
     groups, both = surveyed.partition, ~np.isnan(one.value + other.value)
     count = groups.sums(both.astype(float))
-
-    def centred(values: Floats) -> Floats:
-        known = np.where(both, values, 0)
-        return np.where(both, known - (groups.sums(known) / np.maximum(count, 1))[groups.codes], 0)
-
-    first, second = centred(one.value), centred(other.value)
+    first, second = _centred(groups, one.value, both), _centred(groups, other.value, both)
     squares = groups.sums(first**2 + both * one.noise) * groups.sums(second**2 + both * other.noise)
     found = _over(groups.sums(first * second), np.sqrt(squares))
     trusted = (count >= _FEWEST_PAIRS) & ~np.isnan(found)
