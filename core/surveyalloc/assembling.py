@@ -42,6 +42,8 @@ class Plan:
     """The errors of the aims under other effects, where a percentage may change."""
     members: Floats | float = 1
     """Laid out like the estimates' slots: the share of a group's units to whom each aim applies."""
+    members_interviewed: Mapping[str, Floats] = field(default_factory=dict)
+    """The same share of its interviews, where that is another: its units then differ in their chances."""
 
     @property
     def final(self) -> str:
@@ -60,6 +62,11 @@ class Plan:
 
     def interviews(self, ending: str) -> Floats:
         return self.units[ending] * self._rates(ending)
+
+    def interviews_by_slot(self, ending: str) -> Floats:
+        """Those of the units to whom each aim applies."""
+        share = self.members_interviewed.get(ending, self.members)
+        return self.by_group(self.interviews(ending))[:, None] * share
 
     def _rates(self, ending: str) -> Floats:
         return self.response[ending] if isinstance(self.response, Mapping) else self.response
@@ -106,11 +113,14 @@ def _of_members(plan: Plan, limits: Limits, population: Floats) -> dict[str, Flo
     if np.all(plan.members == 1):
         return {}
     estimates, endings = limits.estimates, dict.fromkeys((REAL, plan.final))
-    by_group = {f"interviews{ending}": plan.by_group(plan.interviews(ending)) for ending in endings}
+    counts = {"N": (population, population[:, None] * plan.members)} | {
+        f"interviews{ending}": (plan.by_group(plan.interviews(ending)), plan.interviews_by_slot(ending))
+        for ending in endings
+    }
     columns = {}
-    for name, values in {"N": population, **by_group}.items():
-        columns[name] = estimates.sums(values)
-        columns[name][estimates.levels :] = estimates.slot_sums(values[:, None] * plan.members)
+    for name, (by_group, by_slot) in counts.items():
+        columns[name] = estimates.sums(by_group)
+        columns[name][estimates.levels :] = estimates.slot_sums(by_slot)
     return columns
 
 
@@ -118,10 +128,8 @@ def _on_aims(plan: Plan, limits: Limits, population: Floats) -> list[str]:
     assert limits.aims is not None
     estimates, sign = limits.estimates, limits.estimates.slots.sign
     interviews, persons = (
-        np.array(
-            [estimates.slot_sums(values[:, None] * plan.members * side) for side in (sign > 0, sign < 0)]
-        )
-        for values in (plan.by_group(plan.interviews(plan.final)), population)
+        np.array([estimates.slot_sums(by_slot * side) for side in (sign > 0, sign < 0)])
+        for by_slot in (plan.interviews_by_slot(plan.final), population[:, None] * plan.members)
     )
     # A domain that is surveyed in full has no error, however small it is.
     return limits.aims.notices(np.where(interviews < persons, interviews, np.inf).min(axis=0))
