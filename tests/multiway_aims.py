@@ -63,7 +63,8 @@ def repeated(result, draws, seed=0):
     """
     random, frame, pi = np.random.default_rng(seed), result.table.frame, result.pi
     estimator, cube = result.design.estimator, Cube(pi, [p.codes for p in result.planned])
-    planned = np.nonzero(dummies(result.planned))[1].reshape(len(pi), -1)
+    delta = dummies(result.planned)
+    planned = np.nonzero(delta)[1].reshape(len(pi), -1)
     calibration = Calibration(result.planned, result.response)
     rows = []
     for aim, places, sides, is_planned in _parts(result):
@@ -96,7 +97,13 @@ def repeated(result, draws, seed=0):
                 error += sign * (found[0] / found[1] - true[0] / true[1])
                 own = residual[0] - is_ratio * found[0] / found[1] * residual[1]
                 z = z + sign * inside[sample] * weights * own / found[1]
-            errors[draw, row], estimated[draw, row] = error, variance(z, z, np.zeros(len(z), int), 1)[0]
+            errors[draw, row] = error
+            if estimator == "calibration":
+                root = np.sqrt(weights)[:, None] * delta[sample]
+                fitted = root @ np.linalg.lstsq(root, z / np.sqrt(weights))[0]
+                estimated[draw, row] = (weights - 1) @ (z / np.sqrt(weights) - fitted) ** 2
+            else:
+                estimated[draw, row] = variance(z, z, np.zeros(len(z), int), 1)[0]
     table = aim_rows(result)
     effects, critical = table["detect"].to_numpy(), 1.959964 * np.sqrt(estimated)
     found = [(np.abs(errors + side * effects) > critical).mean(axis=0) for side in (1, -1)]

@@ -16,6 +16,7 @@ from surveyalloc.models.fitting import Fit
 from surveyalloc.multiway.aim_models import AimModels
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.layout import Layout
+from surveyalloc.numerics.ramps import quotient
 from surveyalloc.sampling.readings import Members, Pair, Reading, Units, Values
 from surveyalloc.strata.aim_moments import AimMoments
 from surveyalloc.strata.quantities import Measured, Valued
@@ -39,7 +40,7 @@ class Gauge:
     def linearised(self, pairs: Floats) -> Floats:
         """From 2 × units values, the variable whose total has the estimate's error."""
         level = np.nan_to_num(self.measured.domain_level) * self.is_ratio
-        return (pairs[0] - level[self.domain] * pairs[1]) * self._weight
+        return (pairs[0] - level[self.domain] * pairs[1]) * self.weight
 
     @property
     def mean(self) -> Floats:
@@ -47,10 +48,10 @@ class Gauge:
 
     @property
     def variance(self) -> Floats:
-        return self.measured.linearised.noise * self._weight**2
+        return self.measured.linearised.noise * self.weight**2
 
     @property
-    def _weight(self) -> Floats:
+    def weight(self) -> Floats:
         divisor = self.measured.domain_divisor
         return np.divide(1, divisor, out=np.zeros(len(divisor)), where=divisor != 0)[self.domain]
 
@@ -70,6 +71,21 @@ class Aims:
     def frame_levels(self) -> Floats:
         on_frame = replace(self.moments, measured=tuple(gauge.measured for gauge in self.on_frame))
         return np.where(self.has_values, on_frame.levels, np.nan)
+
+    def members_interviewed(self, interviews: Floats) -> Floats:
+        """By slot, the share of a cell's interviews that each aim applies to. `interviews` are by unit."""
+        moments, cells = self.moments, self.moments.surveyed.partition
+        expected = cells.sums(interviews)
+
+        def share(measured: Measured) -> Measured:
+            if measured.chance is None:
+                return measured
+            # The departures add up to 0, so a census has exactly the share of the population.
+            departures = measured.chance - np.asarray(measured.share)[cells.codes]
+            excess = quotient(cells.sums(departures * (interviews - 1)), expected)
+            return replace(measured, share=measured.share + excess)
+
+        return replace(moments, measured=tuple(map(share, moments.measured))).members
 
     def as_weighted_means(self) -> "Aims":
         """With each mean over the sum of its sample's weights, in place of its known population."""

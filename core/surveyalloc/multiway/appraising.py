@@ -1,5 +1,6 @@
 """A multi-way plan, judged on other domains and variables."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,12 +10,15 @@ from surveyalloc.arrays import Floats
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.layout import Layout, check_targets_are_few
 from surveyalloc.multiway.precision import variances
+from surveyalloc.multiway.problem import build_problem
 from surveyalloc.multiway.result import MultiwayResult
 from surveyalloc.numerics.ramps import quotient
 from surveyalloc.sampling.appraising import DIRECT, Appraisal, Appraiser
 from surveyalloc.sampling.stages import RowValues
 from surveyalloc.strata.crossings import crossing, members
 from surveyalloc.table import Partition
+from surveyalloc.targets.aims import SurveyAim
+from surveyalloc.targets.limits import Limits
 
 ESTIMATORS = {"ht": DIRECT, "greg": "regression", "calibration": "calibration"}
 
@@ -42,7 +46,7 @@ class MultiwayAppraiser(Appraiser[MultiwayResult]):
     def on_values(self, domains: Partition, values: RowValues) -> Appraisal:
         """A domain whose sample size is random is estimated by the weighted mean of its sample."""
         result, population, layout = self.result, self.result.problem.population, self._layout(domains)
-        pi = result.pi_real if result.pi is None else result.pi
+        pi = self._pi
         size, mean, by_chance = domains.sums(self.size), self.means(domains, values), bool(layout.unplanned)
         centred = values.mean - mean[domains.codes] * by_chance
         noise = np.broadcast_to(values.noise + values.squares, len(pi))
@@ -53,6 +57,15 @@ class MultiwayAppraiser(Appraiser[MultiwayResult]):
         variance = variances(replace(population, layout=layout, fit=fit, estimator=estimator, aims=None), pi)
         error = quotient(np.sqrt(variance), size)
         return Appraisal(size, domains.sums(pi), mean, error, ESTIMATORS[estimator], by_chance)
+
+    def errors_with(self, aims: Sequence[SurveyAim]) -> tuple[Limits, Floats, None]:
+        # With a total, no aim needs a target.
+        problem = build_problem(self.result.design.replace(aims=aims, n=1, budget=None), self.result.table)
+        return problem.limits, problem.errors(self._pi), None
+
+    @property
+    def _pi(self) -> Floats:
+        return self.result.pi_real if self.result.pi is None else self.result.pi
 
     def _layout(self, domains: Partition) -> Layout:
         own, table = self.result.problem.population.layout, self.result.table

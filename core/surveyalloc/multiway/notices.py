@@ -1,17 +1,15 @@
 """What a user should know of a solved design."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
 from surveyalloc.arrays import Floats
 from surveyalloc.errors import listing
-from surveyalloc.figures import figure, money
+from surveyalloc.figures import money
 from surveyalloc.multiway.design import THINNEST, Multiway
 from surveyalloc.multiway.population import Population
-from surveyalloc.multiway.precision import variances, variances_by_slot
 from surveyalloc.multiway.probabilities import Probabilities, rounding_loss
 from surveyalloc.multiway.problem import Problem
 from surveyalloc.multiway.whole.sizes import by_partition
@@ -19,7 +17,6 @@ from surveyalloc.numerics.quoting import rounded_up
 from surveyalloc.numerics.tolerances import MET, SPENT
 from surveyalloc.strata.allowance import on_unused_sample
 from surveyalloc.table import Partition
-from surveyalloc.targets.aims import Difference
 from surveyalloc.targets.changes import estimate_in_words
 
 _AS_PRECISE = 1.01
@@ -28,7 +25,7 @@ _COSTLESS = 1e-9
 """Targets whose multipliers add up to this share of the cost do not bind."""
 _FEW = 2.5
 """A size below this rounds to one or two units."""
-_OVERPROMISED = 1.1
+OVERPROMISED = 1.1
 """The frame's own values may give this multiple of a promised CV. The formula errs by up to as much."""
 _NOTABLE_ROUNDING = 0.1
 """Whole sizes get a notice when they add this share to the cost, or to the CVs."""
@@ -79,7 +76,7 @@ def on_design(design: Multiway, plan: Probabilities, pi: Floats | None, rough: b
 def on_frame_values(problem: Problem, promised: Floats, found: Floats) -> list[str]:
     """Name the estimates whose relative errors on the frame's own values are well above the promise."""
     ratios = np.nan_to_num(found / np.where(promised > 0, promised, np.nan))
-    rows = np.flatnonzero(ratios > _OVERPROMISED)
+    rows = np.flatnonzero(ratios > OVERPROMISED)
     if not len(rows):
         return []
     limits = problem.limits
@@ -97,31 +94,6 @@ def on_frame_values(problem: Problem, promised: Floats, found: Floats) -> list[s
         f"On the frame's own values, these are over a tenth less precise than promised: {names}. Choose a "
         "model that fits them better, or tighten their targets."
     ]
-
-
-def on_aims(problem: Problem, pi: Floats, errors: Floats, factor: float) -> list[str]:
-    """`pi` is by unit, `errors` are the relative ones that it gives, and `factor` is that on the targets."""
-    population, limits = problem.population, problem.limits
-    aims = population.aims
-    assert aims is not None
-    if not aims.moments.rows.are(Difference).any():
-        return []
-    own = limits.of_aims(errors)
-    by_slot = variances_by_slot(population, pi, np.nan_to_num(own) ** 2)
-    notices = aims.moments.on_equal_percentages(by_slot, limits.design.confidence)
-    if population.estimator != "ht":  # the others estimate a planned domain's population without error
-        return notices
-    weighted = variances(replace(population, aims=aims.as_weighted_means()), pi)[limits.estimates.levels :]
-    promised = np.fmax(own, limits.of_aims(problem.targets * factor))
-    if (worse := np.sqrt(weighted) > _OVERPROMISED * promised).any():
-        with np.errstate(divide="ignore"):
-            times = (np.sqrt(weighted[worse]) / own[worse]).max()
-        notices.append(
-            f"To estimate {aims.moments.rows.named(worse)}, divide each domain's estimated total by its "
-            "known population. Weighted means, which divide by the sum of the weights, have up to "
-            f"{figure(times, 2)} times the error shown."
-        )
-    return notices
 
 
 def _on_crossing(planned: Sequence[Partition]) -> list[str]:

@@ -1,6 +1,6 @@
 """Solving a multi-way design, and the tables that it gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from surveyalloc.assembling import DIGITS, Plan, assemble
 from surveyalloc.design import same_but
 from surveyalloc.errors import making_tables
 from surveyalloc.multiway import notices
+from surveyalloc.multiway.aim_notices import on_aims
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.feasibility import check_sample, explained
 from surveyalloc.multiway.precision import frame_variances
@@ -161,8 +162,10 @@ def _solved(
         errors=errors,
         response=population.response,
         by_group=lambda values: layout.cells.sums(values) * layout.covered,
-        members=1 if population.aims is None else population.aims.moments.members,
     )
+    if (aims := population.aims) is not None:
+        interviewed = {suffix: aims.members_interviewed(by_unit.interviews(suffix)) for suffix in pis}
+        by_unit = replace(by_unit, members=aims.moments.members, members_interviewed=interviewed)
     final = by_unit.final
     allocation = {"N": layout.populations} | {
         name: layout.by_planned(v) for name, v in by_unit.counts.items()
@@ -187,8 +190,8 @@ def _solved(
         remarks += notices.on_frame_values(
             problem, np.maximum(errors[final], problem.targets * real.factor), found
         )
-    if population.aims is not None and not rough:
-        remarks += notices.on_aims(problem, pis[final], errors[final], real.factor)
+    if aims is not None and not rough:
+        remarks += on_aims(problem, pis[final], errors[final], real.factor)
     return assemble(
         MultiwayResult,
         by_unit,

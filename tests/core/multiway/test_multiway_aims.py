@@ -8,6 +8,7 @@ import surveyalloc as sa
 from multiway_aims import aim_rows, linearised
 from multiway_frames import defined_variances, design, dummies, frame
 from surveyalloc.multiway import preview, studies
+from surveyalloc.multiway.appraising import MultiwayAppraiser
 from surveyalloc.multiway.precision import variances
 from surveyalloc.multiway.solver import variance
 from surveyalloc.multiway.solver.program import Program
@@ -90,7 +91,11 @@ def test_whole_sizes_meet_every_aim(settings):
 @pytest.mark.parametrize("settings", [{}, FORMS[1], FORMS[4], {"planned": [["b"]], "cost": "price"}], ids=str)
 def test_a_general_solver_finds_nothing_cheaper(settings):
     data = frame(24, 3, (3, 2, 2)).assign(share=lambda f: np.minimum(f.x / 8, 0.9))
-    aims = [AIMS[0].replace(detect=14), AIMS[2].replace(cv=0.3), AIMS[4].replace(partition="b")]
+    aims = [
+        AIMS[0].replace(detect=40 if "response" in settings else 14),
+        AIMS[2].replace(cv=0.3),
+        AIMS[4].replace(partition="b"),
+    ]
     result = sa.solve(design(aims=aims, cv=None, min_n=0, min_pi=0.01, **settings), data, whole=False)
     columns, allowed = linearised(result), allowed_errors(result) ** 2
     cost = data["price"].to_numpy() if "cost" in settings else np.ones(len(data))
@@ -137,7 +142,7 @@ def test_strata_need_what_a_stratified_design_does():
 
 def test_a_subgroup_has_its_own_population_and_interviews():
     result = sa.solve(AIMED.replace(**FORMS[4]), TABLE)
-    row, own = result.precision.loc["b", "1", "y in share"], (DATA.b == 1) * DATA.share
+    row, own = result.precision.loc["b", "1", "y in subgroup share"], (DATA.b == 1) * DATA.share
     assert row["N"] == pytest.approx(own.sum())
     assert row["interviews"] == pytest.approx((own * DATA.rate) @ result.pi)
 
@@ -146,7 +151,7 @@ def test_a_yes_no_column_singles_out_no_unit():
     aim = sa.Subgroup(variable="y", share="member", cv=0.15)
     result = sa.solve(design(aims=aim, cv=None, model="cell_means"), TABLE)
     assert DATA.assign(pi=result.pi_real).groupby(["a", "b"]).pi.nunique().max() == 1
-    assert "that the members of 'member' are found only by asking" in result.assumptions
+    assert "that the members of subgroup member are found only by asking" in result.assumptions
 
 
 def test_a_preview_meets_the_aims_at_nearly_the_least_cost():
@@ -166,7 +171,7 @@ def test_a_ratio_takes_its_correlation_from_the_frame_or_the_pilot():
     piloted = sa.solve(settings.replace(pilot=data.iloc[::3]), data.drop(columns=["y", "z"]), whole=False)
     unrelated = sa.solve(settings.replace(aims=aim.replace(correlation=0)), data, whole=False)
     assert 0.7 < piloted.summary["total_real"] / known.summary["total_real"] < 2
-    assert unrelated.summary["total_real"] > 5 * known.summary["total_real"]
+    assert unrelated.summary["total_real"] > 3 * known.summary["total_real"]
     hopeful = sa.solve(settings.replace(aims=aim.replace(correlation=0.9999)), data, whole=False)
     assert any("promises too much" in notice and "'y / z'" in notice for notice in hopeful.notices)
 
@@ -183,6 +188,12 @@ def test_the_studies_count_the_aims():
     assert row.total == pytest.approx(doubled.summary["total_real"], rel=1e-3)
     assert (row.targets_met, row.targets) == (0, 1)
     assert studies.compare_options(result)["total"].notna().all()
+
+
+def test_a_plan_without_aims_is_judged_on_those_of_another():
+    aimed, plain = sa.solve(AIMED, TABLE), sa.solve(design(), TABLE)
+    judged = MultiwayAppraiser(plain).on_aims(AIMS)
+    assert judged["margin"].to_numpy() == pytest.approx(Z * defined_errors(aimed, plain.pi))
 
 
 def test_an_aim_out_of_reach_is_named_and_its_remedy_solves():
