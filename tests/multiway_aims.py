@@ -99,9 +99,9 @@ def repeated(result, draws, seed=0):
                 z = z + sign * inside[sample] * weights * own / found[1]
             errors[draw, row] = error
             if estimator == "calibration":
-                root = np.sqrt(weights)[:, None] * delta[sample]
-                fitted = root @ np.linalg.lstsq(root, z / np.sqrt(weights))[0]
-                estimated[draw, row] = (weights - 1) @ (z / np.sqrt(weights) - fitted) ** 2
+                weighted = weights[:, None] * delta[sample]
+                fitted = weighted @ np.linalg.lstsq(delta[sample].T @ weighted, z @ delta[sample])[0]
+                estimated[draw, row] = (1 - 1 / weights) @ (z - fitted) ** 2
             else:
                 estimated[draw, row] = variance(z, z, np.zeros(len(z), int), 1)[0]
     table = aim_rows(result)

@@ -26,7 +26,8 @@ def on_aims(problem: Problem, pi: Floats, errors: Floats, factor: float) -> list
         return notices
     own = limits.of_aims(errors)
     by_slot = variances_by_slot(population, pi, np.nan_to_num(own) ** 2)
-    notices += aims.moments.on_equal_percentages(by_slot, limits.design.confidence)
+    with_effects = replace(aims.moments, estimates=limits.estimates)
+    notices += with_effects.on_equal_percentages(by_slot, limits.design.confidence)
     if population.estimator == "ht":  # the others estimate a planned domain's population without error
         promised = np.fmax(own, limits.of_aims(problem.targets * factor))
         notices += _on_weighted_means(problem, aims, pi, promised)

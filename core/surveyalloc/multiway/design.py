@@ -9,7 +9,7 @@ from surveyalloc.errors import InputError, SettingError
 from surveyalloc.models.settings import ModelSetting, WorkingModel
 from surveyalloc.shared_settings import setting, shared
 from surveyalloc.strata.classes import Classes
-from surveyalloc.targets.aims import AIMS, AimedDesign, SurveyAim, TwoRounds
+from surveyalloc.targets.aims import AIMS, FORMS, AimedDesign, SurveyAim, TwoRounds
 
 PlannedOption = Literal["cross", "margins", "pairs"]
 THINNEST = 20
@@ -102,6 +102,11 @@ class Multiway(AimedDesign):
     start: float = setting(
         0.5, "Starting probability of the published solver", "Above 0 and at most 1.", gt=0, le=1
     )
+
+    @property
+    def bare_aims(self) -> tuple[SurveyAim, ...]:
+        """The aims without how precise they must be, which is all that a slider changes."""
+        return tuple(aim.replace(**dict.fromkeys(FORMS), power=0.5) for aim in self.aims)
 
     @field_validator("planned", mode="before")
     @classmethod

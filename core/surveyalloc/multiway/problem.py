@@ -63,7 +63,7 @@ def build_problem(design: Multiway, table: Table, progress: Progress = silent) -
 
     def populate() -> Population:
         calibrated = design.estimator == "calibration"
-        estimates = layout.estimates(fit.variables).with_aims(design.aims)
+        estimates = layout.estimates(fit.variables).with_aims(design.bare_aims)
         if estimates.aims is not None:
             check_targets_are_few(everyone, len(fit.variables), len(estimates.aims))
         return Population(
@@ -77,7 +77,7 @@ def build_problem(design: Multiway, table: Table, progress: Progress = silent) -
             aims=read_aims(design, table, layout, fit, estimates),
         )
 
-    settings = design.estimator, design.variance, spending, design.response, design.take_all, design.aims
+    settings = design.estimator, design.variance, spending, design.response, design.take_all, design.bare_aims
     population = table.remember(("multiway population", layout, fit, *settings, census.tobytes()), populate)
     limits = limits_of(design, population)
     if population.aims is not None:
@@ -98,7 +98,7 @@ def build_problem(design: Multiway, table: Table, progress: Progress = silent) -
 def limits_of(design: Multiway, population: Population) -> Limits:
     return read_limits(
         design,
-        population.estimates,
+        population.estimates.with_aims(design.aims),
         population.totals,
         population.sizes,
         proportions=population.proportions,

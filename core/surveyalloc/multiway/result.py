@@ -136,7 +136,8 @@ def preview(
     if (
         isinstance(near, MultiwayResult)
         and near.table is table
-        and same_but(design, near.design, "cv", "margin")
+        and same_but(design, near.design, "cv", "margin", "aims")
+        and design.bare_aims == near.design.bare_aims
     ):
         return _solved(design, table, False, progress, rough, Earlier(near.problem, near.optimum))
     return _solved(design, table, False, progress, rough)

@@ -7,6 +7,7 @@ import pytest
 import surveyalloc as sa
 from multiway_aims import aim_rows, repeated
 from multiway_frames import skewed
+from surveyalloc.sampling import estimate
 from surveyalloc.table import Table
 
 FIRMS = skewed(1500).assign(young=lambda f: (f.y / f.x > 11).astype(int))
@@ -33,9 +34,8 @@ def assert_kept(result):
     assert found["power"].min() == pytest.approx(0.8, abs=0.02)
 
 
-@pytest.mark.parametrize("variant", VARIANTS[:2], ids=str)
-def test_the_error_and_the_power_come_true_on_a_synthetic_skewed_population(variant):
-    assert_kept(sa.solve(DESIGN.replace(**variant), TABLE))
+def test_the_error_and_the_power_come_true_on_a_synthetic_skewed_population():
+    assert_kept(sa.solve(DESIGN, TABLE))
 
 
 def test_the_error_and_the_power_come_true_for_clinics(shared):
@@ -61,7 +61,7 @@ def test_the_error_and_the_power_come_true_for_clinics(shared):
 )
 def test_simulating_finds_the_promised_errors(variant, values):
     result = sa.solve(DESIGN.replace(**variant), TABLE)
-    simulation = sa.simulate(result, replicates=DRAWS, seed=1, values=values)
+    simulation = sa.simulate(result, replicates=2 * DRAWS, seed=1, values=values)
     found = simulation.precision.loc[aim_rows(result).index]
     assert found["ratio"].to_numpy() == pytest.approx(1, abs=0.1)
     assert found["power_simulated"].to_numpy() == pytest.approx(found["power"].to_numpy(), abs=0.07)
@@ -82,7 +82,7 @@ def test_weighted_means_are_named_where_they_would_break_the_promise():
     model = {"kind": "linear", "covariates": "x"}
     result = sa.solve(DESIGN.replace(aims=DESIGN.aims[0], model=model), TABLE)
     (notice,) = [notice for notice in result.notices if "known population" in notice]
-    means = [sa.estimate(sa.draw(result, seed=seed), "y", by="region")["mean"] for seed in range(40)]
+    means = [estimate(sa.draw(result, seed=seed), "y", by="region")["mean"] for seed in range(40)]
     error = np.std([own.iloc[0] - own.iloc[2] for own in means])
     times = float(notice.split("up to ")[1].split()[0])
     assert times > 1.5

@@ -162,6 +162,21 @@ def test_a_preview_meets_the_aims_at_nearly_the_least_cost():
         assert rough.summary["cost_real"] < 1.03 * full.summary["cost_real"]
 
 
+def test_a_slider_on_an_aim_reads_the_units_once_and_starts_from_the_last_result():
+    before, after = (design(aims=AIMS[1].replace(margin=margin), cv=None, min_n=0) for margin in (3, 3.1))
+    near = sa.solve(before, TABLE, whole=False)
+    rough = preview(after, TABLE, near=near)
+    assert rough.problem.population is near.problem.population
+    assert rough.optimum.rescaled_from is not None
+    assert Z * defined_errors(rough, rough.pi_real) == pytest.approx(3.1, rel=0.02)
+    assert preview(after.replace(aims=AIMS), TABLE, near=near).optimum.rescaled_from is None
+
+
+def test_two_targets_for_one_estimate_are_refused():
+    with pytest.raises(sa.InputError, match="two different aims"):
+        sa.solve(design(aims=[AIMS[1], AIMS[1].replace(margin=4)]), TABLE)
+
+
 def test_a_ratio_takes_its_correlation_from_the_frame_or_the_pilot():
     data = frame(3000).assign(z=lambda f: 2 * f.y + f.z / 2)
     aim = sa.Ratio(numerator="y", denominator="z", partition="b", cv=0.01)
@@ -198,7 +213,7 @@ def test_a_plan_without_aims_is_judged_on_those_of_another():
 
 def test_an_aim_out_of_reach_is_named_and_its_remedy_solves():
     settings = design(aims=AIMS[0].replace(detect=1), cv=None, estimator="calibration", response=0.5)
-    with pytest.raises(sa.InfeasibleError, match="'difference in y' .* is out of reach") as raised:
+    with pytest.raises(sa.InfeasibleError, match=r"'difference in y' .* is out of reach") as raised:
         sa.solve(settings, TABLE)
     assert raised.value.field == "aims"
     assert_met(sa.solve(settings.replace(aims=raised.value.nearest), TABLE))
