@@ -135,7 +135,7 @@ class AimModels:
 
     @cached_property
     def _complete(self) -> Flags:
-        return ~np.isnan(self.fit.values[self.layout.covered_units]).any(axis=0)
+        return np.asarray(~np.isnan(self.fit.values[self.layout.covered_units]).any(axis=0))
 
     @cached_property
     def _frame(self) -> Surveyed:

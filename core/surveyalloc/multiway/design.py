@@ -106,7 +106,8 @@ class Multiway(AimedDesign):
     @property
     def bare_aims(self) -> tuple[SurveyAim, ...]:
         """The aims without how precise they must be, which is all that a slider changes."""
-        return tuple(aim.replace(**dict.fromkeys(FORMS), power=0.5) for aim in self.aims)
+        unset = {name: SurveyAim.model_fields[name].default for name in (*FORMS, "power")}
+        return tuple(aim.replace(**unset) for aim in self.aims)
 
     @field_validator("planned", mode="before")
     @classmethod

@@ -41,7 +41,8 @@ class Entries:
         return cls(estimates.all_rows, *shape, len(aims.quantities), quantity, sign)
 
     def __getitem__(self, cells: Ints) -> "Entries":
-        quantity, sign = (None if own is None else own[cells] for own in (self.quantity, self.sign))
+        quantity = None if self.quantity is None else self.quantity[cells]
+        sign = None if self.sign is None else self.sign[cells]
         shape = self.estimates, self.partitions, self.variables, self.quantities
         return Entries(self.rows[cells], *shape, quantity, sign)
 

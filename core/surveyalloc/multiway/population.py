@@ -34,7 +34,7 @@ class Population:
 
     @cached_property
     def estimates(self) -> Estimates:
-        """Its groups are the cells of the layout. Its aims are bare: the limits say how precise they must be."""
+        """Its groups are the cells of the layout. Its aims are bare, and those of the limits are not."""
         return self.layout.estimates(self.fit.variables) if self.aims is None else self.aims.moments.estimates
 
     @cached_property
