@@ -1,6 +1,6 @@
 """The variance between and within clusters, from units with their values: a frame, or an earlier survey."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -66,6 +66,12 @@ class Components:
             answers=total**2 / by_stratum(squared_weights),
             cluster_mean=origin[stratum] + cluster_mean,
             cluster_variance=ratio(squares, freedom),
+        )
+
+    def with_noise(self, by_cluster: Floats, by_stratum: Floats) -> "Components":
+        """Where each unit's value has a variance of its own, with these averages."""
+        return replace(
+            self, within=self.within + by_stratum, cluster_variance=self.cluster_variance + by_cluster
         )
 
 

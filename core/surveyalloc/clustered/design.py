@@ -7,14 +7,14 @@ from pydantic import model_validator
 from surveyalloc.design import Columns, PerRow, PerVariable, SideTable
 from surveyalloc.errors import InputError
 from surveyalloc.shared_settings import setting, shared
-from surveyalloc.targets.rules import TargetedDesign
+from surveyalloc.targets.aims import AimedDesign
 
 USUAL_TAKE = 20
 USUAL_ICC = 0.05
 """What a design that gives none is taken to have. Its result lists them among its assumptions."""
 
 
-class Clustered(TargetedDesign):
+class Clustered(AimedDesign):
     """Clusters drawn in proportion to size, and units in them, of the least cost that meets every target.
 
     Cluster i has Nᵢ units (`size`), is drawn with probability πᵢ and gives nᵢ of them. In a stratum, an
@@ -29,6 +29,9 @@ class Clustered(TargetedDesign):
 
     An indicator that applies to aᵢ persons for each unit (`eligible`) is a mean over them. Its variance has
     their number Nᵢaᵢ as the cluster's size, and adds the chance in how many of them the sample finds.
+
+    `aims` add such sums for changes, differences, subgroups and ratios. Between two rounds, `overlap` is the
+    share of clusters that are visited again, and `correlation` that of their effects.
 
     A design exists if the largest sample allowed meets every target. With a `budget`, or a total `n`
     whatever the costs, all targets are multiplied by the smallest factor that it can pay for. With

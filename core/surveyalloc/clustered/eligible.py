@@ -1,6 +1,6 @@
 """The persons to whom an indicator applies: how many each unit has, and how they are spread over clusters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -64,6 +64,11 @@ class Eligible:
     """None where each stratum has one rate."""
     notices: tuple[str, ...] = ()
 
+    def by_cluster(self, population: Population) -> Spread:
+        """Also where each stratum has one rate."""
+        unlisted = np.zeros(len(population.size), dtype=bool)
+        return self.spread or Spread(population, self.average[population.stratum], unlisted)
+
     def met_in_a_take(self, take: Floats) -> Floats:
         """Kish's b: the persons measured in the cluster of an average one, if `take` units respond."""
         squares, variance = self.average**2, count_variance(self.average)
@@ -94,20 +99,38 @@ def _from_column(population: Population, column: str, size_column: str | None) -
             field="eligible",
             found=column,
         )
-    rate, kept = by_row[population.psu_row], population.row_psu >= 0
-    if population.rows == "units":
-        rate = np.bincount(population.row_psu[kept], by_row[kept]) / population.size
-    apart = np.abs(rate - average[population.stratum]) > _SAME * rate
-    uneven = population.by_stratum(apart.astype(float)) > 0
-    listed = uneven[population.stratum] & (population.rows != "strata")
-    spread = Spread(population, rate, listed) if uneven.any() else None
-
+    spread = _spread_of(population, population.by_psu(by_row), average)
     notices = _on_counts(population, column, by_row, size_column, spread is not None)
     if not notices and (most := by_row[needed].max()) > 1:
         notices.append(_on_several(f"Column '{column}' has up to {most:,.4g} eligible persons for each unit"))
     if spread is not None:
-        notices += _on_concentration(spread, average, column)
+        notices += _on_concentration(
+            spread, average, f"eligible persons of '{column}'", "with 1 eligible person for each unit"
+        )
     return Eligible(average, spread, tuple(notices))
+
+
+def members_among(eligible: Eligible, population: Population, chance: Floats, called: str) -> Eligible:
+    """The members of a subgroup, to which an eligible person of each row belongs with this `chance`."""
+    share = population.by_psu(chance)
+    rate = eligible.by_cluster(population).rate * share
+    average = population.by_stratum(population.size * rate) / population.sizes.units
+    if (spread := _spread_of(population, rate, average)) is None:
+        return Eligible(average)
+    if (share == share[0]).all():
+        # One share for all tells no cluster's own count.
+        return Eligible(average, replace(spread, listed=spread.listed & (share == 1)))
+    notices = _on_concentration(
+        spread, average, f"members of {called}", "and plan for their level in place of this aim"
+    )
+    return Eligible(average, spread, tuple(notices))
+
+
+def _spread_of(population: Population, rate: Floats, average: Floats) -> Spread | None:
+    apart = np.abs(rate - average[population.stratum]) > _SAME * rate
+    uneven = population.by_stratum(apart.astype(float)) > 0
+    listed = uneven[population.stratum] & (population.rows != "strata")
+    return Spread(population, rate, listed) if uneven.any() else None
 
 
 def _on_several(opening: str) -> str:
@@ -142,14 +165,14 @@ def _on_counts(
     ]
 
 
-def _on_concentration(spread: Spread, average: Floats, column: str) -> list[str]:
+def _on_concentration(spread: Spread, average: Floats, who: str, setting: str) -> list[str]:
     population = spread.population
     crowding = population.by_stratum(spread.persons * spread.rate).sum()
     if crowding < _CONCENTRATED * (population.sizes.units @ average**2):
         return []
     return [
-        f"The eligible persons of '{column}' are concentrated in some clusters. The precision allows for "
-        "that, but many selected clusters will have few or none. For them alone it is cheaper to draw in "
-        "proportion to the eligible: give their number in each cluster as its size, with 1 eligible person "
-        "for each unit. The take then counts eligible persons, whom the teams must list first."
+        f"The {who} are concentrated in some clusters. The precision allows for that, but many selected "
+        "clusters will have few or none. For them alone it is cheaper to draw in proportion to the eligible: "
+        f"give their number in each cluster as its size, {setting}. The take then counts eligible persons, "
+        "whom the teams must list first."
     ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surveyalloc.clustered.precision import ClustersAndTakes, errors
+from surveyalloc.clustered.precision import ClustersAndTakes, errors, errors_at
 from surveyalloc.clustered.problem import Problem
 from surveyalloc.clustered.sizes import TIE
 from surveyalloc.clustered.whole import ladder
@@ -46,8 +46,10 @@ def _check_targets(problem: Problem) -> None:
     if not (capped or nonresponse):
         return
     highest = ladder.highest_plan(program, program.least_take)
-    best = errors(problem, ClustersAndTakes.continuous(problem.population, highest.take, highest.fraction))
+    plan = ClustersAndTakes.continuous(problem.population, highest.take, highest.fraction)
+    best = errors(problem, plan)
     if np.any(best > problem.targets * AT_THE_LIMIT):
         limit = "the maximum samples" if capped else "a census"
         rates = " at these response rates" if nonresponse else ""
-        raise problem.limits.out_of_reach(best, f"even {limit}{rates} cannot do better than")
+        why = f"even {limit}{rates} cannot do better than"
+        raise problem.limits.out_of_reach(best, why, errors_at(problem, plan))

@@ -56,6 +56,9 @@ class Indicators:
         """The indicators whose correlation comes from the values of a frame."""
         return tuple(position for position in self.in_frame if position not in self.own_icc)
 
+    def persons(self, position: int) -> Eligible:
+        return Eligible(self.eligible[:, position], self.spreads.get(position))
+
     def with_between(self, position: int, between: Floats) -> "Indicators":
         """With another variance between clusters for one indicator, and the same within them."""
         variance = between + (1 - self.icc[:, position]) * self.sd[:, position] ** 2
@@ -90,7 +93,10 @@ def read_indicators(design: Clustered, population: Population) -> Indicators:
             "Keep one of them.",
             field="proportion",
         )
-    observed = reader.observed_names([v for v in design.variables if v not in means and v not in expected])
+    named = design.variables
+    if not (named or means or expected) and (design.pilot is not None or population.rows == "units"):
+        named = design.aimed_variables
+    observed = reader.observed_names([v for v in named if v not in means and v not in expected])
     if not (observed or means or expected):
         expected = {ANY_PERCENTAGE: UNKNOWN_PROPORTION}
         reader.assumptions.append("a percentage of 50%, the hardest to estimate")

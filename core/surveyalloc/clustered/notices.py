@@ -3,6 +3,7 @@
 import numpy as np
 
 from surveyalloc.arrays import Flags, Floats
+from surveyalloc.clustered import aim_notices
 from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.precision import ClustersAndTakes, frame_variances, stratum_variances
 from surveyalloc.clustered.problem import Problem, take_is_assumed
@@ -44,13 +45,14 @@ def remarks(
         *_on_uneven_response(problem, plan, errors),
         *_on_frame(problem, plan, errors),
         *on_pilot(problem, plan),
+        *aim_notices.remarks(problem, plan),
     ]
 
 
 def _on_search(problem: Problem, real: Optimum) -> list[str]:
     gap = real.cost - real.lower_bound
-    # For unevenly spread persons the bound is too loose for its gap to mean anything.
-    if problem.current_psus is None and not problem.indicators.spreads and gap > _NOTABLE * real.cost:
+    # For uneven variances the bound is too loose for its gap to mean anything.
+    if problem.current_psus is None and problem.program.uneven is None and gap > _NOTABLE * real.cost:
         if problem.design.counts_units:
             return [
                 f"The design is valid, but not proven the best: another might save up to {gap:,.0f} units."
@@ -167,6 +169,9 @@ def _on_few_clusters(problem: Problem, plan: ClustersAndTakes) -> list[str]:
     by_chance = problem.population.by_stratum(np.where(plan.pi < 1, plan.pi, 0))
     degrees = problem.estimates.sums(np.maximum(by_chance - 1, 0))
     few = problem.limits.in_margins & (problem.estimates.sums(by_chance) > 0) & (degrees < _FEW_DEGREES - 0.5)
+    if problem.aims is not None:
+        # What few clusters cost an effect to detect is told as power.
+        few[problem.estimates.levels :] &= problem.aims.rows.effects == 0
     if not few.any():
         return []
     domains = dict.fromkeys(domain for _, domain, _ in problem.limits.estimates[few])
@@ -177,7 +182,7 @@ def _on_few_clusters(problem: Problem, plan: ClustersAndTakes) -> list[str]:
 
 
 def _on_nobody_eligible(problem: Problem) -> list[str]:
-    empty = problem.limits.sizes == 0
+    empty = (problem.limits.sizes == 0) & problem.limits.is_level
     if not empty.any():
         return []
     return [f"Nobody is eligible for {_named(problem, empty)}, so there is no estimate and no target."]
@@ -185,9 +190,11 @@ def _on_nobody_eligible(problem: Problem) -> list[str]:
 
 def _on_few_eligible(problem: Problem, plan: ClustersAndTakes) -> list[str]:
     """A mean divides by the eligible persons found. That adds about their squared CV to its variance."""
-    if (problem.indicators.eligible == 1).all() and not problem.indicators.spreads:
+    if (problem.indicators.eligible == 1).all() and not problem.indicators.spreads and problem.aims is None:
         return []
     counts = problem.estimates.sums(stratum_variances(problem, plan)[1])
+    if problem.aims is not None:
+        counts[problem.estimates.levels :] = aim_notices.squared_cvs_of_members(problem, plan, problem.aims)
     unsteady = ratio(counts, problem.limits.sizes**2) > _TOO_HOPEFUL**2 - 1
     unsteady &= ~np.isnan(problem.targets)
     if not unsteady.any():
@@ -207,6 +214,10 @@ def _on_uneven_response(problem: Problem, plan: ClustersAndTakes, errors: Floats
     lost = (1 - problem.response) / problem.response
     by_stratum = lost * population.by_stratum(population.size**2 / (plan.pi * plan.takes))
     added = problem.estimates.sums(own.icc * (own.eligible * own.sd) ** 2 * by_stratum[:, None])
+    if (aims := problem.aims) is not None:
+        rate = aims.of_quantities([each.persons.average for each in aims.measured])
+        by_slot = aims.planned_terms.of_clusters * rate**2 * by_stratum[:, None]
+        added[problem.estimates.levels :] = problem.estimates.slot_sums(by_slot)
     excess = ratio(np.hypot(errors, problem.limits.over_scale(np.sqrt(added))), errors)
     notable = (excess > _TOO_HOPEFUL) & ~np.isnan(problem.targets)
     if not notable.any():
@@ -229,7 +240,10 @@ def _on_frame(problem: Problem, plan: ClustersAndTakes, errors: Floats) -> list[
     variances = np.zeros(indicators.mean.shape)
     for position, own in indicators.in_frame.items():
         variances[:, position] = frame_variances(problem, plan, own)
-    actual = problem.limits.over_scale(np.sqrt(problem.estimates.sums(variances)))
+    summed = problem.estimates.sums(variances)
+    if problem.aims is not None:
+        summed[problem.estimates.levels :] = aim_notices.variances_in_frame(problem, plan, problem.aims)
+    actual = problem.limits.over_scale(np.sqrt(summed))
     excess = np.where(actual > _TOO_HOPEFUL * np.fmax(errors, problem.targets), ratio(actual, errors), 0)
     if not excess.any():
         return []

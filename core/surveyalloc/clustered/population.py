@@ -88,6 +88,13 @@ class Population:
         """Sums over all clusters of values by PSU."""
         return np.bincount(self.stratum, self.count * values).astype(float)
 
+    def by_psu(self, by_row: Floats) -> Floats:
+        """Averages over each PSU's units."""
+        if self.rows != "units":
+            return by_row[self.psu_row]
+        kept = self.row_psu >= 0
+        return np.bincount(self.row_psu[kept], by_row[kept]) / self.size
+
     def named(self, strata: Flags) -> str:
         return listing(joined_labels(self.index[strata]), 3)
 

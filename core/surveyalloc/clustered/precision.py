@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from surveyalloc.arrays import Floats
+from surveyalloc.clustered.aims import Aims, AimTerms
 from surveyalloc.clustered.components import Components, ratio
-from surveyalloc.clustered.eligible import Spread, count_variance
+from surveyalloc.clustered.eligible import Eligible, Spread, count_variance
 from surveyalloc.clustered.population import Population
 from surveyalloc.clustered.problem import Problem
 from surveyalloc.clustered.sizes import TIE
 from surveyalloc.clustered.whole.ladder import Designs, rounded_up
+from surveyalloc.targets.aims import TwoRounds
+from surveyalloc.targets.power import ErrorsAt
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +53,29 @@ def sums(problem: Problem, plan: ClustersAndTakes) -> tuple[Floats, Floats]:
 
 def stratum_variances(problem: Problem, plan: ClustersAndTakes) -> tuple[Floats, Floats]:
     """Strata × indicators: of the total about the stratum's own mean, and of the count of the eligible."""
-    own, (between, within) = problem.indicators, sums(problem, plan)
-    # With one rate for a stratum, each unit is eligible by chance, and the sums over clusters simplify.
-    counts = count_variance(own.eligible) * within[:, None]
-    effects, persons = own.eligible**2 * between[:, None] + counts, own.eligible * within[:, None]
-    for position, spread in own.spreads.items():
-        effects[:, position], persons[:, position], counts[:, position] = _spread_sums(problem, plan, spread)
+    own = problem.indicators
+    effects, persons, counts = _eligible_sums(problem, plan, own.eligible, own.spreads)
     return own.sd**2 * (own.icc * effects + (1 - own.icc) * persons), counts
+
+
+def _eligible_sums(
+    problem: Problem, plan: ClustersAndTakes, eligible: Floats, spreads: dict[int, Spread]
+) -> tuple[Floats, Floats, Floats]:
+    """`_spread_sums` for each column of `eligible`."""
+    between, within = sums(problem, plan)
+    # With one rate for a stratum, each unit is eligible by chance, and the sums over clusters simplify.
+    counts = count_variance(eligible) * within[:, None]
+    effects, persons = eligible**2 * between[:, None] + counts, eligible * within[:, None]
+    for position, spread in spreads.items():
+        effects[:, position], persons[:, position], counts[:, position] = _spread_sums(problem, plan, spread)
+    return effects, persons, counts
+
+
+def sums_of(problem: Problem, plan: ClustersAndTakes, persons: Eligible) -> tuple[Floats, Floats, Floats]:
+    """`_spread_sums` for any persons, each as one column."""
+    return _eligible_sums(
+        problem, plan, persons.average[:, None], {0: persons.spread} if persons.spread else {}
+    )
 
 
 def _spread_sums(problem: Problem, plan: ClustersAndTakes, spread: Spread) -> tuple[Floats, Floats, Floats]:
@@ -78,12 +97,44 @@ def _hajek(population: Population, pi: Floats, totals: Floats) -> Floats:
     return population.by_stratum(chance * (expanded - centre[population.stratum]) ** 2)
 
 
+def _aim_sums(problem: Problem, plan: ClustersAndTakes, aims: Aims) -> Floats:
+    """What multiplies each of the `AimTerms`, by slot."""
+    population, pi = problem.population, plan.pi
+    found = np.zeros((len(AimTerms._fields), *aims.weights.shape))
+    for persons, overlap, slots in aims.alike:
+        found[:3] += np.array(sums_of(problem, plan, persons)) * slots
+        if overlap is not None:
+            kept = np.maximum(overlap, 2 - 1 / pi) / pi - 1
+            found[3] -= (
+                population.by_stratum(persons.by_cluster(population).persons ** 2 * kept)[:, None] * slots
+            )
+    return found
+
+
+def aim_variances(problem: Problem, plan: ClustersAndTakes) -> Floats:
+    """By slot."""
+    assert problem.aims is not None
+    return _combined(problem.aims.planned_terms, _aim_sums(problem, plan, problem.aims))
+
+
+def _combined(terms: AimTerms, aim_sums: Floats) -> Floats:
+    return np.maximum((np.array(terms) * aim_sums).sum(axis=0), 0)
+
+
+def errors_at(problem: Problem, plan: ClustersAndTakes) -> ErrorsAt | None:
+    if (aims := problem.aims) is None:
+        return None
+    aim_sums = _aim_sums(problem, plan, aims)
+    return lambda effects: np.sqrt(problem.estimates.slot_sums(_combined(aims.terms(effects), aim_sums)))
+
+
 def variances(problem: Problem, plan: ClustersAndTakes) -> Floats:
-    """Of each estimate's mean, times the square of its domain's eligible persons."""
-    own, counts = stratum_variances(problem, plan)
-    return problem.estimates.summed(
-        problem.estimates.spread(own) + problem.apart**2 * problem.estimates.spread(counts)
-    )
+    """Of each estimate's mean, times the square of its domain's eligible persons; of an aim, its own."""
+    estimates, (own, counts) = problem.estimates, stratum_variances(problem, plan)
+    found = estimates.summed(estimates.spread(own) + problem.apart**2 * estimates.spread(counts))
+    if problem.aims is not None:
+        found[estimates.levels :] = estimates.slot_sums(aim_variances(problem, plan))
+    return found
 
 
 def errors(problem: Problem, plan: ClustersAndTakes) -> Floats:
@@ -99,8 +150,39 @@ def design_effects(problem: Problem, plan: ClustersAndTakes) -> tuple[Floats, Fl
     measured = problem.estimates.sums(interviews[:, None] * own.eligible)
     squares = problem.estimates.spread(persons) * (problem.estimates.spread(own.sd) ** 2 + problem.apart**2)
     simple = problem.estimates.summed(squares) * ratio(limits.sizes - measured, measured)
+    if problem.aims is not None:
+        simple[problem.estimates.levels :] = _simple_variances(problem, problem.aims, interviews)
+        measured[problem.estimates.levels :] = members_found(problem, plan, problem.aims)
     actual = variances(problem, plan)
     return np.where((actual > 0) & (simple > 0), ratio(actual, simple), np.nan), measured
+
+
+def members_found(problem: Problem, plan: ClustersAndTakes, aims: Aims) -> Floats:
+    """By row of an aim, the respondents to whom it is expected to apply, in one round."""
+    population, selected = problem.population, plan.pi * plan.takes
+    found = [
+        population.by_stratum(selected * own.members.by_cluster(population).rate) for own in aims.measured
+    ]
+    return problem.estimates.slot_sums(problem.response[:, None] * aims.of_quantities(found))
+
+
+def _simple_variances(problem: Problem, aims: Aims, interviews: Floats) -> Floats:
+    """Of the aims, from a simple random sample in each of their domains, and a new one in each round."""
+    estimates, terms, units = problem.estimates, aims.planned_terms, problem.population.sizes.units[:, None]
+    rate = aims.of_quantities([own.persons.average for own in aims.measured])
+    squares = units * rate * (terms.of_clusters + terms.of_persons + terms.of_strata)
+    # Only the linearised variable of a total has a mean other than 0.
+    means = (
+        units * rate * aims.weights * aims.in_slots("apart") * ~aims.rows.are(TwoRounds)[estimates.slots.rows]
+    )
+    simple = np.zeros(len(aims.rows))
+    for side in (estimates.slots.sign > 0, estimates.slots.sign < 0):
+        total, mean, size, persons, found = (
+            estimates.slot_sums(values * side)
+            for values in (squares, means, units, units * rate, interviews[:, None] * rate)
+        )
+        simple += (total - ratio(mean**2, np.maximum(size, persons))) * ratio(persons - found, found)
+    return simple
 
 
 def frame_variances(problem: Problem, plan: ClustersAndTakes, own: Components) -> Floats:

@@ -1,6 +1,6 @@
 """A design and a table become one checked problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,16 +8,18 @@ import numpy as np
 
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.clustered import r2beat
+from surveyalloc.clustered.aims import Aims, AimTerms, read_aims
 from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.design import USUAL_TAKE, Clustered
 from surveyalloc.clustered.eligible import count_variance
 from surveyalloc.clustered.indicators import HUGE, Indicators, read_indicators
 from surveyalloc.clustered.population import LARGEST, Population, read_population
 from surveyalloc.clustered.solver.program import Program
-from surveyalloc.clustered.solver.uneven import Sums, Uneven
+from surveyalloc.clustered.solver.uneven import Kept, Part, Sums, Uneven
 from surveyalloc.errors import InputError
 from surveyalloc.numerics.tolerances import CANCELLED
 from surveyalloc.table import Table
+from surveyalloc.targets.aims import AIMS
 from surveyalloc.targets.changes import estimate_in_words
 from surveyalloc.targets.estimates import Estimates
 from surveyalloc.targets.limits import Limits, read_limits
@@ -45,6 +47,7 @@ class Problem:
     current_psus: Floats | None
     notices: tuple[str, ...]
     assumptions: tuple[str, ...]
+    aims: Aims | None = None
 
     @property
     def estimates(self) -> Estimates:
@@ -64,11 +67,18 @@ class Problem:
         icc, eligible = self.estimates.spread(indicators.icc), self.estimates.spread(indicators.eligible)
         spread = ratio(self.estimates.spread(indicators.sd), allowed) ** 2
         of_clusters, of_persons, of_strata = spread * icc, spread * (1 - icc), ratio(self.apart, allowed) ** 2
-        between = of_clusters * eligible**2
-        within = of_persons * eligible + (of_clusters + of_strata) * count_variance(eligible)
-        count, sums = len(indicators.names), {v: Sums.of(own) for v, own in indicators.spreads.items()}
-        for position in sums:
-            between[:, position::count] = within[:, position::count] = 0
+        between, within = _of_even(eligible, of_clusters, of_persons, of_strata)
+        parts = []
+        for position, persons in indicators.spreads.items():
+            own = slice(position, between.shape[1], len(indicators.names))
+            between[:, own] = within[:, own] = 0
+            parts.append(
+                Part(Sums.of(persons), own, of_clusters[:, own], of_persons[:, own], of_strata[:, own])
+            )
+        if self.aims is not None:
+            of_aims = self._of_aims(self.aims, slice(between.shape[1], None))
+            between, within = np.hstack([between, of_aims[0]]), np.hstack([within, of_aims[1]])
+            parts += of_aims[2]
         return Program(
             sizes=sizes,
             psu_cost=np.zeros_like(self.psu_cost) if self.design.counts_units else self.psu_cost,
@@ -79,25 +89,65 @@ class Problem:
             least_psus=self.least_psus,
             most_fraction=self.most_units / sizes.units,
             take_all=self.take_all,
-            rows=self.estimates.rows,
+            rows=self.estimates.all_rows,
             between=between,
             within=within,
             targets=len(self.targets),
-            uneven=Uneven(sums, count, of_clusters, of_persons, of_strata) if sums else None,
+            uneven=Uneven(tuple(parts), between.shape) if parts else None,
         )
+
+    def rows_of(self, position: int) -> Flags:
+        """The estimates that an indicator enters."""
+        of_levels = np.arange(self.estimates.levels) % len(self.indicators.names) == position
+        if (rows := self.estimates.aims) is None:
+            return of_levels
+        entered = np.array([position in quantity.variables for quantity in rows.quantities])
+        return np.append(of_levels, entered[rows.quantity])
+
+    def with_icc_times(self, factor: float) -> "Problem":
+        indicators = replace(self.indicators, icc=np.minimum(self.indicators.icc * factor, 1))
+        return replace(self, indicators=indicators, aims=self.aims and self.aims.with_icc_times(factor))
+
+    def _of_aims(self, aims: Aims, columns: slice) -> tuple[Floats, Floats, list[Part]]:
+        """The aims' multiples of the two sums, and the variances that are none."""
+        allowed = np.nan_to_num(self.limits.of_aims(self.targets))[self.estimates.slots.rows]
+        (between, within), parts = np.zeros((2, *allowed.shape)), []
+        for persons, overlap, slots in aims.alike:
+            terms = AimTerms(*(ratio(term * slots, allowed**2) for term in aims.planned_terms))
+            if persons.spread is None and not terms.of_kept.any():
+                even = _of_even(persons.average[:, None], *terms[:3])
+                between, within = between + even[0], within + even[1]
+            elif np.any(terms):
+                spread = persons.by_cluster(self.population)
+                kept = None if overlap is None else Kept.of(spread, overlap, terms.of_kept)
+                parts.append(Part(Sums.summed(spread), columns, *terms[:3], kept))
+        return between, within, parts
+
+
+def _of_even(
+    eligible: Floats, of_clusters: Floats, of_persons: Floats, of_strata: Floats
+) -> tuple[Floats, Floats]:
+    """The multiples of the two sums, where each stratum has one rate of eligible persons."""
+    within = of_persons * eligible + (of_clusters + of_strata) * count_variance(eligible)
+    return of_clusters * eligible**2, within
 
 
 def build_problem(design: Clustered, table: Table) -> Problem:
     design = r2beat.with_columns(design, table)
     population = read_population(design, table)
     indicators, sizes = read_indicators(design, population), population.sizes
-    limits = _limits(design, population, indicators)
+    estimates = population.estimates(indicators.names).with_aims(design.aims)
+    aims = read_aims(design, population, indicators, estimates)
+    limits = _limits(design, population, indicators, aims)
     notices = [*population.notices, *indicators.notices, *limits.notices, *r2beat.on_differences(design)]
     if design.listing is not None:
         notices.append(
             "A cluster sheet with counts is given, so a draw keeps its clusters, whatever the design."
         )
     assumptions = list(indicators.assumptions)
+    if aims is not None:
+        notices += aims.notices
+        assumptions += aims.assumptions
     least_take, most_take = _takes(design, population, notices, assumptions)
 
     take_all = population.groups.flags(design.take_all, "take_all")
@@ -126,6 +176,7 @@ def build_problem(design: Clustered, table: Table) -> Problem:
         current_psus=current_psus,
         notices=tuple(notices),
         assumptions=(*assumptions, *design.unstated({"response": "that everyone selected responds"})),
+        aims=aims,
     )
     _refuse_vanishing_targets(problem)
     return problem
@@ -140,22 +191,33 @@ def _positive(population: Population, value: float | str, field: str, least: flo
 def _refuse_vanishing_targets(problem: Problem) -> None:
     allowed = (problem.targets * problem.limits.scale)[problem.estimates.rows]
     spread = problem.estimates.spread(problem.indicators.sd) + np.abs(problem.apart)
+    if problem.aims is not None:
+        allowed = (problem.targets * problem.limits.scale)[problem.estimates.all_rows]
+        spread = np.hstack([spread, np.sqrt(np.sum(problem.aims.planned_terms[:3], axis=0))])
     if (vanishing := allowed < spread / HUGE).any():
-        row = problem.estimates.rows[vanishing][0]
+        row = problem.estimates.all_rows[vanishing][0]
+        form = "margin" if problem.limits.in_margins[row] else "cv"
         raise InputError(
             f"The target for {estimate_in_words(problem.limits.estimates[row])} allows an error too small to "
             "compute with.",
             "Check the target, and the indicator's mean, deviation and eligible persons.",
-            field="margin" if problem.limits.in_margins[row] else "cv",
+            field=form if problem.limits.is_level[row] else AIMS,
         )
 
 
-def _limits(design: Clustered, population: Population, indicators: Indicators) -> Limits:
+def _limits(design: Clustered, population: Population, indicators: Indicators, aims: Aims | None) -> Limits:
     """Totals and means are over the eligible persons."""
     estimates = population.estimates(indicators.names)
     persons = population.sizes.units[:, None] * indicators.eligible
     totals = estimates.totals(persons * indicators.mean)
-    return read_limits(design, estimates, totals, estimates.sums(persons), proportions=indicators.proportions)
+    return read_limits(
+        design,
+        aims.estimates if aims else estimates,
+        totals,
+        estimates.sums(persons),
+        proportions=indicators.proportions,
+        aim_levels=aims.levels if aims else None,
+    )
 
 
 def take_is_assumed(design: Clustered) -> bool:

@@ -8,9 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from surveyalloc.clustered.components import ratio
+from surveyalloc.arrays import Floats
+from surveyalloc.clustered.components import Components, ratio
 from surveyalloc.clustered.precision import ClustersAndTakes, frame_variances, sums
 from surveyalloc.clustered.problem import Problem
+from surveyalloc.clustered.quantities import MeasuredInClusters
+from surveyalloc.clustered.surveyed import correlation_of_means
 
 ROUNDS = 2
 """The second hardly changes which clusters are certain."""
@@ -20,12 +23,36 @@ _ENOUGH_CHANCE = 0.5
 
 def refitted(problem: Problem, plan: ClustersAndTakes) -> Problem:
     """The problem whose formula gives this plan the variance that the frame's own values do."""
-    indicators, (between, within) = problem.indicators, sums(problem, plan)
-    informative = problem.population.by_stratum(plan.pi * (1 - plan.pi)) >= _ENOUGH_CHANCE
-    for position in indicators.measured:
-        own = indicators.in_frame[position]
-        fitted = ratio(frame_variances(problem, plan, own) - own.within * within, between)
-        indicators = indicators.with_between(
-            position, np.maximum(np.where(informative, fitted, own.between), 0)
+    population, indicators, (between, within) = problem.population, problem.indicators, sums(problem, plan)
+    informative = population.by_stratum(plan.pi * (1 - plan.pi)) >= _ENOUGH_CHANCE
+
+    def fitted(own: Components) -> Floats:
+        found = ratio(frame_variances(problem, plan, own) - own.within * within, between)
+        return np.maximum(np.where(informative, found, own.between), 0)
+
+    def of_aim(own: MeasuredInClusters) -> MeasuredInClusters:
+        if own.in_frame is None or not own.is_fitted:
+            return own
+        own = own.with_between(fitted(own.in_frame))
+        if own.earlier is None:
+            return own
+        return replace(
+            own, correlation=np.where(informative, _between_rounds(problem, plan, own), own.correlation)
         )
-    return replace(problem, indicators=indicators)
+
+    for position in indicators.measured:
+        indicators = indicators.with_between(position, fitted(indicators.in_frame[position]))
+    aims = problem.aims and replace(problem.aims, measured=tuple(map(of_aim, problem.aims.measured)))
+    return replace(problem, indicators=indicators, aims=aims)
+
+
+def _between_rounds(problem: Problem, plan: ClustersAndTakes, own: MeasuredInClusters) -> Floats:
+    """The correlation of effects, up to 1, that gives the clusters' means their covariance in the frame.
+
+    A mean varies by more than its cluster's effect, since it is one of only so many units.
+    """
+    assert own.in_frame is not None and own.earlier is not None
+    population, size = problem.population, problem.population.size
+    of_means = correlation_of_means(population, own.in_frame.cluster_mean, own.earlier, size * (1 - plan.pi))
+    of_units = (1 - own.icc) * population.by_stratum(size * (1 - plan.pi) / plan.pi)
+    return np.minimum(of_means * (1 + ratio(of_units, own.icc * sums(problem, plan)[0])), 1)

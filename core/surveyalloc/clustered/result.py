@@ -35,6 +35,9 @@ class ClusteredResult(Result):
 
     `precision` adds `m`, the design effect `deff`, the effective sample `n_effective` and the `price` of each
     target. Samples and costs are expected values. `summary` adds `m`, and `lower_bound` or `target_factor`.
+
+    With aims, `precision` has their rows after those of the levels, and adds `aim`, `detect`, `target_power`,
+    `detectable` and `power`. There, `N` and `interviews` count the persons to whom the aim applies.
     """
 
     design: Clustered
@@ -109,6 +112,8 @@ def _solved(
         response=problem.response,
         unit_cost=problem.unit_cost,
         psu_cost=problem.psu_cost,
+        errors_at={ending: at for ending, own in plans.items() if (at := precision.errors_at(problem, own))},
+        members=1 if problem.aims is None else problem.aims.members,
     )
     cost, columns = float(plan.costs(plan.final).sum()), dict[str, Floats]()
     summary: dict[str, Any] = {"converged": real.converged}
@@ -118,6 +123,10 @@ def _solved(
     for ending, own in plans.items():
         deff, persons = precision.design_effects(problem, own)
         columns |= {f"deff{ending}": deff, f"n_effective{ending}": persons / deff}
+        if np.any(plan.members != 1):
+            # Certain clusters with weights of their own may hold more of a subgroup, or less.
+            interviews = problem.estimates.sums(plan.interviews(ending))
+            columns[f"interviews{ending}"] = np.where(limits.is_level, interviews, persons)
     notices = remarks(problem, real, plans[plan.final], plan.errors[plan.final], cost)
     return assemble(
         ClusteredResult,

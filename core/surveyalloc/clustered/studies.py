@@ -70,22 +70,25 @@ def if_correlations_differ(
     promised, targeted = precision.errors(problem, plan), ~np.isnan(problem.targets)
     for done, factor in enumerate(factors):
         progress(done / len(factors), "Trying other correlations")
-        indicators = replace(problem.indicators, icc=np.minimum(problem.indicators.icc * factor, 1))
-        errors = precision.errors(replace(problem, indicators=indicators), plan)
+        other = problem.with_icc_times(factor)
+        errors = precision.errors(other, plan)
         ratios = np.divide(errors, promised, out=np.ones(len(errors)), where=promised > 0)[targeted]
         met = int((errors <= problem.targets * MET).sum())
-        needs = _figures(result, _solved(result, indicators=indicators))
+        needs = _figures(result, _solved(result, indicators=other.indicators, aims=other.aims))
         rows.append((met, int(targeted.sum()), ratios.max() if factor >= 1 else ratios.min(), *needs))
     columns = ["targets_met", "targets", "widening", "cost", "m", "total"]
     return pd.DataFrame(rows, index=pd.Index(factors, name="factor"), columns=columns)
 
 
 def indicator_costs(result: ClusteredResult, progress: Progress = silent) -> pd.DataFrame:
-    """Each indicator's `cost_alone`, and the `saving_if_dropped` while the others stay; the dearest first."""
+    """Each indicator's `cost_alone`, and the `saving_if_dropped` while the others stay; the dearest first.
+
+    An indicator's aims count with it, and a ratio with both of its parts.
+    """
     names, targets, rows = result.problem.indicators.names, result.problem.targets, []
     for position in range(len(names)):
         progress(position / len(names), "Costing each indicator")
-        own = np.arange(len(targets)) % len(names) == position
+        own = result.problem.rows_of(position)
         alone = _spent(_solved(result, targets=np.where(own, targets, np.nan)))
         rows.append((alone, _saving(result, np.where(own, np.nan, targets))))
     table = pd.DataFrame(rows, pd.Index(names, name="variable"), ["cost_alone", "saving_if_dropped"])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surveyalloc.arrays import Floats
+from surveyalloc.arrays import Flags, Floats
 from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.pilot import Estimates
 from surveyalloc.clustered.precision import ClustersAndTakes, stratum_variances
@@ -10,6 +10,7 @@ from surveyalloc.clustered.problem import Problem
 from surveyalloc.errors import listing
 from surveyalloc.models.trust import NINE_IN_TEN, UNSEEN_DOMAIN
 from surveyalloc.result import domain_labels
+from surveyalloc.targets.aim_rows import ALONE
 
 _ONE_NORMAL_VALUE = 0.5
 """The variance with which it gives the logarithm of a deviation."""
@@ -23,14 +24,14 @@ def on_pilot(problem: Problem, plan: ClustersAndTakes) -> list[str]:
         return []
     variances = stratum_variances(problem, plan)[0]
     for position, found in indicators.piloted.items():
-        rows = np.arange(position, len(problem.targets), len(indicators.names))
+        rows = np.arange(position, problem.estimates.levels, len(indicators.names))
         factor, alone = pilot_factors(problem, plan, position, variances[:, position])
-        judged = ~np.isnan(problem.targets[rows])
+        judged = _judged_domains(problem, position)
         if not judged.any():
             continue
         name, errors = (
             indicators.names[position],
-            "margins of error" if limits.in_margins[rows].any() else "CVs",
+            "margins of error" if limits.in_margins[problem.rows_of(position)].any() else "CVs",
         )
         labels = np.array(domain_labels(limits.estimates[rows]), dtype=object)
         usual, worst = np.median(factor[judged]), np.argmax(factor * judged)
@@ -48,6 +49,18 @@ def on_pilot(problem: Problem, plan: ClustersAndTakes) -> list[str]:
                 "That may be chance. If it is not, give the correlation by stratum, or tighten those targets."
             )
     return notices
+
+
+def _judged_domains(problem: Problem, position: int) -> Flags:
+    """Those in which the indicator has a target, or enters an aim that has one."""
+    estimates = problem.estimates
+    targeted = problem.rows_of(position) & ~np.isnan(problem.targets)
+    judged = targeted[position : estimates.levels : len(estimates.variables)].copy()
+    if (aims := estimates.aims) is not None:
+        start = np.cumsum([0, *map(len, estimates.partitions)])[aims.partition]
+        for domain in (aims.first, aims.second):
+            judged[(start + domain)[targeted[estimates.levels :] & (domain != ALONE)]] = True
+    return judged
 
 
 def pilot_factors(
