@@ -7,7 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from surveyalloc.arrays import Floats, Ints
-from surveyalloc.numerics.dual import ROUNDING, Response, maximise, rebalanced
+from surveyalloc.numerics.dual import (
+    ROUNDING,
+    Gram,
+    Response,
+    dual_value,
+    maximise,
+    rebalanced,
+    squared_lengths,
+)
 from surveyalloc.progress import Progress, silent
 
 _DENSE_ENTRIES = 40_000
@@ -16,6 +24,12 @@ _OPENING_STEPS = 6
 """Multiplicative steps before Newton's. Each can move a multiplier by three orders of magnitude."""
 _ROOT_STEPS = 7
 """The start is within a factor of 2, from which these reach the last digit."""
+_SLACKS = (0.3, 0.15, 0.05)
+"""In a large problem, targets with this much to spare then lose their multipliers, a round at a time.
+Newton's method brings back any that binds after all."""
+_STEPS_BETWEEN = 3
+_FAR = 0.5
+"""A start is doubted if it breaks a constraint by this share."""
 _PINNED = 1e-7
 """An x that one constraint keeps within this share of its upper bound is put there. Its last digits would
 move that constraint by more than the ascent can resolve, and it can save no more than this share."""
@@ -60,10 +74,7 @@ def minimise_cost(
     `squared` is a matrix Q >= 0 that adds Q(1/x − 1/upper)² to them.
     """
     problem = _Problem(cost, weights, linear, limits, lower, upper, from_upper, squared)
-    if start is None:
-        multipliers = rebalanced(problem, problem.alone(), _OPENING_STEPS)
-    else:
-        multipliers = start * problem.scale
+    multipliers = _opening(problem) if start is None else _resumed(problem, start * problem.scale)
     ceiling = float(cost @ upper)
     ascent = maximise(problem, multipliers, tolerance=tolerance, ceiling=ceiling, progress=progress)
     x, residuals = ascent.response.x, ascent.response.residuals
@@ -202,18 +213,33 @@ class _Problem:
             root = root + _times_columns(self.squared[rows], spread * slope)
         if self.linear is not None:
             root = root - _times_columns(self.linear[rows], spread)
-        moving = root[:, free]
-        return moving @ moving.T, _squared(root) @ np.ones(len(x))
+        moving = root if free.all() else root[:, free]
+        return Gram(moving) if sparse.issparse(moving) else moving @ moving.T, squared_lengths(root)
+
+
+def _resumed(problem: _Problem, multipliers: Floats) -> Floats:
+    """Those of a similar problem, or a new opening if that is better. Newton's method is slow from afar."""
+    if not sparse.issparse(problem.weights):
+        return multipliers
+    if problem.respond(multipliers).residuals.max() <= _FAR:
+        return multipliers
+    fresh = _opening(problem)
+    return max(multipliers, fresh, key=lambda each: dual_value(problem.respond(each), each))
+
+
+def _opening(problem: _Problem) -> Floats:
+    """Multipliers for Newton's method to start from. Its steps cost more with each that is not 0."""
+    multipliers = rebalanced(problem, problem.alone(), _OPENING_STEPS)
+    if not sparse.issparse(problem.weights):
+        return multipliers
+    for slack in _SLACKS:
+        multipliers[problem.respond(multipliers).residuals < -slack] = 0
+        multipliers = rebalanced(problem, multipliers, _STEPS_BETWEEN)
+    return multipliers
 
 
 def _by_entry(matrix: Any, by_row: Floats) -> Floats:
     return np.repeat(by_row, np.diff(matrix.indptr))
-
-
-def _squared(matrix: Any) -> Any:
-    if not sparse.issparse(matrix):
-        return matrix**2
-    return sparse.csr_array((matrix.data**2, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _times_columns(matrix: Any, factors: Floats) -> Any:

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from surveyalloc.arrays import Floats
+from surveyalloc.arrays import Flags, Floats
 from surveyalloc.design import PerRow
 from surveyalloc.errors import InputError, SettingError
 from surveyalloc.figures import figure
@@ -48,8 +48,8 @@ class Surveyed:
     mean: Floats
     sd: Floats
     """These two are groups × variables."""
-    in_pilot: Callable[[str, str], float | None] = lambda one, other: None
-    """The correlation of two columns in a pilot, apart from what its model explains."""
+    in_pilot: Callable[[str, str], Floats | float | None] = lambda one, other: None
+    """The correlation of two columns in a pilot, apart from what its model explains; it may be by group."""
 
     @property
     def partition(self) -> Partition:
@@ -86,6 +86,8 @@ class Measured:
     """Of a subgroup."""
     chance: Floats | None = None
     """By row, that of being in the subgroup."""
+    widening: Floats | float = 0
+    """What S² gains in round two: as much as the frame's earlier values spread more than the present ones."""
     earlier: Floats | None = None
     """By row, the frame's values of the round before."""
     correlation: Floats | float = 0
@@ -113,6 +115,7 @@ def measure(quantity: Quantity, surveyed: Surveyed, domains: Partition) -> Measu
         domain_divisor=persons,
         squared_sd=surveyed.sd[:, own] ** 2,
         linearised=surveyed.variables[own],
+        widening=0 if earlier is None else _widening(surveyed, own, earlier),
         earlier=earlier,
         correlation=correlation,
         notices=notices,
@@ -142,9 +145,15 @@ def _over(totals: Floats, divisors: Floats) -> Floats:
 
 
 def _subgroup(aim: Subgroup, own: int, surveyed: Surveyed, domains: Partition) -> Measured:
-    """A unit counts with y − M_sub if it is a member, and else with 0."""
     notices: list[str] = []
-    chance, variable = chances_of(aim.share, surveyed, notices), surveyed.variables[own]
+    chance = chances_of(aim.share, surveyed, notices)
+    return replace(measure_members(aim, chance, surveyed.variables[own], surveyed, domains), notices=notices)
+
+
+def measure_members(
+    aim: Subgroup, chance: Floats, variable: Valued, surveyed: Surveyed, domains: Partition
+) -> Measured:
+    """A unit counts with y − M_sub if it is a member, and else with 0."""
     share, group = surveyed.average(chance), surveyed.partition.codes
     members = domains.sums(surveyed.size * share)
     totals = _totals(domains, surveyed.size * surveyed.average(chance * variable.value))
@@ -161,7 +170,6 @@ def _subgroup(aim: Subgroup, own: int, surveyed: Surveyed, domains: Partition) -
         linearised=linearised,
         share=share,
         chance=chance,
-        notices=notices,
         assumptions=[] if are_known else [alike],
     )
 
@@ -196,7 +204,7 @@ def _ratio(aim: Ratio, above: int, below: int, surveyed: Surveyed, domains: Part
         )
     else:
         piloted = surveyed.in_pilot(surveyed.names[above], surveyed.names[below])
-        of_noise = np.full(len(ratio), piloted or 0.0)
+        of_noise = np.full(len(ratio), 0.0 if piloted is None else piloted)
         if piloted is None and y.noise.any() and x.noise.any():
             assumptions.append(f"that the two parts of {aim.label('')} depart from the list independently")
     noise = _squared_difference(np.sqrt(y.noise), ratio[group] * np.sqrt(x.noise), of_noise[group])
@@ -228,7 +236,7 @@ def _of_rounds(
     name, table = surveyed.names[own], surveyed.groups.columns.table
     if aim.overlap is None:
         if aim.correlation is not None or aim.earlier is not None:
-            notices.append("The correlation between rounds is not used, as no overlap is given.")
+            notices.append("How alike the two rounds are is not used, as no overlap is given.")
         return 0, None
     if aim.correlation is not None:
         notices += _on_given(aim.correlation, f"the rounds of '{name}'", surveyed, own, own)
@@ -256,6 +264,21 @@ def _of_rounds(
     return found, earlier
 
 
+def _widening(surveyed: Surveyed, own: int, earlier: Floats) -> Floats:
+    """Classes fit the round that they are built on, and any other spreads more in them."""
+    known = ~np.isnan(earlier)
+    count = surveyed.partition.sums(known.astype(float))
+    squares = surveyed.partition.sums(_centred(surveyed.partition, earlier, known) ** 2)
+    return np.maximum(squares / np.maximum(count - 1, 1) - surveyed.sd[:, own] ** 2, 0)
+
+
+def _centred(groups: Partition, values: Floats, known: Flags) -> Floats:
+    """Less the mean of the `known` ones in their group; 0 for the others."""
+    values = np.where(known, values, 0)
+    means = groups.sums(values) / np.maximum(groups.sums(known.astype(float)), 1)
+    return np.where(known, values - means[groups.codes], 0)
+
+
 def _assumed_of_rounds(aim: TwoRounds) -> list[str]:
     if aim.overlap is None:
         return ["that round two is a new sample of the same size"]
@@ -266,12 +289,7 @@ def correlations(surveyed: Surveyed, one: Valued, other: Valued) -> Floats:
     """Within each group, over the units that have both values. Their noise is taken to be unrelated."""
     groups, both = surveyed.partition, ~np.isnan(one.value + other.value)
     count = groups.sums(both.astype(float))
-
-    def centred(values: Floats) -> Floats:
-        known = np.where(both, values, 0)
-        return np.where(both, known - (groups.sums(known) / np.maximum(count, 1))[groups.codes], 0)
-
-    first, second = centred(one.value), centred(other.value)
+    first, second = _centred(groups, one.value, both), _centred(groups, other.value, both)
     squares = groups.sums(first**2 + both * one.noise) * groups.sums(second**2 + both * other.noise)
     found = _over(groups.sums(first * second), np.sqrt(squares))
     trusted = (count >= _FEWEST_PAIRS) & ~np.isnan(found)
@@ -289,7 +307,8 @@ def _on_given(correlation: PerRow, of_what: str, surveyed: Surveyed, one: int, o
     """Strata that tell units apart leave less correlation within them than the whole population has."""
     if isinstance(correlation, str):
         return []
-    given = f"The correlation of {correlation:g} for {of_what} is taken to hold within each stratum."
+    each = surveyed.groups.noun
+    given = f"The correlation of {correlation:g} for {of_what} is taken to hold within each {each}."
     variables, size = surveyed.variables, surveyed.size
     if one != other and variables[one].is_known and variables[other].is_known:
         within = _typical(correlations(surveyed, variables[one], variables[other]), surveyed, one)
