@@ -33,6 +33,12 @@ class Program:
     """How many there are."""
     uneven: Uneven | None = None
     """The variances that are no multiples of the two sums. `between` and `within` are 0 for those."""
+    fixed: Floats | None = None
+    """By target, a part of its squared ratio that no design changes."""
+
+    @property
+    def has_overlap(self) -> bool:
+        return self.uneven is not None and any(part.kept is not None for part in self.uneven.each)
 
     def with_even(self, between: Floats, within: Floats) -> "Program":
         """With these multiples of the two sums in place of the uneven variances."""
@@ -73,6 +79,11 @@ class Program:
     def squared_ratios(self, between: Floats, within: Floats, uneven: Floats) -> Floats:
         """Each target's squared ratio of error to limit, from each stratum's two sums and uneven terms."""
         terms = self.between * between[:, None] + self.within * within[:, None] + uneven
+        ratios = self.by_target(terms)
+        return ratios if self.fixed is None else np.maximum(ratios + self.fixed, 0)
+
+    def by_target(self, terms: Floats) -> Floats:
+        """The sums of terms that are like `rows`."""
         return np.bincount(self.rows.ravel(), terms.ravel(), self.targets).astype(float)
 
     def squared_ratios_of(self, split: Split) -> Floats:

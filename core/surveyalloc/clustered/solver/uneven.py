@@ -151,10 +151,6 @@ class Uneven:
     shape: tuple[int, ...]
     """That of `Program.rows`."""
 
-    @property
-    def has_rounds(self) -> bool:
-        return any(part.kept is not None for part in self.each)
-
     def parts(
         self, strata: Ints, split: Split, response: Floats, certain: CertainTakes | None = None
     ) -> tuple[Floats, Floats]:
