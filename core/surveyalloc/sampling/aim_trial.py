@@ -4,7 +4,7 @@ Every aim is a ratio of two totals in a domain, or the difference of two such ra
 unit its two values, and knows nothing of the variance that was anticipated.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,10 +39,12 @@ class Together:
 
 
 @dataclass(frozen=True, eq=False)
-class Contrast:
-    """The rows that one reading serves."""
+class Served:
+    """The rows that one quantity serves with one sign, where it moves a percentage by one effect."""
 
-    reading: Reading
+    quantity: int
+    effect: float
+    is_total: bool
     strata: Ints
     """Those that it is drawn in."""
     domain: Ints
@@ -52,15 +54,20 @@ class Contrast:
     """For each row, 1 or −1."""
     of_row: Ints
     """For each row, the place of its domain."""
-    deff: Floats
-    """For each of its strata."""
 
     def values(self, totals: Floats) -> Floats:
         """From 2 × replicates × strata totals, replicates × rows ratios. NaN where nobody was found."""
         above, below = (np.array([np.bincount(self.domain, own) for own in part], float) for part in totals)
-        if self.reading.is_total:
+        if self.is_total:
             return above[:, self.of_row]
         return (above / np.where(below != 0, below, np.nan))[:, self.of_row]
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast(Served):
+    reading: Reading
+    deff: Floats
+    """For each of its strata."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,17 +142,13 @@ def _newcomers(reading: Reading, sizes: Ints, takes: Ints, rng: np.random.Genera
     return np.minimum(wanted, sizes - takes)
 
 
-def contrasts_of(
-    moments: AimMoments, units: Units, variables: Sequence[Values], deff: Floats
-) -> list[Contrast]:
-    """A reading for each quantity, and for each effect by which it moves a percentage. `deff` is by slot."""
+def served_rows(moments: AimMoments) -> Iterator[Served]:
     rows, estimates = moments.rows, moments.estimates
     paired = np.flatnonzero(rows.second != ALONE)
     row, domain = np.append(np.arange(len(rows)), paired), np.append(rows.first, rows.second[paired])
     sign = np.repeat([1.0, -1.0], [len(rows), len(paired)])
     effect = (rows.effects * moments.in_points * rows.are(TwoRounds))[row] * (sign > 0)
     parts = pd.DataFrame({"quantity": rows.quantity[row], "effect": effect, "sign": sign})
-    contrasts = []
     for (place, moved, _), chosen in (
         parts[~np.isnan(moments.levels[row])].groupby(list(parts)).groups.items()
     ):
@@ -153,10 +156,21 @@ def contrasts_of(
         named, of_row = np.unique(domain[chosen], return_inverse=True)
         codes = estimates.partitions[quantity.partition].codes
         strata = np.flatnonzero(np.isin(codes, named) & (moments.surveyed.size > 0))
-        reading = _reading(quantity, moments.measured[place], moved, units, variables)
-        effects = np.where(rows.quantity[estimates.slots.rows[strata]] == place, deff[strata], 0).max(axis=1)
-        places = np.searchsorted(named, codes[strata])
-        contrasts.append(Contrast(reading, strata, places, row[chosen], sign[chosen], of_row, effects))
+        places, is_total = np.searchsorted(named, codes[strata]), getattr(quantity.aim, "of", "") == "total"
+        yield Served(place, moved, is_total, strata, places, row[chosen], sign[chosen], of_row)
+
+
+def contrasts_of(
+    moments: AimMoments, units: Units, variables: Sequence[Values], deff: Floats
+) -> list[Contrast]:
+    """A reading for each quantity, and for each effect by which it moves a percentage. `deff` is by slot."""
+    rows, contrasts = moments.rows, []
+    for served in served_rows(moments):
+        place, strata = served.quantity, served.strata
+        reading = _reading(rows.quantities[place], moments.measured[place], served.effect, units, variables)
+        is_own = rows.quantity[moments.estimates.slots.rows[strata]] == place
+        effects = np.where(is_own, deff[strata], 0).max(axis=1)
+        contrasts.append(Contrast(**vars(served), reading=reading, deff=effects))
     return contrasts
 
 
