@@ -9,7 +9,9 @@ import numpy as np
 from surveyalloc.arrays import Floats, Ints
 from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.eligible import count_variance
-from surveyalloc.clustered.precision import stratum_variances
+from surveyalloc.clustered.precision import errors, errors_at, stratum_variances
+from surveyalloc.clustered.problem import build_problem
+from surveyalloc.clustered.refitting import refitted
 from surveyalloc.clustered.result import ClusteredResult
 from surveyalloc.numerics.ramps import quotient
 from surveyalloc.result import Result
@@ -22,6 +24,9 @@ from surveyalloc.sampling.appraising import (
 )
 from surveyalloc.sampling.stages import FirstStage, RowValues, Stages
 from surveyalloc.table import Partition
+from surveyalloc.targets.aims import SurveyAim
+from surveyalloc.targets.limits import Limits
+from surveyalloc.targets.power import ErrorsAt
 
 
 class ClusteredAppraiser(StrataAppraiser[ClusteredResult]):
@@ -66,6 +71,12 @@ class ClusteredAppraiser(StrataAppraiser[ClusteredResult]):
             return None
         problem = replace(self.result.problem, indicators=other.problem.indicators)
         return ClusteredAppraiser(replace(self.result, problem=problem))
+
+    def errors_with(self, aims: Sequence[SurveyAim]) -> tuple[Limits, Floats, ErrorsAt | None]:
+        # With a total, no aim needs a target.
+        problem = build_problem(self.design.replace(aims=aims, n=1, budget=None), self.result.table)
+        problem, plan = refitted(problem, self.result.plans["_real"]), self.result.final_plan
+        return problem.limits, errors(problem, plan), errors_at(problem, plan)
 
     def on_own(self, domains: Partition, variable: str) -> Appraisal | None:
         found, problem = super().on_own(domains, variable), self.result.problem

@@ -93,10 +93,7 @@ def read_indicators(design: Clustered, population: Population) -> Indicators:
             "Keep one of them.",
             field="proportion",
         )
-    named = design.variables
-    if not (named or means or expected) and (design.pilot is not None or population.rows == "units"):
-        named = design.aimed_variables
-    observed = reader.observed_names([v for v in named if v not in means and v not in expected])
+    observed = reader.observed_names([v for v in design.variables if v not in means and v not in expected])
     if not (observed or means or expected):
         expected = {ANY_PERCENTAGE: UNKNOWN_PROPORTION}
         reader.assumptions.append("a percentage of 50%, the hardest to estimate")

@@ -12,7 +12,7 @@ from surveyalloc.clustered.aims import Aims, AimTerms, read_aims
 from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.design import USUAL_TAKE, Clustered
 from surveyalloc.clustered.eligible import count_variance
-from surveyalloc.clustered.indicators import HUGE, Indicators, read_indicators
+from surveyalloc.clustered.indicators import HUGE, Indicators, given_indicators, read_indicators
 from surveyalloc.clustered.population import LARGEST, Population, read_population
 from surveyalloc.clustered.solver.program import Program
 from surveyalloc.clustered.solver.uneven import Kept, Part, Sums, Uneven
@@ -135,6 +135,9 @@ def _of_even(
 def build_problem(design: Clustered, table: Table) -> Problem:
     design = r2beat.with_columns(design, table)
     population = read_population(design, table)
+    has_values = design.pilot is not None or population.rows == "units"
+    if design.aimed_variables and has_values and not (design.variables or any(given_indicators(design))):
+        design = design.replace(variables=design.aimed_variables)
     indicators, sizes = read_indicators(design, population), population.sizes
     estimates = population.estimates(indicators.names).with_aims(design.aims)
     aims = read_aims(design, population, indicators, estimates)

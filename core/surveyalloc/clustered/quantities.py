@@ -120,10 +120,24 @@ class Measurer:
             quantity,
             found,
             squared_sd=own.sd[:, position] ** 2,
+            widening=self._widening(position, found.earlier),
             apart=without_cancelled(own.mean[:, position] - level, np.abs(level)),
             in_frame=own.in_frame.get(position),
             assumptions=_assumed_of_rounds(aim) if isinstance(aim, TwoRounds) else [],
         )
+
+    def _widening(self, position: int, earlier: Floats | None) -> Floats | float:
+        """By how much the S² of the earlier values passes that of the present ones."""
+        if earlier is None:
+            return 0
+        surveyed, known = self.surveyed(position), (~np.isnan(earlier)).astype(float)
+
+        def squared_sd(values: Floats) -> Floats:
+            values, share = np.nan_to_num(values) * known, surveyed.average(known)
+            mean = ratio(surveyed.average(values), share)[surveyed.partition.codes]
+            return ratio(surveyed.average(known * (values - mean) ** 2), share)
+
+        return np.maximum(squared_sd(earlier) - squared_sd(self.variables[position].value), 0)
 
     def _subgroup(self, quantity: Quantity, aim: Subgroup) -> MeasuredInClusters:
         population, position = self.population, quantity.variable

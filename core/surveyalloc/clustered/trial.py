@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from surveyalloc.arrays import Flags, Floats, Ints
+from surveyalloc.arrays import Flags, Floats
+from surveyalloc.clustered.aim_trial import with_aims
 from surveyalloc.clustered.components import ratio
-from surveyalloc.clustered.eligible import Spread
 from surveyalloc.clustered.result import ClusteredResult
+from surveyalloc.clustered.selections import Clusters, Selected, eligible_persons
 from surveyalloc.clustered.sheet import psu_order
 from surveyalloc.errors import InputError
 from surveyalloc.sampling.schemes import HartleyRao
@@ -22,23 +23,6 @@ if TYPE_CHECKING:
 
 _MOST_CLUSTERS = 2_000_000
 """That a table of strata may stand for. Each replicate puts them all in random order."""
-_LARGEST_URN = 10**9
-"""Numpy draws without replacement from fewer units than this. Among more, replacement makes no odds."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Selected:
-    """One sample's clusters. `strata` sums values by cluster into values by stratum."""
-
-    psus: Ints
-    stratum: Ints
-    size: Floats
-    respondents: Ints
-    weight: Floats
-    """Of a respondent. Those of a stratum add up to its units."""
-
-    def strata(self, values: Floats) -> Floats:
-        return np.column_stack([np.bincount(self.stratum, column) for column in values.T])
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +32,7 @@ class _FromFrame:
     """Clusters × indicators: each cluster's mean, less its stratum's."""
     domains: "csr_array"
 
-    def errors(self, selected: _Selected, rng: np.random.Generator) -> Floats:
+    def errors(self, selected: Selected, rng: np.random.Generator) -> Floats:
         # Respondents to a simple random sample are a smaller simple random sample.
         errors = self.within.mean_errors(selected.psus, np.maximum(selected.respondents, 1), rng)
         weight = (selected.weight * selected.respondents)[:, None]
@@ -73,16 +57,19 @@ class _FromModel:
     """Strata × indicators: the sums over all clusters of E, of E² + U, and of U."""
     domains: "csr_array"
 
-    def errors(self, selected: _Selected, rng: np.random.Generator) -> Floats:
+    def errors(self, selected: Selected, rng: np.random.Generator) -> Floats:
         """Of each domain's mean over the eligible persons found, times its expected number of them."""
         stratum, weight = selected.stratum, selected.weight[:, None]
-        found, living = self._eligible(selected, rng)
+        rate, listed = self.rate[selected.psus], self.listed[selected.psus]
+        found, living = eligible_persons(
+            rate, listed, selected.size[:, None], selected.respondents[:, None], rng
+        )
         effects = self.between[stratum] * rng.standard_normal(found.shape)
         own = self.within[stratum] * np.sqrt(found) * rng.standard_normal(found.shape)
         weights = selected.strata(weight * found)
         estimated = self.mean * weights + selected.strata(weight * (found * effects + own))
 
-        expected, doubt = selected.size[:, None] * self.rate[selected.psus], self.doubt[selected.psus]
+        expected, doubt = selected.size[:, None] * rate, self.doubt[selected.psus]
         noise = rng.standard_normal((3, *self.mean.shape))
         elsewhere = self.all_persons - selected.strata(expected)
         elsewhere += _root(self.all_doubt - selected.strata(doubt)) * noise[0]
@@ -97,20 +84,6 @@ class _FromModel:
             # A domain in which nobody was eligible is followed up until one person is.
             errors = np.where(weights > 0, errors, self._deviation * rng.standard_normal(errors.shape))
         return errors * self._domain_persons
-
-    def _eligible(self, selected: _Selected, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """The persons among each cluster's respondents, and in all its units."""
-        always, chance = np.divmod(self.rate[selected.psus], 1)
-        size = np.broadcast_to(selected.size[:, None].astype(np.int64), chance.shape)
-        respondents = np.broadcast_to(selected.respondents[:, None], chance.shape)
-        # Units that have one person more than `always`.
-        found = rng.binomial(respondents, chance)
-        living = found + rng.binomial(size - respondents, chance)
-        listed = self.listed[selected.psus] & (size < _LARGEST_URN)
-        if listed.any():
-            living[listed] = np.floor((size * chance)[listed] + rng.random(listed.sum()))
-            found[listed] = rng.hypergeometric(living[listed], (size - living)[listed], respondents[listed])
-        return found + always * respondents.astype(float), living + always * size.astype(float)
 
     @cached_property
     def _domain_persons(self) -> Floats:
@@ -132,35 +105,16 @@ def _root(values: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class _Experiment:
-    scheme: HartleyRao
-    psu: Ints
-    stratum: Ints
-    size: Floats
-    pi: Floats
-    takes: Ints
-    response: Floats
-    """These six are by cluster."""
+    clusters: Clusters
     values: _FromFrame | _FromModel
-    units: Floats
-    """By stratum."""
     indicators: int
 
     @property
     def work(self) -> int:
-        return len(self.pi) + int(self.pi @ self.takes) * self.indicators
+        return len(self.clusters.pi) + int(self.clusters.pi @ self.clusters.takes) * self.indicators
 
     def errors(self, rng: np.random.Generator, count: int) -> Floats:
-        return np.array([self.values.errors(self._select(rng), rng).ravel() for _ in range(count)])
-
-    def _select(self, rng: np.random.Generator) -> _Selected:
-        psus = self.scheme.draw(rng)
-        stratum, size, takes = self.stratum[psus], self.size[psus], self.takes[psus]
-        respondents = rng.binomial(takes, self.response[psus])
-        first = np.unique(stratum, return_index=True)[1]
-        respondents[first] += np.bincount(stratum, respondents) == 0
-        weight = size / (takes * self.pi[psus])
-        weight *= (self.units / np.bincount(stratum, weight * respondents))[stratum]
-        return _Selected(self.psu[psus], stratum, size, respondents, weight)
+        return np.array([self.values.errors(self.clusters.select(rng), rng).ravel() for _ in range(count)])
 
 
 def trial(result: ClusteredResult, values: Values) -> Trial:
@@ -179,7 +133,7 @@ def trial(result: ClusteredResult, values: Values) -> Trial:
         )
     psus = np.repeat(np.arange(len(population.count)), population.count.astype(np.int64))
     stratum, sizes = population.stratum[psus], population.sizes
-    experiment = _Experiment(
+    clusters = Clusters(
         scheme=HartleyRao(plan.pi[psus], stratum, psu_order(result)),
         psu=psus,
         stratum=stratum,
@@ -187,10 +141,9 @@ def trial(result: ClusteredResult, values: Values) -> Trial:
         pi=plan.pi[psus],
         takes=plan.takes[psus].astype(np.int64),
         response=problem.response[stratum],
-        values=_frame_values(result) if source == "frame" else _model_values(result),
         units=sizes.units,
-        indicators=len(own.names),
     )
+    of_levels = _frame_values(result) if source == "frame" else _model_values(result)
     used = VALUES_USED[source].format("strata's means, deviations and correlations")
     notices = [f"{used}; the weights were scaled to each stratum's size."]
     if own.spreads or (own.eligible % 1).any():
@@ -200,7 +153,8 @@ def trial(result: ClusteredResult, values: Values) -> Trial:
             "The anticipated precision counts on the expected number of respondents in each cluster. In the "
             "simulation that number varies, which costs a little."
         )
-    return Trial(experiment, problem.limits.totals, source, notices)
+    levels = Trial(_Experiment(clusters, of_levels, len(own.names)), problem.limits.totals, source, notices)
+    return levels if problem.aims is None else with_aims(levels, problem, problem.aims, clusters)
 
 
 def _frame_values(result: ClusteredResult) -> _FromFrame:
@@ -214,11 +168,7 @@ def _frame_values(result: ClusteredResult) -> _FromFrame:
 
 def _model_values(result: ClusteredResult) -> _FromModel:
     population, own = result.problem.population, result.problem.indicators
-    unlisted = np.zeros(len(population.size), dtype=bool)
-    spreads = [
-        own.spreads.get(position) or Spread(population, average[population.stratum], unlisted)
-        for position, average in enumerate(own.eligible.T)
-    ]
+    spreads = [own.persons(position).by_cluster(population) for position in range(len(own.names))]
     return _FromModel(
         mean=own.mean,
         between=own.sd * np.sqrt(own.icc),

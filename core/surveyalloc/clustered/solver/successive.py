@@ -87,10 +87,7 @@ def with_bound(program: Program, found: Optimum) -> Optimum:
     return replace(found, lower_bound=min(max(bound, found.lower_bound), found.cost))
 
 
-def _rounds(
-    program: Program,
-    solve: _Solve, found: Optimum | None, tolerance: float
-) -> Iterator[Optimum]:
+def _rounds(program: Program, solve: _Solve, found: Optimum | None, tolerance: float) -> Iterator[Optimum]:
     multiples = _fitted(program, program.smallest, np.zeros((2, *program.rows.shape)))
     if found is not None:
         multiples = _fitted(program, found.split, multiples)
@@ -127,7 +124,9 @@ def _slope(program: Program, split: Split, otherwise: Floats) -> Floats:
     """Of the uneven variances between clusters, against the first of the two sums."""
     assert program.uneven is not None
     fewer = program.split(split.take, split.fraction * (1 - _NUDGE))
-    after, before = (program.uneven.parts(program.sizes.strata, own, program.response)[0] for own in (fewer, split))
+    after, before = (
+        program.uneven.parts(program.sizes.strata, own, program.response)[0] for own in (fewer, split)
+    )
     growth = (fewer.between - split.between)[:, None]
     return np.divide(np.maximum(after - before, 0), growth, out=otherwise.copy(), where=growth > 0)
 
