@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+import surveyalloc as sa
+
 
 def with_second_round(frame, seed, *, correlation=0.8):
     """Adds what aims need to a frame of `cluster`, `stratum`, `side` and `y`. The additions are synthetic.
@@ -17,7 +19,9 @@ def with_second_round(frame, seed, *, correlation=0.8):
     y, clusters = frame["y"].to_numpy(dtype=float), cluster.max() + 1
     level = frame.groupby("cluster")["y"].transform("mean") - frame.groupby("stratum")["y"].transform("mean")
     by_cluster = level.groupby(cluster).first()
-    other = by_cluster.groupby(frame["stratum"].groupby(cluster).first()).transform(rng.permutation).to_numpy()
+    other = (
+        by_cluster.groupby(frame["stratum"].groupby(cluster).first()).transform(rng.permutation).to_numpy()
+    )
     own = y - level.to_numpy()
     strangers = pd.Series(own).groupby(frame["stratum"].to_numpy()).transform(rng.permutation)
     own = np.where(rng.random(len(y)) < 0.1, strangers, own)
@@ -90,7 +94,9 @@ class Fieldwork:
         factor = (pi < 1) * (by_chance / np.maximum(by_chance - 1, 1))[stratum]
         for own, chosen in zip(scores, clusters, strict=True):
             chosen = chosen[pi[chosen] < 1]
-            sums, counts = (np.bincount(stratum[chosen], each, len(by_chance)) for each in (own[chosen], None))
+            sums, counts = (
+                np.bincount(stratum[chosen], each, len(by_chance)) for each in (own[chosen], None)
+            )
             own[chosen] -= (sums / np.maximum(counts, 1))[stratum[chosen]]
         variance = (factor * (1 - pi)) @ (scores**2).sum(axis=0) + within
         if overlap is not None:
@@ -101,7 +107,9 @@ class Fieldwork:
     def _chances(self, first, overlap):
         pi = self.pi
         both = np.maximum(overlap * pi, 2 * pi - 1)
-        return np.where(np.isin(np.arange(len(pi)), first), both / pi, (pi - both) / np.maximum(1 - pi, 1e-12))
+        return np.where(
+            np.isin(np.arange(len(pi)), first), both / pi, (pi - both) / np.maximum(1 - pi, 1e-12)
+        )
 
     def _draw(self, chances):
         drawn = []
@@ -116,3 +124,33 @@ class Fieldwork:
         weight, stratum = (self.size / (self.pi * self.take))[cluster], self.stratum[cluster]
         weight *= (np.bincount(self.stratum, self.size) / np.bincount(stratum, weight))[stratum]
         return np.concatenate(rows), cluster, weight
+
+
+def awkward_aims(design, seed):
+    """The design with a few aims of any kind, for the columns of `clustered_problems.awkward_problem`."""
+    rng = np.random.default_rng(seed)
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    def asked():
+        return pick(
+            {"margin": pick(0.02, 0.2)}, {"cv": 0.2}, {"detect": pick(0.1, -0.02)}, {"detect": 0.2}, {}
+        )
+
+    def rounds():
+        kept = {
+            "overlap": pick(0, 0.5, 0.9, 1),
+            "correlation": pick(0, 0.8, 1, "rho"),
+            "staying": pick(1, 0.8),
+        }
+        return pick({}, kept, kept, kept)
+
+    aims = [sa.Change(**asked(), **rounds())]
+    aims.append(sa.Subgroup(share=pick(0.01, 0.3, 1, "share", "out"), of=pick("mean", "total"), **asked()))
+    if design.domains:
+        aims += [sa.Difference(**asked()), sa.DifferenceInDifferences(**asked(), **rounds())]
+    if isinstance(design.proportion, dict):
+        aims.append(sa.Ratio(numerator="a", denominator="b", correlation=pick(-1, 0.5, 1), **asked()))
+    levels = pick({}, {"cv": None, "margin": None})
+    return design.replace(aims=[aims[own] for own in rng.permutation(len(aims))[: pick(1, 2, 5)]], **levels)

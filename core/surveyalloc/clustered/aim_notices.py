@@ -7,6 +7,7 @@ from surveyalloc.clustered.aims import Aims
 from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.precision import ClustersAndTakes, aim_variances, frame_variances, sums_of
 from surveyalloc.clustered.problem import Problem
+from surveyalloc.clustered.refitting import refitted
 from surveyalloc.targets.aims import Subgroup, TwoRounds
 from surveyalloc.targets.power import power_of
 
@@ -80,9 +81,11 @@ def squared_cvs_of_members(problem: Problem, plan: ClustersAndTakes, aims: Aims)
     return np.maximum(*squared_cvs) * ~is_total[aims.rows.aim]
 
 
-def variances_in_frame(problem: Problem, plan: ClustersAndTakes, aims: Aims) -> Floats:
-    """By row, with the frame's own values in place of the model's, for each round."""
-    surplus = []
+def variances_in_frame(problem: Problem, plan: ClustersAndTakes) -> Floats:
+    """By row, with the frame's own values in place of the model's."""
+    problem, surplus = refitted(problem, plan), []
+    aims = problem.aims
+    assert aims is not None
     for own in aims.measured:
         effects, persons, counts = np.array(sums_of(problem, plan, own.persons))[:, :, 0]
         modelled = own.squared_sd * (own.icc * effects + (1 - own.icc) * persons) + own.apart**2 * counts

@@ -15,7 +15,6 @@ from surveyalloc.clustered.readings import FrameRounds, FromFrame, Generated, No
 from surveyalloc.clustered.selections import Clusters
 from surveyalloc.sampling.aim_trial import Served, Together, served_rows
 from surveyalloc.sampling.trial import Trial
-from surveyalloc.strata.quantities import correlations
 from surveyalloc.targets.aims import Ratio, Subgroup, SurveyAim, TwoRounds
 
 
@@ -91,9 +90,14 @@ class _Reader:
         own, aim, none = self.problem.indicators, quantity.aim, self._by_stratum(0)
         persons, psu = measured.persons.by_cluster(self.problem.population), self.clusters.psu
         population = self.clusters, persons.rate[psu], persons.listed[psu]
+        level = np.nan_to_num(measured.domain_level)[self.aims.estimates.partitions[quantity.partition].codes]
+        sd = np.sqrt(measured.squared_sd)
         if isinstance(aim, Ratio) and not measured.is_fitted:
             above, below = (_normal(own.mean[:, v], own.sd[:, v], own.icc[:, v]) for v in quantity.variables)
-            return Generated(*population, [above], below, *self._of_ratio(served))
+            linearised = _normal(measured.apart, sd, measured.icc)
+            between = _correlation_for(linearised.between, above.between, level * below.between)
+            within = _correlation_for(linearised.within, above.within, level * below.within)
+            return Generated(*population, [above], below, between, within)
 
         # Of a frame's ratio or subgroup, the model knows only the linearised variable.
         per_person = self._by_stratum(1)
@@ -101,8 +105,7 @@ class _Reader:
             per_person = own.mean[:, quantity.variables[1]]
         elif isinstance(aim, Subgroup) and measured.is_fitted:
             per_person = measured.members.average
-        level = np.nan_to_num(measured.domain_level)[self.aims.estimates.partitions[quantity.partition].codes]
-        mean, sd = measured.apart + level * per_person * (not served.is_total), np.sqrt(measured.squared_sd)
+        mean = measured.apart + level * per_person * (not served.is_total)
         rounds, below = [_normal(mean, sd, measured.icc)], Normal(per_person, none, none)
         if not isinstance(aim, TwoRounds):
             return Generated(*population, rounds, below, none, none)
@@ -149,16 +152,10 @@ class _Reader:
         gained = after * (1 - after) - before * (1 - before) + measured.widening
         return after, np.sqrt(np.maximum(1 + ratio(gained, measured.squared_sd), 0))
 
-    def _of_ratio(self, served: Served) -> tuple[Floats, Floats]:
-        """The correlation of its parts between clusters, which is also theirs in all; and that within."""
-        quantity, surveyed = self.aims.rows.quantities[served.quantity], self.aims.surveyed
-        overall = self._by_stratum(self.aims.measured[served.quantity].correlation)
-        above, below = (surveyed.variables[own] for own in quantity.variables)
-        if above.is_known and below.is_known and getattr(quantity.aim, "correlation", None) is None:
-            overall = np.clip(correlations(surveyed, above, below), -1, 1)
-        icc = self.problem.indicators.icc[:, list(quantity.variables)]
-        within = ratio(overall * (1 - np.sqrt(icc.prod(axis=1))), np.sqrt((1 - icc).prod(axis=1)))
-        return overall, np.clip(within, -1, 1)
+
+def _correlation_for(deviation: Floats, one: Floats, other: Floats) -> Floats:
+    """That with which `one` less `other` has this deviation."""
+    return np.clip(np.sign(other) * ratio(one**2 + other**2 - deviation**2, 2 * one * np.abs(other)), -1, 1)
 
 
 def _normal(mean: Floats, sd: Floats, icc: Floats) -> Normal:

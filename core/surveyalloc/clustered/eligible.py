@@ -15,6 +15,7 @@ _CROWDED = 10
 """So many persons for each unit are more often a count or a percentage than the truth."""
 _SAME = 1e-12
 """Rates that differ by this share are one, but for rounding."""
+_AS_SIZE = "give their number in each cluster as its size"
 
 
 def count_variance(rate: Floats) -> Floats:
@@ -104,9 +105,8 @@ def _from_column(population: Population, column: str, size_column: str | None) -
     if not notices and (most := by_row[needed].max()) > 1:
         notices.append(_on_several(f"Column '{column}' has up to {most:,.4g} eligible persons for each unit"))
     if spread is not None:
-        notices += _on_concentration(
-            spread, average, f"eligible persons of '{column}'", "with 1 eligible person for each unit"
-        )
+        how = f"{_AS_SIZE}, with 1 eligible person for each unit"
+        notices += _on_concentration(spread, average, f"eligible persons of '{column}'", how)
     return Eligible(average, spread, tuple(notices))
 
 
@@ -120,9 +120,9 @@ def members_among(eligible: Eligible, population: Population, chance: Floats, ca
     if (share == share[0]).all():
         # One share for all tells no cluster's own count.
         return Eligible(average, replace(spread, listed=spread.listed & (share == 1)))
-    notices = _on_concentration(
-        spread, average, f"members of {called}", "and plan for their level in place of this aim"
-    )
+    how = "keep only their rows" if population.rows == "units" else _AS_SIZE
+    how += ", and set a target for the level in place of this aim"
+    notices = _on_concentration(spread, average, f"members of {called}", how)
     return Eligible(average, spread, tuple(notices))
 
 
@@ -165,7 +165,7 @@ def _on_counts(
     ]
 
 
-def _on_concentration(spread: Spread, average: Floats, who: str, setting: str) -> list[str]:
+def _on_concentration(spread: Spread, average: Floats, who: str, how: str) -> list[str]:
     population = spread.population
     crowding = population.by_stratum(spread.persons * spread.rate).sum()
     if crowding < _CONCENTRATED * (population.sizes.units @ average**2):
@@ -173,6 +173,5 @@ def _on_concentration(spread: Spread, average: Floats, who: str, setting: str) -
     return [
         f"The {who} are concentrated in some clusters. The precision allows for that, but many selected "
         "clusters will have few or none. For them alone it is cheaper to draw in proportion to the eligible: "
-        f"give their number in each cluster as its size, {setting}. The take then counts eligible persons, "
-        "whom the teams must list first."
+        f"{how}. The take then counts eligible persons, whom the teams must list first."
     ]

@@ -242,7 +242,7 @@ def _on_frame(problem: Problem, plan: ClustersAndTakes, errors: Floats) -> list[
         variances[:, position] = frame_variances(problem, plan, own)
     summed = problem.estimates.sums(variances)
     if problem.aims is not None:
-        summed[problem.estimates.levels :] = aim_notices.variances_in_frame(problem, plan, problem.aims)
+        summed[problem.estimates.levels :] = aim_notices.variances_in_frame(problem, plan)
     actual = problem.limits.over_scale(np.sqrt(summed))
     excess = np.where(actual > _TOO_HOPEFUL * np.fmax(errors, problem.targets), ratio(actual, errors), 0)
     if not excess.any():

@@ -106,7 +106,7 @@ class Measurer:
         aim, position, own = quantity.aim, quantity.variable, self.indicators
         if getattr(aim, "earlier", None) is not None and position not in own.in_frame:
             raise InputError(
-                f"In a cluster survey, the correlation between rounds is that of the clusters. To find it, "
+                "In a cluster survey, the correlation between rounds is that of the clusters. To find it, "
                 f"the table must have a row for each unit, with both rounds of '{own.names[position]}'.",
                 "Give the correlation itself.",
                 hint="Give 'correlation' in place of 'earlier'.",
@@ -200,7 +200,10 @@ class Measurer:
         between, within = _of_difference(
             found.squared_sd, sd_above, sd_below, own.icc[:, above], own.icc[:, below]
         )
-        alike = f"that the two parts of {aim.label('')} are as correlated between clusters as between units"
+        alike = (
+            f"that the two parts of {aim.label('')} are as correlated between clusters as between units, "
+            "apart from what one clusters more than the other"
+        )
         return self._completed(
             quantity,
             found,
@@ -234,13 +237,19 @@ def _of_difference(
 ) -> tuple[Floats, Floats]:
     """The `variance` of a difference of variables with these deviations, between clusters and within them.
 
-    Their effects are as correlated as they are. If one clusters far more than the other, the difference
-    clusters more than either.
+    Their effects are as correlated as they are, but what one clusters more than the other is its own. So the
+    difference can cluster far more than either.
     """
+
+    def least(one_share: Floats, other_share: Floats) -> Floats:
+        return (np.abs(one) * np.sqrt(one_share) - np.abs(other) * np.sqrt(other_share)) ** 2
+
     twice_covariance = one**2 + other**2 - variance
-    between = one_icc * one**2 + other_icc * other**2 - np.sqrt(one_icc * other_icc) * twice_covariance
-    least_within = (np.abs(one) * np.sqrt(1 - one_icc) - np.abs(other) * np.sqrt(1 - other_icc)) ** 2
-    return np.maximum(between, 0), np.maximum(variance - between, least_within)
+    common = np.where(twice_covariance > 0, np.minimum(one_icc, other_icc), np.sqrt(one_icc * other_icc))
+    between = one_icc * one**2 + other_icc * other**2 - common * twice_covariance
+    least_within = least(1 - one_icc, 1 - other_icc)
+    between = np.maximum(np.minimum(between, variance - least_within), least(one_icc, other_icc))
+    return between, np.maximum(variance - between, least_within)
 
 
 def _assumed_of_rounds(aim: TwoRounds) -> list[str]:

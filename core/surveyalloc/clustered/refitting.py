@@ -33,26 +33,14 @@ def refitted(problem: Problem, plan: ClustersAndTakes) -> Problem:
     def of_aim(own: MeasuredInClusters) -> MeasuredInClusters:
         if own.in_frame is None or not own.is_fitted:
             return own
-        own = own.with_between(fitted(own.in_frame))
+        found = own.with_between(fitted(own.in_frame))
         if own.earlier is None:
-            return own
-        return replace(
-            own, correlation=np.where(informative, _between_rounds(problem, plan, own), own.correlation)
-        )
+            return found
+        weight = population.size**2 * (1 - plan.pi) / plan.pi
+        correlation = correlation_of_means(population, own.in_frame.cluster_mean, own.earlier, weight)
+        return replace(found, correlation=np.where(informative, correlation, own.correlation))
 
     for position in indicators.measured:
         indicators = indicators.with_between(position, fitted(indicators.in_frame[position]))
     aims = problem.aims and replace(problem.aims, measured=tuple(map(of_aim, problem.aims.measured)))
     return replace(problem, indicators=indicators, aims=aims)
-
-
-def _between_rounds(problem: Problem, plan: ClustersAndTakes, own: MeasuredInClusters) -> Floats:
-    """The correlation of effects, up to 1, that gives the clusters' means their covariance in the frame.
-
-    A mean varies by more than its cluster's effect, since it is one of only so many units.
-    """
-    assert own.in_frame is not None and own.earlier is not None
-    population, size = problem.population, problem.population.size
-    of_means = correlation_of_means(population, own.in_frame.cluster_mean, own.earlier, size * (1 - plan.pi))
-    of_units = (1 - own.icc) * population.by_stratum(size * (1 - plan.pi) / plan.pi)
-    return np.minimum(of_means * (1 + ratio(of_units, own.icc * sums(problem, plan)[0])), 1)

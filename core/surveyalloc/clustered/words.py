@@ -3,6 +3,7 @@
 from surveyalloc.clustered.design import Clustered
 from surveyalloc.errors import listing
 from surveyalloc.sampling.cluster_sheet import EXPECTED, SHEET_HEADINGS
+from surveyalloc.targets.aims import TwoRounds
 from surveyalloc.words import Heading, Words
 
 
@@ -24,10 +25,13 @@ def _paragraph(design: Clustered) -> str:
         )
     else:
         sizes = f"The {chosen} are those of least cost for which every indicator meets its targets."
+    rounds = ""
+    if any(isinstance(aim, TwoRounds) and aim.overlap is not None for aim in design.aims):
+        rounds = " In the clusters that are visited again in round two, the units are selected afresh."
     return (
         f"{selection} {sizes} The precision is anticipated by Kish's model, from each indicator's "
         "intra-cluster correlation and eligible persons, the response rate, and the finite population at "
-        "both stages. It holds for weights that are scaled to each stratum's size."
+        f"both stages. It holds for weights that are scaled to each stratum's size.{rounds}"
     )
 
 
