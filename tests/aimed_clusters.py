@@ -148,7 +148,7 @@ def awkward_aims(design, seed):
 
     aims = [sa.Change(**asked(), **rounds())]
     aims.append(sa.Subgroup(share=pick(0.01, 0.3, 1, "share", "out"), of=pick("mean", "total"), **asked()))
-    if design.domains:
+    if any(design.domains):
         aims += [sa.Difference(**asked()), sa.DifferenceInDifferences(**asked(), **rounds())]
     if isinstance(design.proportion, dict):
         aims.append(sa.Ratio(numerator="a", denominator="b", correlation=pick(-1, 0.5, 1), **asked()))

@@ -45,7 +45,7 @@ def remarks(
         *_on_uneven_response(problem, plan, errors),
         *_on_frame(problem, plan, errors),
         *on_pilot(problem, plan),
-        *aim_notices.remarks(problem, plan),
+        *aim_notices.remarks(problem, plan, errors),
     ]
 
 
