@@ -8,15 +8,14 @@ from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.precision import ClustersAndTakes, aim_variances, frame_variances, sums_of
 from surveyalloc.clustered.problem import Problem
 from surveyalloc.clustered.refitting import refitted
-from surveyalloc.targets.aims import Ratio, Subgroup, TwoRounds
+from surveyalloc.strata.denominators import on_unsteady_ratios
+from surveyalloc.targets.aims import Subgroup, TwoRounds
 from surveyalloc.targets.power import power_of
 
 _NOTABLE_LOSS = 0.03
 """Of power. A test on 20 degrees of freedom loses 0.04 of a power of 0.8."""
 _NOTABLY_KEPT = 0.05
 """A share of the selected clusters."""
-_UNSTEADY = 0.2
-"""The CV of a denominator, at which a ratio's error is some 5% over that of its linear form."""
 _SURE = 12
 """An effect of so many standard errors is found by any test on a few degrees of freedom."""
 
@@ -29,7 +28,7 @@ def remarks(problem: Problem, plan: ClustersAndTakes, errors: Floats) -> list[st
         *aims.on_equal_percentages(variances, problem.design.confidence),
         *_on_few_degrees(problem, plan, aims, variances),
         *_on_forced_overlap(problem, plan, aims),
-        *_on_unsteady_denominators(problem, aims, errors),
+        *on_unsteady_ratios(problem.estimates, errors),
     ]
 
 
@@ -70,19 +69,6 @@ def _on_forced_overlap(problem: Problem, plan: ClustersAndTakes, aims: Aims) -> 
                 f"will be visited again, in place of {overlap:.0%}. The precision allows for that."
             )
     return notices
-
-
-def _on_unsteady_denominators(problem: Problem, aims: Aims, errors: Floats) -> list[str]:
-    rows, estimates = aims.rows, problem.estimates
-    domain = np.cumsum([0, *map(len, estimates.partitions)])[rows.partition] + rows.first
-    below = np.array([quantity.variables[1] for quantity in rows.quantities])[rows.quantity]
-    cvs = errors[domain * len(estimates.variables) + below]
-    if not (unsteady := rows.are(Ratio) & (cvs > _UNSTEADY) & ~np.isnan(aims.levels)).any():
-        return []
-    return [
-        f"The denominator of {rows.named(unsteady)} has a CV of up to {cvs[unsteady].max():.0%} itself, so "
-        "the true error can be well over the one shown. Give the denominator a target too."
-    ]
 
 
 def squared_cvs_of_members(problem: Problem, plan: ClustersAndTakes, aims: Aims) -> Floats:

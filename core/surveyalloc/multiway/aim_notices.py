@@ -4,16 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from surveyalloc.arrays import Floats
+from surveyalloc.arrays import Floats, Ints
 from surveyalloc.figures import figure
 from surveyalloc.multiway.aims import Aims
 from surveyalloc.multiway.notices import OVERPROMISED
 from surveyalloc.multiway.precision import variances, variances_by_slot
 from surveyalloc.multiway.problem import Problem
-from surveyalloc.targets.aims import Difference, Ratio
-
-_GIANT = 0.15
-"""A sample that misses a unit with this share of a denominator has a ratio's error a sixth larger."""
+from surveyalloc.strata.denominators import on_giants
+from surveyalloc.targets.aims import Difference
 
 
 def on_aims(problem: Problem, pi: Floats, errors: Floats, factor: float) -> list[str]:
@@ -35,22 +33,13 @@ def on_aims(problem: Problem, pi: Floats, errors: Floats, factor: float) -> list
 
 
 def _on_giants(aims: Aims, answering: Floats) -> list[str]:
-    """A ratio's error is linearised, which fails where one unit makes much of the denominator."""
-    rows, shares = aims.moments.rows, np.zeros(len(aims.moments.rows))
-    in_doubt = (answering > 0) & (answering < 1)
-    for place in np.unique(rows.quantity[rows.are(Ratio)]):
-        own = rows.quantity == place
-        gauge = (aims.on_frame if aims.has_values[own].all() else aims.modelled)[place]
-        largest = np.zeros(len(gauge.measured.domain_divisor))
-        np.maximum.at(largest, gauge.domain, np.abs(gauge.reading.expected[1] * gauge.weight) * in_doubt)
-        shares[own] = largest[rows.first[own]]
-    if not (ruled := shares >= _GIANT).any():
-        return []
-    return [
-        f"A single unit that the survey may miss holds up to {shares.max():.0%} of the denominator of "
-        f"{rows.named(ruled)}. The true error can then be well above the one shown. Force the largest units "
-        "into the sample, and make sure that they respond."
-    ]
+    rows = aims.moments.rows
+
+    def shares_of(place: int) -> tuple[Floats, Ints]:
+        gauge = (aims.on_frame if aims.has_values[rows.quantity == place].all() else aims.modelled)[place]
+        return gauge.reading.expected[1] * gauge.weight, gauge.domain
+
+    return on_giants(rows, (answering > 0) & (answering < 1), shares_of)
 
 
 def _on_weighted_means(problem: Problem, aims: Aims, pi: Floats, promised: Floats) -> list[str]:

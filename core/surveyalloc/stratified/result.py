@@ -17,6 +17,7 @@ from surveyalloc.strata.classes import Classes
 from surveyalloc.strata.classing import CLASS
 from surveyalloc.strata.present import to_compare_with
 from surveyalloc.strata.response import NOTABLE_LOSS, effective_sample, on_few_respondents
+from surveyalloc.stratified.aim_notices import on_aims
 from surveyalloc.stratified.classes import (
     LEFT_OUT,
     on_coverage,
@@ -29,7 +30,7 @@ from surveyalloc.stratified.design import Stratified
 from surveyalloc.stratified.feasibility import check_feasible
 from surveyalloc.stratified.found_classes import on_search, searched, with_bound
 from surveyalloc.stratified.layout import lacks_variable, sizes_as_variables, with_columns
-from surveyalloc.stratified.precision import aim_variances, best_cvs, cvs, errors_at
+from surveyalloc.stratified.precision import best_cvs, cvs, errors_at
 from surveyalloc.stratified.problem import Problem, build_problem
 from surveyalloc.stratified.solver.by_rule import fixed_allocation
 from surveyalloc.stratified.solver.optimum import Optimum, Program
@@ -134,7 +135,7 @@ def solve(
     notices += [*on_proxy, *on_zero_sizes(problem), *_on_response(problem, final)]
     assumptions = [*_assumed(design, named, table), *exact_values]
     if problem.aims is not None:
-        notices += problem.aims.on_equal_percentages(aim_variances(problem, final), design.confidence)
+        notices += on_aims(problem, problem.aims, final, plan.errors[plan.final])
         assumptions += problem.aims.assumptions
     result = assemble(
         StratifiedResult,

@@ -155,6 +155,29 @@ def test_a_ratio(frame):
     assert_kept(result, *ratio(result, lambda rows: rows["y"].to_numpy(), lambda rows: rows["x"].to_numpy()))
 
 
+@pytest.mark.parametrize(
+    ("aim", "words"),
+    [
+        (
+            sa.Ratio(numerator="y", denominator="x", cv=0.1),
+            "A single unit that the survey may miss",
+        ),
+        (sa.Subgroup(variable="y", share="member", cv=0.4), "much a matter of luck"),
+    ],
+)
+def test_an_error_that_will_not_come_true_is_warned_of(aim, words):
+    rng = np.random.default_rng(3)
+    x = np.append(rng.lognormal(3, 1, 399), 9000)
+    units = pd.DataFrame({"x": x, "y": x * np.append(rng.lognormal(0, 0.2, 399), 2), "large": x > 100})
+    units["member"] = np.arange(400) % 3 == 0
+    stratum = () if isinstance(aim, sa.Ratio) else "large"
+    result = sa.solve(sa.Stratified(stratum=stratum, aims=aim), units)
+    assert sa.simulate(result, replicates=1000, seed=1).precision["ratio"].iloc[-1] < 0.85
+    assert any(words in notice for notice in result.notices)
+    forced = sa.Stratified(take_all="large", min_n=100, aims=aim)
+    assert not any(words in notice for notice in sa.solve(forced, units).notices)
+
+
 def test_the_correlation_of_the_whole_population_is_not_taken_silently(frame):
     overall = round(frame["y"].corr(frame["x"]), 3)
     result = planned(frame, sa.Change(variable="y", cv=0.02, overlap=0.75, correlation=overall - 0.05))
