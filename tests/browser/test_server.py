@@ -31,10 +31,7 @@ facts = widgets.HTML(html.escape(json.dumps({"python": sys.executable, **os.envi
 facts.add_class("facts")
 button = widgets.Button(description="0")
 button.on_click(lambda _: setattr(button, "description", str(int(button.description) + 1)))
-printed = widgets.Output()
-with printed:
-    print("caught", "early")
-widgets.VBox([button, facts, printed]).add_class("probe")
+widgets.VBox([button, facts]).add_class("probe")
 """
 
 
@@ -98,7 +95,6 @@ def test_the_first_page_is_self_contained(office, notebook, page):
     assert page.locator(".probe").bounding_box()["width"] == page.evaluate("document.body.clientWidth")
     assert page.url == office.base
     assert_answers(page)
-    expect(page.locator(".probe")).to_contain_text("caught early")
 
     facts = json.loads(page.locator(".facts").inner_text())
     assert facts["python"] == sys.executable
@@ -252,8 +248,10 @@ def test_a_visitor_who_leaves_before_the_page_is_ready_leaves_no_kernel(tmp_path
 
 
 def test_a_failing_cell_is_explained_to_the_publisher_but_not_to_the_visitor(tmp_path, page):
-    with Server(write_notebook(tmp_path / "a.ipynb", "open('payroll.csv')")) as server:
+    before = "import ipywidgets\nbox = ipywidgets.Output()\nwith box: print('caught', 'early')\nbox"
+    with Server(write_notebook(tmp_path / "a.ipynb", before, "open('payroll.csv')")) as server:
         page.goto(server.url)
+        expect(page.locator(".jupyter-widgets").get_by_text("caught early")).to_be_visible()
         expect(page.get_by_text("The terminal that runs surveyalloc shows the cause")).to_be_visible()
         expect(page.locator("#sa-splash")).to_have_count(0)
         assert "payroll" not in page.content()
