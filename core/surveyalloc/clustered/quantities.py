@@ -143,10 +143,11 @@ class Measurer:
         population, position = self.population, quantity.variable
         surveyed, variable = self.surveyed(position), self.variables[position]
         found = measure(quantity, surveyed, population.partitions[quantity.partition])
-        assert found.chance is not None
-        members = members_among(self.eligible[position], population, found.chance, aim.called)
+        chance = found.chance
+        assert chance is not None
+        members = members_among(self.eligible[position], population, chance, aim.called)
         found = replace(found, notices=[*found.notices, *members.notices])
-        if members.spread is None and (found.chance % 1).any():
+        if members.spread is None and (chance % 1).any():
             evenly = f"that within a stratum, {aim.called} is spread evenly over the clusters"
             found = replace(found, assumptions=[*found.assumptions, evenly])
         in_frame = components_of(population, found.linearised) if variable.is_known else None
@@ -155,7 +156,7 @@ class Measurer:
             return self._completed(quantity, found, members=members, apart=apart, in_frame=in_frame)
 
         def among_members(by_row: Floats) -> Floats:
-            return ratio(surveyed.average(found.chance * by_row), np.asarray(found.share))
+            return ratio(surveyed.average(chance * by_row), np.asarray(found.share))
 
         squared_sd = self.indicators.sd[:, position] ** 2
         if variable.is_known:
@@ -217,8 +218,12 @@ class Measurer:
     def _completed(self, quantity: Quantity, found: Measured, **own: Any) -> MeasuredInClusters:
         """What is not given is as for the indicator itself."""
         eligible, indicators = self.eligible[quantity.variable], self.indicators
-        usual = {"persons": eligible, "members": eligible, "icc": indicators.icc[:, quantity.variable]}
-        fields = vars(found) | usual | own
+        usual: dict[str, Any] = {
+            "persons": eligible,
+            "members": eligible,
+            "icc": indicators.icc[:, quantity.variable],
+        }
+        fields: dict[str, Any] = vars(found) | usual | own
         fields["share"] = fields["members"].average
         fields["is_fitted"] = all(position in indicators.measured for position in quantity.variables)
         return MeasuredInClusters(**fields)
