@@ -19,7 +19,7 @@ from surveyalloc_workbench.guide.first_guess import first_guess
 from surveyalloc_workbench.header import Header
 from surveyalloc_workbench.landing import landing
 from surveyalloc_workbench.pages import page_spec
-from surveyalloc_workbench.parts import Message, ProgressBar, box, button, show_only
+from surveyalloc_workbench.parts import Message, ProgressBar, Root, box, button, show_only
 from surveyalloc_workbench.session.keeping import Keeping
 from surveyalloc_workbench.session.session import Opened, Session
 from surveyalloc_workbench.state.fieldwork import listed_in, unlisted
@@ -36,7 +36,7 @@ PROJECT_FILE = "project.surveyalloc"
 _REPLACE = "Opening a project replaces designs and scenarios that you have not saved. Go on?"
 
 
-class Workbench(w.Box):
+class Workbench(Root):
     """See `surveyalloc_workbench.workbench`."""
 
     def __init__(self, page: str | None, *, data: pd.DataFrame | None, design: Design | None) -> None:
@@ -81,10 +81,6 @@ class Workbench(w.Box):
         elif dataset and self._start:
             self._start.source.load(dataset)
         self._open(first or None)
-
-    def __repr__(self) -> str:
-        """A box would describe every widget inside it each time that it is shown."""
-        return f"Workbench({self._current!r})"
 
     @property
     def design(self) -> Design | None:

@@ -10,10 +10,10 @@ from surveyalloc_workbench.displays.card import Card
 from surveyalloc_workbench.displays.comparing import change_chart
 from surveyalloc_workbench.displays.domains import Domains, domain_chart
 from surveyalloc_workbench.displays.specs import Rows
-from surveyalloc_workbench.parts import paragraph
+from surveyalloc_workbench.parts import Root, paragraph
 
 
-class LoneChart(w.Box):
+class LoneChart(Root):
     """See `surveyalloc_workbench.chart`."""
 
     def __init__(self, subject: Result | Comparison, variable: str | None) -> None:

@@ -25,6 +25,13 @@ def make(kind: type[w.DOMWidget], css: str = "", **traits: Any) -> Any:
     return kind(layout=_shared(w.Layout), _dom_classes=tuple(css.split()), **traits)
 
 
+class Root(w.Box):
+    """What a notebook's cell shows. A plain box would describe every widget inside it each time."""
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+
 def box(css: str, *children: w.Widget) -> w.Box:
     return make(w.Box, css, children=children)
 

@@ -6,6 +6,8 @@ from surveyalloc.arrays import Floats, Ints
 
 _ONE = 2**36
 """Probabilities are counted in whole parts of this, so that no rounding error can change a sample's size."""
+_WHOLE = 1e-6
+"""A solver's probabilities add up to a whole number within this."""
 
 
 def starts_of(sizes: Ints) -> Ints:
@@ -69,7 +71,9 @@ class HartleyRao:
     def __init__(self, pi: Floats, stratum: Ints, order: Ints | None = None) -> None:
         self._order = order
         expected = np.bincount(stratum, pi)
-        if np.abs(expected - np.round(expected)).max() > 1e-6:
+        # Adding a million equal terms rounds the same way each time.
+        allowed = _WHOLE + np.finfo(float).eps * np.bincount(stratum) * expected
+        if (np.abs(expected - np.round(expected)) > allowed).any():
             raise ValueError("The inclusion probabilities of a stratum must add up to a whole number.")
         self._strata = len(expected)
         # A narrow type lets numpy sort by radix.

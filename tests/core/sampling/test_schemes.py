@@ -70,3 +70,9 @@ def test_hartley_rao_pairs_match_enumeration_of_all_orders_and_starts():
 def test_hartley_rao_refuses_a_size_that_is_not_whole():
     with pytest.raises(ValueError, match="whole number"):
         HartleyRao(np.array([0.5, 0.7]), np.zeros(2, int))
+
+
+def test_a_million_equal_chances_are_not_refused_for_the_rounding_of_their_sum():
+    pi = np.full(1_300_000, 0.3)
+    assert abs(np.bincount(np.zeros(len(pi), dtype=int), pi)[0] - 390_000) > 1e-6
+    assert len(HartleyRao(pi, np.zeros(len(pi), dtype=int)).draw(np.random.default_rng(0))) == 390_000

@@ -9,7 +9,7 @@ import ipywidgets as w
 
 from surveyalloc.errors import InputError, SurveyError, listing
 from surveyalloc_workbench.lessons.memory import memory
-from surveyalloc_workbench.parts import box, button, make, markup, on_value, set_class, set_visible
+from surveyalloc_workbench.parts import Root, box, button, make, markup, on_value, set_class, set_visible
 from surveyalloc_workbench.values.text import Html, joined, number, tag
 from surveyalloc_workbench.values.typed_numbers import Scale, read_number
 
@@ -35,7 +35,7 @@ def number_row(entry: w.Text, unit: str, *more: w.Widget) -> w.Box:
     return box("sa-row", box("sa-control", label, entry), markup("sa-unit", unit), *more)
 
 
-class Exercise(w.Box):
+class Exercise(Root):
     def __init__(self, question: str, *inputs: w.Widget) -> None:
         super().__init__(_dom_classes=("sa-app", "sa-lesson", "sa-exercise"))
         self.question = question

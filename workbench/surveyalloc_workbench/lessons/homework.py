@@ -12,6 +12,7 @@ from surveyalloc_workbench.lessons.exercise import ChoiceExercise, NumberExercis
 from surveyalloc_workbench.lessons.memory import bridge, memory
 from surveyalloc_workbench.parts import (
     Message,
+    Root,
     box,
     button,
     discard,
@@ -72,7 +73,7 @@ class _Asked:
         read_number(self.answer.removesuffix(unit), Scale.FACTOR)  # Says so if it is no number.
 
 
-class Homework(w.Box):
+class Homework(Root):
     """`questions` takes a `random.Random`, from which it draws all its figures, and gives the exercises.
 
     The `title` and the student's number seed it, so marking can work the answers out again.

@@ -17,7 +17,7 @@ from surveyalloc_workbench.controls.numbers import Slider
 from surveyalloc_workbench.displays.card import Card
 from surveyalloc_workbench.displays.specs import Spec
 from surveyalloc_workbench.glossary import TERMS, Term
-from surveyalloc_workbench.parts import Message, box, markup, set_class
+from surveyalloc_workbench.parts import Message, Root, box, markup, set_class
 from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.values.state import Dataset, State
@@ -93,7 +93,7 @@ class _Settings(PageModel):
         self.runner.submit(lambda _: work(), done, self.fail, at_once=at_once)
 
 
-class Picture(w.Box):
+class Picture(Root):
     """`view` takes the value of each control by its field; `start` gives the values to open with."""
 
     def __init__(self, scene: str, view: Callable[..., View], *controls: Control, **start: Any) -> None:

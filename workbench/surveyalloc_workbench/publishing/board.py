@@ -22,7 +22,16 @@ from surveyalloc_workbench.panels.results import ResultsPanel
 from surveyalloc_workbench.panels.scenarios import PairChoice
 from surveyalloc_workbench.panels.spec import Tab
 from surveyalloc_workbench.panels.views import Views
-from surveyalloc_workbench.parts import Message, ProgressBar, box, button, markup, set_class, set_visible
+from surveyalloc_workbench.parts import (
+    Message,
+    ProgressBar,
+    Root,
+    box,
+    button,
+    markup,
+    set_class,
+    set_visible,
+)
 from surveyalloc_workbench.publishing.choice import Chosen
 from surveyalloc_workbench.publishing.content import Content
 from surveyalloc_workbench.state.jobs import Runner, guarded
@@ -50,7 +59,7 @@ class _Comparing(Panel):
         self._ranking.pause()
 
 
-class Board(w.Box):
+class Board(Root):
     """See `surveyalloc_workbench.dashboard`. With the `bridge` of a workbench, it is a preview in that."""
 
     def __init__(self, content: Content, bridge: Bridge | None = None) -> None:
