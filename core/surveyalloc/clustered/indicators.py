@@ -56,6 +56,9 @@ class Indicators:
         """The indicators whose correlation comes from the values of a frame."""
         return tuple(position for position in self.in_frame if position not in self.own_icc)
 
+    def persons(self, position: int) -> Eligible:
+        return Eligible(self.eligible[:, position], self.spreads.get(position))
+
     def with_between(self, position: int, between: Floats) -> "Indicators":
         """With another variance between clusters for one indicator, and the same within them."""
         variance = between + (1 - self.icc[:, position]) * self.sd[:, position] ** 2
