@@ -71,8 +71,5 @@ def figures():
     each = ", ".join(f"{size:.0f}" for size in memory)
     yield Figure(f"the kernel after {VERSIONS} versions", memory[-1], "MiB", "after one", memory[0], each)
     yield Figure(
-        "detached nodes that each further upload leaves",
-        (nodes[-1] - nodes[0]) / (VERSIONS - 1),
-        "",
-        note=str(nodes),
+        "detached nodes that the last upload added", nodes[-1] - nodes[-2], "", note=f"in all: {nodes}"
     )

@@ -71,6 +71,7 @@ class ResultsPanel(Panel):
 
     def let_go(self) -> None:
         self._shown = {item: shown for item, shown in self._shown.items() if shown is self.model.solved}
+        self._estimated.clear()
 
     def settings_changed(self) -> None:
         for element in self._elements:
