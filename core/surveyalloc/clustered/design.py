@@ -7,11 +7,11 @@ from pydantic import model_validator
 from surveyalloc.design import Columns, PerRow, PerVariable, SideTable
 from surveyalloc.errors import InputError
 from surveyalloc.shared_settings import setting, shared
+from surveyalloc.strata.indicators import USUAL_ICC
 from surveyalloc.targets.rules import TargetedDesign
 
 USUAL_TAKE = 20
-USUAL_ICC = 0.05
-"""What a design that gives none is taken to have. Its result lists them among its assumptions."""
+"""What a design that gives none is taken to have. Its result lists it among its assumptions."""
 
 
 class Clustered(TargetedDesign):

@@ -9,16 +9,23 @@ import numpy as np
 from surveyalloc.arrays import Floats
 from surveyalloc.clustered import pilot
 from surveyalloc.clustered.components import Components, ratio
-from surveyalloc.clustered.design import USUAL_ICC, Clustered
+from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.eligible import Eligible, Spread, read_eligible
 from surveyalloc.clustered.population import Population
 from surveyalloc.errors import InputError, SettingError, listing
 from surveyalloc.models.pilot import Pilot, on_weight_without_pilot
+from surveyalloc.strata.indicators import (
+    USUAL_ICC,
+    entry,
+    icc_or_deff,
+    named_indicators,
+    refuse_strangers,
+    refuse_two_levels,
+)
 from surveyalloc.strata.variables import (
     ANY_PERCENTAGE,
     UNKNOWN_PROPORTION,
     is_proportion,
-    named_proportions,
     proportion_sd,
     variable_names,
     variable_values,
@@ -66,17 +73,9 @@ class Indicators:
 
 def given_indicators(design: Clustered) -> tuple[list[str], dict[str, float | str]]:
     """The names of those with a given mean, and the expected proportions by name."""
-    expected = named_proportions(design.proportion)
-    if isinstance(design.mean, dict):
-        return list(design.mean), expected
     # In a list, nothing else could give the variables their values.
     only_named = list(design.variables) if design.size is not None and design.pilot is None else []
-    if design.mean is not None:
-        lone = design.mean if isinstance(design.mean, str) else "y"
-        return [name for name in only_named if name not in expected] or [lone], expected
-    if only_named and design.proportion is not None and not isinstance(design.proportion, dict):
-        return [], dict.fromkeys(only_named, design.proportion)
-    return [], expected
+    return named_indicators(design.mean, design.proportion, only_named)
 
 
 def read_indicators(design: Clustered, population: Population) -> Indicators:
@@ -84,18 +83,13 @@ def read_indicators(design: Clustered, population: Population) -> Indicators:
     if design.pilot is None:
         reader.notices += on_weight_without_pilot(design.pilot_weight)
     means, expected = given_indicators(design)
-    if twice := [name for name in means if name in expected]:
-        raise InputError(
-            f"The indicator '{twice[0]}' has both a mean and an expected percentage.",
-            "Keep one of them.",
-            field="proportion",
-        )
+    refuse_two_levels(means, expected)
     observed = reader.observed_names([v for v in design.variables if v not in means and v not in expected])
     if not (observed or means or expected):
         expected = {ANY_PERCENTAGE: UNKNOWN_PROPORTION}
         reader.assumptions.append("a percentage of 50%, the hardest to estimate")
     names = (*observed, *means, *expected)
-    _refuse_strangers(design, names)
+    refuse_strangers(design, ("icc", "deff", "eligible"), names)
 
     moments = [
         *(reader.observed(name, position) for position, name in enumerate(observed)),
@@ -123,22 +117,6 @@ def read_indicators(design: Clustered, population: Population) -> Indicators:
         notices=tuple(dict.fromkeys(reader.notices)),
         assumptions=tuple(reader.assumptions),
     )
-
-
-def _refuse_strangers(design: Clustered, names: tuple[str, ...]) -> None:
-    """A misspelt name would leave its indicator with the usual value."""
-    for key in ("icc", "deff", "eligible"):
-        setting = getattr(design, key)
-        if isinstance(setting, dict) and (strangers := [name for name in setting if name not in names]):
-            raise SettingError(
-                f"is given for {listing(strangers)}, which the design does not have.",
-                f"Its indicators are {listing(names, 10)}.",
-                field=key,
-            )
-
-
-def _entry(setting: Any, name: str) -> Any:
-    return setting.get(name) if isinstance(setting, dict) else setting
 
 
 _Moments = tuple[Floats, Floats, Floats]
@@ -202,11 +180,11 @@ class _Reader:
 
     def from_mean(self, name: str) -> _Moments:
         design, population = self.design, self.population
-        if (sd := _entry(design.sd, name)) is None:
+        if (sd := entry(design.sd, name)) is None:
             raise SettingError(
                 f"is not given for '{name}'.", "Give it, or give an expected percentage instead.", field="sd"
             )
-        mean = self._average(_entry(design.mean, name), "mean", at_least=-HUGE, at_most=HUGE)
+        mean = self._average(entry(design.mean, name), "mean", at_least=-HUGE, at_most=HUGE)
         if isinstance(sd, str):
             by_row = population.sources.numbers(sd, "sd", population.row_units > 0, at_least=0, at_most=HUGE)
             sd = np.sqrt(self._averaged(by_row**2, sd))
@@ -224,7 +202,7 @@ class _Reader:
         return mean, proportion_sd(mean, population.sizes.units), np.full(len(mean), np.nan)
 
     def eligible(self, name: str, position: int) -> Eligible:
-        setting = _entry(self.design.eligible, name)
+        setting = entry(self.design.eligible, name)
         if position in self.in_frame and setting not in (None, 1):
             self.notices.append(
                 f"The frame has a value of '{name}' for every unit, so all count as eligible for it."
@@ -236,18 +214,8 @@ class _Reader:
 
     def given_icc(self, name: str, eligible: Eligible) -> Floats | None:
         design = self.design
-        icc, deff = _entry(design.icc, name), _entry(design.deff, name)
-        if (
-            icc is not None
-            and deff is not None
-            and isinstance(design.icc, dict) == isinstance(design.deff, dict)
-        ):
-            raise InputError(
-                f"The indicator '{name}' has both a correlation and a design effect.",
-                "Keep one of them.",
-                field="deff",
-            )
-        if deff is not None and (icc is None or isinstance(design.deff, dict)):
+        icc, deff = icc_or_deff(design.icc, design.deff, name)
+        if deff is not None:
             values = self._from_deff(name, deff, eligible)
         elif icc is not None:
             values = self._average(icc, "icc", at_least=-1 if isinstance(icc, str) else 0, at_most=1)

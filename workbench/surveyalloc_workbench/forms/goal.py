@@ -176,7 +176,8 @@ class GoalForm:
         classes = classes and not (borrowing and self._borrows.value)
         if clustered:
             # Imported late, to spare the landing page the loading of a method.
-            from surveyalloc.clustered.design import USUAL_ICC, USUAL_TAKE
+            from surveyalloc.clustered.design import USUAL_TAKE
+            from surveyalloc.strata.indicators import USUAL_ICC
 
             self._take.box.placeholder, self._icc.box.placeholder = f"{USUAL_TAKE}", f"{USUAL_ICC}"
         in_table = plan.roles.having if plan else lambda role: ()

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from surveyalloc.clustered.design import USUAL_ICC, USUAL_TAKE, Clustered
+from surveyalloc.clustered.design import USUAL_TAKE, Clustered
 from surveyalloc.clustered.sources import SIDE_TABLES
 from surveyalloc.figures import figure
+from surveyalloc.strata.indicators import USUAL_ICC
 from surveyalloc_workbench.controls.base import Element, Group, Section
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.columns import Column, ColumnList, Quantity
