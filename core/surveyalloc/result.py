@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc import notebook
-from surveyalloc.arrays import Floats, Ints
+from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.design import Design
 from surveyalloc.figures import figure, margin_in_words
 from surveyalloc.labels import WHOLE_POPULATION
@@ -80,6 +80,12 @@ class Result:
             found = np.where(np.isnan(found), ratios("margin", "target_margin"), found)
         found.flags.writeable = False
         return found
+
+    @property
+    def ranked(self) -> Flags:
+        """The estimates among which the least precise is sought: those with a target, if there are any."""
+        targeted = ~np.isnan(self.target_ratios)
+        return targeted | (not targeted.any())
 
     @property
     def is_rough(self) -> bool:

@@ -64,9 +64,8 @@ class Judged:
             grid[cells] = scenario.grid(name)[partition.rows][:, positions]
         levels = np.nan_to_num(self.confidence[cells], nan=scenario.result.design.confidence)
         self.error[cells] /= quantile(levels.ravel()).reshape(levels.shape)
-        self.estimator[cells] = method_named(scenario.result.design.method).appraiser.estimator(
-            scenario.design
-        )
+        appraiser = method_named(scenario.result.design.method).appraiser
+        self.estimator[cells] = appraiser.estimator_by(scenario.design, partition.columns)
         self.planned[cells], self.reason[cells] = True, ""
 
     def _partition(self, domains: Domains) -> tuple[Partition, Ints]:

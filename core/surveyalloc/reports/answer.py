@@ -41,12 +41,12 @@ def least_precise(result: Result) -> int | None:
     """
     precision, suffix = result.precision, "" if result.whole else "_real"
     ratios, values = result.target_ratios, precision[f"cv{suffix}"].to_numpy(dtype=float)
-    targeted = ~np.isnan(ratios)
+    ranked = result.ranked
     if result.by_margin and has_one_unit(result):
         values = precision[f"margin{suffix}"].to_numpy(dtype=float)
-    elif result.by_margin and targeted.any():
+    elif result.by_margin and not np.isnan(ratios[ranked]).all():
         values = ratios
-    values = np.where(targeted | (not targeted.any()), values, np.nan)
+    values = np.where(ranked, values, np.nan)
     return None if np.isnan(values).all() else int(np.nanargmax(values))
 
 

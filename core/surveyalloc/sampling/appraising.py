@@ -64,6 +64,11 @@ class Appraiser(ABC, Generic[R]):
         """That of the estimates which a design plans for."""
         return DIRECT
 
+    @classmethod
+    def estimator_by(cls, design: Any, columns: Sequence[str]) -> str:
+        """That of its estimates in one of its partitions."""
+        return cls.estimator(design)
+
     @property
     def design(self) -> Design:
         """With the columns that it leaves implicit filled in."""

@@ -4,8 +4,9 @@ from surveyalloc.method import Method
 from surveyalloc.sampling.strata import one_stage
 from surveyalloc.small_area.appraising import SmallAreaAppraiser
 from surveyalloc.small_area.design import SmallArea
-from surveyalloc.small_area.fieldwork import select, trial, trial_on_frame
+from surveyalloc.small_area.fieldwork import select
 from surveyalloc.small_area.result import SmallAreaResult, check, solve
+from surveyalloc.small_area.trial import trial, trial_on_frame
 from surveyalloc.small_area.words import WORDS
 
 METHOD = Method(

@@ -3,16 +3,25 @@
 Only a single area has a composite estimate. A group of areas has the direct one, as the nation does.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from surveyalloc.arrays import Floats, Ints
-from surveyalloc.sampling.appraising import DIRECT, Appraisal, StrataAppraiser, Terms, simple_variances
+from surveyalloc.labels import folded
+from surveyalloc.sampling.appraising import (
+    DIRECT,
+    Appraisal,
+    CannotJudgeError,
+    StrataAppraiser,
+    Terms,
+    simple_variances,
+)
 from surveyalloc.sampling.stages import RowValues, Stages
 from surveyalloc.small_area.design import SmallArea
-from surveyalloc.small_area.precision import amse
+from surveyalloc.small_area.precision import amse, direct_variances
 from surveyalloc.small_area.result import SmallAreaResult
 from surveyalloc.table import Partition
 
@@ -27,6 +36,10 @@ class SmallAreaAppraiser(StrataAppraiser[SmallAreaResult]):
     @staticmethod
     def estimator(design: SmallArea) -> str:
         return COMPOSITE
+
+    @classmethod
+    def estimator_by(cls, design: SmallArea, columns: Sequence[str]) -> str:
+        return COMPOSITE if set(map(folded, columns)) == set(map(folded, design.area)) else DIRECT
 
     @property
     def has_units(self) -> bool:
@@ -49,28 +62,36 @@ class SmallAreaAppraiser(StrataAppraiser[SmallAreaResult]):
         return self.final("n")[self.result.problem.listed.covered]
 
     def terms(self, variable: str) -> Terms:
-        problem = self.result.problem
-        within = (problem.size * problem.sd) ** 2 * (1 - problem.rho) / problem.worth
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return Terms(problem.size, problem.mean, np.where(within > 0, within / self.sample, 0))
+        problem, row = self.result.problem, self._row(variable)
+        return Terms(
+            problem.size, problem.mean[row], problem.size**2 * direct_variances(problem, self.sample)[row]
+        )
+
+    def _row(self, variable: str) -> int:
+        return self.result.problem.indicators.names.index(variable)
 
     def stages(self, values: RowValues) -> Stages:
-        return Stages(self.stratum, self.sample, self.result.problem.response, self.result.problem.deff)
+        """Another variable has the design effect that all indicators share."""
+        problem = self.result.problem
+        deff = problem.indicators.deff
+        if (deff != deff[0]).any():
+            raise CannotJudgeError("its indicators have design effects of their own, and no other has one")
+        return Stages(self.stratum, self.sample, problem.response, deff[0])
 
     def on_own(self, domains: Partition, variable: str) -> Appraisal | None:
         direct, areas = super().on_own(domains, variable), self.of_strata(domains)
         if direct is None or areas is None:
             return None
-        is_area, composite = areas.sums() == 1, np.sqrt(areas.sums(amse(self.result.problem, self.sample)))
+        composite = np.sqrt(areas.sums(amse(self.result.problem, self.sample)[self._row(variable)]))
+        is_area = areas.sums() == 1
         estimator = np.where(is_area, COMPOSITE, DIRECT)
         return replace(direct, error=np.where(is_area, composite, direct.error), estimator=estimator)
 
     def on_formula(self) -> str:
         problem = self.result.problem
-        simple = simple_variances(
-            problem.size, problem.deff * problem.sd**2, problem.response * self.sample
-        ).sum()
-        own = self.terms("").variance.sum()
+        spread, first = (problem.indicators.deff * problem.sd**2)[0], problem.indicators.names[0]
+        simple = simple_variances(problem.size, spread, problem.response * self.sample).sum()
+        own = self.terms(first).variance.sum()
         if not (0 < own < np.inf) or abs(change := np.sqrt(simple / own) - 1) < _NOTABLE:
             return ""
         return (

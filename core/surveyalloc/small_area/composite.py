@@ -12,6 +12,7 @@ from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import LabelFinder
 from surveyalloc.result import Result
 from surveyalloc.sampling.sample import Sample, answers, columns_of
+from surveyalloc.small_area.problem import Problem
 from surveyalloc.small_area.result import SmallAreaResult
 from surveyalloc.strata.drawn import answers_column
 from surveyalloc.table import Table, joined_labels
@@ -31,6 +32,12 @@ class Composite:
     covariate_means: Floats
     deff: Floats | float = 1
     """An area's n units count as n / deff."""
+
+    @classmethod
+    def of(cls, problem: Problem, row: int, covariate_means: Floats) -> "Composite":
+        """For one of the problem's indicators."""
+        deff = problem.indicators.deff[row]
+        return cls(problem.rho[row], problem.sd[row], problem.mean[row], covariate_means, deff)
 
     def estimate(self, area: Ints, y: Floats, x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The composite, direct and synthetic estimates and φ. An area without sample has φ = 1."""
@@ -91,14 +98,34 @@ def without_left_out(result: SmallAreaResult, units: Table) -> Table:
     return units.subset(np.array([row is None or listed.covered[row] for row in rows])[given.codes])
 
 
+def _row_of(problem: Problem, name: str, is_meant: bool) -> int:
+    """A design's only indicator serves any column, unless the user has meant another."""
+    names = problem.indicators.names
+    row = 0 if len(names) == 1 and not is_meant else LabelFinder(names).position(name)
+    if row is None:
+        raise InputError(
+            f"'{name}' is none of the design's indicators, so its ρ and σ are not known.",
+            f"Say which of {listing(names, 10)} it is.",
+            hint="Give 'indicator'.",
+            field="indicator",
+            found=name,
+        )
+    return row
+
+
 def composite_estimates(
-    result: Result, sample: Sample | pd.DataFrame, variable: str, *, covariates: Sequence[str] = ()
+    result: Result,
+    sample: Sample | pd.DataFrame,
+    variable: str,
+    *,
+    covariates: Sequence[str] = (),
+    indicator: str | None = None,
 ) -> pd.DataFrame:
     """Each area's mean of `variable`, from a sample with the survey's answers and the area columns.
 
     A covariate is a column of the sample, and the column of the same name in the design's table of areas
     holds its population means; in a frame, its values. ρ, σ and deff are the design's; n is what the sample
-    holds.
+    holds, and counts as n/deff. Of several indicators, they are those of `indicator`, by default `variable`.
     The columns are `n`, `direct` (empty without sample), `synthetic`, `synthetic_weight`, `estimate`, and
     `rmse`, the root mean squared error that the model anticipates. `attrs` holds `notices`.
     """
@@ -106,6 +133,7 @@ def composite_estimates(
         raise InputError("Composite estimates need the result of a small-area design.", "Solve one first.")
     units, problem = Table(sample.units if isinstance(sample, Sample) else sample), result.problem
     covariates = [covariates] if isinstance(covariates, str) else covariates
+    row = _row_of(problem, indicator or variable, indicator is not None)
     notices: list[str] = []
     variable, *in_sample = (answers_column(units, name, notices) for name in (variable, *covariates))
     area, x = areas_of(result, units, "sample"), columns_of(units, in_sample)
@@ -119,7 +147,7 @@ def composite_estimates(
             )
     by_row = columns_of(problem.groups.columns.table, covariates)
     means = np.array([problem.groups.mean_of(column) for column in by_row.T]).reshape(-1, len(problem.size)).T
-    estimator = Composite(problem.rho, problem.sd, problem.mean, means, problem.deff)
+    estimator = Composite.of(problem, row, means)
     estimate, direct, synthetic, phi = estimator.estimate(area, answers(units, variable, "variable"), x)
     estimates = pd.DataFrame(
         {
@@ -128,7 +156,7 @@ def composite_estimates(
             "synthetic": synthetic,
             "synthetic_weight": phi,
             "estimate": estimate,
-            "rmse": problem.sd * np.sqrt(problem.rho * phi),
+            "rmse": estimator.sd * np.sqrt(estimator.rho * phi),
         },
         index=problem.index,
     )

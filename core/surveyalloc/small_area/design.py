@@ -1,13 +1,16 @@
 """The settings of a small-area allocation."""
 
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
+import pandas as pd
 from pydantic import model_validator
 
-from surveyalloc.design import Columns, Design, NonNegative, PerRow, Positive
+from surveyalloc.design import ByLabel, Columns, Crossings, Design, NonNegative, PerRow, PerVariable, Positive
 from surveyalloc.errors import InputError
 from surveyalloc.sampling.systematic import Selection
 from surveyalloc.shared_settings import setting, shared
+from surveyalloc.strata.indicators import USUAL_ICC
+from surveyalloc.targets.rules import CvUnit, Target, TargetedDesign, targets_from_table
 
 Rule = Literal["equal", "proportional", "power", "half_q", "optimal_power", "optimal", "current"]
 
@@ -21,6 +24,8 @@ RULES: dict[Rule, str] = {
 }
 """The plain name of each rule that shares out a total."""
 CURRENT = "Present allocation"
+CapValue = Positive | ByLabel[Positive]
+_CV_UNIT = TargetedDesign.model_fields["cv_unit"]
 
 
 class SmallArea(Design, Selection):
@@ -38,10 +43,15 @@ class SmallArea(Design, Selection):
 
     A `margin` caps z·√AMSE in the same way. With a cap and no total, each area gets the least sample that
     meets the cap. With a `response` rate θ and a `deff`, n units are selected and θn/deff takes its place
-    in the formulas.
+    in the formulas. Clusters of `take` units with correlation `icc` give deff = 1 + icc·θ·(take − 1), add
+    `psu_cost`/take to a unit's cost, and make each area's sample a whole number of clusters.
+
+    With several indicators the criterion is Σ importance·F/μ̄², where μ̄ is an indicator's national mean, and
+    each one's cap is a floor on n. `domains` are groups of areas, whose means are estimated directly. Every
+    rule but `current` meets their caps and `targets`, and departs from its own shares only as far as it must.
 
     The data is a table of areas (give `size`), one of their parts (give `sum_rows` too), or a frame of units
-    (give no `size`), whose `variable` then has the areas' means and deviations.
+    (give no `size`), whose `variables` then have the areas' means and deviations.
     """
 
     method: ClassVar[str] = "small_area"
@@ -63,16 +73,27 @@ class SmallArea(Design, Selection):
         "A frame's column of numbers or of yes and no, or one category as `column = value`. Beside a "
         "`proportion` or a `size`, only a name.",
     )
+    variables: Columns = shared("variables", "For several indicators, in place of `variable`.")
     cost: PerRow = shared("cost")
-    deff: PerRow = shared("deff", "It is that of the sample within an area.")
-    take_all: str | None = shared("take_all", title="Take-all areas")
-    rho: PerRow = setting(..., "Intra-class correlation", "ρ, from 0 to below 1.")
-    sd: PerRow = shared("sd", default=1)
-    mean: PerRow = shared(
-        "mean", "An RRMSE needs it to be other than 0; only a cap depends on it.", default=1
+    deff: PerVariable = shared("deff", "It is that of the sample within an area.")
+    take: PerRow | None = setting(
+        None, "Take per cluster", "The units to select in each cluster. Without it, there are no clusters."
     )
-    proportion: PerRow | None = shared(
+    icc: PerVariable | None = setting(
+        None,
+        "Intra-cluster correlation",
+        f"That within areas, in place of `deff`. With a `take` and neither of them, {USUAL_ICC} is assumed.",
+    )
+    psu_cost: PerRow | None = shared("psu_cost")
+    take_all: str | None = shared("take_all", title="Take-all areas")
+    rho: PerVariable = setting(..., "Intra-class correlation", "ρ, from 0 to below 1.")
+    sd: PerVariable = shared("sd", default=1)
+    mean: PerVariable = shared("mean", "An RRMSE needs it to be other than 0.", default=1)
+    proportion: PerVariable | None = shared(
         "proportion", "In a frame, it may be a yes/no column. A `margin` with no variable assumes 0.5."
+    )
+    importance: NonNegative | ByLabel[NonNegative] = setting(
+        1, "Importance", "An indicator's weight in the criterion. At 0, only its cap and targets count."
     )
     q: float = setting(1, "Priority of large areas", "From 0, where all areas count alike, to 2.", ge=0, le=2)
     G: NonNegative = setting(0, "Priority of the national estimate", "At 0, only the areas count.", le=1e12)
@@ -87,12 +108,26 @@ class SmallArea(Design, Selection):
         "The rule `current` keeps it, whatever the total and the bounds.",
         title="Present sample per area",
     )
-    max_rrmse: Positive | None = setting(
-        None, "Largest RRMSE allowed", "The cap in every area, as a fraction."
+    max_rrmse: CapValue | None = setting(
+        None,
+        "Largest RRMSE allowed",
+        "The cap in every area and group, as a fraction. It holds wherever `targets` gives no other.",
     )
-    margin: Positive | None = shared(
+    margin: CapValue | None = shared(
         "margin", "Both caps may be given.", title="Largest margin of error allowed"
     )
+    domains: Crossings = setting(
+        (),
+        "Groups of areas",
+        "Partitions, each a list of columns to cross. `[]` is the whole population, named `All`.",
+    )
+    targets: tuple[Target, ...] = setting(
+        (),
+        "Particular targets",
+        "Rules with `cv` or `margin`, and any of `partition`, `domain` and `variable`; or a table of them. "
+        "The areas are a partition too. One for `All` adds the whole population to the groups.",
+    )
+    cv_unit: CvUnit | None = setting(None, str(_CV_UNIT.title), str(_CV_UNIT.description))
     min_n: PerRow = shared(
         "min_n",
         "An area without a sample gets the synthetic estimate.",
@@ -109,11 +144,45 @@ class SmallArea(Design, Selection):
 
     @property
     def has_cap(self) -> bool:
-        return self.max_rrmse is not None or self.margin is not None
+        """Whether any precision is asked for."""
+        return bool(self.max_rrmse or self.margin or any(rule.cv or rule.margin for rule in self.targets))
+
+    @property
+    def names_indicators(self) -> bool:
+        """Whether they are listed by name, as against the one that needs none."""
+        return bool(self.variables) or isinstance(self.mean, dict) or isinstance(self.proportion, dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_table_of_targets(cls, fields: Any) -> Any:
+        if isinstance(fields, dict) and isinstance(table := fields.get("targets"), pd.DataFrame):
+            return fields | {"targets": targets_from_table(table, fields.get("cv_unit"))}
+        return fields
+
+    @model_validator(mode="after")
+    def _has_a_take_for_its_clusters(self) -> Self:
+        for name, what in (("icc", "a correlation within clusters"), ("psu_cost", "a cost per cluster")):
+            if self.take is None and getattr(self, name) is not None:
+                raise InputError(
+                    f"The design has {what}, and no take.",
+                    "Give the number of units that are selected in each cluster.",
+                    hint="Give 'take'.",
+                    field="take",
+                    changes={"Use no clusters": {"icc": None, "psu_cost": None}},
+                )
+        return self
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if self.proportion is not None and self.has_moments:
+        if self.variable is not None and self.names_indicators:
+            raise InputError(
+                "The design has both a single variable and indicators by name.",
+                "List it with the others.",
+                hint="Those are in 'variables', or the keys of 'proportion' and 'mean'.",
+                field="variable",
+                changes={"Keep the indicators": {"variable": None}},
+            )
+        if self.proportion is not None and self.has_moments and not self.names_indicators:
             raise InputError(
                 "The design has both an expected percentage and a mean or standard deviation.",
                 "Keep one of them: a percentage implies the other two.",

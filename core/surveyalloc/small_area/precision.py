@@ -1,4 +1,9 @@
-"""The precision of any allocation, straight from the definitions. n counts the units selected."""
+"""The precision of any allocation, straight from the definitions. n counts the units selected.
+
+Arrays are indicators × areas, unless they say otherwise.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,60 +25,86 @@ def amse(problem: Problem, n: Floats) -> Floats:
 
 
 def rrmse(problem: Problem, n: Floats) -> Floats:
-    """NaN where the mean is 0."""
-    return np.sqrt(amse(problem, n)) / np.where(problem.mean != 0, np.abs(problem.mean), np.nan)
+    """By area and then indicator, as in the precision table. NaN where the mean is 0."""
+    return (np.sqrt(amse(problem, n)) / np.where(problem.mean != 0, np.abs(problem.mean), np.nan)).T.ravel()
 
 
 def margins(problem: Problem, n: Floats) -> Floats:
-    return quantile(problem.design.confidence) * np.sqrt(amse(problem, n))
+    """Laid out like `rrmse`."""
+    return quantile(problem.design.confidence) * np.sqrt(amse(problem, n)).T.ravel()
+
+
+def errors(problem: Problem, n: Floats) -> Floats:
+    """By estimate: the root mean squared error of an area's composite, or of a group's direct mean."""
+    of_areas, groups = np.sqrt(amse(problem, n)).T.ravel(), problem.estimated.of_groups
+    if groups is None:
+        return of_areas
+    of_totals = groups.sums((problem.size**2 * direct_variances(problem, n)).T)
+    return np.concatenate([of_areas, np.sqrt(of_totals) / groups.sums(problem.size)])
+
+
+def direct_variances(problem: Problem, n: Floats) -> Floats:
+    """Of the areas' own sample means."""
+    per_unit, correction = problem.direct
+    return np.maximum(_over(per_unit, n) - correction, 0)
+
+
+def _over(variances: Floats, n: Floats) -> Floats:
+    """Infinite where an area that varies has no sample."""
+    if n.min() > 0:
+        return variances / n
+    return np.divide(variances, n, out=np.where(variances > 0, np.inf, 0), where=n > 0)
 
 
 def synthetic_error_factor(problem: Problem, n: Floats) -> Floats:
     """How many times larger each area's root mean squared error is once the synthetic estimate has to be
     fitted to the sample, which the AMSE leaves out: the term g2 of Prasad and Rao (1990)."""
-    phi, between = synthetic_weight(problem, n), problem.sd**2 * problem.rho
-    varies = between > 0
-    if not varies.any():
-        return np.ones(len(n))
-    regressors = np.column_stack([np.ones(len(n)), problem.mean / np.abs(problem.mean).max()])[varies]
-    precision = np.maximum(1 - phi[varies], 0) / between[varies]
-    covariance = np.linalg.pinv(
-        regressors.T @ (regressors * precision[:, None]), rcond=_SAME_MEANS, hermitian=True
-    )
-    added = np.zeros(len(n))
-    added[varies] = phi[varies] * ((regressors @ covariance) * regressors).sum(axis=1) / between[varies]
-    return np.sqrt(1 + added)
+    by_indicator = zip(synthetic_weight(problem, n), problem.sd**2 * problem.rho, problem.mean, strict=True)
+    return np.array([_error_factor(*own) for own in by_indicator])
 
 
-def national_variance(problem: Problem, n: Floats) -> float:
-    """The anticipated variance of the national mean; infinite if an area that varies has no sample."""
-    terms = (problem.size / problem.size.sum() * problem.sd) ** 2 * (1 - problem.rho) / problem.worth
-    varies = terms > 0
-    return float((terms[varies] / n[varies]).sum()) if (n[varies] > 0).all() else np.inf
+def _error_factor(phi: Floats, between: Floats, mean: Floats) -> Floats:
+    """The regressors are a constant and the means."""
+    inverse = np.divide(1, between, out=np.zeros(len(phi)), where=between > 0)
+    precision = np.maximum(1 - phi, 0) * inverse
+    if not (total := precision.sum()):
+        return np.ones(len(phi))
+    centred = (mean - precision @ mean / total) / np.abs(mean).max()
+    spread = precision @ centred**2
+    leverage = 1 / total + (centred**2 / spread if spread > _SAME_MEANS * total else 0)
+    return np.sqrt(1 + phi * leverage * inverse)
+
+
+class National(NamedTuple):
+    """The largest over the indicators. Infinite where there is none."""
+
+    cv: float
+    """There is none if an area has no sample, or a national mean is 0."""
+    margin: float
+    """There is none for indicators in different units either."""
+
+
+def national(problem: Problem, n: Floats) -> National:
+    shares = problem.size / problem.size.sum()
+    error, mean = np.sqrt(direct_variances(problem, n) @ shares**2), np.abs(problem.mean @ shares)
+    margin = quantile(problem.design.confidence) * error.max() if problem.indicators.have_one_unit else np.inf
+    return National(float((error / mean).max()) if mean.all() else np.inf, float(margin))
 
 
 def national_cv(problem: Problem, n: Floats) -> float:
-    """Infinite where there is none: an area has no sample, or the national mean is 0."""
-    mean = abs(_weighted_mean(problem.mean, problem.size))
-    return national_variance(problem, n) ** 0.5 / mean if mean else np.inf
-
-
-def national_margin(problem: Problem, n: Floats) -> float:
-    return float(quantile(problem.design.confidence)) * national_variance(problem, n) ** 0.5
+    return national(problem, n).cv
 
 
 def criterion(problem: Problem, n: Floats) -> float:
-    """F / Σ N^q."""
-    design = problem.design
-    areas = _weighted_mean(amse(problem, n), problem.size**design.q)
-    return areas + design.G * national_variance(problem, n) if design.G else areas
+    """F / Σ N^q; with several indicators, the weighted sum of theirs."""
+    design, weight = problem.design, problem.indicators.weight
+    priority = problem.size**design.q
+    value = weight @ amse(problem, n) @ priority / priority.sum()
+    if design.G:
+        value += design.G * _over(weight @ problem.within, n) @ (problem.size / problem.size.sum()) ** 2
+    return float(value)
 
 
-def _weighted_mean(values: Floats, weights: Floats) -> float:
-    return float((values * weights).sum() / weights.sum())
-
-
-def efficiency(problem: Problem, n: Floats, equal: Floats) -> float:
-    """F over F at the equal allocation: lower is better. 1 where F is 0 whatever the allocation."""
-    baseline = criterion(problem, equal)
-    return criterion(problem, n) / baseline if baseline else 1.0
+def efficiency(problem: Problem, n: Floats, of_equal: float) -> float:
+    """F over the `criterion` of equal allocation: lower is better. 1 where F is 0 whatever the allocation."""
+    return criterion(problem, n) / of_equal if of_equal else 1.0

@@ -1,49 +1,36 @@
 """A design and a table become one checked problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Flags, Floats
-from surveyalloc.errors import InputError, SettingError, listing
-from surveyalloc.figures import margin_in_words
+from surveyalloc.errors import InputError, listing
 from surveyalloc.numerics.tolerances import SLACK
 from surveyalloc.small_area.areas import Listed, on_summed_rows, read_areas
+from surveyalloc.small_area.caps import Cap, Estimated, as_limits, read_caps, read_estimated
+from surveyalloc.small_area.clusters import Clusters, read_clusters
 from surveyalloc.small_area.design import SmallArea
-from surveyalloc.small_area.moments import Moments, read_moments
+from surveyalloc.small_area.indicators import Indicators, read_indicators
+from surveyalloc.small_area.moments import read_moments
+from surveyalloc.small_area.objective import Objective, Room
 from surveyalloc.strata.bounds import checked_bounds, on_left_out
 from surveyalloc.strata.groups import Groups
 from surveyalloc.strata.present import to_compare_with
 from surveyalloc.strata.uneven_response import on_uneven_rates, uneven_rates
 from surveyalloc.table import Table, joined_labels
-from surveyalloc.targets.margins import WIDEST_MARGIN, quantile
+from surveyalloc.targets.limits import Limits
 
-
-@dataclass(frozen=True, eq=False)
-class Cap:
-    """A setting that allows each area a root mean squared error of `value` × `unit`."""
-
-    field: Literal["max_rrmse", "margin"]
-    value: float
-    unit: Floats
-    of_proportion: bool
-
-    @property
-    def measure(self) -> str:
-        return "a margin of error" if self.field == "margin" else "an RRMSE"
-
-    def in_words(self, value: float) -> str:
-        return (
-            margin_in_words(value, self.of_proportion, 6) if self.field == "margin" else f"{100 * value:.6g}%"
-        )
+if TYPE_CHECKING:
+    from surveyalloc.small_area.groups import GroupTargets, Held
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Arrays have one entry for each area that is covered."""
+    """Arrays have one entry for each area that is covered; those of the model, a row for each indicator."""
 
     design: SmallArea
     """For a present allocation, it has that allocation's total."""
@@ -52,13 +39,13 @@ class Problem:
     listed: Listed
     index: pd.Index
     size: Floats
-    rho: Floats
-    moments: Moments
+    indicators: Indicators
+    estimated: Estimated
     response: Floats
     unit_response: Floats | None
     """Each unit's own rate, where these differ within areas."""
-    deff: Floats
-    cost: Floats
+    clusters: Clusters | None
+    unit_cost: Floats
     minimum: Floats
     """`min_n`, capped at the population; all of a take-all area."""
     upper: Floats
@@ -71,16 +58,61 @@ class Problem:
 
     @property
     def mean(self) -> Floats:
-        return self.moments.mean
+        return self.indicators.mean
 
     @property
     def sd(self) -> Floats:
-        return self.moments.sd
+        return self.indicators.sd
+
+    @property
+    def rho(self) -> Floats:
+        return self.indicators.rho
+
+    @cached_property
+    def cost(self) -> Floats:
+        """Of a unit, with its share of a cluster's."""
+        return self.unit_cost + self.clusters.cost / self.clusters.take if self.clusters else self.unit_cost
+
+    @cached_property
+    def step(self) -> Floats:
+        """The units by which a whole sample grows."""
+        return self.clusters.take if self.clusters else np.ones(len(self.size))
 
     @cached_property
     def worth(self) -> Floats:
         """The interviews of a simple random sample that one selected unit is worth."""
-        return self.response / self.deff
+        return self.response / self.indicators.deff
+
+    @cached_property
+    def within(self) -> Floats:
+        """The model's variance of an area's own sample mean, times n."""
+        return self.sd**2 * (1 - self.rho) / self.worth
+
+    @cached_property
+    def direct(self) -> tuple[Floats, Floats]:
+        """The variance of an area's own sample mean is the first over n, less the second.
+
+        Without groups it is the paper's. Groups are promised their precision as in any other method, so they
+        have the finite-population correction, and all of the deviation that a frame shows within an area.
+        """
+        if self.estimated.of_groups is None:
+            return self.within, np.zeros(self.within.shape)
+        own = self.indicators
+        variance = self.sd**2 * np.where(own.is_observed[:, None], 1, 1 - self.rho)
+        # What the clusters add is not corrected, since an area's number of them is not known.
+        corrected = variance * np.where(own.is_clustered[:, None], 1, own.deff)
+        return variance / self.worth, corrected / self.size
+
+    @cached_property
+    def objective(self) -> Objective:
+        """The criterion, up to a factor."""
+        priority, within = self.size**self.design.q, self.indicators.weight[:, None] * self.within
+        correlated = self.rho > 0
+        return Objective(
+            area=priority / priority.sum() * within * correlated,
+            offset=(1 - self.rho) / np.where(correlated, self.rho, 1) / self.worth,
+            national=self.design.G * (self.size / self.size.sum()) ** 2 * within.sum(axis=0),
+        )
 
     @property
     def take_all(self) -> Flags:
@@ -97,8 +129,25 @@ class Problem:
 
     @cached_property
     def limit(self) -> Floats:
-        """The largest root mean squared error allowed; infinite without a cap."""
-        return np.min([np.full(len(self.size), np.inf), *(cap.value * cap.unit for cap in self.caps)], axis=0)
+        """By estimate, the largest root mean squared error allowed; infinite without a cap."""
+        none = np.full(len(self.estimated.means), np.inf)
+        return np.min([none, *(cap.value * cap.unit for cap in self.caps)], axis=0)
+
+    @cached_property
+    def limits(self) -> Limits:
+        return as_limits(self.design, self.estimated, self.caps, self.indicators.proportions)
+
+    @cached_property
+    def group_targets(self) -> "GroupTargets | None":
+        """None where no group has one that bounds the allocation."""
+        groups, first = self.estimated.of_groups, self.estimated.of_areas
+        if groups is None or self.current is not None or np.isinf(self.limit[first:]).all():
+            return None
+        from surveyalloc.small_area.groups import GroupTargets  # It loads scipy's sparse matrices.
+
+        per_unit, corrections = (part.T * self.size[:, None] ** 2 for part in self.direct)
+        allowed = (self.limit * self.estimated.sizes)[first:] ** 2 + groups.sums(corrections)
+        return GroupTargets(groups.rows, groups.spread(per_unit) / allowed[groups.rows], len(groups))
 
     @cached_property
     def spending(self) -> Floats:
@@ -106,35 +155,69 @@ class Problem:
         return self.cost if self.design.n is None else np.ones(len(self.size))
 
     @cached_property
-    def cap_floor(self) -> Floats:
+    def cap_floors(self) -> Floats:
         """The sample at which each area's error equals its limit; 0 where it never exceeds it."""
         if not self.caps or self.current is not None:
-            return np.zeros(len(self.size))
+            return np.zeros(self.sd.shape)
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            interviews = (1 - self.rho) * ((self.sd / self.limit) ** 2 - 1 / self.rho)
+            interviews = (1 - self.rho) * ((self.sd / self.estimated.by_area(self.limit)) ** 2 - 1 / self.rho)
         return np.where(interviews > 0, interviews / self.worth, 0)
 
     @cached_property
     def lower(self) -> Floats:
-        return np.maximum(self.minimum, np.minimum(self.cap_floor, self.upper))
+        return np.maximum(self.minimum, np.minimum(self.cap_floors.max(axis=0), self.upper))
 
     @cached_property
-    def whole_lower(self) -> Floats:
-        # The national estimate needs a unit from every area that varies.
-        return np.maximum(np.ceil(self.lower * (1 - SLACK)), (self.design.G > 0) & (self.sd > 0))
+    def whole_room(self) -> Room:
+        """In steps. Without a total, there is nothing to spare."""
+        # A direct estimate needs a unit from every area that varies.
+        is_needed = self.objective.national > 0
+        if self.group_targets is not None:
+            is_needed |= self.group_targets.needs_sample
+        lower = np.maximum(np.ceil(self.lower / self.step * (1 - SLACK)), is_needed)
+        upper = np.round(self.upper / self.step) if self.clusters else np.floor(self.upper)
+        return Room(float(self.design.allowance or 0), self.spending * self.step, lower, upper)
 
-    @cached_property
+    def in_units(self, steps: Floats) -> Floats:
+        return np.round(steps * self.step) if self.clusters else steps
+
+    @property
     def whole_upper(self) -> Floats:
-        return np.floor(self.upper)
+        return self.in_units(self.whole_room.upper)
+
+    @cached_property
+    def cheapest(self) -> "Held":
+        """For a problem with group targets that the upper bounds meet."""
+        from surveyalloc.small_area.groups import cheapest
+
+        assert self.group_targets is not None
+        return cheapest(self.group_targets, self.spending, self.lower, self.upper)
+
+    @cached_property
+    def least_steps(self) -> Floats:
+        """Whole numbers that meet all caps and targets: within the total if any are found, else cheapest."""
+        if self.group_targets is None:
+            return self.whole_room.lower
+        from surveyalloc.small_area.whole_groups import cheapest_whole
+
+        return cheapest_whole(self.group_targets.in_steps(self.step), self.whole_room)
 
     def named(self, chosen: Flags) -> str:
-        return listing(joined_labels(self.index[chosen]), 3)
+        """Areas. Where `chosen` has a row for each indicator, those that any of them chooses."""
+        return listing(joined_labels(self.index[np.atleast_2d(chosen).any(axis=0)]), 3)
 
     def out_of_reach(self, whole: bool) -> Flags:
-        return self.cap_floor * (1 - SLACK) > (self.whole_upper if whole else self.upper)
+        """By estimate, whether the largest sample allowed misses its limit."""
+        upper, short = self.whole_upper if whole else self.upper, np.zeros(len(self.limit), dtype=bool)
+        short[: self.estimated.of_areas] = (self.cap_floors * (1 - SLACK) > upper).T.ravel()
+        if self.group_targets is not None:
+            short[self.estimated.of_areas :] = self.group_targets.are_missed(upper)
+        return short
 
     def least_total(self, whole: bool) -> float:
-        return float(self.spending @ (self.whole_lower if whole else self.lower))
+        if whole:
+            return float(self.spending @ self.in_units(self.least_steps))
+        return float(self.spending @ (self.lower if self.group_targets is None else self.cheapest.n))
 
     def is_affordable(self, whole: bool) -> bool:
         return not self.has_total or self.least_total(whole) <= self.total * (1 + SLACK)
@@ -152,8 +235,7 @@ def _of_covered(design: SmallArea, table: Table, listed: Listed, groups: Groups)
     min_n = np.where(listed.take_all[listed.covered], np.floor(size), min_n)
     cost = groups.average(design.cost, "cost", above=0)
     moments = read_moments(design, table, groups, size)
-    notices = [*on_summed_rows(design, listed), *moments.notices]
-    caps = _caps(design, moments, index)
+    notices = [*on_summed_rows(design, listed), *dict.fromkeys(n for own in moments for n in own.notices)]
     current = compared = None
     if design.rule == "current":
         current = _current(design, groups, size, index)
@@ -161,67 +243,49 @@ def _of_covered(design: SmallArea, table: Table, listed: Listed, groups: Groups)
             np.minimum(min_n, current),
             np.maximum(np.fmin(listed.max_n[listed.covered], size), current),
         )
-        total = {"n": int(current.sum()), "budget": None}
-        design = design.replace(**{"n": None, "budget": cost @ current} if np.ptp(cost) else total)
     else:
         minimum, upper = checked_bounds(min_n, listed.max_n[listed.covered], size, index)
         if design.current is not None:
             read = partial(_present, design, groups, whole=False)
             compared, on_compared = to_compare_with(read, size, index)
             notices += on_compared
-    rho = groups.average(design.rho, "rho", at_least=0, below=1)
+    clusters = None
+    if design.take is not None:
+        clusters, minimum, upper = read_clusters(design, groups, size, (minimum, upper), current)
     response = groups.average(design.response, "response", above=0, at_most=1)
     unit_response = None
     if design.size is None:
         unit_response = uneven_rates(groups.columns.table, design.response, [groups.partition])
         notices += on_uneven_rates(unit_response, "areas")
-    return Problem(
+    indicators = read_indicators(design, groups, moments, size, response, clusters)
+    estimated = read_estimated(design, table, groups, moments, size)
+    problem = Problem(
         design=design,
         groups=groups,
         listed=listed,
         index=index,
         size=size,
-        rho=rho,
-        moments=moments,
+        indicators=indicators,
+        estimated=estimated,
         response=response,
         unit_response=unit_response,
-        deff=groups.average(design.deff, "deff", above=0),
-        cost=cost,
+        clusters=clusters,
+        unit_cost=cost,
         minimum=minimum,
         upper=upper,
-        caps=caps,
+        caps=read_caps(design, estimated, moments),
         current=current,
         compared=compared,
-        notices=(*on_left_out(listed.index, listed.size, ~listed.covered, "areas"), *notices),
+        notices=(
+            *on_left_out(listed.index, listed.size, ~listed.covered, "areas"),
+            *notices,
+            *estimated.notices,
+        ),
     )
-
-
-def _caps(design: SmallArea, moments: Moments, index: pd.Index) -> tuple[Cap, ...]:
-    mean, is_proportion, caps = moments.mean, moments.is_proportion, []
-    needs_mean = design.max_rrmse is not None or not (is_proportion or design.margin)
-    if not mean.any() or (needs_mean and not mean.all()):
-        where, what = listing(joined_labels(index[mean == 0]), 3), "percentage" if is_proportion else "mean"
-        other = "Choose another variable" if moments.observed else f"Give a {what} other than 0"
-        raise InputError(
-            f"The {what} is 0 in {where}, so a relative error has no meaning there.",
-            f"{other}{', or ask for a margin of error' * bool(mean.any())}.",
-            field=moments.source,
-            found=0,
-        )
-    if design.max_rrmse is not None:
-        caps.append(Cap("max_rrmse", design.max_rrmse, np.abs(mean), is_proportion))
-    if design.margin is not None:
-        if is_proportion and design.margin >= WIDEST_MARGIN:
-            raise SettingError(
-                f"is {100 * design.margin:,.6g} points, but the margin of a percentage is under 100.",
-                f"For ±{design.margin:g} points, give {design.margin / 100:g}.",
-                field="margin",
-                found=design.margin,
-            )
-        caps.append(
-            Cap("margin", design.margin, np.full(len(mean), 1 / quantile(design.confidence)), is_proportion)
-        )
-    return tuple(caps)
+    if current is None:
+        return problem
+    budget = problem.cost @ current if np.ptp(problem.cost) else None
+    return replace(problem, design=design.replace(n=None if budget else int(current.sum()), budget=budget))
 
 
 def _present(design: SmallArea, groups: Groups, whole: bool) -> Floats:

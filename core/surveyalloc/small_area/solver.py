@@ -1,57 +1,23 @@
-"""The continuous allocation under each rule."""
+"""The allocation under each rule, continuous and in whole numbers."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
-from surveyalloc.arrays import Floats, Ints
+from surveyalloc.arrays import Floats
 from surveyalloc.numerics.shares import in_proportion
+from surveyalloc.progress import Progress
 from surveyalloc.small_area.design import Rule
+from surveyalloc.small_area.objective import ROUNDING, Objective, Room, best_use
 from surveyalloc.small_area.problem import Problem
+from surveyalloc.small_area.whole import optimum, rounded
 
-_TINY = 1e-100
-"""Stands for a sample of 0 in a divisor, so that a term of 0 stays 0 and any other is huge."""
 _POWERS = np.linspace(0, 2, 11)
 """The exponents that are tried before closing in on the best."""
 _POWER_TOLERANCE = 1e-7
 """F is flat at its minimum, so a closer exponent changes it by less than rounding error."""
-_ROUNDING = 1e-14
-"""The relative error of a sum over the areas."""
-_LEVEL_STEP = 2.0
-"""The search for a bracket moves the log of the level by this, about 7 times the sample."""
-_LEVEL_TOLERANCE = 1e-15
-"""The last digit of the log level, so that the total is spent to its last digits."""
-_NEWTON_STEPS, _NEWTON_TOLERANCE = 50, 1e-8
-"""Convergence is quadratic: after a relative step this small, the error is rounding."""
-
-
-@dataclass(frozen=True, eq=False)
-class Objective:
-    """F, up to a factor, as Σ area / (n + offset) + national / n."""
-
-    area: Floats
-    offset: Floats
-    national: Floats
-
-    @classmethod
-    def of(cls, problem: Problem) -> "Objective":
-        priority = problem.size**problem.design.q
-        within = problem.sd**2 * (1 - problem.rho) / problem.worth
-        correlated = problem.rho > 0
-        return cls(
-            area=priority / priority.sum() * within * correlated,
-            offset=(1 - problem.rho) / np.where(correlated, problem.rho, 1) / problem.worth,
-            national=problem.design.G * (problem.size / problem.size.sum()) ** 2 * within,
-        )
-
-    def value(self, n: Floats) -> float:
-        return float((self.area / (n + self.offset) + self.national / np.maximum(n, _TINY)).sum())
-
-    def gain(self, areas: int | Ints, n: float | Floats) -> Floats:
-        """How far F falls when these areas go from n units to n + 1."""
-        shifted = n + self.offset[areas]
-        return self.area[areas] / (shifted * (shifted + 1)) + self.national[areas] / (n * (n + 1) + _TINY)
+_HELD_POWER_TOLERANCE = 1e-4
+"""The same where group targets bind, which are met less exactly than a total."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +26,10 @@ class Allocation:
     power: float | None = None
     price: float = 0.0
     """Under the optimal rule, how far `Objective.value` falls for one more unit of the total."""
+    multipliers: Floats | None = None
+    """Those of the groups' estimates, where their targets have moved the allocation."""
+    free: "Allocation | None" = None
+    """What it would be without those targets."""
 
 
 def allocate(problem: Problem, rule: Rule) -> Allocation:
@@ -68,91 +38,93 @@ def allocate(problem: Problem, rule: Rule) -> Allocation:
         assert problem.current is not None
         return Allocation(problem.current)
     if not problem.has_total:
-        return Allocation(problem.lower)
+        if problem.group_targets is None:
+            return Allocation(problem.lower)
+        return Allocation(problem.cheapest.n, multipliers=problem.cheapest.multipliers)
     if rule == "optimal":
         return _optimum(problem)
     given = {"equal": 0.0, "proportional": 1.0, "power": design.power, "half_q": design.q / 2}
-    power = _best_power(problem) if rule == "optimal_power" else given[rule]
-    return Allocation(_by_power(problem, power), power)
+    return _best_power(problem) if rule == "optimal_power" else _by_power(problem, given[rule])
 
 
-def _bounds(problem: Problem) -> tuple[Floats, Floats]:
+def _room(problem: Problem) -> Room:
     if problem.design.bounds:
-        return problem.lower, problem.upper
-    return np.zeros(len(problem.size)), np.full(len(problem.size), np.inf)
+        return Room(problem.total, problem.spending, problem.lower, problem.upper)
+    areas = len(problem.size)
+    return Room(problem.total, problem.spending, np.zeros(areas), np.full(areas, np.inf))
 
 
-def _by_power(problem: Problem, power: float) -> Floats:
-    return in_proportion(problem.size**power, problem.total, problem.spending, *_bounds(problem))
+def _misses_groups(problem: Problem, n: Floats) -> bool:
+    targets = problem.group_targets
+    return targets is not None and problem.design.bounds and not targets.are_met(n)
 
 
-def _best_power(problem: Problem) -> float:
+def _held(problem: Problem, objective: Objective, free: Allocation) -> Allocation:
+    from surveyalloc.small_area.groups import best_within
+
+    assert problem.group_targets is not None
+    n, multipliers = best_within(objective, problem.group_targets, _room(problem), problem.cheapest)
+    return Allocation(n, free.power, multipliers=multipliers, free=free)
+
+
+def _by_power(problem: Problem, power: float) -> Allocation:
+    shares = problem.size**power
+    free = Allocation(in_proportion(shares, *_room(problem)), power)
+    if _misses_groups(problem, free.n):
+        return _held(problem, Objective.nearness(shares, problem.spending), free)
+    return free
+
+
+def _best_power(problem: Problem) -> Allocation:
     from scipy.optimize import minimize_scalar
 
-    objective = Objective.of(problem)
-
     def value(power: float) -> float:
-        return objective.value(_by_power(problem, power))
+        return problem.objective.value(_by_power(problem, power).n)
 
     # Bounds put kinks and flat stretches in F(p), so look over the whole range before closing in.
     values = [value(power) for power in _POWERS]
     best = int(np.argmin(values))
     neighbours = _POWERS[max(best - 1, 0)], _POWERS[min(best + 1, len(_POWERS) - 1)]
-    found = minimize_scalar(value, bounds=neighbours, method="bounded", options={"xatol": _POWER_TOLERANCE})
-    improved = found.fun < values[best] * (1 - _ROUNDING)
-    return float(found.x if improved else _POWERS[best])
+    tolerance = _POWER_TOLERANCE if problem.group_targets is None else _HELD_POWER_TOLERANCE
+    found = minimize_scalar(value, bounds=neighbours, method="bounded", options={"xatol": tolerance})
+    improved = found.fun < values[best] * (1 - ROUNDING)
+    return _by_power(problem, float(found.x if improved else _POWERS[best]))
 
 
 def _optimum(problem: Problem) -> Allocation:
-    """Equalise the fall in F per unit spent, over the areas that no bound holds."""
-    from scipy.optimize import brentq
-
-    objective, spending, total = Objective.of(problem), problem.spending, problem.total
-    lower, upper = _bounds(problem)
-    matters = objective.area + objective.national > 0
-    fullest = np.where(matters, upper, lower)
-    if spending @ fullest <= total:
-        # What is left cannot lower F, and is shared equally.
-        return Allocation(in_proportion(np.ones(len(lower)), total, spending, fullest, upper))
+    objective, room = problem.objective, _room(problem)
     if not problem.design.bounds and not problem.design.G:
-        lower = np.where(matters, -objective.offset, 0)  # the paper's formula may go below zero
-    area, national = (objective.area / spending)[matters], (objective.national / spending)[matters]
-    offset, least, most = objective.offset[matters], lower[matters], upper[matters]
-
-    @cache  # The search comes back to the ends of its bracket, and ends where it has been.
-    def allocation(log_level: float) -> Floats:
-        n = lower.copy()
-        n[matters] = np.clip(_where_slope_is(np.exp(log_level), area, offset, national), least, most)
-        return n
-
-    def excess(log_level: float) -> float:
-        return float(spending @ allocation(log_level) - total)
-
-    if spending @ lower >= total * (1 - _ROUNDING):
-        return Allocation(lower.copy(), price=np.inf)
-    # The level at which direct estimators would spend the total is a fair first guess.
-    low = high = float(np.log(total / (spending[matters] @ np.sqrt(area + national))))
-    while excess(low) > 0:
-        low, high = low - _LEVEL_STEP, low
-    while excess(high) < 0:
-        low, high = high, high + _LEVEL_STEP
-    log_level = brentq(excess, low, high, xtol=_LEVEL_TOLERANCE)
-    return Allocation(allocation(log_level), price=float(np.exp(-2 * log_level)))
+        # The paper's formula may go below zero.
+        offset = np.where(objective.area > 0, objective.offset, np.inf).min(axis=0)
+        room = room._replace(lower=np.where(np.isfinite(offset), -offset, 0))
+    n, price = best_use(objective, room)
+    free = Allocation(n, price=price)
+    return _held(problem, objective, free) if _misses_groups(problem, n) else free
 
 
-def _where_slope_is(level: float, area: Floats, offset: Floats, national: Floats) -> Floats:
-    """The n at which area / (n + offset)² + national / n² = 1 / level²."""
-    n = np.sqrt(area + national) * level - offset
-    if not national.any():
-        return n
-    # The slope to the power −1/2 is concave in n and nearly straight, so Newton climbs to the root quickly.
-    n = np.maximum(n, np.sqrt(national) * level)
-    for _ in range(_NEWTON_STEPS):
-        shifted = n + offset
-        first, second = area / shifted**2, national / n**2
-        slope = first + second
-        step = slope * (level * np.sqrt(slope) - 1) / (first / shifted + second / n)
-        n += step
-        if (step <= _NEWTON_TOLERANCE * n).all():
-            break
-    return n
+def whole_numbers(problem: Problem, real: Allocation, progress: Progress) -> tuple[Floats, float | None]:
+    """The samples; and under the optimal rule, the share of F that other whole numbers might still gain."""
+    if problem.current is not None:
+        return problem.current, None
+    if not problem.has_total:
+        return problem.in_units(problem.least_steps), None
+    room, step, free = problem.whole_room, problem.step, real.free or real
+    objective, gap = problem.objective.in_steps(step) if problem.clusters else problem.objective, None
+    if real.power is None:
+        steps, gap = optimum(objective, room, free.n / step, free.price, progress)
+    else:
+        steps = rounded(room, real.n / step, problem.design.n is None)
+    if not _misses_groups(problem, problem.in_units(steps)):
+        return problem.in_units(steps), gap
+
+    from surveyalloc.small_area.whole_groups import best_whole
+
+    assert problem.group_targets is not None
+    if real.power is not None:
+        objective = Objective.nearness(real.n / step, room.spending)
+    found = best_whole(objective, real.n / step, problem.group_targets.in_steps(step), room)
+    if gap is not None:
+        # No design beats the continuous optimum, or the best whole numbers that ignore the groups.
+        bound = max(objective.value(real.n / step), objective.value(steps) * (1 - gap))
+        gap = max(1 - bound / objective.value(found), 0.0) if bound else 0.0
+    return problem.in_units(found), gap

@@ -1,4 +1,7 @@
-"""Whole-number allocations: exact by marginal exchange, or by a knapsack search where costs differ."""
+"""Whole-number allocations: exact by marginal exchange, or by a knapsack search where costs differ.
+
+A unit here is a step of the sample, which with a take is a whole cluster. The bounds are whole.
+"""
 
 import heapq
 from collections.abc import Callable, Iterator
@@ -9,8 +12,7 @@ import numpy as np
 from surveyalloc.arrays import Floats
 from surveyalloc.numerics.tolerances import SLACK
 from surveyalloc.progress import Progress
-from surveyalloc.small_area.problem import Problem
-from surveyalloc.small_area.solver import Allocation, Objective
+from surveyalloc.small_area.objective import Objective, Room
 
 Merit = Callable[[Any, Any], Any]
 """Of areas and their samples n: the worth of unit n + 1. It falls as n grows."""
@@ -25,47 +27,49 @@ class Unit(NamedTuple):
     merit: float
 
 
-def rounded(problem: Problem, real: Floats) -> Floats:
+def merit_of(objective: Objective, room: Room) -> Merit:
+    return lambda areas, n: objective.gain(areas, n) / room.spending[areas]
+
+
+def rounded(room: Room, real: Floats, is_money: bool) -> Floats:
     """The largest-remainder rounding of a power rule, within the bounds and the total."""
-    lower, upper = problem.whole_lower, problem.whole_upper
-    if problem.design.n is None:
-        upper = np.clip(np.ceil(real), lower, upper)
-    n = np.clip(np.round(real), lower, upper)
+    if is_money or np.ptp(room.spending):
+        room = room._replace(upper=np.clip(np.ceil(real), room.lower, room.upper))
+    n = np.clip(np.round(real), room.lower, room.upper)
 
     def remainder(areas: Any, n: Any) -> Any:
         return real[areas] - n
 
-    _trim(problem, n, remainder)
-    return _filled(problem, n, remainder, upper)
+    _trim(room, n, remainder)
+    return filled(room, n, remainder)
 
 
-def optimum(problem: Problem, real: Allocation, progress: Progress) -> tuple[Floats, float]:
+def optimum(
+    objective: Objective, room: Room, real: Floats, price: float, progress: Progress
+) -> tuple[Floats, float]:
     """The whole numbers that minimise F, and the share of F by which others might still beat them.
 
-    The share is 0, a proof, unless costs differ and the search for the best use of the budget is cut short.
+    `real` and `price` are what `best_use` gives. The share is 0, a proof, unless costs differ and the search
+    for the best use of the budget is cut short.
     """
-    objective, spending, upper = Objective.of(problem), problem.spending, problem.whole_upper
-
-    def merit(areas: Any, n: Any) -> Any:
-        return objective.gain(areas, n) / spending[areas]
-
+    merit = merit_of(objective, room)
     # Taking every unit that is worth the price is optimal for what it spends; F is separable and convex.
-    n = np.floor(real.n)
-    n = np.clip(n + (merit(np.arange(len(n)), n) > real.price), problem.whole_lower, upper)
-    _trim(problem, n, merit)
-    if np.ptp(spending) == 0:
-        return _filled(problem, n, merit, upper), 0.0
-    _filled(problem, n, merit, upper, skipping=False)
+    n = np.floor(real)
+    n = np.clip(n + (merit(np.arange(len(n)), n) > price), room.lower, room.upper)
+    _trim(room, n, merit)
+    if np.ptp(room.spending) == 0:
+        return filled(room, n, merit), 0.0
+    filled(room, n, merit, skipping=False)
     value = objective.value(n)
-    n, doubt = _best_exchange(problem, n, merit, SLACK * value, progress)
-    return _filled(problem, n, merit, upper), doubt / value if doubt else 0.0
+    n, doubt = _best_exchange(room, n, merit, SLACK * value, progress)
+    return filled(room, n, merit), doubt / value if doubt else 0.0
 
 
-def _left(problem: Problem, n: Floats) -> float:
-    return float(problem.total + min(problem.total * SLACK, 0.1) - problem.spending @ n)
+def left_of(room: Room, n: Floats) -> float:
+    return float(room.total + min(room.total * SLACK, 0.1) - room.spending @ n)
 
 
-def _units(n: Floats, limit: Floats, change: int, merit: Merit) -> Iterator[Unit]:
+def units_in_order(n: Floats, limit: Floats, change: int, merit: Merit) -> Iterator[Unit]:
     """The units to add (`change` 1) from the best down, or to remove (−1) from the worst up, to `limit`.
 
     An area drops out once the caller sets its limit to its current sample.
@@ -82,22 +86,22 @@ def _units(n: Floats, limit: Floats, change: int, merit: Merit) -> Iterator[Unit
             heapq.heappush(heap, (-change * float(merit(area, n[area] - behind)), area))
 
 
-def _trim(problem: Problem, n: Floats, merit: Merit) -> None:
-    left = _left(problem, n)
-    units = _units(n, problem.whole_lower, -1, merit)
+def _trim(room: Room, n: Floats, merit: Merit) -> None:
+    left = left_of(room, n)
+    units = units_in_order(n, room.lower, -1, merit)
     while left < 0 and (unit := next(units, None)):
         n[unit.area] -= 1
-        left += problem.spending[unit.area]
+        left += room.spending[unit.area]
 
 
-def _filled(problem: Problem, n: Floats, merit: Merit, upper: Floats, skipping: bool = True) -> Floats:
+def filled(room: Room, n: Floats, merit: Merit, skipping: bool = True) -> Floats:
     """Add units in order of merit, `skipping` those that are too dear or else stopping at the first."""
-    left, cheapest, upper = _left(problem, n), problem.spending.min(), upper.copy()
-    units = _units(n, upper, 1, merit)
+    left, cheapest, upper = left_of(room, n), room.spending.min(), room.upper.copy()
+    units = units_in_order(n, upper, 1, merit)
     while left >= cheapest and (unit := next(units, None)):
-        if problem.spending[unit.area] <= left:
+        if room.spending[unit.area] <= left:
             n[unit.area] += 1
-            left -= problem.spending[unit.area]
+            left -= room.spending[unit.area]
         elif skipping:
             upper[unit.area] = n[unit.area]
         else:
@@ -106,7 +110,7 @@ def _filled(problem: Problem, n: Floats, merit: Merit, upper: Floats, skipping: 
 
 
 def _best_exchange(
-    problem: Problem, n: Floats, merit: Merit, negligible: float, progress: Progress
+    room: Room, n: Floats, merit: Merit, negligible: float, progress: Progress
 ) -> tuple[Floats, float]:
     """Solve the knapsack around a greedy `n`. Gives the best found, and what more could at most be gained.
 
@@ -114,9 +118,9 @@ def _best_exchange(
     remove. A state is a change in spending with the best gain for it; it is dropped once even
     trading fractions of the next units could not make it the best.
     """
-    sides = [_units(n, problem.whole_upper, 1, merit), _units(n, problem.whole_lower, -1, merit)]
+    sides = [units_in_order(n, room.upper, 1, merit), units_in_order(n, room.lower, -1, merit)]
     upcoming = [next(side, None) for side in sides]
-    left, cheapest = _left(problem, n), problem.spending.min()
+    left, cheapest = left_of(room, n), room.spending.min()
     spent, gained = np.zeros(1), np.zeros(1)
     choices = np.zeros(1, dtype=object)  # bit i of a Python integer: unit i was exchanged
     considered: list[Unit] = []
@@ -129,17 +133,17 @@ def _best_exchange(
         loss = given_up * removing.merit if removing else np.where(given_up > 0, np.inf, 0)
         promise = gained + (given_up - over) * (adding.merit if adding else 0) - loss
         alive = np.flatnonzero(promise > best + negligible)
-        room = _MOST_STATES if effort < _SEARCH_EFFORT else 0
-        if len(alive) > room:
+        kept = _MOST_STATES if effort < _SEARCH_EFFORT else 0
+        if len(alive) > kept:
             ranked = alive[np.argsort(-promise[alive], kind="stable")]
-            abandoned, alive = max(abandoned, promise[ranked[room]]), np.sort(ranked[:room])
+            abandoned, alive = max(abandoned, promise[ranked[kept]]), np.sort(ranked[:kept])
         if not len(alive):
             break
         progress(effort / _SEARCH_EFFORT, "Finding whole numbers")
         side = len(considered) % 2 if adding and removing else int(adding is None)
         unit, upcoming[side] = upcoming[side], next(sides[side], None)
         assert unit is not None  # with no unit left, no state promises more than it has
-        price = unit.change * problem.spending[unit.area]
+        price = unit.change * room.spending[unit.area]
         spent = np.concatenate([spent[alive], spent[alive] + price])
         gained = np.concatenate([gained[alive], gained[alive] + price * unit.merit])
         choices = np.concatenate([choices[alive], choices[alive] + (1 << len(considered))])
