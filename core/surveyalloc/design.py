@@ -206,7 +206,8 @@ class Design(Settings):
     def unstated(self, phrases: Mapping[str, str]) -> tuple[str, ...]:
         """The phrases of those settings that stand at their defaults, for `Result.assumptions`."""
         fields = type(self).model_fields
-        return tuple(phrases[key] for key, value in self if key in phrases and value == fields[key].default)
+        own = ((key, value) for key, value in vars(self).items() if key in phrases)
+        return tuple(phrases[key] for key, value in own if value == fields[key].default)
 
 
 OF_DISPLAY = ("name", "precision_as", "currency")

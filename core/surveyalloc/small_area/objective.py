@@ -63,13 +63,16 @@ class Objective:
         """The same values, as a function of n / step."""
         return Objective(self.area / step, self.offset / step, self.national / step)
 
-    def slopes(self, per: Floats | float, areas: Flags | slice = slice(None)) -> "Slopes":
+    def slopes(self, per: Floats | float, areas: Flags | None = None) -> "Slopes":
         """Of these areas, whose samples must matter, `per` unit spent."""
         weights, offsets = self.area / per, self.offset
         if self.national.any():
             weights = np.concatenate([weights, [self.national / per]])
             offsets = np.concatenate([offsets, np.zeros((1, len(self.national)))])
-        weights, offsets = weights[:, areas], offsets[:, areas]
+        if areas is not None and not areas.all():
+            weights, offsets = weights.compress(areas, axis=1), offsets.compress(areas, axis=1)
+        if weights.all():
+            return Slopes(weights, offsets)
         # An empty term takes the largest offset, at which it cannot divide by 0.
         return Slopes(weights, np.where(weights > 0, offsets, offsets.max(axis=0)))
 
@@ -91,16 +94,19 @@ class Slopes:
 
     @cached_property
     def _extreme_offsets(self) -> tuple[Floats, Floats]:
-        return np.where(self.weights > 0, self.offsets, np.inf).min(axis=0), self.offsets.max(axis=0)
+        return self.offsets.min(axis=0), self.offsets.max(axis=0)
 
-    def where(self, level: float) -> tuple[Floats, Floats]:
-        """The n at which the slope is 1 / level², and how fast that n grows with the level."""
+    def where(self, level: float, below: Floats | float = -np.inf) -> tuple[Floats, Floats]:
+        """The n at which the slope is 1 / level², and how fast that n grows with the level.
+
+        `below` is known not to pass that n.
+        """
         least, most = self._extreme_offsets
         n = self.joint_root * level - most
         if len(self.weights) == 1:
             return n, self.joint_root
         # The slope to the power −1/2 is concave in n and nearly straight, so Newton climbs to the root.
-        n = np.maximum(n, (self._roots * level - self.offsets).max(axis=0))
+        n = np.maximum(np.maximum(n, below), (self._roots * level - self.offsets).max(axis=0))
         for _ in range(_NEWTON_STEPS):
             shifted = np.maximum(n + self.offsets, _TINY)
             terms = self.weights / shifted**2
@@ -131,8 +137,9 @@ def best_use(objective: Objective, room: Room) -> tuple[Floats, float]:
     costs, least, most = spending[matters], lower[matters], upper[matters]
     # The level at which direct estimators would spend the total is a fair first guess.
     level, low, high, last = total / float(costs @ slopes.joint_root), 0.0, np.inf, np.inf
+    below: Floats | float = -np.inf
     while True:
-        wanted, rate = slopes.where(level)
+        wanted, rate = slopes.where(level, below)
         n[matters] = allowed = np.minimum(np.maximum(wanted, least), most)
         excess = float(spending @ n) - total
         low, high = (level, high) if excess < 0 else (low, level)
@@ -140,8 +147,10 @@ def best_use(objective: Objective, room: Room) -> tuple[Floats, float]:
             return n, level**-2
         # Spending is nearly straight in the level between the kinks of the bounds. Halving sees past those.
         growth = float(costs @ (rate * (allowed == wanted)))
-        level = level - excess / growth if growth and abs(excess) < last / 2 else np.nan
-        level, last = level if low < level < high else _between(low, high), abs(excess)
+        aim = level - excess / growth if growth and abs(excess) < last / 2 else np.nan
+        aim = aim if low < aim < high else _between(low, high)
+        # Each n is convex in the level, so its tangent lies below it.
+        level, below, last = aim, wanted + rate * (aim - level), abs(excess)
 
 
 def _between(low: float, high: float) -> float:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,9 @@ from surveyalloc.targets.limits import Limits
 
 if TYPE_CHECKING:
     from surveyalloc.small_area.groups import GroupTargets, Held
+
+_NOT_READ = frozenset({"n", "budget", "q", "G", "power"})
+"""Settings that change nothing that is read from the table, so that their sliders read nothing again."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,9 +227,19 @@ class Problem:
 
 
 def build_problem(design: SmallArea, table: Table) -> Problem:
-    listed, covered = read_areas(design, table)
-    with covered.reading() as groups:
-        return _of_covered(design, table, listed, groups)
+    settings = tuple(value for name, value in vars(design).items() if name not in _NOT_READ)
+    # Only the last is kept, or a dragged slider would crowd out what the table remembers.
+    last: dict[tuple[Any, ...], Problem] = table.remember("last small-area problem", dict)
+    if (problem := last.get(settings)) is None:
+        listed, covered = read_areas(design, table)
+        with covered.reading() as groups:
+            problem = _of_covered(design, table, listed, groups)
+        last.clear()
+        last[settings] = problem
+    if problem.current is not None:
+        budget = problem.cost @ problem.current if np.ptp(problem.cost) else None
+        design = design.replace(n=None if budget else int(problem.current.sum()), budget=budget)
+    return replace(problem, design=design)
 
 
 def _of_covered(design: SmallArea, table: Table, listed: Listed, groups: Groups) -> Problem:
@@ -259,7 +272,7 @@ def _of_covered(design: SmallArea, table: Table, listed: Listed, groups: Groups)
         notices += on_uneven_rates(unit_response, "areas")
     indicators = read_indicators(design, groups, moments, size, response, clusters)
     estimated = read_estimated(design, table, groups, moments, size)
-    problem = Problem(
+    return Problem(
         design=design,
         groups=groups,
         listed=listed,
@@ -282,10 +295,6 @@ def _of_covered(design: SmallArea, table: Table, listed: Listed, groups: Groups)
             *estimated.notices,
         ),
     )
-    if current is None:
-        return problem
-    budget = problem.cost @ current if np.ptp(problem.cost) else None
-    return replace(problem, design=design.replace(n=None if budget else int(current.sum()), budget=budget))
 
 
 def _present(design: SmallArea, groups: Groups, whole: bool) -> Floats:
