@@ -1,4 +1,4 @@
-"""Synthetic small-area problems with several indicators and groups, and their formulas written out plainly."""
+"""Synthetic small-area problems with several indicators and groups, and their formulas."""
 
 import cvxpy as cp
 import numpy as np
@@ -92,10 +92,8 @@ class Model:
         for partition in ("All", "region", "coast"):
             labels = self.table.assign(All="")[partition]
             for members, name in ((labels.eq(g).to_numpy(), v) for g in labels.unique() for v in NAMES):
-                rule = ruled.get((partition, name))
-                cv = rule.cv if rule else (self.design.max_rrmse or {}).get(name)
-                if cv or rule:
-                    limit = cv * self.level(name, members) if cv else rule.margin / Z
+                if rule := ruled.get((partition, name)):
+                    limit = rule.cv * self.level(name, members) if rule.cv else rule.margin / Z
                     yield self.direct(n, name, members, inverse) / limit**2
 
     def solved(self, near):
@@ -103,11 +101,16 @@ class Model:
         x, design = cp.Variable(len(near)), self.design
         n, step = cp.multiply(near, x), design.take or 1
         most = np.minimum(self.size, design.max_n or np.inf) // step * step
-        rules = [x >= step / near, x <= most / near, *(s <= 1 for s in self.strains(n, cp.inv_pos))]
+
+        def inverse(values):
+            x.value = np.ones(len(near))
+            return cp.multiply(1 / values.value, cp.inv_pos(values / values.value))
+
+        rules = [x >= step / near, x <= most / near, *(s <= 1 for s in self.strains(n, inverse))]
         if not design.has_total:
             value, unit = self.cost @ n, self.cost @ near
         else:
-            value, unit = self.criterion(n, cp.inv_pos), self.criterion(near)
+            value, unit = self.criterion(n, inverse), self.criterion(near)
             rules.append(self.spending @ n / design.allowance <= 1)
         return unit * cp.Problem(cp.Minimize(value / unit), rules).solve(solver="CLARABEL")
 
@@ -128,7 +131,9 @@ def random_problem(seed, count=12, size=4000, each=150, clusters=None):
     total = {"budget": 3.0 * each * count, "cost": "price"} if seed % 2 else {"n": each * count}
     free = design(**settings, **total)
     precision = sa.solve(free, table, whole=False).precision
-    cv, margin = (precision[key].groupby(["partition", "variable"]).max() for key in ("cv_real", "margin_real"))
+    cv, margin = (
+        precision[key].groupby(["partition", "variable"]).max() for key in ("cv_real", "margin_real")
+    )
     targets = [
         sa.Target(partition="region", variable="income", cv=cv["region", "income"] * rng.uniform(0.88, 1)),
         sa.Target(partition="coast", variable="poor", margin=margin["coast", "poor"] * rng.uniform(0.93, 1)),

@@ -79,11 +79,10 @@ class Estimated:
         return by_estimate[: self.of_areas].reshape(-1, len(self.estimates.variables)).T
 
     def of_variable(self, name: str | None) -> Flags:
-        """The estimates of one indicator, or of all, that no rule has the say on."""
-        if name is None:
-            return ~self.is_ruled
-        variables = self.estimates.variables
-        return ~self.is_ruled & (np.arange(len(self.means)) % len(variables) == variables.index(name))
+        """What a cap applies to: the areas' estimates of one indicator, or of all, that have no rule."""
+        rows, variables = np.arange(len(self.means)), self.estimates.variables
+        chosen = ~self.is_ruled & (rows < self.of_areas)
+        return chosen if name is None else chosen & (rows % len(variables) == variables.index(name))
 
 
 def crossings_of(design: SmallArea) -> tuple[tuple[str, ...], ...]:
@@ -175,7 +174,6 @@ def _refuse_zero_means(design: SmallArea, estimated: Estimated, own: Moments) ->
     is_zero = (estimated.means == 0) & estimated.of_variable(name)
     if entry(design.max_rrmse, name) is None:
         in_margins = own.is_proportion or entry(design.margin, name) or any(r.margin for r in design.targets)
-        is_zero[estimated.of_areas :] = False
         is_zero &= not (in_margins and own.mean.any())
     if is_zero.any():
         where = listing([domain for _, domain, _ in estimated.estimates[is_zero]], 3)

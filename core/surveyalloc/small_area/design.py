@@ -48,7 +48,7 @@ class SmallArea(Design, Selection):
 
     With several indicators the criterion is Σ importance·F/μ̄², where μ̄ is an indicator's national mean, and
     each one's cap is a floor on n. `domains` are groups of areas, whose means are estimated directly. Every
-    rule but `current` meets their caps and `targets`, and departs from its own shares only as far as it must.
+    rule but `current` meets their `targets`, and departs from its own shares only as far as it must.
 
     The data is a table of areas (give `size`), one of their parts (give `sum_rows` too), or a frame of units
     (give no `size`), whose `variables` then have the areas' means and deviations.
@@ -111,7 +111,7 @@ class SmallArea(Design, Selection):
     max_rrmse: CapValue | None = setting(
         None,
         "Largest RRMSE allowed",
-        "The cap in every area and group, as a fraction. It holds wherever `targets` gives no other.",
+        "The cap in every area, as a fraction, unless one of `targets` names it.",
     )
     margin: CapValue | None = shared(
         "margin", "Both caps may be given.", title="Largest margin of error allowed"

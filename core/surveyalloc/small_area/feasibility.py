@@ -165,7 +165,7 @@ def _need(problem: Problem) -> str:
         return f"the minimum sample in every area{', in whole clusters,' * bool(problem.clusters)}"
     caps = _dear_caps(problem)
     common = [f"{c.measure} of at most {c.in_words(c.value)}" for c in caps if c.field != "targets"]
-    needs = [f"{' and '.join(common)} in every area{' and group' * bool(has_groups)}"] * bool(common)
+    needs = [f"{' and '.join(common)} in every area"] * bool(common)
     return " and ".join(needs + [_dearest_targets(problem)] * (len(common) < len(caps)))
 
 

@@ -28,6 +28,9 @@ from surveyalloc.table import Table, joined_labels
 VARIABLE = "mean"
 """What the precision table calls the one thing that is estimated, unless it has a name or is a proportion."""
 
+NAMING = ("size", "variable", "variables", "proportion", "mean", "sd", "margin", "targets")
+"""All that `sources_of` reads from a design."""
+
 
 @dataclass(frozen=True, eq=False)
 class Moments:

@@ -1,4 +1,4 @@
-"""ρ and σ from a pilot survey."""
+"""ρ, σ and the correlation within clusters, from a pilot survey."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,6 +28,8 @@ class PilotEstimates:
     r_squared: float
     """The share of the variable's variance that the covariates explain; 0 without any."""
     notices: tuple[str, ...]
+    icc: float | None = None
+    """For a pilot in clusters, the share of the variance within areas that lies between clusters."""
 
 
 def pilot_estimates(
@@ -37,6 +39,7 @@ def pilot_estimates(
     variable: str,
     covariates: Sequence[str] = (),
     pilot_weight: PerRow | None = None,
+    psu: str | Sequence[str] = (),
 ) -> PilotEstimates:
     """Variance components of y = x'β + u + e, with one effect u for each area, from a row for each unit.
 
@@ -47,13 +50,17 @@ def pilot_estimates(
     `pilot_weight` is a column of sampling weights, or 1 for none; a sample that was drawn here has its own.
     The mean is weighted by them. For the components they are rescaled within each area, so that an
     area counts for what its units tell and not for its population.
+
+    `psu` names the clusters of a pilot that has them. They get an effect of their own, which gives `icc`
+    and would otherwise count toward ρ.
     """
     names = [covariates] if isinstance(covariates, str) else list(covariates)
     read = read_pilot(pilot if isinstance(pilot, Table) else Table(pilot), pilot_weight, [variable, *names])
     notices = list(read.notices)
-    areas, y, x, given = _complete_rows(read, area, variable, names, notices)
+    labels, of_clusters = ([own] if isinstance(own, str) else list(own) for own in (area, psu))
+    areas, clusters, y, x, given = _complete_rows(read, labels, of_clusters, variable, names, notices)
     weights = effective_weights(given, areas.codes)
-    units, sizes, root = len(y), areas.sums(weights), np.sqrt(weights)
+    units, root = len(y), np.sqrt(weights)
     centred = root * (y - np.average(y, weights=weights))
     if np.ptp(y) == 0:
         raise InputError(
@@ -91,17 +98,21 @@ def pilot_estimates(
             field="variable",
         )
 
-    # What each sum of squares holds of the two variances. Without weights, the first two are the freedoms.
-    in_within = weights @ (1 - weights / sizes[areas.codes] - (within_basis**2).sum(axis=1))
-    in_between = weights @ (1 - weights / sizes.sum() - (basis**2).sum(axis=1)) - in_within
-    effective_units = sizes.sum() - sizes @ sizes / sizes.sum()
-    effective_units -= sum((areas.sums(root * b) ** 2).sum() for b in basis.T)
-    within = within_residual / in_within
-    between = (residual - within_residual - in_between * within) / effective_units
+    # What each sum of squares holds of the variances. Without weights, the first two are the freedoms.
+    fits = (_Fit(weights, None, basis), _Fit(weights, areas, within_basis))
+    in_all, in_within = (fit.left_of(None) for fit in fits)
+    in_between, effective_units = in_all - in_within, fits[0].left_of(areas)
+    within, of_psus, icc = within_residual / in_within, 0.0, None
+    if of_clusters:
+        within, of_psus = _within_and_between(clusters, fits[1], centred, within_residual, notices)
+        icc = float(of_psus / (within + of_psus))
+    in_clusters = fits[0].left_of(clusters) - fits[1].left_of(clusters) if of_clusters else 0.0
+    by_chance = in_between * within + in_clusters * of_psus
+    between, within = (residual - within_residual - by_chance) / effective_units, within + of_psus
     if between <= _NEGLIGIBLE * within:
         found = between / (between + within) if between + within > 0 else -1.0
         noise = np.sqrt(2 / between_freedom + 2 / in_within)
-        between = within * noise * in_between / effective_units
+        between = noise * by_chance / effective_units
         notices.append(
             f"The pilot's areas differ no more than chance would make them (ρ is estimated at {found:.2g}). "
             f"A ρ of zero would promise perfect estimates without any sample, so ρ is set to "
@@ -117,18 +128,69 @@ def pilot_estimates(
         mean=float(np.average(y, weights=given)),
         r_squared=max(0.0, float(1 - residual / (centred @ centred))),
         notices=tuple(notices),
+        icc=icc,
     )
 
 
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """Weighted least squares on a constant for each of some groups, and on `basis` within them."""
+
+    weights: Floats
+    groups: Partition | None
+    """None for a single constant."""
+    basis: Floats
+
+    def left_of(self, effects: Partition | None) -> float:
+        """The residual sum of squares that effects of variance 1 leave, one for each of these subgroups or,
+        without any, for each unit."""
+        weights, root = self.weights, np.sqrt(self.weights)
+        sizes = weights.sum() if self.groups is None else self.groups.sums(weights)[self.groups.codes]
+        columns = (weights / np.sqrt(sizes), *(root * column for column in self.basis.T))
+        fitted = sum(((c if effects is None else effects.sums(c)) ** 2).sum() for c in columns)
+        return float(weights.sum() - fitted)
+
+
+def _within_and_between(
+    clusters: Partition, by_area: _Fit, centred: Floats, area_residual: float, notices: list[str]
+) -> tuple[float, float]:
+    """The variances of the units' own errors and of the clusters' effects."""
+    weights, root = by_area.weights, np.sqrt(by_area.weights)
+    basis = _basis(_within(clusters, root, by_area.basis), scaled=True)
+    in_units, in_clusters = _Fit(weights, clusters, basis).left_of(None), by_area.left_of(clusters)
+    if min(in_units, in_clusters) < _NEGLIGIBLE * weights.sum():
+        lack = "no cluster with several units" if in_units < in_clusters else "no area with several clusters"
+        raise InputError(
+            f"The pilot has {lack}, so it cannot show how alike the units of a cluster are.",
+            "Choose another column of clusters, or none.",
+            field="psu",
+        )
+    within = _unexplained(_within(clusters, root, centred[:, None])[:, 0], basis) / in_units
+    between = (area_residual - by_area.left_of(None) * within) / in_clusters
+    if between > 0:
+        return within, between
+    notices.append(
+        "The pilot's clusters differ no more than chance would make them, so their correlation is 0. That is "
+        "rare: try a small one too."
+    )
+    return area_residual / by_area.left_of(None), 0.0
+
+
 def _complete_rows(
-    pilot: Pilot, area: str | Sequence[str], variable: str, covariates: Sequence[str], notices: list[str]
-) -> tuple[Partition, Floats, Floats, Floats]:
+    pilot: Pilot,
+    area: list[str],
+    psu: list[str],
+    variable: str,
+    covariates: Sequence[str],
+    notices: list[str],
+) -> tuple[Partition, Partition, Floats, Floats, Floats]:
     table, weights = pilot.table, pilot.weights
     if not weights.all():
         table, weights = table.subset(weights > 0), weights[weights > 0]
     while True:
         try:
-            areas = table.partition([area] if isinstance(area, str) else area, "area", most=limits.STRATA)
+            areas = table.partition(area, "area", most=limits.STRATA)
+            clusters = table.partition([*area, *psu], "psu", most=limits.ROWS)
             y = table.numbers(variable, "variable")
             x = np.array([table.numbers(name, "covariates") for name in covariates]).reshape(-1, len(y)).T
         except MissingValuesError as error:
@@ -139,7 +201,7 @@ def _complete_rows(
             notices.append(f"Left out {table.rows(error.missing)}, with no value in '{error.column}'.")
             table, weights = table.subset(~error.missing), weights[~error.missing]
         else:
-            return areas, y, x, weights
+            return areas, clusters, y, x, weights
 
 
 def _basis(columns: Floats, *, scaled: bool = False) -> Floats:

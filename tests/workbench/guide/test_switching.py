@@ -45,12 +45,12 @@ def test_the_table_the_variable_and_the_sample_go_along_and_the_rest_is_named():
     assert visitor.app.design == SMALL
 
 
-def test_a_visit_to_a_method_for_one_variable_costs_the_others_nothing():
+def test_a_visit_to_a_method_for_one_partition_costs_the_others_nothing():
     visitor = Visitor(data=firms(), design=TARGETED)
     before = visitor.app.design
     visitor.go_to("Small areas")
-    assert visitor.app.design == sa.SmallArea(area="canton", variable="sales", rho=0.025, max_rrmse=0.1)
-    assert "Estimates of 'staff' · Results by 'trade'" in visitor.text
+    assert visitor.app.design == sa.SmallArea(area="canton", variables=["sales", "staff"], rho=0.025, cv=0.1)
+    assert "Results by 'trade'" in visitor.text
     assert "assumes a correlation ρ of 0.025" in visitor.text
     visitor.type("Priority of large areas", "0.5")
     visitor.type("Cap on RRMSE", "12")
@@ -62,6 +62,43 @@ def test_a_visit_to_a_method_for_one_variable_costs_the_others_nothing():
     visitor.model.change({"domains": (("region",),), "stratum": ("region",)})
     visitor.go_to("Small areas")
     assert (visitor.app.design.area, visitor.app.design.q) == (("region",), 0.5)
+
+
+def test_indicators_design_effects_and_targets_survive_a_visit_to_small_areas():
+    rules = (sa.Target(partition="All", variable="sales", cv=0.03), sa.Target(partition="region", cv=0.05))
+    same = {
+        "variables": ["sales", "staff"],
+        "deff": {"sales": 1.5, "staff": 1.2},
+        "cv": 0.1,
+        "targets": rules,
+    }
+    design = sa.Stratified(stratum=["canton", "region"], domains=[[], "region", "canton"], **same)
+    visitor = Visitor(data=firms(), design=design)
+    visitor.go_to("Small areas")
+    same["targets"] = rules = (*rules, sa.Target(partition="All", variable="staff", cv=0.1))
+    assert visitor.app.design == sa.SmallArea(area="canton", domains=[[], "region"], rho=0.025, **same)
+    assert visitor.model.state.notes.left_behind == ()
+    visitor.tab("Indicators")
+    visitor.type_in_grid(1, "RRMSE cap", "8")
+    visitor.go_to("Precision targets")
+    caps = [sa.Target(partition="canton", variable=v, cv=cv) for v, cv in (("sales", 0.1), ("staff", 0.08))]
+    assert visitor.app.design == design.replace(cv=None, targets=(*caps, *rules))
+
+
+def test_small_areas_take_the_clustering_of_a_cluster_survey_and_the_name_that_a_rule_needs():
+    same = {
+        "take": 5,
+        "icc": 0.1,
+        "psu_cost": 40,
+        "targets": [sa.Target(partition="All", variable="poor", cv=0.2)],
+    }
+    frame = firms().assign(block=lambda rows: rows["canton"] + (rows.index % 9).astype(str))
+    design = sa.Clustered(psu="block", domains=[[], ["canton"]], proportion={"poor": 0.3}, **same)
+    visitor = Visitor(data=frame, design=design)
+    visitor.go_to("Small areas")
+    named = {"proportion": 0.3, "variable": "poor", "domains": [[]]}
+    assert visitor.app.design == sa.SmallArea(area="canton", rho=0.025, **named, **same)
+    assert visitor.model.state.notes.left_behind == ("Clusters by 'block'",)
 
 
 def test_totals_become_means_for_a_method_that_takes_none():

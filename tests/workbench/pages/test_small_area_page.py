@@ -3,8 +3,9 @@
 import pandas as pd
 import pytest
 
+import area_problems
 import surveyalloc as sa
-from headless import Visitor
+from headless import Visitor, opening
 from multiway_frames import frame
 
 AREAS = pd.DataFrame({"area": list("abcd"), "N": [90_000, 4_000, 0, 800], "now": [500, 100, 0, 40]})
@@ -45,6 +46,57 @@ def test_a_present_allocation_with_an_empty_area_fills_every_tab(settings, caplo
         assert "RRMSE of" not in visitor.text
     visitor.choose("Allocation rule", "Optimal")
     assert (visitor.messages, caplog.text) == ([], "")
+
+
+def test_indicators_clusters_and_a_national_target_are_added_on_the_page(caplog):
+    first = sa.SmallArea(area="area", size="N", n=2400, rho=0.03, proportion="poor")
+    visitor = Visitor(data=area_problems.areas(1), design=first)
+    visitor.tab("Indicators")
+    visitor.type_in_grid(1, "Indicator", "idle")
+    assert "a percentage of 50% for 'idle'" in visitor.text
+    for column, text in {
+        "Percentage": "20",
+        "ρ of areas": "0.01",
+        "Importance": "3",
+        "Margin cap": "±3.5",
+    }.items():
+        visitor.type_in_grid(1, column, text)
+    visitor.type("Intra-class correlation", "0.04")
+    visitor.unfold_all()
+    visitor.pick("In clusters")
+    visitor.type("Take", "4")
+    visitor.choose("Groups of areas", "Whole population")
+    visitor.type("poor overall", "2.2")
+    design = visitor.app.design
+    assert (design.proportion, design.rho) == ({"poor": "poor", "idle": 0.2}, {"poor": 0.06, "idle": 0.02})
+    assert (design.importance, design.margin, design.take) == ({"poor": 1, "idle": 3}, {"idle": 0.035}, 4)
+    assert design.targets == (sa.Target(partition="All", variable="poor", margin=0.022),)
+    visitor.tab("Indicators")
+    visitor.type_in_grid(0, "Indicator", "")
+    lone = {"proportion": 0.2, "variable": "idle", "rho": 0.02, "importance": 3, "margin": 0.035}
+    assert visitor.app.design == first.replace(**lone, take=4, domains=[[]])
+    assert (visitor.messages, caplog.text) == ([], "")
+
+
+def test_every_tab_serves_indicators_in_different_units(caplog):
+    nation = sa.Target(partition="All", variable="income", cv=0.028)
+    settings = {"n": 2400, "take": 4, "margin": {"income": 400, "poor": 0.07}, "targets": [nation]}
+    visitor = Visitor(
+        data=area_problems.areas(1), design=area_problems.design(domains=["region"], **settings)
+    )
+    for title in ("Indicators", "Targets", "Rules", "Priorities", "Result"):
+        assert all(card.spec is not None for card in visitor.cards(title))
+    holding = visitor.cards("Indicators")[0].spec
+    assert ["poor", "its cap"] in [row[:2] for row in holding.rows]
+    visitor.type("Cap on the margin of income", "420")
+    assert visitor.app.design.margin == {"income": 420, "poor": 0.07}
+    visitor.pick("RRMSE")
+    assert visitor.app.design.max_rrmse.keys() == {"income", "poor"}
+    visitor.press("Undo")
+    visitor.draw()
+    assert "No clusters were drawn" in visitor.text
+    assert opening(visitor.save()).app.design == visitor.app.design
+    assert caplog.text == ""
 
 
 def test_one_variable_gets_its_own_model_and_gives_it_back():

@@ -1,4 +1,6 @@
-"""The editable table of a cluster design's indicators."""
+"""The editable table of the indicators of a cluster or small-area design."""
+
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -6,10 +8,11 @@ from surveyalloc.errors import InputError
 from surveyalloc_workbench.controls.cells import Cells
 from surveyalloc_workbench.state import indicators
 from surveyalloc_workbench.state.side_columns import all_columns
+from surveyalloc_workbench.state.variables import has_areas, proportions_of
 from surveyalloc_workbench.values.state import State
 from surveyalloc_workbench.values.typed_numbers import Scale, read_number, scale_of, write_number
 
-_HEADINGS = {
+_OF_CLUSTERS = {
     "proportion": "Percentage",
     "icc": "Correlation",
     "eligible": "Eligible per unit",
@@ -17,26 +20,47 @@ _HEADINGS = {
     "sd": "Deviation",
     "deff": "Design effect",
 }
+_OF_AREAS = {
+    "proportion": "Percentage",
+    "mean": "Mean",
+    "sd": "Deviation",
+    "rho": "ρ of areas",
+    "importance": "Importance",
+    "max_rrmse": "RRMSE cap",
+    "margin": "Margin cap",
+    "icc": "Cluster corr.",
+    "deff": "Design effect",
+}
 
 
-def _scale(field: str) -> Scale:
-    return scale_of(field, percent=field == "proportion")
+def _headings(state: State) -> dict[str, str]:
+    if not has_areas(state):
+        return _OF_CLUSTERS
+    return {field: name for field, name in _OF_AREAS.items() if field != "icc" or state["take"] is not None}
+
+
+def _scale(state: State, name: str, field: str) -> Scale:
+    in_points = field == "margin" and name in proportions_of(state)
+    return scale_of(field, percent=in_points or field in ("proportion", "max_rrmse"))
 
 
 class IndicatorGrid(Cells):
-    def __init__(self) -> None:
-        super().__init__("indicators", also_owns=[*indicators.FIELDS, "variables"])
+    def __init__(self, term: str | None = None, owned: Sequence[str] = indicators.FIELDS) -> None:
+        super().__init__("indicators", term, also_owns=[*owned, "variables"])
 
     def cells(self, state: State) -> pd.DataFrame:
-        def shown(field: str, value: float | str | None) -> str:
+        def shown(name: str, field: str, value: float | str | None) -> str:
             if value is None or isinstance(value, str):
                 return value or ""
-            return write_number(value, _scale(field)) + "%" * (field == "proportion")
+            scale = _scale(state, name, field)
+            if field == "margin":
+                return f"±{write_number(value, scale)}"
+            return write_number(value, scale) + "%" * (scale is Scale.PERCENT)
 
-        found = indicators.indicators_of(state)
-        rows = [[name, *(shown(field, row.get(field)) for field in _HEADINGS)] for name, row in found.items()]
+        found, headings = indicators.indicators_of(state), _headings(state)
+        rows = [[name, *(shown(name, f, row.get(f)) for f in headings)] for name, row in found.items()]
         numbers = pd.Index([*map(str, range(1, len(rows) + 1)), "new"], name="Row")
-        columns = ["Indicator", *_HEADINGS.values()]
+        columns = ["Indicator", *headings.values()]
         return pd.DataFrame([*rows, [""] * len(columns)], numbers, columns)
 
     def edited(self, state: State, row: int, column: int, text: str) -> State:
@@ -46,9 +70,10 @@ class IndicatorGrid(Cells):
             return indicators.with_name(state, name, text)
         if name is None:
             raise InputError("The new indicator has no name yet.", "Type one in the first column.")
-        field = list(_HEADINGS)[column - 1]
+        field = list(_headings(state))[column - 1]
         is_column = bool(text) and all_columns(state).has(text)
         present = indicators.indicators_of(state)[name].get(field)
         near = None if isinstance(present, str) else present
-        value = text if is_column else read_number(text, _scale(field), near)
+        number = text.removeprefix("±").removeprefix("+-") if field == "margin" else text
+        value = text if is_column else read_number(number, _scale(state, name, field), near)
         return indicators.with_entry(state, name, field, value)

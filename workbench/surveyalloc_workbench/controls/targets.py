@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import Any
 
@@ -97,7 +97,9 @@ def target_slider() -> Group:
     return Group(make, key)
 
 
-def partition_sliders() -> Group:
+def partition_sliders(chosen: Callable[[State], Hashable] | None = None) -> Group:
+    """`chosen` gives each slider's partition, variable and form, and whether it is of a proportion."""
+
     def estimates(state: State) -> tuple[tuple[str, str | None, Form, bool], ...]:
         grid, form, shares = targets.target_grid(state), form_of(state), proportions_of(state)
         partitions = grid.index.unique(0) if len(grid) else ()
@@ -105,7 +107,7 @@ def partition_sliders() -> Group:
             return tuple((p, None, form, True) for p in partitions[:MOST_SLIDERS])
         return tuple((p, v, form, v in shares) for p in partitions for v in grid.columns)[:MOST_SLIDERS]
 
-    return Group(lambda found: [_slider(*entry) for entry in found], estimates)
+    return Group(lambda found: [_slider(*entry) for entry in found], chosen or estimates)
 
 
 def _slider(partition: str | None, variable: str | None, form: Form, is_proportion: bool) -> Slider:

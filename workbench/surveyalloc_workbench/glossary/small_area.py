@@ -20,7 +20,7 @@ TERMS = {
         "ρ",
         "How much areas differ. Less means more to borrow.",
         "The share of the variance that lies between areas. It is often between 0.01 and 0.05; a pilot "
-        "survey can estimate it.",
+        "survey can estimate it. With several indicators, all move together.",
     ),
     "max_rrmse": Term(
         "Cap on RRMSE",
@@ -30,7 +30,42 @@ TERMS = {
         "other areas brings.",
     ),
     "area total": Term("Sample size", "n", "The units to share out. Empty: the least that meets the cap."),
-    "area variable": Term("What you will estimate", "", "", "A percentage needs no standard deviation."),
+    "area variable": Term(
+        "What you will estimate",
+        "",
+        "For several, see the tab Indicators.",
+        "A percentage needs no standard deviation.",
+    ),
+    "area indicators": Term(
+        "Indicators",
+        "",
+        "Give a percentage, or a mean with its deviation. Click a cell and type a number or the name of a "
+        "column. Type a name in the last row to add an indicator, and clear a name to remove it. Importance "
+        "weighs it against the others; a cap holds in every area.",
+        "Errors count relative to each indicator's national mean, so a rare percentage weighs heavily. At an "
+        "importance of 0, only its cap and targets count. In a list of units, the name of a column adds it.",
+    ),
+    "measured by area": Term("Variables", "", "Their means and deviations are worked out from the values."),
+    "area selection": Term(
+        "Units are selected",
+        "",
+        "",
+        "Clusters save travel, but neighbours are alike, so each unit tells less.",
+    ),
+    "area take": Term("Take", "b", "Units to select in each cluster. Every area gets whole clusters."),
+    "area icc": Term(
+        "Intra-cluster correlation",
+        "",
+        "How alike neighbours are, beyond living in one area.",
+        "With a response rate θ, the design effect is 1 + this × θ × (b − 1). With several indicators, all "
+        "move together.",
+    ),
+    "area groups": Term(
+        "Groups of areas",
+        "",
+        "Add the whole population, or a column such as the region, and set its targets below.",
+        "A group is estimated directly, and borrows nothing. The cap on the areas does not apply to it.",
+    ),
     "cap form": Term("Precision as", "", "", "A margin is in the variable's own unit. An RRMSE is relative."),
     "cap in points": Term(
         "Cap on the margin of error",

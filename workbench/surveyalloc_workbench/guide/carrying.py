@@ -12,7 +12,7 @@ from surveyalloc.strata.variables import named_proportions
 from surveyalloc_workbench.guide.topics import STRUCTURE_FIELDS
 from surveyalloc_workbench.state.fieldwork import unlisted
 from surveyalloc_workbench.state.targets import with_estimates
-from surveyalloc_workbench.state.variables import all_proportions, variables_of
+from surveyalloc_workbench.state.variables import all_proportions, has_areas, has_lone_variable, variables_of
 from surveyalloc_workbench.values.state import Dataset, Notes, State
 
 _GOAL = ("cv", "margin", "n", "m", "budget", "targets")
@@ -22,7 +22,7 @@ _ASKED_ANEW = {*STRUCTURE_FIELDS, "secondary_stratum", "equalise"}
 _FOR_THE_DOMAINS = ("size_bounds", "planned")
 _FOR_THE_VARIABLES = ("pilot", "pilot_psu", "pilot_weight", "model", "proxy_error")
 _FOR_THE_STRATA = ("strata", "rho_file", "des_file", "effst_file")
-_BY_VARIABLE = {"deff": 1, "icc": None, "eligible": 1}
+_BY_VARIABLE = {"deff": 1, "icc": None, "eligible": 1, "importance": 1, "max_rrmse": None}
 """With the value for a variable that has no entry."""
 
 
@@ -32,6 +32,8 @@ def carried_over(old: State, new: State) -> State:
     own = [name for name in old.settings if old.is_users(name) or (is_same_table and old.is_given(name))]
     goal = [name for name in _GOAL if old.is_set(name)] if set(own) & set(_GOAL) else []
     rest = [name for name in own if name not in (*_GOAL, *_ASKED_ANEW)]
+    # Without its take, small areas refuse a correlation or a cost of clusters.
+    rest.sort(key=lambda name: name != "take" or not has_areas(old))
     # The form asks for one typed percentage, so only several, or a change of kind, need a word.
     if "proportion" in own and (shares := _typed_shares(old)) and (shares[1:] or not _typed_shares(new)):
         rest.insert(0, "proportion")
@@ -103,6 +105,7 @@ def _suited(name: str, old: State, new: State) -> dict[str, Any]:
         present = new[name] if isinstance(new[name], Mapping) else {}
         entries = {v: value.get(v, present.get(v, _BY_VARIABLE[name])) for v in variables_of(new)}
         value = {variable: entry for variable, entry in entries.items() if entry is not None}
+        value = value or _BY_VARIABLE[name]
     elif name == "kappa":
         value = {label: kappa for label, kappa in value.items() if not _is_gone(label, old, new)}
     changes = {name: value}
@@ -116,6 +119,8 @@ def _applies(name: str, old: State, new: State) -> bool:
         return False
     if name == "proportion":
         return _typed_shares(new) == _typed_shares(old)[:1]
+    if name == "rho" and isinstance(old[name], Mapping):
+        return old[name].keys() == set(variables_of(new))
     if name in ("listing", "cluster_size"):
         return new.is_set(name)
     if name in _FOR_THE_STRATA:
@@ -138,7 +143,8 @@ def _with_goal(old: State, new: State, own: Sequence[str]) -> State:
     is_too_large |= (
         (goal.get("m") or 0) > new.count("psu", "stratum", "domain") if new.is_set("psu") else False
     )
-    if (old["margin"] is not None and not same_unit) or is_too_large:
+    has_strangers = isinstance(old["margin"], Mapping) and not old["margin"].keys() <= set(variables_of(new))
+    if (old["margin"] is not None and not same_unit) or is_too_large or has_strangers:
         return new
     state, keep_rules = new.changed(goal), "targets" in own
     if state.is_set("targets"):
@@ -149,13 +155,13 @@ def _with_goal(old: State, new: State, own: Sequence[str]) -> State:
 
 
 def _variables(state: State) -> tuple[Any, ...]:
-    if state["variables"] is None:
+    if has_lone_variable(state):
         return state["variable"], state["mean"], state["total"]
     return variables_of(state)
 
 
 def _in_points(state: State) -> bool:
-    return state["proportion"] is not None if state["variables"] is None else all_proportions(state)
+    return state["proportion"] is not None if has_lone_variable(state) else all_proportions(state)
 
 
 def _is_gone(label: str, old: State, new: State) -> bool:
@@ -167,8 +173,9 @@ def _is_gone(label: str, old: State, new: State) -> bool:
 def _domains(state: State) -> LabelFinder:
     def compute() -> LabelFinder:
         try:
+            crossings = state["domains"] or [state["domain"] or ()]
             partitions = [
-                state.table.partition(c, "domains") for c in state["domains"] or [state["domain"] or ()]
+                state.table.partition(c, "domains") for c in (*crossings, *filter(None, [state["area"]]))
             ]
         except SurveyError:
             partitions = []

@@ -33,6 +33,8 @@ class Start:
     completed: Callable[[State], State]
     """Assumes what the method needs and a state lacks."""
     one_variable: bool = False
+    has_caps: bool = False
+    """Whether its targets are bounds, which do not give way to a total."""
     most_groupings: int | None = None
     """How many columns of groups it proposes results for. With 0, each row of groups has its own."""
     needs_values: bool = False

@@ -51,9 +51,9 @@ def can_have_classes(plan: Plan) -> bool:
 
 
 def can_borrow(plan: Plan) -> bool:
-    """Whether the method for small areas suits: one variable, one kind of group, and no clusters."""
+    """Whether the method for small areas suits: one kind of group, and no clusters."""
     has_areas = len(plan.groups) == 1 or (not plan.groups and plan.roles.row is Row.GROUP)
-    return has_areas and not plan.has_clusters and len(plan.columns) <= 1
+    return has_areas and not plan.has_clusters
 
 
 def _route(plan: Plan, goal: Goal) -> tuple[str, str]:

@@ -100,7 +100,7 @@ class Survey:
         own = own if own and own.dataset.lineage is state.dataset.lineage else None
         start = self._start_of(page)
         # A cap would have to hold, and may cost more. Targets only say what matters most.
-        dropped = (*topics.TOTALS, *(topics.TARGETS if start.one_variable else ()))
+        dropped = (*topics.TOTALS, *(topics.TARGETS if start.one_variable or start.has_caps else ()))
         cleared = dict.fromkeys(field for name in dropped if (field := topics.field_for(state.method, name)))
         source = state.changed(cleared | total).without_assumed(total)
         sources = dict.fromkeys(topics.topics_of(source), source)

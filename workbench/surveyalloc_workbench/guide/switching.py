@@ -4,8 +4,10 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from surveyalloc.errors import InputError, listing
-from surveyalloc.labels import CROSS
+from surveyalloc.labels import CROSS, WHOLE_POPULATION
 from surveyalloc.solving import design_class
 from surveyalloc.strata.variables import has_variable
 from surveyalloc.table import Table
@@ -17,6 +19,8 @@ from surveyalloc_workbench.guide.first_guess import likely_cluster
 from surveyalloc_workbench.guide.guessing import guess_roles
 from surveyalloc_workbench.guide.plan import Plan
 from surveyalloc_workbench.guide.topics import Rows, Variable, field_for
+from surveyalloc_workbench.state.targets import rules_for, target_grid, with_estimates
+from surveyalloc_workbench.state.variables import has_areas, has_lone_variable, variables_of
 from surveyalloc_workbench.values.roles import Role, Row
 from surveyalloc_workbench.values.state import Notes, State
 
@@ -35,6 +39,7 @@ def switched(
     """
     if own is None or set(news) & set(topics.STRUCTURE):
         state, news = _structured(sources, start), [*sources]
+        state = _with_clusters(state, sources[topics.TABLE], start)
         if own is not None:
             state = _with_own(own, start.completed(state))
     else:
@@ -45,11 +50,24 @@ def switched(
     if topics.GOAL in news:
         state = _with_goal(state, sources[topics.GOAL], start)
     state = start.completed(state)
-    of_method = _in_words(left, _own_fields(left)) if left and left.method != state.method else []
+    of_method = _in_words(left, _own_fields(left, state)) if left and left.method != state.method else []
     lost = (*_left_behind(sources, state), *of_method)
     return replace(
         state, notes=Notes(assumed=state.notes.assumed, guessed=state.notes.guessed, left_behind=lost)
     )
+
+
+def _with_clusters(state: State, source: State, start: Start) -> State:
+    """Small areas take a cluster survey's take and correlations, which give their design effects."""
+    if not has_areas(state) or source.title_of("icc") is None:
+        return state
+    icc = source["icc"]
+    if isinstance(icc, Mapping):
+        own = {name: icc[name] for name in topics.variables_in(state) if name in icc}
+        icc = (next(iter(icc.values())) if has_lone_variable(state) else own) or None
+    changes = {"take": source["take"], "icc": icc}
+    is_sound = if_sound(start.completed(state), changes)["take"] is not None
+    return state.changed(changes) if is_sound else state
 
 
 def _with_own(own: State, new: State) -> State:
@@ -111,11 +129,12 @@ def _groups(fields: Collection[str], sources: Sources, rows: Rows, columns: Colu
         crossing for crossing in topics.domains_in(sources[topics.DOMAINS]) if all(map(table.has, crossing))
     ]
     further = [name for name in topics.strata_in(sources[topics.STRATA]) if table.has(name)]
-    if "domains" not in fields:
+    coarser: list[tuple[str, ...]] = []
+    if "domains" not in fields or "area" in fields:
         # The finest are the hardest to serve.
-        domains = sorted(domains, key=lambda crossing: -len(table.frame[list(crossing)].drop_duplicates()))[
-            :1
-        ]
+        ranked = sorted(domains, key=lambda crossing: -_count(table, crossing))
+        domains = ranked[:1]
+        coarser = [c for c in ranked[1:] if _count(table, (*c, *ranked[0])) == _count(table, ranked[0])]
     crossed = [name for crossing in domains for name in crossing]
     strata = tuple(dict.fromkeys([*crossed, *further]))
     if "area" in fields:
@@ -125,7 +144,8 @@ def _groups(fields: Collection[str], sources: Sources, rows: Rows, columns: Colu
         has_parts = (
             rows.row is Row.GROUP and all(map(table.has, areas)) and table.frame.duplicated(list(areas)).any()
         )
-        return {"area": areas, "sum_rows": bool(has_parts)}
+        groups = {"domains": ((), *coarser)} if coarser else {}
+        return {"area": areas, "sum_rows": bool(has_parts), **groups}
     if rows.row is Row.GROUP and (table.frame.duplicated(list(strata)).any() if strata else len(table) > 1):
         strata = tuple(dict.fromkeys([*strata, *columns.row_labels()]))
     if "domain" in fields:
@@ -133,10 +153,14 @@ def _groups(fields: Collection[str], sources: Sources, rows: Rows, columns: Colu
     return {"domains": ((), *domains)} | ({"stratum": strata} if "stratum" in fields else {})
 
 
+def _count(table: Table, columns: Collection[str]) -> int:
+    return len(table.frame[list(dict.fromkeys(columns))].drop_duplicates())
+
+
 def _estimates(
     fields: Collection[str], variables: Mapping[str, Variable], columns: Columns
 ) -> dict[str, Any]:
-    if "variables" not in fields:
+    if "variables" not in fields or ("area" in fields and len(variables) < 2):
         variable = next(iter(variables.values()), Variable())
         variable = variable if _is_taken(variable, fields) else _as_mean(variable, columns)
         return {name: value for name, value in variable._asdict().items() if value is not None}
@@ -169,7 +193,7 @@ def _with_plain(state: State, topic: str, source: State, start: Start) -> State:
         return replace(state, settings={name: kept for name, kept in state.settings.items() if name != field})
     if topic in _SAME_IN_AN_AREA and _differs_within_areas(state, value):
         return state
-    if isinstance(value, Mapping) and state.title_of("variables") is None:
+    if isinstance(value, Mapping) and has_lone_variable(state):
         value = value.get(next(iter(topics.variables_in(source)), ""), 1)
     if if_sound(start.completed(state), {field: value})[field] != value:
         return state
@@ -197,10 +221,47 @@ def _with_goal(state: State, source: State, start: Start) -> State:
     cleared = replace(state, settings=stays).without_assumed(fields.values())
     for part in (names, topics.TOTALS, topics.TARGETS):
         wanted = {fields[name]: goal[name] for name in part if name in goal and name in fields}
-        tried = start.completed(cleared.changed(wanted))
+        tried = cleared.changed(wanted)
+        if has_areas(state) and "targets" in part:
+            tried = _with_rules_of_areas(tried, source)
+            wanted = {fields[name]: tried[fields[name]] for name in part if tried.is_set(fields[name])}
+        tried = start.completed(tried)
         if wanted and if_sound(tried, wanted) is not tried:
             return tried.with_assumed({name: phrases[name] for name in wanted if name in phrases})
     return state
+
+
+def _with_rules_of_areas(state: State, source: State) -> State:
+    """With what the rules name and small areas have only on demand: the nation, and a variable's name.
+
+    A cap holds for the areas alone, so the groups get the common target by rules.
+    """
+    rules, names = state["targets"], list(topics.variables_in(source))
+    if () not in state["domains"] and any(rule.partition == WHOLE_POPULATION for rule in rules):
+        state = state.changed({"domains": ((), *state["domains"])})
+    is_named = len(names) == 1 and any(rule.variable for rule in rules)
+    can_be_named = state["proportion"] is not None or (state["size"] is not None and state.is_set("mean"))
+    if is_named and has_lone_variable(state) and can_be_named:
+        state = state.changed({"variable": next(iter(variables_of(source)), names[0])})
+    for form, common in (("margin", state["margin"]), ("cv", state["max_rrmse"])):
+        for crossing in state["domains"] if common is not None else ():
+            partition = CROSS.join(crossing) or WHOLE_POPULATION
+            rules = (*rules, *rules_for(partition, form, common, rules, variables_of(state)))
+    return with_estimates(state, {"targets": rules})
+
+
+def _has_same_targets(source: State, state: State) -> bool:
+    """Small areas spell some of them otherwise."""
+    if not (has_areas(state) and state["domains"] and source.title_of("targets")):
+        return False
+    for form in ("cv", "margin"):
+        theirs, ours = target_grid(source, form), target_grid(state, form)
+        if not (theirs.columns.equals(ours.columns) or theirs.shape[1] == ours.shape[1] == 1):
+            return False
+        rows = ours.index.intersection(theirs.index)
+        if not np.array_equal(theirs.loc[rows], ours.loc[rows], equal_nan=True):
+            return False
+    return True
 
 
 def _left_behind(sources: Sources, state: State) -> Iterator[str]:
@@ -224,12 +285,14 @@ def _left_behind(sources: Sources, state: State) -> Iterator[str]:
             yield from _in_words(source, [field_for(source.method, topic)])
         elif topic == topics.GOAL:
             lost = [name for name, value in topics.goal_in(source).items() if goal.get(name) != value]
+            lost = [name for name in lost if name in topics.TOTALS or not _has_same_targets(source, state)]
             yield from _in_words(source, [field_for(source.method, name) for name in lost])
 
 
-def _own_fields(state: State) -> list[str]:
-    """Those that belong to no topic."""
+def _own_fields(state: State, new: State) -> list[str]:
+    """Those that belong to no topic, and that the `new` state has not taken over."""
     shared = {field_for(state.method, name) for name in (*topics.PLAIN, *topics.TOTALS, *topics.TARGETS)}
+    shared |= {name for name in ("take", "icc") if has_areas(new) and new[name] == state[name]}
     chosen_for_the_user = {"equalise", "first_stage", "cv_unit"}
     return [
         name

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from surveyalloc.errors import SurveyError
 from surveyalloc.solving import design_class
 from surveyalloc.strata.variables import is_proportion, named_proportions
-from surveyalloc_workbench.state.variables import variables_of
+from surveyalloc_workbench.state.targets import asked_in
+from surveyalloc_workbench.state.variables import has_areas, has_lone_variable, variables_of
 from surveyalloc_workbench.values.roles import Row
 from surveyalloc_workbench.values.state import Dataset, State
 
@@ -71,7 +72,7 @@ def rows_in(state: State) -> Rows:
 
 def domains_in(state: State) -> tuple[tuple[str, ...], ...]:
     """The partitions, without the whole population."""
-    crossings = state["domains"] or [state["domain"] or state["area"] or ()]
+    crossings = [*(state["domains"] or ()), state["domain"] or state["area"] or ()]
     return tuple(tuple(crossing) for crossing in crossings if crossing)
 
 
@@ -84,13 +85,14 @@ def strata_in(state: State) -> tuple[str, ...]:
 def variables_in(state: State) -> dict[str, Variable]:
     shares = named_proportions(state["proportion"], "percentage")
     found = {name: Variable(proportion=share) for name, share in shares.items()}
-    if state.title_of("variables") is None:
+    if has_lone_variable(state):
         if state["variable"] and not found and state["size"] is None:
             return {state["variable"]: Variable(state["variable"])}
         level = Variable(**{name: state[name] for name in ("mean", "sd", "total", "domain_total")})
         column = level.total or level.domain_total or level.mean
-        return found or {column if isinstance(column, str) else "average": level}
-    means = state["mean"]
+        found = found or {column if isinstance(column, str) else "average": level}
+        return {state["variable"]: found.popitem()[1]} if has_areas(state) and state["variable"] else found
+    means = state["mean"] if state.is_set("mean") else None
     if not (state["variables"] or means is not None):
         return found
     listed = [name for name in variables_of(state) if name not in named_proportions(state["proportion"])]
@@ -115,13 +117,20 @@ def is_percentage(state: State) -> bool:
 def goal_in(state: State) -> dict[str, Any]:
     """Those of `TOTALS` and `TARGETS` that are set."""
     fields = {name: field_for(state.method, name) for name in (*TOTALS, *TARGETS)}
-    return {name: state[field] for name, field in fields.items() if field and state.is_set(field)}
+    goal = {name: state[field] for name, field in fields.items() if field and state.is_set(field)}
+    if has_areas(state):
+        goal = {name: value for name, value in (goal | asked_in(state)).items() if value}
+    return goal
 
 
 def plain_in(topic: str, state: State) -> Any:
     """None where it stands at its default."""
     field = field_for(state.method, topic)
-    return state[field] if field and state.is_set(field) else None
+    value = state[field] if field and state.is_set(field) else None
+    if has_areas(state) and isinstance(value, dict):
+        # Other methods need a design effect for every variable.
+        return dict.fromkeys(variables_of(state), 1) | value
+    return value
 
 
 _READERS: dict[str, Callable[[State], object]] = {

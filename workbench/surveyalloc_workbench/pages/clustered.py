@@ -1,6 +1,6 @@
 """The page of cluster surveys."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from surveyalloc.clustered.design import USUAL_TAKE, Clustered
@@ -75,19 +75,6 @@ def _with_present(state: State, clusters: float | str | None) -> dict[str, Any]:
     return {"current_m": clusters, "take": state["take"] or (clusters and USUAL_TAKE)}
 
 
-def _measured(state: State) -> tuple[str, ...]:
-    return tuple(
-        name for name, row in indicators.indicators_of(state).items() if not indicators.is_given(row)
-    )
-
-
-def _with_measured(state: State, names: Sequence[str]) -> State:
-    rows = indicators.indicators_of(state)
-    is_assumed = not state.is_given("proportion") and state["mean"] is None
-    given = {name: row for name, row in rows.items() if indicators.is_given(row) and not is_assumed}
-    return indicators.with_indicators(state, {name: rows.get(name, {}) for name in names} | given)
-
-
 def _pilot_clusters(state: State) -> list[Option]:
     return [Option("As in the list", ()), *(Option(name, (name,)) for name in state["pilot"].frame)]
 
@@ -113,7 +100,9 @@ class _MeasuredColumns(ColumnList):
 
 
 def _measured_control(when: Callable[[State], object]) -> Element:
-    return _MeasuredColumns("variables", "measured", when=when, read=_measured, write=_with_measured)
+    return _MeasuredColumns(
+        "variables", "measured", when=when, read=indicators.measured, write=indicators.with_measured
+    )
 
 
 def _leading_controls() -> list[Element]:

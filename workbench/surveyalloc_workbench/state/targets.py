@@ -1,18 +1,18 @@
 """The targets of a state as a grid, and the changes that editing them makes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from surveyalloc.errors import SurveyError
-from surveyalloc.labels import LabelFinder, folded
+from surveyalloc.labels import CROSS, LabelFinder, folded
 from surveyalloc.result import PRECISION_KEYS, Result
 from surveyalloc.table import Partition
 from surveyalloc.targets.rules import Target, TargetedDesign, resolve_asked
 from surveyalloc_workbench.state.side_columns import all_columns
-from surveyalloc_workbench.state.variables import variables_of
+from surveyalloc_workbench.state.variables import has_areas, has_lone_variable, variables_of
 from surveyalloc_workbench.values.state import State
 
 Form = Literal["cv", "margin"]
@@ -27,13 +27,45 @@ _SAME_DIGITS = 8
 
 
 def partitions_of(state: State) -> list[Partition]:
-    found = (all_columns(state).partition(crossing, "domains") for crossing in state["domains"] or [()])
+    crossings = [*state["domains"], state["area"] or ()] if has_areas(state) else state["domains"] or [()]
+    found = (all_columns(state).partition(crossing, "domains") for crossing in crossings)
     return list({partition.name: partition for partition in found}.values())
+
+
+def asked_in(state: State) -> dict[str, Any]:
+    """`cv`, `margin` and `targets`, as the methods with targets take them.
+
+    The caps of small areas become rules where they differ by indicator, or must spare the groups of areas.
+    """
+    if not has_areas(state):
+        return {key: state[key] for key in ("cv", "margin", "targets")}
+    caps, rules = {"margin": state["margin"], "cv": state["max_rrmse"]}, state["targets"]
+    areas = CROSS.join(state["area"] or ()) if state["domains"] else None
+    for form, cap in caps.items():
+        if isinstance(cap, Mapping) or (cap is not None and areas):
+            caps[form], rules = None, (*rules_for(areas, form, cap, rules, variables_of(state)), *rules)
+    if has_lone_variable(state) and state["variable"] is None:
+        # Each method has its own name for a variable that the user has not named.
+        rules = tuple({rule.key[:2]: rule.model_copy(update={"variable": None}) for rule in rules}.values())
+    return caps | {"targets": rules}
+
+
+def rules_for(
+    partition: str | None, form: str, common: Any, rules: Sequence[Target], variables: Sequence[str]
+) -> list[Target]:
+    """Those that give a partition a common target, or one by variable, wherever `rules` give it none."""
+    ruled = {r.variable for r in rules if r.domain is None and r.partition in (None, partition)}
+    values = common if isinstance(common, Mapping) else dict.fromkeys(variables if ruled else [None], common)
+    return [
+        Target.model_construct(partition=partition, variable=name, **{"cv": None, form: value})
+        for name, value in values.items()
+        if not ruled & {None, name}
+    ]
 
 
 def form_of(state: State) -> Form:
     """That of the common target; without one, that of most rules."""
-    if state["cv"] is not None or state["margin"] is not None:
+    if state["cv"] is not None or state["margin"] is not None or state["max_rrmse"] is not None:
         return "cv" if state["margin"] is None else "margin"
     margins, cvs = (len(_own_values(state, form)) for form in ("margin", "cv"))
     if margins == cvs:
@@ -58,7 +90,10 @@ def target_grid(state: State, form: str = "cv") -> pd.DataFrame:
             return {}
         rows = pd.MultiIndex.from_tuples([(p.name, label) for p in partitions for label in p.labels])
         try:
-            design = TargetedDesign(**{key: state[key] for key in ("cv", "margin", "targets", "confidence")})
+            wanted = asked_in(state)
+            # Of the two caps that small areas may have, the margin is shown.
+            wanted |= {"cv": None} if has_areas(state) and wanted["margin"] else {}
+            design = TargetedDesign(**wanted, confidence=state["confidence"])
             asked = vars(resolve_asked(design, partitions, variables)[0])
         except SurveyError:
             asked = dict.fromkeys(_GRIDS, np.full(len(rows) * len(variables), np.nan))
@@ -130,6 +165,8 @@ def with_rule(state: State, rule: Target) -> dict[str, Any]:
 
 
 def without_rules(state: State) -> dict[str, Any]:
+    if has_areas(state):
+        return {"targets": ()}
     form = form_of(state)
     return {form: overall(state, form) or _USUAL[form], "targets": ()}
 
@@ -152,7 +189,7 @@ def with_estimates(state: State, changes: Mapping[str, Any]) -> State:
         return rule.domain is None or any(d.position(rule.domain) is not None for d in domains.values())
 
     kept = tuple(filter(applies, state["targets"]))
-    if kept == state["targets"] or any(rule.cv or rule.margin for rule in kept):
+    if kept == state["targets"] or has_areas(state) or any(rule.cv or rule.margin for rule in kept):
         return state.changed({"targets": kept})
     return state.changed(without_rules(state))
 

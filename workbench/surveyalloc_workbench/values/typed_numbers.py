@@ -38,7 +38,10 @@ _COUNTS = (
     *("n", "m", "min_n", "max_n", "min_m", "current", "current_m", "count", "min_size"),
     *("take", "min_take", "max_take", "reserves", "cluster_size"),
 )
-_FACTORS = ("q", "power", "rho", "icc", "deff", "eligible", "kappa", "one kappa", "start", "model")
+_FACTORS = (
+    *("q", "power", "rho", "icc", "deff", "eligible", "importance"),
+    *("kappa", "one kappa", "start", "model"),
+)
 _SCALES = (
     dict.fromkeys(_COUNTS, Scale.COUNT) | dict.fromkeys(_FACTORS, Scale.FACTOR) | {"budget": Scale.MONEY}
 )
