@@ -59,6 +59,22 @@ def figures() -> Iterator[Figure]:
     }.items():
         yield Figure(f"3,000 areas, {work}", milliseconds(design.replace(**changes), table), "ms")
 
+    for count in (26, 3000):
+        design, areas = synthetic(count)
+        table = Table(areas.assign(region=np.arange(count) % max(3, count // 30)))
+        several = design.replace(
+            proportion={"a": 0.5, "b": 0.3, "c": 0.2}, max_rrmse=None, domains=["region"]
+        )
+        worst = sa.solve(several, table).precision["cv"]["region"].xs("c", level="variable").max()
+        held = several.replace(targets=[sa.Target(partition="region", variable="c", cv=0.92 * worst)])
+        one = milliseconds(design, table)
+        for work, changed in {
+            "three indicators": several,
+            "with targets for regions that bind": held,
+        }.items():
+            yield Figure(f"{count:,} areas, {work}", milliseconds(changed, table), "ms", "one indicator", one)
+
+    design, areas = synthetic(3000)
     large = synthetic(30_000)
     yield Figure("30,000 areas, time", milliseconds(*large), "ms", "3,000 areas", usual)
     memory = peak_megabytes(lambda: sa.solve(*large)), peak_megabytes(lambda: sa.solve(design, areas))

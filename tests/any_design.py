@@ -92,7 +92,28 @@ def _small_area(seed):
     if "n" in goal:
         goal.pop("budget", None)
     settings = {"rho": rng.uniform(0, 0.9), "G": _pick(rng, [0, 5]), "response": _pick(rng, [1, "rate"])}
-    return sa.SmallArea(area="kind", size="N", **level, **goal, **settings), table
+    design = sa.SmallArea(area="kind", size="N", **level, **goal, **settings)
+    return _with_indicators_and_groups(design, rng) if seed % 3 == 2 else design, table
+
+
+def _with_indicators_and_groups(design, rng):
+    rules = [
+        {"partition": "region", "variable": "y", "cv": 10 ** rng.uniform(-2, -0.3)},
+        {"partition": "All", "variable": "p", "margin": rng.uniform(0.02, 0.3)},
+    ]
+    return design.replace(
+        **{
+            "proportion": {"p": "share"},
+            "mean": {"y": "mean"},
+            "sd": "S",
+            "rho": {"p": 0.1, "y": design.rho},
+        },
+        margin=design.margin and {"p": design.margin},
+        importance={"y": _pick(rng, [0, 1, 50])},
+        domains=["region"],
+        targets=rules[: rng.integers(1, 3)],
+        **_pick(rng, [{}, {"take": 3, "psu_cost": 4}, {"deff": {"y": 2}}]),
+    )
 
 
 def _stratified(seed):

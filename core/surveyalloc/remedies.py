@@ -86,10 +86,22 @@ def _in_words(design: Design, changes: Changes) -> str:
 
 
 def _change_in_words(design: Design, field: str, value: Any) -> str:
-    if isinstance(value, bool):
+    return f"'{type(design).model_fields[field].title}' to {_value_in_words(design, field, value)}"
+
+
+def _value_in_words(design: Design, field: str, value: Any) -> str:
+    if isinstance(value, Mapping) and field not in _RULES:
+        before = getattr(design, field)
+        new = {
+            key: own
+            for key, own in value.items()
+            if not isinstance(before, Mapping) or before.get(key) != own
+        }
+        shown = ", ".join(f"{_value_in_words(design, field, own)} for '{key}'" for key, own in new.items())
+    elif isinstance(value, bool):
         shown = "yes" if value else "no"
     elif isinstance(value, int | float):
         shown = f"{100 * value:.6g}%" if field in ("cv", "max_rrmse") else f"{value:,.12g}"
     else:
         shown = "none" if value is None else _RULES.get(field, str(value))
-    return f"'{type(design).model_fields[field].title}' to {shown}"
+    return shown

@@ -172,9 +172,11 @@ def _entries(setting: Any) -> list[tuple[str | None, float]]:
 def _refuse_zero_means(design: SmallArea, estimated: Estimated, own: Moments) -> None:
     name = own.variable
     is_zero = (estimated.means == 0) & estimated.of_variable(name)
-    if entry(design.max_rrmse, name) is None:
-        in_margins = own.is_proportion or entry(design.margin, name) or any(r.margin for r in design.targets)
-        is_zero &= not (in_margins and own.mean.any())
+    in_margins = own.is_proportion or entry(design.margin, name) or any(r.margin for r in design.targets)
+    if not own.mean.any():
+        is_zero = replace(estimated, is_ruled=np.zeros_like(is_zero)).of_variable(name)
+    elif in_margins and entry(design.max_rrmse, name) is None:
+        return
     if is_zero.any():
         where = listing([domain for _, domain, _ in estimated.estimates[is_zero]], 3)
         what = "percentage" if own.is_proportion else "mean"

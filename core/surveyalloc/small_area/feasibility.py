@@ -139,9 +139,9 @@ def _out_of_reach(problem: Problem, cap: Cap, short: Flags) -> InfeasibleError:
         changes = {"Set no cap on the margin": uncapped} if problem.has_total else {}
         return beyond_any_margin(problem.design, cause, "leave such areas out", cap.field, changes)
     remedy = f"The lowest cap that works{within} is {cap.in_words(lowest)}."
-    return InfeasibleError(
-        cause, remedy, field=cap.field, found=cap.value, nearest=cap.setting(problem.design, lowest)
-    )
+    nearest = cap.setting(problem.design, lowest)
+    choices = {} if cap.variable is None else {f"Allow {cap.in_words(lowest)}": nearest}
+    return InfeasibleError(cause, remedy, field=cap.field, found=cap.value, nearest=nearest, choices=choices)
 
 
 def _total_too_small(problem: Problem, otherwise: str) -> InfeasibleError:

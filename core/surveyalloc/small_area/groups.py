@@ -20,12 +20,17 @@ _NO_ROOM = 1e-8
 _FAINT = 1e-9
 """The weight, against the largest, of an area that only a target cares for. It keeps the dual smooth."""
 _OPENING_STEPS = 3
+_DENSE_ENTRIES = 40_000
+"""Up to here, sparse bookkeeping costs more than dense arithmetic."""
+_NEAR_ENOUGH = 1e-6
+"""Within this share of the dual's bound, an allocation is the optimum whether or not the ascent settled."""
 
 
 class Held(NamedTuple):
     n: Floats
     multipliers: Floats
     """By target, up to a common factor. 0 where it is met anyway."""
+    converged: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +50,8 @@ class GroupTargets:
     @cached_property
     def weights(self) -> Any:
         """Targets × areas."""
-        return coefficients(self.rows, self.entries, self.count)
+        weights = coefficients(self.rows, self.entries, self.count)
+        return weights.toarray() if self.count * len(self.rows) <= _DENSE_ENTRIES else weights
 
     def loads(self, n: Floats) -> Floats:
         """An area without a sample is not counted."""
@@ -75,7 +81,7 @@ def cheapest(targets: GroupTargets, spending: Floats, lower: Floats, upper: Floa
     if targets.are_met(lower):
         return Held(lower, np.zeros(targets.count))
     found = minimise_cost(spending, targets.weights, np.ones(targets.count), lower, upper)
-    return Held(found.x, found.multipliers)
+    return Held(found.x, found.multipliers, found.converged)
 
 
 def best_within(objective: Objective, targets: GroupTargets, room: Room, least: Held) -> Held:
@@ -85,8 +91,9 @@ def best_within(objective: Objective, targets: GroupTargets, room: Room, least: 
     problem = _Lagrangian(objective, targets, room)
     start = problem.start(least.multipliers)
     ascent = dual.maximise(problem, dual.rebalanced(problem, start, _OPENING_STEPS))
-    n = _made_feasible(ascent.response.x, problem, least.n)
-    return Held(_topped_up(objective, room, n), ascent.multipliers[:-1])
+    n = _topped_up(objective, room, _made_feasible(ascent.response.x, problem, least.n))
+    is_near = ascent.lower_bound >= (1 - _NEAR_ENOUGH) * problem.objective.value(n)
+    return Held(n, ascent.multipliers[:-1], ascent.converged or is_near)
 
 
 def _topped_up(objective: Objective, room: Room, n: Floats) -> Floats:
@@ -125,7 +132,7 @@ class _Lagrangian:
         scale = objective.value(free)
         self.objective = replace(objective, area=objective.area / scale, national=objective.national / scale)
         self.targets, self.shares = targets, room.spending / room.total
-        self._by_area, self._price = targets.weights.T.tocsr(), price / scale
+        self._by_area, self._price = targets.weights.T, price / scale
 
     def start(self, of_cheapest: Floats) -> Floats:
         """At the price of a unit without targets, these multipliers meet every target."""
@@ -147,7 +154,10 @@ class _Lagrangian:
         spread = np.sqrt(reciprocal(response.bends)) * (self.room.lower < self.room.upper)
         # A sample that is pulled hard against its upper bound will not leave it soon, and must not damp.
         spread *= np.where((wanted > n) & np.isfinite(wanted), n / np.maximum(wanted, 1), 1) ** 2
-        of_targets = self.targets.weights * (-spread * reciprocal(n) ** 2)
-        root = sparse.vstack([of_targets, sparse.csr_array([self.shares * spread])], format="csr")[rows]
+        of_targets, of_total = self.targets.weights * (-spread * reciprocal(n) ** 2), [self.shares * spread]
+        if sparse.issparse(of_targets):
+            root = sparse.vstack([of_targets, sparse.csr_array(of_total)], format="csr")[rows]
+        else:
+            root = np.concatenate([of_targets, of_total])[rows]
         moving = root[:, wanted == n]
-        return moving @ moving.T, root.power(2) @ np.ones(len(n))
+        return moving @ moving.T, root**2 @ np.ones(len(n))

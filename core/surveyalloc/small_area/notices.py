@@ -132,6 +132,8 @@ def on_settings(design: SmallArea, problem: Problem, real: Allocation) -> list[s
     notices, budget = [], problem.design.budget
     if budget is not None and (spent := float(problem.cost @ real.n)) < budget * SPENT:
         notices.append(on_unspent_budget(design, spent))
+    if not real.converged:
+        notices.append("The search stopped short of the optimum. The allocation still meets every target.")
     if (zero := problem.rho == 0).any():
         notices.append(
             f"The intra-class correlation{_whose(problem, zero)} is 0 in {problem.named(zero)}. The model "

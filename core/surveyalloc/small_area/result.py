@@ -48,9 +48,7 @@ class SmallAreaResult(Result):
     @property
     def ranked(self) -> Flags:
         """The areas. A group's error is of another kind, and mostly far smaller."""
-        is_area = np.arange(len(self.precision)) < self.problem.estimated.of_areas
-        is_capped = is_area & ~np.isnan(self.target_ratios)
-        return is_capped if is_capped.any() else is_area
+        return np.arange(len(self.precision)) < self.problem.estimated.of_areas
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -72,7 +70,7 @@ def solve(
     notices = [*problem.notices, *broken, *said.on_settings(design, problem, real)]
     of_equal = precision.criterion(problem, allocate(problem, "equal").n)
     summary: dict[str, Any] = {
-        "converged": True,
+        "converged": real.converged,
         "efficiency": precision.efficiency(problem, real.n, of_equal),
     }
     if real.power is not None:

@@ -30,6 +30,7 @@ class Allocation:
     """Those of the groups' estimates, where their targets have moved the allocation."""
     free: "Allocation | None" = None
     """What it would be without those targets."""
+    converged: bool = True
 
 
 def allocate(problem: Problem, rule: Rule) -> Allocation:
@@ -40,7 +41,8 @@ def allocate(problem: Problem, rule: Rule) -> Allocation:
     if not problem.has_total:
         if problem.group_targets is None:
             return Allocation(problem.lower)
-        return Allocation(problem.cheapest.n, multipliers=problem.cheapest.multipliers)
+        least = problem.cheapest
+        return Allocation(least.n, multipliers=least.multipliers, converged=least.converged)
     if rule == "optimal":
         return _optimum(problem)
     given = {"equal": 0.0, "proportional": 1.0, "power": design.power, "half_q": design.q / 2}
@@ -63,8 +65,8 @@ def _held(problem: Problem, objective: Objective, free: Allocation) -> Allocatio
     from surveyalloc.small_area.groups import best_within
 
     assert problem.group_targets is not None
-    n, multipliers = best_within(objective, problem.group_targets, _room(problem), problem.cheapest)
-    return Allocation(n, free.power, multipliers=multipliers, free=free)
+    held = best_within(objective, problem.group_targets, _room(problem), problem.cheapest)
+    return Allocation(held.n, free.power, multipliers=held.multipliers, free=free, converged=held.converged)
 
 
 def _by_power(problem: Problem, power: float) -> Allocation:

@@ -56,9 +56,9 @@ def test_indicators_clusters_and_a_national_target_are_added_on_the_page(caplog)
     assert "a percentage of 50% for 'idle'" in visitor.text
     for column, text in {
         "Percentage": "20",
-        "ρ of areas": "0.01",
+        "ρ": "0.01",
         "Importance": "3",
-        "Margin cap": "±3.5",
+        "Margin cap": "±6",
     }.items():
         visitor.type_in_grid(1, column, text)
     visitor.type("Intra-class correlation", "0.04")
@@ -69,11 +69,11 @@ def test_indicators_clusters_and_a_national_target_are_added_on_the_page(caplog)
     visitor.type("poor overall", "2.2")
     design = visitor.app.design
     assert (design.proportion, design.rho) == ({"poor": "poor", "idle": 0.2}, {"poor": 0.06, "idle": 0.02})
-    assert (design.importance, design.margin, design.take) == ({"poor": 1, "idle": 3}, {"idle": 0.035}, 4)
+    assert (design.importance, design.margin, design.take) == ({"poor": 1, "idle": 3}, {"idle": 0.06}, 4)
     assert design.targets == (sa.Target(partition="All", variable="poor", margin=0.022),)
     visitor.tab("Indicators")
     visitor.type_in_grid(0, "Indicator", "")
-    lone = {"proportion": 0.2, "variable": "idle", "rho": 0.02, "importance": 3, "margin": 0.035}
+    lone = {"proportion": 0.2, "variable": "idle", "rho": 0.02, "importance": 3, "margin": 0.06}
     assert visitor.app.design == first.replace(**lone, take=4, domains=[[]])
     assert (visitor.messages, caplog.text) == ([], "")
 
@@ -91,7 +91,7 @@ def test_every_tab_serves_indicators_in_different_units(caplog):
     visitor.type("Cap on the margin of income", "420")
     assert visitor.app.design.margin == {"income": 420, "poor": 0.07}
     visitor.pick("RRMSE")
-    assert visitor.app.design.max_rrmse.keys() == {"income", "poor"}
+    assert visitor.model.state["max_rrmse"] == {"income": 0.18, "poor": 0.12}
     visitor.press("Undo")
     visitor.draw()
     assert "No clusters were drawn" in visitor.text

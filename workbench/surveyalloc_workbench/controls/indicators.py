@@ -7,6 +7,7 @@ import pandas as pd
 from surveyalloc.errors import InputError
 from surveyalloc_workbench.controls.cells import Cells
 from surveyalloc_workbench.state import indicators
+from surveyalloc_workbench.state.area_indicators import caps_margin
 from surveyalloc_workbench.state.side_columns import all_columns
 from surveyalloc_workbench.state.variables import has_areas, proportions_of
 from surveyalloc_workbench.values.state import State
@@ -24,11 +25,11 @@ _OF_AREAS = {
     "proportion": "Percentage",
     "mean": "Mean",
     "sd": "Deviation",
-    "rho": "ρ of areas",
+    "rho": "ρ",
     "importance": "Importance",
     "max_rrmse": "RRMSE cap",
     "margin": "Margin cap",
-    "icc": "Cluster corr.",
+    "icc": "Clustering",
     "deff": "Design effect",
 }
 
@@ -36,7 +37,9 @@ _OF_AREAS = {
 def _headings(state: State) -> dict[str, str]:
     if not has_areas(state):
         return _OF_CLUSTERS
-    return {field: name for field, name in _OF_AREAS.items() if field != "icc" or state["take"] is not None}
+    # Of two that stand in for each other, the one in use is enough, and the grid then fits the page.
+    spare = {"max_rrmse" if caps_margin(state) else "margin", "icc" if state["take"] is None else "deff"}
+    return {field: name for field, name in _OF_AREAS.items() if field not in spare or state.is_set(field)}
 
 
 def _scale(state: State, name: str, field: str) -> Scale:

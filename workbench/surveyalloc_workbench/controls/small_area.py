@@ -18,6 +18,7 @@ from surveyalloc_workbench.controls.targets import MOST_SLIDERS, POINT_STOPS, Ma
 from surveyalloc_workbench.glossary import Term
 from surveyalloc_workbench.guide.designs import assuming
 from surveyalloc_workbench.state import indicators
+from surveyalloc_workbench.state.area_indicators import caps_margin
 from surveyalloc_workbench.state.targets import Form, keeping_form, target_grid, with_estimates
 from surveyalloc_workbench.state.variables import (
     all_proportions,
@@ -160,7 +161,7 @@ def group_controls() -> list[Element]:
         for partition in cvs.index.unique(0) if len(cvs) else ():
             for name in cvs.columns if folded(partition) != folded(areas) else ():
                 has_cv, has_margin = (grid.loc[partition, name].any() for grid in (cvs, margins))
-                by_margin = has_margin if has_cv != has_margin else _caps_margin(state)
+                by_margin = has_margin if has_cv != has_margin else caps_margin(state)
                 found.append(
                     (partition, name, "margin" if by_margin else "cv", name in proportions_of(state))
                 )
@@ -175,18 +176,12 @@ def group_controls() -> list[Element]:
     ]
 
 
-def _caps_margin(state: State) -> bool:
-    if state["margin"] is not None or state["max_rrmse"] is not None:
-        return state["margin"] is not None
-    return state["precision_as"] == "margin" if state["precision_as"] else all_proportions(state)
-
-
 class _CapForm(Choice):
     """Switching keeps about the same cap, for an area of the median mean."""
 
     def __init__(self) -> None:
         options = [Option("Margin of error", True), Option("RRMSE", False)]
-        super().__init__("cap form", options, buttons=True, read=_caps_margin, write=self._switch)
+        super().__init__("cap form", options, buttons=True, read=caps_margin, write=self._switch)
 
     def _switch(self, state: State, to_margin: bool) -> State:
         solved, names = self.model.solved, variables_of(state)
@@ -210,7 +205,7 @@ class _CapForm(Choice):
 
 
 def _keeping_form(state: State, changes: dict[str, Any]) -> dict[str, Any]:
-    return keeping_form(state, changes, lambda changed: "margin" if _caps_margin(changed) else "cv")
+    return keeping_form(state, changes, lambda changed: "margin" if caps_margin(changed) else "cv")
 
 
 def _own_margin(name: str, in_points: bool) -> Slider:
@@ -242,13 +237,13 @@ def _own_margin(name: str, in_points: bool) -> Slider:
 
 def cap_controls() -> list[Element]:
     def in_points(state: State) -> bool:
-        return _caps_margin(state) and all_proportions(state)
+        return caps_margin(state) and all_proportions(state)
 
     def in_units(state: State) -> bool:
-        return _caps_margin(state) and not (all_proportions(state) or _in_several_units(state))
+        return caps_margin(state) and not (all_proportions(state) or _in_several_units(state))
 
     def caps_rrmse(state: State) -> bool:
-        return state["max_rrmse"] is not None or not _caps_margin(state)
+        return state["max_rrmse"] is not None or not caps_margin(state)
 
     def cap(field: str, stops: Any, *term: str, **more: Any) -> Slider:
         def write(state: State, value: float | None) -> dict[str, Any]:
@@ -269,7 +264,7 @@ def cap_controls() -> list[Element]:
         Group(
             lambda found: [_own_margin(*own) for own in found],
             units,
-            when=lambda state: _caps_margin(state) and _in_several_units(state),
+            when=lambda state: caps_margin(state) and _in_several_units(state),
         ),
-        confidence_control(lambda state: _caps_margin(state) or state["precision_as"] == "margin"),
+        confidence_control(lambda state: caps_margin(state) or state["precision_as"] == "margin"),
     ]

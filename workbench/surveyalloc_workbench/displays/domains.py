@@ -74,6 +74,8 @@ class Domains:
             "sample": lambda: self.of_domains("n"),
         }
         places = {name: place for place, name in enumerate(dict.fromkeys(self.partitions))}
+        if WHOLE_POPULATION in places:
+            places[WHOLE_POPULATION] = -1  # It has no heading, and would seem to belong to the one above it.
         groups = np.array([places[name] for name in self.partitions])
         rows = np.lexsort((-np.round(keys[order](), _SAME_DIGITS), groups))
         return rows[groups[rows] == places[str(partition)]] if partition in places else rows

@@ -305,5 +305,5 @@ class TableForm:
         if labels and self._start and self._start.most_groupings == 1:
             note = "Tick those that are to be equally precise. Several columns are combined."
         elif labels and self._start and self._start.most_groupings == 0:
-            note = "Tick the one that names the areas. Several columns are combined."
+            note = "Tick the one that names the areas, and any regions that are made of them."
         self._groups_note.value = html(note)

@@ -41,7 +41,8 @@ TERMS = {
         "",
         "Give a percentage, or a mean with its deviation. Click a cell and type a number or the name of a "
         "column. Type a name in the last row to add an indicator, and clear a name to remove it. Importance "
-        "weighs it against the others; a cap holds in every area.",
+        "weighs it against the others; a cap holds in every area. ρ is how much areas differ in it, and "
+        "clustering its intra-cluster correlation.",
         "Errors count relative to each indicator's national mean, so a rare percentage weighs heavily. At an "
         "importance of 0, only its cap and targets count. In a list of units, the name of a column adds it.",
     ),

@@ -1,12 +1,13 @@
 """What the pages share in the step from a plan to their first settings."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from surveyalloc.errors import InputError
 from surveyalloc.solving import design_class
 from surveyalloc.strata.variables import UNKNOWN_PROPORTION
+from surveyalloc.table import Table
 from surveyalloc_workbench.guide.columns import Columns
 from surveyalloc_workbench.guide.plan import Plan
 from surveyalloc_workbench.guide.topics import goal_in
@@ -112,6 +113,18 @@ def only_variable(columns: Columns) -> dict[str, Any]:
     """The settings of the variable, for a method that takes one."""
     given = {"proportion": columns.proportion, "mean": columns.mean, "sd": columns.sd}
     return {name: value for name, entries in given.items() for value in entries.values()}
+
+
+def finest_and_coarser(
+    table: Table, crossings: Sequence[tuple[str, ...]]
+) -> tuple[list[tuple[str, ...]], list[tuple[str, ...]]]:
+    """The partition with the most domains, if there is any; and those whose domains are made of its own."""
+
+    def count(columns: tuple[str, ...]) -> int:
+        return len(table.frame[list(dict.fromkeys(columns))].drop_duplicates())
+
+    ranked = sorted(crossings, key=lambda crossing: -count(crossing))
+    return ranked[:1], [other for other in ranked[1:] if count((*other, *ranked[0])) == count(ranked[0])]
 
 
 def with_first_sample(state: State) -> State:

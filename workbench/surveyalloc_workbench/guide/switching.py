@@ -14,7 +14,7 @@ from surveyalloc.table import Table
 from surveyalloc_workbench.guide import topics
 from surveyalloc_workbench.guide.carrying import carried_over, if_sound
 from surveyalloc_workbench.guide.columns import Columns
-from surveyalloc_workbench.guide.designs import Start, with_unknown_percentage
+from surveyalloc_workbench.guide.designs import Start, finest_and_coarser, with_unknown_percentage
 from surveyalloc_workbench.guide.first_guess import likely_cluster
 from surveyalloc_workbench.guide.guessing import guess_roles
 from surveyalloc_workbench.guide.plan import Plan
@@ -132,9 +132,7 @@ def _groups(fields: Collection[str], sources: Sources, rows: Rows, columns: Colu
     coarser: list[tuple[str, ...]] = []
     if "domains" not in fields or "area" in fields:
         # The finest are the hardest to serve.
-        ranked = sorted(domains, key=lambda crossing: -_count(table, crossing))
-        domains = ranked[:1]
-        coarser = [c for c in ranked[1:] if _count(table, (*c, *ranked[0])) == _count(table, ranked[0])]
+        domains, coarser = finest_and_coarser(table, domains)
     crossed = [name for crossing in domains for name in crossing]
     strata = tuple(dict.fromkeys([*crossed, *further]))
     if "area" in fields:
@@ -151,10 +149,6 @@ def _groups(fields: Collection[str], sources: Sources, rows: Rows, columns: Colu
     if "domain" in fields:
         return {"domain": tuple(crossed), "stratum": tuple(name for name in strata if name not in crossed)}
     return {"domains": ((), *domains)} | ({"stratum": strata} if "stratum" in fields else {})
-
-
-def _count(table: Table, columns: Collection[str]) -> int:
-    return len(table.frame[list(dict.fromkeys(columns))].drop_duplicates())
 
 
 def _estimates(

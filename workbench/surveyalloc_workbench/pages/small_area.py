@@ -39,6 +39,7 @@ from surveyalloc_workbench.guide.designs import (
     USUAL_TOTAL,
     Start,
     assuming,
+    finest_and_coarser,
     first_state,
     handsome,
     only_variable,
@@ -193,6 +194,9 @@ def _first_settings(plan: Plan) -> State:
         "size": columns.size,
         **(only_variable(columns) if is_one else columns.estimates()),
     }
+    finest, coarser = finest_and_coarser(plan.table, [(name,) for name in plan.groups])
+    if coarser and len(coarser) == len(plan.groups) - 1:
+        settings |= {"area": finest[0], "domains": ((), *coarser)}
     if not plan.has_units and plan.groups and plan.table.frame.duplicated(list(areas)).any():
         settings["sum_rows"] = True
     if columns.observed and is_one:

@@ -63,7 +63,7 @@ def headline(result: SmallAreaResult) -> list[Headline]:
     whose = (
         "of the estimate for all areas"
         if len(result.problem.indicators) == 1
-        else "the largest of the indicators'"
+        else "of the least precise indicator"
     )
     return [
         sample,

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from surveyalloc.strata.indicators import entry
-from surveyalloc_workbench.state.variables import area_sources
+from surveyalloc_workbench.state.variables import all_proportions, area_sources
 from surveyalloc_workbench.values.state import State
 
 Entries = dict[str, float | str]
@@ -12,6 +12,13 @@ Entries = dict[str, float | str]
 OF_ALL = {"rho": None, "importance": 1, "max_rrmse": None, "margin": None, "icc": None, "deff": 1}
 """The settings that may have one value for all indicators, with that which stands for none."""
 _NO_INDICATORS = {"variable": None, "variables": (), "proportion": None, "mean": 1, "sd": 1}
+
+
+def caps_margin(state: State) -> bool:
+    """Whether the cap is, or would be, one on the margin of error."""
+    if state["margin"] is not None or state["max_rrmse"] is not None:
+        return state["margin"] is not None
+    return state["precision_as"] == "margin" if state["precision_as"] else all_proportions(state)
 
 
 def rows_of(state: State) -> dict[str, Entries]:
