@@ -102,12 +102,10 @@ def _with_indicators_and_groups(design, rng):
         {"partition": "All", "variable": "p", "margin": rng.uniform(0.02, 0.3)},
     ]
     return design.replace(
-        **{
-            "proportion": {"p": "share"},
-            "mean": {"y": "mean"},
-            "sd": "S",
-            "rho": {"p": 0.1, "y": design.rho},
-        },
+        proportion={"p": "share"},
+        mean={"y": "mean"},
+        sd="S",
+        rho={"p": 0.1, "y": design.rho},
         margin=design.margin and {"p": design.margin},
         importance={"y": _pick(rng, [0, 1, 50])},
         domains=["region"],

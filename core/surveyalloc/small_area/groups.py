@@ -45,7 +45,7 @@ class GroupTargets:
 
     @cached_property
     def needs_sample(self) -> Flags:
-        return (self.entries > 0).any(axis=1)
+        return self.entries.sum(axis=1) > 0
 
     @cached_property
     def weights(self) -> Any:

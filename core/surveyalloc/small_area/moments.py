@@ -1,7 +1,7 @@
 """Each indicator's mean and deviation by area: as given, pooled over its parts, or from its units."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -109,7 +109,7 @@ def read_moments(design: SmallArea, table: Table, groups: Groups, size: Floats) 
             return _expected(level, name, groups, size)
         return replace(_of_units(table, groups, str(level), field), variable=name)
 
-    key = (
+    key: tuple[Any, ...] = (
         "moments",
         groups,
         design.variable,

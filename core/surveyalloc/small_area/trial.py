@@ -141,7 +141,7 @@ class _Experiment:
             return drawn
         place = np.arange(len(area)) - starts_of(takes)[area]
         cluster = starts_of(self.clusters)[area] + place * self.clusters[area] // takes[area]
-        return drawn._replace(cluster=cluster[responds])
+        return drawn._replace(cluster=cluster[responds].astype(np.int64))
 
 
 def _generating(result: SmallAreaResult, covariate_means: Floats | None = None) -> _Experiment:

@@ -78,7 +78,8 @@ def _improved(
     value: Callable[[Floats], float],
 ) -> Floats:
     """Give each area in turn one more unit at the others' expense, and keep what lowers the value."""
-    best, waiting, has_gained = value(n), [], True
+    best, has_gained = value(n), True
+    waiting: list[int] = []
     for _ in range(min(_MOST_TRIES, _EFFORT // targets.entries.size)):
         if not waiting and has_gained:
             areas = np.flatnonzero(n < room.upper)

@@ -166,7 +166,7 @@ def _controls() -> list[Element]:
 
 
 def _tabs() -> list[Tab]:
-    indicators = [
+    indicators: list[Element | Study] = [
         IndicatorGrid("area indicators", ("proportion", "mean", "sd", "importance", "deff")),
         Study(own.holding_listing, wide=True),
         Study(own.indicator_listing, wide=True),

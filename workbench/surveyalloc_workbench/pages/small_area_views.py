@@ -12,7 +12,7 @@ from surveyalloc.reports.precision_shown import precision_on_show, shown_values
 from surveyalloc.result import level_labels, variables_of
 from surveyalloc.small_area import SmallAreaResult, precision, studies
 from surveyalloc.table import joined_labels
-from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Listing, Sheet
+from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Listing, Spec
 from surveyalloc_workbench.pages import views
 from surveyalloc_workbench.panels.spec import Study
 from surveyalloc_workbench.values.text import number, percent
@@ -215,7 +215,7 @@ def holding_listing(result: SmallAreaResult, progress: Progress) -> Listing | No
 def precision_grid() -> Study:
     """Without the columns that are the same in every row."""
 
-    def make(result: SmallAreaResult, progress: Progress) -> Sheet:
+    def make(result: SmallAreaResult, progress: Progress) -> Spec | None:
         index = result.precision.index
         hidden = [
             name for at, name in ((0, "partition"), (2, "variable")) if len(set(level_labels(index, at))) == 1
