@@ -9,7 +9,10 @@ import pytest
 import area_problems
 import surveyalloc as sa
 from area_problems import Model, affordable, areas, design, random_problem
+from surveyalloc.projects.design_json import design_file
 from surveyalloc.reports.headings import is_known
+from surveyalloc.reports.outputs import write_outputs
+from surveyalloc.reports.script import python_script
 from surveyalloc.small_area import studies
 from surveyalloc.small_area.design import RULES
 
@@ -229,3 +232,26 @@ def test_studies_and_comparisons_follow_every_indicator():
     }
     # Without groups, the paper's formula has no finite-population correction.
     assert (judged["cv"]["Kept"] / judged["cv"]["Groups"]).between(1 - 1e-9, 1.06).all()
+
+
+def test_the_design_file_the_script_and_the_reports_hold_the_whole_design(tmp_path, monkeypatch):
+    table = areas(1)
+    result = affordable(
+        design(n=900, take=5, icc={"poor": 0.1}, margin={"idle": 0.07}, targets=REGIONS), table
+    )
+    monkeypatch.chdir(tmp_path)
+    table.to_csv("areas.csv", index=False)
+    (tmp_path / "design.json").write_text(design_file(result.design, "areas.csv"), encoding="utf-8")
+    assert sa.load_project("design.json").design == result.design
+    script = {}
+    exec(python_script(result.design, "areas.csv"), script)
+    assert script["result"].allocation["n"].equals(result.allocation["n"])
+    write_outputs(tmp_path / "out", result, sample=sa.draw(result, seed=1))
+    report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    for words in (
+        "a sample of clusters",
+        "estimated directly",
+        "Indicator that holds",
+        "No clusters were drawn",
+    ):
+        assert words in report
