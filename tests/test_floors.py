@@ -165,7 +165,7 @@ def test_no_cause_or_remedy_quotes_the_key_of_a_setting():
     keys = "|".join({name for method in METHODS for name in design_class(method).model_fields})
     quoted = re.compile(f"'({keys})'|\"({keys})\":")
     # Design files have errors of their own, and so do the arguments of functions that no page calls.
-    for_programs = in_core("projects.project", "projects.design_json", "solving", "small_area.fieldwork")
+    for_programs = in_core("projects.project", "projects.design_json", "solving", "small_area.trial")
     texts = [
         (module, text.value)
         for module in TREES.keys() - for_programs

@@ -115,7 +115,7 @@ def _errors(rho: float, samples: Any) -> dict[str, list[float]]:
         "Direct": [precision.national_cv(problem, n) for n in sizes],
         "Synthetic": [precision.rrmse(problem, 0 * n)[0] for n in sizes],
         "Composite": [precision.rrmse(problem, n)[0] for n in sizes],
-        "weight": [precision.synthetic_weight(problem, n)[0] for n in sizes],
+        "weight": [precision.synthetic_weight(problem, n).item() for n in sizes],
     }
 
 
