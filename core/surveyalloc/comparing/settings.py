@@ -49,7 +49,12 @@ def _by_title(settings: Iterable[tuple[str, str, str]], across_methods: bool) ->
         if key not in OF_DISPLAY:
             is_crossing = across_methods and key in ("area", "domain")
             common = _COMMON_TITLES.get(key, title) if across_methods else title
-            found[common] = key, words.replace("; ", CROSS) if is_crossing else words
+            words = words.replace("; ", CROSS) if is_crossing else words
+            # Small areas have both areas and groups of them.
+            found[common] = (
+                key,
+                f"{words}; {found[common][1]}" if key == "domains" and common in found else words,
+            )
     return found
 
 

@@ -103,7 +103,7 @@ def test_the_nearest_value_that_works_is_one_click_away():
 
 def test_a_pilot_sets_rho_and_sigma():
     visitor, pilot = Visitor("small_area"), units().drop(columns="code")
-    visitor.tab("Pilot").controls()[0].loader.receive("pilot.csv", pilot.to_csv(index=False).encode())
+    visitor.tab("Indicators").controls()[-1].loader.receive("pilot.csv", pilot.to_csv(index=False).encode())
     visitor.press("Use this table")
     visitor.press("Use these values")
     found, design = pilot_estimates(pilot, area="region", variable="income"), visitor.app.design

@@ -34,7 +34,7 @@ def test_a_weight_is_chosen_beside_the_pilot(design):
 
 def test_the_pilot_of_small_areas_takes_a_weight():
     visitor = Visitor("small_area")
-    (estimator,) = visitor.tab("Pilot").controls()
+    _, estimator = visitor.tab("Indicators").controls()
     estimator.loader.receive("pilot.csv", PILOT.to_csv(index=False).encode())
     visitor.press("Use this table")
     visitor.choose("Variable", "y")

@@ -1,5 +1,6 @@
 """The small-area page, the working model's controls and the choice of selection, without a browser."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -7,6 +8,7 @@ import area_problems
 import surveyalloc as sa
 from headless import Visitor, opening
 from multiway_frames import frame
+from surveyalloc.small_area.pilot import pilot_estimates
 
 AREAS = pd.DataFrame({"area": list("abcd"), "N": [90_000, 4_000, 0, 800], "now": [500, 100, 0, 40]})
 
@@ -84,7 +86,7 @@ def test_every_tab_serves_indicators_in_different_units(caplog):
     visitor = Visitor(
         data=area_problems.areas(1), design=area_problems.design(domains=["region"], **settings)
     )
-    for title in ("Indicators", "Targets", "Rules", "Priorities", "Result"):
+    for title in ("Indicators", "Rules", "Priorities", "Result"):
         assert all(card.spec is not None for card in visitor.cards(title))
     holding = visitor.cards("Indicators")[0].spec
     assert ["poor", "its cap"] in [row[:2] for row in holding.rows]
@@ -97,6 +99,28 @@ def test_every_tab_serves_indicators_in_different_units(caplog):
     assert "No clusters were drawn" in visitor.text
     assert opening(visitor.save()).app.design == visitor.app.design
     assert caplog.text == ""
+
+
+def test_a_clustered_pilot_gives_one_indicator_its_values():
+    rng, village = np.random.default_rng(0), np.repeat(np.arange(120), 5)
+    income = (
+        900 + rng.normal(0, 90, 20)[village // 6] + rng.normal(0, 150, 120)[village] + rng.normal(0, 300, 600)
+    )
+    pilot = pd.DataFrame({"district": village // 6, "village": village, "income": income})
+    before = area_problems.design(n=2400, take=4, domains=[])
+    visitor = Visitor(data=area_problems.areas(1), design=before)
+    visitor.tab("Indicators").controls()[-1].loader.receive("pilot.csv", pilot.to_csv(index=False).encode())
+    visitor.press("Use this table")
+    for name, column in {"Area": "district", "Variable": "income", "Cluster": "village"}.items():
+        visitor.choose(name, column)
+    visitor.press("Use these values")
+    found, after = (
+        pilot_estimates(pilot, area="district", variable="income", psu="village"),
+        visitor.app.design,
+    )
+    assert after.rho == pytest.approx(before.rho | {"income": found.rho}, rel=1e-3)
+    assert after.icc == pytest.approx({"income": found.icc}, rel=1e-3)
+    assert after.proportion == before.proportion
 
 
 def test_one_variable_gets_its_own_model_and_gives_it_back():

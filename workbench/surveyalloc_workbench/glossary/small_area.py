@@ -64,7 +64,8 @@ TERMS = {
     "area groups": Term(
         "Groups of areas",
         "",
-        "Add the whole population, or a column such as the region, and set its targets below.",
+        "Add the whole population, or a column such as the region, and set its targets below. Those of "
+        "single groups and areas are in the tab Priorities.",
         "A group is estimated directly, and borrows nothing. The cap on the areas does not apply to it.",
     ),
     "cap form": Term("Precision as", "", "", "A margin is in the variable's own unit. An RRMSE is relative."),

@@ -64,6 +64,7 @@ class Plan:
     def following(self, state: State) -> "Plan":
         """With what a page's design estimates, and for whom, as far as this table allows."""
         domains = [name for crossing in state["domains"] or [state["domain"] or ()] for name in crossing]
+        domains += (state["area"] or ()) if domains else ()
         plan = replace(
             self, groups=tuple(name for name in self.groupings() if name in domains) or self.groups
         )

@@ -162,7 +162,7 @@ def _nearly_everyone(state: State, result: Result) -> Iterator[Question]:
 
 
 def _groups_without_target(state: State, result: Result) -> Iterator[Question]:
-    if state["domains"] is None and state["domain"] is None:
+    if state["area"] or (state["domains"] is None and state["domain"] is None):
         return
     crossings = state["domains"] if state["domains"] is not None else (state["domain"],)
     if any(crossings):

@@ -1,4 +1,4 @@
-"""The tab that estimates ρ, σ and μ for small areas from a pilot survey."""
+"""The estimates of an indicator's ρ, σ and μ for small areas, from a pilot survey."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -170,14 +170,13 @@ def _tabs() -> list[Tab]:
         IndicatorGrid("area indicators", ("proportion", "mean", "sd", "importance", "deff")),
         Study(own.holding_listing, wide=True),
         Study(own.indicator_listing, wide=True),
+        PilotEstimator(),
     ]
     return [
         Tab("Result", [ByDomain(), views.grid_of("allocation", "Allocation"), own.precision_grid()]),
         Tab("Indicators", indicators),
-        Tab("Targets", [TargetGrid(), ByDomain()]),
         Tab("Rules", [Study(own.rules_listing, wide=True), Live(own.size_curve), Live(own.weight_chart)]),
-        Tab("Priorities", [Study(own.spread_by_q), Study(own.trade_off)]),
-        Tab("Pilot", [PilotEstimator()]),
+        Tab("Priorities", [Study(own.spread_by_q), Study(own.trade_off), TargetGrid()]),
     ]
 
 
