@@ -44,7 +44,7 @@ def differing_settings(results: Mapping[str, Result]) -> pd.DataFrame:
 
 def _by_title(settings: Iterable[tuple[str, str, str]], across_methods: bool) -> dict[str, tuple[str, str]]:
     """The key and the words of each."""
-    found = {}
+    found: dict[str, tuple[str, str]] = {}
     for key, title, words in settings:
         if key not in OF_DISPLAY:
             is_crossing = across_methods and key in ("area", "domain")
