@@ -7,7 +7,9 @@ import socket
 import sys
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
+from urllib.parse import quote
 
 import nbformat
 import psutil
@@ -16,10 +18,10 @@ import requests
 import websocket
 from playwright.sync_api import expect
 
-from serving import Server, fetch_page, is_running, kernel_id, wait_until, write_notebook
+from serving import Server, fetch_page, is_running, kernel_id, python_path_with, wait_until, write_notebook
 from surveyalloc.errors import InputError
 from surveyalloc_workbench.server import capacity, serve, settings
-from surveyalloc_workbench.server.kernels import THREAD_SETTINGS, one_blas_thread
+from surveyalloc_workbench.server.starting.order import THREAD_SETTINGS, one_blas_thread
 
 PROBE = """
 import html, json, os, sys
@@ -83,11 +85,10 @@ def send(channel, kind, content):
     channel.send(json.dumps(message))
 
 
-def test_the_first_page_is_preheated_and_self_contained(office, notebook, page):
-    (preheated,) = office.kernels()
+def test_the_first_page_is_self_contained(office, notebook, page):
     assert re.fullmatch(r"http://127\.0\.0\.1:\d+/\?token=[0-9a-f]{48}", office.url)
     page.goto(office.url)
-    assert kernel_of(page) == preheated
+    assert kernel_of(page) in office.kernels()
     expect(page.locator("#sa-splash")).to_have_count(0)
     expect(page.locator("mjx-container")).to_be_visible()
     expect(page).to_have_title("surveyalloc")
@@ -102,12 +103,35 @@ def test_the_first_page_is_preheated_and_self_contained(office, notebook, page):
     assert not (notebook.parent / "voila-ran").exists()
 
 
-def test_a_kernel_lasts_exactly_as_long_as_its_page(office, page):
+def test_static_files_are_compressed_and_kept_but_a_page_is_neither(office):
+    session, _, html = fetch_page(office)
+    page = session.get(office.base)
+    assert "Content-Encoding" not in page.headers and "no-store" in page.headers["Cache-Control"]
+
+    script = office.base + re.search(r'src="/([^"]*/voila\.js)"', html)[1]
+    packed = session.get(script)
+    assert packed.headers["Content-Encoding"] == "gzip"
+    assert int(packed.headers["Content-Length"]) < len(packed.content) / 2
+    for refusal in ("identity", "gzip;q=0, br"):
+        plain = session.get(script, headers={"Accept-Encoding": refusal})
+        assert "Content-Encoding" not in plain.headers and plain.content == packed.content
+
+    unversioned = f"{office.base}voila/static/voila.js"
+    assert session.get(unversioned).headers["Cache-Control"] == "no-cache"
+    assert session.get(unversioned, headers={"If-None-Match": packed.headers["Etag"]}).status_code == 304
+    for path in ("..%2Findex.html.j2", "", "absent.js", "a%00.js", quote(__file__, safe="")):
+        assert session.get(f"{office.base}voila/static/{path}").status_code == 404
+
+
+def test_a_kernel_lasts_exactly_as_long_as_its_page_but_the_scripts_are_kept(office, page):
     page.goto(office.url)
     first = kernel_of(page)
     assert office.token not in page.content()
+    expect(page.locator("mjx-container")).to_be_visible()
     page.reload()
     second = kernel_of(page)
+    asked = page.evaluate("performance.getEntriesByType('resource').map((e) => [e.name, e.transferSize])")
+    assert len(asked) > 50 and [name for name, size in asked if size and "/api/" not in name] == []
     wait_until(lambda: first not in office.kernels(), "the kernel from before the reload to go")
 
     # All that the page learns when its visitor is warned of unsaved work, and stays.
@@ -153,10 +177,8 @@ def test_a_visitor_reaches_only_their_own_kernel_and_cannot_run_code(office, tmp
     owner, kernel, _ = fetch_page(office)
     other, others_kernel, _ = fetch_page(office)
     other.headers["Authorization"] = f"token {office.token}"
-    given = {kernel, others_kernel}
-    unowned = wait_until(lambda: office.kernels().keys() - given, "a preheated kernel")
 
-    for foreign in (kernel, *unowned):
+    for foreign in (kernel, uuid.uuid4()):
         assert other.get(f"{office.base}api/kernels/{foreign}").status_code == 403
         assert other.delete(f"{office.base}api/kernels/{foreign}").status_code == 403
         assert other.post(f"{office.base}voila/api/shutdown/{foreign}").status_code == 403
@@ -217,17 +239,19 @@ def test_a_visitor_who_leaves_before_the_page_is_ready_leaves_no_kernel(tmp_path
     gate = tmp_path / "gate"
     waiting = f"import os, time\nwhile not os.path.exists({str(gate)!r}): time.sleep(0.02)"
     with Server(write_notebook(tmp_path / "a.ipynb", waiting)) as server:
-        (kernel,) = server.kernels()
         with requests.Session() as session:
             session.trust_env = False
-            session.get(server.url, stream=True).close()
+            with session.get(server.url, stream=True):
+                (kernel,) = wait_until(server.kernels, "the kernel to start")
         gate.touch()
         wait_until(lambda: kernel not in server.kernels(), "the kernel to go")
 
 
 def test_a_failing_cell_is_explained_to_the_publisher_but_not_to_the_visitor(tmp_path, page):
-    with Server(write_notebook(tmp_path / "a.ipynb", "open('payroll.csv')")) as server:
+    before = "import ipywidgets\nbox = ipywidgets.Output()\nwith box: print('caught', 'early')\nbox"
+    with Server(write_notebook(tmp_path / "a.ipynb", before, "open('payroll.csv')")) as server:
         page.goto(server.url)
+        expect(page.locator(".jupyter-widgets").get_by_text("caught early")).to_be_visible()
         expect(page.get_by_text("The terminal that runs surveyalloc shows the cause")).to_be_visible()
         expect(page.locator("#sa-splash")).to_have_count(0)
         assert "payroll" not in page.content()
@@ -236,14 +260,23 @@ def test_a_failing_cell_is_explained_to_the_publisher_but_not_to_the_visitor(tmp
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM], ids=["ctrl-c", "terminate"])
-def test_stopping_is_clean_even_while_a_kernel_is_busy(tmp_path, how):
+def test_stopping_is_clean_even_while_a_kernel_is_busy_and_another_is_awaited(tmp_path, how):
     busy = write_notebook(tmp_path / "a.ipynb", "import time\nopen('started', 'w').close()\ntime.sleep(600)")
-    with Server(busy) as server:
+    with Server(busy) as server, requests.Session() as session:
+        session.trust_env = False
+        page = session.get(server.url, stream=True)
         wait_until((tmp_path / "started").exists, "the notebook to run")
         (kernel,) = server.kernels().values()
         scratch = Path(kernel.environ()["IPYTHONDIR"])
+        # Another visitor's kernel has been asked for, and does not come.
+        for parent in server.helpers("kernel parent"):
+            parent.suspend()
+        with suppress(requests.Timeout):
+            session.get(server.base, timeout=0.5)
+        family = psutil.Process(server.process.pid).children(recursive=True)
         assert server.stop(how) == 0
-        assert not is_running(kernel)
+        page.close()
+        assert kernel in family and not any(map(is_running, family))
         assert not scratch.exists()
         assert server.log.endswith("Press Ctrl-C to stop.\nsurveyalloc has stopped.\n")
 
@@ -284,6 +317,7 @@ def test_the_printed_address_is_one_that_visitors_can_use(notebook, monkeypatch)
         ({}, {settings.IDLE_MINUTES: "soon"}, "number of minutes"),
         ({}, {settings.IDLE_MINUTES: "0"}, "number of minutes"),
         ({}, {settings.MAX_VISITORS: "0"}, "whole number above zero"),
+        ({}, {settings.READY_KERNELS: "some"}, "whole number above zero"),
         ({}, {settings.PUBLIC_URL: "example.org/alloc"}, "not a plain web address"),
     ],
 )
@@ -343,7 +377,7 @@ def test_windows_admits_no_more_visitors_than_its_event_loop_has_sockets_for(mon
 
 def test_scripts_are_served_as_scripts_whatever_the_system_says_of_them(notebook, tmp_path):
     (tmp_path / "sitecustomize.py").write_text("import mimetypes; mimetypes.add_type('text/plain', '.js')")
-    with Server(notebook, env={"PYTHONPATH": tmp_path}) as server:
+    with Server(notebook, env={"PYTHONPATH": python_path_with(tmp_path)}) as server:
         visit = fetch_page(server)
         script = re.search(r'src="/([^"]*voila\.js[^"]*)"', visit.html)[1]
         assert "javascript" in visit.session.get(server.base + script, timeout=60).headers["Content-Type"]
