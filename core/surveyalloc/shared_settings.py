@@ -75,7 +75,10 @@ _SHARED = {
     "psu_cost": _Shared(None, "Cost per cluster", "All that does not grow with the take."),
     "min_m": _Shared(2, "Minimum clusters per stratum", "It is capped at the clusters that a stratum has."),
 }
-FEATURES = ("n", "budget", "cost", "response", "deff", "take_all", "current", "classes", "pilot", "sort_by")
+FEATURES = (
+    *("n", "budget", "cost", "response", "deff", "take_all", "current", "classes", "pilot", "sort_by"),
+    "aims",
+)
 """Every design takes each of these, or says why not."""
 
 

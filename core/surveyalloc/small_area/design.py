@@ -60,6 +60,8 @@ class SmallArea(Design, Selection):
     lacks: ClassVar = {
         "classes": "Its model gives all units of an area the same chance, so an area is not divided.",
         "pilot": "Estimate ρ, σ and μ from the pilot first, with `small_area.pilot.pilot_estimates`.",
+        "aims": "Its estimates borrow from each other, which hides gaps and changes. Stratified, Clustered "
+        "and Multiway plan for aims.",
     }
 
     area: Columns = setting(..., "Area", "The column, or columns, that label the areas.", min_length=1)
