@@ -103,6 +103,12 @@ class Result:
         return found
 
     @property
+    def ranked(self) -> Flags:
+        """The estimates among which the least precise is sought: those with a target, else aims, else all."""
+        choices = (~np.isnan(self.target_ratios), self.is_aim)
+        return next((rows for rows in choices if rows.any()), np.ones(len(self.precision), dtype=bool))
+
+    @property
     def is_rough(self) -> bool:
         """Whether a notice says that the precision cannot be relied on."""
         return any(ROUGH_GUESS in notice for notice in self.notices)
