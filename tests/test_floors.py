@@ -27,7 +27,7 @@ CORE_FLOORS = [
     set(METHODS),
     {"solving"},
     {"design_words"},
-    {"projects", "examples", "relaxing", "comparing"},
+    {"projects", "examples", "relaxing", "aim_studies", "comparing"},
     {"reports"},
 ]
 WORKBENCH_FLOORS = [

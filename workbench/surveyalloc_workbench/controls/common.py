@@ -28,9 +28,8 @@ def one_total(field: str) -> Callable[[State, float | None], dict[str, float | N
     return lambda state, value: {field: value} | ({} if value is None else {other: None})
 
 
-class Currency(TextBox):
-    def __init__(self) -> None:
-        super().__init__("currency", Term("Currency", "", "Such as CHF or €. It is written with every cost."))
+class Wording(TextBox):
+    """A word or two, or none."""
 
     def inputs(self) -> Sequence[w.Widget]:
         return [self.text_box("sa-number", "none")]
@@ -40,6 +39,11 @@ class Currency(TextBox):
 
     def understand(self, text: str) -> str | None:
         return text.strip() or None
+
+
+class Currency(Wording):
+    def __init__(self) -> None:
+        super().__init__("currency", Term("Currency", "", "Such as CHF or €. It is written with every cost."))
 
 
 def limit_controls(least: int, term: str = "") -> list[Element]:

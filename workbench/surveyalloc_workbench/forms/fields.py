@@ -10,7 +10,7 @@ from surveyalloc.errors import InputError, SurveyError
 from surveyalloc_workbench.controls.choices import Option, offer
 from surveyalloc_workbench.parts import Message, box, discard, make, markup, on_value, set_visible
 from surveyalloc_workbench.state.jobs import Report
-from surveyalloc_workbench.values.text import tag
+from surveyalloc_workbench.values.text import html, tag
 from surveyalloc_workbench.values.typed_numbers import Scale, answered_by, read_number, write_number
 
 
@@ -19,8 +19,12 @@ class Step:
 
     def __init__(self, question: str, *inputs: w.Widget) -> None:
         self.message = Message()
-        heading = markup("sa-label", tag("h2", question, css="sa-name"))
-        self.widget = box("sa-step", heading, box("sa-stack", *inputs, self.message.widget))
+        self._heading = markup("sa-label")
+        self.widget = box("sa-step", self._heading, box("sa-stack", *inputs, self.message.widget))
+        self.ask(question)
+
+    def ask(self, question: str) -> None:
+        self._heading.value = tag("h2", question, css="sa-name")
 
 
 def asked(name: str, widget: w.Widget, help_line: str) -> w.Box:
@@ -50,6 +54,10 @@ class NumberField:
     @property
     def is_asked(self) -> bool:
         return "sa-hidden" not in self.widget._dom_classes
+
+    def rename(self, name: str, help_line: str) -> None:
+        label, _, below = self.widget.children
+        self._name, label.value, below.value = name, tag("span", name, css="sa-name"), html(help_line)
 
     def write(self, value: float | None) -> None:
         self.box.value = write_number(value, self._scale)

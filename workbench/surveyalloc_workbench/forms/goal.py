@@ -4,6 +4,7 @@ import ipywidgets as w
 
 from surveyalloc.errors import InputError, SurveyError
 from surveyalloc_workbench.controls.choices import Option
+from surveyalloc_workbench.forms.aim import AIM, AimForm, wish_step
 from surveyalloc_workbench.forms.fields import NumberField, Pick, Step, asked, checkbox
 from surveyalloc_workbench.guide.plan import Goal, Kind, Plan
 from surveyalloc_workbench.guide.routing import (
@@ -13,6 +14,7 @@ from surveyalloc_workbench.guide.routing import (
     can_have_classes,
 )
 from surveyalloc_workbench.parts import box, make, on_value, set_visible
+from surveyalloc_workbench.state.aims import compares
 from surveyalloc_workbench.values.roles import Role
 from surveyalloc_workbench.values.typed_numbers import Scale
 
@@ -26,11 +28,26 @@ _FORMS = {
         *_AFFORD,
     ],
 }
+_DETECT = Option("Enough to detect it", "detect")
+_OF_RATIOS = [Option("A margin in percent", "relative"), Option("A relative error (CV)", "cv"), *_AFFORD]
+
+
+def _forms(kind: Kind, aim: str | None) -> list[Option]:
+    if aim is not None and compares(aim):
+        margin = Option("A margin of error", "points" if kind == "percentage" else "units")
+        return [_DETECT, margin, *_AFFORD]
+    return _OF_RATIOS if aim == "ratio" else _FORMS[kind]
 
 
 class GoalForm:
+    """`wish` asks what the survey must show, and stands before all other steps."""
+
     def __init__(self) -> None:
         self._plan: Plan | None = None
+        self._kind: Kind | None = None
+        self._aim: str | None = None
+        self._aim_form: AimForm | None = None
+        self.wish = wish_step(self._take_wish, self.fail)
         self._form = Pick(lambda _: self._show(), self.fail, w.ToggleButtons)
         self._values = {
             "points": NumberField(
@@ -119,15 +136,16 @@ class GoalForm:
         fields = (*self._values.values(), self._confidence, self._cost, self._psu_cost)
         precision = (*(field.widget for field in fields), self._asks_currency, self._borrows)
         fieldwork = (field.widget for field in (self._response, self._deff, self._take, self._icc))
+        self._asks_form = box("sa-stack", self._form.widget)
         self.steps = {
-            "goal": Step("How precise, or what can you afford?", self._form.widget, *precision),
+            "goal": Step("How precise, or what can you afford?", self._asks_form, *precision),
             "fieldwork": Step("If you know", *fieldwork, self._classes, self._proxy_error.widget),
         }
         self.widget = box("sa-steps", *(step.widget for step in self.steps.values()))
 
     def follow(self, kind: Kind | None, plan: Plan | None) -> None:
         """Ask what suits the answers so far."""
-        self._plan, options = plan, _FORMS[kind or "average"]
+        self._plan, self._kind, options = plan, kind, _forms(kind or "average", self._aim)
         chosen = self._form.value if self._form.value in [o.value for o in options] else options[0].value
         self._form.show(options, chosen)
         set_visible(self.widget, kind is not None and not (plan and plan.roles.row_in_doubt))
@@ -135,7 +153,9 @@ class GoalForm:
 
     def goal(self, plan: Plan) -> Goal:
         form = self._form.value
-        value, confidence = self._values[form].read("goal"), self._confidence.read("goal")
+        aim = self._aim_form.aim(plan) if self._aim and self._aim_form else None
+        value = aim["detect"] if aim and form == "detect" else self._values[form].read("goal")
+        confidence = self._confidence.read("goal")
         if value is None:
             raise InputError("This answer needs a number.", "Type one.", field="goal")
         if form == "units" and len(plan.columns) > 1:
@@ -161,7 +181,8 @@ class GoalForm:
             cost=cost,
             psu_cost=psu_cost,
             currency=(form == "budget" and self._currency.value.strip()) or None,
-            borrows=self._borrows.value and can_borrow(plan),
+            borrows=self._borrows.value and can_borrow(plan) and aim is None,
+            aim=aim,
         )
 
     def fail(self, error: SurveyError | None) -> None:
@@ -169,10 +190,24 @@ class GoalForm:
         for name, step in self.steps.items():
             step.message.show(error if name == about else None)
 
+    def _take_wish(self, aim: str | None) -> None:
+        if self._aim_form is None:
+            self._aim_form = form = AimForm(self.fail)
+            self.steps[AIM] = form.details
+            self._asks_form.children = (self._form.widget, form.effect)
+            self.widget.children = (form.details.widget, *self.widget.children)
+        if aim and compares(aim) and self._form.value not in ("n", "budget"):
+            # A margin that was never chosen must not stand in for the effect.
+            self._form.show([_DETECT], _DETECT.value)
+        self._aim = aim
+        self.follow(self._kind, self._plan)
+
     def _show(self) -> None:
         plan, form = self._plan, self._form.value
+        if self._aim_form:
+            self._aim_form.follow(self._aim, form, self._kind, plan)
         clustered, classes = bool(plan and plan.has_clusters), bool(plan and can_have_classes(plan))
-        borrowing = bool(plan and can_borrow(plan))
+        borrowing = bool(plan and can_borrow(plan)) and self._aim is None
         classes = classes and not (borrowing and self._borrows.value)
         if clustered:
             # Imported late, to spare the landing page the loading of a method.
@@ -182,7 +217,7 @@ class GoalForm:
         in_table = plan.roles.having if plan else lambda role: ()
         visible = {
             **{field.widget: name == form for name, field in self._values.items()},
-            self._confidence.widget: form in ("points", "relative", "units"),
+            self._confidence.widget: form in ("points", "relative", "units", "detect"),
             self._cost.widget: form == "budget" and not in_table(Role.COST),
             self._psu_cost.widget: form == "budget" and clustered,
             self._asks_currency: form == "budget",

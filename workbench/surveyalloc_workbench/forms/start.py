@@ -30,9 +30,8 @@ class StartForm:
         self._table = TableForm(changed=self._goal.follow)
         self.source = SourceForm(self._table.open)
         submit = button(SUBMIT, self._submit, self._fail, "sa-primary sa-submit")
-        self.widget = box(
-            "sa-form", self.source.step.widget, self._table.widget, self._goal.widget, box("sa-row", submit)
-        )
+        steps = (self._goal.wish, self.source.step, self._table, self._goal)
+        self.widget = box("sa-form", *(step.widget for step in steps), box("sa-row", submit))
 
     def follow(self, states: Iterable[State]) -> None:
         """Take up what the user has since done to the answer, if it is still among the pages' `states`."""

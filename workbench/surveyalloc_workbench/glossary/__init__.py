@@ -1,6 +1,7 @@
 """The name, symbol and help line of each control. The glossary page shows the same entries in full."""
 
 from surveyalloc_workbench.glossary import (
+    aims,
     classes,
     clustered,
     equal_precision,
@@ -18,6 +19,7 @@ TOPICS = {
     "Totals, costs and bounds": totals.TERMS,
     "Your table": tables.TERMS,
     "Precision and targets": precision.TERMS,
+    "Aims: change, gaps, subgroups and ratios": aims.TERMS,
     "Size classes": classes.TERMS,
     "Small areas": small_area.TERMS,
     "Equal precision": equal_precision.TERMS,

@@ -9,7 +9,10 @@ from surveyalloc.errors import SurveyError
 from surveyalloc.labels import LabelFinder, folded
 from surveyalloc.solving import design_class
 from surveyalloc.strata.variables import named_proportions
+from surveyalloc.targets.aims import AIMS
+from surveyalloc_workbench.guide.aims import without_assumed_target
 from surveyalloc_workbench.guide.topics import STRUCTURE_FIELDS
+from surveyalloc_workbench.state import aims
 from surveyalloc_workbench.state.fieldwork import unlisted
 from surveyalloc_workbench.state.targets import with_estimates
 from surveyalloc_workbench.state.variables import all_proportions, variables_of
@@ -53,7 +56,7 @@ def carried_over(old: State, new: State) -> State:
         dropped=tuple(_dropped(name, old, state) for name in listed if name not in whole),
         without_kept=new if kept else None,
     )
-    return replace(state, notes=notes)
+    return without_assumed_target(replace(state, notes=notes))
 
 
 def answered_again(on_page: State, earlier: State, new: State) -> State:
@@ -66,6 +69,8 @@ def answered_again(on_page: State, earlier: State, new: State) -> State:
         for name, value in on_page.settings.items()
         if value != earlier[name] and name not in _GOAL and not new.is_given(name)
     }
+    if earlier.is_set(AIMS):
+        changed.pop(AIMS, None)
     asked = {name: value for name, value in on_page.settings.items() if name in _ASKED_ANEW}
     return carried_over(replace(on_page, settings=asked | changed), new)
 
@@ -105,10 +110,21 @@ def _suited(name: str, old: State, new: State) -> dict[str, Any]:
         value = {variable: entry for variable, entry in entries.items() if entry is not None}
     elif name == "kappa":
         value = {label: kappa for label, kappa in value.items() if not _is_gone(label, old, new)}
+    elif name == AIMS:
+        value = tuple(aim for aim in aims.suited(value, new) if _keeps_meaning(aims.fields_of(aim), old, new))
     changes = {name: value}
     if value == "current" and new["current"] is None:
         changes["current"] = old["current"]
-    return changes if all(map(new.table.has, _columns_in(changes, old))) else {}
+    return changes if name == AIMS or all(map(new.table.has, _columns_in(changes, old))) else {}
+
+
+def _keeps_meaning(aim: aims.Fields, old: State, new: State) -> bool:
+    """A margin or an effect is in its variable's unit, and the aim's columns must still be there."""
+    is_same = aim["variable"] is not None or aim["kind"] == "ratio" or _variables(old) == _variables(new)
+    were_points, are_points = aims.in_points(old, aim), aims.in_points(new, aim)
+    has_unit = aims.form_of(aim) in (None, "cv") or (were_points == are_points and (is_same or are_points))
+    named = [aim.get(name) for name in ("share", "correlation", "earlier")]
+    return has_unit and all(map(new.table.has, _columns_in(named, old)))
 
 
 def _applies(name: str, old: State, new: State) -> bool:
@@ -195,6 +211,6 @@ def _dropped(name: str, old: State, new: State) -> str:
     was, now = old[name], new[name]
     if isinstance(was, Mapping) and isinstance(now, Mapping):
         was = {key: value for key, value in was.items() if now.get(key) != value} or was
-    elif name == "targets":
+    elif name in ("targets", AIMS):
         was = tuple(rule for rule in was if rule not in (now or ()))
     return old.changed({name: was}).set_in_words().get(name, old.set_in_words()[name])

@@ -10,6 +10,7 @@ from surveyalloc.strata.variables import UNKNOWN_PROPORTION
 from surveyalloc_workbench.guide.columns import Columns
 from surveyalloc_workbench.guide.plan import Plan
 from surveyalloc_workbench.guide.topics import goal_in
+from surveyalloc_workbench.state.aims import has_aimed_precision
 from surveyalloc_workbench.state.targets import USUAL_CV, USUAL_MARGIN
 from surveyalloc_workbench.state.variables import all_proportions
 from surveyalloc_workbench.values.roles import Role, Row
@@ -91,7 +92,7 @@ def with_unknown_percentage(state: State) -> State:
 
 def with_usual_target(state: State) -> State:
     """Where it has no goal."""
-    if goal_in(state):
+    if goal_in(state) or has_aimed_precision(state):
         return state
     if all_proportions(state):
         return assuming(state, {"margin": (USUAL_MARGIN, f"a target of ±{100 * USUAL_MARGIN:g} points")})

@@ -1,6 +1,7 @@
 """What the user has told us: about the table, what to estimate, for whom, and how well."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -21,7 +22,7 @@ MOST_USUAL_GROUPS = 40
 class Goal:
     """How precise, or how large; and what is known of the field work. None stands for "not said"."""
 
-    form: Literal["margin", "relative", "cv", "n", "budget"]
+    form: Literal["margin", "relative", "cv", "detect", "n", "budget"]
     """A relative margin is a share of the estimate."""
     value: float
     confidence: float | None = None
@@ -36,6 +37,8 @@ class Goal:
     currency: str | None = None
     borrows: bool = False
     """Whether small groups will be estimated with the help of the others."""
+    aim: Mapping[str, Any] | None = None
+    """The settings of what the survey must show, if that is no level. The precision is then the aim's."""
 
     @property
     def is_total(self) -> bool:

@@ -78,7 +78,7 @@ def _several_periods(state: State, result: Result) -> Iterator[Question]:
 def _missing_as_group(state: State, result: Result) -> Iterator[Question]:
     if state["targets"] is None:
         return
-    targeted = result.precision.index[~np.isnan(result.target_ratios)]
+    targeted = result.precision.index[~np.isnan(result.target_ratios) & ~result.is_aim]
     for partition, domain in dict.fromkeys(key[:2] for key in targeted if folded(key[1]) in NO_ANSWER):
         lifted = (*state["targets"], Target(partition=partition, domain=domain, cv=None))
         yield Question(

@@ -5,11 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from surveyalloc.errors import listing
+from surveyalloc.targets.aims import AIMS, KINDS
 from surveyalloc.targets.margins import quantile
 from surveyalloc_workbench.guide.columns import Columns
 from surveyalloc_workbench.guide.designs import Start, assuming
 from surveyalloc_workbench.guide.plan import Goal, Plan
 from surveyalloc_workbench.guide.topics import field_for, goal_in
+from surveyalloc_workbench.state.aims import has_two_domains, has_two_rounds
 from surveyalloc_workbench.values.roles import Role, Row
 from surveyalloc_workbench.values.state import State
 
@@ -38,6 +40,8 @@ def answer(plan: Plan, goal: Goal, start_of: Callable[[str], Start]) -> State:
     if goal.classes and can_have_classes(plan) and not goal.borrows:
         state = _with_classes(state, plan, goal)
         why += " It sorts your list into size classes, and takes more from the large ones."
+    if goal.aim and has_two_rounds(goal.aim["kind"]):
+        why += " The sample is that of each round."
     why += _WORDS
     assumed = {
         name: entry for name, entry in state.notes.assumed.items() if name not in ("cv", "margin", "n")
@@ -73,14 +77,18 @@ def _route(plan: Plan, goal: Goal) -> tuple[str, str]:
             f"You want results by {groups}, which cross into {_cells(plan):,} combinations. This page fixes "
             "the sample of each group, without needing units from every combination."
         )
+    where = f"in each group of {groups}, and overall" if plan.groups else "for the whole population"
+    if goal.aim and has_two_domains(goal.aim["kind"]):
+        where = f"between the groups of '{goal.aim['partition']}'"
+    if goal.form == "detect":
+        return "stratified", f"This page finds the smallest sample that detects your effect {where}."
     if not goal.is_total:
-        where = f"in each group of {groups}, and overall" if plan.groups else "for the whole population"
         return (
             "stratified",
             f"You set a precision, and this page finds the smallest sample that gives it {where}.",
         )
     fixed = "budget" if goal.form == "budget" else "sample"
-    if _suits_equal_precision(plan, goal):
+    if goal.aim is None and _suits_equal_precision(plan, goal):
         why = f"You fixed the {fixed}, and this page shares it so that each {groups} is equally precise."
         if plan.roles.row is Row.GROUP and goal.value / (goal.cost or 1) < SMALL_SAMPLE * _cells(plan):
             why += " Each gets few units: try the method 'Small areas' if they may borrow strength."
@@ -92,6 +100,8 @@ def _route(plan: Plan, goal: Goal) -> tuple[str, str]:
 
 
 def _suits_multiway(plan: Plan, goal: Goal) -> bool:
+    if goal.aim and has_two_rounds(goal.aim["kind"]):
+        return False
     # It has no design effect. A sample size with a cost column stays with the strata.
     counts_units_not_costs = goal.form == "n" and plan.roles.having(Role.COST)
     return (
@@ -120,8 +130,12 @@ def _crosses_finely(plan: Plan) -> bool:
 def _target(state: State, goal: Goal) -> dict[str, Any]:
     """In place of the one that the page has assumed."""
     settings: dict[str, Any] = {field_for(state.method, name) or name: None for name in goal_in(state)}
-    field = field_for(state.method, goal.form) or goal.form
-    settings[field] = int(goal.value) if goal.form == "n" else goal.value
+    if goal.aim is not None:
+        precision = {} if goal.is_total else {goal.form: goal.value}
+        settings[AIMS] = (KINDS[goal.aim["kind"]](**{**goal.aim, **precision}),)
+    if goal.aim is None or goal.is_total:
+        field = field_for(state.method, goal.form) or goal.form
+        settings[field] = int(goal.value) if goal.form == "n" else goal.value
     return settings if goal.confidence is None else {**settings, "confidence": goal.confidence}
 
 

@@ -9,7 +9,9 @@ from surveyalloc.labels import CROSS
 from surveyalloc.solving import design_class
 from surveyalloc.strata.variables import has_variable
 from surveyalloc.table import Table
+from surveyalloc.targets.aims import AIMS
 from surveyalloc_workbench.guide import topics
+from surveyalloc_workbench.guide.aims import changed_meanings, with_aims_of, without_assumed_target
 from surveyalloc_workbench.guide.carrying import carried_over, if_sound
 from surveyalloc_workbench.guide.columns import Columns
 from surveyalloc_workbench.guide.designs import Start, with_unknown_percentage
@@ -17,6 +19,7 @@ from surveyalloc_workbench.guide.first_guess import likely_cluster
 from surveyalloc_workbench.guide.guessing import guess_roles
 from surveyalloc_workbench.guide.plan import Plan
 from surveyalloc_workbench.guide.topics import Rows, Variable, field_for
+from surveyalloc_workbench.state.aims import aims_of, has_aimed_precision
 from surveyalloc_workbench.values.roles import Role, Row
 from surveyalloc_workbench.values.state import Notes, State
 
@@ -47,9 +50,9 @@ def switched(
     state = start.completed(state)
     of_method = _in_words(left, _own_fields(left)) if left and left.method != state.method else []
     lost = (*_left_behind(sources, state), *of_method)
-    return replace(
-        state, notes=Notes(assumed=state.notes.assumed, guessed=state.notes.guessed, left_behind=lost)
-    )
+    kept = changed_meanings(sources[AIMS], state) if AIMS in news else ()
+    notes = Notes(assumed=state.notes.assumed, guessed=state.notes.guessed, left_behind=lost, kept=kept)
+    return replace(state, notes=notes)
 
 
 def _with_own(own: State, new: State) -> State:
@@ -165,6 +168,8 @@ def _with_plain(state: State, topic: str, source: State, start: Start) -> State:
     field, value = field_for(state.method, topic), topics.plain_in(topic, source)
     if field is None:
         return state
+    if topic == AIMS:
+        return without_assumed_target(with_aims_of(source, state))
     if value is None:
         return replace(state, settings={name: kept for name, kept in state.settings.items() if name != field})
     if topic in _SAME_IN_AN_AREA and _differs_within_areas(state, value):
@@ -195,6 +200,8 @@ def _with_goal(state: State, source: State, start: Start) -> State:
     if "m" in state.assumed() or "n" not in goal:
         stays.pop("m", None)
     cleared = replace(state, settings=stays).without_assumed(fields.values())
+    if not goal and has_aimed_precision(state):
+        return cleared
     for part in (names, topics.TOTALS, topics.TARGETS):
         wanted = {fields[name]: goal[name] for name in part if name in goal and name in fields}
         tried = start.completed(cleared.changed(wanted))
@@ -220,7 +227,10 @@ def _left_behind(sources: Sources, state: State) -> Iterator[str]:
         yield f"Clusters by {listing(psu)}"
     goal = topics.goal_in(state)
     for topic, source in sources.items():
-        if topic in topics.PLAIN and topics.plain_in(topic, source) != topics.plain_in(topic, state):
+        if topic == AIMS:
+            unsuited = tuple(aim for aim in aims_of(source) if aim not in aims_of(state))
+            yield from _in_words(source.changed({AIMS: unsuited}), [AIMS])
+        elif topic in topics.PLAIN and topics.plain_in(topic, source) != topics.plain_in(topic, state):
             yield from _in_words(source, [field_for(source.method, topic)])
         elif topic == topics.GOAL:
             lost = [name for name, value in topics.goal_in(source).items() if goal.get(name) != value]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from surveyalloc.errors import SurveyError
 from surveyalloc.solving import design_class
 from surveyalloc.strata.variables import is_proportion, named_proportions
+from surveyalloc.targets.aims import AIMS
 from surveyalloc_workbench.state.variables import variables_of
 from surveyalloc_workbench.values.roles import Row
 from surveyalloc_workbench.values.state import Dataset, State
@@ -16,7 +17,7 @@ STRUCTURE = (TABLE, DOMAINS, STRATA, VARIABLES)
 TOTALS, TARGETS = ("n", "budget"), ("cv", "margin", "targets")
 PLAIN = (
     *("cost", "psu_cost", "currency", "response", "deff", "take_all", "current"),
-    *("confidence", "precision_as", "missing", "name", "min_n", "max_n"),
+    *("confidence", "precision_as", "missing", "name", "min_n", "max_n", AIMS),
 )
 """Settings that are a topic each."""
 _OF_ONE_STAGE = ("deff", "current", "min_n", "max_n")

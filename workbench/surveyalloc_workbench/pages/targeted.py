@@ -11,6 +11,7 @@ from surveyalloc.relaxing import group_savings
 from surveyalloc.result import PRECISION_KEYS, Result, domain_labels
 from surveyalloc.targets.margins import quantile
 from surveyalloc.targets.rules import TargetedDesign, targets_from_table
+from surveyalloc_workbench.controls.aims import AimsControl
 from surveyalloc_workbench.controls.base import Element, Section, When
 from surveyalloc_workbench.controls.columns import ColumnList, Crossings
 from surveyalloc_workbench.controls.common import confidence_control, display_choice, one_total
@@ -28,8 +29,11 @@ RELAXATION = 0.1
 
 
 def target_controls() -> list[Element]:
-    confidence = confidence_control(lambda state: "margin" in (form_of(state), state["precision_as"]))
+    confidence = confidence_control(
+        lambda state: state["aims"] or "margin" in (form_of(state), state["precision_as"])
+    )
     return [
+        AimsControl(),
         FormChoice(),
         target_slider(),
         confidence,

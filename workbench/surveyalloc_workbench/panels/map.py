@@ -14,7 +14,7 @@ from surveyalloc.mapping.colouring import Layer, coloured
 from surveyalloc.mapping.joining import Join, join
 from surveyalloc.mapping.scales import Scale
 from surveyalloc.reports import map_layers
-from surveyalloc.result import level_labels
+from surveyalloc.result import Result, level_labels
 from surveyalloc.table import Table
 from surveyalloc_workbench.displays.card import Card
 from surveyalloc_workbench.displays.specs import Map
@@ -184,6 +184,12 @@ class _DomainMap(MapPanel):
         self.refresh()
 
 
+def _of_places(result: Result) -> pd.Index:
+    """A gap belongs to two domains, and so to no place on the map."""
+    index, places = result.precision.index, set(level_labels(result.levels.index, 1))
+    return index[[domain in places for domain in level_labels(index, 1)]] if result.is_aim.any() else index
+
+
 class ResultMap(_DomainMap):
     _ALL_VARIABLES = "The least precise"
 
@@ -193,7 +199,7 @@ class ResultMap(_DomainMap):
     def figures(self, plans: Sequence[Solved]) -> _Figures:
         result = plans[0].result
         layers = (partial(map_layers.precision_layer, result), partial(map_layers.sample_layer, result))
-        return _Figures(result.table, result.precision.index, *layers)
+        return _Figures(result.table, _of_places(result), *layers)
 
 
 class ChangeMap(_DomainMap):

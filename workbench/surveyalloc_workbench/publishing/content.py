@@ -11,6 +11,8 @@ from surveyalloc.errors import InputError, listing
 from surveyalloc.mapping.atlas import Atlas
 from surveyalloc.projects.publication import Publication
 from surveyalloc.result import Result, domain_labels
+from surveyalloc.targets.aims import AIMS
+from surveyalloc_workbench.controls.aim_settings import FAMILY
 from surveyalloc_workbench.displays.specs import Map
 from surveyalloc_workbench.guide.topics import rows_in
 from surveyalloc_workbench.panels.spec import ByDomain, Live, PageSpec, Study
@@ -82,7 +84,12 @@ class Content:
         """The names and values of the settings that viewers cannot move."""
         unshown = {*_NOT_OF_THE_PLAN, *self.free}
         worded = settings_in_words(plan.result.design, in_points=is_in_points(plan.result))
-        return [(title, value) for key, title, value in worded if key.partition(".")[0] not in unshown]
+        moved = {AIMS: ", with your choices"} if any(key.startswith(FAMILY) for key in self.free) else {}
+        return [
+            (title + moved.get(key, ""), value)
+            for key, title, value in worded
+            if key.partition(".")[0] not in unshown
+        ]
 
     def small_domains(self) -> list[str]:
         names: list[str] = []
@@ -123,7 +130,7 @@ def _map(atlas: Atlas, has_records: bool, result: Result) -> Map:
     from surveyalloc_workbench.panels.map import map_of
 
     assert atlas.boundaries is not None
-    joined = join(atlas.boundaries, result.table, result.precision.index, atlas.choices)
+    joined = join(atlas.boundaries, result.table, result.levels.index, atlas.choices)
     if has_records and len(joined.keys) == len(result.table):
         raise InputError(
             "The shapes of this map are single units, and would show which are on your list.",

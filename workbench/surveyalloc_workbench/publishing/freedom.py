@@ -7,6 +7,7 @@ from typing import Any
 
 from surveyalloc.errors import InputError, listing
 from surveyalloc.projects.publication import Freed
+from surveyalloc_workbench.controls.aim_settings import FAMILY
 from surveyalloc_workbench.controls.base import Control, Group
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.controls.numbers import Number, Slider, round_values
@@ -44,6 +45,8 @@ def offered(spec: PageSpec, state: State) -> dict[str, Control]:
 
 
 def name_of(key: str, control: Control) -> str:
+    if key.startswith(FAMILY) and control.field != f"{FAMILY}1":
+        return f"{control.term.name} ({control.field})"
     return f"Priority κ of {control.term.name}" if key.startswith("kappa:") else control.term.name
 
 
@@ -73,6 +76,9 @@ class Free:
                 free, options=[o for o in options if o.value == value or o.value not in _NEEDING_MORE]
             )
         stops = free._stops(freed, plan, value)
+        if freed.setting.startswith(FAMILY):
+            # An overlap cannot be moved without a correlation.
+            free._check(stops[0], stops[-1], None, plan.state)
         return replace(free, stops=[*stops, None] if value is None else sorted({*stops, value}))
 
     @property

@@ -93,14 +93,16 @@ def in_form(state: State, form: Form, result: Result | None) -> dict[str, Any]:
     One CV is a different margin in each domain, so the estimates mostly get a rule each.
     """
     nothing = {"cv": None, "margin": None, "targets": (), "precision_as": None}
+    if state["aims"] and not any(map(state.is_set, ("cv", "margin", "targets"))):
+        return {"precision_as": form}
     if result is None:
         return {**nothing, form: _USUAL[form]}
-    targeted = result.precision[~np.isnan(result.target_ratios)]
+    targeted = result.precision[~np.isnan(result.target_ratios) & ~result.is_aim]
     if targeted.empty:
         return {"precision_as": form}
     rules = [_converted(key, row, form, state["confidence"]) for key, row in targeted.iterrows()]
     values = {float(f"{dict(rule)[form] or 0:.{_SAME_DIGITS}g}") for rule in rules}
-    is_common = len(rules) == len(result.precision) and not any(rule.confidence for rule in rules)
+    is_common = len(rules) == len(result.levels) and not any(rule.confidence for rule in rules)
     if is_common and len(values) == 1 and (common := values.pop()):
         return {**nothing, form: common}
     return {**nothing, "targets": tuple(rules)}

@@ -1,0 +1,277 @@
+"""The controls of one aim."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from surveyalloc.labels import WHOLE_POPULATION
+from surveyalloc.result import Result
+from surveyalloc_workbench.controls.base import Element, Group
+from surveyalloc_workbench.controls.choices import Choice, Option
+from surveyalloc_workbench.controls.columns import Quantity
+from surveyalloc_workbench.controls.common import Wording
+from surveyalloc_workbench.controls.numbers import Number, Slider, round_values, steps
+from surveyalloc_workbench.controls.targets import CV_STOPS, POINT_STOPS, MarginStops
+from surveyalloc_workbench.glossary import TERMS, Term
+from surveyalloc_workbench.glossary.aims import WORDINGS
+from surveyalloc_workbench.guide.topics import has_clusters, rows_in
+from surveyalloc_workbench.state import aims
+from surveyalloc_workbench.state.aims import Fields
+from surveyalloc_workbench.state.variables import variables_of
+from surveyalloc_workbench.values.roles import Row
+from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.typed_numbers import Scale
+
+FAMILY = "aim "
+"""With an aim's number, the field of all its controls."""
+EFFECT_STOPS = round_values(0.005, 0.4)
+POWER_STOPS = [*steps(0.5, 0.95, 0.05), 0.99]
+OVERLAP_STOPS = steps(0, 1, 0.05)
+CORRELATION_STOPS = [*steps(0, 0.95, 0.05), 0.99]
+_FORMS = [
+    Option("An effect to detect", "detect"),
+    Option("A margin of error", "margin"),
+    Option("A CV", "cv"),
+    Option("Nothing: only report it", None),
+]
+_TYPED = ("correlation", None)
+"""The source of a correlation is a setting, and the column that it names."""
+
+Reader = Callable[[Fields], Any]
+Writer = Callable[[State, Fields, Any], Fields]
+
+
+def _named(labels: Sequence[str]) -> list[Option]:
+    return [Option(label, label) for label in labels]
+
+
+def _source(fields: Fields) -> tuple[str, str | None]:
+    named = (name for name in ("correlation", "earlier") if isinstance(fields.get(name), str))
+    return next(((name, fields[name]) for name in named), _TYPED)
+
+
+def _first(fields: Fields) -> str | None:
+    return fields["between"][0] if fields.get("between") else fields["domain"]
+
+
+def _second(fields: Fields) -> str | None:
+    return fields["between"][1] if fields.get("between") else None
+
+
+def _pair(first: str | None, second: str | None) -> Fields:
+    is_pair = first is not None and second not in (None, first)
+    return {"domain": None if is_pair else first, "between": (first, second) if is_pair else None}
+
+
+@dataclass(frozen=True)
+class AimSettings:
+    place: int
+    kind: str
+    result: Callable[[], Result | None]
+    """The one on show, which tells how large an amount is."""
+
+    def controls(self) -> list[Element]:
+        rounds = [Group(self._rounds, has_clusters)] * aims.has_two_rounds(self.kind)
+        return [*self._measured(), Group(self._precision, self._unit), *rounds, *self._where(), self._form()]
+
+    def fields(self, state: State) -> Fields:
+        return aims.fields_of(aims.aims_of(state)[self.place])
+
+    @property
+    def _field(self) -> str:
+        return f"{FAMILY}{self.place + 1}"
+
+    def _bound(self, read: str | Reader, write: Writer | None = None) -> dict[str, Any]:
+        """The `read` and `write` of a control: for one setting of the aim, or by these functions."""
+
+        def changes(state: State, value: Any) -> dict[str, Any]:
+            own = write(state, self.fields(state), value) if write else {str(read): value}
+            return aims.edited(state, self.place, own)
+
+        def value(state: State) -> Any:
+            return self.fields(state)[read] if isinstance(read, str) else read(self.fields(state))
+
+        return {"read": value, "write": changes}
+
+    def _choice(
+        self,
+        term: Term,
+        options: Callable[[State], Sequence[Option]],
+        read: str | Reader,
+        write: Writer | None = None,
+        *,
+        when: Callable[[State], object] | None = None,
+    ) -> Choice:
+        """A value that is none of the options, as a design file may have it, is shown as one more."""
+        bound = self._bound(read, write)
+
+        def offered(state: State) -> Sequence[Option]:
+            own, value = options(state), bound["read"](state)
+            label = value[-1] if isinstance(value, tuple) else value
+            return own if value in [option.value for option in own] else [*own, Option(str(label), value)]
+
+        def applies(state: State) -> bool:
+            return len(offered(state)) > 1 and bool(when is None or when(state))
+
+        return Choice(self._field, offered, term, when=applies, **bound)
+
+    def _what(self, name: str, title: str, options: Callable[[State], Sequence[Option]]) -> Choice:
+        def write(state: State, fields: Fields, value: Hashable) -> Fields:
+            return aims.measuring(state, fields, {name: value}, self.result())
+
+        return self._choice(Term(title), options, name, write)
+
+    def _measured(self) -> list[Element]:
+        def variables(state: State) -> list[Option]:
+            return _named(variables_of(state))
+
+        def with_all(state: State) -> list[Option]:
+            is_needed = len(variables_of(state)) > 1 or self.fields(state)["variable"] is None
+            return [*[Option("Every variable", None)] * is_needed, *variables(state) * (not is_one(state))]
+
+        def is_one(state: State) -> bool:
+            return len(variables_of(state)) == 1 and self.fields(state)["variable"] is None
+
+        if self.kind == "ratio":
+            return [
+                self._what("numerator", "The total of", variables),
+                self._what("denominator", "Over that of", variables),
+                *self._correlation("aim pair correlation", steps(-1, 1, 0.05), "from the data"),
+            ]
+        controls: list[Element] = [self._what("variable", "Variable", with_all)]
+        if self.kind == "subgroup":
+            estimates = [Option("Its mean or percentage", "mean"), Option("Its total", "total")]
+            controls += [
+                Quantity(self._field, aims.USUAL_SHARE, "aim share", percent=True, **self._bound("share")),
+                Wording(self._field, Term("Name of the subgroup"), **self._bound("name")),
+                self._what("of", "Estimate", lambda _: estimates),
+            ]
+        return controls
+
+    def _form(self) -> Choice:
+        def write(state: State, fields: Fields, form: str | None) -> Fields:
+            return aims.in_form(state, fields, form, self.result())
+
+        return self._choice(TERMS["aim form"], lambda _: _FORMS, aims.form_of, write)
+
+    def _unit(self, state: State) -> tuple[str | None, bool]:
+        return aims.form_of(self.fields(state)), aims.in_points(state, self.fields(state))
+
+    def _precision(self, unit: tuple[str | None, bool]) -> list[Element]:
+        (form, in_points), field, title = unit, self._field, WORDINGS[self.kind].title.lower()
+        power = Slider(field, POWER_STOPS, "aim power", percent=True, **self._bound("power"))
+        if form is None:
+            return [power] * aims.compares(self.kind)
+        if form == "cv":
+            help_line = "Relative to the first level." * aims.compares(self.kind)
+            term = Term(f"CV of the {title}", "", help_line)
+            return [Slider(field, CV_STOPS, term, percent=True, **self._bound("cv"))]
+        points = ", in points" * in_points
+        if form == "margin":
+            bound = self._bound("margin")
+            stops = POINT_STOPS if in_points else MarginStops(bound["read"])
+            return [Slider(field, stops, Term(f"Margin of the {title}{points}", "±"), percent=in_points, **bound)]
+
+        def sized(state: State, fields: Fields, size: float) -> Fields:
+            return {"detect": -abs(size) if size < 0 or fields["detect"] < 0 else size}
+
+        def signed(state: State, fields: Fields, falls: bool) -> Fields:
+            return {"detect": abs(fields["detect"]) * (-1 if falls else 1)}
+
+        def has_sign(state: State) -> bool:
+            return (in_points and aims.has_two_rounds(self.kind)) or self.fields(state)["detect"] < 0
+
+        bound = self._bound(lambda fields: abs(fields["detect"]), sized)
+        term = TERMS["aim detect"]._replace(name=f"{WORDINGS[self.kind].effect} to detect{points}")
+        effect = Slider(
+            field, EFFECT_STOPS if in_points else MarginStops(bound["read"]), term, percent=in_points, **bound
+        )
+        ways = [Option("A rise", False), Option("A fall", True)]
+        direction = self._choice(
+            TERMS["aim direction"], lambda _: ways, lambda f: f["detect"] < 0, signed, when=has_sign
+        )
+        return [effect, direction, power]
+
+    def _rounds(self, clustered: bool) -> list[Element]:
+        def kept(state: State, fields: Fields, overlap: float) -> Fields:
+            is_new = overlap == 0 and fields["correlation"] is None and fields["earlier"] is None
+            return {"overlap": None if is_new else overlap}
+
+        def stays(state: State) -> bool:
+            fields = self.fields(state)
+            return fields["staying"] != 1 or (bool(fields["overlap"]) and not clustered)
+
+        family = f"aim {'cluster ' * clustered}"
+        overlap = self._bound(lambda fields: fields["overlap"] or 0, kept)
+        return [
+            Slider(self._field, OVERLAP_STOPS, f"{family}overlap", percent=True, **overlap),
+            *self._correlation(f"{family}correlation", CORRELATION_STOPS, "0 to 1"),
+            Number(self._field, "aim staying", percent=True, when=stays, **self._bound("staying")),
+        ]
+
+    def _correlation(self, term: str, stops: Sequence[float], blank: str) -> list[Element]:
+        has_rounds = aims.has_two_rounds(self.kind)
+
+        def sources(state: State) -> list[Option]:
+            def columns() -> list[str]:
+                frame = (state["pilot"] or state.table).frame
+                numbers = frame.select_dtypes("number")
+                return list(numbers if has_units else numbers.columns[(numbers.abs().max() <= 1).to_numpy()])
+
+            has_units = rows_in(state).row is Row.UNIT or state["pilot"] is not None
+            if has_units and not (has_rounds and not has_clusters(state)):
+                return [Option("A number", _TYPED)]
+            source = state["pilot"] or state.table
+            name, wording = ("earlier", "Earlier values in {}") if has_units else ("correlation", "Column {}")
+            found = source.remember(("columns for a correlation", has_units), columns)
+            return [Option("A number", _TYPED), *(Option(wording.format(c), (name, c)) for c in found)]
+
+        def from_source(state: State, fields: Fields, source: tuple[str, str | None]) -> Fields:
+            return dict.fromkeys(fields.keys() & {"correlation", "earlier"}) | {source[0]: source[1]}
+
+        def is_typed(state: State) -> bool:
+            return _source(self.fields(state)) == _TYPED
+
+        options = {"scale": Scale.FACTOR, "blank": blank, "when": is_typed, **self._bound("correlation")}
+        return [
+            Slider(self._field, stops, term, **options) if has_rounds else Number(self._field, term, **options),
+            self._choice(TERMS["aim source"], sources, _source, from_source),
+        ]
+
+    def _where(self) -> list[Element]:
+        in_pairs = aims.has_two_domains(self.kind)
+
+        def partitions(state: State) -> list[Option]:
+            names = [p.name for p in aims.partitions_for(state, None) if len(p) > 1 or not in_pairs]
+            own = [Option("The whole population" if n == WHOLE_POPULATION else f"By {n}", n) for n in names]
+            if len(own) <= 1:
+                return own if self.fields(state)["partition"] else [Option("All domains", None)]
+            return [Option("All domains", None), *own]
+
+        def domains(state: State, without: str | None = None) -> list[Option]:
+            fields = self.fields(state)
+            found = aims.partitions_for(state, fields["partition"])
+            divided = [partition for partition in found if len(partition) > 1]
+            is_clear = len(divided) == 1 and (in_pairs or len(found) == 1)
+            return _named([label for label in divided[0].labels if label != without]) if is_clear else []
+
+        def in_partition(state: State, fields: Fields, name: str | None) -> Fields:
+            return {"partition": name, **dict.fromkeys(fields.keys() & {"domain", "between"})}
+
+        where = self._choice(Term("For"), partitions, "partition", in_partition)
+        if not in_pairs:
+            return [where, self._choice(Term("Domain"), lambda s: [Option("Each", None), *domains(s)], "domain")]
+        first = self._choice(
+            Term("Between"),
+            lambda state: [Option("Every pair", None), *domains(state)],
+            _first,
+            lambda state, fields, name: _pair(name, _second(fields)),
+        )
+        second = self._choice(
+            Term("And"),
+            lambda state: [Option("Each other", None), *domains(state, _first(self.fields(state)))],
+            _second,
+            lambda state, fields, name: _pair(_first(fields), name),
+            when=lambda state: _first(self.fields(state)),
+        )
+        return [where, first, second]
