@@ -55,7 +55,9 @@ def cost_by_overlap(
     def keeping(aim: SurveyAim, overlap: float) -> SurveyAim:
         if not isinstance(aim, TwoRounds):
             return aim
-        return aim.replace(overlap=overlap, **({} if knows_correlation(aim) else {"correlation": correlation}))
+        return aim.replace(
+            overlap=overlap, **({} if knows_correlation(aim) else {"correlation": correlation})
+        )
 
     trials = {overlap: {AIMS: tuple(keeping(aim, overlap) for aim in aims)} for overlap in overlaps}
     return _traced(result, trials, "overlap", "Tracing what overlap saves", progress)

@@ -83,7 +83,7 @@ def _in_words(name: str, value: Any, in_points: bool) -> str:
             limit = "none" if getattr(value, form) is None else _number(form, getattr(value, form), in_points)
             return f"{', '.join(filter(None, value.key)) or 'everything'}: {limit}"
         case SurveyAim():
-            return _aim(value, in_points)
+            return aim_described(value, in_points)
         case Settings():
             bounds = {"min_n": "at least ", "max_n": "at most "}
             given = ((key, item) for key, item in value if item is not None)
@@ -99,7 +99,7 @@ def _in_words(name: str, value: Any, in_points: bool) -> str:
     return str(value)
 
 
-def _aim(aim: SurveyAim, in_points: bool) -> str:
+def aim_described(aim: SurveyAim, in_points: bool) -> str:
     """ "change in income, North: a margin of ±6 (overlap 75%, correlation between rounds 0.9)"."""
     pair = getattr(aim, "between", None)
     where = filter(None, (aim.partition and f"by {aim.partition}", aim.domain, pair and LESS.join(pair)))

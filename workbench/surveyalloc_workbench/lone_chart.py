@@ -4,13 +4,17 @@ import ipywidgets as w
 
 from surveyalloc.comparing.comparison import Comparison
 from surveyalloc.errors import InputError, listing
-from surveyalloc.result import Result
+from surveyalloc.result import Result, variables_of
 from surveyalloc_workbench.browser.bridge import Bridge
+from surveyalloc_workbench.displays.aims import aim_labels
 from surveyalloc_workbench.displays.card import Card
 from surveyalloc_workbench.displays.comparing import change_chart
 from surveyalloc_workbench.displays.domains import Domains, domain_chart
 from surveyalloc_workbench.displays.specs import Rows
 from surveyalloc_workbench.parts import paragraph
+
+MOST_AIMS = 4
+"""Each has a chart of its own, before that of the levels."""
 
 
 class LoneChart(w.Box):
@@ -29,12 +33,11 @@ class LoneChart(w.Box):
 
 def _charts(subject: object, variable: str | None) -> list[tuple[str, Rows | None]]:
     if isinstance(subject, Result):
-        domains = Domains(subject)
-        if variable not in (None, *domains.variables):
-            raise InputError(
-                f"The result has no variable '{variable}'.", f"Choose among {listing(domains.variables)}."
-            )
-        return [("", domain_chart(domains, variable=variable))]
+        known, aims = variables_of(subject), aim_labels(subject)
+        if variable not in (None, *known):
+            raise InputError(f"The result has no variable '{variable}'.", f"Choose among {listing(known)}.")
+        shown = [variable] if variable else [*aims[:MOST_AIMS], None]
+        return [("", domain_chart(Domains(subject, v if v in aims else None), variable=v)) for v in shown]
     if not isinstance(subject, Comparison):
         raise InputError(
             f"There is no chart of a {type(subject).__name__}.", "Give what `solve` or `compare` returns."

@@ -84,9 +84,12 @@ def _detection(result: Result) -> str:
     label, (domain,) = precision.index[row][2], domain_labels(precision.index[row : row + 1])
     where = "" if precision.index[row][0] == WHOLE_POPULATION else f" ({domain})"
     size = effect_in_words(effect, label in result.proportions)
-    percent = min(np.floor(100 * chance + _SHORT_OF_A_POINT), 99)
     what = f"a {label} of {size}" if compares[row] else f"an effect of {size} on {label}"
-    return f" If there is {what}{where}, it is found {percent:.0f} times in 100."
+    return f" If there is {what}{where}, it is found {power_in_percent(chance):.0f} times in 100."
+
+
+def power_in_percent(power: float) -> float:
+    return min(np.floor(100 * power + _SHORT_OF_A_POINT), 99)
 
 
 def _sample(result: Result) -> str:

@@ -191,6 +191,8 @@ def test_choice_exercises_have_one_right_answer_and_explain_each(notebook):
         (6, "selecting", 13),
         (6, "weighting", 3000),
         (6, "simulating", 1250),
+        (9, "sample", 2.8**2 * (0.6 * 0.4 + 0.65 * 0.35) / 0.05**2),
+        (9, "panel", 1200 * (1 - 0.75 * 0.8)),
     ],
 )
 def test_the_formula_in_the_text_gives_the_answer(lesson, name, by_hand):
@@ -228,6 +230,15 @@ def test_the_pictures_of_equal_precision_follow_their_formulas():
     for take, rho in ((10, 0), (30, 0.1)):
         deff = figures(step(4, "clustering"), take=take, rho=rho)[-1]
         assert deff == pytest.approx(1 + (take - 1) * rho, abs=0.06)
+
+
+def test_the_pictures_of_power_follow_their_formulas():
+    level, change, found, power = figures(step(9, "chance"), size=90, effect=10)
+    assert (round(level), round(change), power) == (10, 14, 29)
+    assert abs(found - 2 * power) < 3 * math.sqrt(200 * 0.29 * 0.71)
+    fresh = math.ceil((1.95996 + 0.84162) ** 2 * (0.3 * 0.7 + 0.4 * 0.6) / 0.1**2)
+    assert figures(step(9, "sample"), effect=10, power=80)[0] == fresh
+    assert figures(step(9, "panel"), overlap=50, correlation=0.6)[1:] == [fresh, 30]
 
 
 def test_a_crossed_design_ends_at_the_minimum_of_its_cells():
@@ -375,6 +386,7 @@ def test_a_lesson_runs_on_the_teachers_table(course, number):
         "3,000 farms, planned by county and by type",
         f"the largest has {farms['income'].max():.0f}",
         f"a correlation of {products / share_above.var():.2f}",
+        f"{(farms['income'] > farms['income'].mean()).mean():.0%} of the farms have income above",
     ]
     assert by_hand[number] in " ".join(said)
 
@@ -392,6 +404,7 @@ def test_a_lesson_runs_on_the_teachers_table(course, number):
         (4, lambda farms: farms.assign(income=farms["county"].map(ord)), "In each region"),
         (7, lambda farms: farms.assign(income=farms.index + 1), "not that skewed"),
         (8, lambda farms: farms.assign(village=farms.index % 100), "needs a correlation"),
+        (9, lambda farms: farms.assign(income=(farms.index % 50 == 0) * 9), "above the mean"),
     ],
 )
 def test_a_table_that_does_not_suit_leaves_the_example_and_says_why(course, number, change, message):

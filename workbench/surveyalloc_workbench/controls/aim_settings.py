@@ -170,7 +170,9 @@ class AimSettings:
         if form == "margin":
             bound = self._bound("margin")
             stops = POINT_STOPS if in_points else MarginStops(bound["read"])
-            return [Slider(field, stops, Term(f"Margin of the {title}{points}", "±"), percent=in_points, **bound)]
+            return [
+                Slider(field, stops, Term(f"Margin of the {title}{points}", "±"), percent=in_points, **bound)
+            ]
 
         def sized(state: State, fields: Fields, size: float) -> Fields:
             return {"detect": -abs(size) if size < 0 or fields["detect"] < 0 else size}
@@ -234,7 +236,9 @@ class AimSettings:
 
         options = {"scale": Scale.FACTOR, "blank": blank, "when": is_typed, **self._bound("correlation")}
         return [
-            Slider(self._field, stops, term, **options) if has_rounds else Number(self._field, term, **options),
+            Slider(self._field, stops, term, **options)
+            if has_rounds
+            else Number(self._field, term, **options),
             self._choice(TERMS["aim source"], sources, _source, from_source),
         ]
 
@@ -260,7 +264,10 @@ class AimSettings:
 
         where = self._choice(Term("For"), partitions, "partition", in_partition)
         if not in_pairs:
-            return [where, self._choice(Term("Domain"), lambda s: [Option("Each", None), *domains(s)], "domain")]
+            return [
+                where,
+                self._choice(Term("Domain"), lambda s: [Option("Each", None), *domains(s)], "domain"),
+            ]
         first = self._choice(
             Term("Between"),
             lambda state: [Option("Every pair", None), *domains(state)],

@@ -1,6 +1,6 @@
 """The control for aims: a folding card for each, and a list that adds one."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -60,31 +60,30 @@ class _Card(Section):
         return [aim_described(aim, aims.in_points(state, vars(aim)))]
 
 
-class AimsControl(Choice):
+class _Adder(Choice):
+    def inputs(self) -> Sequence[w.Widget]:
+        self.widget.add_class("sa-aims")
+        return super().inputs()[:1]
+
+
+class AimsControl(Group):
     """Without aims, it is only its list. It edits one setting of one aim at a time, so all else stays."""
 
     def __init__(self) -> None:
-        super().__init__(AIMS, self._kinds, read=lambda _: None, write=self._added)
-        self._cards = Group(self._make, self._key, when=aims.aims_of)
+        adder = _Adder(AIMS, self._kinds, read=lambda _: None, write=self._added)
+        parts = (adder, Group(self._cards, self._shown, when=aims.aims_of))
+        super().__init__(lambda _: parts, when=aims.kinds_taken)
 
-    def inputs(self) -> Sequence[w.Widget]:
-        picker, _ = super().inputs()
-        self.widget.add_class("sa-aims")
-        return [picker, self._cards.attach(self.model)]
-
-    def update(self, state: State) -> None:
-        super().update(state)
-        self._cards.show(state)
-
-    def leaves(self, state: State) -> Iterator[Element]:
-        return self._cards.leaves(state)
-
-    def applies(self, state: State) -> bool:
-        return state.title_of(AIMS) is not None
+    def reveal(self, field: str, state: State) -> Element:
+        """A message stands under the cards, next to the settings that mend it."""
+        return self if field == AIMS else super().reveal(field, state)
 
     def _kinds(self, state: State) -> list[Option]:
         prompt = "Add another…" if aims.aims_of(state) else "Add a change, a gap, a ratio…"
-        return [Option(prompt, None), *(Option(WORDINGS[kind].wish, kind) for kind in aims.kinds_taken(state))]
+        return [
+            Option(prompt, None),
+            *(Option(WORDINGS[kind].wish, kind) for kind in aims.kinds_taken(state)),
+        ]
 
     def _added(self, state: State, kind: str | None) -> dict[str, Any]:
         return aims.added(state, kind, self._result()) if kind else {}
@@ -92,11 +91,11 @@ class AimsControl(Choice):
     def _result(self) -> Result | None:
         return self.model.solved and self.model.solved.result
 
-    def _key(self, state: State) -> tuple[tuple[str, ...], int]:
+    def _shown(self, state: State) -> tuple[tuple[str, ...], int]:
         entries = aims.aims_of(state)
         return tuple(aims.fields_of(entry)["kind"] for entry in entries[-MOST_CARDS:]), len(entries)
 
-    def _make(self, key: tuple[tuple[str, ...], int]) -> list[Element]:
+    def _cards(self, key: tuple[tuple[str, ...], int]) -> list[Element]:
         kinds, count = key
         unshown = count - len(kinds)
         cards = [

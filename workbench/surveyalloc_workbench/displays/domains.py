@@ -12,6 +12,7 @@ from surveyalloc.figures import figure
 from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.reports.precision_shown import precision_on_show, shown_values
 from surveyalloc.result import AT_MAXIMUM, AT_MINIMUM, TAKE_ALL, Result, level_labels, variables_of
+from surveyalloc_workbench.displays.aims import DETECTABLE, aim_on_show, labels_of, only, power_in_words
 from surveyalloc_workbench.displays.specs import MOST_NAMED, Rows, Series
 from surveyalloc_workbench.values.text import number, percent
 
@@ -20,6 +21,7 @@ BOUNDS = {AT_MINIMUM: "At the minimum", AT_MAXIMUM: "At the maximum", TAKE_ALL: 
 _YARDSTICKS = {"proportional": ("If proportional", 1), "current": ("Present allocation", 2)}
 """By the ending of their columns: a name, and a place in the palette."""
 _SAMPLE_COLOUR = 5
+_LONGEST_POWER = "power over 99%"
 _SAME_DIGITS = 9
 """Values that differ only past these are equal, and stay in the order of the table."""
 
@@ -29,10 +31,16 @@ def bound_kinds(result: Result) -> list[str]:
 
 
 class Domains:
-    """A result's precision as arrays of domain × variable. Its table has a domain's variables together."""
+    """A result's precision as arrays of domain × variable. Its table has a domain's variables together.
 
-    def __init__(self, result: Result) -> None:
-        self.result, self.variables, self.shown = result, variables_of(result), precision_on_show(result)
+    Of a result with aims, it holds the levels; or the rows of the one `aim` with that label.
+    """
+
+    def __init__(self, result: Result, aim: str | None = None) -> None:
+        result = only(result, ~result.is_aim if aim is None else labels_of(result) == aim)
+        self.result, self.variables = result, variables_of(result)
+        form = "margin" if result.by_margin else "cv"
+        self.form, self.shown = (form, precision_on_show(result)) if aim is None else aim_on_show(result)
         self.partitions, self.names = (
             level_labels(result.precision.index, level)[:: len(self.variables)] for level in (0, 1)
         )
@@ -97,7 +105,8 @@ def domain_chart(
     labels = [_label(domains.partitions[row], domains.names[row]) for row in rows]
     values = domains.values[rows, columns]
     series = [Series("", values, colour=0), *_yardsticks(domains, rows, columns)]
-    series += [Series("Target", domains.targets[rows, columns], "limit")] * domains.has_targets
+    limit = "To detect" if domains.form == DETECTABLE else "Target"
+    series += [Series(limit, domains.targets[rows, columns], "limit")] * domains.has_targets
     sample = _sample(domains, rows, labels)
     rings = [_rings(domains, rows, columns, pin, place) for place, pin in enumerate(pins)]
     is_mixed, is_named = (
@@ -114,8 +123,8 @@ def domain_chart(
         caption=f"Of the {len(domains.variables)} variables, each domain shows the one that is {which}."
         * is_mixed,
         texts=[_written(domains, value) for value in values.tolist()] if is_named else None,
-        remarks=[domains.variables[column] for column in columns] if is_mixed else None,
-        longest_remark=max(map(len, domains.variables)),
+        remarks=[domains.variables[column] for column in columns] if is_mixed else _powers(domains, rows),
+        longest_remark=max(map(len, [_LONGEST_POWER] if domains.form == DETECTABLE else domains.variables)),
         groups=[name * (name != WHOLE_POPULATION) for name in partitions]
         if len(set(partitions)) > 1
         else None,
@@ -123,9 +132,17 @@ def domain_chart(
     )
 
 
+def _powers(domains: Domains, rows: Ints) -> list[str] | None:
+    if domains.form != DETECTABLE or not domains.has_targets:
+        return None
+    return [words and f"power {words}" for words in map(power_in_words, domains.of_domains("power")[rows])]
+
+
 def _title(domains: Domains, partitions: Sequence[str], variable: str | None) -> str:
     names = set(partitions) - {WHOLE_POPULATION}
     subject = f"Precision of {variable}," if variable in domains.variables else "Precision"
+    if domains.form == DETECTABLE:
+        subject = f"The {domains.variables[0]} that can be detected,"
     return f"{subject} and sample{f' by {names.pop()}' if len(names) == 1 else ' by domain' * bool(names)}"
 
 
@@ -136,10 +153,10 @@ def _label(partition: str, name: str) -> str:
 
 
 def _written(domains: Domains, value: float) -> str:
-    result, shown = domains.result, domains.shown
-    if not (np.isfinite(value) and result.by_margin and shown.in_own_unit):
+    shown, sign = domains.shown, "±" * (domains.form == "margin")
+    if not (np.isfinite(value) and domains.form != "cv" and shown.in_own_unit):
         return percent(value)
-    return f"±{100 * value:.2f}" if shown.percent else f"±{figure(value)}"
+    return f"{sign}{100 * value:.2f}" if shown.percent else f"{sign}{figure(value)}"
 
 
 def _has_values(series: Series) -> bool:
@@ -147,8 +164,7 @@ def _has_values(series: Series) -> bool:
 
 
 def _yardsticks(domains: Domains, rows: Ints, columns: Ints) -> list[Series]:
-    result = domains.result
-    form = "margin" if result.by_margin else "cv"
+    result, form = domains.result, domains.form
     return [
         Series(name, domains.grid(shown_values(result.precision, column))[rows, columns], "ring", colour)
         for ending, (name, colour) in _YARDSTICKS.items()
@@ -185,7 +201,7 @@ def _rings(domains: Domains, rows: Ints, columns: Ints, pin: Pinned, place: int)
     found = np.array([other.positions.get((domains.partitions[r], domains.names[r]), -1) for r in rows])
     known = {name: other.variables.index(own) for name, own in pin.variables.items()}
     own_columns = np.array([known.get(name, -1) for name in domains.variables])[columns]
-    are_cvs = not (domains.result.by_margin or other.result.by_margin)
+    are_cvs = domains.form == other.form == "cv"
     is_alike = (found >= 0) & (own_columns >= 0) & (are_cvs or other.shown.axis == domains.shown.axis)
     values = np.where(is_alike, other.values[found, own_columns], np.nan)
     sizes = _bars_of(domains, rows, np.where(found >= 0, other.of_domains("n")[found], np.nan))

@@ -83,7 +83,9 @@ class AimForm:
         }
         self._lines = {pick: asked(name, pick.widget, line) for pick, (name, line) in named.items()}
         self._note = markup("sa-help")
-        self.effect = box("sa-stack", self._points.widget, self._amount.widget, self._way.widget, self._power.widget)
+        self.effect = box(
+            "sa-stack", self._points.widget, self._amount.widget, self._way.widget, self._power.widget
+        )
         typed = (self._overlap, self._correlation, self._share, self._pair_correlation)
         self.details = Step(
             "", *self._lines.values(), self._returns.widget, *(field.widget for field in typed), self._note
@@ -116,7 +118,9 @@ class AimForm:
             aim["share"] = self._needed(self._share, *question) if is_typed else self._members.value
         if kind == "ratio":
             aim |= self._ratio(plan)
-        return aim | (self._effect(plan) if compares(kind) and self._form in ("detect", "n", "budget") else {})
+        return aim | (
+            self._effect(plan) if compares(kind) and self._form in ("detect", "n", "budget") else {}
+        )
 
     def _needed(self, field: NumberField, cause: str, remedy: str, step: str = AIM) -> float:
         if (value := field.read(step)) is None:
@@ -242,8 +246,8 @@ _QUESTIONS = {
 _ALIKE = {
     False: "Their correlation: 0 if unrelated, near 1 if they hardly change. Think of units within one "
     "stratum or size class, where it is lower than overall. If unsure, guess low.",
-    True: "Their correlation: 0 if unrelated, near 1 if the clusters of a stratum keep their order. The units "
-    "in them are selected anew. If unsure, guess low.",
+    True: "Their correlation: 0 if unrelated, near 1 if the clusters of a stratum keep their order. The "
+    "units in them are selected anew. If unsure, guess low.",
 }
 
 

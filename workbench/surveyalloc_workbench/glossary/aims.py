@@ -50,7 +50,10 @@ TERMS = {
         "about four times the sample.",
     ),
     "aim direction": Term(
-        "Direction", "", "", "A percentage that moves toward 50% varies more, so that change takes more sample."
+        "Direction",
+        "",
+        "",
+        "A percentage that moves toward 50% varies more, so that change takes more sample.",
     ),
     "aim power": Term(
         "Chance of detecting it",
@@ -83,7 +86,10 @@ TERMS = {
         "The correlation of its true levels within a stratum, from 0 to 1. If unsure, guess low.",
     ),
     "aim source": Term(
-        "Correlation from", "", "", "A number, a column that holds one, or the units' values of the round before."
+        "Correlation from",
+        "",
+        "",
+        "A number, a column that holds one, or the units' values of the round before.",
     ),
     "aim staying": Term(
         "Population that stays",

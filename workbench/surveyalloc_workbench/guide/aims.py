@@ -29,5 +29,7 @@ def changed_meanings(source: State, state: State) -> tuple[str, ...]:
     if has_clusters(source) == has_clusters(state) or not any(fields.get("overlap") for fields in shared):
         return ()
     before, now = ("units", "clusters") if has_clusters(state) else ("clusters", "units")
-    return (f"The overlap and the correlation between rounds. They were those of {before}, and here are "
-    f"those of {now}: check them",)
+    return (
+        f"The overlap and the correlation between rounds. They were those of {before}, and here are "
+        f"those of {now}: check them",
+    )

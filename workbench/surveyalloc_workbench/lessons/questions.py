@@ -12,6 +12,8 @@ from surveyalloc_workbench.lessons.exercise import NumberExercise
 _ROUNDING = 0.01
 """Relative: room for rounded steps on the way."""
 _Z = 1.96
+_SPAN = 2.8
+"""The standard errors that an effect must span, for a power of 80%."""
 
 
 def _asking(question: str, answer: float, unit: str, solution: str) -> NumberExercise:
@@ -145,11 +147,26 @@ def _effective_size(random: Random) -> NumberExercise:
     )
 
 
+def _detecting(random: Random) -> NumberExercise:
+    sd, effect = random.randrange(200, 401, 10), random.randrange(10, 26)
+    overlap, correlation = random.randrange(50, 91, 5), random.randrange(4, 10) / 10
+    fresh = 2 * (_SPAN * sd / effect) ** 2
+    return _asking(
+        f"In a very large population, spending has a standard deviation of {sd} in both rounds. You keep "
+        f"{overlap}% of the sample, and a household's two answers have r = {correlation}. How many does each "
+        f"round need to detect a change of {effect}, with a power of 80% at 95% confidence?",
+        fresh * (1 - overlap / 100 * correlation),
+        "households",
+        f"New samples need 2 × ({_SPAN} × {sd} / {effect})² = {fresh:,.0f}. Multiply by "
+        f"1 − {overlap / 100} × {correlation}.",
+    )
+
+
 _BY_LESSON: dict[int, Callable[[Random], NumberExercise]] = dict(
     enumerate(
         (
             *(_how_many, _neyman, _cap, _binding, _equal_precision),
-            *(_crossing, _weighting, _two_classes, _effective_size),
+            *(_crossing, _weighting, _two_classes, _effective_size, _detecting),
         )
     )
 )

@@ -23,8 +23,8 @@ from surveyalloc_workbench.guide.designs import (
     with_usual_target,
 )
 from surveyalloc_workbench.guide.plan import Plan
+from surveyalloc_workbench.pages import aim_views, targeted, views
 from surveyalloc_workbench.pages import clustered_views as own
-from surveyalloc_workbench.pages import targeted, views
 from surveyalloc_workbench.pages.clustered_inputs import INPUTS, spelt_out
 from surveyalloc_workbench.panels.spec import COLUMNS, ByDomain, Live, PageSpec, Study, Tab
 from surveyalloc_workbench.state import indicators
@@ -204,6 +204,7 @@ def _tabs() -> list[Tab]:
                 Study(own.values_used, wide=True),
             ],
         ),
+        aim_views.VIEW,
         targeted.targets_tab(),
         Tab("Listing", [ListedCounts()], DRAW),
     ]
@@ -253,6 +254,7 @@ PAGE = PageSpec(
         "take": ("Cost against take", Study(own.take_curve)),
         "correlations": ("If the correlations differ", Study(own.correlation_listing, wide=True)),
     },
+    aim_charts=aim_views.PUBLIC_CHARTS,
     draw_controls=lambda: [ColumnList("sort_by", "cluster order"), Quantity("reserves", 0)],
     spelt_out=spelt_out,
 )

@@ -12,7 +12,7 @@ from surveyalloc_workbench.displays.domains import Domains
 from surveyalloc_workbench.displays.listing import figure_of
 from surveyalloc_workbench.displays.sheets import sheet
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Listing, Rows, Series, Sheet
-from surveyalloc_workbench.pages import targeted, views
+from surveyalloc_workbench.pages import aim_views, targeted, views
 from surveyalloc_workbench.pages.views import met_of
 from surveyalloc_workbench.values.text import number, percent
 
@@ -26,12 +26,13 @@ def headline(result: ClusteredResult) -> list[Headline]:
     )
     sample = views.sample_headline(result, result.allocation["N"].sum())
     cost, met = views.cost_headline(result), views.met_headline(result)
-    worst = views.worst_headline(result)
+    worst, *others = aim_views.precision_tiles(result)
     return [
         Headline("Clusters", number(round(figure_of(result, "m"))), f"with a take of {take}"),
         replace(sample, value=number(round(figure_of(result, "total")))),
         cost if result.design.psu_cost or result.design.unit_cost != 1 or result.design.budget else met,
         replace(worst, warning=met.warning),
+        *others,
     ]
 
 

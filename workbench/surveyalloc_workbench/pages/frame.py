@@ -145,12 +145,15 @@ class Page(traitlets.HasTraits):
             )
 
         own: dict[str, dict[str, Callable[[], Panel]]] = {PLAN: {}, DRAW: {}}
-        for tab in self.spec.tabs():
+        tabs = self.spec.tabs()
+        for tab in tabs:
             own[tab.step][tab.title] = partial(ResultsPanel, tab, *self._context)
         result_views = {"Chart": own[PLAN][RESULT], MAP: late("map", "ResultMap")}
+        when = {tab.title: tab.when for tab in tabs if tab.when}
+        result_views |= {title: own[PLAN].pop(title) for title in when}
         change_views = {"Ranking": late("ranking", "RankingPanel"), MAP: late("map", "ChangeMap")}
         scenarios = late("scenarios", "ScenariosPanel", change_views, self._host.survey, self._host.go_to)
-        result = partial(Views, result_views, "sa-choice sa-switch", *self._context)
+        result = partial(Views, result_views, "sa-choice sa-switch", *self._context, when=when)
         return {
             PLAN: {**own[PLAN], RESULT: result, SCENARIOS: scenarios},
             DRAW: {

@@ -30,7 +30,7 @@ from surveyalloc_workbench.guide.designs import (
     with_usual_target,
 )
 from surveyalloc_workbench.guide.plan import Plan
-from surveyalloc_workbench.pages import targeted, views
+from surveyalloc_workbench.pages import aim_views, targeted, views
 from surveyalloc_workbench.pages.views import met_of
 from surveyalloc_workbench.panels.spec import COLUMNS, ByDomain, Live, PageSpec, Study, Tab, TableInput
 from surveyalloc_workbench.values.roles import Role, Row
@@ -132,7 +132,7 @@ def _headline(result: MultiwayResult) -> list[Headline]:
             burden,
             tells_of_units=True,
         ),
-        views.worst_headline(result),
+        *aim_views.precision_tiles(result),
         views.met_headline(result),
     ]
 
@@ -212,7 +212,7 @@ def promise_chart(result: MultiwayResult, progress: Progress) -> Rows | None:
         return None
     variables = len(result.variables)
     promised, found = (
-        shown_values(result.precision, name).reshape(-1, variables) for name in ("cv", "cv_frame")
+        shown_values(result.levels, name).reshape(-1, variables) for name in ("cv", "cv_frame")
     )
     worst = np.nan_to_num(found - promised, nan=-np.inf).argmax(axis=1)[:, None]
     series = [
@@ -220,7 +220,7 @@ def promise_chart(result: MultiwayResult, progress: Progress) -> Rows | None:
         for colour, (name, cvs) in enumerate({"Promised": promised, "On the frame's values": found}.items())
     ]
     caption = "Each domain shows the variable that the model flatters most." * (variables > 1)
-    labels = domain_labels(result.precision.index[::variables])
+    labels = domain_labels(result.levels.index[::variables])
     return Rows("Does the frame bear the model out?", labels, "CV", series, percent=True, caption=caption)
 
 
@@ -256,6 +256,7 @@ def _tabs() -> list[Tab]:
     ]
     return [
         Tab("Result", [ByDomain(), views.grid_of("allocation", "Sample by planned domain")]),
+        aim_views.VIEW,
         targeted.targets_tab(),
         Tab("Why this cost", costs),
         Tab("Cells and model", [*maps, Live(probability_chart), Study(_planned_chart), *model]),
@@ -318,6 +319,7 @@ PAGE = PageSpec(
     controls=_controls,
     headline=_headline,
     tabs=_tabs,
+    aim_charts={key: chart for key, chart in aim_views.PUBLIC_CHARTS.items() if key != "overlap"},
     public_charts={
         **targeted.GROUP_COSTS,
         "drivers": ("The single targets that drive the cost", Study(_drivers, wide=True)),

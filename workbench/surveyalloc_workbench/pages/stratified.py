@@ -35,7 +35,7 @@ from surveyalloc_workbench.guide.designs import (
 )
 from surveyalloc_workbench.guide.first_guess import moments_of, with_rows
 from surveyalloc_workbench.guide.plan import Plan
-from surveyalloc_workbench.pages import targeted, views
+from surveyalloc_workbench.pages import aim_views, targeted, views
 from surveyalloc_workbench.pages.size_classes import classes_tab
 from surveyalloc_workbench.pages.views import met_of
 from surveyalloc_workbench.panels.spec import COLUMNS, ByDomain, PageSpec, Study, Tab, TableInput
@@ -187,7 +187,7 @@ def _headline(result: StratifiedResult) -> list[Headline]:
     return [
         views.sample_headline(result, result.allocation["N"].sum()),
         cost,
-        views.worst_headline(result),
+        *aim_views.precision_tiles(result),
         views.met_headline(result),
     ]
 
@@ -261,6 +261,7 @@ def _comparison(result: StratifiedResult, progress: Progress) -> Listing:
 def _tabs() -> list[Tab]:
     return [
         Tab("Result", [ByDomain(), views.grid_of("allocation", "Sample by stratum")]),
+        aim_views.VIEW,
         targeted.targets_tab(),
         classes_tab(),
         Tab(
@@ -362,5 +363,6 @@ PAGE = PageSpec(
         "drivers": ("The single targets that drive the cost", Study(drivers, wide=True)),
         "curve": ("Cost against precision", Study(cost_curve)),
     },
+    aim_charts=aim_views.PUBLIC_CHARTS,
     spelt_out=_spelt_out,
 )

@@ -17,7 +17,20 @@ from surveyalloc_workbench.displays.specs import Headline, Rows, Series, Sheet
 from surveyalloc_workbench.panels.spec import Study
 from surveyalloc_workbench.values.text import number, percent
 
-_LEADING = ("N", "m", "n", "interviews", "mean", "target", "cv", "target_margin", "margin", "bound")
+_OF_AIMS = ("detect", "detectable", "power")
+_LEADING = (
+    "N",
+    "m",
+    "n",
+    "interviews",
+    "mean",
+    *_OF_AIMS,
+    "target",
+    "cv",
+    "target_margin",
+    "margin",
+    "bound",
+)
 _OF_CVS = ("target", "cv")
 _OF_MARGINS = ("mean", "target_margin", "margin", "confidence")
 

@@ -98,10 +98,14 @@ def verdict(result: Result, spec: PageSpec) -> str:
     if result.is_rough:
         return "The precision of this plan is only a rough guess: see the notices."
     if np.isnan(ratios).all():
+        if result.is_aim.any():
+            return f"This is what your {design.allowance_noun} can show."
         if len(result.allocation) == 1:
             return f"This is the precision that your {design.allowance_noun} gives."
         return f"The sample is shared {spec.aim(result) if is_optimal else 'by the rule that you chose'}."
     targets = "your target" if len(ratios) == 1 else "your targets"
+    if (aimed := result.is_aim[~np.isnan(ratios)]).any():
+        targets = f"your aim{'s' * (len(aimed) > 1)}" if aimed.all() else "your aims and targets"
     is_short = (ratios > TARGET_MET).any()
     if design.has_total and is_optimal:
         return f"This {design.allowance_noun} is {'too small' if is_short else 'enough'} for {targets}."

@@ -7,7 +7,9 @@ import ipywidgets as w
 
 from surveyalloc.arrays import Ints
 from surveyalloc.labels import WHOLE_POPULATION
+from surveyalloc.result import variables_of
 from surveyalloc_workbench.controls.choices import Option
+from surveyalloc_workbench.displays.aims import aim_labels
 from surveyalloc_workbench.displays.card import Card
 from surveyalloc_workbench.displays.domains import Domains, Pinned, domain_chart
 from surveyalloc_workbench.displays.specs import Rows
@@ -31,9 +33,10 @@ class DomainCard(Card):
     def __init__(self, model: PageModel) -> None:
         super().__init__(wide=True)
         self._model, self._sorter = model, Runner()
-        self._pinned: WeakKeyDictionary[Solved, Domains] = WeakKeyDictionary()
+        self._pinned: WeakKeyDictionary[Solved, dict[str | None, Domains]] = WeakKeyDictionary()
         self._listed: tuple[object, Ints | None] = (None, None)
         self._partition_is_chosen = False
+        self._aims: list[str] = []
         self._order = Pick(lambda _: self._sort(), self.fail, w.Dropdown)
         self._variable = Pick(lambda _: self._sort(), self.fail, w.Dropdown)
         self._partition = Pick(self._choose_partition, self.fail, w.Dropdown)
@@ -47,8 +50,10 @@ class DomainCard(Card):
         return [self._options, self.widget]
 
     def prepare(self, solved: Solved) -> Rows:
-        domains = Domains(solved.result)
-        self._offer(domains)
+        chosen = self._choice(aim_labels(solved.result))
+        aim = chosen if chosen in self._aims else None
+        domains = Domains(solved.result, aim)
+        self._offer(domains, variables_of(solved.result, aims=False) if aim else domains.variables, chosen)
         partition, variable, order = self._partition.value, self._variable.value, self._order.value
         rows, key = domains.rows(partition, order, variable), (domains.partitions, domains.names)
         listed_for, listed = self._listed
@@ -56,7 +61,7 @@ class DomainCard(Card):
             rows = listed
             self._sorter.submit(lambda _: None, lambda _: self._sort(), self.fail, delay=SORT_AFTER)
         self._listed = (key, rows)
-        pins = [self._pin(scenario, solved, domains.variables) for scenario in self._model.scenarios]
+        pins = [self._pin(scenario, solved, domains.variables, aim) for scenario in self._model.scenarios]
         return domain_chart(domains, rows, variable, pins)
 
     def _sort(self) -> None:
@@ -68,7 +73,13 @@ class DomainCard(Card):
         self._partition_is_chosen = True
         self._sort()
 
-    def _offer(self, domains: Domains) -> None:
+    def _choice(self, aims: list[str]) -> str | None:
+        """The variable or aim to show. An aim that is new comes into view."""
+        new = [label for label in aims if label not in self._aims]
+        self._aims = aims
+        return new[0] if new else self._variable.value
+
+    def _offer(self, domains: Domains, variables: Sequence[str], variable: str | None) -> None:
         partitions = [name for name in dict.fromkeys(domains.partitions) if name != WHOLE_POPULATION]
         usual, chosen = domains.usual_partition(), self._partition.value
         is_kept = self._partition_is_chosen and chosen in (None, *partitions)
@@ -76,21 +87,23 @@ class DomainCard(Card):
             [Option("All", None), *(Option(p, p) for p in partitions)], chosen if is_kept else usual
         )
         binding = Option("The binding one" if domains.has_targets else "The least precise", None)
-        variables, chosen = domains.variables, self._variable.value
+        binding = Option("Levels", None) if self._aims else binding
+        variables = [*self._aims, *variables]
         self._variable.show(
-            [binding, *(Option(v, v) for v in variables)], chosen if chosen in variables else None
+            [binding, *(Option(v, v) for v in variables)], variable if variable in variables else None
         )
         needed = (len(partitions) > 1 or usual is not None, len(variables) > 1, len(domains.names) > 2)
         for field, is_needed in zip(self._fields.values(), needed, strict=True):
             set_visible(field, is_needed)
 
-    def _pin(self, scenario: Solved, solved: Solved, variables: Sequence[str]) -> Pinned:
-        if scenario not in self._pinned:
-            self._pinned[scenario] = Domains(scenario.result)
-        other = self._pinned[scenario]
+    def _pin(self, scenario: Solved, solved: Solved, variables: Sequence[str], aim: str | None) -> Pinned:
+        known = self._pinned.setdefault(scenario, {})
+        if aim not in known:
+            known[aim] = Domains(scenario.result, aim if aim in aim_labels(scenario.result) else None)
+        other = known[aim]
         same = {name: name for name in variables if name in other.variables}
         # Methods for one variable have names of their own for it.
-        is_single = len(variables) == len(other.variables) == 1
+        is_single = aim is None and len(variables) == len(other.variables) == 1
         if is_single and [*variables_in(scenario.state).values()] == [*variables_in(solved.state).values()]:
             same = {variables[0]: other.variables[0]}
         return Pinned(scenario.name, other, same)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from surveyalloc_workbench.controls.base import Element
+from surveyalloc_workbench.controls.base import Element, When
 from surveyalloc_workbench.displays.specs import Headline, Spec
 from surveyalloc_workbench.guide.designs import Start
 from surveyalloc_workbench.state.model import PageModel
@@ -46,6 +46,8 @@ class Tab:
     title: str
     items: Sequence[ByDomain | Live | Study | Element]
     step: str = PLAN
+    when: When | None = None
+    """With this, it is a further view of the tab Result, offered for such states."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,8 @@ class PageSpec:
     """Takes the result, and completes "The sample is shared …", for a design without targets."""
     public_charts: Mapping[str, tuple[str, Live | Study]] = field(default_factory=dict)
     """By key, with their names: those that show nothing finer than a domain, and so can be published."""
+    aim_charts: Mapping[str, tuple[str, Live | Study]] = field(default_factory=dict)
+    """More of them, for a design with aims."""
     draw_controls: Callable[[], Sequence[Element]] = tuple
     spelt_out: Callable[[State], State] = lambda state: state
     """Names the columns that a design leaves implicit, so that the pickers can show them."""

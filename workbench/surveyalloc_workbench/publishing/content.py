@@ -54,7 +54,7 @@ class Content:
     def of(
         cls, publication: Publication, spec: PageSpec, plan: Solved, scenarios: Sequence[Solved], atlas: Atlas
     ) -> "Content":
-        controls, charts = offered(spec, plan.state), charts_of(spec, atlas)
+        controls, charts = offered(spec, plan.state), charts_of(spec, atlas, plan.state)
         free = {freed.setting: Free.of(freed, controls, plan) for freed in publication.controls}
         if unknown := [key for key in publication.charts if key not in charts]:
             remedy = f"Choose among {listing(charts, len(charts))}." + " A map needs boundaries." * (
@@ -110,12 +110,12 @@ class Content:
         )
 
 
-def charts_of(spec: PageSpec, atlas: Atlas) -> dict[str, tuple[str, Chart]]:
+def charts_of(spec: PageSpec, atlas: Atlas, state: State) -> dict[str, tuple[str, Chart]]:
     """Those that can be published, by key, with their names."""
     charts: dict[str, tuple[str, Chart]] = {"domains": ("Precision and sample by domain", ByDomain())}
     if atlas.boundaries:
         charts[MAP] = ("Map of the precision", Live(partial(_map, atlas, False), wide=True))
-    return charts | dict(spec.public_charts)
+    return charts | dict(spec.aim_charts if state[AIMS] else {}) | dict(spec.public_charts)
 
 
 def _has_records(state: State) -> bool:

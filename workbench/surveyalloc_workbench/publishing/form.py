@@ -159,7 +159,10 @@ class PublishPanel(Panel):
 
     def _remedies(self) -> list[tuple[str, Callable[[], object]]]:
         """For a form that was filled in for another design."""
-        controls, charts = offered(self._spec, self.model.state), charts_of(self._spec, self.shared.atlas)
+        controls, charts = (
+            offered(self._spec, self.model.state),
+            charts_of(self._spec, self.shared.atlas, self.model.state),
+        )
         fitting = {
             "controls": tuple(freed for freed in self._publication.controls if freed.setting in controls),
             "charts": tuple(key for key in self._publication.charts if key in charts),
@@ -177,7 +180,7 @@ class PublishPanel(Panel):
         taken = {freed.setting: freed for freed in publication.controls if freed.setting in controls}
         others = [Option(name_of(key, control), key) for key, control in controls.items() if key not in taken]
         self._adder.show([Option("Add a setting…", None), *others], None)
-        charts = charts_of(self._spec, self.shared.atlas)
+        charts = charts_of(self._spec, self.shared.atlas, self.model.state)
         self._charts.show({key: name for key, (name, _) in charts.items()}, publication.charts)
         names = {scenario.name: scenario.name for scenario in self.model.scenarios}
         self._scenarios.show(names, [scenario.name for scenario in self._chosen_scenarios()])
