@@ -16,6 +16,7 @@ from surveyalloc import limits
 from surveyalloc.arrays import Floats
 from surveyalloc.errors import InputError, SurveyError, listing
 from surveyalloc.labels import LabelFinder
+from surveyalloc.multiway.aims import read_aims
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.multiway.feasibility import explained
 from surveyalloc.multiway.layout import planned_partitions
@@ -30,7 +31,7 @@ from surveyalloc.strata.classing import with_classes
 from surveyalloc.strata.crossings import partitions
 from surveyalloc.strata.variables import has_variable
 from surveyalloc.table import Partition, Table
-from surveyalloc.targets.changes import dearest_targets
+from surveyalloc.targets.changes import Saving, dearest_targets
 
 CHANGES = ((1, 1), (1.2, 1), (2.2, 1), (1, 0.8))
 """The factors on σ² and on ỹ in the paper's Table 6.3."""
@@ -140,8 +141,11 @@ def sensitivity(
                 "A factor on the model must be above 0.", "Use 1.2 for 20% more.", field="changes"
             )
         fit, pi = population.fit, _own(result, whole)
+        factors = on_variance, on_mean
         changed = replace(
-            population, fit=replace(fit, mean=fit.mean * on_mean, variance=fit.variance * on_variance)
+            population,
+            fit=replace(fit, mean=fit.mean * on_mean, variance=fit.variance * on_variance),
+            aims=read_aims(design, result.table, population.layout, fit, population.estimates, factors),
         )
         asked = limits_of(design, changed)
         no_default = np.full(len(result.problem.least_pi), design.min_pi or 0.0)
@@ -152,7 +156,7 @@ def sensitivity(
         ratios = (errors / problem.targets)[asked.asked.targeted]
         held = asked.largest_cv(errors), ratios.max(), int((ratios <= MET).sum()), len(ratios)
         try:
-            if (on_variance, on_mean) != (1, 1):
+            if factors != (1, 1):
                 pi = _solved(result, problem, design, whole, part)
             again = float(pi.sum()), float(problem.unit_cost @ pi)
         except SurveyError:
@@ -179,16 +183,33 @@ def cost_drivers(
     `price` is the saving per 1% of relaxation at the margin; `saving` is that of raising the target by the
     share `relaxation` to `relaxed_target`, and `saving_if_dropped` that of having no target there.
     """
-    start, program = result.optimum, Program(result.problem)
+    prices, factor, saving = result.precision["price"], result.optimum.factor, saving_from(result)
+    return dearest_targets(prices, result.problem.targets, factor, saving, top, relaxation, progress)
+
+
+def saving_from(result: MultiwayResult) -> Saving:
+    problem, start, program = result.problem, result.optimum, Program(result.problem)
     if result.design.solver == "published":
         start = cheapest(program, start.factor * _ROOM, near=start)
 
-    def saving(targets: Floats, part: Progress) -> float:
-        found = cheapest(program.changed(targets=targets), start.factor * _ROOM, part, start)
+    def anew(targets: Floats, progress: Progress) -> float:
+        no_default = np.full(len(problem.least_pi), result.design.min_pi or 0.0)
+        changed = replace(problem, targets=targets, least_pi=no_default)
+        pi = _solved(result, changed, result.design, False, progress)
+        return float(problem.population.cost @ (result.pi_real - pi))
+
+    def saving(factors: Floats, progress: Progress) -> float:
+        targets = problem.targets * factors
+        if np.count_nonzero(factors != 1) > 1:
+            # After so large a change, a warm start would end in another local optimum than the user gets.
+            return anew(targets, progress)
+        try:
+            found = cheapest(program.changed(targets=targets), start.factor * _ROOM, progress, start)
+        except NO_DESIGN:
+            return np.nan
         return float(program.groups.weight @ (start.pi - found.pi))
 
-    prices, factor = result.precision["price"], result.optimum.factor
-    return dearest_targets(prices, result.problem.targets, factor, saving, top, relaxation, progress)
+    return saving
 
 
 def _partition(result: MultiwayResult, chosen: str | Sequence[str], field: str) -> Partition:

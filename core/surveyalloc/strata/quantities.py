@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -48,8 +48,8 @@ class Surveyed:
     mean: Floats
     sd: Floats
     """These two are groups × variables."""
-    in_pilot: Callable[[str, str], float | None] = lambda one, other: None
-    """The correlation of two columns in a pilot, apart from what its model explains."""
+    in_pilot: Callable[[str, str], Floats | float | None] = lambda one, other: None
+    """The correlation of two columns in a pilot, apart from what its model explains; it may be by group."""
 
     @property
     def partition(self) -> Partition:
@@ -65,6 +65,10 @@ class Surveyed:
 
     def squared_sd(self, variable: Valued) -> Floats:
         return strata_of(self.partition, [variable.value]).sd[:, 0] ** 2 + self.average(variable.noise)
+
+    def between_rounds(self, own: int, earlier: Floats) -> Floats:
+        """By group, the correlation of a variable with its values of the round before."""
+        return correlations(self, self.variables[own], Valued(earlier, np.zeros(len(earlier))))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -141,9 +145,15 @@ def _over(totals: Floats, divisors: Floats) -> Floats:
 
 
 def _subgroup(aim: Subgroup, own: int, surveyed: Surveyed, domains: Partition) -> Measured:
-    """A unit counts with y − M_sub if it is a member, and else with 0."""
     notices: list[str] = []
-    chance, variable = chances_of(aim.share, surveyed, notices), surveyed.variables[own]
+    chance = chances_of(aim.share, surveyed, notices)
+    return replace(measure_members(aim, chance, surveyed.variables[own], surveyed, domains), notices=notices)
+
+
+def measure_members(
+    aim: Subgroup, chance: Floats, variable: Valued, surveyed: Surveyed, domains: Partition
+) -> Measured:
+    """A unit counts with y − M_sub if it is a member, and else with 0."""
     share, group = surveyed.average(chance), surveyed.partition.codes
     members = domains.sums(surveyed.size * share)
     totals = _totals(domains, surveyed.size * surveyed.average(chance * variable.value))
@@ -160,7 +170,6 @@ def _subgroup(aim: Subgroup, own: int, surveyed: Surveyed, domains: Partition) -
         linearised=linearised,
         share=share,
         chance=chance,
-        notices=notices,
         assumptions=[] if are_known else [alike],
     )
 
@@ -172,7 +181,8 @@ def chances_of(share: PerRow, surveyed: Surveyed, notices: list[str]) -> Floats:
         is_numeric = table.has(share) and holds_numbers(table, table.find(share, AIMS), AIMS)
         if not is_numeric:
             return variable_values(table, one_variable(table, share, AIMS), AIMS)
-    return columns.proportions(share, surveyed.size[surveyed.partition.codes] > 0, notices)
+    needed = surveyed.groups.counted & (surveyed.size[surveyed.partition.codes] > 0)
+    return columns.proportions(share, needed, notices)
 
 
 def _ratio(aim: Ratio, above: int, below: int, surveyed: Surveyed, domains: Partition) -> Measured:
@@ -194,7 +204,7 @@ def _ratio(aim: Ratio, above: int, below: int, surveyed: Surveyed, domains: Part
         )
     else:
         piloted = surveyed.in_pilot(surveyed.names[above], surveyed.names[below])
-        of_noise = np.full(len(ratio), piloted or 0.0)
+        of_noise = np.full(len(ratio), 0.0 if piloted is None else piloted)
         if piloted is None and y.noise.any() and x.noise.any():
             assumptions.append(f"that the two parts of {aim.label('')} depart from the list independently")
     noise = _squared_difference(np.sqrt(y.noise), ratio[group] * np.sqrt(x.noise), of_noise[group])
@@ -242,7 +252,7 @@ def _of_rounds(
         found = np.full(len(surveyed.size), piloted)
     elif surveyed.variables[own].is_known:
         earlier = variable_values(table, aim.earlier, AIMS, allow_missing=True)
-        found = correlations(surveyed, surveyed.variables[own], Valued(earlier, np.zeros(len(earlier))))
+        found = surveyed.between_rounds(own, earlier)
     else:
         cause = f"To find a correlation, a frame or a pilot needs both '{name}' and '{aim.earlier}' by unit."
         raise InputError(cause, "Give the correlation itself.", hint="Give 'correlation'.")
@@ -297,7 +307,8 @@ def _on_given(correlation: PerRow, of_what: str, surveyed: Surveyed, one: int, o
     """Strata that tell units apart leave less correlation within them than the whole population has."""
     if isinstance(correlation, str):
         return []
-    given = f"The correlation of {correlation:g} for {of_what} is taken to hold within each stratum."
+    each = surveyed.groups.noun
+    given = f"The correlation of {correlation:g} for {of_what} is taken to hold within each {each}."
     variables, size = surveyed.variables, surveyed.size
     if one != other and variables[one].is_known and variables[other].is_known:
         within = _typical(correlations(surveyed, variables[one], variables[other]), surveyed, one)

@@ -112,7 +112,8 @@ def chance() -> Picture:
         return View(
             reading(
                 "Each round has a margin of about ±{level} points, and the change one of ±{change}. The rise "
-                f"is detected in {{found}} of these {_SURVEYS} surveys. In the long run the chance is {{power}}.",
+                f"is detected in {{found}} of these {_SURVEYS} surveys. In the long run the chance is "
+                "{power}.",
                 level=f"{100 * _Z * _error(2 * size, effect):.1f}",
                 change=f"{100 * _Z * _error(size, effect):.1f}",
                 found=int(found.sum()),
@@ -187,8 +188,8 @@ def sample_exercise() -> NumberExercise:
     variances = before * (100 - before) + after * (100 - after)
     per_span = variances / (after - before) ** 2
     return NumberExercise(
-        f"A programme should raise vaccination from {before}% to {after}%. How many children does each of two "
-        "independent rounds need, for a power of 80% at 95% confidence?",
+        f"A programme should raise vaccination from {before}% to {after}%. How many children does each of "
+        "two independent rounds need, for a power of 80% at 95% confidence?",
         _SPAN**2 * per_span,
         tolerance=15,
         unit="children",

@@ -170,10 +170,12 @@ _BY_LESSON: dict[int, Callable[[Random], NumberExercise]] = dict(
         )
     )
 )
+_UNNAMED = range(9)
+"""It cannot grow, or homework that was handed in would no longer match its questions."""
 
 
 def lesson_questions(random: Random, *lessons: int) -> list[NumberExercise]:
-    """One on each of the lessons with these numbers, or on all."""
+    """One on each of the lessons with these numbers, or on lessons 0 to 8."""
     if unknown := [lesson for lesson in lessons if lesson not in _BY_LESSON]:
         raise InputError(f"There is no lesson {unknown[0]!r}.", f"Give numbers from 0 to {max(_BY_LESSON)}.")
-    return [_BY_LESSON[lesson](random) for lesson in lessons or _BY_LESSON]
+    return [_BY_LESSON[lesson](random) for lesson in lessons or _UNNAMED]

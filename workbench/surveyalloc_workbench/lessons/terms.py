@@ -117,8 +117,16 @@ BASICS = (
         "size, it is best for one total of the whole population.",
         1,
     ),
+    Entry(
+        "Overlap",
+        "The share of a sample that is kept for the next round. It makes a change more precise.",
+        9,
+        "o",
+    ),
+    Entry("Panel", "A sample whose units are all asked again in the next round.", 9),
     Entry("Partition", "A set of domains that holds every unit exactly once, such as all the regions.", 3),
     Entry("Planned domain", "A group of units whose sample size is the same in every draw.", 5),
+    Entry("Power", "The chance that a survey detects a change or a gap that is really there.", 9),
     Entry(
         "Power allocation",
         "A sample in proportion to a power of each stratum's size: a compromise between equal and "
@@ -170,6 +178,12 @@ BASICS = (
         6,
     ),
     Entry("Small area", "A domain whose own sample is too small for a useful direct estimate.", 2),
+    Entry(
+        "Smallest detectable effect",
+        "The change or gap that a sample finds with a given power. For 80% at 95% confidence, it is 2.8 "
+        "standard errors.",
+        9,
+    ),
     Entry(
         "Standard error",
         "The standard deviation of an estimate over all the samples that a design could draw.",
