@@ -93,7 +93,7 @@ def test_a_total_for_each_type_from_a_raw_list(user, shared):
     expect(user.figure("Sample")).to_have_text("422")
 
 
-def test_only_a_population_size(user):
+def test_only_a_population_size_for_a_level_and_then_for_a_change(user):
     user.press("Only a population size")
     user.type("Population size", "10000")
     answer = user.answer()
@@ -101,3 +101,20 @@ def test_only_a_population_size(user):
     expect(answer).to_contain_text("a percentage of 50%")
     sample = user.sample()
     assert len(sample.drop_duplicates()) == 370
+
+    user.press("Start")
+    user.pick("A change over time")
+    for name, text in {"Population size": "1000000000", "Expected percentage": "70"}.items():
+        user.type(name, text)
+    user.type("Change to detect", "5")
+    user.type("Design effect", "2")
+    user.answer()
+    # 2 × (1.960 + 0.842)² × (0.7 × 0.3 + 0.75 × 0.25) / 0.05²
+    expect(user.figure("Sample")).to_have_text("2,496")
+    user.type("How alike a unit's two answers are", "0.5")
+    user.drag("Units kept", 1)
+    expect(user.figure("Sample")).to_have_text("1,250")
+    user.view("Aims")
+    expect(user.page.locator(".sa-card:visible", has_text="What overlap saves")).to_contain_text(
+        "Your design"
+    )

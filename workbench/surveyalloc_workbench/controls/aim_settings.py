@@ -23,7 +23,7 @@ from surveyalloc_workbench.values.state import State
 from surveyalloc_workbench.values.typed_numbers import Scale
 
 FAMILY = "aim "
-"""With an aim's number, the field of all its controls."""
+"""How the field of each control begins. A dashboard frees one by that, such as "aim 1: detect"."""
 EFFECT_STOPS = round_values(0.005, 0.4)
 POWER_STOPS = [*steps(0.5, 0.95, 0.05), 0.99]
 OVERLAP_STOPS = steps(0, 1, 0.05)
@@ -77,9 +77,8 @@ class AimSettings:
     def fields(self, state: State) -> Fields:
         return aims.fields_of(aims.aims_of(state)[self.place])
 
-    @property
-    def _field(self) -> str:
-        return f"{FAMILY}{self.place + 1}"
+    def _field(self, name: str) -> str:
+        return f"{FAMILY}{self.place + 1}: {name}"
 
     def _bound(self, read: str | Reader, write: Writer | None = None) -> dict[str, Any]:
         """The `read` and `write` of a control: for one setting of the aim, or by these functions."""
@@ -113,7 +112,7 @@ class AimSettings:
         def applies(state: State) -> bool:
             return len(offered(state)) > 1 and bool(when is None or when(state))
 
-        return Choice(self._field, offered, term, when=applies, **bound)
+        return Choice(self._field(term.name), offered, term, when=applies, **bound)
 
     def _what(self, name: str, title: str, options: Callable[[State], Sequence[Option]]) -> Choice:
         def write(state: State, fields: Fields, value: Hashable) -> Fields:
@@ -142,8 +141,10 @@ class AimSettings:
         if self.kind == "subgroup":
             estimates = [Option("Its mean or percentage", "mean"), Option("Its total", "total")]
             controls += [
-                Quantity(self._field, aims.USUAL_SHARE, "aim share", percent=True, **self._bound("share")),
-                Wording(self._field, Term("Name of the subgroup"), **self._bound("name")),
+                Quantity(
+                    self._field("share"), aims.USUAL_SHARE, "aim share", percent=True, **self._bound("share")
+                ),
+                Wording(self._field("name"), Term("Name of the subgroup"), **self._bound("name")),
                 self._what("of", "Estimate", lambda _: estimates),
             ]
         return controls
@@ -158,8 +159,9 @@ class AimSettings:
         return aims.form_of(self.fields(state)), aims.in_points(state, self.fields(state))
 
     def _precision(self, unit: tuple[str | None, bool]) -> list[Element]:
-        (form, in_points), field, title = unit, self._field, WORDINGS[self.kind].title.lower()
-        power = Slider(field, POWER_STOPS, "aim power", percent=True, **self._bound("power"))
+        (form, in_points), title = unit, WORDINGS[self.kind].title.lower()
+        field = self._field(form or "")
+        power = Slider(self._field("power"), POWER_STOPS, "aim power", percent=True, **self._bound("power"))
         if form is None:
             return [power] * aims.compares(self.kind)
         if form == "cv":
@@ -206,9 +208,9 @@ class AimSettings:
         family = f"aim {'cluster ' * clustered}"
         overlap = self._bound(lambda fields: fields["overlap"] or 0, kept)
         return [
-            Slider(self._field, OVERLAP_STOPS, f"{family}overlap", percent=True, **overlap),
+            Slider(self._field("overlap"), OVERLAP_STOPS, f"{family}overlap", percent=True, **overlap),
             *self._correlation(f"{family}correlation", CORRELATION_STOPS, "0 to 1"),
-            Number(self._field, "aim staying", percent=True, when=stays, **self._bound("staying")),
+            Number(self._field("staying"), "aim staying", percent=True, when=stays, **self._bound("staying")),
         ]
 
     def _correlation(self, term: str, stops: Sequence[float], blank: str) -> list[Element]:
@@ -221,7 +223,7 @@ class AimSettings:
                 return list(numbers if has_units else numbers.columns[(numbers.abs().max() <= 1).to_numpy()])
 
             has_units = rows_in(state).row is Row.UNIT or state["pilot"] is not None
-            if has_units and not (has_rounds and not has_clusters(state)):
+            if has_units and not has_rounds:
                 return [Option("A number", _TYPED)]
             source = state["pilot"] or state.table
             name, wording = ("earlier", "Earlier values in {}") if has_units else ("correlation", "Column {}")
@@ -234,11 +236,10 @@ class AimSettings:
         def is_typed(state: State) -> bool:
             return _source(self.fields(state)) == _TYPED
 
+        field = self._field("correlation")
         options = {"scale": Scale.FACTOR, "blank": blank, "when": is_typed, **self._bound("correlation")}
         return [
-            Slider(self._field, stops, term, **options)
-            if has_rounds
-            else Number(self._field, term, **options),
+            Slider(field, stops, term, **options) if has_rounds else Number(field, term, **options),
             self._choice(TERMS["aim source"], sources, _source, from_source),
         ]
 

@@ -9,6 +9,7 @@ from surveyalloc.reports.answer import power_in_percent
 from surveyalloc.reports.headings import heading
 from surveyalloc.reports.precision_shown import Precision, shown_values
 from surveyalloc.result import Result, level_labels
+from surveyalloc.targets.aims import AIMS, TwoRounds
 from surveyalloc_workbench.state.aims import compares
 
 DETECTABLE = "detectable"
@@ -27,6 +28,11 @@ def labels_of(result: Result) -> np.ndarray:
 
 def aim_labels(result: Result) -> list[str]:
     return list(dict.fromkeys(labels_of(result)[result.is_aim])) if result.is_aim.any() else []
+
+
+def has_rounds(result: Result) -> bool:
+    """Whether its sample and cost are those of each of two."""
+    return any(isinstance(aim, TwoRounds) for aim in vars(result.design).get(AIMS, ()))
 
 
 def are_tests(result: Result) -> Flags:

@@ -22,11 +22,11 @@ from surveyalloc_workbench.values.typed_numbers import Scale
 
 AIM, GOAL = "aim", "goal"
 """The steps under which errors stand."""
+_PAIR = 2
 _WISHES = [
-    Option("A level", None, "How many or how much, at one time."),
+    Option("A level", None, "How many, or how much."),
     *(Option(wording.wish, kind, wording.example) for kind, wording in WORDINGS.items()),
 ]
-_WAYS = [Option("A rise", False), Option("A fall", True)]
 
 
 def wish_step(changed: Callable[[str | None], object], report: Report) -> Step:
@@ -35,11 +35,11 @@ def wish_step(changed: Callable[[str | None], object], report: Report) -> Step:
     return Step("What must the survey show?", pick.widget)
 
 
-def _offer(pick: Pick, options: list[Option], usual: int = 0) -> None:
+def _offer(pick: Pick, options: list[Option]) -> None:
     """The user's choice stays while it is among the options."""
     values = [option.value for option in options]
     is_kept = pick.widget.value is not None and pick.value in values
-    pick.show(options, pick.value if is_kept else next(iter(values[usual:]), None))
+    pick.show(options, pick.value if is_kept else next(iter(values), None))
 
 
 class AimForm:
@@ -72,10 +72,9 @@ class AimForm:
         self._partition, self._first, self._second, self._members, self._above, self._below = (
             Pick(lambda _: self._show(), report, w.Dropdown) for _ in range(6)
         )
-        self._way.show(_WAYS, False)
         named = {
             self._partition: ("Compare by", ""),
-            self._first: ("Between", "Each further pair may add to the sample."),
+            self._first: ("Between", ""),
             self._second: ("And", ""),
             self._members: ("Who is in the group", "A column lets the sample go where they are."),
             self._above: ("The total of", ""),
@@ -139,7 +138,7 @@ class AimForm:
                 "Tick one column. You can add aims for the others on the next page.",
                 field=GOAL,
             )
-        falls = self._way.value and field is self._points and has_two_rounds(self._kind)
+        falls = self._way.value and self._has_way()
         effect = {"detect": size and (-size if falls else size), "power": power}
         return {name: value for name, value in effect.items() if value is not None}
 
@@ -149,11 +148,18 @@ class AimForm:
             remedy = "Tick the column that names them." if plan.groupings() else _HOW_TO_GROUP
             field = "table" if plan.dataset.is_typed else "groups"
             raise InputError("To compare groups, the survey needs two of them.", remedy, field=field)
+        partition, first, second = self._partition.value, self._first.value, self._second.value
         if self._plan is None:
-            return {"partition": divided[0]}
-        first, second = self._first.value, self._second.value
+            typed = plan.dataset.frame[partition := divided[0]].tolist()
+            first, second = typed if len(typed) == _PAIR else (None, None)
         where = {"between": (first, second)} if first and second else {"domain": first}
-        return {"partition": self._partition.value, **where}
+        return {"partition": partition, **where}
+
+    def _has_way(self) -> bool:
+        """Whether a percentage moves, so that it matters which way."""
+        plan = self._plan
+        is_typed_gap = self._kind == "difference" and (not plan or (self._first.value and not plan.columns))
+        return self._estimates == "percentage" and bool(has_two_rounds(self._kind) or is_typed_gap)
 
     def _ratio(self, plan: Plan) -> dict[str, Any]:
         if len(Columns.of(plan).variables) < 2:
@@ -168,14 +174,14 @@ class AimForm:
     def _show(self) -> None:
         kind, plan = self._kind, self._plan
         in_pairs, has_rounds = has_two_domains(kind), has_two_rounds(kind)
-        self._word()
         self._offer_choices()
+        self._word()
         returns = has_rounds and self._returns.value
         is_known = {pick: len(pick.widget.options) > 1 for pick in self._lines}
         visible = {
             self._points.widget: self._estimates == "percentage",
             self._amount.widget: self._estimates != "percentage",
-            self._way.widget: has_rounds and self._estimates == "percentage",
+            self._way.widget: self._has_way(),
             self._returns.widget: has_rounds,
             self._overlap.widget: returns,
             self._correlation.widget: returns,
@@ -199,10 +205,16 @@ class AimForm:
         self._points.rename(name, f"The smallest that matters, in points: from 40% to 50% is 10.{empty}")
         self._amount.rename(name, f"The smallest that matters, in the unit of the average.{empty}")
         family, units = f"aim {'cluster ' * clustered}", "clusters" if clustered else "units"
-        self._overlap.rename(f"{units.capitalize()} that you return to", "100% if you return to all.")
+        self._overlap.rename(
+            f"{units.capitalize()} kept", "The share that you return to: 100% for all of them."
+        )
         self._correlation.rename(TERMS[f"{family}correlation"].name, _ALIKE[clustered])
         options = [Option("A new sample in round two", False), Option(f"Return to the same {units}", True)]
         _offer(self._returns, options)
+        first = self._first.value or "The first group"
+        ways = ("A rise", "A fall") if kind == "change" else (f"{first} rises more", f"{first} falls more")
+        ways = (f"{first} is higher", f"{first} is lower") if kind == "difference" else ways
+        _offer(self._way, [Option(ways[0], False), Option(ways[1], True)])
         self.details.ask(_QUESTIONS[kind])
         self._note.value = html(self._hint())
 
@@ -214,18 +226,26 @@ class AimForm:
             return "What you expect under 'What will you estimate?' should be that of this group."
         if not has_two_domains(kind):
             return ""
+        second = " The expected percentage is that of the second." * (
+            kind == "difference" and self._has_way()
+        )
         if plan is None:
-            return f"Every pair of your groups is compared. {_HOW_TO_GROUP}"
-        return "Tick the column of the groups under 'For which groups?'." * (not _divided(plan))
+            return f"{_HOW_TO_GROUP} Of more than two, every pair is compared.{second}"
+        if not _divided(plan):
+            return "Tick the column of the groups under 'For which groups?'."
+        return second
 
     def _offer_choices(self) -> None:
         kind, plan = self._kind, self._plan
         divided = _divided(plan) if plan and has_two_domains(kind) else []
         _offer(self._partition, [Option(name, name) for name in divided])
         labels = _labels(plan, self._partition.value) if plan and divided else []
-        _offer(self._first, [Option("Every pair", None), *(Option(name, name) for name in labels)])
+        has_more = len(labels) != _PAIR
+        _offer(
+            self._first, [*[Option("Every pair", None)] * has_more, *(Option(name, name) for name in labels)]
+        )
         others = (Option(name, name) for name in labels if name != self._first.value)
-        _offer(self._second, [Option("Each other", None), *others])
+        _offer(self._second, [*[Option("Each other", None)] * has_more, *others])
         role = Role.YES_NO if plan and plan.has_units else Role.SHARE
         shares = [c for c in plan.roles.having(role) if c not in plan.columns] if plan else []
         _offer(self._members, [Option("I type its share", None), *(Option(name, name) for name in shares)])

@@ -15,16 +15,16 @@ class Wording(NamedTuple):
 
 
 WORDINGS = {
-    "change": Wording("A change over time", "From this round of the survey to the next.", "Change", "Change"),
-    "difference": Wording("A gap between groups", "Such as between town and country.", "Gap", "Gap"),
+    "change": Wording("A change over time", "From one round to the next.", "Change", "Change"),
+    "difference": Wording("A gap between groups", "Such as town and country.", "Gap", "Gap"),
     "difference_in_differences": Wording(
-        "Whether one group changed more",
-        "Such as districts with a programme, and those without.",
+        "A gap in change",
+        "Did one group change more?",
         "Gap in change",
         "Extra change",
     ),
-    "subgroup": Wording("A group found only by asking", "Such as the unemployed.", "Subgroup"),
-    "ratio": Wording("One total over another", "Such as the harvest per hectare.", "Ratio"),
+    "subgroup": Wording("A group found by asking", "Such as the unemployed.", "Subgroup"),
+    "ratio": Wording("One total over another", "Such as harvest per hectare.", "Ratio"),
 }
 
 TERMS = {
@@ -57,15 +57,15 @@ TERMS = {
     ),
     "aim power": Term(
         "Chance of detecting it",
-        "power",
         "",
+        "This is its power.",
         "The share of samples in which a test finds the effect, if it is really there. 80% is usual, and 90% "
         "takes a third more sample.",
     ),
     "aim overlap": Term(
-        "Units kept for round two",
+        "Units kept",
         "o",
-        "The overlap: 0 is a new sample, and 100% a panel.",
+        "The overlap with round two: 0 is a new sample, and 100% a panel.",
         "Where the same units answer twice, much of their own peculiarity cancels out of the change.",
     ),
     "aim correlation": Term(
@@ -75,9 +75,9 @@ TERMS = {
         "Among units of one stratum or size class it is lower than in the whole population, often by much.",
     ),
     "aim cluster overlap": Term(
-        "Clusters kept for round two",
+        "Clusters kept",
         "o",
-        "The overlap. The units in them are selected anew.",
+        "The overlap with round two. The units in them are selected anew.",
         "Where the same clusters are visited twice, much of their own peculiarity cancels out of the change.",
     ),
     "aim cluster correlation": Term(

@@ -108,6 +108,10 @@ class Columns:
         if plan.kind == "average":
             self.mean |= {} if plan.mean is None else {"average": plan.mean}
             self.sd["average"] = plan.sd if plan.lacks_deviation() else plan.roles.one(Role.SD)
+        elif plan.apart:
+            self.proportion["percentage"] = self._add(
+                "Expected proportion", "one apart", *plan.apart, plan.share
+            )
         else:
             self.proportion["percentage"] = UNKNOWN_PROPORTION if plan.share is None else plan.share
 

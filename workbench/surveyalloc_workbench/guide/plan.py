@@ -57,6 +57,8 @@ class Plan:
     share: float | None = None
     mean: float | None = None
     sd: float | None = None
+    apart: tuple[str, str, float] | None = None
+    """A column, one of its groups, and the share that this group has in place of `share`."""
 
     @classmethod
     def proposed(cls, dataset: Dataset, roles: Roles) -> "Plan":

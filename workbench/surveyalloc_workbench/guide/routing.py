@@ -1,10 +1,10 @@
 """Which page answers a plan and its goal, and why that one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from surveyalloc.errors import listing
+from surveyalloc.errors import InputError, listing
 from surveyalloc.targets.aims import AIMS, KINDS
 from surveyalloc.targets.margins import quantile
 from surveyalloc_workbench.guide.columns import Columns
@@ -14,6 +14,7 @@ from surveyalloc_workbench.guide.topics import field_for, goal_in
 from surveyalloc_workbench.state.aims import has_two_domains, has_two_rounds
 from surveyalloc_workbench.values.roles import Role, Row
 from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.text import typed
 
 USUAL_CONFIDENCE = 0.95
 USUAL_PROXY_ERROR = 0.2
@@ -35,6 +36,11 @@ def answer(plan: Plan, goal: Goal, start_of: Callable[[str], Start]) -> State:
         cv = float(f"{goal.value / quantile(goal.confidence or USUAL_CONFIDENCE):.6g}")
         why += f" Your margin of ±{100 * goal.value:g}% is a CV of {100 * cv:.3g}%."
         goal = replace(goal, form="cv", value=cv)
+    if goal.aim and goal.aim["kind"] == "difference" and "detect" in goal.aim:
+        plan, remark = _with_gap(plan, goal.aim)
+        gap = abs(goal.aim["detect"])
+        goal = replace(goal, value=goal.value if goal.is_total else gap, aim={**goal.aim, "detect": gap})
+        why += remark
     state = start_of(page).settings(plan)
     state = state.changed({**_target(state, goal), **_fieldwork(state, goal)})
     if goal.classes and can_have_classes(plan) and not goal.borrows:
@@ -47,6 +53,22 @@ def answer(plan: Plan, goal: Goal, start_of: Callable[[str], Start]) -> State:
         name: entry for name, entry in state.notes.assumed.items() if name not in ("cv", "margin", "n")
     }
     return replace(state, notes=replace(state.notes, why=why, assumed=assumed))
+
+
+def _with_gap(plan: Plan, aim: Mapping[str, Any]) -> tuple[Plan, str]:
+    """If the gap is there, the first group has another percentage, and so another spread."""
+    first = aim["between"][0] if "between" in aim else aim.get("domain")
+    if first is None or plan.kind != "percentage" or plan.columns or plan.share is None:
+        return plan, ""
+    own = float(typed(plan.share + aim["detect"]))
+    if not 0 < own < 1:
+        cause = f"That gap would take '{first}' from {100 * plan.share:g}% to {100 * own:g}%."
+        raise InputError(cause, "Type a smaller gap, or choose the other direction.", field="goal")
+    remark = (
+        f" It plans for {100 * own:g}% in '{first}' against {100 * plan.share:g}%, which a new column of "
+        "your table holds."
+    )
+    return replace(plan, apart=(aim["partition"], first, own)), remark
 
 
 def can_have_classes(plan: Plan) -> bool:

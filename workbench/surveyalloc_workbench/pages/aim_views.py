@@ -13,7 +13,14 @@ from surveyalloc.reports.precision_shown import shown_values
 from surveyalloc.result import TARGET_MET, Result, domain_labels
 from surveyalloc.targets.aim_limits import effect_in_words
 from surveyalloc.targets.aims import AIMS, TwoRounds
-from surveyalloc_workbench.displays.aims import DETECTABLE, are_tests, labels_of, only, power_in_words
+from surveyalloc_workbench.displays.aims import (
+    DETECTABLE,
+    are_tests,
+    has_rounds,
+    labels_of,
+    only,
+    power_in_words,
+)
 from surveyalloc_workbench.displays.specs import Axis, Curve, Curves, Headline, Listing
 from surveyalloc_workbench.pages.views import worst_headline
 from surveyalloc_workbench.panels.spec import Live, Study, Tab
@@ -142,10 +149,6 @@ def _of(study: pd.DataFrame, label: str) -> pd.DataFrame:
     return study[study.index.get_level_values("variable") == label]
 
 
-def _has_rounds(result: Result) -> bool:
-    return any(isinstance(aim, TwoRounds) for aim in getattr(result.design, AIMS, ()))
-
-
 def power_curve(result: Result, progress: Progress) -> Curves | None:
     if not result.is_aim.any():
         return None
@@ -160,7 +163,7 @@ def power_curve(result: Result, progress: Progress) -> Curves | None:
     title = {"power": "Power", DETECTABLE: "What can be detected,", "margin": "Precision"}[column]
     return Curves(
         f"{title} against sample size",
-        Axis("Units to select" + " in each round" * _has_rounds(result), from_zero=True),
+        Axis("Units to select" + " in each round" * has_rounds(result), from_zero=True),
         axis,
         curves,
         "Each aim in its weakest domain. Every sample is shared out anew, within your bounds.",
@@ -168,7 +171,7 @@ def power_curve(result: Result, progress: Progress) -> Curves | None:
 
 
 def overlap_curve(result: Result, progress: Progress) -> Curves | None:
-    if not _has_rounds(result):
+    if not has_rounds(result):
         return None
     design = result.design
     rounds = [aim for aim in getattr(design, AIMS) if isinstance(aim, TwoRounds)]
@@ -200,7 +203,7 @@ def overlap_curve(result: Result, progress: Progress) -> Curves | None:
     )
 
 
-VIEW = Tab(AIMS_VIEW, [Live(aims_listing, wide=True), Study(power_curve), Study(overlap_curve)], when=aims_of)
+VIEW = Tab(AIMS_VIEW, [Study(power_curve), Study(overlap_curve), Live(aims_listing, wide=True)], when=aims_of)
 PUBLIC_CHARTS: dict[str, tuple[str, Live | Study]] = {
     "aims": ("What the sample shows of the aims", Live(aims_listing, wide=True)),
     "power": ("Power against sample size", Study(power_curve)),

@@ -10,6 +10,7 @@ from surveyalloc.reports.answer import estimate_name, has_one_unit, least_precis
 from surveyalloc.reports.precision_shown import shown_values
 from surveyalloc.result import TARGET_MET, Result, flat
 from surveyalloc.table import joined_labels
+from surveyalloc_workbench.displays.aims import has_rounds
 from surveyalloc_workbench.displays.domains import bound_kinds
 from surveyalloc_workbench.displays.listing import figure_of
 from surveyalloc_workbench.displays.sheets import rounded_only, sheet
@@ -47,6 +48,7 @@ def sample_headline(result: Result, population: float) -> Headline:
     share = f"{percent(total / population, 1)} of {number(population)}"
     if "interviews_real" in result.summary:
         share = f"for about {number(round(figure_of(result, 'interviews')))} interviews"
+    share = f"each round, {share}" if has_rounds(result) else share
     return Headline("Sample", number(total), share if result.whole else f"{share}, before rounding")
 
 

@@ -10,6 +10,7 @@ from surveyalloc.design_words import is_in_points, settings_in_words
 from surveyalloc.errors import InputError, listing
 from surveyalloc.mapping.atlas import Atlas
 from surveyalloc.projects.publication import Publication
+from surveyalloc.reports.answer import estimate_name
 from surveyalloc.result import Result, domain_labels
 from surveyalloc.targets.aims import AIMS
 from surveyalloc_workbench.controls.aim_settings import FAMILY
@@ -96,7 +97,11 @@ class Content:
         for own in (self.plan, *self.scenarios):
             precision = own.result.precision
             is_small = precision["N"].between(1, FEW_UNITS - 1).to_numpy()
-            names += np.array(domain_labels(precision.index), dtype=object)[is_small].tolist()
+            names += np.array(domain_labels(precision.index), dtype=object)[
+                is_small & ~own.result.is_aim
+            ].tolist()
+            subgroups = is_small & (precision.get("aim") == "subgroup")
+            names += [estimate_name(own.result, row) for row in np.flatnonzero(subgroups).tolist()]
         return list(dict.fromkeys(names))
 
     def warning(self) -> str:

@@ -37,6 +37,7 @@ def offered(spec: PageSpec, state: State) -> dict[str, Control]:
     for control in Group.of(*spec.controls()).leaves(state):
         if isinstance(control, Number) and not isinstance(control.value_in(state), str | Mapping):
             is_one = state.title_of(control.field) and not isinstance(state[control.field], Mapping)
+            is_one = is_one or control.field.startswith(FAMILY)
             family = _FAMILIES.get(control.field, control.field)
             found.setdefault(control.field if is_one else f"{family}: {control.term.name}", control)
         elif isinstance(control, Choice) and control.field in _CHOICES:
@@ -45,8 +46,8 @@ def offered(spec: PageSpec, state: State) -> dict[str, Control]:
 
 
 def name_of(key: str, control: Control) -> str:
-    if key.startswith(FAMILY) and control.field != f"{FAMILY}1":
-        return f"{control.term.name} ({control.field})"
+    if key.startswith(FAMILY) and (aim := key.partition(":")[0]) != f"{FAMILY}1":
+        return f"{control.term.name} ({aim})"
     return f"Priority κ of {control.term.name}" if key.startswith("kappa:") else control.term.name
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.arrays import Floats
+from surveyalloc.labels import as_label
 from surveyalloc.measures import POPULATION
 from surveyalloc.table import Table
 
@@ -31,6 +32,11 @@ def _per_unit(table: Table, column: str, size: str, factor: int, is_of_region: b
     return totals / np.where(sizes > 0, sizes, np.nan)
 
 
+def _one_apart(table: Table, column: str, label: str, own: float, others: float) -> Floats:
+    """One value in the rows of one group, and another in all the rest."""
+    return np.where(table.frame[column].map(as_label) == label, own, others)
+
+
 def _row_numbers(table: Table, own: str) -> pd.Series:
     """A row keeps its number, by which a setting may name it."""
     numbers = table.frame.get(own, pd.Series(np.nan, table.frame.index))
@@ -42,6 +48,7 @@ _RECIPES: dict[str, Callable[..., Any]] = {
     "thousands": _thousands,
     "codes": _codes,
     "per unit": _per_unit,
+    "one apart": _one_apart,
     "row numbers": _row_numbers,
 }
 
