@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surveyalloc.arrays import Flags, Floats
+from surveyalloc.numerics.tolerances import MET
 from surveyalloc.strata.quantities import Measured, Surveyed, measure
 from surveyalloc.targets.aim_rows import ALONE, AimRows
 from surveyalloc.targets.aims import Difference, TwoRounds
@@ -109,7 +110,7 @@ class AimMoments:
         """A gap to detect moves a percentage, and so its spread. `variances` are by slot."""
         rows, gap = self.rows, np.abs(self.rows.effects)
         first, second = self._of_domains("domain_level")
-        chosen = self.in_points & rows.are(Difference) & (np.abs(first - second) < gap)
+        chosen = self.in_points & rows.are(Difference) & (MET * np.abs(first - second) < gap)
         if not chosen.any():
             return []
         sign, sums = self.estimates.slots.sign, self.estimates.slot_sums
