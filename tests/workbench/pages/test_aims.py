@@ -229,7 +229,7 @@ def test_aims_come_back_from_a_project_and_a_draft():
     visitor.type("Gap to detect", "200")
     designs = visitor.app.design, visitor.model.scenarios[0].result.design
     again = browser.visit("stratified")
-    again.press("Restore")
+    again.press("Restore my work")
     for other in (opening(visitor.save()), again):
         assert (other.app.design, other.model.scenarios[0].result.design) == designs
 

@@ -66,7 +66,7 @@ class AimForm:
             pair.name, pair.help, scale=Scale.FACTOR, limits=(-1, 1), open_below=False
         )
         self._share = NumberField(
-            "Share in the group", "Of all those that you could select.", scale=Scale.PERCENT, limits=(0, 1)
+            "Share in the group", "Such as the unemployed, among all that you could select.", scale=Scale.PERCENT, limits=(0, 1)
         )
         self._way, self._returns = (Pick(lambda _: self._show(), report, w.ToggleButtons) for _ in range(2))
         self._partition, self._first, self._second, self._members, self._above, self._below = (
