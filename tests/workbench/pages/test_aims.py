@@ -164,6 +164,34 @@ def test_an_aim_is_added_edited_and_removed_and_only_the_user_lifts_a_target():
     assert "No CV target" in visitor.messages[0] and switch.value == "Chart"
 
 
+def test_a_wrong_value_is_refused_in_the_unit_of_its_box():
+    change = sa.Change(detect=0.1, overlap=0.5, correlation=0.2)
+    visitor = on_areas(change)
+    for name, text, message in (
+        (EFFECT, "0", "cannot be 0. Type the smallest effect"),
+        ("Chance of detecting it", "0.8", "cannot be 0.8. Type a number from 50"),
+        ("Units kept", "150", "cannot be 150. Type a number from 0, up to 100"),
+        (ALIKE, "60", "cannot be 60"),
+    ):
+        visitor.type(name, text)
+        assert message in visitor.messages[0] and visitor.model.state["aims"] == (change,)
+    visitor.press("Use 0.6")
+    assert visitor.app.design.aims == (change.replace(correlation=0.6),)
+
+
+def test_a_subgroup_may_be_a_category_and_a_ratio_turned_over():
+    visitor = on_farms(sa.Subgroup(variable="land", share=0.5, cv=0.1))
+    visitor.choose("Members", "region = West")
+    assert visitor.app.result.precision["N"].tolist()[-3:] == [
+        (west := sum(farms()["region"] == "West")),
+        0,
+        west,
+    ]
+    visitor.choose("Aims", RATIO)
+    visitor.choose("The total of", "land")
+    assert visitor.app.design.aims[1].variables == ("land", "harvest")
+
+
 def test_an_aim_out_of_reach_has_its_remedies_as_buttons():
     visitor = on_areas(sa.Change(detect=0.1), max_n=300, margin=0.2)
     assert "out of reach" in visitor.messages[0]

@@ -2,25 +2,27 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from math import inf
+from typing import Any, NamedTuple
 
+from surveyalloc.errors import InputError
 from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.result import Result
 from surveyalloc_workbench.controls.base import Element, Group
 from surveyalloc_workbench.controls.choices import Choice, Option
-from surveyalloc_workbench.controls.columns import Quantity
 from surveyalloc_workbench.controls.common import Wording
 from surveyalloc_workbench.controls.numbers import Number, Slider, round_values, steps
 from surveyalloc_workbench.controls.targets import CV_STOPS, POINT_STOPS, MarginStops
 from surveyalloc_workbench.glossary import TERMS, Term
 from surveyalloc_workbench.glossary.aims import WORDINGS
+from surveyalloc_workbench.guide.aims import subgroup_columns
 from surveyalloc_workbench.guide.topics import has_clusters, rows_in
 from surveyalloc_workbench.state import aims
 from surveyalloc_workbench.state.aims import Fields
 from surveyalloc_workbench.state.variables import variables_of
 from surveyalloc_workbench.values.roles import Row
 from surveyalloc_workbench.values.state import State
-from surveyalloc_workbench.values.typed_numbers import Scale
+from surveyalloc_workbench.values.typed_numbers import Scale, write_number
 
 FAMILY = "aim "
 """How the field of each control begins. A dashboard frees one by that, such as "aim 1: detect"."""
@@ -39,6 +41,41 @@ _TYPED = ("correlation", None)
 
 Reader = Callable[[Fields], Any]
 Writer = Callable[[State, Fields, Any], Fields]
+
+
+class _Range(NamedTuple):
+    """What a box takes. The core's own refusals speak of fractions, where a page shows percentages."""
+
+    low: float
+    high: float
+    scale: Scale
+    allows_zero: bool = True
+
+    def check(self, value: float | None) -> None:
+        if value is None or (self.low <= value <= self.high and (self.allows_zero or value != 0)):
+            return
+        low, high, found = (write_number(each, self.scale) for each in (self.low, self.high, value))
+        start = f"from {low}" if self.allows_zero or self.low else "above 0"
+        remedy = f"Type a number {start}{f', up to {high}' * (self.high < inf)}."
+        if value == 0 and self.low < 0:
+            remedy = "Type the smallest effect that matters."
+        # A correlation of 60 is meant as 0.6.
+        nearest = value / 100 if self.scale is Scale.FACTOR and 1 < value <= 100 else None
+        raise InputError(f"This cannot be {found}.", remedy, nearest=nearest)
+
+
+_POWER = _Range(0.5, 0.9999, Scale.PERCENT)
+_OVERLAP = _Range(0, 1, Scale.PERCENT)
+_SHARE = _Range(0, 1, Scale.PERCENT, allows_zero=False)
+_CV = _Range(0, inf, Scale.PERCENT, allows_zero=False)
+_MOST_POINTS = 0.99
+
+
+def _sizes(in_points: bool, *, signed: bool = False) -> _Range:
+    most = _MOST_POINTS if in_points else inf
+    return _Range(
+        -most if signed else 0, most, Scale.PERCENT if in_points else Scale.AMOUNT, allows_zero=False
+    )
 
 
 def _named(labels: Sequence[str]) -> list[Option]:
@@ -80,10 +117,14 @@ class AimSettings:
     def _field(self, name: str) -> str:
         return f"{FAMILY}{self.place + 1}: {name}"
 
-    def _bound(self, read: str | Reader, write: Writer | None = None) -> dict[str, Any]:
+    def _bound(
+        self, read: str | Reader, write: Writer | None = None, within: _Range | None = None
+    ) -> dict[str, Any]:
         """The `read` and `write` of a control: for one setting of the aim, or by these functions."""
 
         def changes(state: State, value: Any) -> dict[str, Any]:
+            if within:
+                within.check(value)
             own = write(state, self.fields(state), value) if write else {str(read): value}
             return aims.edited(state, self.place, own)
 
@@ -116,7 +157,10 @@ class AimSettings:
 
     def _what(self, name: str, title: str, options: Callable[[State], Sequence[Option]]) -> Choice:
         def write(state: State, fields: Fields, value: Hashable) -> Fields:
-            return aims.measuring(state, fields, {name: value}, self.result())
+            # A ratio's other part gives way, as it cannot be the same.
+            other = {"numerator": "denominator", "denominator": "numerator"}.get(name)
+            swapped = {other: fields[name]} if other and fields[other] == value else {}
+            return aims.measuring(state, fields, {name: value, **swapped}, self.result())
 
         return self._choice(Term(title), options, name, write)
 
@@ -125,24 +169,40 @@ class AimSettings:
             return _named(variables_of(state))
 
         def with_all(state: State) -> list[Option]:
-            is_needed = len(variables_of(state)) > 1 or self.fields(state)["variable"] is None
-            return [*[Option("Every variable", None)] * is_needed, *variables(state) * (not is_one(state))]
+            own, every = variables(state), Option("Every variable", None)
+            if len(own) == 1:
+                return own if self.fields(state)["variable"] else [every]
+            return [every, *own]
 
-        def is_one(state: State) -> bool:
-            return len(variables_of(state)) == 1 and self.fields(state)["variable"] is None
+        def members(state: State) -> list[Option]:
+            columns = subgroup_columns(state.table, has_units=rows_in(state).row is Row.UNIT)
+            return [Option("I type their share", None), *_named(columns)]
+
+        def column(fields: Fields) -> str | None:
+            return fields["share"] if isinstance(fields["share"], str) else None
 
         if self.kind == "ratio":
             return [
                 self._what("numerator", "The total of", variables),
                 self._what("denominator", "Over that of", variables),
-                *self._correlation("aim pair correlation", steps(-1, 1, 0.05), "from the data"),
+                *self._correlation("aim pair correlation", "from the data"),
             ]
         controls: list[Element] = [self._what("variable", "Variable", with_all)]
         if self.kind == "subgroup":
             estimates = [Option("Its mean or percentage", "mean"), Option("Its total", "total")]
             controls += [
-                Quantity(
-                    self._field("share"), aims.USUAL_SHARE, "aim share", percent=True, **self._bound("share")
+                self._choice(
+                    TERMS["aim members"],
+                    members,
+                    column,
+                    lambda _, __, name: {"share": name or aims.USUAL_SHARE},
+                ),
+                Number(
+                    self._field("share"),
+                    "aim share",
+                    percent=True,
+                    when=lambda state: column(self.fields(state)) is None,
+                    **self._bound("share", within=_SHARE),
                 ),
                 Wording(self._field("name"), Term("Name of the subgroup"), **self._bound("name")),
                 self._what("of", "Estimate", lambda _: estimates),
@@ -161,16 +221,22 @@ class AimSettings:
     def _precision(self, unit: tuple[str | None, bool]) -> list[Element]:
         (form, in_points), title = unit, WORDINGS[self.kind].title.lower()
         field = self._field(form or "")
-        power = Slider(self._field("power"), POWER_STOPS, "aim power", percent=True, **self._bound("power"))
+        power = Slider(
+            self._field("power"),
+            POWER_STOPS,
+            "aim power",
+            percent=True,
+            **self._bound("power", within=_POWER),
+        )
         if form is None:
             return [power] * aims.compares(self.kind)
         if form == "cv":
             help_line = "Relative to the first level." * aims.compares(self.kind)
             term = Term(f"CV of the {title}", "", help_line)
-            return [Slider(field, CV_STOPS, term, percent=True, **self._bound("cv"))]
+            return [Slider(field, CV_STOPS, term, percent=True, **self._bound("cv", within=_CV))]
         points = ", in points" * in_points
         if form == "margin":
-            bound = self._bound("margin")
+            bound = self._bound("margin", within=_sizes(in_points))
             stops = POINT_STOPS if in_points else MarginStops(bound["read"])
             return [
                 Slider(field, stops, Term(f"Margin of the {title}{points}", "±"), percent=in_points, **bound)
@@ -185,7 +251,7 @@ class AimSettings:
         def has_sign(state: State) -> bool:
             return (in_points and aims.has_two_rounds(self.kind)) or self.fields(state)["detect"] < 0
 
-        bound = self._bound(lambda fields: abs(fields["detect"]), sized)
+        bound = self._bound(lambda fields: abs(fields["detect"]), sized, _sizes(in_points, signed=True))
         term = TERMS["aim detect"]._replace(name=f"{WORDINGS[self.kind].effect} to detect{points}")
         effect = Slider(
             field, EFFECT_STOPS if in_points else MarginStops(bound["read"]), term, percent=in_points, **bound
@@ -206,14 +272,20 @@ class AimSettings:
             return fields["staying"] != 1 or (bool(fields["overlap"]) and not clustered)
 
         family = f"aim {'cluster ' * clustered}"
-        overlap = self._bound(lambda fields: fields["overlap"] or 0, kept)
+        overlap = self._bound(lambda fields: fields["overlap"] or 0, kept, _OVERLAP)
         return [
             Slider(self._field("overlap"), OVERLAP_STOPS, f"{family}overlap", percent=True, **overlap),
-            *self._correlation(f"{family}correlation", CORRELATION_STOPS, "0 to 1"),
-            Number(self._field("staying"), "aim staying", percent=True, when=stays, **self._bound("staying")),
+            *self._correlation(f"{family}correlation", "0 to 1"),
+            Number(
+                self._field("staying"),
+                "aim staying",
+                percent=True,
+                when=stays,
+                **self._bound("staying", within=_SHARE),
+            ),
         ]
 
-    def _correlation(self, term: str, stops: Sequence[float], blank: str) -> list[Element]:
+    def _correlation(self, term: str, blank: str) -> list[Element]:
         has_rounds = aims.has_two_rounds(self.kind)
 
         def sources(state: State) -> list[Option]:
@@ -237,9 +309,12 @@ class AimSettings:
             return _source(self.fields(state)) == _TYPED
 
         field = self._field("correlation")
-        options = {"scale": Scale.FACTOR, "blank": blank, "when": is_typed, **self._bound("correlation")}
+        bound = self._bound("correlation", within=_Range(0 if has_rounds else -1, 1, Scale.FACTOR))
+        options = {"scale": Scale.FACTOR, "blank": blank, "when": is_typed, **bound}
         return [
-            Slider(field, stops, term, **options) if has_rounds else Number(field, term, **options),
+            Slider(field, CORRELATION_STOPS, term, **options)
+            if has_rounds
+            else Number(field, term, **options),
             self._choice(TERMS["aim source"], sources, _source, from_source),
         ]
 

@@ -11,12 +11,12 @@ from surveyalloc_workbench.controls.choices import Option
 from surveyalloc_workbench.forms.fields import NumberField, Pick, Step, asked
 from surveyalloc_workbench.glossary import TERMS
 from surveyalloc_workbench.glossary.aims import WORDINGS
+from surveyalloc_workbench.guide.aims import subgroup_columns
 from surveyalloc_workbench.guide.columns import Columns
 from surveyalloc_workbench.guide.plan import Kind, Plan
 from surveyalloc_workbench.parts import box, markup, set_visible
 from surveyalloc_workbench.state.aims import compares, has_two_domains, has_two_rounds
 from surveyalloc_workbench.state.jobs import Report
-from surveyalloc_workbench.values.roles import Role
 from surveyalloc_workbench.values.text import html
 from surveyalloc_workbench.values.typed_numbers import Scale
 
@@ -66,7 +66,10 @@ class AimForm:
             pair.name, pair.help, scale=Scale.FACTOR, limits=(-1, 1), open_below=False
         )
         self._share = NumberField(
-            "Share in the group", "Such as the unemployed, among all that you could select.", scale=Scale.PERCENT, limits=(0, 1)
+            "Share in the group",
+            "Such as the unemployed, among all that you could select.",
+            scale=Scale.PERCENT,
+            limits=(0, 1),
         )
         self._way, self._returns = (Pick(lambda _: self._show(), report, w.ToggleButtons) for _ in range(2))
         self._partition, self._first, self._second, self._members, self._above, self._below = (
@@ -246,8 +249,7 @@ class AimForm:
         )
         others = (Option(name, name) for name in labels if name != self._first.value)
         _offer(self._second, [*[Option("Each other", None)] * has_more, *others])
-        role = Role.YES_NO if plan and plan.has_units else Role.SHARE
-        shares = [c for c in plan.roles.having(role) if c not in plan.columns] if plan else []
+        shares = subgroup_columns(plan.table, has_units=plan.has_units) if plan and kind == "subgroup" else []
         _offer(self._members, [Option("I type its share", None), *(Option(name, name) for name in shares)])
         variables = Columns.of(plan).variables if plan and plan.columns and kind == "ratio" else ()
         _offer(self._above, [Option(name, name) for name in variables])

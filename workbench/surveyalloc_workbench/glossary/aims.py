@@ -98,13 +98,14 @@ TERMS = {
         "The share of the population's units that are still in it at round two. Those that leave cannot be "
         "asked again.",
     ),
-    "aim share": Term(
-        "Share in the subgroup",
-        "a",
+    "aim members": Term(
+        "Members",
         "",
-        "Of all units. With a column, the sample goes where the members are. In a list of units it may be a "
-        "yes/no column.",
+        "",
+        "Who is in the subgroup: a column of shares, or in a list of units a yes/no column or a category. With "
+        "one, the sample goes where the members are.",
     ),
+    "aim share": Term("Share in the subgroup", "a", "", "Of all the units that could be selected."),
     "aim pair correlation": Term(
         "How alike the two are",
         "r",

@@ -1,9 +1,33 @@
-"""Aims on their way to another method or another table."""
+"""What a table offers for aims, and their way to another method or another table."""
 
+from surveyalloc.errors import InputError
+from surveyalloc.strata.variables import variable_names
+from surveyalloc.table import Table
 from surveyalloc.targets.aims import AIMS
+from surveyalloc_workbench.guide.plan import MOST_CATEGORIES
+from surveyalloc_workbench.guide.profiles import Profile, profiles
 from surveyalloc_workbench.guide.topics import has_clusters
 from surveyalloc_workbench.state import aims
 from surveyalloc_workbench.values.state import State
+
+
+def subgroup_columns(table: Table, *, has_units: bool) -> list[str]:
+    """What can say who is in a subgroup: shares; and of units, yes or no, or one of a few categories."""
+
+    def of_column(column: Profile) -> tuple[str, ...]:
+        if column.numeric:
+            return (column.name,) * (0 <= column.smallest <= column.largest <= (1 if has_units else 100))
+        if not (has_units and 1 < column.distinct <= MOST_CATEGORIES):
+            return ()
+        try:
+            return variable_names(table, [column.name])
+        except InputError:
+            return ()
+
+    return table.remember(
+        ("subgroup columns", has_units),
+        lambda: [name for each in profiles(table) for name in of_column(each)],
+    )
 
 
 def with_aims_of(source: State, state: State) -> State:
