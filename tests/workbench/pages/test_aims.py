@@ -275,6 +275,18 @@ def test_aims_go_to_the_methods_that_take_them():
     assert visitor.app.design.aims == (change, gap.replace(detect=3)) and visitor.app.design.cv is None
 
 
+def test_an_overlap_of_units_is_not_silently_taken_for_one_of_clusters():
+    change = sa.Change(detect=0.1, overlap=0.5, correlation=0.6)
+    visitor = on_areas(change)
+    visitor.go_to("Clusters")
+    assert visitor.app.design.aims == (change,) and visitor.app.design.margin is None
+    assert "They were those of units, and here are those of clusters" in visitor.text
+    total = visitor.app.result.summary["total_real"]
+    visitor.type("Clusters kept", "100")
+    assert visitor.app.result.summary["total_real"] < total
+    assert visitor.figure("Can detect") and views_of(visitor)[1].title == "What overlap saves"
+
+
 def test_a_new_table_keeps_the_aims_that_suit_it():
     kept, gone = sa.Change(detect=0.1), sa.Difference(between=("North", "West"), detect=0.1)
     visitor = on_areas(kept, gone)

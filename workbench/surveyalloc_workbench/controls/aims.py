@@ -89,7 +89,7 @@ class AimsControl(Group):
         return aims.added(state, kind, self._result()) if kind else {}
 
     def _result(self) -> Result | None:
-        return self.model.solved and self.model.solved.result
+        return self.model.solved.result if self.model.solved else None
 
     def _shown(self, state: State) -> tuple[tuple[str, ...], int]:
         entries = aims.aims_of(state)

@@ -102,8 +102,8 @@ TERMS = {
         "Members",
         "",
         "",
-        "Who is in the subgroup: a column of shares, or in a list of units a yes/no column or a category. With "
-        "one, the sample goes where the members are.",
+        "Who is in the subgroup: a column of shares, or in a list of units a yes/no column or a category. "
+        "With one, the sample goes where the members are.",
     ),
     "aim share": Term("Share in the subgroup", "a", "", "Of all the units that could be selected."),
     "aim pair correlation": Term(

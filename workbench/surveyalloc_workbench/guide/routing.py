@@ -153,7 +153,7 @@ def _target(state: State, goal: Goal) -> dict[str, Any]:
     """In place of the one that the page has assumed."""
     settings: dict[str, Any] = {field_for(state.method, name) or name: None for name in goal_in(state)}
     if goal.aim is not None:
-        precision = {} if goal.is_total else {goal.form: goal.value}
+        precision: dict[str, Any] = {} if goal.is_total else {goal.form: goal.value}
         settings[AIMS] = (KINDS[goal.aim["kind"]](**{**goal.aim, **precision}),)
     if goal.aim is None or goal.is_total:
         field = field_for(state.method, goal.form) or goal.form

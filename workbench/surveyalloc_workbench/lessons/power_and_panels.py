@@ -84,7 +84,7 @@ def _needed(**aim: Any) -> float:
     return _solved(**aim).summary["total_real"]
 
 
-def _error(size: Any, effect: float) -> Any:
+def _error(size: Any, effect: Any) -> Any:
     """Of the change between two independent rounds."""
     return np.sqrt((SHARE * (1 - SHARE) + (SHARE + effect) * (1 - SHARE - effect)) / size)
 

@@ -96,7 +96,7 @@ def aims_listing(result: Result) -> Listing | None:
     def values(name: str) -> list[float]:
         return shown_values(precision, name)[rows].tolist()
 
-    def where(cells: Sequence[str], chosen: Sequence[bool]) -> list[str]:
+    def where(cells: Sequence[str], chosen: np.ndarray) -> list[str]:
         return [cell * bool(is_chosen) for cell, is_chosen in zip(cells, chosen, strict=True)]
 
     margins = [
