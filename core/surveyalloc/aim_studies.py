@@ -29,7 +29,8 @@ def power_by_sample(
     """
     _aims_of(result)
     design, cost = result.design, result.summary["cost_real"]
-    anew = {"rule": "optimal"} if getattr(design, "rule", None) == "current" else {}
+    anew: dict[str, Any] = {"rule": "optimal"} if getattr(design, "rule", None) == "current" else {}
+    anew |= {"current_m": None} if "current_m" in type(design).model_fields else {}
     trials = {
         factor: anew | ({"n": max(round(factor * design.n), 1)} if design.n else {"budget": factor * cost})
         for factor in factors

@@ -37,6 +37,16 @@ def test_an_aim_is_as_strong_as_its_weakest_domain_and_sizes_out_of_bounds_are_l
     assert study["detectable"].item() == pytest.approx(SPAN * 10 * np.sqrt(2 / 40), 1e-5)
 
 
+def test_a_present_sample_of_clusters_is_traced_like_any_other():
+    clusters = {"cluster_size": 10**5, "icc": 0.05, "take": 21, "current_m": 30}
+    design = sa.Clustered(size="N", mean=50, sd=20, aims=[sa.Change()], **clusters)
+    study = power_by_sample(sa.solve(design, LARGE), [1, 2])
+    assert study["total"].tolist() == pytest.approx([630, 1260], 1e-3)
+    assert study["detectable"].tolist() == pytest.approx(
+        SPAN * 20 * np.sqrt(2 * 2 / study["total"].to_numpy()), 0.01
+    )
+
+
 def test_overlap_saves_its_product_with_the_correlation():
     left = 1 - 0.6 * np.array(OVERLAPS)
     expected = 2 * (SPAN * 20 / 5) ** 2 * left
