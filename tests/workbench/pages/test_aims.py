@@ -146,7 +146,8 @@ def test_an_aim_is_added_edited_and_removed_and_only_the_user_lifts_a_target():
     visitor.choose("For", "By Region")
     visitor.choose("Domain", "West")
     visitor.type("Units kept", "75")
-    assert "how alike" in visitor.messages[0] and visitor.messages[0] in text_of(visitor.having("sa-left")[0])
+    (asking_for_it,) = (text for box in visitor.having("sa-control") if ALIKE in (text := text_of(box)))
+    assert "What an overlap saves depends" in asking_for_it
     visitor.type(ALIKE, "0.5")
     where = {"partition": "Region", "domain": "West", "overlap": 0.75, "correlation": 0.5}
     assert visitor.app.design == sa.Stratified(
@@ -188,7 +189,7 @@ def test_a_subgroup_may_be_a_category_and_a_ratio_turned_over():
         west,
     ]
     visitor.choose("Aims", RATIO)
-    visitor.choose("The total of", "land")
+    visitor.choose("Total of", "land")
     assert visitor.app.design.aims[1].variables == ("land", "harvest")
 
 

@@ -78,6 +78,10 @@ def _sizes(in_points: bool, *, signed: bool = False) -> _Range:
     )
 
 
+def field_of(place: int, name: str) -> str:
+    return f"{FAMILY}{place + 1}: {name}"
+
+
 def _named(labels: Sequence[str]) -> list[Option]:
     return [Option(label, label) for label in labels]
 
@@ -115,7 +119,7 @@ class AimSettings:
         return aims.fields_of(aims.aims_of(state)[self.place])
 
     def _field(self, name: str) -> str:
-        return f"{FAMILY}{self.place + 1}: {name}"
+        return field_of(self.place, name)
 
     def _bound(
         self, read: str | Reader, write: Writer | None = None, within: _Range | None = None
@@ -183,9 +187,9 @@ class AimSettings:
 
         if self.kind == "ratio":
             return [
-                self._what("numerator", "The total of", variables),
-                self._what("denominator", "Over that of", variables),
-                *self._correlation("aim pair correlation", "from the data"),
+                self._what("numerator", "Total of", variables),
+                self._what("denominator", "Over", variables),
+                *self._correlation("aim pair correlation", "as listed"),
             ]
         controls: list[Element] = [self._what("variable", "Variable", with_all)]
         if self.kind == "subgroup":
@@ -264,7 +268,7 @@ class AimSettings:
 
     def _rounds(self, clustered: bool) -> list[Element]:
         def kept(state: State, fields: Fields, overlap: float) -> Fields:
-            is_new = overlap == 0 and fields["correlation"] is None and fields["earlier"] is None
+            is_new = overlap == 0 and aims.lacks_correlation({**fields, "overlap": overlap})
             return {"overlap": None if is_new else overlap}
 
         def stays(state: State) -> bool:

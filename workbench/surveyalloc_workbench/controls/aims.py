@@ -9,7 +9,7 @@ import ipywidgets as w
 from surveyalloc.design_words import aim_described
 from surveyalloc.result import Result
 from surveyalloc.targets.aims import AIMS, SurveyAim
-from surveyalloc_workbench.controls.aim_settings import AimSettings
+from surveyalloc_workbench.controls.aim_settings import AimSettings, field_of
 from surveyalloc_workbench.controls.base import Element, Group, Section, When
 from surveyalloc_workbench.controls.choices import Choice, Option
 from surveyalloc_workbench.glossary.aims import WORDINGS
@@ -75,8 +75,14 @@ class AimsControl(Group):
         super().__init__(lambda _: parts, when=aims.kinds_taken)
 
     def reveal(self, field: str, state: State) -> Element:
-        """A message stands under the cards, next to the settings that mend it."""
-        return self if field == AIMS else super().reveal(field, state)
+        """A message stands beside the correlation that is lacking, or else under the cards."""
+        if field != AIMS:
+            return super().reveal(field, state)
+        for place, entry in enumerate(aims.aims_of(state)):
+            own = field_of(place, "correlation")
+            if aims.lacks_correlation(aims.fields_of(entry)) and self.owns(own, state):
+                return super().reveal(own, state)
+        return self
 
     def _kinds(self, state: State) -> list[Option]:
         prompt = "Add another…" if aims.aims_of(state) else "Add a change, a gap, a ratio…"

@@ -63,6 +63,10 @@ def form_of(fields: Fields) -> str | None:
     return next((form for form in FORMS if fields[form] is not None), None)
 
 
+def lacks_correlation(fields: Fields) -> bool:
+    return fields.get("overlap") is not None and fields["correlation"] is None and fields["earlier"] is None
+
+
 def has_aimed_precision(state: State) -> bool:
     """Whether the aims can set the size of the sample by themselves."""
     return any(form_of(fields_of(entry)) for entry in aims_of(state))
@@ -185,7 +189,8 @@ def _usual(state: State, fields: Fields, form: str | None, result: Result | None
         return cleared
     value = {"detect": USUAL_EFFECT, "margin": USUAL_MARGIN, "cv": USUAL_CV}[form]
     if form != "cv" and not in_points(state, fields):
-        value = float(f"{value * (_level(fields, result) or 1):.{_START_DIGITS}g}")
+        level = _level(fields, result) or _level_in_table(state, fields) or 1
+        value = float(f"{value * level:.{_START_DIGITS}g}")
     return cleared | {form: value}
 
 
@@ -199,3 +204,10 @@ def _level(fields: Fields, result: Result | None) -> float | None:
     rows = own if own.any() or not _keeps_unit(fields) else names == variable
     sizes = np.abs(result.precision["mean"].to_numpy(dtype=float)[rows])
     return float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else None
+
+
+def _level_in_table(state: State, fields: Fields) -> float | None:
+    """The same, while there is no result."""
+    variable, mean = fields["variable"] or next(iter(variables_of(state)), None), state["mean"]
+    source = (mean.get(variable) if isinstance(mean, Mapping) else mean) or variable
+    return state.dataset.usual_value(source) if isinstance(source, str) else source and abs(source)
