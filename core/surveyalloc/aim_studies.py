@@ -16,7 +16,7 @@ from surveyalloc.targets.aims import AIMS, SurveyAim, TwoRounds
 
 FACTORS = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1, 1.25, 1.5, 2)
 OVERLAPS = (0, 0.25, 0.5, 0.75, 0.9, 1)
-_COLUMNS = ["total", "cost", "power", "detectable", "margin"]
+_COLUMNS = ["total", "cost", "power", "detectable", "margin", "cv"]
 
 
 def power_by_sample(
@@ -25,7 +25,7 @@ def power_by_sample(
     """The aims with each factor times the result's cost, or its fixed sample, shared out anew.
 
     By `factor` and aim (`variable`): the `total` and `cost`; and the lowest `power`, the largest `detectable`
-    effect and the widest `margin` among the aim's domains. A size that the bounds do not allow is left out.
+    effect and the widest `margin` and `cv` among the aim's domains. Sizes out of bounds are left out.
     """
     _aims_of(result)
     design, cost = result.design, result.summary["cost_real"]
@@ -89,6 +89,11 @@ def _traced(
         for label, own in other.precision[other.is_aim].groupby("variable", sort=False):
             # Where nothing can be detected in one domain, that is the aim's weakest.
             largest = own["detectable_real"][own["margin_real"].notna()].max(skipna=False)
-            rows[value, label] = (*totals, own["power_real"].min(), largest, own["margin_real"].max())
+            rows[value, label] = (
+                *totals,
+                own["power_real"].min(),
+                largest,
+                *own[["margin_real", "cv_real"]].max(),
+            )
     index = pd.MultiIndex.from_tuples(list(rows), names=[name, "variable"])
     return pd.DataFrame(list(rows.values()), index=index, columns=_COLUMNS, dtype=float)

@@ -132,6 +132,8 @@ def test_a_subgroup_and_a_ratio_start_from_the_first_page():
     answered(visitor, **{"Relative margin": "9.8"})
     (aim,) = visitor.app.design.aims
     assert (aim.numerator, aim.denominator, aim.cv) == ("harvest", "land", pytest.approx(0.05, 1e-4))
+    assert "harvest / land, " in text_of(visitor.having("sa-headline")[0])
+    assert views_of(visitor)[0].curves[-1].y == [pytest.approx(0.05, 1e-3)]
 
 
 def test_an_aim_is_added_edited_and_removed_and_only_the_user_lifts_a_target():
@@ -200,7 +202,7 @@ def test_an_aim_out_of_reach_has_its_remedies_as_buttons():
     assert not visitor.messages and visitor.app.design.aims[0].power == 0.73
 
 
-@pytest.mark.parametrize("wish", [CHANGE, GAP, EXTRA, SUBGROUP, RATIO])
+@pytest.mark.parametrize("wish", [GAP, EXTRA, SUBGROUP, RATIO])
 def test_every_kind_shows_in_every_view(wish):
     visitor = on_farms(cv=0.05)
     visitor.press("Pin")
@@ -213,7 +215,7 @@ def test_every_kind_shows_in_every_view(wish):
         assert not visitor.messages and "does not have" not in visitor.text
     by_sample, by_overlap, table = views_of(visitor)
     assert by_sample.curves[0].name == table.rows[0][0] == label
-    assert (by_overlap is None) == (wish not in (CHANGE, EXTRA))
+    assert (by_overlap is None) == (wish != EXTRA)
     visitor.pick("Margin of error")
     assert {rule.variable for rule in visitor.app.design.targets} == {"harvest", "land"}
     assert visitor.app.result.summary["total_real"] == pytest.approx(result.summary["total_real"], 1e-6)

@@ -1,6 +1,7 @@
 """What the pages with aims show of them: tiles, a table, power against the sample, and what overlap saves."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from surveyalloc import aim_studies
 from surveyalloc.figures import margin_in_words
 from surveyalloc.progress import Progress, portion
-from surveyalloc.reports.answer import estimate_name
+from surveyalloc.reports.answer import estimate_name, least_precise
 from surveyalloc.reports.precision_shown import shown_values
 from surveyalloc.result import TARGET_MET, Result, domain_labels
 from surveyalloc.targets.aim_limits import effect_in_words
@@ -39,8 +40,16 @@ def precision_tiles(result: Result) -> list[Headline]:
         return [worst_headline(result)]
     tests, targeted = are_tests(result), ~np.isnan(result.target_ratios)
     others = ~tests & (targeted if targeted.any() else result.is_aim)
-    tiles = [worst_headline(only(result, others))] if others.any() else []
+    tiles = [_worst_tile(result, others)] if others.any() else []
     return [*tiles, *_detection_tiles(result, tests), *_subgroup_tile(result)]
+
+
+def _worst_tile(result: Result, rows: np.ndarray) -> Headline:
+    own = only(result, rows)
+    tile, row = worst_headline(own), least_precise(own)
+    return (
+        tile if row is None else replace(tile, detail=estimate_name(result, int(np.flatnonzero(rows)[row])))
+    )
 
 
 def _detection_tiles(result: Result, tests: np.ndarray) -> list[Headline]:
@@ -129,6 +138,8 @@ def _measure(result: Result) -> tuple[str, Axis, list[str], np.ndarray]:
     asked = precision["detect"].notna().to_numpy()
     if asked.any():
         column, chosen, axis = "power", asked, Axis("Chance of detecting the effect", True, from_zero=True)
+    elif not (tests.any() or only(result, result.is_aim).by_margin):
+        column, chosen, axis = "cv", result.is_aim, Axis("CV", True, from_zero=True)
     else:
         column, chosen = (DETECTABLE, tests) if tests.any() else ("margin", result.is_aim)
         first = labels[_weakest_first(result, chosen)[0]]
@@ -160,7 +171,10 @@ def power_curve(result: Result, progress: Progress) -> Curves | None:
         curves.append(Curve("Asked for", [0, study["total"].max()], [wanted] * 2, "dashed"))
     own = [_own_value(result, column, label) for label in labels]
     curves.append(Curve("Your design", [result.summary["total_real"]] * len(own), own, "here"))
-    title = {"power": "Power", DETECTABLE: "What can be detected,", "margin": "Precision"}[column]
+    title = {
+        "power": "Power",
+        DETECTABLE: "What can be detected,",
+    }.get(column, "Precision")
     return Curves(
         f"{title} against sample size",
         Axis("Units to select" + " in each round" * has_rounds(result), from_zero=True),
