@@ -73,6 +73,13 @@ class AimsControl(Group):
         adder = _Adder(AIMS, self._kinds, read=lambda _: None, write=self._added)
         parts = (adder, Group(self._cards, self._shown, when=aims.aims_of))
         super().__init__(lambda _: parts, when=aims.kinds_taken)
+        self._is_empty = False
+
+    def show(self, state: State) -> None:
+        """While there are no aims, a move of another control costs nothing here."""
+        was_empty, self._is_empty = self._is_empty, not aims.aims_of(state)
+        if not (was_empty and self._is_empty):
+            super().show(state)
 
     def reveal(self, field: str, state: State) -> Element:
         """A message stands beside the correlation that is lacking, or else under the cards."""
