@@ -14,7 +14,7 @@ from surveyalloc.labels import LabelFinder, folded
 from surveyalloc.result import Result, level_labels
 from surveyalloc.table import Partition
 from surveyalloc.targets.aims import AIMS, FORMS, KINDS, SurveyAim, TwoDomains, TwoRounds
-from surveyalloc.targets.margins import quantile
+from surveyalloc.targets.margins import WIDEST_MARGIN, quantile
 from surveyalloc.targets.power import errors_in_effect
 from surveyalloc_workbench.state.targets import USUAL_CV, USUAL_MARGIN, partitions_of
 from surveyalloc_workbench.state.variables import all_proportions, proportions_of, variables_of
@@ -137,7 +137,7 @@ def in_form(state: State, fields: Fields, form: str | None, result: Result | Non
         "cv": 1 / (level or 1),
     }
     value = abs(fields[old]) / in_errors[old] * in_errors[form]
-    if not 0 < value < np.inf:
+    if not 0 < value < (WIDEST_MARGIN if form != "cv" and in_points(state, fields) else np.inf):
         return _usual(state, fields, form, result)
     return {**dict.fromkeys(FORMS), form: float(f"{value:.{_CONVERTED_DIGITS}g}")}
 
