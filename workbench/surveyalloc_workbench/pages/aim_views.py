@@ -209,7 +209,10 @@ def overlap_curve(result: Result, progress: Progress) -> Curves | None:
         curves.append(Curve(name, study.index.get_level_values("overlap"), study[column]))
     if len(overlaps) == 1:
         curves.append(Curve("Your design", [overlaps.pop() or 0], [here], "here"))
-    caption = "It leaves out that those who are asked again may drop out, or answer differently."
+    caption = (
+        "At 0, none is selected twice, which can take more than an independent sample. Those who are asked "
+        "again may drop out or answer differently: that is left out."
+    )
     if not design.has_total and not np.isnan(result.target_ratios[~own]).all():
         caption += " Your other aims and targets gain nothing from overlap, and may set a floor."
     return Curves(
