@@ -28,7 +28,7 @@ CORE_FLOORS = [
     {"solving"},
     {"design_words"},
     {"projects", "examples", "relaxing", "aim_studies", "comparing"},
-    {"reports"},
+    {"reports", "precompiling"},
 ]
 WORKBENCH_FLOORS = [
     {"values", "glossary"},
@@ -45,7 +45,8 @@ WORKBENCH_FLOORS = [
     {"pages"},
     {"session", "lessons"},
     {"landing", "header", "lone_chart", "lone_dashboard"},
-    {"app", "cli"},
+    {"app", "cli", "rehearsal"},
+    {"warm_kernel"},
 ]
 CORE, WORKBENCH = "surveyalloc", "surveyalloc_workbench"
 FLOORS = [
@@ -139,7 +140,7 @@ def test_in_the_core_only_the_table_of_methods_and_the_examples_import_a_method(
         if module.startswith(f"{CORE}.")
         and {part_of(used) for used in uses} & (in_core(*METHODS) - {part_of(module)})
     }
-    assert users == in_core("solving", "examples")
+    assert users == in_core("solving", "examples", "precompiling")
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -165,7 +166,7 @@ def test_no_cause_or_remedy_quotes_the_key_of_a_setting():
     keys = "|".join({name for method in METHODS for name in design_class(method).model_fields})
     quoted = re.compile(f"'({keys})'|\"({keys})\":")
     # Design files have errors of their own, and so do the arguments of functions that no page calls.
-    for_programs = in_core("projects.project", "projects.design_json", "solving", "small_area.fieldwork")
+    for_programs = in_core("projects.project", "projects.design_json", "solving", "small_area.trial")
     texts = [
         (module, text.value)
         for module in TREES.keys() - for_programs

@@ -44,12 +44,17 @@ def differing_settings(results: Mapping[str, Result]) -> pd.DataFrame:
 
 def _by_title(settings: Iterable[tuple[str, str, str]], across_methods: bool) -> dict[str, tuple[str, str]]:
     """The key and the words of each."""
-    found = {}
+    found: dict[str, tuple[str, str]] = {}
     for key, title, words in settings:
         if key not in OF_DISPLAY:
             is_crossing = across_methods and key in ("area", "domain")
             common = _COMMON_TITLES.get(key, title) if across_methods else title
-            found[common] = key, words.replace("; ", CROSS) if is_crossing else words
+            words = words.replace("; ", CROSS) if is_crossing else words
+            # Small areas have both areas and groups of them.
+            found[common] = (
+                key,
+                f"{words}; {found[common][1]}" if key == "domains" and common in found else words,
+            )
     return found
 
 

@@ -130,6 +130,12 @@ ON_UNITS = [
     sa.TwoStage(domain="region", psu="village", variable="sales", n=90, m=12, first_stage="pps"),
     sa.Multiway(size="sales", n=90, **COMMON),
     sa.Clustered(psu="village", stratum="region", take=5, n=90, **COMMON),
+    sa.Stratified(
+        stratum="region",
+        n=90,
+        aims=[sa.Change(detect=50, overlap=0.5, correlation=0.7), sa.Subgroup(share=0.5), sa.Difference()],
+        **COMMON,
+    ),
 ]
 
 
@@ -142,7 +148,8 @@ def test_no_record_of_a_unit_is_in_any_message_or_download(design, monkeypatch):
         sent.append(json.dumps([data, [array.tolist() for array in arrays]], default=str))
 
     monkeypatch.setattr(comm.DummyComm, "publish_msg", note)
-    charts = ["domains", *page_spec(page_of(design.method)).public_charts]
+    spec = page_spec(page_of(design.method))
+    charts = ["domains", *spec.public_charts, *(spec.aim_charts if dict(design).get("aims") else ())]
     viewer = Viewer(data=marked_firms(), design=design, controls={"n": (1, 900)}, charts=charts)
     for n in ("1", "900", "60"):
         viewer.type("Sample size", n)
