@@ -23,7 +23,7 @@ WORDINGS = {
         "Gap in change",
         "Extra change",
     ),
-    "subgroup": Wording("A subgroup", "A group found only by asking.", "Subgroup"),
+    "subgroup": Wording("A subgroup", "Found only by asking.", "Subgroup"),
     "ratio": Wording("One total over another", "Such as harvest per hectare.", "Ratio"),
 }
 
