@@ -39,7 +39,7 @@ def asked_in(state: State) -> dict[str, Any]:
     """
     if not has_areas(state):
         return {key: state[key] for key in ("cv", "margin", "targets")}
-    caps, rules = {"margin": state["margin"], "cv": state["max_rrmse"]}, state["targets"]
+    caps, rules = {"margin": state["margin"], "cv": state["max_rrmse"]}, state["targets"] or ()
     areas = CROSS.join(state["area"] or ()) if state["domains"] else None
     for form, cap in caps.items():
         if isinstance(cap, Mapping) or (cap is not None and areas):
