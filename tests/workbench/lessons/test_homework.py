@@ -59,7 +59,7 @@ def test_a_typed_number_is_read_as_it_was_meant(answer, text, right):
         (lambda: kit.Picture("", kit.View, kit.slider("size", [1, 2])), "no value to open with for 'size'"),
         (lambda: kit.Homework("W", lambda _: ["What?"]), "not exercises"),
         (lambda: kit.Homework("W", lambda _: kit.lesson_questions(random)), "other figures each time"),
-        (lambda: kit.lesson_questions(Random(1), 9), "no lesson 9"),
+        (lambda: kit.lesson_questions(Random(1), 10), "no lesson 10"),
     ],
 )
 def test_a_teachers_slip_is_explained(make, message):
@@ -72,12 +72,12 @@ def test_a_number_always_gives_the_same_figures_and_another_number_others():
     asked = [tuple(map(wording, homework.questions_of(n))) for n in ("ab 07", "ＡＢ07", "ab7", "ab08")]
     assert asked[0] == asked[1] and len(set(asked)) == 3
     # Files that were handed in must still match after an update.
-    assert re.findall(r"\d+", asked[0][5]) == ["22", "19", "6", "2"]
+    assert re.findall(r"\d+", asked[0][5]) == ["22", "19", "6", "2"] and len(asked[0]) == 9
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_our_questions_agree_with_the_solvers(seed):
-    questions = kit.lesson_questions(Random(seed))
+    questions = kit.lesson_questions(Random(seed), *range(10))
     said = [
         [float(n.replace(",", "")) for n in re.findall(r"\d[\d,]*(?:\.\d+)?", q.question)] for q in questions
     ]
@@ -118,6 +118,9 @@ def test_our_questions_agree_with_the_solvers(seed):
     villages, take, rho = said[8]
     design = sa.Clustered(size="N", cluster_size=500, proportion=0.5, icc=rho, take=take, margin=0.05)
     check(8, villages * take / solved(design, N=[5 * 10**8]).precision["deff_real"].iloc[0])
+    sd, overlap, correlation, effect, power, _ = said[9]
+    change = sa.Change(detect=effect, power=power / 100, overlap=overlap / 100, correlation=correlation)
+    check(9, solved(sa.Stratified(size="N", mean=900, sd=sd, aims=[change]), N=[10**9]).summary["total_real"])
 
 
 def test_marking_copes_with_whatever_is_handed_in(folder):

@@ -1,17 +1,20 @@
 """Which page answers a plan and its goal, and why that one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from surveyalloc.errors import listing
+from surveyalloc.errors import InputError, listing
+from surveyalloc.targets.aims import AIMS, KINDS
 from surveyalloc.targets.margins import quantile
 from surveyalloc_workbench.guide.columns import Columns
 from surveyalloc_workbench.guide.designs import Start, assuming
 from surveyalloc_workbench.guide.plan import Goal, Plan
 from surveyalloc_workbench.guide.topics import field_for, goal_in
+from surveyalloc_workbench.state.aims import has_two_domains, has_two_rounds
 from surveyalloc_workbench.values.roles import Role, Row
 from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.text import typed
 
 USUAL_CONFIDENCE = 0.95
 USUAL_PROXY_ERROR = 0.2
@@ -33,16 +36,39 @@ def answer(plan: Plan, goal: Goal, start_of: Callable[[str], Start]) -> State:
         cv = float(f"{goal.value / quantile(goal.confidence or USUAL_CONFIDENCE):.6g}")
         why += f" Your margin of ±{100 * goal.value:g}% is a CV of {100 * cv:.3g}%."
         goal = replace(goal, form="cv", value=cv)
+    if goal.aim and goal.aim["kind"] == "difference" and "detect" in goal.aim:
+        plan, remark = _with_gap(plan, goal.aim)
+        gap = abs(goal.aim["detect"])
+        goal = replace(goal, value=goal.value if goal.is_total else gap, aim={**goal.aim, "detect": gap})
+        why += remark
     state = start_of(page).settings(plan)
     state = state.changed({**_target(state, goal), **_fieldwork(state, goal)})
     if goal.classes and can_have_classes(plan) and not goal.borrows:
         state = _with_classes(state, plan, goal)
         why += " It sorts your list into size classes, and takes more from the large ones."
+    if goal.aim and has_two_rounds(goal.aim["kind"]):
+        why += " The sample is that of each round."
     why += _WORDS
     assumed = {
         name: entry for name, entry in state.notes.assumed.items() if name not in ("cv", "margin", "n")
     }
     return replace(state, notes=replace(state.notes, why=why, assumed=assumed))
+
+
+def _with_gap(plan: Plan, aim: Mapping[str, Any]) -> tuple[Plan, str]:
+    """If the gap is there, the first group has another percentage, and so another spread."""
+    first = aim["between"][0] if "between" in aim else aim.get("domain")
+    if first is None or plan.kind != "percentage" or plan.columns or plan.share is None:
+        return plan, ""
+    own = float(typed(plan.share + aim["detect"]))
+    if not 0 < own < 1:
+        cause = f"That gap would take '{first}' from {100 * plan.share:g}% to {100 * own:g}%."
+        raise InputError(cause, "Type a smaller gap, or choose the other direction.", field="goal")
+    remark = (
+        f" It plans for {100 * own:g}% in '{first}' against {100 * plan.share:g}%, which a new column of "
+        "your table holds."
+    )
+    return replace(plan, apart=(aim["partition"], first, own)), remark
 
 
 def can_have_classes(plan: Plan) -> bool:
@@ -73,14 +99,18 @@ def _route(plan: Plan, goal: Goal) -> tuple[str, str]:
             f"You want results by {groups}, which cross into {_cells(plan):,} combinations. This page fixes "
             "the sample of each group, without needing units from every combination."
         )
+    where = f"in each group of {groups}, and overall" if plan.groups else "for the whole population"
+    if goal.aim and has_two_domains(goal.aim["kind"]):
+        where = f"between the groups of '{goal.aim['partition']}'"
+    if goal.form == "detect":
+        return "stratified", f"This page finds the smallest sample that detects your effect {where}."
     if not goal.is_total:
-        where = f"in each group of {groups}, and overall" if plan.groups else "for the whole population"
         return (
             "stratified",
             f"You set a precision, and this page finds the smallest sample that gives it {where}.",
         )
     fixed = "budget" if goal.form == "budget" else "sample"
-    if _suits_equal_precision(plan, goal):
+    if goal.aim is None and _suits_equal_precision(plan, goal):
         why = f"You fixed the {fixed}, and this page shares it so that each {groups} is equally precise."
         if plan.roles.row is Row.GROUP and goal.value / (goal.cost or 1) < SMALL_SAMPLE * _cells(plan):
             why += " Each gets few units: try the method 'Small areas' if they may borrow strength."
@@ -92,6 +122,8 @@ def _route(plan: Plan, goal: Goal) -> tuple[str, str]:
 
 
 def _suits_multiway(plan: Plan, goal: Goal) -> bool:
+    if goal.aim and has_two_rounds(goal.aim["kind"]):
+        return False
     # It has no design effect. A sample size with a cost column stays with the strata.
     counts_units_not_costs = goal.form == "n" and plan.roles.having(Role.COST)
     return (
@@ -120,8 +152,12 @@ def _crosses_finely(plan: Plan) -> bool:
 def _target(state: State, goal: Goal) -> dict[str, Any]:
     """In place of the one that the page has assumed."""
     settings: dict[str, Any] = {field_for(state.method, name) or name: None for name in goal_in(state)}
-    field = field_for(state.method, goal.form) or goal.form
-    settings[field] = int(goal.value) if goal.form == "n" else goal.value
+    if goal.aim is not None:
+        precision: dict[str, Any] = {} if goal.is_total else {goal.form: goal.value}
+        settings[AIMS] = (KINDS[goal.aim["kind"]](**{**goal.aim, **precision}),)
+    if goal.aim is None or goal.is_total:
+        field = field_for(state.method, goal.form) or goal.form
+        settings[field] = int(goal.value) if goal.form == "n" else goal.value
     return settings if goal.confidence is None else {**settings, "confidence": goal.confidence}
 
 

@@ -10,6 +10,7 @@ from surveyalloc.reports.answer import estimate_name, has_one_unit, least_precis
 from surveyalloc.reports.precision_shown import shown_values
 from surveyalloc.result import TARGET_MET, Result, flat
 from surveyalloc.table import joined_labels
+from surveyalloc_workbench.displays.aims import has_rounds
 from surveyalloc_workbench.displays.domains import bound_kinds
 from surveyalloc_workbench.displays.listing import figure_of
 from surveyalloc_workbench.displays.sheets import rounded_only, sheet
@@ -17,7 +18,20 @@ from surveyalloc_workbench.displays.specs import Headline, Rows, Series, Sheet
 from surveyalloc_workbench.panels.spec import Study
 from surveyalloc_workbench.values.text import number, percent
 
-_LEADING = ("N", "m", "n", "interviews", "mean", "target", "cv", "target_margin", "margin", "bound")
+_OF_AIMS = ("detect", "detectable", "power")
+_LEADING = (
+    "N",
+    "m",
+    "n",
+    "interviews",
+    "mean",
+    *_OF_AIMS,
+    "target",
+    "cv",
+    "target_margin",
+    "margin",
+    "bound",
+)
 _OF_CVS = ("target", "cv")
 _OF_MARGINS = ("mean", "target_margin", "margin", "confidence")
 
@@ -34,6 +48,7 @@ def sample_headline(result: Result, population: float) -> Headline:
     share = f"{percent(total / population, 1)} of {number(population)}"
     if "interviews_real" in result.summary:
         share = f"for about {number(round(figure_of(result, 'interviews')))} interviews"
+    share = f"each round, {share}" if has_rounds(result) else share
     return Headline("Sample", number(total), share if result.whole else f"{share}, before rounding")
 
 

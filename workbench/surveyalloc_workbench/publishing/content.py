@@ -10,7 +10,10 @@ from surveyalloc.design_words import is_in_points, settings_in_words
 from surveyalloc.errors import InputError, listing
 from surveyalloc.mapping.atlas import Atlas
 from surveyalloc.projects.publication import Publication
+from surveyalloc.reports.answer import estimate_name
 from surveyalloc.result import Result, domain_labels
+from surveyalloc.targets.aims import AIMS
+from surveyalloc_workbench.controls.aim_settings import FAMILY
 from surveyalloc_workbench.displays.specs import Map
 from surveyalloc_workbench.guide.topics import rows_in
 from surveyalloc_workbench.panels.spec import ByDomain, Live, PageSpec, Study
@@ -52,7 +55,7 @@ class Content:
     def of(
         cls, publication: Publication, spec: PageSpec, plan: Solved, scenarios: Sequence[Solved], atlas: Atlas
     ) -> "Content":
-        controls, charts = offered(spec, plan.state), charts_of(spec, atlas)
+        controls, charts = offered(spec, plan.state), charts_of(spec, atlas, plan.state)
         free = {freed.setting: Free.of(freed, controls, plan) for freed in publication.controls}
         if unknown := [key for key in publication.charts if key not in charts]:
             remedy = f"Choose among {listing(charts, len(charts))}." + " A map needs boundaries." * (
@@ -82,14 +85,23 @@ class Content:
         """The names and values of the settings that viewers cannot move."""
         unshown = {*_NOT_OF_THE_PLAN, *self.free}
         worded = settings_in_words(plan.result.design, in_points=is_in_points(plan.result))
-        return [(title, value) for key, title, value in worded if key.partition(".")[0] not in unshown]
+        moved = {AIMS: ", with your choices"} if any(key.startswith(FAMILY) for key in self.free) else {}
+        return [
+            (title + moved.get(key, ""), value)
+            for key, title, value in worded
+            if key.partition(".")[0] not in unshown
+        ]
 
     def small_domains(self) -> list[str]:
         names: list[str] = []
         for own in (self.plan, *self.scenarios):
             precision = own.result.precision
             is_small = precision["N"].between(1, FEW_UNITS - 1).to_numpy()
-            names += np.array(domain_labels(precision.index), dtype=object)[is_small].tolist()
+            names += np.array(domain_labels(precision.index), dtype=object)[
+                is_small & ~own.result.is_aim
+            ].tolist()
+            subgroups = is_small & (precision.get("aim") == "subgroup")
+            names += [estimate_name(own.result, row) for row in np.flatnonzero(subgroups).tolist()]
         return list(dict.fromkeys(names))
 
     def warning(self) -> str:
@@ -103,12 +115,12 @@ class Content:
         )
 
 
-def charts_of(spec: PageSpec, atlas: Atlas) -> dict[str, tuple[str, Chart]]:
+def charts_of(spec: PageSpec, atlas: Atlas, state: State) -> dict[str, tuple[str, Chart]]:
     """Those that can be published, by key, with their names."""
     charts: dict[str, tuple[str, Chart]] = {"domains": ("Precision and sample by domain", ByDomain())}
     if atlas.boundaries:
         charts[MAP] = ("Map of the precision", Live(partial(_map, atlas, False), wide=True))
-    return charts | dict(spec.public_charts)
+    return charts | dict(spec.aim_charts if state[AIMS] else {}) | dict(spec.public_charts)
 
 
 def _has_records(state: State) -> bool:
@@ -123,7 +135,7 @@ def _map(atlas: Atlas, has_records: bool, result: Result) -> Map:
     from surveyalloc_workbench.panels.map import map_of
 
     assert atlas.boundaries is not None
-    joined = join(atlas.boundaries, result.table, result.precision.index, atlas.choices)
+    joined = join(atlas.boundaries, result.table, result.levels.index, atlas.choices)
     if has_records and len(joined.keys) == len(result.table):
         raise InputError(
             "The shapes of this map are single units, and would show which are on your list.",

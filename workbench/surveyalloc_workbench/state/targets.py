@@ -39,7 +39,7 @@ def asked_in(state: State) -> dict[str, Any]:
     """
     if not has_areas(state):
         return {key: state[key] for key in ("cv", "margin", "targets")}
-    caps, rules = {"margin": state["margin"], "cv": state["max_rrmse"]}, state["targets"]
+    caps, rules = {"margin": state["margin"], "cv": state["max_rrmse"]}, state["targets"] or ()
     areas = CROSS.join(state["area"] or ()) if state["domains"] else None
     for form, cap in caps.items():
         if isinstance(cap, Mapping) or (cap is not None and areas):
@@ -128,14 +128,16 @@ def in_form(state: State, form: Form, result: Result | None) -> dict[str, Any]:
     One CV is a different margin in each domain, so the estimates mostly get a rule each.
     """
     nothing = {"cv": None, "margin": None, "targets": (), "precision_as": None}
+    if state["aims"] and not any(map(state.is_set, ("cv", "margin", "targets"))):
+        return {"precision_as": form}
     if result is None:
         return {**nothing, form: _USUAL[form]}
-    targeted = result.precision[~np.isnan(result.target_ratios)]
+    targeted = result.precision[~np.isnan(result.target_ratios) & ~result.is_aim]
     if targeted.empty:
         return {"precision_as": form}
     rules = [_converted(key, row, form, state["confidence"]) for key, row in targeted.iterrows()]
     values = {float(f"{dict(rule)[form] or 0:.{_SAME_DIGITS}g}") for rule in rules}
-    is_common = len(rules) == len(result.precision) and not any(rule.confidence for rule in rules)
+    is_common = len(rules) == len(result.levels) and not any(rule.confidence for rule in rules)
     if is_common and len(values) == 1 and (common := values.pop()):
         return {**nothing, form: common}
     return {**nothing, "targets": tuple(rules)}
