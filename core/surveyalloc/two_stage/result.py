@@ -54,6 +54,7 @@ class TwoStageResult(LevelledResult):
     problem: Problem
     plan_real: PsusAndTakes
     plan: PsusAndTakes | None
+    optimum: Optimum
     psus_chosen_for: float | None = None
     """The `n` for which the numbers of PSUs were searched. A preview may keep them for another."""
 
@@ -100,7 +101,7 @@ def preview(
     """
     if isinstance(near, TwoStageResult) and near.table is table and _keeps_psus(design, near):
         problem = replace(near.problem, design=design)
-        if real := with_same_psus(problem, near.plan_real.m):
+        if real := with_same_psus(problem, near.optimum):
             result = _result(problem, table, real, {"_real": real.plan} | _current(problem), [])
             return replace(result, psus_chosen_for=near.psus_chosen_for)
     return _checked(design, table, False, progress, rough=True)
@@ -216,6 +217,7 @@ def _result(
         design=design,
         table=table,
         problem=problem,
+        optimum=real,
         plan_real=real.plan,
         plan=plans.get(""),
         psus_chosen_for=design.n,

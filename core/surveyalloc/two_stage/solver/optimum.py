@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from surveyalloc.arrays import Flags, Floats
+from surveyalloc.numerics.levelling import Levelling
 from surveyalloc.numerics.shares import in_proportion
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.two_stage.problem import Problem
@@ -57,6 +58,8 @@ class Optimum:
     """Whether fewer PSUs would do as well."""
     whole: PsusAndTakes | None = None
     """The whole numbers, if they were found on the way."""
+    choice: Levelling | None = None
+    """That among the takes for its m, which serves any number of units."""
 
 
 def optimum(problem: Problem, progress: Progress = silent, rough: bool = False) -> Optimum:
@@ -68,11 +71,11 @@ def optimum(problem: Problem, progress: Progress = silent, rough: bool = False) 
     return _settled(terms, guess, np.zeros(len(m), dtype=bool), progress, rough)
 
 
-def with_same_psus(problem: Problem, m: Floats) -> Optimum | None:
-    """The best takes for these m, if they can hold the design's units."""
-    terms = terms_at(problem, m)
+def with_same_psus(problem: Problem, near: Optimum) -> Optimum | None:
+    """The best takes for the m of an optimum for other units, if they can hold the design's."""
+    m, terms = near.plan.m, replace(near.terms, problem=problem)
     least, most = capacity.room(terms, m)
-    return _with_best_takes(terms, m) if least < (problem.design.n or 0) < most else None
+    return _with_best_takes(terms, m, near.choice) if least < (problem.design.n or 0) < most else None
 
 
 def restarted(problem: Problem, real: Optimum, m: Floats, progress: Progress) -> Optimum:
@@ -127,10 +130,11 @@ def _settled(terms: Terms, guess: Guess, held: Flags, progress: Progress, rough:
     return replace(found, converged=search.converged, crowded=crowded, surplus=search.surplus and not crowded)
 
 
-def _with_best_takes(terms: Terms, m: Floats) -> Optimum:
-    found = best_takes(terms.problem, terms.levelling(m), m)
+def _with_best_takes(terms: Terms, m: Floats, choice: Levelling | None = None) -> Optimum:
+    choice = choice or terms.levelling(m)
+    found = best_takes(terms.problem, choice, m)
     plan = PsusAndTakes(m, terms.problem.population.inclusion(m), found.n[terms.take_of_cell])
-    return Optimum(plan, found.level, found.scale, found.held, terms)
+    return Optimum(plan, found.level, found.scale, found.held, terms, choice=choice)
 
 
 def _value(real: Optimum) -> float:
