@@ -43,7 +43,7 @@ class Newcomer(User):
 
     def answer(self):
         self.press("Work out the sample")
-        expect(self.page.locator(".sa-note")).to_contain_text("Why this page?")
+        expect(self.page.locator(".sa-note:visible")).to_contain_text("Why this page?")
         return self.page.locator(".sa-answer")
 
     def sample(self):
