@@ -23,10 +23,11 @@ CORE_FLOORS = [
     {"strata", "assembling"},
     {"models"},
     {"sampling"},
+    {"analysis"},
     {"method", "mapping"},
     set(METHODS),
     {"solving"},
-    {"design_words"},
+    {"design_words", "answering"},
     {"projects", "examples", "relaxing", "aim_studies", "comparing"},
     {"reports", "precompiling"},
 ]

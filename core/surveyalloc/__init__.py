@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 from surveyalloc.exporting import on_first_use
 
 if TYPE_CHECKING:
+    from surveyalloc.answering.estimating import estimate
+    from surveyalloc.answering.weighing import weigh
     from surveyalloc.clustered import Clustered
     from surveyalloc.comparing.comparison import Comparison, compare
     from surveyalloc.equal_precision import EqualPrecision
@@ -47,12 +49,14 @@ __all__ = [
     "TwoStage",
     "compare",
     "draw",
+    "estimate",
     "load_project",
     "read_boundaries",
     "read_table",
     "save_project",
     "simulate",
     "solve",
+    "weigh",
 ]
 
 _HOMES = {
@@ -77,12 +81,14 @@ _HOMES = {
     "TwoStage": "two_stage",
     "compare": "comparing.comparison",
     "draw": "solving",
+    "estimate": "answering.estimating",
     "load_project": "projects.project",
     "read_boundaries": "mapping.reader",
     "read_table": "reading.reader",
     "save_project": "projects.project",
     "simulate": "solving",
     "solve": "solving",
+    "weigh": "answering.weighing",
 }
 
 

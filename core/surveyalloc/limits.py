@@ -13,6 +13,8 @@ DOMAINS = 20_000
 """Estimation domains in one partition."""
 STRATA = 500_000
 TARGETS = 50_000
+KNOWN_TOTALS = 3_000
+"""To which weights are calibrated. Each step of the search takes their cube in time."""
 BOUNDARY_BYTES = 100 * 2**20
 """A file of boundaries, and what is unpacked from it."""
 SHAPES = 40_000

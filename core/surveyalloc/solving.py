@@ -140,7 +140,7 @@ def draw(result: Result, *, seed: int | None = None, progress: Progress = silent
         sample = sample_of(method.select(result, rng, progress), result, seed, rng)
     progress(1.0, "Drawing the sample")
     notices = (*sample.notices, *on_moved_columns(result.table, sample.units))
-    return replace(with_design(sample, result.design), notices=notices)
+    return replace(with_design(sample, result.design), notices=notices, result=result)
 
 
 def with_design(sample: Sample, design: Design) -> Sample:

@@ -111,6 +111,7 @@ def unpack_plan(
         imbalance=drawn["imbalance"] and _unpack_indexed(drawn["imbalance"], fetch),
         design=design,
         stages=tuple(stages),
+        result=result,
         _marked=lambda: tables,
     )
     # Format 2 has no stages. Its methods selected as they do today.

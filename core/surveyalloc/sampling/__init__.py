@@ -1,13 +1,13 @@
-"""Selection schemes, simulation, and estimates from a drawn sample."""
+"""Selection schemes and simulation."""
 
 from typing import TYPE_CHECKING, Any
 
 from surveyalloc.exporting import on_first_use
 
-# Released programs import these from here, although the last two lines reach up to higher floors.
+# Released programs import these from here, although most of them reach up to higher floors.
 if TYPE_CHECKING:
-    from surveyalloc.sampling.estimation import estimate
-    from surveyalloc.sampling.resampling import bootstrap
+    from surveyalloc.analysis.resampling import bootstrap
+    from surveyalloc.answering.estimating import estimate
     from surveyalloc.sampling.sample import Sample
     from surveyalloc.sampling.simulation import Simulation
     from surveyalloc.small_area.composite import composite_estimates
@@ -18,10 +18,10 @@ __all__ = ["Sample", "Simulation", "bootstrap", "composite_estimates", "draw", "
 _HOMES = {
     "Sample": "sampling.sample",
     "Simulation": "sampling.simulation",
-    "bootstrap": "sampling.resampling",
+    "bootstrap": "analysis.resampling",
     "composite_estimates": "small_area.composite",
     "draw": "solving",
-    "estimate": "sampling.estimation",
+    "estimate": "answering.estimating",
     "simulate": "solving",
 }
 

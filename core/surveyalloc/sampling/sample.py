@@ -14,7 +14,7 @@ from surveyalloc.arrays import Floats, Ints
 from surveyalloc.design import Design
 from surveyalloc.errors import InputError, making_tables
 from surveyalloc.labels import as_label
-from surveyalloc.result import beside
+from surveyalloc.result import Result, beside
 from surveyalloc.table import Partition, Table, joined_labels
 from surveyalloc.words import PLANNED
 
@@ -44,6 +44,8 @@ class Sample:
     design: Design | None = None
     """What it was drawn for; None if it was made from a cluster sheet alone."""
     stages: tuple[Stage, ...] = ()
+    result: Result | None = None
+    """The plan that it was drawn from, with its promise and its list."""
     _marked: Callable[[], dict[str, pd.DataFrame]] = field(default=dict)
 
     @cached_property

@@ -7,7 +7,7 @@ import numpy as np
 
 from surveyalloc.errors import InputError
 
-DRAW, SIMULATION, BOOTSTRAP = range(3)
+DRAW, SIMULATION, BOOTSTRAP, REPLICATE_WEIGHTS = range(4)
 
 
 def checked_seed(seed: int | None) -> int:

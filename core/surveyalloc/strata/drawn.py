@@ -10,7 +10,7 @@ from surveyalloc.table import Table
 
 ADDED = ("weight", "pi", "stratum", "stratum_size", "unit", "domain", "psu", "substratum", "selected")
 """The columns that drawing adds, whose names a user's list may have too."""
-_SAME_WEIGHT = 1e-3
+SAME_WEIGHT = 1e-3
 """A spreadsheet may have rounded a weight by this share."""
 
 
@@ -25,7 +25,7 @@ def has_drawn_weights(table: Table) -> bool:
     except InputError:
         return False
     in_sample = weight > 0 if "selected" in table.frame.columns else ~np.isnan(pi)
-    return bool(in_sample.any() and np.allclose((weight * pi)[in_sample], 1, atol=_SAME_WEIGHT))
+    return bool(in_sample.any() and np.allclose((weight * pi)[in_sample], 1, atol=SAME_WEIGHT))
 
 
 def moved_columns(columns: Collection[str]) -> dict[str, str]:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from surveyalloc import limits
+from surveyalloc.analysis.layout import CERTAIN, Clusters
+from surveyalloc.analysis.stacking import on_stacked_stages
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import folded
@@ -16,7 +17,6 @@ from surveyalloc.sampling.replication import checked_replicates
 from surveyalloc.sampling.sample import Sample, answers
 from surveyalloc.sampling.schemes import starts_of
 from surveyalloc.sampling.seeds import BOOTSTRAP, checked_seed, stream
-from surveyalloc.sampling.stacking import on_stacked_stages
 from surveyalloc.strata.drawn import answers_column, has_drawn_weights
 from surveyalloc.strata.variables import variable_values
 from surveyalloc.table import Partition, Table
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _NEEDED = ("domain", "stratum", "psu", "pi_psu", "pi_within", "weight")
-_CERTAIN = 1 - 1e-9
 
 
 def bootstrap(
@@ -69,8 +68,8 @@ def bootstrap(
         notices.append(
             f"'{variable}' is empty in {empty:,} of {len(table):,} rows. They are taken for units that the "
             "question does not apply to, and nobody stands in for them. If they did not answer, the mean "
-            "leans toward the groups that answered most: remove those rows, and raise the weights of the "
-            "others in their stratum or cluster to make up for them."
+            "leans toward the groups that answered most: use surveyalloc.estimate, which takes an "
+            "empty cell for nonresponse."
         )
 
     rng, squares = stream(seed, BOOTSTRAP), np.zeros(len(domains))
@@ -177,25 +176,20 @@ def _stages(
 ) -> tuple[list[_Stage], Flags, list[str]]:
     """Both stages, the units whose variance cannot be measured, and notices."""
 
-    def codes(*columns: str) -> Ints:
-        return table.partition(columns, "sample", most=limits.ROWS).codes
-
-    pi_psu = table.numbers("pi_psu", "sample", above=0, at_most=1)
-    pi_within = table.numbers("pi_within", "sample", above=0, at_most=1)
-    psu, strata = codes("domain", "stratum", "psu"), table.partition(["stratum"], "sample", most=limits.ROWS)
-    member = np.unique(psu, return_index=True)[1]
+    clusters = Clusters.of(table)
+    pi_psu, pi_within, psu, member = clusters.pi_psu, clusters.pi_within, clusters.psu, clusters.member
+    strata = clusters.strata
     by_psu = (_scattered(np.ones(len(psu)), psu).T @ by_unit).tocsr()
 
-    sampled = pi_psu[member] < _CERTAIN
-    stratum = np.where(sampled, codes("domain", "stratum")[member], -1)
-    psu_group, pooled = _pooled(stratum, codes("domain")[member], np.bincount(psu, weight).astype(float))
+    sampled = pi_psu[member] < CERTAIN
+    stratum = np.where(sampled, clusters.stratum[member], -1)
+    psu_group, pooled = _pooled(stratum, clusters.domain[member], np.bincount(psu, weight).astype(float))
     alone = sampled & (psu_group < 0)
     # Resampling PSUs shows this share of the variance within them; resampling units shows the rest.
     shown = np.where(psu_group < 0, 0.0, 1 - pi_psu[member] if finite_population else 1.0)
 
-    resampled = (shown[psu] < 1) & (pi_within < _CERTAIN)
-    second = codes("domain", "stratum", "psu", "substratum") if table.has("substratum") else psu
-    unit_group, pooled_units = _pooled(np.where(resampled, second, -1), psu, weight)
+    resampled = (shown[psu] < 1) & (pi_within < CERTAIN)
+    unit_group, pooled_units = _pooled(np.where(resampled, clusters.cell, -1), psu, weight)
     single = resampled & (unit_group < 0)
     stages = [
         _Stage.of(by_psu, psu_group, np.sqrt(shown)),

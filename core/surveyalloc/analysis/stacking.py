@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from surveyalloc import limits
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import InputError, listing
+from surveyalloc.strata.drawn import SAME_WEIGHT
 from surveyalloc.table import Partition, Table
 
 _TOO_MANY = 1.5
@@ -52,6 +53,23 @@ def check_one_sample(table: Table, strata: Partition, pi: Floats, answered: Sequ
         f"The rows of {_named(strata, mixed)} come from more than one draw, and are taken for strata that "
         "you merged. If they are two samples from the same list, the totals count its units twice."
     ]
+
+
+def has_weights_of_both_draws(table: Table, weight: Floats) -> bool:
+    """Whether a top-up has joined its first sample by a new `pi`, and both kept the weights of their draws.
+
+    The first sample's weights then add up to the stratum by themselves, and the top-up's to what was left.
+    """
+    if not all(map(table.has, ("stratum", "stratum_size", "pi"))):
+        return False
+    strata = table.partition(["stratum"], "sample", most=limits.STRATA)
+    size, pi = (table.numbers(name, "sample") for name in ("stratum_size", "pi"))
+    changed = ~np.isclose(weight * pi, 1, rtol=SAME_WEIGHT)
+    first = np.divide(size, weight, out=np.zeros(len(size)), where=weight > 0)
+    is_first = np.isclose(strata.sums(weight)[strata.codes], 2 * size - first, rtol=SAME_WEIGHT)
+    is_first &= np.isclose(first, np.round(first), rtol=SAME_WEIGHT) & (first < size * pi)
+    is_joined = strata.sums(is_first.astype(float)) > 0
+    return bool(changed.any() and (changed == is_joined[strata.codes]).all())
 
 
 def on_stacked_stages(table: Table) -> list[str]:

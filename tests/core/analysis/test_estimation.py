@@ -80,7 +80,7 @@ def test_a_lone_unit_is_marked_and_a_certain_one_is_exact():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda units: units.assign(pi_psu=0.5), "two stages"),
+        (lambda units: units.assign(pi_psu=0.5), "has no 'psu' and 'pi_within'"),
         (lambda units: units.drop(columns="pi"), "has no 'pi'"),
         (lambda units: units.assign(y=units["y"].where(units["region"] > 0)), "Nobody answered 'y' in '0'"),
     ],

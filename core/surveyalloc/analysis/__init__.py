@@ -1,0 +1,1 @@
+"""From the answers of a sample to weights, estimates and their errors."""

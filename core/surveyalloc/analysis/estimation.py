@@ -1,0 +1,232 @@
+"""Totals, means, proportions and ratios by domain, with errors that follow the design and the weighting."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from surveyalloc.analysis.answered import answered_sample
+from surveyalloc.analysis.domains import EMPTY, Domains, domains_of
+from surveyalloc.analysis.intervals import freedom, of_proportion, student
+from surveyalloc.analysis.layout import Planned
+from surveyalloc.analysis.settings import RESPONDENT
+from surveyalloc.analysis.weighed import Weighed
+from surveyalloc.analysis.weights import Weights
+from surveyalloc.arrays import Flags, Floats
+from surveyalloc.errors import InputError
+from surveyalloc.numerics.cells import totals
+from surveyalloc.progress import Progress, silent
+from surveyalloc.sampling.sample import Sample
+from surveyalloc.strata.drawn import answers_column, moved_columns
+from surveyalloc.strata.variables import is_proportion, variable_names, variable_values
+from surveyalloc.table import Table
+from surveyalloc.targets.margins import quantile
+
+_ONE_UNIT = 1 + 1e-9
+"""A domain of this estimated size is its one respondent."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """For the variables that the same respondents have answered. Results are by domain."""
+
+    weights: Weights
+    domains: Domains
+    inside: Flags
+    """The respondents that count."""
+    confidence: float
+
+    def columns(self, y: Floats, is_share: bool, denominator: Floats | None = None) -> dict[str, np.ndarray]:
+        y, size = np.where(self.inside, y, 0), self._size
+        total = self.total(y)
+        mean = total / size
+        deviations = self._residuals(y, mean, self.inside)
+        unpaired = self._form(deviations, paired=False)
+        se = self._error(self._form(y) + unpaired)
+        mean_se = self._error(self._form(deviations) + unpaired) / size
+        with np.errstate(divide="ignore", invalid="ignore"):
+            spread = np.maximum(self.total(deviations**2) / size, 0) * self._n / (self._n - 1)
+            simple = spread * (1 / self._n - 1 / size)
+            deff = np.where(simple > 0, mean_se**2 / simple, np.nan)
+        t = student(self.confidence, self._freedom[1])
+        low, high = mean - t * mean_se, mean + t * mean_se
+        if is_share:
+            low, high = of_proportion(mean, mean_se, t, self._n, self._freedom[0] > 0, self.confidence)
+        columns = {
+            "n": self._n.astype(np.int64),
+            "total": total,
+            "se": se,
+            "cv": se / np.where(total == 0, np.nan, np.abs(total)),
+            "mean": mean,
+            "mean_se": mean_se,
+            "margin": quantile(self.confidence) * mean_se,
+            "rough": self._sums(self.inside & self.weights.alone) > 0,
+            "low": low,
+            "high": high,
+            "total_low": np.maximum(total - t * se, 0) if is_share else total - t * se,
+            "total_high": total + t * se,
+            "df": np.where(self._n > 0, self._freedom[1], np.nan),
+            "size": size,
+            "sd": np.sqrt(spread),
+            "deff": deff,
+        }
+        return columns if denominator is None else columns | self._ratio(y, denominator, t)
+
+    def total(self, values: Floats) -> Floats:
+        """Of values that are 0 outside. NaN for a domain without answers."""
+        return np.where(self._n > 0, self._sums(self.weights.final * values), np.nan)
+
+    def _ratio(self, y: Floats, x: Floats, t: Floats) -> dict[str, Floats]:
+        x = np.where(self.inside, x, 0)
+        below = self.total(x)
+        below[below == 0] = np.nan
+        ratio = self.total(y) / below
+        residuals = self._residuals(y, ratio, x)
+        se = self._error(self._form(residuals) + self._form(residuals, paired=False)) / np.abs(below)
+        return {"ratio": ratio, "ratio_se": se, "ratio_low": ratio - t * se, "ratio_high": ratio + t * se}
+
+    def _residuals(self, y: Floats, ratio: Floats, x: Floats | Flags) -> Floats:
+        return y - np.nan_to_num(ratio)[self.domains.codes] * x
+
+    def _form(self, values: Floats, paired: bool = True) -> Floats:
+        form = self.weights.variance if paired else self.weights.unpaired
+        return form.by_domain(values, self.domains.codes, len(self.domains))
+
+    def _error(self, variance: Floats) -> Floats:
+        """One answer, or one cluster, shows nothing of how a domain varies, unless it is all there is."""
+        in_one_cluster = (self._freedom[0] == 1) & (self._sums(self._by_chance) == self._n) & (self._n > 1)
+        blind = (self._n == 0) | ((self._n == 1) & (self._size > _ONE_UNIT)) | in_one_cluster
+        return np.where(blind, np.nan, np.sqrt(variance))
+
+    def _sums(self, values: Floats | Flags) -> Floats:
+        return totals(self.domains.codes, values, len(self.domains))  # type: ignore[arg-type]
+
+    @cached_property
+    def _n(self) -> Floats:
+        return self._sums(self.inside)
+
+    @cached_property
+    def _size(self) -> Floats:
+        return self.total(self.inside.astype(float))
+
+    @cached_property
+    def _by_chance(self) -> Flags:
+        return self.inside & self.weights.by_chance
+
+    @cached_property
+    def _freedom(self) -> tuple[Floats, Floats]:
+        layout, rows = self.weights.layout, self._by_chance
+        return freedom(layout.item[rows], layout.group[rows], self.domains.codes[rows], len(self.domains))
+
+
+def estimates(
+    sample: Sample | pd.DataFrame,
+    variables: str | Sequence[str],
+    by: str | Sequence[str] = (),
+    planned: Planned = None,
+    confidence: float = 0.95,
+    denominator: str | None = None,
+    among: str | None = None,
+    progress: Progress = silent,
+) -> pd.DataFrame:
+    """What `surveyalloc.estimate` gives for any method."""
+    if not 0.5 <= confidence < 1:
+        raise InputError(
+            f"The confidence level cannot be {confidence!r}.", "For 95%, give 0.95.", field="confidence"
+        )
+    table = table_of(sample)
+    on_columns: list[str] = []
+    asked = _variables(table, [variables] if isinstance(variables, str) else variables, on_columns)
+    below = None if denominator is None else _values(table, denominator, "denominator", on_columns)
+    member = np.ones(len(table)) if among is None else _members(table, among, on_columns)
+    values = {
+        name: variable_values(table, own, "variables", allow_missing=True) for name, own in asked.items()
+    }
+    has_rest = ~np.isnan(member if below is None else member + below)
+    known = {name: (member == 0) | (has_rest & ~np.isnan(y)) for name, y in values.items()}
+    answered = answered_sample(sample, table, planned, list(known.values()), "weight" in asked.values())
+    counted = answered.weights.outcome == RESPONDENT
+    domains = domains_of(table, by, "by", counted & (member != 0))
+    notices = [*answered.notices, *_on_domains(table, domains, counted & (member == 1)), *on_columns]
+
+    found, estimator = {}, None
+    for done, name in enumerate(asked):
+        progress(done / len(asked), "Estimating")
+        weights = answered.weights_for(name, known[name], notices)
+        if estimator is None or estimator.weights is not weights:
+            inside = (weights.outcome == RESPONDENT) & (weights.layout.weight != 0) & (member == 1)
+            estimator = Estimator(weights, domains, inside, confidence)
+        columns = estimator.columns(values[name], is_proportion(table, asked[name]), below)
+        found[name] = pd.DataFrame(columns, index=domains.index)
+    stacked = pd.concat(found, names=["variable"])
+    by_domain = np.arange(len(stacked)).reshape(len(found), -1).T.ravel()
+    stacked = stacked.iloc[by_domain].reorder_levels([*range(1, stacked.index.nlevels), 0])
+    stacked.attrs = {"notices": tuple(dict.fromkeys([*notices, *_on_errors(stacked)]))}
+    return stacked
+
+
+def table_of(sample: Sample | pd.DataFrame) -> Table:
+    if isinstance(sample, Weighed):
+        return sample.table
+    return Table(sample.units if isinstance(sample, Sample) else sample)
+
+
+def _variables(table: Table, variables: Sequence[str], notices: list[str]) -> dict[str, str]:
+    """Each variable's name in the table, under the one that the user knows it by."""
+    found = {}
+    for asked in variables:
+        column = answers_column(table, asked, notices)
+        for name in variable_names(table, [column]):
+            found[name if column == asked else name.replace(column, asked, 1)] = name
+    if not found:
+        raise InputError("No variable is named.", "Name a column that holds answers.", field="variables")
+    return found
+
+
+def _values(table: Table, name: str, field: str, notices: list[str]) -> Floats:
+    column = answers_column(table, name, notices)
+    if len(names := variable_names(table, [column], field)) > 1:
+        raise InputError(
+            f"Column '{name}' has {len(names)} categories.", f"Name one, such as '{names[0]}'.", field=field
+        )
+    return variable_values(table, names[0], field, allow_missing=True)
+
+
+def _members(table: Table, among: str, notices: list[str]) -> Floats:
+    member = _values(table, among, "among", notices)
+    if not np.isin(member[~np.isnan(member)], (0, 1)).all():
+        raise InputError(
+            f"Column '{among}' should say who belongs to the subgroup, but has other values than yes and no.",
+            f"Name one of its values, such as '{among} = {np.nanmax(member):g}'.",
+            field="among",
+        )
+    return member
+
+
+def _on_domains(table: Table, domains: Domains, counted: Flags) -> list[str]:
+    notices = [
+        f"The domains are those of '{name}', which drawing added. Your list's own column is now '{column}'."
+        for name, column in moved_columns(table.frame.columns).items()
+        if name in domains.columns
+    ]
+    if empty := int((domains.is_empty & counted).sum()):
+        notices.append(f"{empty:,} units have no label in '{domains.name}', and stand under '{EMPTY}'.")
+    return notices
+
+
+def _on_errors(found: pd.DataFrame) -> list[str]:
+    notices = []
+    if found["rough"].any():
+        notices.append(
+            f"{found['rough'].sum():,} of {len(found):,} standard errors are rough: a stratum, class or "
+            "planned domain has a single answer or cluster, which was compared with the mean of its domain "
+            "instead."
+        )
+    if blind := int((found["se"].isna() & (found["n"] > 0)).sum()):
+        notices.append(
+            f"{blind:,} of {len(found):,} estimates have no standard error, as they rest on a single answer "
+            "or a single cluster."
+        )
+    return notices

@@ -1,0 +1,266 @@
+"""Joining the returned answers to the sample, by identifier."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from surveyalloc import limits
+from surveyalloc.analysis.settings import Weighting
+from surveyalloc.arrays import Flags, Ints
+from surveyalloc.errors import InputError, listing
+from surveyalloc.labels import CROSS, LabelFinder, as_labels, folded
+from surveyalloc.strata.drawn import ADDED, SAME_WEIGHT, moved_columns
+from surveyalloc.table import Table
+from surveyalloc.words import PLANNED
+
+OF_LIST = "_list"
+"""Ends the name of a column of the list, where the answers have other values under the same name."""
+_OF_DESIGN = (*ADDED, "pi_psu", "pi_within", "cluster_number", "row", "table_row")
+_OWN_KEYS = (
+    ("cluster_number", "unit"),
+    ("stratum", "psu", "substratum", "unit"),
+    ("stratum", "psu", "unit"),
+    ("stratum", "unit"),
+    ("table_row", "unit"),
+    ("row", "unit"),
+    ("table_row",),
+    ("row",),
+)
+"""The columns that drawing adds, and that tell the units apart."""
+_BY_COLUMN = ("codes", "doubts")
+"""What the reader has noted about single columns."""
+
+
+@dataclass(frozen=True, eq=False)
+class Joined:
+    table: Table
+    """The sample, with the answers in its rows."""
+    is_returned: Flags
+    """The rows that the answers have."""
+    variables: tuple[str, ...]
+    """The columns that the answers brought or changed."""
+    id: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
+
+
+def is_of_design(column: str) -> bool:
+    return column in _OF_DESIGN or column.startswith(PLANNED)
+
+
+def list_column(table: Table, name: str) -> str:
+    """The column of a joined sample that holds what the list had under this name."""
+    if table.has(name + OF_LIST):
+        return name + OF_LIST
+    return moved_columns(table.frame.columns).get(name, name)
+
+
+def with_own_answers(sample: Table) -> Joined:
+    """A sample's table to which the answers were added, after the columns that drawing gave."""
+    columns = list(sample.frame.columns)
+    last = max((place for place, name in enumerate(columns) if is_of_design(name)), default=len(columns))
+    return Joined(sample, np.ones(len(sample), dtype=bool), tuple(columns[last + 1 :]))
+
+
+def joined(sample: Table, answers: Table, weighting: Weighting) -> Joined:
+    keys = weighting.id or _likeliest_keys(sample, answers)
+    places, notices = _places(sample, answers, keys)
+    notices[:0] = [] if weighting.id else [f"The answers were joined to the sample by {listing(keys)}."]
+    notices += _on_unmatched(sample, answers, keys, places)
+    source = _sources(answers, keys, places, len(sample), weighting, notices)
+    theirs = answers.frame.drop(columns=[answers.find(key, "id") for key in keys])
+    frame, variables = _side_by_side(sample, theirs, source, notices)
+    return Joined(Table(frame), source >= 0, variables, tuple(keys), tuple(notices))
+
+
+def possible_keys(sample: Table, answers: Table) -> dict[tuple[str, ...], int]:
+    """The columns of both that tell the sample's units apart, with the units that they match; best first."""
+    own = [keys for keys in _OWN_KEYS if set(keys) <= set(sample.frame.columns)]
+    singles = [(name,) for name in sample.unique_columns if not is_of_design(name)]
+    matched = {}
+    for keys in (*singles, *own):
+        if all(map(answers.has, keys)) and _could_identify(sample, keys):
+            try:
+                places = _places(sample, answers, keys)[0]
+            except InputError:
+                continue
+            matched[keys] = len(np.unique(places[places >= 0]))
+    return dict(sorted(matched.items(), key=lambda entry: -entry[1]))
+
+
+def _could_identify(sample: Table, keys: Sequence[str]) -> bool:
+    columns = sample.frame[list(keys)]
+    numbers = columns.select_dtypes("float")
+    return bool((numbers == numbers.round()).all(axis=None)) and not columns.duplicated().any()
+
+
+def _likeliest_keys(sample: Table, answers: Table) -> tuple[str, ...]:
+    for keys in possible_keys(sample, answers):
+        return keys
+    raise InputError(
+        "The answers have no column that tells which unit of the sample each row is.",
+        "Give them the sample's identifier, under the same name. They have "
+        f"{listing(answers.frame.columns)}, and the sample has {listing(sample.frame.columns, 12)}.",
+        field="id",
+    )
+
+
+def _identifiers(table: Table, keys: Sequence[str]) -> pd.Index:
+    """As labels, empty where a part is missing; a single column of integers stays as it is."""
+    columns = [table.column(table.find(key, "id")) for key in keys]
+    if len(columns) == 1 and isinstance(columns[0].dtype, np.dtype) and columns[0].dtype.kind in "iu":
+        return pd.Index(columns[0])
+    parts = []
+    for column in columns:
+        codes, distinct = pd.factorize(column)
+        parts.append(np.array([*as_labels(distinct.tolist()), ""], dtype=object)[codes])
+    if len(parts) == 1:
+        return pd.Index(parts[0], dtype=object)
+    return pd.Index([CROSS.join(own) if all(own) else "" for own in zip(*parts, strict=True)], dtype=object)
+
+
+def _places(sample: Table, answers: Table, keys: Sequence[str]) -> tuple[Ints, list[str]]:
+    """For each row of the answers, that of the sample, or −1."""
+    for table, called in ((sample, "sample has"), (answers, "answers have")):
+        if absent := [key for key in keys if not table.has(key)]:
+            raise InputError(
+                f"The {called} no column {listing(absent)}.",
+                f"Choose an identifier that both have, among {listing(table.frame.columns, 15)}.",
+                field="id",
+            )
+    ours, theirs = _identifiers(sample, keys), _identifiers(answers, keys)
+    if (unfit := ours.duplicated(keep=False) | (ours == "")).any():
+        raise InputError(
+            f"{listing(keys)} is empty or repeated in {sample.rows(unfit)} of the sample.",
+            "Choose columns that tell all of its units apart.",
+            field="id",
+        )
+    if ours.dtype != theirs.dtype:
+        ours, theirs = (pd.Index(as_labels(each.tolist()), dtype=object) for each in (ours, theirs))
+    places = ours.get_indexer(theirs)
+    lost = np.flatnonzero(places < 0)
+    if ours.dtype != object or not len(lost):
+        return places, []
+    finder = LabelFinder(ours.tolist())
+    places[lost] = [-1 if (place := finder.position(label)) is None else place for label in theirs[lost]]
+    found = lost[places[lost] >= 0]
+    if not len(found):
+        return places, []
+    return places, [
+        f"{len(found):,} identifiers were matched in another spelling, such as '{theirs[found[0]]}' with "
+        f"'{ours[places[found[0]]]}'."
+    ]
+
+
+def _on_unmatched(sample: Table, answers: Table, keys: Sequence[str], places: Ints) -> list[str]:
+    lost = places < 0
+    if not lost.any():
+        return []
+    named = listing(label or "(empty)" for label in _identifiers(answers.subset(lost), keys).astype(str))
+    if lost.sum() > len(lost) / 2 and len(np.unique(places[~lost])) < len(sample) / 2:
+        raise InputError(
+            f"Only {(~lost).sum():,} of the {len(lost):,} rows of the answers match a unit of the sample by "
+            f"{listing(keys)}. They have {named}, and the sample has "
+            f"{listing(_identifiers(sample, keys)[:3])}.",
+            "Check that these are the answers of this sample, or choose another identifier.",
+            field="id",
+        )
+    return [
+        f"{lost.sum():,} of the {len(lost):,} rows of the answers match no unit of the sample, and were left "
+        f"out: {named}, in {answers.rows(lost)}."
+    ]
+
+
+def _sources(
+    answers: Table, keys: Sequence[str], places: Ints, units: int, weighting: Weighting, notices: list[str]
+) -> Ints:
+    """For each row of the sample, that of the answers, or −1."""
+    matched = pd.Series(places)[places >= 0]
+    if (is_twice := matched.duplicated(keep=False)).any():
+        twice = np.isin(np.arange(len(places)), matched.index[is_twice])
+        cells = answers.frame[twice].drop(columns=[answers.find(key, "id") for key in keys])
+        versions = pd.concat(
+            [matched[is_twice], cells.astype(str)], axis=1, ignore_index=True
+        ).drop_duplicates()
+        differing = np.isin(places, versions[0][versions[0].duplicated()])
+
+        def named(rows: Flags) -> str:
+            return f"{listing(_identifiers(answers.subset(rows), keys).unique())} ({answers.rows(rows)})"
+
+        if differing.any() and weighting.repeats == "error":
+            raise InputError(
+                f"The answers have several rows, which differ, for {named(differing)}.",
+                "Keep one row for each unit. Rows for the persons of one household can be added up, and "
+                "their mean then estimated as a ratio.",
+                hint="To choose by their order, give 'repeats'.",
+                field="repeats",
+                choices={"Keep the first row of each": "first", "Keep the last row of each": "last"},
+            )
+        kept = f"The {weighting.repeats} of each was kept." if differing.any() else "They are copies."
+        notices.append(f"The answers have several rows for {named(twice)}. {kept}")
+        matched = matched.drop_duplicates(keep="last" if weighting.repeats == "last" else "first")
+    source = np.full(units, -1)
+    source[matched.to_numpy()] = matched.index
+    return source
+
+
+def _side_by_side(
+    sample: Table, answers: pd.DataFrame, source: Ints, notices: list[str]
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """A column that both have is the answers', unless they only repeat it."""
+    if (repeated := answers.columns[answers.columns.duplicated()]).size:
+        raise InputError(
+            f"The answers have several columns named {listing(repeated.unique())}.",
+            "Rename all but one.",
+            field="answers",
+        )
+    attrs = {key: dict(sample.frame.attrs.get(key, {})) for key in _BY_COLUMN}
+    noted, answers = answers.attrs, answers.copy(deep=False)
+    answers.attrs = {}
+    brought = answers.reindex(source).reset_index(drop=True)
+    columns = {name: sample.column(name) for name in sample.unique_columns}
+    by_folded, variables = {folded(name): name for name in columns}, []
+    for own in answers.columns:
+        name, theirs = own if own in columns else by_folded.get(folded(own), own), brought[own]
+        if name in columns:
+            agree = _agree(columns[name], theirs, SAME_WEIGHT if is_of_design(name) else 0)
+            if agree and (is_of_design(name) or theirs[source >= 0].notna().all()):
+                continue
+            moved = _unused(name, "_input" if is_of_design(name) else OF_LIST, columns)
+            if is_of_design(name):
+                notices.append(f"The answers' column '{own}' is not the sample's, and is now '{moved}'.")
+                name = moved
+            else:
+                columns[moved] = columns[name]
+                for by_column in attrs.values():
+                    by_column |= {moved: by_column.pop(name)} if name in by_column else {}
+                if not agree:
+                    notices.append(
+                        f"'{name}' holds the answers. The list's column of that name is '{moved}'."
+                    )
+        columns[name] = theirs
+        variables.append(name)
+        for key, by_column in attrs.items():
+            by_column |= {name: noted[key][own]} if own in noted.get(key, {}) else {}
+    frame = pd.DataFrame(columns, copy=False)
+    frame.attrs = attrs | {"rules": sample.frame.attrs.get("rules", {}) | noted.get("rules", {})}
+    return frame, tuple(variables)
+
+
+def _unused(name: str, ending: str, columns: dict[str, pd.Series]) -> str:
+    while name in columns:
+        name += ending
+    return name
+
+
+def _agree(ours: pd.Series, theirs: pd.Series, share: float) -> bool:
+    """Wherever the answers have a value. A spreadsheet drops leading zeros, and rounds."""
+    given = theirs.notna().to_numpy()
+    ours, theirs = ours[given], theirs[given]
+    if pd.api.types.is_numeric_dtype(ours) and pd.api.types.is_numeric_dtype(theirs):
+        numbers = [each.to_numpy(dtype=float, na_value=np.nan) for each in (ours, theirs)]
+        return bool(np.allclose(*numbers, rtol=max(share, 1e-12), atol=0))
+    pairs = pd.DataFrame({0: ours, 1: theirs}).drop_duplicates().head(limits.STRATA)
+    labels = ([label.lstrip("0") for label in as_labels(pairs[side].tolist())] for side in (0, 1))
+    return next(labels) == next(labels)

@@ -1,0 +1,1 @@
+"""The answers beside their plan: its own estimator, whether its promise held, and the next round."""

@@ -1,0 +1,36 @@
+"""`weigh`, for the sample of any method."""
+
+from typing import Any
+
+import pandas as pd
+
+from surveyalloc.analysis.settings import Weighting
+from surveyalloc.analysis.weighed import Weighed, weighed
+from surveyalloc.errors import InputError, within_memory
+from surveyalloc.sampling.sample import Sample
+
+
+@within_memory("weighing the answers", "Keep fewer columns in the answers")
+def weigh(sample: Sample | pd.DataFrame, answers: pd.DataFrame | None = None, **settings: Any) -> Weighed:
+    """Join the `answers` to a sample, and weight its respondents up to the population.
+
+    Without `answers`, they are columns of the sample's own table. The `settings` are those of `Weighting`:
+    `status` names the column of outcomes, and `outcomes` says what its codes mean; `classes` are those for
+    nonresponse; `totals` are known totals, such as {"sex": {"F": 5100, "M": 4900}, "turnover": 1.2e9}.
+
+    The weight of units of unknown scope is spread over the others of their class, those out of scope are
+    dropped, and the weight of nonrespondents goes to the respondents. Calibration and trimming follow, if
+    they are asked for. `steps` of the new sample tells what each did. A sample that was weighed starts anew.
+    """
+    weighting = Weighting(**settings)
+    if isinstance(sample, Weighed):
+        sample, answers = sample.drawn, sample.answers if answers is None else answers
+    if isinstance(sample, pd.DataFrame):
+        sample = Sample(seed=0, units=sample)
+    if not isinstance(sample, Sample):
+        raise InputError(
+            f"The first argument must be a sample, not {type(sample).__name__}.",
+            "Get one from surveyalloc.draw(result), or give its table of units.",
+            field="sample",
+        )
+    return weighed(sample, answers, weighting)
