@@ -68,6 +68,7 @@ def test_a_folder_is_served_behind_its_index_and_none_of_its_files_is(folder):
         assert index.url == server.base
         links = links_in(index.text)
         assert list(links)[:5] == ["Health survey", TITLE, "week 10", LESSONS[0].title, "My own rules"]
+        assert list(links)[5 : 3 + len(LESSONS)] == [entry.title for entry in LESSONS[2:]]
         board = visitor.get(server.base + quote(links["Health survey"][1:])).text
         assert "<title>Health survey</title>" in board and "widget-view" in board
         own = visitor.get(server.base + links["week 10"][1:]).text

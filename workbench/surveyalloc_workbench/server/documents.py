@@ -14,10 +14,16 @@ _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 _HEADING = re.compile(r"^# +(.*\S)", re.MULTILINE)
 
 
+def in_order(name: str) -> list[str]:
+    """A key for sorting, with 2 before 10."""
+    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", name.lower())]
+
+
 def shipped_paths() -> list[str]:
     folder = shipped_folder()
     paths = (path.relative_to(folder) for path in folder.rglob("*.ipynb"))
-    return sorted(path.as_posix() for path in paths if not any(part.startswith(".") for part in path.parts))
+    shown = (path.as_posix() for path in paths if not any(part.startswith(".") for part in path.parts))
+    return sorted(shown, key=in_order)
 
 
 def read_notebook(path: Path) -> NotebookNode:

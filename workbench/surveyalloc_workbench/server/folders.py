@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from surveyalloc.errors import InputError, SurveyError
 from surveyalloc_workbench.server.documents import (
     PROJECT_SUFFIX,
     dashboard_notebook,
+    in_order,
     notebook_of,
     read_notebook,
     shipped_paths,
@@ -101,18 +101,13 @@ def prepare(folder: Path) -> tuple[list[str], list[str]]:
 
 
 def _entries(folder: Path) -> list[Path]:
-    """What is not hidden, with 2 before 10."""
-
-    def order(path: Path) -> list[str]:
-        return [
-            part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name.lower())
-        ]
-
+    """What is not hidden."""
     try:
         paths = list(folder.iterdir()) if folder.is_dir() else []
     except OSError as error:
         raise InputError(f"{folder} cannot be read: {error.strerror}.") from error
-    return sorted((path for path in paths if not path.name.startswith(".")), key=order)
+    shown = (path for path in paths if not path.name.startswith("."))
+    return sorted(shown, key=lambda path: in_order(path.name))
 
 
 def _holds_pages(folder: Path) -> bool:
