@@ -80,7 +80,7 @@ def margin() -> Picture:
         return View(
             reading(
                 "You need {needed} interviews. If {share} of them say yes, the truth is very likely within "
-                "{margin} points of that.",
+                f"{{margin}} {'point' if _points(margin) == '1' else 'points'} of that.",
                 needed=number(needed),
                 share=f"{_points(share)}%",
                 margin=_points(margin),

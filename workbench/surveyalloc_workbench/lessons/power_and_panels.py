@@ -111,7 +111,7 @@ def chance() -> Picture:
         curves = [Curve("Each sample", sizes, powers), Curve("Yours", [size], [power], "here")]
         return View(
             reading(
-                "Each round has a margin of about ±{level} points, and the change one of ±{change}. The rise "
+                "Each round has a margin of about ±{level} points, and the change one of ±{change}. A change "
                 f"is detected in {{found}} of these {_SURVEYS} surveys. In the long run the chance is "
                 "{power}.",
                 level=f"{100 * _Z * _error(2 * size, effect):.1f}",
@@ -220,7 +220,8 @@ def panel() -> Picture:
         kept = Axis("Share kept for round two", percent=True, from_zero=True)
         return View(
             reading(
-                "It takes {needed} interviews in each round, and not {fresh}. That saves {saving}%.",
+                "It takes {needed} interviews in each round, against {fresh} with a new sample. That saves "
+                "{saving}%.",
                 needed=number(np.ceil(needed)),
                 fresh=number(np.ceil(fresh)),
                 saving=f"{100 * (1 - needed / fresh):z.0f}",
