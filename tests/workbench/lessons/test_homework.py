@@ -59,7 +59,7 @@ def test_a_typed_number_is_read_as_it_was_meant(answer, text, right):
         (lambda: kit.Picture("", kit.View, kit.slider("size", [1, 2])), "no value to open with for 'size'"),
         (lambda: kit.Homework("W", lambda _: ["What?"]), "not exercises"),
         (lambda: kit.Homework("W", lambda _: kit.lesson_questions(random)), "other figures each time"),
-        (lambda: kit.lesson_questions(Random(1), 10), "no lesson 10"),
+        (lambda: kit.lesson_questions(Random(1), 11), "no lesson 11"),
     ],
 )
 def test_a_teachers_slip_is_explained(make, message):
@@ -77,7 +77,7 @@ def test_a_number_always_gives_the_same_figures_and_another_number_others():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_our_questions_agree_with_the_solvers(seed):
-    questions = kit.lesson_questions(Random(seed), *range(10))
+    questions = kit.lesson_questions(Random(seed), *range(11))
     said = [
         [float(n.replace(",", "")) for n in re.findall(r"\d[\d,]*(?:\.\d+)?", q.question)] for q in questions
     ]
@@ -121,6 +121,13 @@ def test_our_questions_agree_with_the_solvers(seed):
     sd, overlap, correlation, effect, power, _ = said[9]
     change = sa.Change(detect=effect, power=power / 100, overlap=overlap / 100, correlation=correlation)
     check(9, solved(sa.Stratified(size="N", mean=900, sd=sd, aims=[change]), N=[10**9]).summary["total_real"])
+    selected, listed, small, *counts = map(int, said[10])
+    exports = []
+    for drawn, responded, yes in ((small, *counts[:2]), (selected - small, *counts[2:])):
+        exports += [1] * yes + [0] * (responded - yes) + [None] * (drawn - responded)
+    sample = pd.DataFrame({"large": [place >= small for place in range(selected)], "stratum": "all"})
+    weighed = sa.weigh(sample.assign(pi=selected / listed, exports=exports), classes="large")
+    check(10, sa.estimate(weighed, "exports")["total"].iloc[0])
 
 
 def test_marking_copes_with_whatever_is_handed_in(folder):

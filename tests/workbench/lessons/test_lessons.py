@@ -18,6 +18,7 @@ from course_folder import write_course
 from serving import CHECKOUT
 from surveyalloc_workbench.controls.numbers import Slider
 from surveyalloc_workbench.glossary import TERMS
+from surveyalloc_workbench.lessons import terms
 from surveyalloc_workbench.lessons.catalogue import GLOSSARY, LESSONS
 from surveyalloc_workbench.lessons.exercise import ChoiceExercise, Exercise, NumberExercise
 from surveyalloc_workbench.lessons.memory import memory
@@ -193,6 +194,10 @@ def test_choice_exercises_have_one_right_answer_and_explain_each(notebook):
         (6, "simulating", 1250),
         (9, "sample", 2.8**2 * (0.6 * 0.4 + 0.65 * 0.35) / 0.05**2),
         (9, "panel", 1200 * (1 - 0.75 * 0.8)),
+        (10, "bias", 100 * 0.2 * 0.75 / (0.2 * 0.75 + 0.8 * 0.5)),
+        (10, "classes", 0.4 * 20 + 0.6 * 70),
+        (10, "scope", 20_000 * (250 + 50) / (250 + 50 + 100)),
+        (10, "trimming", (800 * 10 + 200 * 60) ** 2 / (800 * 10**2 + 200 * 60**2)),
     ],
 )
 def test_the_formula_in_the_text_gives_the_answer(lesson, name, by_hand):
@@ -241,6 +246,32 @@ def test_the_pictures_of_power_follow_their_formulas():
     assert figures(step(9, "panel"), overlap=50, correlation=0.6)[1:] == [fresh, 30]
 
 
+def test_the_pictures_of_nonresponse_show_what_their_lesson_says():
+    bias, wide, often = figures(step(10, "bias"), size=100, no_rate=45)
+    assert bias == round(100 * 0.6 / (0.6 + 0.45) - 50, 1) and often > 70
+    assert figures(step(10, "bias"), size=10_000) == [bias, pytest.approx(wide / 10, abs=0.06), 0]
+    none, _, usually = figures(step(10, "bias"), no_rate=60)
+    assert none == 0 and usually >= 90
+
+    before, after = figures(step(10, "classes"), worst=20, reluctance=0)
+    assert before > 5 and after == 0
+    before, after = figures(step(10, "classes"), worst=80, reluctance=30)
+    assert before > after > 0.7 * before
+
+    assert figures(step(10, "scope"), closed=20, unreached=50) == [8000, 8000, 9000]
+    assert list(step(10, "scope").cards[1].spec.series[0].values) == [8000, 9000, 4000]
+    assert figures(step(10, "scope"), unreached=0) == [8000] * 3
+
+    for r in (0, 0.3, 0.9):
+        plain, margin, before, after = figures(step(10, "calibration"), correlation=r, no_rate=45)
+        assert [margin, after] == pytest.approx([plain * (1 - r**2) ** 0.5, before * (1 - r**2)], abs=0.15)
+        assert r != 0.3 or after > margin
+
+    count, effective, *_ = figures(step(10, "trimming"), cap=10)
+    squares = 200**2 / 16 + 300**2 / 60 + 500**2 / 250 + 1000**2 / 800
+    assert (count, effective) == (1126, round(2000**2 / squares))
+
+
 def test_a_crossed_design_ends_at_the_minimum_of_its_cells():
     *_, floor = figures(step(5, "cells"), regions=20)
     crossed, *_, planned = figures(step(5, "cost_of_crossing"), cv=25)
@@ -285,6 +316,19 @@ def test_the_glossary_holds_every_help_line_and_can_be_searched():
     assert re.findall("<dt>(.*?) <var", markup_of(glossary)) == ["Neyman allocation"]
     search.value = "<b>zebra"
     assert "No entry mentions &#x27;&lt;b&gt;zebra" in markup_of(glossary)
+
+
+def test_a_word_of_the_glossary_leads_to_the_lesson_that_teaches_it():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(NOTEBOOKS_URL, "/")
+        linked = dict(
+            re.findall(
+                r'<dt>([^<]*) <var>[^<]*</var></dt><dd>[^<]*<a href="/([^"]*)"', markup_of(terms.glossary())
+            )
+        )
+    assert [linked[word] for word in ("Neyman allocation", "Panel", "Trimming")] == [
+        NOTEBOOKS[n] for n in (1, 9, 10)
+    ]
 
 
 def test_the_effective_sample_of_lesson_4_is_the_quotient_that_it_prints():
@@ -387,6 +431,7 @@ def test_a_lesson_runs_on_the_teachers_table(course, number):
         f"the largest has {farms['income'].max():.0f}",
         f"a correlation of {products / share_above.var():.2f}",
         f"{(farms['income'] > farms['income'].mean()).mean():.0%} of the farms have income above",
+        f"{share_above.mean():.0%} of the farms have income above 39",
     ]
     assert by_hand[number] in " ".join(said)
 
@@ -405,6 +450,9 @@ def test_a_lesson_runs_on_the_teachers_table(course, number):
         (7, lambda farms: farms.assign(income=farms.index + 1), "not that skewed"),
         (8, lambda farms: farms.assign(village=farms.index % 100), "needs a correlation"),
         (9, lambda farms: farms.assign(income=(farms.index % 50 == 0) * 9), "above the mean"),
+        (10, lambda farms: farms.assign(type=farms.index % 3), "sectors to explain"),
+        (10, lambda farms: farms.assign(type=farms.index % 30), "2 to 20 sectors"),
+        (10, lambda farms: farms.assign(income=7), "parts the list"),
     ],
 )
 def test_a_table_that_does_not_suit_leaves_the_example_and_says_why(course, number, change, message):

@@ -25,4 +25,5 @@ LESSONS = (
     Entry("Building strata from a list", "lessons/7_building_strata.ipynb"),
     Entry("Design effects: what clusters cost", "lessons/8_design_effects.ipynb"),
     Entry("Power and panels: detecting a change", "lessons/9_power_and_panels.ipynb"),
+    Entry("Nonresponse and weighting", "lessons/10_nonresponse.ipynb"),
 )

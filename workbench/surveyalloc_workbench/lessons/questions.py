@@ -162,11 +162,29 @@ def _detecting(random: Random) -> NumberExercise:
     )
 
 
+def _nonresponse(random: Random) -> NumberExercise:
+    listed, selected = random.randrange(20_000, 60_001, 1000), random.randrange(900, 1201, 50)
+    small = random.randrange(500, 701, 10)
+    responded = [random.randrange(150, 251), random.randrange(160, 196)]
+    exporting = [random.randrange(15, 41), random.randrange(80, 131)]
+    factors = [small / responded[0], (selected - small) / responded[1]]
+    return _asking(
+        f"A simple random sample of {selected:,} from {listed:,} firms has {small} small ones, and the rest "
+        f"are large. All are in scope. Of the small, {responded[0]} respond, and {exporting[0]} of those "
+        f"export. Of the large, {responded[1]} respond, and {exporting[1]} export. Weighting within these "
+        "two classes, how many firms of the list do you estimate to export?",
+        listed / selected * (exporting[0] * factors[0] + exporting[1] * factors[1]),
+        "firms",
+        f"The design weight is {listed / selected:.2f}. Nonresponse raises it {factors[0]:.3f} times for the "
+        f"small firms, and {factors[1]:.3f} times for the large.",
+    )
+
+
 _BY_LESSON: dict[int, Callable[[Random], NumberExercise]] = dict(
     enumerate(
         (
             *(_how_many, _neyman, _cap, _binding, _equal_precision),
-            *(_crossing, _weighting, _two_classes, _effective_size, _detecting),
+            *(_crossing, _weighting, _two_classes, _effective_size, _detecting, _nonresponse),
         )
     )
 )

@@ -41,6 +41,12 @@ BASICS = (
         3,
     ),
     Entry(
+        "Calibration",
+        "Changing the weights as little as possible, so that they reproduce totals that are known from "
+        "elsewhere, such as a census.",
+        10,
+    ),
+    Entry(
         "Cell", "One combination of the domains of several partitions, such as one industry in one region.", 5
     ),
     Entry(
@@ -79,6 +85,12 @@ BASICS = (
         "A part of the population for which an estimate is published, such as a region or an industry.",
         3,
     ),
+    Entry(
+        "Effective sample size",
+        "The size of a simple random sample that would be as precise. Kish's formula gives what uneven "
+        "weights leave of it: their sum squared, over the sum of their squares.",
+        10,
+    ),
     Entry("Equal allocation", "The same sample in every stratum, whatever its size.", 1),
     Entry(
         "Finite population correction",
@@ -116,6 +128,12 @@ BASICS = (
         "A sample in proportion to each stratum's size times its standard deviation. For a given sample "
         "size, it is best for one total of the whole population.",
         1,
+    ),
+    Entry(
+        "Nonresponse bias",
+        "The error that arises when those who respond differ from those who do not. A larger sample does "
+        "not reduce it, and a margin of error does not show it.",
+        10,
     ),
     Entry(
         "Overlap",
@@ -204,13 +222,19 @@ BASICS = (
     Entry("Take", "The number of units that are sampled within one selected PSU.", 4),
     Entry("Take-all stratum", "A stratum that is surveyed in full, and so adds no variance.", 3),
     Entry(
+        "Trimming",
+        "Holding the largest weights at a cap, and giving the excess to the others. It tends to lower the "
+        "standard error, and can add a bias.",
+        10,
+    ),
+    Entry(
         "Two-stage sample", "A sample of PSUs, and then a sample of units within each PSU that was drawn.", 4
     ),
     Entry("Unit", "One member of the population: a person, a household, a firm."),
     Entry(
         "Weight",
         "The number of units of the population that a sampled unit stands for: one over its inclusion "
-        "probability.",
+        "probability, before any step for nonresponse.",
         6,
         "w",
     ),
@@ -232,7 +256,7 @@ def _topics() -> Iterator[tuple[str, list[Entry]]]:
 
 
 def _listed(entry: Entry, lessons: list[Html]) -> Html:
-    meaning = tag("dd", entry.text, " ", lessons[entry.lesson - 1] if entry.lesson else "")
+    meaning = tag("dd", entry.text, " ", "" if entry.lesson is None else lessons[entry.lesson])
     return tag("div", tag("dt", entry.name, " ", tag("var", entry.symbol)), meaning)
 
 
