@@ -1,14 +1,13 @@
 """A thousand aims on 5,000 strata, against as many targets for levels."""
 
-import statistics
 from collections.abc import Iterator
 from functools import partial
 
 import surveyalloc as sa
-from measuring import Figure, seconds
+from measuring import Figure, in_turns, seconds
 from surveyalloc.examples.strata import numbered_strata
 
-ROUNDS = 5
+ROUNDS = 15
 DOMAINS = {"DOM1": 150, "DOM2": 50}
 VARIABLES = [f"V{number}" for number in range(1, 6)]
 NEIGHBOURS = [(name, (d, d % count + 1)) for name, count in DOMAINS.items() for d in range(1, count + 1)]
@@ -30,11 +29,7 @@ def figures() -> Iterator[Figure]:
         result = sa.solve(design, strata)
         above = result.summary["cost"] / result.summary["lower_bound"] - 1
         for whole, kind in {False: "continuous", True: "whole numbers"}.items():
-            # The two take turns, so that a busy spell of the machine slows them alike.
-            times = [
-                [seconds(partial(sa.solve, each, strata, whole=whole), 1) for each in (design, levels)]
-                for _ in range(ROUNDS)
-            ]
-            ours, theirs = map(statistics.median, zip(*times, strict=True))
+            solvers = [partial(sa.solve, each, strata, whole=whole) for each in (design, levels)]
+            ours, theirs = in_turns([partial(seconds, solve, 1) for solve in solvers], ROUNDS)
             work = f"5,000 strata, {result.is_aim.sum():,} {name}, {kind}"
             yield Figure(work, ours, "s", "1,000 targets", theirs, f"{above:.2%} above the bound" * whole)

@@ -10,7 +10,9 @@ import surveyalloc as sa
 DESIGNS = {
     "strata": sa.Stratified(stratum="region", variables="size", n=600, cv=0.05),
     "balanced": sa.Multiway(variables="size", domains=["region", "sex"], n=600, cv=0.05),
-    "two stages": sa.TwoStage(domain="region", psu="town", variable="size", m=60, n=600, first_stage="srs"),
+    "two stages": sa.TwoStage(
+        domain="region", psu="town", variable="size", m=60, n=700, min_n=4, first_stage="srs"
+    ),
     "clusters": sa.Clustered(stratum="region", psu="town", proportion=0.4, icc=0.05, take=10, n=800),
 }
 
@@ -27,7 +29,9 @@ def people():
     columns |= {"size": size, "income": income + 25 * (town == 0), "age": rng.integers(3, size=count)}
     works = rng.random(count) < 0.3 + 0.15 * region
     in_scope = rng.random(count) > 0.05 + 0.05 * region
-    return pd.DataFrame({"id": np.arange(count) + 1000, **columns, "works": 1.0 * works, "in_scope": in_scope})
+    return pd.DataFrame(
+        {"id": np.arange(count) + 1000, **columns, "works": 1.0 * works, "in_scope": in_scope}
+    )
 
 
 @cache

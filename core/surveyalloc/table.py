@@ -248,7 +248,7 @@ class Table:
 
     def named_in(self, settings: Iterable[object]) -> list[str]:
         """The columns that some settings name, at any depth."""
-        names = {_as_words(text) for text in _texts_in(settings)}
+        names = set(map(_as_words, _texts_in(settings)))
         aliases = self.frame.attrs.get("aliases", {})
         names |= {_as_words(column) for alias, column in aliases.items() if _as_words(alias) in names}
         return [column for column, words in self._columns_in_words.items() if words in names]
@@ -599,16 +599,23 @@ def _as_words(name: str) -> str:
     return folded(unicodedata.normalize("NFKC", name).replace("_", " "))
 
 
-def _texts_in(value: object) -> Iterator[str]:
+def _texts_in(settings: Iterable[object]) -> set[str]:
     """Of a group of settings, only the values count."""
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, Mapping):
-        yield from _texts_in([*value, *value.values()])
-    elif isinstance(value, Iterable):
-        for item in vars(value).values() if hasattr(type(value), "model_fields") else value:
-            if not (item is None or isinstance(item, int | float)):
-                yield from _texts_in(item)
+    texts, values = set(), list(settings)
+    for value in values:
+        if isinstance(value, str):
+            texts.add(value)
+        elif value is None or isinstance(value, int | float):
+            continue
+        elif isinstance(value, tuple | list):
+            values += value
+        elif hasattr(value, "model_fields_set"):
+            values += vars(value).values()
+        elif isinstance(value, Mapping):
+            values += [*value, *value.values()]
+        elif isinstance(value, Iterable):
+            values += value
+    return texts
 
 
 def _refuse_identifier(name: str, count: int, most: int, field: str) -> None:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from surveyalloc import limits
 from surveyalloc.analysis.settings import Weighting
 from surveyalloc.arrays import Flags, Ints
 from surveyalloc.errors import InputError, listing
@@ -29,6 +28,7 @@ _OWN_KEYS = (
     ("row",),
 )
 """The columns that drawing adds, and that tell the units apart."""
+_MOST_DECIMALS = 9
 _BY_COLUMN = ("codes", "doubts")
 """What the reader has noted about single columns."""
 
@@ -41,6 +41,8 @@ class Joined:
     """The rows that the answers have."""
     variables: tuple[str, ...]
     """The columns that the answers brought or changed."""
+    telling: tuple[str, ...]
+    """Those in which a value shows that a unit has answered. A corrected address does not."""
     id: tuple[str, ...] = ()
     notices: tuple[str, ...] = ()
 
@@ -60,7 +62,8 @@ def with_own_answers(sample: Table) -> Joined:
     """A sample's table to which the answers were added, after the columns that drawing gave."""
     columns = list(sample.frame.columns)
     last = max((place for place, name in enumerate(columns) if is_of_design(name)), default=len(columns))
-    return Joined(sample, np.ones(len(sample), dtype=bool), tuple(columns[last + 1 :]))
+    added = tuple(columns[last + 1 :])
+    return Joined(sample, np.ones(len(sample), dtype=bool), added, added)
 
 
 def joined(sample: Table, answers: Table, weighting: Weighting) -> Joined:
@@ -70,8 +73,9 @@ def joined(sample: Table, answers: Table, weighting: Weighting) -> Joined:
     notices += _on_unmatched(sample, answers, keys, places)
     source = _sources(answers, keys, places, len(sample), weighting, notices)
     theirs = answers.frame.drop(columns=[answers.find(key, "id") for key in keys])
-    frame, variables = _side_by_side(sample, theirs, source, notices)
-    return Joined(Table(frame), source >= 0, variables, tuple(keys), tuple(notices))
+    frame, is_new = _side_by_side(sample, theirs, source, notices)
+    telling = tuple(filter(is_new.get, is_new)) or tuple(is_new)
+    return Joined(Table(frame), source >= 0, tuple(is_new), telling, tuple(keys), tuple(notices))
 
 
 def possible_keys(sample: Table, answers: Table) -> dict[tuple[str, ...], int]:
@@ -111,10 +115,7 @@ def _identifiers(table: Table, keys: Sequence[str]) -> pd.Index:
     columns = [table.column(table.find(key, "id")) for key in keys]
     if len(columns) == 1 and isinstance(columns[0].dtype, np.dtype) and columns[0].dtype.kind in "iu":
         return pd.Index(columns[0])
-    parts = []
-    for column in columns:
-        codes, distinct = pd.factorize(column)
-        parts.append(np.array([*as_labels(distinct.tolist()), ""], dtype=object)[codes])
+    parts = list(map(_labels, columns))
     if len(parts) == 1:
         return pd.Index(parts[0], dtype=object)
     return pd.Index([CROSS.join(own) if all(own) else "" for own in zip(*parts, strict=True)], dtype=object)
@@ -207,60 +208,82 @@ def _sources(
 
 def _side_by_side(
     sample: Table, answers: pd.DataFrame, source: Ints, notices: list[str]
-) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """A column that both have is the answers', unless they only repeat it."""
+) -> tuple[pd.DataFrame, dict[str, bool]]:
+    """The joined table, and for each column of answers whether most of its values are new.
+
+    A column that both have is the answers', unless they only repeat it.
+    """
     if (repeated := answers.columns[answers.columns.duplicated()]).size:
         raise InputError(
             f"The answers have several columns named {listing(repeated.unique())}.",
             "Rename all but one.",
             field="answers",
         )
-    attrs = {key: dict(sample.frame.attrs.get(key, {})) for key in _BY_COLUMN}
-    noted, answers = answers.attrs, answers.copy(deep=False)
-    answers.attrs = {}
-    brought = answers.reindex(source).reset_index(drop=True)
-    columns = {name: sample.column(name) for name in sample.unique_columns}
-    by_folded, variables = {folded(name): name for name in columns}, []
-    for own in answers.columns:
-        name, theirs = own if own in columns else by_folded.get(folded(own), own), brought[own]
-        if name in columns:
-            agree = _agree(columns[name], theirs, SAME_WEIGHT if is_of_design(name) else 0)
-            if agree and (is_of_design(name) or theirs[source >= 0].notna().all()):
+    ours, theirs = _Columns(sample.frame[sample.unique_columns]), _Columns(answers, source)
+    by_folded, is_new = {folded(name): name for name in ours.values}, {}
+    for own, values in theirs.values.items():
+        name = own if own in ours.values else by_folded.get(folded(own), own)
+        changed = 1.0
+        if name in ours.values:
+            changed = _changed_share(ours.values[name], values)
+            has_gaps = (values.isna() & ours.values[name].notna())[source >= 0].any()
+            if not changed and (is_of_design(name) or not has_gaps):
                 continue
-            moved = _unused(name, "_input" if is_of_design(name) else OF_LIST, columns)
             if is_of_design(name):
-                notices.append(f"The answers' column '{own}' is not the sample's, and is now '{moved}'.")
-                name = moved
+                name = ours.unused(name, "_input")
+                notices.append(f"The answers' column '{own}' is not the sample's, and is now '{name}'.")
             else:
-                columns[moved] = columns[name]
-                for by_column in attrs.values():
-                    by_column |= {moved: by_column.pop(name)} if name in by_column else {}
-                if not agree:
-                    notices.append(
-                        f"'{name}' holds the answers. The list's column of that name is '{moved}'."
-                    )
-        columns[name] = theirs
-        variables.append(name)
-        for key, by_column in attrs.items():
-            by_column |= {name: noted[key][own]} if own in noted.get(key, {}) else {}
-    frame = pd.DataFrame(columns, copy=False)
-    frame.attrs = attrs | {"rules": sample.frame.attrs.get("rules", {}) | noted.get("rules", {})}
-    return frame, tuple(variables)
+                ours.copy(moved := ours.unused(name, OF_LIST), ours, name)
+                notices.append(f"'{name}' holds the answers. The list's column of that name is '{moved}'.")
+        ours.copy(name, theirs, own)
+        is_new[name] = changed > 1 / 2
+    frame = pd.DataFrame(ours.values, copy=False)
+    frame.attrs = ours.noted | {"rules": sample.frame.attrs.get("rules", {}) | answers.attrs.get("rules", {})}
+    return frame, is_new
 
 
-def _unused(name: str, ending: str, columns: dict[str, pd.Series]) -> str:
-    while name in columns:
-        name += ending
-    return name
+class _Columns:
+    """Those of a table, with what the reader has noted about each. `rows` are positions, or −1 for none."""
+
+    def __init__(self, frame: pd.DataFrame, rows: Ints | None = None) -> None:
+        self.noted = {key: dict(frame.attrs.get(key, {})) for key in _BY_COLUMN}
+        frame = frame.copy(deep=False)
+        frame.attrs = {}  # Pandas would copy them to each column.
+        if rows is not None:
+            frame = frame.reindex(rows).reset_index(drop=True)
+        self.values: dict[str, pd.Series] = {name: frame[name] for name in frame.columns}
+
+    def copy(self, name: str, source: "_Columns", own: str) -> None:
+        self.values[name] = source.values[own]
+        for key, by_column in self.noted.items():
+            by_column.pop(name, None)
+            if own in source.noted[key]:
+                by_column[name] = source.noted[key][own]
+
+    def unused(self, name: str, ending: str) -> str:
+        while name in self.values:
+            name += ending
+        return name
 
 
-def _agree(ours: pd.Series, theirs: pd.Series, share: float) -> bool:
-    """Wherever the answers have a value. A spreadsheet drops leading zeros, and rounds."""
+def _changed_share(ours: pd.Series, theirs: pd.Series) -> float:
+    """Of the cells that the answers have filled. A spreadsheet rounds, and drops leading zeros."""
     given = theirs.notna().to_numpy()
     ours, theirs = ours[given], theirs[given]
+    if not given.any():
+        return 0
     if pd.api.types.is_numeric_dtype(ours) and pd.api.types.is_numeric_dtype(theirs):
-        numbers = [each.to_numpy(dtype=float, na_value=np.nan) for each in (ours, theirs)]
-        return bool(np.allclose(*numbers, rtol=max(share, 1e-12), atol=0))
-    pairs = pd.DataFrame({0: ours, 1: theirs}).drop_duplicates().head(limits.STRATA)
-    labels = ([label.lstrip("0") for label in as_labels(pairs[side].tolist())] for side in (0, 1))
-    return next(labels) == next(labels)
+        exact, shown = (each.to_numpy(dtype=float, na_value=np.nan) for each in (ours, theirs))
+        decimals = next((d for d in range(_MOST_DECIMALS) if (shown == shown.round(d)).all()), _MOST_DECIMALS)
+        # Whole numbers beside fractions are taken for new values, unless they are large.
+        rounding = 0.51 * 10.0**-decimals if decimals else 0
+        is_whole = (exact == exact.round()).all()
+        return float(1 - np.isclose(exact, shown, rtol=0 if is_whole else SAME_WEIGHT, atol=rounding).mean())
+    pairs = zip(_labels(ours), _labels(theirs), strict=True)
+    return sum(one.lstrip("0") != other.lstrip("0") for one, other in pairs) / len(ours)
+
+
+def _labels(column: pd.Series) -> np.ndarray:
+    """An empty one for an empty cell."""
+    codes, distinct = pd.factorize(column)
+    return np.array([*as_labels(distinct.tolist()), ""], dtype=object)[codes]

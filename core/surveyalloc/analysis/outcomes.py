@@ -46,7 +46,7 @@ def has_answer(table: Table, columns: Sequence[str]) -> Flags:
 
 
 def _by_answers(joined: Joined, notices: list[str]) -> Ints:
-    responds = has_answer(joined.table, joined.variables) if joined.variables else joined.is_returned
+    responds = has_answer(joined.table, joined.telling) if joined.telling else joined.is_returned
     lacking = int((~responds).sum())
     notices.append(
         f"No column of outcomes is named, so all {len(responds):,} units are taken to be in scope, and "

@@ -9,6 +9,7 @@ import pandas as pd
 
 from surveyalloc.analysis.layout import CERTAIN, Clusters
 from surveyalloc.analysis.stacking import on_stacked_stages
+from surveyalloc.analysis.weighed import STEP_COLUMNS
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import folded
@@ -126,6 +127,12 @@ def _checked_variable(table: Table, variable: str) -> tuple[str, list[str]]:
 
 def _checked_table(sample: Sample | pd.DataFrame) -> Table:
     table = Table(sample.units if isinstance(sample, Sample) else sample)
+    if STEP_COLUMNS["design"] in table.frame.columns:
+        raise InputError(
+            "This sample has been weighed, and the bootstrap would take its weights as fixed.",
+            "Use surveyalloc.estimate, whose errors follow the weighting.",
+            field="sample",
+        )
     if absent := [name for name in _NEEDED if not table.has(name)]:
         raise InputError(
             f"The bootstrap needs a two-stage sample, and this one has no {listing(absent)}.",

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations, compress, product
+from itertools import combinations, compress
 from math import comb
 from typing import Any, NamedTuple
 
@@ -117,7 +117,10 @@ def match_aims(
     rows: dict[tuple[Any, ...], _Row] = {}
     for place, aim in enumerate(aims):
         for row in matcher.rows(place):
-            estimate = row.key[0], row.key[2], min(row.first, row.second), max(row.first, row.second)
+            _, _, first, second, (partition, _, label) = row
+            estimate = (
+                (partition, label, first, second) if first < second else (partition, label, second, first)
+            )
             held = aims[rows.setdefault(estimate, row).aim]
             if held is aim or held == aim:
                 continue
@@ -127,10 +130,10 @@ def match_aims(
             if aim.specificity > held.specificity:
                 rows[estimate] = row
         check_count(len(rows))
-    own, quantity, first, second, keys = zip(*rows.values(), strict=True)
+    own, quantity, firsts, seconds, keys = zip(*rows.values(), strict=True)
     used, renumbered = np.unique(quantity, return_inverse=True)
     quantities = tuple(matcher.quantities[place] for place in used)
-    by_row = np.array(own), renumbered, np.array(first), np.array(second)
+    by_row = np.array(own), renumbered, np.array(firsts), np.array(seconds)
     return AimRows(tuple(aims), quantities, *by_row, partitions, variables, keys)
 
 
@@ -144,7 +147,7 @@ class _Matcher:
         self.domain_finders = [LabelFinder(partition.labels) for partition in partitions]
         self.overlaps = {(aim.kind, aim.overlap) for aim in aims if isinstance(aim, TwoRounds)}
         self.quantities: list[Quantity] = []
-        self._known: dict[tuple[Any, ...], tuple[int, str]] = {}
+        self._known: dict[tuple[Any, ...], dict[int, tuple[int, str]]] = {}
 
     def rows(self, place: int) -> Iterator[_Row]:
         aim = self.aims[place]
@@ -154,22 +157,27 @@ class _Matcher:
             columns, denominator = self._variables(aim.variable), None
         for partition, pairs in self._domains(aim).items():
             check_count(len(pairs) * len(columns))
-            labels = self.partitions[partition].labels
-            measured = [self._measured(Quantity(aim, partition, column, denominator)) for column in columns]
-            for (first, second), (quantity, label) in product(pairs, measured):
+            labels, name = self.partitions[partition].labels, self.names[partition]
+            measured = self._measured(aim, partition, columns, denominator)
+            for first, second in pairs:
                 domain = labels[first] if second == ALONE else f"{labels[first]}{LESS}{labels[second]}"
-                yield _Row(place, quantity, first, second, (self.names[partition], domain, label))
+                for quantity, label in measured:
+                    yield _Row(place, quantity, first, second, (name, domain, label))
 
     def _variables(self, name: str | None) -> list[int]:
         return matching(name, self.variable_finder, self.variables, "variable", AIMS)
 
-    def _measured(self, quantity: Quantity) -> tuple[int, str]:
-        """Its place among the quantities, and its label."""
-        key = quantity.aim.measure, quantity.partition, quantity.variable
-        if key not in self._known:
-            self._known[key] = len(self.quantities), self._label(quantity)
-            self.quantities.append(quantity)
-        return self._known[key]
+    def _measured(
+        self, aim: SurveyAim, partition: int, columns: Sequence[int], denominator: int | None
+    ) -> list[tuple[int, str]]:
+        """For each variable, its place among the quantities, and its label."""
+        known = self._known.setdefault((aim.measure, partition), {})
+        for column in columns:
+            if column not in known:
+                quantity = Quantity(aim, partition, column, denominator)
+                known[column] = len(self.quantities), self._label(quantity)
+                self.quantities.append(quantity)
+        return [known[column] for column in columns]
 
     def _label(self, quantity: Quantity) -> str:
         aim = quantity.aim

@@ -102,6 +102,7 @@ class Search:
         rests_until = np.zeros(len(n))
         loss = np.divide(1, n * (n - 1), out=np.zeros(len(n)), where=n > 1)
         rises = self.entries * loss[:, None]
+        breaks, are_stale = np.empty_like(rises), True
         for move in range(moves):
             if move % 50 == 0:
                 progress(move / moves, "Finding whole numbers")
@@ -110,14 +111,17 @@ class Search:
             if best_cost <= enough:
                 break
             if cost >= best_cost * (1 - _COST_ROUNDING):
-                breaks = np.maximum(rises - np.maximum(slack, 0)[self.rows], 0)
-                score = (
-                    -np.einsum("ij,ij->i", breaks, penalty[self.rows]) - _MARGINAL_WORTH * self.pull * loss
-                )
+                # In place, as arrays of this size take longer to make than to fill.
+                np.take(np.maximum(slack, 0), self.rows, out=breaks, mode="clip")
+                np.maximum(np.subtract(rises, breaks, out=breaks), 0, out=breaks)
+                if are_stale:
+                    penalties, are_stale = penalty[self.rows], False
+                score = -np.einsum("ij,ij->i", breaks, penalties) - _MARGINAL_WORTH * self.pull * loss
                 stratum, change = _best(score / self.cost, n > self.lower, rests_until > move), -1
             else:
                 broken = np.flatnonzero(slack < 0)
                 penalty[broken] *= _PENALTY_GROWTH
+                are_stale = True
                 target = broken[move // 2 % len(broken)]
                 members = self.weights.indices[self.weights.indptr[target] : self.weights.indptr[target + 1]]
                 size, rows = n[members], self.rows[members]
