@@ -12,6 +12,8 @@ from measuring import Figure, peak_gigabytes
 
 ANSWERS, DRAWN, STRATA, DOMAINS = 1_000_000, 1_250_000, 200, 500
 VARIABLES = [f"y{number}" for number in range(20)]
+PEER_DOMAINS = 50
+"""svy's time grows with each domain and each variable, so it gets only one mean in so many domains."""
 SIZE = 100_000
 """Of each stratum."""
 IN_SCOPE = STRATA * SIZE * 0.95
@@ -40,7 +42,7 @@ def ours(sample: pd.DataFrame, answers: pd.DataFrame) -> Callable[[], np.ndarray
     def work() -> np.ndarray:
         weighed = sa.weigh(sample, answers, id="id", status="outcome", totals=TOTALS)
         found = sa.estimate(weighed, VARIABLES, by="area")
-        return found.xs(VARIABLES[0], level="variable")[["mean", "mean_se"]].to_numpy()
+        return found.xs(VARIABLES[0], level="variable")[["mean", "mean_se"]].to_numpy()[:PEER_DOMAINS]
 
     return work
 
@@ -49,6 +51,7 @@ def theirs(sample: pd.DataFrame, answers: pd.DataFrame) -> Callable[[], np.ndarr
     import polars as pl
     import svy
 
+    sample = sample.assign(first_areas=sample["area"].clip(upper=PEER_DOMAINS))
     units, returned = pl.from_pandas(sample), pl.from_pandas(answers)
 
     def work() -> np.ndarray:
@@ -56,9 +59,9 @@ def theirs(sample: pd.DataFrame, answers: pd.DataFrame) -> Callable[[], np.ndarr
         weighed = svy.Sample(data=units.join(returned, on="id"), design=design)
         weighed = weighed.weighting.adjust("outcome", cells="stratum", resp_mapping=OUTCOMES)
         weighed = weighed.weighting.calibrate(controls={svy.Cat(name): own for name, own in TOTALS.items()})
-        weighed.estimation.total(VARIABLES[:1], by="area")
-        means = weighed.estimation.mean(VARIABLES[:1], by="area")[0].estimates
-        return np.array([(row.est, row.se) for row in sorted(means, key=lambda row: int(row.by_level[0]))])
+        means = weighed.estimation.mean(VARIABLES[0], by="first_areas").estimates
+        in_order = sorted(means, key=lambda row: int(row.by_level[0]))[:PEER_DOMAINS]
+        return np.array([(row.est, row.se) for row in in_order])
 
     return work
 
@@ -80,7 +83,7 @@ def in_own_process(*arguments: object) -> tuple[float, float, np.ndarray]:
 def figures() -> Iterator[Figure]:
     (time, memory, found), (peer_time, peer_memory, expected) = map(in_own_process, (ours, theirs))
     work = "a million answers weighed; totals and means of 20 variables in 500 domains"
-    yield Figure(work, time, "s", "svy", peer_time)
+    yield Figure(work, time, "s", f"svy, for one mean in {PEER_DOMAINS} domains", peer_time)
     yield Figure("  memory at the peak, with the tables", memory, "GB", "svy", peer_memory)
     for name, differences in zip(("means", "standard errors"), np.abs(found / expected - 1).T, strict=True):
         yield Figure(f"  largest difference from svy's {name}", 100 * differences.max(), "%")

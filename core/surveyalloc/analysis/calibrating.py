@@ -13,7 +13,7 @@ from surveyalloc.analysis.totals import Margin
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.errors import InfeasibleError, InputError, listing
 from surveyalloc.numerics.calibration import REACHED, Distance, Gram, calibrated
-from surveyalloc.numerics.quadratic import QuadraticForm, with_scaled_columns
+from surveyalloc.numerics.quadratic import QuadraticForm
 
 _AGREE = 1e-7
 """Totals that differ by less than this share were only rounded in a file."""
@@ -72,10 +72,7 @@ class Calibration:
 
     def variance(self, earlier: QuadraticForm) -> QuadraticForm:
         """From that of the weighted values before the step, that of a variable, by its residuals."""
-        shift = with_scaled_columns(self.x, -self.after)
-        return earlier.shifted(
-            shift, with_scaled_columns(self.x, self._metric), self._gram.inverse, self.after
-        )
+        return earlier.of_residuals(self.x, self.after, self._metric, self._gram.inverse)
 
     def replicated(self, weights: Floats) -> Floats:
         """Disturbed weights with this step's factors, and a linear correction that meets the totals again."""
@@ -170,4 +167,5 @@ class Calibration:
 def _rows(margin: Margin, weighted: Flags, in_scope: Flags) -> Any:
     units = np.flatnonzero((margin.codes >= 0) & weighted & (in_scope | margin.of_list))
     values = np.ones(len(units)) if margin.values is None else margin.values[units]
-    return sparse.csr_array((values, (margin.codes[units], units)), (len(margin.totals), len(weighted)))
+    places = margin.codes[units].astype(np.int32), units.astype(np.int32)
+    return sparse.csr_array((values, places), (len(margin.totals), len(weighted)))

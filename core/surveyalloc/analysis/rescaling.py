@@ -46,13 +46,18 @@ class Rescaling:
         return self._stays & (self._stayers == 1) & self._loses
 
     def variance(self, earlier: QuadraticForm) -> QuadraticForm:
-        """From that of the weighted values before the step, that of those after it, with the step's own."""
-        own = QuadraticForm.of_squares(self._own).shifted(self._by_class(-self.after), self._taking)
-        return self._followed(earlier) + own
+        """From that of the weighted values before the step, that of those after it, with the step's own.
+
+        To first order, a row that gives up weight has its class's mean.
+        """
+        own = self._own, self._by_class(-self.after)
+        return earlier.shifted(self._by_class(self.before - self.after), self._taking, own)
 
     def unpaired(self, earlier: QuadraticForm) -> QuadraticForm:
         """The same for the part that takes deviations from a mean."""
-        return self._followed(earlier) + QuadraticForm.of_squares(self._own_alone)
+        if not earlier.is_zero:
+            earlier = earlier.shifted(self._by_class(self.before - self.after), self._taking)
+        return earlier + QuadraticForm.of_squares(self._own_alone)
 
     def replicated(self, weights: Floats, size: float, rng: np.random.Generator) -> Floats:
         """The step, on disturbed weights, and with a disturbance of this `size` for its own variance."""
@@ -64,20 +69,16 @@ class Rescaling:
         factor = quotient(self._sums(weights), self._sums(weights * share))
         return np.where(self.inside, weights * share * factor, weights)
 
-    def _followed(self, form: QuadraticForm) -> QuadraticForm:
-        """To first order, a row that gives up weight has its class's mean."""
-        return form if form.is_zero else form.shifted(self._by_class(self.before - self.after), self._taking)
-
     def _by_class(self, weights: Floats) -> Any:
         return with_scaled_columns(self._member, quotient(weights, self._sums(self.before)))
 
-    @cached_property
+    @property
     def _member(self) -> Any:
         member = indicators(self.group[:, None], self.group.max() + 1, self.inside.astype(float)).T.tocsr()
         member.eliminate_zeros()
         return member
 
-    @cached_property
+    @property
     def _taking(self) -> Any:
         taking = with_scaled_columns(self._member, self._stays.astype(float)).copy()
         taking.eliminate_zeros()

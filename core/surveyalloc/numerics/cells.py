@@ -17,7 +17,9 @@ def indicators(columns: Ints, width: int, values: Floats | None = None) -> Any:
     """A sparse matrix whose every row has ones, or `values`, in its `columns`."""
     count, each = columns.shape
     entries = np.ones(columns.size) if values is None else values.ravel()
-    return sparse.csr_array((entries, columns.ravel(), np.arange(count + 1) * each), shape=(count, width))
+    kind = np.int32 if max(columns.size, width) < 2**31 else np.int64
+    starts = np.arange(count + 1, dtype=kind) * each
+    return sparse.csr_array((entries, columns.ravel().astype(kind), starts), shape=(count, width))
 
 
 def additive_fit(design: Any, counts: Floats, sums: Floats) -> Floats:

@@ -54,11 +54,14 @@ def test_totals_means_and_ratios(name, by):
 def test_intervals(name):
     units = drawn(name)
     found, oracle = sa.estimate(units, ["works", "income"], by="region"), in_svy(units).estimation
+    # Where all PSUs are certain, svy still counts them as the degrees of freedom, and we count their units.
+    by_chance = units.get("pi_psu", units["pi"]).groupby(units["region"]).min().to_numpy() < 1
+    assert by_chance.sum() >= 3
     shares = oracle.prop("works", by="region")
     shares.estimates = [row for row in shares.estimates if float(row.y_level) == 1]
     for variable, theirs in (("works", shares), ("income", oracle.mean("income", by="region"))):
         ours = found.xs(variable, level="variable")[["low", "high"]].to_numpy()
-        assert ours == pytest.approx(figures(theirs, "lci", "uci"), rel=1e-6)
+        assert ours[by_chance] == pytest.approx(figures(theirs, "lci", "uci")[by_chance], rel=1e-6)
 
 
 @pytest.mark.parametrize("by", [None, "region"])

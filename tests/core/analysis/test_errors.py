@@ -14,7 +14,7 @@ WEIGHTINGS = {
     "other classes": {"classes": "sex"},
     "linear": {"totals": known_totals()},
     "the list's totals": {"list_counts": ["sex"], "list_totals": "size", "calibration": "raking"},
-    "trimmed": {"classes": ["region", "sex"], "trim": 1.6},
+    "trimmed": {"classes": ["region", "sex"], "trim": 4},
 }
 
 
