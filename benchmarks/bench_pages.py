@@ -1,6 +1,5 @@
 """From a slider to redrawn charts in Chromium, against a bare slider with one chart."""
 
-import statistics
 import tempfile
 import time
 from pathlib import Path
@@ -44,13 +43,14 @@ PAGES = [
 # page shows a continuous preview first, that is the frame; its whole numbers come after a longer pause.
 WATCH = """() => {
   window.redrawn = new Promise((resolve) => {
-    let start, painted, quiet;
+    let start, answered, painted, quiet;
     document.addEventListener("keydown", (event) => (start = event.timeStamp), { capture: true, once: true });
     const waiting = new Set([...document.querySelectorAll(".bqplot")].filter((chart) => chart.clientWidth));
-    const finish = () => (observer.disconnect(), resolve(painted - start));
+    const finish = () => (observer.disconnect(), resolve([painted - start, answered - start]));
     const observer = new MutationObserver((changes) => {
       const marks = changes.filter(({ target }) => start && target.closest(".bargroup, .object_grp, .curve"));
       for (const { target } of marks) waiting.delete(target.closest(".bqplot"));
+      if (marks.length) answered ??= window.lastResult;
       if (waiting.size || !marks.length) return;
       clearTimeout(quiet);
       requestAnimationFrame(() =>
@@ -69,7 +69,11 @@ window.messages = 0;
 window.WebSocket = class extends WebSocket {
   constructor(...given) {
     super(...given);
-    this.addEventListener("message", () => window.messages++);
+    this.addEventListener("message", ({ data, timeStamp }) => {
+      window.messages++;
+      const header = typeof data === "string" ? data : new TextDecoder().decode(data.slice(0, 600));
+      if (header.includes('"comm_msg"')) window.lastResult = timeStamp;
+    });
   }
 };
 """
@@ -140,8 +144,9 @@ def compared(name, ours, bare_server, bare_page):
     leave(ours.page.context)
     bare_page.locator(".widget-readout").fill("50")
     bare_page.keyboard.press("Enter")
-    own, theirs = (statistics.median(slider.milliseconds) for slider in (ours, bare))
-    yield Figure(f"slider to redrawn charts: {name}", own, "ms", "a bare slider and chart", theirs)
+    own, theirs = (np.median(slider.milliseconds, axis=0) for slider in (ours, bare))
+    yield Figure(f"slider to redrawn charts: {name}", own[0], "ms", "a bare slider and chart", theirs[0])
+    yield Figure("  of which until the kernel's result has arrived", own[1], "ms", "bare", theirs[1])
     costs = (np.mean(slider.costs, axis=0) for slider in (ours, bare))
     for (cost, unit), own, theirs in zip(COSTS.items(), *costs, strict=True):
         yield Figure(f"  until the page is at rest: {cost}", own, unit, "bare", theirs)
