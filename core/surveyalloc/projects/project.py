@@ -5,7 +5,7 @@ import json
 import os
 import zipfile
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from numbers import Integral
 from pathlib import Path
@@ -20,9 +20,10 @@ from surveyalloc.errors import InputError, listing
 from surveyalloc.mapping.atlas import Atlas, Choices
 from surveyalloc.mapping.boundaries import Boundaries, unpacked
 from surveyalloc.projects import stored_tables
+from surveyalloc.projects.answers import Answers, pack_answers, unpack_answers
 from surveyalloc.projects.design_json import as_plain, build_design, design_file, parse_json
 from surveyalloc.projects.plans import pack_plan, unpack_plan
-from surveyalloc.projects.publication import A_PROJECT, PROJECT_FORMAT, Publication
+from surveyalloc.projects.publication import A_PROJECT, FORMAT_WITH_ANSWERS, PROJECT_FORMAT, Publication
 from surveyalloc.reading.formats import PROJECT_MANIFEST
 from surveyalloc.reading.reader import READ_OPTIONS, read_table
 from surveyalloc.reading.storage import (
@@ -39,7 +40,16 @@ from surveyalloc.sampling.sample import Sample
 from surveyalloc.solving import design_class
 from surveyalloc.table import Table
 
-__all__ = ["EXTENSION", "Background", "Project", "Scenario", "design_file", "load_project", "save_project"]
+__all__ = [
+    "EXTENSION",
+    "Answers",
+    "Background",
+    "Project",
+    "Scenario",
+    "design_file",
+    "load_project",
+    "save_project",
+]
 
 EXTENSION = ".surveyalloc"
 _TABLES = ("data", "targets", "pilot")
@@ -67,6 +77,8 @@ class Scenario:
     result: Result | None = None
     sample: Sample | None = None
     background: Background = field(default_factory=Background)
+    answers: Answers | None = None
+    """Those of its sample."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +87,7 @@ class Dashboard:
 
     publication: Publication
     plans: tuple[Scenario, ...]
-    """The one that it opens on, and then the scenarios to start from."""
+    """The one that it opens on, and then the scenarios to start from. No answers are saved with them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +114,8 @@ class Project:
     atlas: Atlas = field(default_factory=Atlas)
     """The boundaries for maps, if any, and how they and the coordinates are used."""
     dashboard: Dashboard | None = None
+    answers: Answers | None = None
+    """Those of `sample`. Each entry of `fieldwork` may have its own."""
 
 
 def load_project(
@@ -135,17 +149,21 @@ def save_project(
     background: Background | None = None,
     atlas: Atlas | None = None,
     dashboard: Dashboard | None = None,
+    answers: Answers | None = None,
 ) -> None:
     """Write the designs, their tables and the seed as one file, whole or not at all.
 
     Give the design's `result`, and the `sample` drawn from it, so that no later version can change them.
     `fieldwork` takes samples that were drawn for other designs than this one, each with its own.
+    `answers` are those that came back for `sample`, with the settings by which they are weighted.
     """
     tables, atlas = _Tables(), atlas or Atlas()
     frame = data.frame if isinstance(data, Table) else data
-    current = Scenario("", design, frame, data_name, result, sample, background or Background())
+    current = Scenario("", design, frame, data_name, result, sample, background or Background(), answers)
+    scenarios, others, fieldwork = tuple(scenarios), tuple(others), tuple(fieldwork)
+    has_answers = any(own.answers is not None for own in (current, *scenarios, *others, *fieldwork))
     manifest = {
-        "format": PROJECT_FORMAT,
+        "format": FORMAT_WITH_ANSWERS if has_answers else PROJECT_FORMAT,
         "version": __version__,
         "seed": _checked_seed(seed),
         "current": _entry(current, tables),
@@ -156,7 +174,7 @@ def save_project(
         "dashboard": dashboard
         and {
             "publication": dashboard.publication.model_dump(),
-            "plans": [_entry(plan, tables) for plan in dashboard.plans],
+            "plans": [_entry(replace(plan, answers=None), tables) for plan in dashboard.plans],
         },
         "tables": tables.descriptions,
     }
@@ -216,6 +234,8 @@ def _entry(scenario: Scenario, tables: _Tables) -> dict[str, Any]:
             },
         },
     }
+    if scenario.answers is not None:
+        entry["answers"] = pack_answers(scenario.answers, tables.store_input)
     if result is None and scenario.sample is None:
         return entry
     if not isinstance(result, Result) or result.design != design:
@@ -272,14 +292,16 @@ def _open_saved(contents: bytes, called: str, paths: tuple[Path, ...]) -> Projec
             {setting: str(phrase) for setting, phrase in known["assumed"].items()},
             {use: (str(side["name"]), table(side["table"])) for use, side in known["tables"].items()},
         )
-        return Scenario(str(entry["name"]), design, data, str(entry["data_name"]), result, sample, background)
+        answers = unpack_answers(entry["answers"], table) if "answers" in entry else None
+        name, data_name = str(entry["name"]), str(entry["data_name"])
+        return Scenario(name, design, data, data_name, result, sample, background, answers)
 
     def dashboard(entry: dict[str, Any]) -> Dashboard:
         first, *others = entry["plans"]
         return Dashboard(Publication(**entry["publication"]), tuple(map(scenario, [first, *others])))
 
     try:
-        manifest = parse_json(archive.read(PROJECT_MANIFEST), called, PROJECT_FORMAT)
+        manifest = parse_json(archive.read(PROJECT_MANIFEST), called, FORMAT_WITH_ANSWERS)
         current = scenario(manifest["current"])
         scenarios, others = (tuple(map(scenario, manifest[key])) for key in ("scenarios", "others"))
         fieldwork = tuple(map(scenario, manifest.get("fieldwork", ())))
@@ -290,9 +312,8 @@ def _open_saved(contents: bytes, called: str, paths: tuple[Path, ...]) -> Projec
         raise damaged(called, A_PROJECT, "project") from None
     main = (current.design, current.data, current.data_name)
     plan = (current.result, current.sample)
-    return Project(
-        *main, seed, scenarios, others, paths, *plan, True, fieldwork, current.background, atlas, published
-    )
+    later = (current.background, atlas, published, current.answers)
+    return Project(*main, seed, scenarios, others, paths, *plan, True, fieldwork, *later)
 
 
 def _boundaries(archive: zipfile.ZipFile, called: str) -> Boundaries | None:

@@ -12,6 +12,8 @@ from surveyalloc.reading.storage import ARCHIVE_ERRORS, ZIP_MAGIC, damaged, open
 PROJECT_FORMAT = 3
 """Format 2 has no `fieldwork`, `background`, `map` or `dashboard`, and format 1 no `plan` with a design's
 allocation and sample either."""
+FORMAT_WITH_ANSWERS = 4
+"""Only of a project that holds answers. A reader of format 3 would drop them as it saved it again."""
 A_PROJECT = "a saved project"
 UNTITLED = "Sampling plan"
 
@@ -44,7 +46,8 @@ def published_title(path: str | os.PathLike[str]) -> str | None:
     archive = open_zip(contents, called, A_PROJECT, "project")
     try:
         with archive.open(PROJECT_MANIFEST) as member:
-            stored = parse_json(member.read(limits.DESIGN_BYTES), called, PROJECT_FORMAT).get("dashboard")
+            manifest = parse_json(member.read(limits.DESIGN_BYTES), called, FORMAT_WITH_ANSWERS)
+        stored = manifest.get("dashboard")
         return Publication(**stored["publication"]).title if stored else None
     except (*ARCHIVE_ERRORS, LookupError, TypeError):
         raise damaged(called, A_PROJECT, "project") from None

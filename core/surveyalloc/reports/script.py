@@ -1,11 +1,12 @@
 """The Python that reproduces a result."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from surveyalloc.design import Design
 from surveyalloc.errors import InputError
+from surveyalloc.projects.answers import Answers
 from surveyalloc.projects.design_json import changed_settings, given_options
 from surveyalloc.reading.reader import READ_OPTIONS
 
@@ -19,11 +20,18 @@ def python_script(
     *,
     example: str | None = None,
     seed: int | None = None,
+    answers: Answers | None = None,
+    answers_options: Mapping[str, Any] | None = None,
+    variables: Sequence[str] = (),
+    by: Sequence[str] = (),
 ) -> str:
     """A script that reads `data_name`, solves the design and, given a seed, draws its sample.
 
     `example` is the dotted name of a function that gives (design, frame), whose frame stands in for the
     file. Users' text enters only as string literals.
+
+    With `answers`, whose file is read with `answers_options`, it goes on to weigh them, to compare them with
+    the promise, and to estimate any `variables` in the domains that crossing `by` forms.
     """
     lines = ["import surveyalloc as sa"]
     if example is not None:
@@ -32,16 +40,54 @@ def python_script(
             raise InputError(f"{example!r} is not the dotted name of a function.", field="example")
         lines += [f"from {module} import {function}", "", f"_, data = {function}()"]
     else:
-        options = given_options(read_options)
-        keywords = "".join(f", {key}={_literal(options[key])}" for key in READ_OPTIONS if key in options)
-        lines += ["", f"data = sa.read_table({_literal(data_name)}{keywords})"]
+        lines += ["", f"data = {_reading(data_name, read_options)}"]
     lines.append(f"design = sa.{type(design).__name__}(")
     lines += [f"    {name}={_laid_out(value, 4)}," for name, value in changed_settings(design).items()]
     lines += [")", "result = sa.solve(design, data)"]
     if seed is not None:
         lines.append(f"sample = sa.draw(result, seed={int(seed)})")
     lines += ["", "print(result.allocation)", "print(result.precision)", 'print(*result.notices, sep="\\n")']
+    if answers is not None:
+        if seed is None:
+            raise InputError("Answers belong to a sample.", "Give the seed that drew it.", field="seed")
+        lines += ["", f"answers = {_reading(answers.name, answers_options)}", *_weighing(answers)]
+        lines += _estimating(answers, variables, by)
     return "\n".join(lines) + "\n"
+
+
+def _reading(name: str, read_options: Mapping[str, Any] | None) -> str:
+    options = given_options(read_options)
+    keywords = "".join(f", {key}={_literal(options[key])}" for key in READ_OPTIONS if key in options)
+    return f"sa.read_table({_literal(name)}{keywords})"
+
+
+def _weighing(answers: Answers) -> list[str]:
+    settings = answers.weighting.model_dump(mode="json", include=set(answers.weighting.changed_settings()))
+    if answers.weighting.calibration != "bounded":
+        settings.pop("bounds", None)  # They have no effect, but given alone would ask for that kind.
+    return [
+        "weighed = sa.weigh(",
+        "    sample,",
+        "    answers,",
+        *(f"    {name}={_laid_out(value, 4)}," for name, value in settings.items()),
+        ")",
+        "print(weighed.steps)",
+        "print(weighed.response())",
+        'print(*weighed.notices, sep="\\n")',
+    ]
+
+
+def _estimating(answers: Answers, variables: Sequence[str], by: Sequence[str]) -> list[str]:
+    lines = []
+    if answers.variables != {}:
+        matching = "" if answers.variables is None else f", {_laid_out(dict(answers.variables), 0)}"
+        lines += ["", f"achieved = sa.achieved(weighed{matching})"]
+        lines += ["print(achieved.sentence)", "print(achieved.precision)"]
+    if variables:
+        domains = f", by={_literal(list(by))}" if by else ""
+        lines += ["", f"estimates = sa.estimate(weighed, {_literal(list(variables))}{domains})"]
+        lines.append("print(estimates)")
+    return lines
 
 
 def _laid_out(value: Any, indent: int) -> str:
