@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from surveyalloc.multiway import Multiway
     from surveyalloc.projects.project import load_project, save_project
     from surveyalloc.reading.reader import read_table
+    from surveyalloc.reports.weighted_file import save_weighted
     from surveyalloc.result import Result
     from surveyalloc.sampling.sample import Sample
     from surveyalloc.small_area import SmallArea
@@ -54,6 +55,7 @@ __all__ = [
     "read_boundaries",
     "read_table",
     "save_project",
+    "save_weighted",
     "simulate",
     "solve",
     "weigh",
@@ -86,6 +88,7 @@ _HOMES = {
     "read_boundaries": "mapping.reader",
     "read_table": "reading.reader",
     "save_project": "projects.project",
+    "save_weighted": "reports.weighted_file",
     "simulate": "solving",
     "solve": "solving",
     "weigh": "answering.weighing",

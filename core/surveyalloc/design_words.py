@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, get_args, get_origin
 
+from surveyalloc.analysis.settings import Weighting
 from surveyalloc.design import Design, Settings, SideTable
 from surveyalloc.figures import figure, margin_in_words, with_currency
 from surveyalloc.labels import CROSS, LESS, WHOLE_POPULATION
@@ -35,6 +36,14 @@ def settings_in_words(design: Design, *, in_points: bool | None = None) -> Itera
     """
     in_points = getattr(design, "proportion", None) is not None if in_points is None else in_points
     return _group_in_words(design, method_named(design.method).words, in_points)
+
+
+def weighting_in_words(weighting: Weighting) -> list[tuple[str, str]]:
+    """The plain name and the value of each setting that has an effect."""
+    own = Words(paragraph="", applies_if={"bounds": ("calibration", "bounded")})
+    is_calibrated = weighting.totals or weighting.list_counts or weighting.list_totals
+    idle = () if is_calibrated else ("calibration", "bounds")
+    return [(title, words) for key, title, words in _group_in_words(weighting, own, False) if key not in idle]
 
 
 def _group_in_words(group: Settings, own: Words, in_points: bool) -> Iterator[tuple[str, str, str]]:

@@ -23,8 +23,13 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
     return file.getvalue()
 
 
+def csv_names(frame: pd.DataFrame) -> list[str]:
+    """Those of its columns, as they stand in the file."""
+    return _guarded(pa.array([str(name) for name in frame.columns], pa.string())).to_pylist()
+
+
 def write_csv(file: BinaryIO, frame: pd.DataFrame) -> None:
-    names = _guarded(pa.array([str(name) for name in frame.columns], pa.string())).to_pylist()
+    names = csv_names(frame)
     file.write((",".join(map(_quoted, names)) + "\n").encode())
     for start in range(0, len(frame), _ROWS_AT_ONCE):
         part = frame.iloc[start : start + _ROWS_AT_ONCE]

@@ -57,8 +57,8 @@ def python_script(
 
 def _reading(name: str, read_options: Mapping[str, Any] | None) -> str:
     options = given_options(read_options)
-    keywords = "".join(f", {key}={_literal(options[key])}" for key in READ_OPTIONS if key in options)
-    return f"sa.read_table({_literal(name)}{keywords})"
+    keywords = "".join(f", {key}={literal(options[key])}" for key in READ_OPTIONS if key in options)
+    return f"sa.read_table({literal(name)}{keywords})"
 
 
 def _weighing(answers: Answers) -> list[str]:
@@ -84,30 +84,30 @@ def _estimating(answers: Answers, variables: Sequence[str], by: Sequence[str]) -
         lines += ["", f"achieved = sa.achieved(weighed{matching})"]
         lines += ["print(achieved.sentence)", "print(achieved.precision)"]
     if variables:
-        domains = f", by={_literal(list(by))}" if by else ""
-        lines += ["", f"estimates = sa.estimate(weighed, {_literal(list(variables))}{domains})"]
+        domains = f", by={literal(list(by))}" if by else ""
+        lines += ["", f"estimates = sa.estimate(weighed, {literal(list(variables))}{domains})"]
         lines.append("print(estimates)")
     return lines
 
 
 def _laid_out(value: Any, indent: int) -> str:
     """On one line if it fits, or else an item a line."""
-    text, pad = _literal(value), " " * (indent + 4)
+    text, pad = literal(value), " " * (indent + 4)
     if len(text) + indent <= _WIDTH - 20:
         return text
     if isinstance(value, dict):
-        items = [f"{pad}{_literal(key)}: {_laid_out(item, indent + 4)},\n" for key, item in value.items()]
+        items = [f"{pad}{literal(key)}: {_laid_out(item, indent + 4)},\n" for key, item in value.items()]
         return "{\n" + "".join(items) + " " * indent + "}"
     if isinstance(value, list) and isinstance(value[0], dict | list):
-        return "[\n" + "".join(f"{pad}{_literal(item)},\n" for item in value) + " " * indent + "]"
+        return "[\n" + "".join(f"{pad}{literal(item)},\n" for item in value) + " " * indent + "]"
     return text
 
 
-def _literal(value: Any) -> str:
+def literal(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{_literal(key)}: {_literal(item)}" for key, item in value.items()) + "}"
+        return "{" + ", ".join(f"{literal(key)}: {literal(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
-        return "[" + ", ".join(map(_literal, value)) + "]"
+        return "[" + ", ".join(map(literal, value)) + "]"
     if isinstance(value, float) and not math.isfinite(value):
         return f'float("{value}")'
     if isinstance(value, str) and not {'"', "'"} & set(value):

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.figures import with_currency
+from surveyalloc.progress import Progress, silent
 from surveyalloc.reports.blocks import BLUE, Listing, Money, Shown
 from surveyalloc.reports.figures import written
 
-EXCEL_ROWS, EXCEL_COLUMNS, _EXCEL_TEXT = 1_048_575, 16_384, 32_767
+EXCEL_ROWS, EXCEL_COLUMNS, EXCEL_TEXT = 1_048_575, 16_384, 32_767
 _EXCEL_DIGITS = 15
 _A4, _LINE, _TALLEST = 9, 15, 409
 """Excel's number for the paper; in points, a line of text and the tallest row."""
@@ -108,15 +109,16 @@ class Sheets:
             sheet.write_number(row, column, value, style)
         elif isinstance(value, str) and value.startswith("<r>") and value.endswith("</r>"):
             # The library would take this for its own markup of rich text.
-            sheet.write_rich_string(row, column, value[:1], value[1:2], value[2:_EXCEL_TEXT], style)
+            sheet.write_rich_string(row, column, value[:1], value[1:2], value[2:EXCEL_TEXT], style)
         elif pd.isna(value) is not True:
-            sheet.write_string(row, column, str(value)[:_EXCEL_TEXT], style)
+            sheet.write_string(row, column, str(value)[:EXCEL_TEXT], style)
         elif style.bottom:
             sheet.write_blank(row, column, None, style)
 
-    def table(self, listing: Listing) -> None:
+    def table(self, listing: Listing, progress: Progress = silent) -> None:
         sheet, frame, widths = self.add(listing.title), listing.frame, []
         for column, name in enumerate(listing.headings):
+            progress(column / len(listing.headings), "Writing the workbook")
             series, kinds = frame.iloc[:, column], listing.kinds_in(column)
             values, is_number = series.tolist(), series.dtype.kind in "iuf"
             if listing.kinds[column] == "count" and is_number and (abs(series - series.round()) > 1e-6).any():

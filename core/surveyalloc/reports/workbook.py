@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from surveyalloc.sampling.sample import Sample
     from surveyalloc.sampling.simulation import Simulation
 
-MOST_CELLS = {"allocation": 5_000_000, "precision": 5_000_000, "sample": 1_000_000}
+MOST_CELLS = dict.fromkeys(("allocation", "precision", "achieved", "estimate"), 5_000_000) | {"sample": 1_000_000}
 MOST_CELLS_OF_OTHERS = 200_000
 """A larger table is left to CSV: nobody reads it in a report, and it makes the workbook slow to open."""
 
@@ -41,23 +41,23 @@ def workbook_of(report: Report) -> bytes:
         plan.write(report.title, report.provenance)
         _settings(sheets, settings_of(report.result))
         for listing in report.listings():
-            if _fits(listing):
+            if fits(listing):
                 sheets.table(listing)
             else:
                 notices.append(
                     f"The table '{listing.title}' has {len(listing.frame):,} rows, too many for this report. "
                     f"It is in {listing.file}."
                 )
-        if report.scenarios and (changes := report.compared.listing()) and _fits(changes):
+        if report.scenarios and (changes := report.compared.listing()) and fits(changes):
             sheets.table(changes)
-        _notices(sheets, notices)
+        notices_sheet(sheets, notices)
         plan.draw_charts()
         details = solver_details(report)
         PlanSheet(sheets, details.title, [replace(details, title="")]).write(details.title)
     return file.getvalue()
 
 
-def _fits(listing: Listing) -> bool:
+def fits(listing: Listing) -> bool:
     rows, columns = listing.frame.shape
     most = MOST_CELLS.get(listing.name, MOST_CELLS_OF_OTHERS)
     return rows <= EXCEL_ROWS and columns <= EXCEL_COLUMNS and rows * columns <= most
@@ -75,7 +75,7 @@ def _settings(sheets: Sheets, settings: list[tuple[str, Fact]]) -> None:
         sheet.set_row(row, height_of(fact.value, 60))
 
 
-def _notices(sheets: Sheets, notices: list[str]) -> None:
+def notices_sheet(sheets: Sheets, notices: list[str]) -> None:
     sheet = sheets.add("Notices")
     sheet.set_column(0, 0, 120)
     sheet.write_string(0, 0, "Notices", sheets.header())
