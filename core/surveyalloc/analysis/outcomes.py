@@ -1,6 +1,6 @@
 """What became of each unit in the field."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -55,20 +55,20 @@ def _by_answers(joined: Joined, notices: list[str]) -> Ints:
     return np.where(responds, RESPONDENT, NONRESPONDENT)
 
 
-def _by_status(table: Table, status: str, weighting: Weighting, notices: list[str]) -> Ints:
-    labels, codes = outcome_codes(table, status)
+def meaning_of(label: str, table: Table, status: str, outcomes: Mapping[str, str]) -> str | None:
+    """Of one of `outcome_codes`, which `outcomes` may spell otherwise, or give by its number."""
     numbers = table.codes(table.find(status, "status"))
-    own = dict(weighting.outcomes)
     similar = {
-        loose(code): outcome for code, outcome in (*zip(OUTCOMES, OUTCOMES, strict=True), *own.items())
+        loose(code): outcome for code, outcome in (*zip(OUTCOMES, OUTCOMES, strict=True), *outcomes.items())
     }
+    spellings = (label, as_label(numbers.get(label, label)))
+    found = [outcomes.get(each) or similar.get(loose(each)) for each in spellings]
+    return found[0] or found[1] or (None if label else "nonrespondent")
 
-    def meaning(label: str) -> str | None:
-        spellings = (label, as_label(numbers.get(label, label)))
-        found = [own.get(each) or similar.get(loose(each)) for each in spellings]
-        return found[0] or found[1] or (None if label else "nonrespondent")
 
-    meanings = list(map(meaning, labels))
+def _by_status(table: Table, status: str, weighting: Weighting, notices: list[str]) -> Ints:
+    (labels, codes), own = outcome_codes(table, status), weighting.outcomes
+    meanings = [meaning_of(label, table, status, own) for label in labels]
     if unclear := [label for label, meant in zip(labels, meanings, strict=True) if meant is None]:
         raise InputError(
             f"The column of outcomes '{status}' has {listing(unclear, 10)}, whose meaning is not known.",
