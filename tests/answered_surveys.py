@@ -51,3 +51,18 @@ def known_totals(everyone=False):
     covered = people() if everyone else people().query("in_scope")
     counts = {name: covered[name].value_counts().to_dict() for name in ("sex", "age")}
     return counts | {"size": covered["size"].sum()}
+
+
+CODES = {
+    "Complete": "respondent",
+    "Refusal": "nonrespondent",
+    "Closed": "ineligible",
+    "No contact": "unknown",
+}
+
+
+def in_own_words(sample, seed=0):
+    """As a field team returns them."""
+    answers = answers_of(sample, seed)
+    outcome = answers.pop("outcome").map({meant: code for code, meant in CODES.items()})
+    return answers.assign(Result=outcome)[["id", "Result", "income", "works", "age"]]

@@ -12,6 +12,7 @@ ROW_PIXELS, HEADER_PIXELS = 24, 28
 PAGE_NAMED = {entry.name: page for page, entry in PAGES.items()}
 PLACES = ("Table", "Download", "Publish")
 DRAW_TABS = ("Sample", "Listing", "Map", "Check")
+ANSWERS_TABS = ("Response", "Weights", "Promise", "Estimates", "Hand over")
 COUNT_ATTACHED = """() => {
   const nodes = document.createNodeIterator(document);
   let count = 0;
@@ -53,8 +54,8 @@ class User:
 
     def tab(self, title):
         """In whichever step it is."""
-        step = title if title in PLACES else "Draw" if title in DRAW_TABS else "Plan"
-        self.step(step)
+        steps = dict.fromkeys(DRAW_TABS, "Draw") | dict.fromkeys(ANSWERS_TABS, "Answers")
+        self.step(title if title in PLACES else steps.get(title, "Plan"))
         if title not in PLACES:
             self.press(title, ".sa-tabs:visible")
 

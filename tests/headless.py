@@ -153,6 +153,11 @@ class Visitor:
         self.press("Draw the sample")
         return self.model.fieldwork.sample
 
+    def load_answers(self, table, name="returned.csv"):
+        self.press("Answers")
+        self.page._views("Answers").receiving.loader.receive(name, _as_file(table))
+        self.press("Use this table")
+
     def save(self):
         self.press("Save project")
         return self.files["project.surveyalloc"]

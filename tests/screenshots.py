@@ -76,6 +76,14 @@ def take(user):
     shot("multiway")
     user.go_to("Clusters")
     shot("clustered")
+    user.step("Draw")
+    user.type("Seed", "1")
+    user.press("Draw the sample")
+    user.step("Answers")
+    user.press("Try it with synthetic answers")
+    user.press("They are right")
+    user.tab("Promise")
+    shot("answers")
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ __all__ = ["chart", "dashboard", "workbench"]
 def workbench(
     page: str | None = None, *, data: "pd.DataFrame | None" = None, design: "Design | None" = None
 ) -> "Workbench":
-    """The workbench as a widget, with `.design`, `.result` and `.scenarios` as they stand on the page.
+    """The workbench as a widget, with `.design`, `.result`, `.scenarios` and `.weighed` as on the page.
 
     `page` is "small_area", "stratified", "equal_precision", "multiway" or "clustered" for that page alone.
     It opens on `data` and `design` where they are given; without a design, the columns are guessed.

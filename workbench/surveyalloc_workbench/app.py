@@ -29,10 +29,11 @@ from surveyalloc_workbench.values.catalogue import PAGES, page_of
 from surveyalloc_workbench.values.state import CALLED, Dataset, Solved, State
 
 if TYPE_CHECKING:
+    from surveyalloc.analysis.weighed import Weighed
     from surveyalloc_workbench.pages.frame import Page
 
 _CLASSES = ("sa-app", "sa-ready")
-PROJECT_FILE = "project.surveyalloc"
+PROJECT_FILE, DASHBOARD_FILE = "project.surveyalloc", "dashboard.surveyalloc"
 _REPLACE = "Opening a project replaces designs and scenarios that you have not saved. Go on?"
 
 
@@ -118,6 +119,17 @@ class Workbench(Root):
         """The last good result of the page in view."""
         return self._session.result
 
+    @property
+    def weighed(self) -> "Weighed | None":
+        """The sample of the page in view with its answers, as last weighed; None while it has none."""
+        work = self._session.models[self._current].fieldwork if self._current else None
+        if self._current is None or work is None or work.answers is None:
+            return None
+        answering = self._session.answering(self._current)
+        if answering.stale:
+            answering.refresh(at_once=True)
+        return answering.findings.weighed if answering.findings else None
+
     def _project_tools(self) -> list[w.Widget]:
         report = self._message.show
         opener = Upload("Open project…", self._open_project, report, drop_zone=False)
@@ -147,7 +159,7 @@ class Workbench(Root):
         session = self._session
         model = session.arrive(name)
         if name not in self._pages:
-            host = Host(session.survey, self._go_to, self._save)
+            host = Host(session.survey, self._go_to, self._save_for_viewers, partial(session.answering, name))
             self._pages[name] = Page(page_spec(name), model, session, self._bridge, host)
             self._pages[name].observe(self._show_header, "step")
         self._pages[name].enter()
@@ -188,6 +200,19 @@ class Workbench(Root):
             self._session.unsaved = self._session.revision != revision
 
         self._saver.submit(lambda _: saved_project(self._session, self._current), done, self._message.show)
+
+    def _save_for_viewers(self) -> None:
+        """Without any answers, as the file goes to a server. It then must not be taken for the project."""
+        from surveyalloc_workbench.session.project_file import saved_project
+
+        if not self._session.has_answers:
+            self._save()
+            return
+        self._saver.submit(
+            lambda _: saved_project(self._session, self._current, with_answers=False),
+            partial(self._bridge.download, DASHBOARD_FILE),
+            self._message.show,
+        )
 
     def _open_project(self, name: str, content: bytes) -> None:
         from surveyalloc_workbench.session.project_file import read_project

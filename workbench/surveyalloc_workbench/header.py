@@ -10,7 +10,7 @@ from surveyalloc_workbench.forms.fields import Pick
 from surveyalloc_workbench.parts import box, button, labelled, markup, set_class, set_visible
 from surveyalloc_workbench.state.jobs import Report
 from surveyalloc_workbench.state.look import LOOK
-from surveyalloc_workbench.values.catalogue import DOWNLOAD, DRAW, PAGES, PLAN, PUBLISH, TABLE
+from surveyalloc_workbench.values.catalogue import ANSWERS, DOWNLOAD, DRAW, PAGES, PLAN, PUBLISH, TABLE
 from surveyalloc_workbench.values.text import tag
 
 
@@ -28,7 +28,7 @@ class Header:
         self._start = button("Start", partial(open_page, None), report, "sa-nav", "First page and lessons")
         self._steps = {
             step: button(step, partial(open_step, step), report, "sa-nav")
-            for step in (PLAN, DRAW, TABLE, DOWNLOAD, PUBLISH)
+            for step in (PLAN, DRAW, ANSWERS, TABLE, DOWNLOAD, PUBLISH)
         }
         self._method = Pick(open_page, report, w.Dropdown)
         method = labelled("Method", self._method.widget).add_class("sa-method")
@@ -36,9 +36,11 @@ class Header:
             set_visible(part, not only)
         self._large = button("Large type", self._enlarge, report, "sa-large-type", "For a projector")
         name = tag("h1", "surveyalloc", *[" ", tag("span", PAGES[only].name)] if only else ())
-        plan, draw, *places = self._steps.values()
+        plan, draw, answers, *places = self._steps.values()
         tools = box("sa-row sa-project", *places, *project, self._large)
-        self.widget = box("sa-header", markup("sa-brand", name), self._start, plan, draw, method, tools)
+        self.widget = box(
+            "sa-header", markup("sa-brand", name), self._start, plan, draw, answers, method, tools
+        )
 
     def show(self, page: str | None, step: str | None) -> None:
         options = [Option(entry.name, name) for name, entry in PAGES.items()]

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
+from operator import not_
 from typing import Any
 
 import ipywidgets as w
+from traitlets import dlink
 
 from surveyalloc.errors import SurveyError
 from surveyalloc_workbench.state.jobs import Report, Runner, guarded
+from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.updating import update
-from surveyalloc_workbench.values.text import html, tag
+from surveyalloc_workbench.values.text import html, joined, tag
 from surveyalloc_workbench.values.typed_numbers import InDoubtError
 
 
@@ -129,6 +132,18 @@ class ProgressBar:
         if progress:
             share, step = progress
             self._bar.value = tag("label", tag("progress", value=f"{share:.3f}"), f"{step}…")
+
+
+def titled(title: str, explanation: str, *buttons: w.Widget) -> w.Box:
+    heading = markup("sa-prose", joined(tag("h3", title), tag("p", explanation)))
+    return box("sa-stack sa-group", heading, box("sa-row sa-fields", *buttons))
+
+
+def undo_and_redo(model: PageModel) -> tuple[w.Button, w.Button]:
+    undo, redo = button("Undo", model.undo, model.fail), button("Redo", model.redo, model.fail)
+    dlink((model, "can_undo"), (undo, "disabled"), not_)
+    dlink((model, "can_redo"), (redo, "disabled"), not_)
+    return undo, redo
 
 
 def labelled(name: str, widget: w.Widget) -> w.Box:

@@ -82,9 +82,12 @@ class _Chips(Control):
     def chips(self, chosen: tuple[Any, ...], state: State) -> list[w.Widget]:
         raise NotImplementedError
 
+    def options(self, state: State) -> Sequence[Option]:
+        return column_options(state)
+
     def display(self, value: Any, state: State) -> None:
         chosen = tuple(value or ())
-        shown = (chosen, state.dataset, tuple(all_columns(state).frame.columns))
+        shown = (chosen, state.dataset, self.options(state))
         if self._drawn != shown:
             self._drawn, old = shown, self._chips.children
             self._chips.children = self.chips(chosen, state)
@@ -103,10 +106,34 @@ class _Chips(Control):
 class ColumnList(_Chips):
     """Several columns."""
 
-    def chips(self, chosen: tuple[str, ...], state: State) -> list[w.Widget]:
-        chips = [self.chip(name, tuple(other for other in chosen if other != name)) for name in chosen]
-        options = column_options(state, chosen)
+    name_of: Callable[[Any], str] = str
+
+    def chips(self, chosen: tuple[Any, ...], state: State) -> list[w.Widget]:
+        labels = {option.value: option.label for option in self.options(state)}
+        chips = [
+            self.chip(labels.get(own) or self.name_of(own), tuple(other for other in chosen if other != own))
+            for own in chosen
+        ]
+        options = [Option(label, value) for value, label in labels.items() if value not in chosen]
         return [*chips, self.adder("Add a column…", options, lambda name: self.commit((*chosen, name)))]
+
+
+class Several(ColumnList):
+    """Several of the given options. `name` words a value that is not among them."""
+
+    def __init__(
+        self,
+        field: str,
+        options: Sequence[Option] | Callable[[State], Sequence[Option]],
+        *arguments: Any,
+        name: Callable[[Any], str] = str,
+        **more: Any,
+    ) -> None:
+        super().__init__(field, *arguments, **more)
+        self._offered, self.name_of = options, name
+
+    def options(self, state: State) -> Sequence[Option]:
+        return self._offered(state) if callable(self._offered) else self._offered
 
 
 class Crossings(_Chips):

@@ -66,9 +66,9 @@ def account(first: str, notices: Sequence[str]) -> Html:
     return joined(tag("p", tag("b", first)), tag("ul", *(tag("li", notice) for notice in notices)))
 
 
-def folded(remarks: Sequence[str], noun: str = "notice") -> Html:
+def folded(remarks: Sequence[str], noun: str = "notice", plural: str = "") -> Html:
     """One line that opens into a list."""
     if not remarks:
         return Html()
-    summary = tag("summary", tag("b", counted(len(remarks), noun)), " ", tag("span", remarks[0]))
+    summary = tag("summary", tag("b", counted(len(remarks), noun, plural)), " ", tag("span", remarks[0]))
     return tag("details", summary, tag("ul", *(tag("li", remark) for remark in remarks)))

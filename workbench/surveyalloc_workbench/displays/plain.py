@@ -47,7 +47,10 @@ def _of_rows(spec: Rows) -> _Columns:
             columns.append(panel.texts)
         is_alone = sum(series.style in ("bar", "dot") for series in panel.series) == 1
         for series in panel.series:
-            if series.name or not panel.texts:
+            if series.ends is not None:
+                headings += [f"{series.name}, from", f"{series.name}, to"]
+                columns += [_texts(values, panel.percent) for values in (series.values, series.ends)]
+            elif series.name or not panel.texts:
                 is_main = is_alone and series.style in ("bar", "dot")
                 headings.append(panel.axis if is_main or not series.name else series.name)
                 columns.append(_texts(series.values, panel.percent))

@@ -34,7 +34,7 @@ LABEL_CHARACTERS = 34
 REMARK_CHARACTERS = 18
 HEADING = -1
 """In place of a row's number, for a line that holds a heading."""
-_GLYPHS = {"bar": "■", "dot": "●", "ring": "◆", "limit": "┃"}
+_GLYPHS = {"bar": "■", "dot": "●", "ring": "◆", "limit": "┃", "span": "━"}
 _MARKERS = (("circle", "●"), ("square", "■"), ("triangle-up", "▲"), ("triangle-down", "▼"), ("cross", "✚"))
 _KIND_COLOURS = ("#e6b450", "#7fc4ad", "#b9a3d6", "#a9b1ba")
 _PANELS = {1: [(0.0, 1.0)], 2: [(0.0, 0.6), (0.63, 1.0)]}
@@ -132,8 +132,12 @@ class RowChart(Chart):
         place = min(round(point["x" if key[0].startswith("bar") else "y"]), len(self._rows) - 1)
         row, lines = self._rows[place], []
         for part in self._spec.panels:
-            values = [(s.name or part.axis, float(np.asarray(s.values)[row])) for s in part.series]
-            lines += [f"{name}: {formatted(v, part.percent)}" for name, v in values if np.isfinite(v)]
+            for series in part.series:
+                values = [
+                    float(np.asarray(own)[row]) for own in (series.values, series.ends) if own is not None
+                ]
+                texts = " to ".join(formatted(value, part.percent) for value in values)
+                lines += [f"{series.name or part.axis}: {texts}"] * bool(np.isfinite(values[0]))
             lines += [notes[row] for notes in (part.remarks, part.kinds) if notes and notes[row]]
         return [self._spec.labels[row], *lines]
 
@@ -151,7 +155,8 @@ class RowChart(Chart):
         character = _PHONE_CHARACTER_WIDTH if LOOK.is_narrow else _CHARACTER_WIDTH * LOOK.scale
         before = character * (1 + max(_LEAST_TEXT, *map(len, texts))) if texts else 0
         after = character * min(part.longest_remark, REMARK_CHARACTERS) if remarks else 0
-        panel.fit(part, values, (span[0] + before, span[1] - after))
+        ends = [self._by_line(series.ends) for series in part.series if series.ends is not None]
+        panel.fit(part, values + ends, (span[0] + before, span[1] - after))
         used = 0
         for position, (series, shown) in enumerate(zip(part.series, values, strict=True)):
             if series.colour is not None:
@@ -226,12 +231,20 @@ class RowChart(Chart):
             traits = {"x": places[:last], "y": values[:last], "colors": self._bar_colours(part, ink)}
             return self.mark(bq.Bars, key, fixed, padding=0.28, **traits)
         fixed = {"scales": {"x": value_scale, "y": row_scale}}
-        if series.style == "limit":
-            x = np.column_stack([values, values, np.full(len(values), np.nan)]).ravel()
-            y = np.column_stack([places - 0.5, places + 0.5, places]).ravel()
+        if series.style in ("limit", "span"):
+            ends, reach = (values, 0.5) if series.ends is None else (self._by_line(series.ends), 0)
+            x = np.column_stack([values, ends, np.full(len(values), np.nan)]).ravel()
+            y = np.column_stack([places - reach, places + reach, places]).ravel()
             # bqplot lifts the pen at a missing y, and stops for good at a missing x.
             x, y = np.nan_to_num(x)[:-1], np.where(np.isnan(x), np.nan, y)[:-1]
-            return self.mark(bq.Lines, key, {**fixed, "stroke_width": 1.5}, x=x, y=y, colors=[ink])
+            return self.mark(
+                bq.Lines,
+                key,
+                {**fixed, "stroke_width": 1.5 if reach or self._crowded else 3},
+                x=x,
+                y=y,
+                colors=[ink],
+            )
         known = np.isfinite(values)
         look: dict[str, Any] = {"colors": [ink]}
         if series.style == "ring":

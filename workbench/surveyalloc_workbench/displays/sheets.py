@@ -7,7 +7,7 @@ import pandas as pd
 from surveyalloc.reports.headings import heading, kind
 from surveyalloc_workbench.displays.specs import Sheet
 
-_FORMATS = {
+FORMATS = {
     "percent": ".2%",
     "count": ",.0f",
     "amount": ",.1f",
@@ -35,7 +35,7 @@ def sheet(
         key: key if key in own else heading(key, method, table) for key in frame.columns
     }
     kinds = {name: kind(key, method) for key, name in names.items() if key not in own}
-    known = _FORMATS | ({"measure": _FORMATS["percent"]} if in_points else {})
+    known = FORMATS | ({"measure": FORMATS["percent"]} if in_points else {})
     formats = {name: known[shown_as] for name, shown_as in kinds.items() if shown_as in known}
     return Sheet(title, frame.dropna(axis=1, how="all").rename(columns=names), formats, caption)
 

@@ -19,9 +19,11 @@ class Series:
 
     name: str
     values: ArrayLike
-    style: Literal["bar", "dot", "ring", "limit"] = "bar"
+    style: Literal["bar", "dot", "ring", "limit", "span"] = "bar"
     colour: int | None = None
     """Position in the palette; by default, the next unused."""
+    ends: ArrayLike | None = None
+    """Of a span, which is a line from each value to its end."""
 
     @classmethod
     def of_scenario(cls, name: str, values: ArrayLike, place: int) -> "Series":

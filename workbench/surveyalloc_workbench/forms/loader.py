@@ -34,6 +34,7 @@ from surveyalloc_workbench.state.model import LARGE_TABLE
 from surveyalloc_workbench.values.state import Dataset
 from surveyalloc_workbench.values.text import counted, joined, shortened, tag
 
+FORMATS = "CSV, text, Excel, OpenDocument, Parquet, SPSS, Stata and SAS files all open."
 _AUTOMATIC = Option("Automatic", None)
 _HEADER_ROWS = 30
 _PICKERS = {

@@ -2,6 +2,7 @@
 
 from surveyalloc_workbench.glossary import (
     aims,
+    answers,
     classes,
     clustered,
     equal_precision,
@@ -25,6 +26,7 @@ TOPICS = {
     "Equal precision": equal_precision.TERMS,
     "Multi-way designs": multiway.TERMS,
     "Cluster surveys": clustered.TERMS,
+    "Answers and weights": answers.TERMS,
 }
 
 TERMS = {key: term for terms in TOPICS.values() for key, term in terms.items()}

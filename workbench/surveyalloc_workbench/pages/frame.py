@@ -1,11 +1,9 @@
 """The layout that every page has: for each step, controls on the left, and figures and tabs on the right."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from importlib import import_module
-from operator import not_
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import ipywidgets as w
 import traitlets
@@ -13,35 +11,49 @@ import traitlets
 from surveyalloc.errors import SurveyError
 from surveyalloc_workbench import panels
 from surveyalloc_workbench.browser.bridge import Bridge
-from surveyalloc_workbench.controls.base import Control, Element, Group
+from surveyalloc_workbench.controls.base import Element, Group
 from surveyalloc_workbench.displays.listing import folded, headline_html
 from surveyalloc_workbench.guide.survey import Survey
 from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.panels.answer import Answer
 from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.panels.given_up import given_up_note
+from surveyalloc_workbench.panels.placing import Placing
 from surveyalloc_workbench.panels.results import ResultsPanel
-from surveyalloc_workbench.panels.spec import CHECK, MAP, RESULT, SAMPLE, SCENARIOS, PageSpec
+from surveyalloc_workbench.panels.spec import (
+    CHECK,
+    ESTIMATES,
+    HAND_OVER,
+    MAP,
+    PROMISE,
+    RESPONSE,
+    RESULT,
+    SAMPLE,
+    SCENARIOS,
+    WEIGHTS,
+    PageSpec,
+)
 from surveyalloc_workbench.panels.views import Views
 from surveyalloc_workbench.parts import (
-    Message,
     ProgressBar,
     box,
     button,
-    discard,
     markup,
-    on_show,
     set_class,
     set_visible,
     show_only,
+    undo_and_redo,
 )
 from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.shared import Shared
 from surveyalloc_workbench.updating import update
-from surveyalloc_workbench.values.catalogue import DOWNLOAD, DRAW, PLAN, PUBLISH, TABLE, page_of
+from surveyalloc_workbench.values.catalogue import ANSWERS, DOWNLOAD, DRAW, PLAN, PUBLISH, TABLE, page_of
 from surveyalloc_workbench.values.state import State
 from surveyalloc_workbench.values.text import counted, joined, tag
+
+if TYPE_CHECKING:
+    from surveyalloc_workbench.state.answering import AnswersModel
 
 _MOVED = "Your sample was drawn for an earlier plan. It is kept as it was, under Draw."
 
@@ -53,6 +65,8 @@ class Host(NamedTuple):
     go_to: Callable[[State], object]
     """Puts a state on the page of its method, whichever that is."""
     save: Callable[[], object]
+    """Downloads the project that serves a dashboard."""
+    answering: Callable[[], "AnswersModel"]
 
 
 class Page(traitlets.HasTraits):
@@ -66,8 +80,7 @@ class Page(traitlets.HasTraits):
         self._steps: dict[str, Views] = {}
         self._controls = Group.of(*spec.controls())
         self._draw_controls: Panel | None = None
-        self._message: Message | None = None
-        self._message_host = self._general_message = box("sa-stack")
+        self._placing = Placing(model)
         self._source, self._headline = markup("sa-grow"), markup("sa-headline")
         self._status, self._body = markup("sa-status sa-grow"), box("sa-body")
         self._moved = markup("sa-earlier-plan sa-hidden", tag("p", _MOVED))
@@ -82,13 +95,8 @@ class Page(traitlets.HasTraits):
         self._answer = Answer(
             spec, model, self._check_table, partial(self.open_tab, SAMPLE), self._show_status
         )
-        above = (
-            given_up_note(shared, model.fail),
-            self._answer.widget,
-            self._headline,
-            strip,
-            self._general_message,
-        )
+        self._of_plan = (self._answer.widget, self._headline, strip)
+        above = (given_up_note(shared, model.fail), *self._of_plan, self._placing.general)
         self._right = box("sa-right", *above, self._body)
         self.widget = box(f"sa-page sa-{page_of(model.state.method)}", left, self._right)
         model.refresh(at_once=True)
@@ -131,9 +139,6 @@ class Page(traitlets.HasTraits):
 
     def _history(self) -> w.Box:
         model = self.model
-        undo, redo = button("Undo", model.undo, model.fail), button("Redo", model.redo, model.fail)
-        traitlets.dlink((model, "can_undo"), (undo, "disabled"), not_)
-        traitlets.dlink((model, "can_redo"), (redo, "disabled"), not_)
         reset = button(
             "Reset", model.reset, model.fail, tip="Return to the settings that this table opened with"
         )
@@ -143,15 +148,18 @@ class Page(traitlets.HasTraits):
             model.fail,
             tip="Keep this plan as a scenario, to compare with the next",
         )
-        return box("sa-row sa-history", undo, redo, reset, pin)
+        return box("sa-row sa-history", *undo_and_redo(model), reset, pin)
 
     def _panel_makers(self) -> dict[str, dict[str, Callable[[], Panel]]]:
         """By step and title. A panel's code is loaded when it is opened, to spare the first paint."""
 
         def late(module: str, name: str, *arguments: object) -> Callable[[], Panel]:
-            return lambda: getattr(import_module(f"{panels.__name__}.{module}"), name)(
-                *arguments, *self._context
-            )
+            def make() -> Panel:
+                model = self._host.answering() if module.startswith("answers.") else self.model
+                kind = getattr(import_module(f"{panels.__name__}.{module}"), name)
+                return kind(*arguments, model, *self._context[1:])
+
+            return make
 
         own: dict[str, dict[str, Callable[[], Panel]]] = {PLAN: {}, DRAW: {}}
         tabs = self.spec.tabs()
@@ -171,6 +179,13 @@ class Page(traitlets.HasTraits):
                 MAP: late("sample_map", "SampleMap"),
                 CHECK: late("check", "CheckPanel"),
             },
+            ANSWERS: {
+                RESPONSE: late("answers.response", "ResponsePanel"),
+                WEIGHTS: late("answers.weights", "WeightsPanel"),
+                PROMISE: late("answers.promise", "PromisePanel", self._show_next_round),
+                ESTIMATES: late("answers.estimates", "EstimatesPanel"),
+                HAND_OVER: late("answers.hand_over", "HandOverPanel"),
+            },
             TABLE: {TABLE: late("data", "DataPanel", self.spec, self.show_answer)},
             DOWNLOAD: {DOWNLOAD: late("download", "DownloadPanel")},
             PUBLISH: {PUBLISH: self._publishing},
@@ -184,9 +199,19 @@ class Page(traitlets.HasTraits):
         return panel
 
     def _views(self, step: str) -> Views:
-        if step not in self._steps:
+        if step not in self._steps and step == ANSWERS:
+            from surveyalloc_workbench.panels.answers.step import AnswersStep
+
+            context = (self._host.answering(), *self._context[1:])
+            views = AnswersStep(self._makers[step], partial(self.open_tab, SAMPLE), *context)
+            self._steps[step], self._sides[step] = views, views.side
+        elif step not in self._steps:
             self._steps[step] = Views(self._makers[step], "sa-tabs", *self._context, changed=self._show_error)
         return self._steps[step]
+
+    def _show_next_round(self, state: State) -> None:
+        self._host.go_to(page_spec(page_of(state.method)).spelt_out(state))
+        self.open_tab(SCENARIOS)
 
     def _in_view(self) -> list[Panel]:
         beside = [self._draw_controls] if self._draw_controls and self.step == DRAW else []
@@ -210,6 +235,8 @@ class Page(traitlets.HasTraits):
         show_only(self._body, self._views(self.step).widget)
         show_only(self._side, self._sides.get(self.step, self._planning))
         set_class(self._right, "sa-previewing", self.step == PUBLISH)
+        for part in self._of_plan:
+            set_visible(part, self.step != ANSWERS)
         self._show_error()
 
     def _let_go(self) -> None:
@@ -235,11 +262,12 @@ class Page(traitlets.HasTraits):
 
     def _show_status(self) -> None:
         model = self.model
-        stale = model.error is not None and not model.settled
+        stale, is_of_plan = model.error is not None and not model.settled, self.step != ANSWERS
         self._answer.show()
         set_visible(self._moved, bool(model.solved and model.fieldwork and not model.current_fieldwork))
-        set_class(self._right, "sa-questioned", self._answer.in_doubt)
-        set_class(self._right, "sa-stale", stale or (model.stale and model.runner.progress is not None))
+        set_class(self._right, "sa-questioned", is_of_plan and self._answer.in_doubt)
+        is_working = model.stale and model.runner.progress is not None
+        set_class(self._right, "sa-stale", is_of_plan and (stale or is_working))
         if stale and model.solved:
             warning = "These figures are for your earlier settings. The message in red says what to change."
             update(self._status, value=tag("p", warning, css="sa-stale-note"))
@@ -251,36 +279,15 @@ class Page(traitlets.HasTraits):
             update(self._status, value=folded(model.solved.result.notices) if model.solved else "")
 
     def _show_error(self) -> None:
-        error, owner = self.model.error, self._owner()
+        error, in_view = self.model.error, [e for panel in self._in_view() for e in panel.controls()]
+        owner = self._placing.owner(
+            [*in_view, *[self._controls] * (self.step not in self._sides)], self.widget
+        )
         # With no result to show, the message takes its place.
-        host = owner.widget if owner and self.model.solved else self._general_message
-        if self._message and (error is None or self._message.widget not in host.children):
-            old, self._message = self._message.widget, None
-            self._message_host.children = [child for child in self._message_host.children if child is not old]
-            discard([old])
-        if error:
-            if self._message is None:
-                self._message, self._message_host = Message(), host
-                host.children = (*host.children, self._message.widget)
-            title = owner.term.name if isinstance(owner, Control) else self.model.state.title_of(error.field)
-            self._message.show(error, self._remedies(error, owner), title)
+        self._placing.show(
+            owner, self._remedies(error, owner) if error else (), beside=bool(self.model.solved)
+        )
         self._show_status()
-
-    def _owner(self) -> Element | None:
-        """The control beside which the error belongs, brought into view."""
-        error, state = self.model.error, self.model.state
-        if error is None or error.field is None:
-            return None
-        if isinstance(self.model.error_source, Element) and self._is_in_view(self.model.error_source):
-            return self.model.error_source
-        in_view = [element for panel in self._in_view() for element in panel.controls()]
-        for element in (*in_view, *[self._controls] * (self.step not in self._sides)):
-            if element.owns(error.field, state):
-                return element.reveal(error.field, state)
-        return None
-
-    def _is_in_view(self, element: Element) -> bool:
-        return any(part is element.widget for part in on_show(self.widget))
 
     def _remedies(self, error: SurveyError, owner: Element | None) -> list[tuple[str, Callable[[], object]]]:
         remedies = [remedy] if owner and (remedy := owner.remedy(error)) else []
@@ -296,8 +303,5 @@ class Page(traitlets.HasTraits):
         return remedies + [(label, partial(self.model.change, new)) for label, new in error.changes.items()]
 
     def _choose(self, field: str, value: object) -> None:
-        state = self.model.state
-        if field == "decimal":
-            self.model.start_from(replace(state, dataset=state.dataset.read_again({field: value})))
-        else:
-            self.model.change({field: value})
+        move = self.model.start_from if field == "decimal" else self.model.move_to
+        move(self.model.state.settled_by(field, value))

@@ -129,6 +129,7 @@ def _history(notes: Notes) -> Html:
         "Guessed:": notes.guessed,
         "This method cannot use your table.": notes.unsuited,
         "Not carried over from the other method:": " · ".join(notes.left_behind),
+        "From your answers:": " ".join(notes.carried),
         "Kept from before:": " · ".join(notes.kept),
         "Dropped, as not for this table:": " · ".join(notes.dropped),
         "Set aside until you switch back:": " · ".join(notes.set_aside),

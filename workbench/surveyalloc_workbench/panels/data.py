@@ -13,7 +13,7 @@ from surveyalloc_workbench.displays.card import Card
 from surveyalloc_workbench.displays.grid import TextGrid
 from surveyalloc_workbench.displays.specs import Sheet
 from surveyalloc_workbench.forms.confirm import ConfirmForm
-from surveyalloc_workbench.forms.loader import Loader
+from surveyalloc_workbench.forms.loader import FORMATS, Loader
 from surveyalloc_workbench.guide.carrying import carried_over
 from surveyalloc_workbench.guide.first_guess import first_guess
 from surveyalloc_workbench.panels.answer import CHECK_TABLE
@@ -25,8 +25,6 @@ from surveyalloc_workbench.state.jobs import guarded
 from surveyalloc_workbench.values.state import Dataset, State
 from surveyalloc_workbench.values.text import counted, joined, shortened, tag
 from surveyalloc_workbench.values.typed_numbers import answered_by
-
-_FORMATS = "CSV, text, Excel, OpenDocument, Parquet, SPSS, Stata and SAS files all open."
 
 
 class DataPanel(Panel):
@@ -69,7 +67,7 @@ class DataPanel(Panel):
 
     def refresh(self) -> None:
         dataset, is_main = self.model.state.dataset, self._kind.index == 0
-        self._explanation.value = tag("p", self._kind.value.explanation, " ", _FORMATS)
+        self._explanation.value = tag("p", self._kind.value.explanation, " ", FORMATS)
         self.loader.usual_sheets = self._kind.value.sheets
         set_visible(self._typing, is_main)
         set_visible(self._check, is_main and not dataset.example)

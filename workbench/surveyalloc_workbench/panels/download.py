@@ -1,6 +1,6 @@
 """The tab where the result is taken away: reports, tables, the design and the Python behind it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,7 +12,6 @@ from surveyalloc.reading.measure_notices import restated
 from surveyalloc.reading.written import as_written
 from surveyalloc.reports.csv_files import csv_bytes
 from surveyalloc.reports.report import Report
-from surveyalloc.reports.script import python_script
 from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.parts import (
     ProgressBar,
@@ -24,19 +23,22 @@ from surveyalloc_workbench.parts import (
     markup,
     on_value,
     set_visible,
+    titled,
 )
 from surveyalloc_workbench.state.downloads import (
     CSV_IN_EXCEL,
+    DATA_FILE,
     EXCEL_REPORT,
     HTML_REPORT,
+    file_of,
     report_of,
+    script_of,
     table_downloads,
 )
 from surveyalloc_workbench.state.jobs import Runner
-from surveyalloc_workbench.values.state import Dataset, State
-from surveyalloc_workbench.values.text import joined, tag
+from surveyalloc_workbench.values.state import State
+from surveyalloc_workbench.values.text import tag
 
-_DATA_FILE = "data.csv"
 _MOVED = (
     "These files are of the plan on show, and so leave out the sample that you drew for an earlier one. That "
     "is in the step Draw, and in a saved project."
@@ -54,15 +56,6 @@ def _r2beat(name: str, report: Report) -> bytes:
     return csv_bytes(r2beat_tables(report.result)[name])
 
 
-def _file_name(dataset: Dataset) -> str:
-    """The user's file; or, where the table is no file of theirs, the copy that this tab offers."""
-    return dataset.name if dataset.is_file else _DATA_FILE
-
-
-def _options(dataset: Dataset) -> Mapping[str, Any] | None:
-    return dataset.read_options if dataset.is_file else None
-
-
 class DownloadPanel(Panel):
     def __init__(self, *context: Any) -> None:
         super().__init__(*context)
@@ -73,19 +66,19 @@ class DownloadPanel(Panel):
         self._csv, self._code = box("sa-row"), markup("sa-code sa-hidden")
         self._moved = markup("sa-question", tag("p", _MOVED))
         self._r2beat_notes = markup("sa-help")
-        self._r2beat = self._group(
+        self._r2beat = titled(
             "For R2BEAT",
             "The strata and targets in the layout of that R package.",
             self._button("Strata", "strata.csv", partial(_r2beat, "strata")),
             self._button("Targets", "errors.csv", partial(_r2beat, "errors")),
         )
         self._r2beat.children = (*self._r2beat.children, self._r2beat_notes)
-        self._data = self._button("Input table", _DATA_FILE, lambda _: _input_table(self.model.state))
+        self._data = self._button("Input table", DATA_FILE, lambda _: _input_table(self.model.state))
         self.widget.children = (
             ProgressBar(self.runner, self.runner.cancel, report).widget,
             self.message.widget,
             self._moved,
-            self._group(
+            titled(
                 "Reports",
                 "The sampling plan, with your scenarios, sample and simulation, if any. Both print on A4.",
                 labelled("Name of the design, which heads the reports", self._name).add_class(
@@ -94,9 +87,9 @@ class DownloadPanel(Panel):
                 self._button(*EXCEL_REPORT, "sa-primary"),
                 self._button(*HTML_REPORT),
             ),
-            self._group("Tables", f"As CSV, for programs. {CSV_IN_EXCEL}", self._csv),
+            titled("Tables", f"As CSV, for programs. {CSV_IN_EXCEL}", self._csv),
             self._r2beat,
-            self._group(
+            titled(
                 "To repeat this without the page",
                 "Keep the design file or the script in one folder with your table. "
                 "The command surveyalloc run takes the design file.",
@@ -136,10 +129,6 @@ class DownloadPanel(Panel):
         if name.strip() != (self.model.state["name"] or ""):
             self.model.change({"name": name.strip() or None})
 
-    def _group(self, title: str, explanation: str, *buttons: w.Widget) -> w.Box:
-        heading = markup("sa-prose", joined(tag("h3", title), tag("p", explanation)))
-        return box("sa-stack sa-group", heading, box("sa-row sa-fields", *buttons))
-
     def _button(
         self, label: str, name: str, content: Callable[[Report], bytes | str], css: str = ""
     ) -> w.Button:
@@ -159,18 +148,11 @@ class DownloadPanel(Panel):
         return button(label, lambda: self.model.when_settled(action, report), report, css)
 
     def _script(self, report: Report) -> str:
-        dataset, seed = self.model.state.dataset, report.sample.seed if report.sample else None
-        return python_script(
-            report.result.design,
-            _file_name(dataset),
-            _options(dataset),
-            example=dataset.example,
-            seed=seed,
-        )
+        answers = self.model.fieldwork.answers if self.model.fieldwork and report.sample else None
+        return script_of(self.model.state.dataset, report.result.design, report.sample, answers)
 
     def _design_file(self, report: Report) -> bytes | str:
-        dataset = self.model.state.dataset
-        return design_file(report.result.design, _file_name(dataset), _options(dataset))
+        return design_file(report.result.design, *file_of(self.model.state.dataset))
 
     def _show_code(self) -> None:
         self._code.value = tag("pre", self._script(report_of(self.model)))

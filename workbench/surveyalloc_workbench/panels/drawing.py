@@ -103,10 +103,10 @@ class DrawControls(Panel):
             self.model.set_fieldwork(new)
             self.model.move_to(unlisted(self.model.state))
 
-        if old and old.counts:
-            cause = (
-                f"Your sample has counts for {counted(len(old.counts), 'cluster')}, and a new one has none."
-            )
+        if old and (old.counts or old.answers):
+            has = [f"counts for {counted(len(old.counts), 'cluster')}"] * bool(old.counts)
+            has += [f"the answers in {old.answers.dataset.name}"] if old.answers else []
+            cause = f"Your sample has {' and '.join(has)}, and a new one has none."
             question = SurveyError(cause, "Save the project first, if it is in the field.")
             self.message.show(
                 question, [("Replace the sample", keep), ("Keep it", partial(self.message.show, None))]

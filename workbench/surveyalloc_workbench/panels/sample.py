@@ -103,8 +103,8 @@ class SamplePanel(Panel):
         if work and model.solved and has_moved:
             self._how_moved.value = _how_moved(work.plan, model.solved)
         set_visible(self._earlier, model.earlier_sample is not None)
-        if self._shown is not work:
-            self._shown = work
+        if self._shown is not (sample := work and work.sample):
+            self._shown = sample
             self._show_sample(work)
 
     def _show_sample(self, work: Fieldwork | None) -> None:

@@ -132,10 +132,7 @@ class ScenariosPanel(Panel):
         reasons = [f"{PAGES[page].name}: {reason}" for page, reason in found.remarks.items()]
         if not found.plans:
             raise SurveyError("No other method suits this survey.", " ".join(reasons))
-        names = []
-        for plan in found.plans:
-            same = (pinned for pinned in self.model.scenarios if pinned.result.design == plan.result.design)
-            names.append((next(same, None) or self.model.pins.add(plan)).name)
+        names = [self.model.pins.add_once(plan).name for plan in found.plans]
         self.model.pair = (ON_THE_PAGE, names[0])
         self._left_out.value = folded(reasons, "remark")
 

@@ -16,6 +16,8 @@ from surveyalloc_workbench.values.state import Dataset, State
 COLUMNS = "Columns of your table"
 RESULT, SCENARIOS, SAMPLE, CHECK, MAP = "Result", "Scenarios", "Sample", "Check", "Map"
 """The tabs that every method has."""
+RESPONSE, WEIGHTS, PROMISE, ESTIMATES, HAND_OVER = "Response", "Weights", "Promise", "Estimates", "Hand over"
+"""Those of the step Answers."""
 
 
 @dataclass(frozen=True)

@@ -40,9 +40,10 @@ from surveyalloc_workbench.values.typed_numbers import Scale, answered_by, read_
 SpecOf = Callable[[str], PageSpec]
 FROM_A_LINK = "A viewer's choice"
 _SERVING = (
-    "To serve it, run `surveyalloc project.surveyalloc` where you saved it. The file holds your table, so "
+    "To serve it, run `surveyalloc {}.surveyalloc` where you saved it. The file holds your table, so "
     "send viewers the address, and not the file."
 )
+_NO_ANSWERS = " It leaves out your answers: to keep those, press Save project."
 
 
 class _Line:
@@ -221,7 +222,12 @@ class PublishPanel(Panel):
         if published is None:
             self._state.value = html("Below is what viewers will see. Nothing is published yet.")
         elif published == self._to_publish():
-            before, command, after = _SERVING.split("`")
+            text = (
+                _SERVING.format("dashboard") + _NO_ANSWERS
+                if self.shared.has_answers
+                else _SERVING.format("project")
+            )
+            before, command, after = text.split("`")
             self._state.value = joined(
                 tag("b", "Published in the project. "), before, tag("code", command), after
             )

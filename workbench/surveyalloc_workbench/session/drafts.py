@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from pydantic import BaseModel, Field, ValidationError
@@ -27,6 +27,10 @@ from surveyalloc_workbench.state.published import Published
 from surveyalloc_workbench.values.catalogue import PAGES, page_of
 from surveyalloc_workbench.values.state import Dataset, Edit, Solved, State, digest
 
+if TYPE_CHECKING:
+    from surveyalloc_workbench.state.returned import Returned
+
+_NO_ANSWERS = "the answers were not kept in this browser. Load them again, or open a project that has them."
 _EXAMPLE = r"^surveyalloc\.examples\.[a-z]\w*\.\w*example\w*$"
 """A draft comes from the visitor, so it may name no other function."""
 _SOLVED = 0.8
@@ -61,6 +65,14 @@ class Drawn(BaseModel):
     fingerprint: str
 
 
+class KeptAnswers(BaseModel):
+    table: Use
+    weighting: dict[str, Any]
+    variables: dict[str, str] | None
+    called: str | None
+    guessed: tuple[str, ...]
+
+
 class Entry(BaseModel):
     """A page's design, a scenario under its name, or the design that a sample was drawn for."""
 
@@ -74,6 +86,9 @@ class Entry(BaseModel):
     drawn: Drawn | None = None
     brought: Use | None = None
     counts: dict[int, tuple[int | None, float | None]] = {}
+    has_answers: bool = False
+    answers: KeptAnswers | None = None
+    """Only if the user has agreed. The sample comes back without them too."""
 
     @property
     def keys(self) -> set[str]:
@@ -102,6 +117,10 @@ class Draft(BaseModel):
     published: tuple[Publication, list[Entry]] | None = None
     """With the design that it opens on, and then its scenarios."""
 
+    @property
+    def answers_keys(self) -> set[str]:
+        return {entry.answers.table.key for entry in self.fieldwork if entry.answers}
+
     @classmethod
     def read(cls, text: str) -> "Draft | None":
         """None if it is empty, or was written by a version that cannot be followed."""
@@ -123,6 +142,7 @@ class Work:
     atlas: Atlas
     publication: Publication | None
     published: Published | None
+    keeps_answers: bool
 
     @classmethod
     def of(cls, session: Session) -> "Work":
@@ -137,6 +157,7 @@ class Work:
             session.atlas,
             session.publication,
             session.published,
+            session.keeps_answers,
         )
 
 
@@ -162,7 +183,12 @@ def make_draft(work: Work) -> tuple[Draft, dict[str, Table | Boundaries]]:
     def in_the_field(field: Fieldwork) -> Entry:
         drawn = field.drawn and Drawn(seed=field.drawn.seed, fingerprint=digest(field.drawn.units))
         brought = field.brought and use(field.brought)
-        return entry(field.plan.state, drawn=drawn, brought=brought, counts=field.counts)
+        answers, kept = field.answers, None
+        if answers and work.keeps_answers:
+            own = {name: answers[name] for name in ("variables", "called", "guessed")}
+            kept = KeptAnswers(table=use(answers.dataset), weighting=answers.weighting().model_dump(), **own)
+        more = {"counts": field.counts, "has_answers": answers is not None, "answers": kept}
+        return entry(field.plan.state, drawn=drawn, brought=brought, **more)
 
     def dashboard(published: Published) -> tuple[Publication, list[Entry]]:
         plans = [("", published.state), *published.scenarios]
@@ -202,10 +228,13 @@ def open_draft(
         for key, dataset in datasets.items()
         if not tables.is_the_same(key)
     ]
+    asides = []
     parts, fieldwork, scenarios = iter(portions(progress, len(drawn) + len(pinned))), [], []
     for entry, part in zip(drawn, parts, strict=False):
         if work := _drawn_again(entry, tables, part):
-            fieldwork.append(work)
+            fieldwork.append(work.with_answers(tables.answers_of(entry)))
+            if entry.has_answers and fieldwork[-1].answers is None:
+                asides.append(f"{PAGES[page_of(entry.method)].name}: {_NO_ANSWERS}")
         else:
             remarks.append(
                 f"{PAGES[page_of(entry.method)].name}: the sample that you had drawn did not come out the "
@@ -217,7 +246,14 @@ def open_draft(
         remarks.append(f"The boundaries were not kept. For the map, choose {draft.boundaries.name} again.")
     states, atlas = list(map(tables.state_of, pages)), Atlas(boundaries, draft.map)
     opened = Opened(
-        states, scenarios, draft.seed, {}, fieldwork, remarks, atlas=atlas, publication=draft.publication
+        states,
+        scenarios,
+        draft.seed,
+        {},
+        fieldwork,
+        remarks + asides,
+        atlas=atlas,
+        publication=draft.publication,
     )
     if draft.published and all(datasets.keys() >= entry.keys for entry in draft.published[1]):
         publication, (first, *others) = draft.published
@@ -257,6 +293,15 @@ class _Tables:
             edits = [e for e in use.edits if self.is_the_same(use.key) or e[0] not in ("cell", "delete")]
             self._edited[key] = replayed(self._datasets[use.key], edits)
         return self._edited[key]
+
+    def answers_of(self, entry: Entry) -> "Returned | None":
+        if (kept := entry.answers) is None or kept.table.key not in self._datasets:
+            return None
+        from surveyalloc.analysis.settings import Weighting
+        from surveyalloc_workbench.state.returned import Returned
+
+        own = {"variables": kept.variables, "called": kept.called, "guessed": kept.guessed}
+        return Returned.of_file(self.dataset(kept.table), **dict(Weighting(**kept.weighting)), **own)
 
     def state_of(self, entry: Entry) -> State:
         sides = {name: self.dataset(use) for name, use in entry.sides.items()}

@@ -20,8 +20,11 @@ from surveyalloc_workbench.state.published import Published
 from surveyalloc_workbench.values.catalogue import PAGES, page_of
 from surveyalloc_workbench.values.state import Dataset, Solved, State
 
+_OF_ANSWERS = "answers: "
+"""Marks the guesses about the answers, among what a sample's plan assumes."""
 
-def saved_project(session: Session, first: str | None) -> bytes:
+
+def saved_project(session: Session, first: str | None, *, with_answers: bool = True) -> bytes:
     """The file, with page `first` as its main design."""
     if not session.models:
         raise InputError("There is nothing to save yet.", "Open one of the pages first.")
@@ -29,10 +32,11 @@ def saved_project(session: Session, first: str | None) -> bytes:
     main, *others = (_stored_page(session, page) for page in models)
     pinned = [_stored(s.name, s.state, s.result) for s in session.pins.pinned]
     fieldwork = [
-        _stored(page, work.plan.state, work.with_listing(work.plan.result), work.drawn)
+        _stored_fieldwork(page, work if with_answers else work.with_answers(None))
         for page, model in models.items()
         if (work := model.fieldwork)
     ]
+    of_main = (own.answers for own in fieldwork if own.name == main.name and main.sample is not None)
     file = BytesIO()
     save_project(
         file,
@@ -47,6 +51,7 @@ def saved_project(session: Session, first: str | None) -> bytes:
         fieldwork=fieldwork,
         background=main.background,
         atlas=session.atlas,
+        answers=next(of_main, None),
         dashboard=_stored_dashboard(session.published) if session.published else None,
     )
     return file.getvalue()
@@ -66,7 +71,9 @@ def read_project(session: Session, name: str, content: bytes, progress: Progress
     parts = iter(portions(progress, len(designs) + len(project.scenarios)))
     remarks = [SOLVED_ANEW] if project.was_saved and project.result is None else []
     fieldwork = {
-        page_of(stored.design.method): Fieldwork.of(Solved(state_of(stored), stored.result), stored.sample)
+        page_of(stored.design.method): _fieldwork(
+            Solved(state_of(stored), stored.result), stored.sample, stored
+        )
         for stored in project.fieldwork
         if stored.result is not None
     }
@@ -77,7 +84,9 @@ def read_project(session: Session, name: str, content: bytes, progress: Progress
             fieldwork[page] = fieldwork.get(page) or listed_in(state)
         else:
             plan = reopen(state.design(), state.table, stored.result, stored.sample, part)
-            fieldwork[page] = fieldwork.get(page) or Fieldwork.of(Solved(state, plan.result), plan.sample)
+            fieldwork[page] = fieldwork.get(page) or _fieldwork(
+                Solved(state, plan.result), plan.sample, stored
+            )
             today = plan.today and without_listing(Solved(state, plan.today)).result
             plans[page] = replace(plan, today=today)
             if not plan.result.as_saved:
@@ -89,6 +98,27 @@ def read_project(session: Session, name: str, content: bytes, progress: Progress
     works = list(filter(None, fieldwork.values()))
     kept = (project.was_saved, project.atlas, published_in(project, state_of))
     return Opened(states, scenarios, project.seed, plans, works, remarks, *kept)
+
+
+def _fieldwork(solved: Solved, sample: Sample | None, stored: Project | Scenario) -> Fieldwork | None:
+    work = Fieldwork.of(solved, sample)
+    if work is None or stored.answers is None:
+        return work
+    from surveyalloc_workbench.state.returned import Returned
+
+    guessed = [
+        key.removeprefix(_OF_ANSWERS) for key in stored.background.assumed if key.startswith(_OF_ANSWERS)
+    ]
+    return work.with_answers(Returned.of_stored(stored.answers, guessed))
+
+
+def _stored_fieldwork(page: str, work: Fieldwork) -> Scenario:
+    stored = _stored(page, work.plan.state, work.with_listing(work.plan.result), work.drawn)
+    if work.answers is None:
+        return stored
+    guesses = {_OF_ANSWERS + guess: phrase for guess, phrase in work.answers.guesses().items()}
+    background = replace(stored.background, assumed={**stored.background.assumed, **guesses})
+    return replace(stored, background=background, answers=work.answers.stored())
 
 
 def published_in(project: Project, state_of: "_States | None" = None) -> Published | None:
@@ -108,7 +138,10 @@ def datasets_in(name: str, content: bytes) -> list[Dataset]:
     """All the tables of a saved project."""
     project, state_of = load_project(content, name=name), _States()
     states = [state_of(project), *map(state_of, (*project.others, *project.scenarios, *project.fieldwork))]
-    return [dataset for state in states for dataset in (state.dataset, *state.sides.values())]
+    answers = [
+        Dataset(own.answers.name, Table(own.answers.table)) for own in project.fieldwork if own.answers
+    ]
+    return [*(dataset for state in states for dataset in state.datasets), *answers]
 
 
 def portions(progress: Progress, count: int) -> list[Progress]:
@@ -140,7 +173,10 @@ class _States:
         dataset = self._datasets.setdefault((id(stored.data), dataset.name), dataset)
         sides = {use: Dataset(name, Table(frame)) for use, (name, frame) in stored.background.tables.items()}
         state = page_spec(page_of(stored.design.method)).spelt_out(State.of(stored.design, dataset))
-        return state.with_sides(sides).with_assumed(stored.background.assumed)
+        assumed = {
+            key: text for key, text in stored.background.assumed.items() if not key.startswith(_OF_ANSWERS)
+        }
+        return state.with_sides(sides).with_assumed(assumed)
 
 
 def _stored_page(session: Session, page: str) -> Scenario:

@@ -52,7 +52,7 @@ class Drafting:
             w.Checkbox, "sa-consent sa-hidden", description="Keep my table", tooltip=_CONSENT, indent=False
         )
         on_value(self.consent, lambda _: self._changed(), report)
-        session.observe(lambda _: self._changed(), "revision")
+        session.observe(lambda _: self._changed(), ["revision", "keeps_answers"])
         session.observe(lambda _: self._write(), "page")
         bridge.on("drafts-open", self._start, report)
         bridge.on("reconnected", lambda *_: self._write(), report)
@@ -74,8 +74,10 @@ class Drafting:
 
         def done(made: "tuple[Draft, dict[str, Table | Boundaries]]") -> None:
             draft, own = made
-            set_visible(self.consent, bool(own))
-            self._tables = own if self.consent.value else {}
+            set_visible(self.consent, bool(own.keys() - draft.answers_keys))
+            self._tables = {
+                k: table for k, table in own.items() if self.consent.value or k in draft.answers_keys
+            }
             self._bridge.send(
                 {"kind": "draft", "text": draft.model_dump_json(), "tables": list(self._tables)}
             )
@@ -99,8 +101,8 @@ class Drafting:
         self._sender.submit(lambda _: {key: table_bytes(t) for key, t in wanted.items()}, done, self._report)
 
     def _failed(self, message: dict[str, Any], content: bytes) -> None:
-        if self.consent.value:
-            self.consent.value = False
+        if self.consent.value or self._session.keeps_answers:
+            self.consent.value = self._session.keeps_answers = False
             cause = "This browser has no room for your table, so only your settings are kept in it."
         else:
             self._is_listening = False
@@ -136,7 +138,7 @@ class Offer:
         if (draft := Draft.read(message["text"])) is None:
             return
         self._draft, self._id, self._kept = draft, message["id"], list(message["tables"])
-        self._had_agreed, self._datasets = bool(self._kept), {}
+        self._had_agreed, self._datasets = bool(set(self._kept) - draft.answers_keys), {}
         self._bridge.offered = self._id
         first = draft.pages[0]
         name = first.settings.get("name") or PAGES[page_of(first.method)].name
@@ -221,6 +223,7 @@ class Offer:
 
         def done(outcome: tuple[Opened, bool]) -> None:
             opened, is_complete = outcome
+            self._session.keeps_answers |= bool(self._draft.answers_keys)
             self._restored(opened, self._had_agreed)
             if is_complete:
                 self._bridge.send({"kind": "superseded", "id": self._id})

@@ -23,6 +23,7 @@ from surveyalloc_workbench.values.text import counted
 
 if TYPE_CHECKING:
     from surveyalloc.projects.reopening import Reopened
+    from surveyalloc_workbench.state.answering import AnswersModel
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Session(Shared):
     def __init__(self, pages: Sequence[str]) -> None:
         super().__init__(pages)
         self.models: dict[str, PageModel] = {}
+        self._answering: dict[str, AnswersModel] = {}
         self.survey = Survey(lambda page: page_spec(page).start)
         self.observe(self.touch, ["seed", "atlas", "published", "publication"])
         self.pins.observe(self.touch, "pinned")
@@ -73,6 +75,10 @@ class Session(Shared):
         model = self.models[self.page]
         return model.with_fieldwork(model.solved)[0] if model.solved else None
 
+    @property
+    def has_answers(self) -> bool:
+        return any(model.fieldwork and model.fieldwork.answers for model in self.models.values())
+
     def model(self, page: str, opening: Callable[[], State]) -> PageModel:
         if page not in self.models:
             model = self.models[page] = PageModel(opening(), self.pins)
@@ -82,6 +88,15 @@ class Session(Shared):
             model.observe(lambda _: self._make_room(), "tables_replaced")
             self.survey.hear(model.state)
         return self.models[page]
+
+    def answering(self, page: str) -> "AnswersModel":
+        """The model of the answers to a page's sample. Its code loads when it is first wanted."""
+        from surveyalloc_workbench.state.answering import AnswersModel
+
+        if page not in self._answering:
+            self._answering[page] = AnswersModel(self.models[page])
+            self._answering[page].observe(lambda _: self._make_room(), "tables_replaced")
+        return self._answering[page]
 
     def arrive(self, page: str) -> PageModel:
         """A page's model, with what the user has meanwhile said of the survey on other pages."""
@@ -148,7 +163,8 @@ class Session(Shared):
     def _give_up_tables(self) -> None:
         """The oldest of those that are kept only to go back to."""
         in_use = [dataset for state in self._states_in_use() for dataset in state.datasets]
-        steps = [step for model in self.models.values() for step in model.history.steps]
+        histories = [model.history for model in (*self.models.values(), *self._answering.values())]
+        steps = [step for history in histories for step in history.steps]
         wishes = [step.datasets for step in sorted(steps, key=lambda step: -step.made)]
         wishes += [[dataset] for dataset in reversed(self.datasets)]
         for table in {own.table for wish in wishes for own in wish} - {own.table for own in in_use}:
@@ -156,8 +172,8 @@ class Session(Shared):
         refused = beyond_room(wishes, in_use)
         self.given_up = tuple(f"“{own.name}” ({counted(len(own.table), 'row')})" for own in refused)
         if lineages := {dataset.lineage for dataset in refused}:
-            for model in self.models.values():
-                model.history.drop(lineages)
+            for history in histories:
+                history.drop(lineages)
             self.survey.forget(lineages)
             self.datasets = tuple(dataset for dataset in self.datasets if dataset.lineage not in lineages)
             self.releases += 1

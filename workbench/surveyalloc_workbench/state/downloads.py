@@ -1,16 +1,25 @@
 """The files that a result can be taken away as. Each writer is imported when it is first wanted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from surveyalloc.design import Design
 from surveyalloc.errors import InputError
 from surveyalloc.mapping.atlas import Atlas
 from surveyalloc.reports.csv_files import csv_bytes
 from surveyalloc.reports.report import Report
 from surveyalloc_workbench.state.model import PageModel
+from surveyalloc_workbench.values.state import Dataset
+
+if TYPE_CHECKING:
+    from surveyalloc.sampling.sample import Sample
+    from surveyalloc_workbench.state.returned import Returned
 
 _TABLES = {"psus": "PSUs with their π", "units": "Frame with its π", "imbalance": "Planned and drawn sizes"}
+DATA_FILE, ANSWERS_FILE = "data.csv", "answers.csv"
+"""The copies that a page offers of tables which are no file of the user's."""
 CSV_IN_EXCEL = "Excel garbles the accents and the codes in a CSV file. For Excel, take a workbook."
 
 
@@ -39,6 +48,25 @@ def report_of_fieldwork(model: PageModel) -> Report:
     return Report(
         work.with_listing(work.plan.result), work.sample, None, state.dataset.name, (), state.assumed()
     )
+
+
+def file_of(dataset: Dataset) -> tuple[str, Mapping[str, Any] | None]:
+    """The name under which a script or a design file finds a table, and how it is read."""
+    return (dataset.name, dataset.read_options) if dataset.is_file else (DATA_FILE, None)
+
+
+def script_of(
+    dataset: Dataset, design: Design, sample: "Sample | None", answers: "Returned | None", **asked: Any
+) -> str:
+    """`asked` are the arguments of `estimate`."""
+    from surveyalloc.reports.script import python_script
+
+    if answers is not None and answers.is_as_file:
+        asked |= {"answers": answers.stored(), "answers_options": answers.dataset.read_options}
+    elif answers is not None:
+        asked |= {"answers": replace(answers.stored(), name=ANSWERS_FILE)}
+    seed = sample.seed if sample else None
+    return python_script(design, *file_of(dataset), example=dataset.example, seed=seed, **asked)
 
 
 def _workbook(report: Report) -> bytes:

@@ -14,6 +14,7 @@ from surveyalloc_workbench.values.state import Dataset, Solved, State
 if TYPE_CHECKING:
     from surveyalloc.sampling.cluster_sheet import Counts
     from surveyalloc.sampling.sample import Sample
+    from surveyalloc_workbench.state.returned import Returned
 
 # The code of cluster sheets is imported where it is used, so that no other page loads that method.
 _LISTING = "listing"
@@ -27,6 +28,7 @@ class Fieldwork:
     brought: Dataset | None = None
     """In place of a draw: a cluster sheet that this plan does not give."""
     counts: "Counts" = field(default_factory=dict)
+    answers: "Returned | None" = None
 
     @classmethod
     def of(cls, solved: Solved, sample: "Sample | None") -> "Fieldwork | None":
@@ -75,10 +77,17 @@ class Fieldwork:
             return self.drawn
         from surveyalloc.clustered.listing import households_to_visit
 
-        return households_to_visit(self.sheet)
+        result = self.with_listing(self.plan.result)
+        return replace(households_to_visit(self.sheet), design=result.design, result=result)
+
+    def with_answers(self, answers: "Returned | None") -> "Fieldwork":
+        """With the very same sample, so that nothing is selected or weighed again."""
+        work = replace(self, answers=answers)
+        vars(work).update({name: vars(self)[name] for name in ("sheet", "sample") if name in vars(self)})
+        return work
 
     def is_same_draw(self, other: "Fieldwork | None") -> bool:
-        """Whether the two differ in their counts at most."""
+        """Whether the two differ in their counts and answers at most."""
         return other is not None and self.plan is other.plan and self.drawn is other.drawn
 
     def is_for(self, solved: Solved) -> bool:

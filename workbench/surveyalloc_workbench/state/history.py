@@ -47,6 +47,9 @@ class History(traitlets.HasTraits):
     def redo(self) -> None:
         self._move(self._future, self._past)
 
+    def clear(self) -> None:
+        self._hold([], [])
+
     def drop(self, lineages: set[object]) -> None:
         """Leave out the steps that need these tables. Each of the others can be taken without them."""
 

@@ -21,6 +21,7 @@ from surveyalloc_workbench.values.state import Dataset, Solved, State
 if TYPE_CHECKING:
     from surveyalloc.sampling.sample import Sample
     from surveyalloc.sampling.simulation import Simulation
+    from surveyalloc_workbench.state.returned import Returned
 
 ONE_GESTURE = 0.8
 """Changes to one control within this many seconds of each other are one step to undo."""
@@ -92,8 +93,9 @@ class PageModel(traitlets.HasTraits):
     @property
     def states_in_use(self) -> list[State]:
         """All but those of the history. An earlier sample counts, as it may hold what was listed."""
-        plans = [self.solved, *(work.plan for work in (self.fieldwork, *self._earlier) if work)]
-        return [self.state, self.opening, *(plan.state for plan in plans if plan)]
+        works = [work for work in (self.fieldwork, *self._earlier) if work]
+        plans, answers = [self.solved, *(work.plan for work in works)], [work.answers for work in works]
+        return [self.state, self.opening, *(plan.state for plan in plans if plan), *filter(None, answers)]
 
     @property
     def current_fieldwork(self) -> Fieldwork | None:
@@ -116,9 +118,15 @@ class PageModel(traitlets.HasTraits):
         return work.with_listing(solved.result), work.sample
 
     def set_fieldwork(self, work: Fieldwork | None) -> None:
-        if self.fieldwork is not None and self.fieldwork is not work:
-            self._earlier = [*self._earlier[1 - MOST_STEPS :], self.fieldwork]
+        if (old := self.fieldwork) is not None and old is not work:
+            # The answers of the same sample go on with it, and have a history of their own.
+            left = old.with_answers(None) if old.answers and old.is_same_draw(work) else old
+            self._earlier = [*self._earlier[1 - MOST_STEPS :], left]
         self.fieldwork = work
+
+    def set_answers(self, answers: "Returned | None") -> None:
+        if self.fieldwork is not None and self.fieldwork.answers is not answers:
+            self.fieldwork = self.fieldwork.with_answers(answers)
 
     @property
     def has_earlier_counts(self) -> bool:
@@ -132,7 +140,10 @@ class PageModel(traitlets.HasTraits):
 
     def take_back_fieldwork(self) -> None:
         if self._earlier:
-            self.fieldwork = self._earlier.pop()
+            earlier, now = self._earlier.pop(), self.fieldwork
+            self.fieldwork = (
+                earlier.with_answers(now.answers) if now and now.is_same_draw(earlier) else earlier
+            )
 
     def change(self, changes: Mapping[str, Any], gesture: object = None) -> None:
         self.move_to(self.state.changed(changes), gesture)

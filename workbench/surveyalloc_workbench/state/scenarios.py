@@ -6,6 +6,7 @@ from itertools import count
 import traitlets
 
 from surveyalloc.errors import InputError
+from surveyalloc_workbench.state.fieldwork import is_same_plan
 from surveyalloc_workbench.values.state import Dataset, Solved
 
 ON_THE_PAGE = "Current plan"
@@ -35,6 +36,11 @@ class Scenarios(traitlets.HasTraits):
         before = self.pinned[:place]
         self.pinned = (*before, scenario, *self.pinned[len(before) :])
         return scenario
+
+    def add_once(self, plan: Solved) -> Solved:
+        """The scenario that has this plan already, or else a new one."""
+        same = (pinned for pinned in self.of(plan.state.dataset) if is_same_plan(pinned, plan))
+        return next(same, None) or self.add(plan)
 
     def rename(self, scenario: Solved, name: str) -> None:
         if name.strip() != scenario.name:

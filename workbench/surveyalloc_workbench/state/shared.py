@@ -24,12 +24,19 @@ class Shared(traitlets.HasTraits):
     published: Published | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
     publication: Publication | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
     """As it stands in the form, published or not."""
+    keeps_answers = traitlets.Bool(False)
+    """Whether the user has agreed that the browser's draft holds them."""
     discretion = Discretion()
 
     def __init__(self, pages: Sequence[str]) -> None:
         """`pages` are those that the visitor can open."""
         super().__init__(seed=secrets.randbelow(1_000_000))
         self.pages, self.pins = pages, Scenarios()
+
+    @property
+    def has_answers(self) -> bool:
+        """Whether the sample of any page has."""
+        return False
 
     def keep(self, dataset: Dataset) -> None:
         self.datasets = (*(other for other in self.datasets if other.name != dataset.name), dataset)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-PLAN, DRAW, TABLE, DOWNLOAD, PUBLISH = "Plan", "Draw", "Table", "Download", "Publish"
+PLAN, DRAW, ANSWERS, TABLE, DOWNLOAD, PUBLISH = "Plan", "Draw", "Answers", "Table", "Download", "Publish"
 """The steps of a page, and the places beside them."""
 
 

@@ -155,6 +155,8 @@ class Notes:
     """Those of the other method, which it has again on the way back."""
     left_behind: tuple[str, ...] = ()
     """What the user set on another method's page, and this one cannot take."""
+    carried: tuple[str, ...] = ()
+    """What this plan took from the answers to the last, and what not."""
     unsuited: str = ""
     """Why the user's table is not on this page."""
     guessed: str = ""
@@ -292,6 +294,12 @@ class State:
 
     def changed(self, changes: Mapping[str, Any]) -> "State":
         return replace(self, settings={**self.settings, **changes})
+
+    def settled_by(self, field: str, choice: Any) -> "State":
+        """With one of an error's choices. A doubt about the decimal mark takes another reading."""
+        if field == "decimal":
+            return replace(self, dataset=self.dataset.read_again({field: choice}))
+        return self.changed({field: choice})
 
     def design(self) -> Design:
         kind = design_class(self.method)
