@@ -46,7 +46,7 @@ WORKBENCH_FLOORS = [
     {"publishing"},
     {"pages"},
     {"session", "lessons"},
-    {"landing", "header", "lone_chart", "lone_dashboard"},
+    {"landing", "header", "lone_chart", "lone_dashboard", "commands"},
     {"app", "cli", "rehearsal"},
     {"warm_kernel"},
 ]

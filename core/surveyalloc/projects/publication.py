@@ -1,6 +1,9 @@
 """What the author of a dashboard has chosen, as a project stores it."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
@@ -40,14 +43,27 @@ class Publication(BaseModel):
 
 def published_title(path: str | os.PathLike[str]) -> str | None:
     """That of a saved project's dashboard, if it has one. No table is unpacked."""
+    with _manifest_of(path) as manifest:
+        stored = manifest.get("dashboard")
+        return Publication(**stored["publication"]).title if stored else None
+
+
+def holds_answers(path: str | os.PathLike[str]) -> bool:
+    with _manifest_of(path) as manifest:
+        further = (entry for key in ("scenarios", "others", "fieldwork") for entry in manifest.get(key, ()))
+        return any("answers" in entry for entry in (manifest.get("current", {}), *further))
+
+
+@contextmanager
+def _manifest_of(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
+    """Empty for a file that is no archive."""
     contents, called = read_source(path, None, "project")
     if not contents.startswith(ZIP_MAGIC):
-        return None
+        yield {}
+        return
     archive = open_zip(contents, called, A_PROJECT, "project")
     try:
         with archive.open(PROJECT_MANIFEST) as member:
-            manifest = parse_json(member.read(limits.DESIGN_BYTES), called, FORMAT_WITH_ANSWERS)
-        stored = manifest.get("dashboard")
-        return Publication(**stored["publication"]).title if stored else None
+            yield parse_json(member.read(limits.DESIGN_BYTES), called, FORMAT_WITH_ANSWERS)
     except (*ARCHIVE_ERRORS, LookupError, TypeError):
         raise damaged(called, A_PROJECT, "project") from None

@@ -1,13 +1,19 @@
 """The tables that are made from answers, flat, as files and workbooks have them."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
-from surveyalloc.analysis.weighed import Weighed
-from surveyalloc.analysis.outcomes import has_answer
 from surveyalloc.analysis.joining import list_column
+from surveyalloc.analysis.outcomes import has_answer
+from surveyalloc.analysis.settings import RESPONDENT
+from surveyalloc.analysis.weighed import Weighed
+from surveyalloc.answering.estimating import estimate
+from surveyalloc.errors import SurveyError
 from surveyalloc.labels import CROSS, WHOLE_POPULATION
+from surveyalloc.progress import Progress, portion
+from surveyalloc.strata.variables import variable_names, variable_values
 from surveyalloc.table import joined_labels
 
 Crossings = Sequence[Sequence[str]]
@@ -42,3 +48,33 @@ def response_table(weighed: Weighed, crossings: Crossings = ()) -> pd.DataFrame:
 
     wanted = [(), *(tuple(columns) for columns in crossings if all(map(is_of_list, columns))), ("stratum",)]
     return stacked({columns: weighed.response(columns) for columns in wanted})
+
+
+def estimable(weighed: Weighed, notices: list[str]) -> list[str]:
+    """The answers that have totals or proportions. `notices` gains the reason for each of the others."""
+    found, responds = [], weighed.weights.outcome == RESPONDENT
+    for name in weighed.variables:
+        if not (has_answer(weighed.table, [name]) & responds).any():
+            notices.append(f"'{name}' is not estimated, as no respondent has answered it.")
+            continue
+        try:
+            first = variable_names(weighed.table, [name])[0]
+            variable_values(weighed.table, first, "variables", allow_missing=True)
+        except SurveyError as error:
+            notices.append(f"'{name}' is not estimated. {error.cause}")
+        else:
+            found.append(name)
+    return found
+
+
+def estimates_table(
+    weighed: Weighed, variables: Sequence[str], crossings: Crossings, progress: Progress, **options: Any
+) -> pd.DataFrame | None:
+    """Overall, and in each of the `crossings`, with the `options` of `estimate`. None without variables."""
+    if not variables:
+        return None
+    wanted, tables = list(dict.fromkeys([(), *map(tuple, crossings)])), {}
+    for done, by in enumerate(wanted):
+        part = portion(progress, done / len(wanted), (done + 1) / len(wanted))
+        tables[by] = estimate(weighed, variables, by=by, progress=part, **options)
+    return stacked(tables)

@@ -4,7 +4,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -52,20 +52,12 @@ def write_outputs(
     and a run that would erase counts typed into a cluster sheet is refused.
     The reports name the table's file `source`, and set the `scenarios` beside the result.
     """
-    folder, inputs = Path(folder), list(inputs)
+    folder = Path(folder)
     counts = counts_digest(sample.tables["clusters"]) if sample and "clusters" in sample.tables else None
     report = Report(result, sample, simulation, source, scenarios, atlas=atlas or Atlas(), progress=progress)
     writers = _writers(report, seed, counts)
-
-    def is_input(name: str) -> bool:
-        return (folder / name).exists() and any((folder / name).samefile(path) for path in inputs)
-
+    stale = stale_outputs(folder, writers, inputs)
     try:
-        if clash := next(filter(is_input, writers), None):
-            raise InputError(f"The results would overwrite the input '{clash}'.", "Choose another folder.")
-        if blocked := next((name for name in writers if (folder / name).is_dir()), None):
-            raise InputError(f"'{folder / blocked}' is a folder.", "Move it, or choose another folder.")
-        stale = [name for name in earlier_outputs(folder) if name not in writers and not is_input(name)]
         if "clusters.csv" in (*earlier_outputs(folder), *writers):
             refuse_erasing_counts(folder, (*writers, *stale), (counts, _earlier_summary(folder).get(_COUNTS)))
     except OSError as error:
@@ -74,18 +66,37 @@ def write_outputs(
     return list(writers)
 
 
-def earlier_outputs(folder: Path) -> list[str]:
+def stale_outputs(
+    folder: Path, names: Collection[str], inputs: Iterable[Path], summary: str = SUMMARY
+) -> list[str]:
+    """What else an earlier run wrote. `names` that would overwrite an input or a folder are refused."""
+    inputs = list(inputs)
+
+    def is_input(name: str) -> bool:
+        return (folder / name).exists() and any((folder / name).samefile(path) for path in inputs)
+
+    try:
+        if clash := next(filter(is_input, names), None):
+            raise InputError(f"The results would overwrite the input '{clash}'.", "Choose another folder.")
+        if blocked := next((name for name in names if (folder / name).is_dir()), None):
+            raise InputError(f"'{folder / blocked}' is a folder.", "Move it, or choose another folder.")
+        return [name for name in earlier_outputs(folder, summary) if name not in names and not is_input(name)]
+    except OSError as error:
+        raise unwritable(folder, error) from None
+
+
+def earlier_outputs(folder: Path, summary: str = SUMMARY) -> list[str]:
     """The files that the summary in a folder says were written with it."""
     try:
-        names = _earlier_summary(folder)["files"]
-        return [name for name in names if re.fullmatch(r"[a-z_]+\.(csv|xlsx|html|json)", name)]
+        names = _earlier_summary(folder, summary)["files"]
+        return [name for name in names if re.fullmatch(r"[a-z_]+\.(csv|xlsx|html|json|sav|dta)", name)]
     except (LookupError, TypeError):
         return []
 
 
-def _earlier_summary(folder: Path) -> dict[str, Any]:
+def _earlier_summary(folder: Path, summary: str = SUMMARY) -> dict[str, Any]:
     try:
-        return dict(json.loads((folder / SUMMARY).read_bytes()))
+        return dict(json.loads((folder / summary).read_bytes()))
     except (OSError, ValueError, TypeError):
         return {}
 
@@ -103,16 +114,20 @@ def _writers(report: Report, seed: int | None, counts: str | None) -> dict[str, 
     writers["report.html"] = lambda file: file.write(html_of(report).encode())
     summary = {
         "method": report.result.design.method,
-        **{key: _json_value(value) for key, value in report.summary.items()},
+        **report.summary,
         "seed": report.summary.get("seed", seed),
         "notices": notices,
         "version": __version__,
         "files": [*writers, SUMMARY],
         **({_COUNTS: counts} if counts else {}),
     }
-    text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
-    writers[SUMMARY] = lambda file: file.write(text.encode())
+    writers[SUMMARY] = lambda file: file.write(json_bytes(summary))
     return writers
+
+
+def json_bytes(summary: Mapping[str, Any]) -> bytes:
+    plain = {key: _json_value(value) for key, value in summary.items()}
+    return (json.dumps(plain, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode()
 
 
 def _json_value(value: Any) -> Any:

@@ -44,7 +44,16 @@ SPSS = Program(
     "SPSS", variable_names.SPSS, "write_sav", {"row_compress": True}, 255, 255, 120, 32_767, "F{}.0", "F12.4"
 )
 STATA = Program(
-    "Stata", variable_names.STATA, "write_dta", {"version": 14}, 80, 320, 32_000, 2 * 10**9, "%{}.0f", "%10.0g"
+    "Stata",
+    variable_names.STATA,
+    "write_dta",
+    {"version": 14},
+    80,
+    320,
+    32_000,
+    2 * 10**9,
+    "%{}.0f",
+    "%10.0g",
 )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.analysis.intervals import freedom
+from surveyalloc.analysis.outcomes import has_answer
 from surveyalloc.analysis.settings import RESPONDENT
 from surveyalloc.analysis.weighed import STEP_COLUMNS, Weighed
 from surveyalloc.arrays import Flags
@@ -25,7 +26,6 @@ from surveyalloc.reports.variable_names import plain_name
 from surveyalloc.reports.weighted_columns import Column, columns_of
 from surveyalloc.sampling.replication import checked_replicates
 from surveyalloc.strata.variables import MOST_CATEGORIES
-from surveyalloc.analysis.outcomes import has_answer
 
 FORMATS = {"csv": "CSV", "xlsx": "Excel", "sav": "SPSS", "dta": "Stata"}
 """By the ending of a file's name."""
@@ -88,7 +88,8 @@ def weighted_file(
 
     Other units need no row, as the replicate weights carry what they add to the variance.
     """
-    _check(weighed, format)
+    _check_sample(weighed)
+    check_format(format)
     name, count = name or f"weighted.{format}", checked_replicates(replicates)
     rows = (weighed.weights.outcome == RESPONDENT) & (weighed.weights.layout.weight != 0)
     notices = _on_gaps(weighed, rows)
@@ -117,13 +118,16 @@ def weighted_file(
     return WeightedFile(name, contents, declarations(declared), (*made.notices, *notices))
 
 
-def _check(weighed: object, format: str) -> None:
+def _check_sample(weighed: object) -> None:
     if not isinstance(weighed, Weighed):
         raise InputError(
             f"A weighed sample is needed, not {type(weighed).__name__}.",
             "Get one from surveyalloc.weigh(sample, answers).",
             field="sample",
         )
+
+
+def check_format(format: str) -> None:
     if format not in FORMATS:
         endings = listing((f"{ending} ({name})" for ending, name in FORMATS.items()), quote=False)
         raise InputError(
@@ -146,7 +150,9 @@ def _written(
         return csv_bytes(_without_exponents(frame)), csv_names(frame)
     file, kinds = io.BytesIO(), list[Shown](["text"] * len(names))
     with new_workbook(file, "Weighted file") as sheets:
-        sheets.table(Listing("weighted", "", "Respondents", frame, names, kinds, [False] * len(frame)), progress)
+        sheets.table(
+            Listing("weighted", "", "Respondents", frame, names, kinds, [False] * len(frame)), progress
+        )
     return file.getvalue(), names
 
 
@@ -166,7 +172,11 @@ def _refuse_too_large(format: str, own: Sequence[Column], replicates: int, notic
             (columns, EXCEL_COLUMNS, "columns"),
             (rows * columns, MOST_EXCEL_CELLS, "cells"),
             *(
-                (max(map(len, column.values.dropna()), default=0), EXCEL_TEXT, f"characters in '{column.name}'")
+                (
+                    max(map(len, column.values.dropna()), default=0),
+                    EXCEL_TEXT,
+                    f"characters in '{column.name}'",
+                )
                 for column in own
                 if column.is_text and format == "xlsx"
             ),

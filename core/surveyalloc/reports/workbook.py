@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from surveyalloc.sampling.sample import Sample
     from surveyalloc.sampling.simulation import Simulation
 
-MOST_CELLS = dict.fromkeys(("allocation", "precision", "achieved", "estimate"), 5_000_000) | {"sample": 1_000_000}
+MOST_CELLS = dict.fromkeys(("allocation", "precision", "achieved", "estimate"), 5_000_000) | {
+    "sample": 1_000_000
+}
 MOST_CELLS_OF_OTHERS = 200_000
 """A larger table is left to CSV: nobody reads it in a report, and it makes the workbook slow to open."""
 

@@ -98,9 +98,9 @@ def test_every_type_of_column_and_the_readers_notes_come_back():
 
 
 def test_newer_project_or_design_is_refused():
-    project = edited(saved(on_units(), units()), lambda manifest: manifest.update(format=4))
-    for contents in (project, json.dumps(AREAS | {"format": 4, "new setting": 1}).encode()):
-        with pytest.raises(sa.InputError, match=r"newer surveyalloc wrote 'p'.*format 4.*Upgrade"):
+    project = edited(saved(on_units(), units()), lambda manifest: manifest.update(format=5))
+    for contents in (project, json.dumps(AREAS | {"format": 5, "new setting": 1}).encode()):
+        with pytest.raises(sa.InputError, match=r"newer surveyalloc wrote 'p'.*format 5.*Upgrade"):
             sa.load_project(contents, name="p")
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -81,7 +82,7 @@ def prepare(folder: Path) -> tuple[list[str], list[str]]:
     found = read_folder(folder.resolve())
     index = notebook_of(found.index.title, nbformat.v4.new_markdown_cell(_one_block(found.index.markup(""))))
     wanted = found.supplied | {INDEX: index}
-    written, notices = [], list(found.notices)
+    written, notices = [], [*found.notices, *_on_answers(folder)]
     try:
         for path in [*_entries(folder), *_entries(folder / LESSONS)]:
             if path.relative_to(folder).as_posix() not in wanted and _is_replaceable(path):
@@ -98,6 +99,21 @@ def prepare(folder: Path) -> tuple[list[str], list[str]]:
     except OSError as error:
         raise InputError(f"{error.filename} cannot be written: {error.strerror}.") from error
     return written, notices
+
+
+def _on_answers(folder: Path) -> list[str]:
+    """A Jupyter server, unlike ours, lets visitors read every file."""
+    from surveyalloc.projects.publication import holds_answers
+
+    notices = []
+    for path in [*_entries(folder), *_entries(folder / LESSONS)]:
+        with suppress(SurveyError):  # It has been named as left out.
+            if path.suffix.lower() == PROJECT_SUFFIX and holds_answers(path):
+                notices.append(
+                    f"{path.name} holds the answers of a survey, which every visitor on Binder or JupyterHub "
+                    "can read. Put a project without them in its place."
+                )
+    return notices
 
 
 def _entries(folder: Path) -> list[Path]:

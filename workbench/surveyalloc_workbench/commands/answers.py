@@ -1,0 +1,162 @@
+"""`surveyalloc answers`: the options of the Answers step."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from surveyalloc.errors import printable
+from surveyalloc.progress import portion
+from surveyalloc_workbench.commands.console import on_earlier_files, plain_errors, progress_bar
+
+_Several = list[str] | None
+
+
+def _option(name: str, shown: str, help: str, **more: Any) -> Any:
+    return typer.Option(name, metavar=shown, help=help, **more)
+
+
+def weigh_answers(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            metavar="PROJECT", help="A saved project, a design file with its seed, or a sample.csv."
+        ),
+    ],
+    out: Annotated[Path, _option("--out", "DIR", "The folder for the results.")],
+    file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[ANSWERS]", help="The returned file. By default, the project's own answers."),
+    ] = None,
+    ids: Annotated[
+        _Several,
+        _option("--id", "COLUMN[=THEIRS]", "The identifier, and the answers' name for it if that differs."),
+    ] = None,
+    repeats: Annotated[
+        str | None, _option("--repeats", "error|first|last", "Which row counts of a unit that has several.")
+    ] = None,
+    status: Annotated[str | None, _option("--status", "COLUMN", "The column of outcomes.")] = None,
+    outcomes: Annotated[
+        _Several, _option("--outcome", "CODE=MEANING", "respondent, nonrespondent, ineligible or unknown.")
+    ] = None,
+    classes: Annotated[
+        _Several, _option("--classes", "COLUMNS", "Those for nonresponse. By default, the strata.")
+    ] = None,
+    totals: Annotated[
+        Path | None, _option("--totals", "FILE", "Known totals, under column, category and total.")
+    ] = None,
+    list_counts: Annotated[
+        _Several, _option("--list-counts", "COLUMNS", "Meet the list's counts in these domains.")
+    ] = None,
+    list_totals: Annotated[
+        _Several, _option("--list-totals", "COLUMN", "Meet the list's total of this column.")
+    ] = None,
+    calibration: Annotated[
+        str | None, _option("--calibration", "linear|raking|bounded", "How totals are met.")
+    ] = None,
+    bounds: Annotated[
+        tuple[float, float] | None, _option("--bounds", "LOW HIGH", "Of the factors of bounded calibration.")
+    ] = None,
+    trim: Annotated[
+        float | None, _option("--trim", "TIMES", "Trim weights at this multiple of their stratum's median.")
+    ] = None,
+    as_planned: Annotated[
+        bool | None,
+        typer.Option("--as-planned/--not-as-planned", help="Apply the estimator that the design assumed."),
+    ] = None,
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Ignore the settings saved with the answers.")
+    ] = False,
+    matches: Annotated[
+        _Several,
+        _option("--match", "PLANNED=ANSWER", "The answer to a planned variable. By default, by name."),
+    ] = None,
+    variables: Annotated[
+        _Several, _option("--variable", "NAME", "What to estimate. By default, every answer.")
+    ] = None,
+    by: Annotated[_Several, _option("--by", "COLUMNS", "Also estimate in these domains.")] = None,
+    denominator: Annotated[str | None, _option("--denominator", "NAME", "Adds ratios to this.")] = None,
+    among: Annotated[str | None, _option("--among", "NAME", "Estimate in this subgroup only.")] = None,
+    confidence: Annotated[
+        float | None, _option("--confidence", "LEVEL", "By default the design's, or 0.95.")
+    ] = None,
+    format: Annotated[str, _option("--format", "csv|xlsx|sav|dta", "Of the weighted file.")] = "csv",
+    replicates: Annotated[int, _option("--replicates", "R", "The number of replicate weights.")] = 200,
+    seed: Annotated[
+        int | None, _option("--seed", "S", "Of the replicate weights, and of a design file's draw.", min=0)
+    ] = None,
+    read: Annotated[
+        _Several, _option("--read", "[TABLE.]OPTION=VALUE", "Such as decimal=, or answers.sheet=2.")
+    ] = None,
+    page: Annotated[
+        str | None, _option("--page", "PAGE", "Whose sample it is, in a project that holds several.")
+    ] = None,
+    save: Annotated[bool, typer.Option("--save", help="Also write the project with its answers.")] = False,
+    next_round: Annotated[
+        bool, typer.Option("--next-round", help="Also write the design of the next round.")
+    ] = False,
+) -> None:
+    """Weigh a sample's answers, estimate, compare with the promise, and write the weighted file.
+
+    An option that takes a column, a code or a name may be given several times. COLUMNS are crossed, and
+    parted by commas.
+    """
+    import surveyalloc as sa
+    from surveyalloc.reports.answer_outputs import ANSWERS_SUMMARY, Findings, write_answer_outputs
+    from surveyalloc.reports.answer_tables import estimable, estimates_table, response_table
+    from surveyalloc.reports.weighted_file import check_format, weighted_file
+    from surveyalloc_workbench.commands import arguments, fielded
+
+    with plain_errors(on_earlier_files(out, ANSWERS_SUMMARY)), progress_bar() as progress:
+        progress(0, "Reading")
+        check_format(format)
+        reader = arguments.Reader(read or ())
+        work = fielded.opened(source, reader, page, seed)
+        if save or next_round or matches:
+            work.require_plan()
+        answers = work.answers_from(file, reader, fresh)
+        answers = answers and arguments.with_identifiers(answers, ids or ())
+        known = [*work.sample.units.columns, *(answers.table.columns if answers else ())]
+        given = {
+            "id": ids and [arguments.identifier(text, known)[0] for text in ids],
+            "repeats": repeats,
+            "status": status,
+            "outcomes": outcomes and arguments.pairs(outcomes, "--outcome", "CODE=MEANING"),
+            "classes": classes and [name for text in classes for name in arguments.crossing(text, known)],
+            "totals": totals and reader.table(totals, "totals"),
+            "list_counts": list_counts and [arguments.crossing(text, known) for text in list_counts],
+            "list_totals": list_totals or None,
+            "calibration": calibration,
+            "bounds": bounds,
+            "trim": trim,
+            "as_planned": as_planned,
+        }
+        progress(0.1, "Weighing the answers")
+        weighed = sa.weigh(work.sample, answers and answers.table, **arguments.settings(answers, given))
+        matching = arguments.pairs(matches, "--match", "PLANNED=ANSWER") if matches else None
+        matching = fielded.matching(weighed, answers, matching)
+        notices = [*work.notices, *reader.notices]
+        achieved = fielded.promise(weighed, matching, notices, portion(progress, 0.2, 0.35))
+        crossings = [arguments.crossing(text, known) for text in by or ()]
+        estimates = estimates_table(
+            weighed,
+            variables or estimable(weighed, notices),
+            crossings,
+            portion(progress, 0.35, 0.5),
+            confidence=fielded.confidence_of(weighed) if confidence is None else confidence,
+            denominator=denominator,
+            among=among,
+        )
+        part = portion(progress, 0.5, 0.9)
+        handed = weighted_file(weighed, format, replicates=replicates, seed=seed, progress=part)
+        progress(0.9, "Writing the results")
+        findings = Findings(weighed, response_table(weighed, crossings), estimates, achieved, handed, notices)
+        further = work.saved_with(answers, weighed, matching) if save else {}
+        further |= fielded.next_round_files(weighed, matching, notices) if next_round else {}
+        names = write_answer_outputs(out, findings, further, [source, *work.paths, *reader.paths])
+    typer.echo(repr(weighed).strip("<>") + ".")
+    if achieved:
+        typer.echo(printable(achieved.sentence))
+    for notice in findings.notices:
+        typer.echo(f"Notice: {printable(notice)}")
+    typer.echo(f"Wrote {', '.join(names)} to {out}")

@@ -1,0 +1,105 @@
+"""From the text of the options of `surveyalloc answers` to tables and settings."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from surveyalloc.errors import InputError, listing
+from surveyalloc.labels import CROSS
+from surveyalloc.projects.answers import Answers
+from surveyalloc.reading.reader import READ_OPTIONS, read_table
+from surveyalloc.table import Table
+
+_TABLES = ("sample", "answers", "totals")
+_SWITCHES = {"true": True, "false": False}
+
+
+class Reader:
+    """Reads the command's tables with the options of `--read`, and keeps their paths and notices."""
+
+    def __init__(self, options: Iterable[str]) -> None:
+        self.paths: list[Path] = []
+        self.notices: list[str] = []
+        self._options: dict[str, dict[str, Any]] = {table: {"rules": {}} for table in _TABLES}
+        for text in options:
+            self._take(text)
+
+    def table(self, path: Path, use: str) -> pd.DataFrame:
+        frame = read_table(path, **self._options[use])
+        self.paths.append(path)
+        self.notices += [f"In the {use}: {notice}" for notice in frame.attrs["notices"]]
+        return frame
+
+    def _take(self, text: str) -> None:
+        key, sign, value = text.partition("=")
+        first, _, rest = key.partition(".")
+        tables, key = ([first], rest) if first in _TABLES else (list(_TABLES), key)
+        option, _, rule = key.partition(".")
+        if not sign or option not in READ_OPTIONS or bool(rule) != (option == "rules"):
+            raise InputError(
+                f"--read cannot be '{text}'.",
+                f"Write it like decimal=, or answers.sheet=2 or rules.scales=true. The tables are "
+                f"{listing(_TABLES)}, and the options {listing(READ_OPTIONS, len(READ_OPTIONS))}.",
+            )
+        for table in tables:
+            if rule:
+                self._options[table]["rules"][rule] = _SWITCHES.get(value.lower(), value)
+            else:
+                is_number = option in ("sheet", "header_row") and value.isascii() and value.isdigit()
+                self._options[table][option] = int(value) if is_number else value
+
+
+def crossing(text: str, columns: Collection[str]) -> tuple[str, ...]:
+    """A column's name may itself hold a comma."""
+    if text in columns:
+        return (text,)
+    return tuple(filter(None, map(str.strip, text.replace(CROSS.strip(), ",").split(","))))
+
+
+def pairs(texts: Iterable[str], option: str, form: str) -> dict[str, str]:
+    """Parted at the last "=" without spaces around it, since a category is named like "sex = F"."""
+    found: dict[str, str] = {}
+    for text in texts:
+        place = text.replace(" = ", "   ").rfind("=")
+        place = text.rfind("=") if place < 0 else place
+        key, value = text[:place].strip(), text[place + 1 :].strip()
+        if place < 0 or not value:
+            raise InputError(f"{option} cannot be '{text}'.", f"Write it as {form}.")
+        if found.setdefault(key, value) != value:
+            raise InputError(f"{option} gives '{key}' twice.", "Keep one of them.")
+    return found
+
+
+def identifier(text: str, columns: Collection[str]) -> tuple[str, str]:
+    """Its name in the sample, and in the answers."""
+    ours, _, theirs = (text, "", "") if text in columns else text.partition("=")
+    return ours, theirs or ours
+
+
+def with_identifiers(answers: Answers, texts: Iterable[str]) -> Answers:
+    """Under the sample's names for them."""
+    table, names = Table(answers.table), {}
+    for ours, theirs in (identifier(text, answers.table.columns) for text in texts):
+        if ours == theirs:
+            continue
+        if ours in table.frame.columns:
+            raise InputError(
+                f"The answers have both '{theirs}' and '{ours}'.", f"Rename or remove their column '{ours}'."
+            )
+        names[table.find(theirs, "id")] = ours
+    return replace(answers, table=answers.table.rename(columns=names)) if names else answers
+
+
+def settings(answers: Answers | None, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that were saved, under those that are not None. New meanings add to those of the same column."""
+    saved = dict(answers.weighting) if answers else {}
+    changes = {name: value for name, value in given.items() if value is not None}
+    is_same_column = changes.get("status", saved.get("status")) == saved.get("status")
+    meanings = saved.get("outcomes", {}) if is_same_column else {}
+    changes["outcomes"] = {**meanings, **changes.get("outcomes", {})}
+    if "bounds" in changes and changes.setdefault("calibration", "bounded") != "bounded":
+        raise InputError("--bounds are those of bounded calibration.", "Leave out one of the two options.")
+    return saved | changes

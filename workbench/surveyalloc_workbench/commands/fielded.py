@@ -1,0 +1,206 @@
+"""The sample that `surveyalloc answers` is about, with its plan and its saved answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+from surveyalloc.answering.next_round import next_round
+from surveyalloc.answering.promise import Achieved, achieved, matching_variables
+
+from surveyalloc.analysis.weighed import Weighed
+from surveyalloc.errors import InputError, SurveyError, listing
+from surveyalloc.progress import Progress
+from surveyalloc.projects.answers import Answers
+from surveyalloc.projects.project import EXTENSION, Project, Scenario, design_file, load_project, save_project
+from surveyalloc.reports.csv_files import write_csv
+from surveyalloc.reports.swapping import Writer
+from surveyalloc.sampling.sample import Sample
+from surveyalloc.solving import draw, solve
+from surveyalloc.table import Table
+from surveyalloc_workbench.commands.arguments import Reader
+from surveyalloc_workbench.state.fieldwork import Fieldwork
+from surveyalloc_workbench.values.catalogue import page_of
+from surveyalloc_workbench.values.state import Dataset, Solved, State
+
+SAVED, NEXT_DESIGN, NEXT_TABLE = f"with_answers{EXTENSION}", "next_round.json", "next_round.csv"
+_USUAL_CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Fielded:
+    sample: Sample
+    project: Project | None = None
+    page: str = ""
+    """That of the project whose sample it is."""
+    answers: Answers | None = None
+    notices: list[str] = field(default_factory=list)
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return self.project.paths if self.project else ()
+
+    def require_plan(self) -> Project:
+        if self.project is None:
+            raise InputError(
+                "A sample's table has no plan to save, to compare with or to carry on.",
+                "Give the saved project or the design file in its place, or leave out --save, --match and "
+                "--next-round.",
+            )
+        return self.project
+
+    def answers_from(self, file: Path | None, reader: Reader, fresh: bool) -> Answers | None:
+        """None if they stand in the sample's own table. A new file keeps the saved settings, unless `fresh`."""
+        saved = self.answers
+        if saved and not fresh:
+            self.notices.append(
+                f"The settings that were saved with '{saved.name}' hold where no option changes them. "
+                "--fresh ignores them."
+            )
+        if file is not None:
+            table = reader.table(file, "answers")
+            return (
+                replace(saved, table=table, name=file.name)
+                if saved and not fresh
+                else Answers(table, file.name)
+            )
+        if saved is None and self.project is not None:
+            raise InputError(
+                "No answers are saved with this sample.", "Name the returned file after the project."
+            )
+        return Answers(saved.table, saved.name) if saved and fresh else saved
+
+    def saved_with(
+        self, answers: Answers | None, weighed: Weighed, variables: Mapping[str, str] | None
+    ) -> dict[str, Writer]:
+        """The whole project, in which each copy of this sample has these answers."""
+        project = self.require_plan()
+        answers = answers and replace(answers, weighting=weighed.weighting, variables=variables)
+
+        def answered(stored: Scenario) -> Scenario:
+            return replace(stored, answers=answers) if _page_in_field(stored) == self.page else stored
+
+        save = partial(
+            save_project,
+            design=project.design,
+            data=project.data,
+            data_name=project.data_name,
+            scenarios=project.scenarios,
+            others=map(answered, project.others),
+            seed=project.seed,
+            result=project.result,
+            sample=project.sample,
+            fieldwork=map(answered, project.fieldwork),
+            background=project.background,
+            atlas=project.atlas,
+            dashboard=project.dashboard,
+            answers=answered(_current(project)).answers,
+        )
+        return {SAVED: save}
+
+
+def opened(source: Path, reader: Reader, page: str | None, seed: int | None) -> Fielded:
+    if source.suffix.lower() not in (EXTENSION, ".json"):
+        return Fielded(Sample(seed=0, units=reader.table(source, "sample")))
+    project, notices = load_project(source), list[str]()
+    # As on the page, a sample that was drawn for earlier settings is the one in the field.
+    stored = [own for own in (*project.fieldwork, _current(project), *project.others) if _page_in_field(own)]
+    if not stored:
+        project = _drawn_again(project, seed, notices)
+        stored = [_current(project)]
+    pages = list(dict.fromkeys(map(_page_in_field, stored)))
+    in_view = page_of(project.design.method)
+    page = page or (pages[0] if len(pages) == 1 else in_view)
+    if page not in pages:
+        raise InputError(
+            f"The project has no sample on the page '{page}'.", f"Give --page with one of {listing(pages)}."
+        )
+    if pages != [in_view]:
+        notices.append(
+            f"This is the sample of the page '{page}'. The project has samples on {listing(pages)}."
+        )
+    copies = [own for own in stored if _page_in_field(own) == page]
+    answers = next(filter(None, (own.answers for own in copies)), None)
+    return Fielded(_in_the_field(copies[0]), project, page, answers, notices)
+
+
+def _current(project: Project) -> Scenario:
+    plan = (project.result, project.sample, project.background, project.answers)
+    return Scenario("", project.design, project.data, project.data_name, *plan)
+
+
+def _page_in_field(stored: Scenario) -> str:
+    """Empty if it has neither a sample nor listed counts."""
+    is_listed = stored.result is not None and getattr(stored.design, "listing", None) is not None
+    return page_of(stored.design.method) if stored.sample or is_listed else ""
+
+
+def _drawn_again(project: Project, seed: int | None, notices: list[str]) -> Project:
+    if project.was_saved and seed is None:
+        raise InputError(
+            "The project holds no sample.",
+            "Save it after the draw, give --seed to draw again, or give sample.csv in its place.",
+        )
+    if (seed := project.seed if seed is None else seed) is None:
+        raise InputError(
+            "The design file has no seed, so its sample is not known.",
+            "Give --seed with that of the draw, which is in summary.json, or give sample.csv in its place.",
+        )
+    result = solve(project.design, project.data)
+    notices.append(
+        f"The sample was drawn again with seed {seed}. It is the one that went to the field only if the "
+        "design, its table and the version of surveyalloc are as they were."
+    )
+    return replace(project, result=result, sample=draw(result, seed=seed), seed=seed)
+
+
+def _in_the_field(stored: Scenario) -> Sample:
+    """Once clusters have been listed, it is the units that were selected among those."""
+    assert stored.result is not None
+    state = State.of(stored.design, Dataset(stored.data_name, Table(stored.data)))
+    work = Fieldwork.of(Solved(state, stored.result), stored.sample)
+    if work is None or work.sample is None:
+        raise InputError(
+            "The project holds a cluster sheet without counts.", "Enter them, and save it again."
+        )
+    return replace(work.sample, result=stored.result, design=stored.design)
+
+
+def confidence_of(weighed: Weighed) -> float:
+    return weighed.design.confidence if weighed.design else _USUAL_CONFIDENCE
+
+
+def matching(
+    weighed: Weighed, answers: Answers | None, given: Mapping[str, str] | None
+) -> Mapping[str, str] | None:
+    """What is `given` changes the saved matching, or that by name."""
+    saved = answers.variables if answers else None
+    return saved if given is None else {**(matching_variables(weighed) if saved is None else saved), **given}
+
+
+def promise(
+    weighed: Weighed, variables: Mapping[str, str] | None, notices: list[str], progress: Progress
+) -> Achieved | None:
+    """Weights and estimates need none, so only a matching that the user made is an error."""
+    if weighed.result is None:
+        notices.append("A sample's table holds no promise to compare with. Its project or design file does.")
+        return None
+    try:
+        return achieved(weighed, variables, progress=progress)
+    except SurveyError as error:
+        if variables:
+            raise
+        notices.append(f"The promise was not checked. {error.cause} Give --match PLANNED=ANSWER.")
+        return None
+
+
+def next_round_files(
+    weighed: Weighed, variables: Mapping[str, str] | None, notices: list[str]
+) -> dict[str, Writer]:
+    planned = next_round(weighed, variables)
+    notices += [f"For the next round: {notice}" for notice in planned.notices]
+    text = design_file(planned.design, NEXT_TABLE)
+    return {
+        NEXT_DESIGN: lambda file: file.write(text.encode()),
+        NEXT_TABLE: partial(write_csv, frame=planned.data),
+    }
