@@ -23,7 +23,7 @@ def python_script(
     answers: Answers | None = None,
     answers_options: Mapping[str, Any] | None = None,
     variables: Sequence[str] = (),
-    by: Sequence[str] = (),
+    **asked: Any,
 ) -> str:
     """A script that reads `data_name`, solves the design and, given a seed, draws its sample.
 
@@ -31,7 +31,7 @@ def python_script(
     file. Users' text enters only as string literals.
 
     With `answers`, whose file is read with `answers_options`, it goes on to weigh them, to compare them with
-    the promise, and to estimate any `variables` in the domains that crossing `by` forms.
+    the promise, and to estimate any `variables` with the further arguments `asked`, such as `by`.
     """
     lines = ["import surveyalloc as sa"]
     if example is not None:
@@ -51,7 +51,7 @@ def python_script(
         if seed is None:
             raise InputError("Answers belong to a sample.", "Give the seed that drew it.", field="seed")
         lines += ["", f"answers = {_reading(answers.name, answers_options)}", *_weighing(answers)]
-        lines += _estimating(answers, variables, by)
+        lines += _estimating(answers, variables, asked)
     return "\n".join(lines) + "\n"
 
 
@@ -77,15 +77,16 @@ def _weighing(answers: Answers) -> list[str]:
     ]
 
 
-def _estimating(answers: Answers, variables: Sequence[str], by: Sequence[str]) -> list[str]:
+def _estimating(answers: Answers, variables: Sequence[str], asked: Mapping[str, Any]) -> list[str]:
     lines = []
     if answers.variables != {}:
         matching = "" if answers.variables is None else f", {_laid_out(dict(answers.variables), 0)}"
         lines += ["", f"achieved = sa.achieved(weighed{matching})"]
         lines += ["print(achieved.sentence)", "print(achieved.precision)"]
     if variables:
-        domains = f", by={literal(list(by))}" if by else ""
-        lines += ["", f"estimates = sa.estimate(weighed, {literal(list(variables))}{domains})"]
+        given = {key: list(own) if isinstance(own, tuple) else own for key, own in asked.items() if own}
+        keywords = "".join(f", {key}={literal(own)}" for key, own in given.items())
+        lines += ["", f"estimates = sa.estimate(weighed, {literal(list(variables))}{keywords})"]
         lines.append("print(estimates)")
     return lines
 
