@@ -27,7 +27,9 @@ def people():
     columns |= {"size": size, "income": income + 25 * (town == 0), "age": rng.integers(3, size=count)}
     works = rng.random(count) < 0.3 + 0.15 * region
     in_scope = rng.random(count) > 0.05 + 0.05 * region
-    return pd.DataFrame({"id": np.arange(count) + 1000, **columns, "works": 1.0 * works, "in_scope": in_scope})
+    return pd.DataFrame(
+        {"id": np.arange(count) + 1000, **columns, "works": 1.0 * works, "in_scope": in_scope}
+    )
 
 
 @cache

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
+from surveyalloc.sampling.balanced_variance import BalancedVariance
 
 from multiway_frames import dummies
-from surveyalloc.sampling.balanced_variance import BalancedVariance
 from surveyalloc.sampling.calibration import Calibration
 from surveyalloc.sampling.cube import Cube
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,10 @@ from surveyalloc.sampling.trial import Trial, Values
 from surveyalloc.table import Table
 from surveyalloc.targets.changes import Saving
 from surveyalloc.words import Words
+
+if TYPE_CHECKING:
+    from surveyalloc.analysis.estimation import Extension
+    from surveyalloc.analysis.weighed import Intention
 
 D = TypeVar("D", bound=Design)
 R = TypeVar("R", bound=Result)
@@ -60,3 +64,7 @@ class Method(Generic[D, R]):
         Callable[[R, Values, pd.DataFrame | Table | None, str | None, Sequence[str]], Trial] | None
     ) = None
     """For a design solved on groups: a trial on a frame of units, with its variable and covariates."""
+    intended: "Intention | None" = None
+    """The estimator that its promise rests on, where that is more than weighting within strata."""
+    composites: "Callable[[Result, Table, Sequence[str], Sequence[str]], Extension | None] | None" = None
+    """What it adds to the estimates from a sample, by these columns and with these covariates."""

@@ -67,7 +67,7 @@ class Answered:
             notices.append(
                 f"'{name}' is estimated without calibration or trimming. Among its answers: {error.cause}"
             )
-            return replace(self.weigher, margins=(), weighting=Weighting()).weights(outcome)
+            return replace(self.weigher, margins=(), sizes=(), weighting=Weighting()).weights(outcome)
 
 
 def answered_sample(

@@ -1,8 +1,9 @@
 """Totals, means, proportions and ratios by domain, with errors that follow the design and the weighting."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,9 @@ from surveyalloc.analysis.answered import answered_sample
 from surveyalloc.analysis.domains import EMPTY, Domains, domains_of
 from surveyalloc.analysis.intervals import freedom, of_proportion, student
 from surveyalloc.analysis.layout import Planned
+from surveyalloc.analysis.predictions import Regression
 from surveyalloc.analysis.settings import RESPONDENT
+from surveyalloc.analysis.shape import Contributions
 from surveyalloc.analysis.weighed import Weighed
 from surveyalloc.analysis.weights import Weights
 from surveyalloc.arrays import Flags, Floats
@@ -37,17 +40,20 @@ class Estimator:
     inside: Flags
     """The respondents that count."""
     confidence: float
+    regression: Regression | None = None
 
     def columns(self, y: Floats, is_share: bool, denominator: Floats | None = None) -> dict[str, np.ndarray]:
-        y, size = np.where(self.inside, y, 0), self._size
-        total = self.total(y)
+        y, (size, ones) = np.where(self.inside, y, 0), self._population
+        total, values = self._linearised(y)
+        if is_share and self.regression:
+            total = np.clip(total, 0, size)
         mean = total / size
-        deviations = self._residuals(y, mean, self.inside)
+        deviations = self._residuals(values, mean, ones)
         unpaired = self._form(deviations, paired=False)
-        se = self._error(self._form(y) + unpaired)
+        se = self._error(self._form(values) + unpaired)
         mean_se = self._error(self._form(deviations) + unpaired) / size
         with np.errstate(divide="ignore", invalid="ignore"):
-            spread = np.maximum(self.total(deviations**2) / size, 0) * self._n / (self._n - 1)
+            spread = self._spread(y, deviations) * self._n / (self._n - 1)
             simple = spread * (1 / self._n - 1 / size)
             deff = np.where(simple > 0, mean_se**2 / simple, np.nan)
         t = student(self.confidence, self._freedom[1])
@@ -71,18 +77,34 @@ class Estimator:
             "size": size,
             "sd": np.sqrt(spread),
             "deff": deff,
+            "doubtful": np.zeros(len(deff), dtype=bool),
         }
-        return columns if denominator is None else columns | self._ratio(y, denominator, t)
+        return columns if denominator is None else columns | self._ratio(total, values, denominator, t)
 
     def total(self, values: Floats) -> Floats:
         """Of values that are 0 outside. NaN for a domain without answers."""
         return np.where(self._n > 0, self._sums(self.weights.final * values), np.nan)
 
-    def _ratio(self, y: Floats, x: Floats, t: Floats) -> dict[str, Floats]:
-        x = np.where(self.inside, x, 0)
-        below = self.total(x)
+    def _linearised(self, values: Floats) -> tuple[Floats, Floats]:
+        """The estimated totals, and the values whose weighted totals have their variance."""
+        total = self.total(values)
+        if self.regression is None:
+            return total, values
+        corrections, residuals = self.regression.corrections(values)
+        if self.weights.calibration is None:
+            return total + corrections, residuals
+        is_known = self._form(values) == 0
+        return total + corrections * ~is_known, np.where(is_known[self.domains.codes], values, residuals)
+
+    def _spread(self, y: Floats, deviations: Floats) -> Floats:
+        if self.regression:
+            deviations = self._residuals(y, self.total(y) / self._size, self.inside)
+        return np.maximum(self.total(deviations**2) / self._size, 0)
+
+    def _ratio(self, total: Floats, y: Floats, x: Floats, t: Floats) -> dict[str, Floats]:
+        below, x = self._linearised(np.where(self.inside, x, 0))
         below[below == 0] = np.nan
-        ratio = self.total(y) / below
+        ratio = total / below
         residuals = self._residuals(y, ratio, x)
         se = self._error(self._form(residuals) + self._form(residuals, paired=False)) / np.abs(below)
         return {"ratio": ratio, "ratio_se": se, "ratio_low": ratio - t * se, "ratio_high": ratio + t * se}
@@ -112,6 +134,19 @@ class Estimator:
         return self.total(self.inside.astype(float))
 
     @cached_property
+    def _population(self) -> tuple[Floats, Floats]:
+        """The same as `_linearised`, for the domains' sizes."""
+        size, ones = self._linearised(self.inside.astype(float))
+        return size if self.regression is None else np.maximum(size, self._n), ones
+
+    @cached_property
+    def _contributions(self) -> Contributions:
+        layout, rows = self.weights.layout, self._by_chance
+        by_row = (layout.item, layout.group, self.domains.codes, self.weights.final)
+        item, group, domain, weight = (own[rows] for own in by_row)
+        return Contributions(item, group, domain, weight, len(self.domains))
+
+    @cached_property
     def _by_chance(self) -> Flags:
         return self.inside & self.weights.by_chance
 
@@ -119,6 +154,16 @@ class Estimator:
     def _freedom(self) -> tuple[Floats, Floats]:
         layout, rows = self.weights.layout, self._by_chance
         return freedom(layout.item[rows], layout.group[rows], self.domains.codes[rows], len(self.domains))
+
+
+class Asked(NamedTuple):
+    name: str
+    values: Floats
+    is_share: bool
+
+
+Extension = Callable[[pd.DataFrame, Estimator, Asked, list[str]], pd.DataFrame]
+"""Adds a method's own columns, rows and notices to one variable's estimates. All get the same rows."""
 
 
 def estimates(
@@ -130,6 +175,7 @@ def estimates(
     denominator: str | None = None,
     among: str | None = None,
     progress: Progress = silent,
+    extension: Extension | None = None,
 ) -> pd.DataFrame:
     """What `surveyalloc.estimate` gives for any method."""
     if not 0.5 <= confidence < 1:
@@ -151,6 +197,9 @@ def estimates(
     domains = domains_of(table, by, "by", counted & (member != 0))
     notices = [*answered.notices, *_on_domains(table, domains, counted & (member == 1)), *on_columns]
 
+    predictions = sample.predictions if isinstance(sample, Weighed) else None
+    known_totals = predictions and predictions.totals_in(domains, table, among is not None, notices)
+
     found, estimator = {}, None
     for done, name in enumerate(asked):
         progress(done / len(asked), "Estimating")
@@ -158,8 +207,13 @@ def estimates(
         if estimator is None or estimator.weights is not weights:
             inside = (weights.outcome == RESPONDENT) & (weights.layout.weight != 0) & (member == 1)
             estimator = Estimator(weights, domains, inside, confidence)
-        columns = estimator.columns(values[name], is_proportion(table, asked[name]), below)
-        found[name] = pd.DataFrame(columns, index=domains.index)
+        is_share, chosen = is_proportion(table, asked[name]), estimator
+        if predictions and known_totals is not None and predictions.serve(name, is_share):
+            regression = Regression(predictions, known_totals, domains.codes, weights.with_ineligible)
+            chosen = replace(estimator, regression=regression)
+        found[name] = pd.DataFrame(chosen.columns(values[name], is_share, below), index=domains.index)
+        if extension is not None:
+            found[name] = extension(found[name], estimator, Asked(name, values[name], is_share), notices)
     stacked = pd.concat(found, names=["variable"])
     by_domain = np.arange(len(stacked)).reshape(len(found), -1).T.ravel()
     stacked = stacked.iloc[by_domain].reorder_levels([*range(1, stacked.index.nlevels), 0])

@@ -118,28 +118,34 @@ class Rescaling:
         return totals(self.group, values * self.inside, 0)[self.group]
 
 
-def merged_classes(
-    classes: Partition, needs: Flags, responds: Flags, weight: Floats
-) -> tuple[Ints, list[str]]:
-    """Each row's class, once those that `need` a respondent have joined one that has some; and a notice.
+def partners_of(classes: Partition, needs: Flags, responds: Flags, weight: Floats) -> Ints:
+    """For each class itself or, if it `needs` a respondent, one that has some.
 
     The partner is the class that shares most labels, and among those the nearest in the weight of its units,
     which in a business survey is the nearest in size. The answers play no part in the choice.
     """
-    if not needs.any():
-        return classes.codes, []
     parts = [label.split(CROSS) for label in classes.labels]
     width = min(map(len, parts))
     labels = np.column_stack(
         [np.unique([own[part] for own in parts], return_inverse=True)[1] for part in range(width)]
     )
-    level = np.log(np.maximum(classes.sums(weight) / classes.sums(), np.finfo(float).tiny))
+    level = np.log(np.maximum(quotient(classes.sums(weight), classes.sums()), np.finfo(float).tiny))
     partner, hosts = np.arange(len(classes)), np.flatnonzero(responds)
     for silent in np.flatnonzero(needs):
         differing = (labels[hosts] != labels[silent]).sum(axis=1)
         nearest = hosts[differing == differing.min()]
         distance = np.round(np.abs(level[nearest] - level[silent]), 9)
         partner[silent] = nearest[np.lexsort((np.abs(nearest - silent), distance))[0]]
+    return partner
+
+
+def merged_classes(
+    classes: Partition, needs: Flags, responds: Flags, weight: Floats
+) -> tuple[Ints, list[str]]:
+    """Each row's class, once those that `need` a respondent have joined one that has some; and a notice."""
+    if not needs.any():
+        return classes.codes, []
+    partner = partners_of(classes, needs, responds, weight)
     pairs = [f"'{classes.labels[c]}' with '{classes.labels[partner[c]]}'" for c in np.flatnonzero(needs)]
     notice = (
         f"{len(pairs):,} of the {len(classes):,} classes had no respondent, and had to be merged: "

@@ -102,6 +102,11 @@ class Weighting(Settings):
     trim: Annotated[float, Field(gt=1)] | None = setting(
         None, "Trim weights at", "No weight passes this multiple of the median in its stratum."
     )
+    as_planned: bool = setting(
+        True,
+        "Use the design's estimator",
+        "Such as calibration to its planned domains. Its promise rests on that.",
+    )
 
     @model_validator(mode="before")
     @classmethod

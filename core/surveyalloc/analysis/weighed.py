@@ -1,7 +1,7 @@
 """A sample with its answers and their weights."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,17 +9,19 @@ import pandas as pd
 
 from surveyalloc import limits, notebook
 from surveyalloc.analysis.domains import domains_of
+from surveyalloc.analysis.intended import Intended
 from surveyalloc.analysis.joining import Joined, is_of_design, joined, list_column, with_own_answers
 from surveyalloc.analysis.layout import edited_weights, read_layout
 from surveyalloc.analysis.outcomes import has_answer, outcomes_of
+from surveyalloc.analysis.predictions import WEIGHTS_ALONE, Predictions
 from surveyalloc.analysis.replicates import Replicates, replicates_of
 from surveyalloc.analysis.settings import INELIGIBLE, NONRESPONDENT, OUTCOMES, RESPONDENT, Weighting
-from surveyalloc.analysis.totals import Margin, margins_of
+from surveyalloc.analysis.totals import margins_of
 from surveyalloc.analysis.weights import STEPS, Weigher, Weights
 from surveyalloc.arrays import Floats
 from surveyalloc.errors import InputError
 from surveyalloc.progress import Progress, silent
-from surveyalloc.result import beside
+from surveyalloc.result import Result, beside
 from surveyalloc.sampling.sample import Sample
 from surveyalloc.table import Partition, Table
 
@@ -27,8 +29,8 @@ STATUS = "response_status"
 """The column of a weighed sample that holds one of `OUTCOMES`."""
 STEP_COLUMNS = {step: f"weight_{step}" for step in STEPS}
 """Those that hold the weights after each step."""
-FurtherMargins = Callable[[Table, list[str]], Sequence[Margin]]
-"""Totals to meet besides the user's, from the joined sample. It may add to the notices."""
+Intention = Callable[[Result, Table, Weighting], Intended]
+"""The estimator that a result assumes, for the units that were drawn from it."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,6 +51,8 @@ class Weighed(Sample):
     """The sample with its answers, and still with the weights of the draw."""
     weigher: Weigher
     weights: Weights
+    predictions: Predictions | None = None
+    """For the regression estimator, if the design assumed it."""
 
     @cached_property
     def steps(self) -> pd.DataFrame:
@@ -84,7 +88,8 @@ class Weighed(Sample):
         self, count: int = 200, *, seed: int | None = None, progress: Progress = silent
     ) -> Replicates:
         """Weights that give another program our standard errors. The seed is by default the sample's."""
-        return replicates_of(self.weights, count, self.seed if seed is None else seed, progress)
+        made = replicates_of(self.weights, count, self.seed if seed is None else seed, progress)
+        return made if self.predictions is None else replace(made, notices=(*made.notices, WEIGHTS_ALONE))
 
     def __repr__(self) -> str:
         return f"<Weighed sample: {self._respondents:,} respondents of {len(self.units):,} units>"
@@ -100,21 +105,28 @@ class Weighed(Sample):
 
 
 def weighed(
-    sample: Sample, answers: pd.DataFrame | None, weighting: Weighting, further: FurtherMargins | None = None
+    sample: Sample, answers: pd.DataFrame | None, weighting: Weighting, intention: Intention | None = None
 ) -> Weighed:
     units = Table(_as_drawn(sample.units))
     both = with_own_answers(units) if answers is None else joined(units, Table(answers), weighting)
     table, notices = both.table, list(both.notices)
     outcome = outcomes_of(both, weighting, notices)
     responds = outcome == RESPONDENT
-    layout = read_layout(table, _design_weights(table), [responds])
-    notices += layout.notices
-    classes: Partition = layout.strata
+    edited = _design_weights(table)
+    layout = read_layout(table, edited, [responds])
+    intended = Intended()
+    if intention is not None and sample.result is not None:
+        intended = intention(sample.result, units, weighting)
+    intended = intended if weighting.as_planned else intended.switched_off()
+    intended = intended if edited is None else intended.for_edited_weights()
+    # Classes change nothing where everyone responded.
+    is_moot = intended.classes is not None and np.isin(outcome, (RESPONDENT, INELIGIBLE)).all()
+    notices += [*layout.notices, *(() if is_moot else intended.notices)]
+    classes = layout.strata if intended.classes is None else intended.classes
     if weighting.classes is not None:
         classes = _classes(table, weighting.classes)
     margins = margins_of(table, weighting, responds, _list_of_units(sample), notices)
-    margins += further(table, notices) if further else []
-    weigher = Weigher(layout, classes, margins, weighting)
+    weigher = Weigher(layout, classes, margins, weighting, intended.sizes)
     weights = weigher.weights(outcome)
     status = None if weighting.status is None else table.find(weighting.status, "status")
     variables = tuple(name for name in both.variables if name != status)
@@ -133,6 +145,7 @@ def weighed(
         table=table,
         weigher=weigher,
         weights=weights,
+        predictions=intended.predictions,
     )
 
 

@@ -1,6 +1,7 @@
 """The steps from design weights to final ones, and the variance that follows them."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import add
@@ -10,11 +11,12 @@ import pandas as pd
 
 from surveyalloc.analysis.calibrating import Calibration
 from surveyalloc.analysis.layout import Layout
+from surveyalloc.analysis.planned_sizes import attempts, on_giving_way
 from surveyalloc.analysis.rescaling import Rescaling, merged_classes
 from surveyalloc.analysis.settings import INELIGIBLE, NONRESPONDENT, RESPONDENT, UNKNOWN, Weighting
 from surveyalloc.analysis.totals import Margin
 from surveyalloc.arrays import Flags, Floats, Ints
-from surveyalloc.errors import InfeasibleError
+from surveyalloc.errors import InfeasibleError, SurveyError
 from surveyalloc.numerics.quadratic import QuadraticForm
 from surveyalloc.numerics.ramps import quotient
 from surveyalloc.table import Partition
@@ -29,6 +31,8 @@ STEPS = {
 }
 _OVER = 1 + 1e-9
 """From this ratio to its cap, a weight is above it."""
+_MOST_SHIFT = 2
+"""If the weight out of scope changes by more than this factor, the list and the user's totals disagree."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,12 @@ class Weights:
     @property
     def final(self) -> Floats:
         return next(reversed(self.by_step.values()))
+
+    @property
+    def with_ineligible(self) -> Floats:
+        """The final weights, before those of the units out of scope were set to 0."""
+        last = self.calibration or (self.rescalings[-1] if self.rescalings else None)
+        return self.layout.weight if last is None else last.after
 
     @cached_property
     def variance(self) -> QuadraticForm:
@@ -82,7 +92,7 @@ class Weights:
         return np.where(self.outcome == RESPONDENT, weights, 0)
 
     def _of_variable(self, form: QuadraticForm) -> QuadraticForm:
-        return self.calibration.variance(form) if self.calibration else form.scaled(self.final)
+        return self.calibration.variance(form) if self.calibration else form.scaled(self.with_ineligible)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +103,21 @@ class Weigher:
     classes: Partition
     margins: Sequence[Margin] = ()
     weighting: Weighting = field(default_factory=Weighting)
+    sizes: Sequence[Margin] = ()
+    """The counts that the design planned to calibrate to."""
 
     def weights(self, outcome: Ints) -> Weights:
+        for sizes, notices in attempts(self.sizes, outcome, self.layout.weight):
+            with suppress(SurveyError):
+                found = self._weights(outcome, [*self.margins, *sizes], notices)
+                if all(margin.of_list for margin in self.margins) or _keeps_scope(found):
+                    return found
+        return self._weights(outcome, self.margins, on_giving_way(self.sizes, bool(self.margins)))
+
+    def _weights(self, outcome: Ints, margins: Sequence[Margin], on_sizes: Sequence[str]) -> Weights:
         layout, responds = self.layout, outcome == RESPONDENT
         group, notices = self._classes(outcome)
+        notices += on_sizes
         has_weight, weights, pi = layout.weight != 0, layout.weight, layout.pi_within
         by_step, rescalings = {"design": weights}, []
         for name, gives, inside in (
@@ -111,8 +132,8 @@ class Weigher:
             by_step[name] = weights if name == "unknown" else weights * responds
 
         calibration = None
-        if self.margins:
-            calibration = Calibration.of(self.margins, weights, responds, self.weighting.distance)
+        if margins:
+            calibration = Calibration.of(margins, weights, responds, self.weighting.distance)
             by_step["calibrated"] = calibration.after * responds
         if self.weighting.trim is not None:
             strata = layout.strata.codes
@@ -137,6 +158,14 @@ class Weigher:
     def _classes(self, outcome: Ints) -> tuple[Ints, list[str]]:
         silent, responds = self.silent_classes(outcome), self._has(outcome == RESPONDENT)
         return merged_classes(self.classes, silent, responds, self.layout.weight)
+
+
+def _keeps_scope(weights: Weights) -> bool:
+    """The few units out of scope must not be left to make up for a list that is out of date."""
+    assert weights.calibration is not None
+    outside = weights.outcome == INELIGIBLE
+    before, after = weights.calibration.before[outside].sum(), weights.calibration.after[outside].sum()
+    return bool(before / _MOST_SHIFT <= after <= before * _MOST_SHIFT)
 
 
 def _trimmed(step: Rescaling, calibration: Calibration | None, multiple: float, notices: list[str]) -> Floats:

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from surveyalloc.analysis.estimation import estimates
-from surveyalloc.errors import within_memory
+from surveyalloc.analysis.estimation import Extension, estimates, table_of
+from surveyalloc.errors import InputError, within_memory
 from surveyalloc.progress import Progress, silent
 from surveyalloc.sampling.sample import Sample
+from surveyalloc.solving import method_named
 
 
 @within_memory("estimating", "Ask for fewer domains")
@@ -20,6 +21,7 @@ def estimate(
     confidence: float = 0.95,
     denominator: str | None = None,
     among: str | None = None,
+    covariates: str | Sequence[str] = (),
     progress: Progress = silent,
 ) -> pd.DataFrame:
     """Each variable's total and mean in the domains that crossing `by` forms; by default, overall.
@@ -36,5 +38,25 @@ def estimate(
     `margin` and its interval from `low` to `high`, at `confidence` and with `df` degrees of freedom; the
     domain's `size`, the variable's `sd` and the mean's `deff`; and `rough`, which is true where a unit had no
     other to be compared with. `attrs["notices"]` says what was assumed.
+
+    A small-area sample by its areas adds the `composite` estimate of each mean, `composite_rmse`, the
+    interval from `composite_low` to `composite_high`, and `synthetic_weight`; also for areas without any
+    answer. Its synthetic part may use `covariates`, which are columns of the design's table.
     """
-    return estimates(sample, variables, by, planned, confidence, denominator, among, progress)
+    by, covariates = ([names] if isinstance(names, str) else list(names) for names in (by, covariates))
+    extension = _composites(sample, by, covariates)
+    if covariates and (extension is None or among is not None):
+        raise InputError(
+            "Covariates serve only the composite estimates of a small-area sample, by its areas and for all "
+            "of their units.",
+            "Leave them out. For other estimates, calibrate the weights to their totals.",
+            field="covariates",
+        )
+    return estimates(sample, variables, by, planned, confidence, denominator, among, progress, extension)
+
+
+def _composites(sample: Sample | pd.DataFrame, by: list[str], covariates: list[str]) -> Extension | None:
+    if not isinstance(sample, Sample) or sample.result is None:
+        return None
+    composites = method_named(sample.result.design.method).composites
+    return None if composites is None else composites(sample.result, table_of(sample), by, covariates)

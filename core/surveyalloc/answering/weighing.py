@@ -8,6 +8,7 @@ from surveyalloc.analysis.settings import Weighting
 from surveyalloc.analysis.weighed import Weighed, weighed
 from surveyalloc.errors import InputError, within_memory
 from surveyalloc.sampling.sample import Sample
+from surveyalloc.solving import method_named
 
 
 @within_memory("weighing the answers", "Keep fewer columns in the answers")
@@ -21,6 +22,8 @@ def weigh(sample: Sample | pd.DataFrame, answers: pd.DataFrame | None = None, **
     The weight of units of unknown scope is spread over the others of their class, those out of scope are
     dropped, and the weight of nonrespondents goes to the respondents. Calibration and trimming follow, if
     they are asked for. `steps` of the new sample tells what each did. A sample that was weighed starts anew.
+
+    A drawn sample also gets the estimator that its design assumed, unless `as_planned` is False.
     """
     weighting = Weighting(**settings)
     if isinstance(sample, Weighed):
@@ -33,4 +36,5 @@ def weigh(sample: Sample | pd.DataFrame, answers: pd.DataFrame | None = None, **
             "Get one from surveyalloc.draw(result), or give its table of units.",
             field="sample",
         )
-    return weighed(sample, answers, weighting)
+    intention = None if sample.result is None else method_named(sample.result.design.method).intended
+    return weighed(sample, answers, weighting, intention)

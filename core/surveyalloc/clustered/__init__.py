@@ -2,6 +2,7 @@
 
 from surveyalloc.clustered.appraising import ClusteredAppraiser
 from surveyalloc.clustered.design import Clustered
+from surveyalloc.clustered.estimator import intended
 from surveyalloc.clustered.listing import households_to_visit
 from surveyalloc.clustered.result import ClusteredResult, check, preview, solve
 from surveyalloc.clustered.sheet import drawn_before, select, stages
@@ -20,6 +21,7 @@ METHOD = Method(
     trial=trial,
     appraiser=ClusteredAppraiser,
     words=WORDS,
+    intended=intended,
     preview=preview,
     saving=saving_from,
 )

@@ -4,6 +4,7 @@ from surveyalloc.method import Method
 from surveyalloc.models.settings import WorkingModel
 from surveyalloc.multiway.appraising import MultiwayAppraiser
 from surveyalloc.multiway.design import Multiway, SizeBound
+from surveyalloc.multiway.estimator import intended
 from surveyalloc.multiway.fieldwork import select, stages, trial
 from surveyalloc.multiway.result import MultiwayResult, check, preview, solve
 from surveyalloc.multiway.studies import saving_from
@@ -18,6 +19,7 @@ METHOD = Method(
     trial=trial,
     appraiser=MultiwayAppraiser,
     words=WORDS,
+    intended=intended,
     preview=preview,
     saving=saving_from,
 )

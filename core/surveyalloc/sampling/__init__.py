@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from surveyalloc.answering.estimating import estimate
     from surveyalloc.sampling.sample import Sample
     from surveyalloc.sampling.simulation import Simulation
-    from surveyalloc.small_area.composite import composite_estimates
+    from surveyalloc.small_area.with_known_model import composite_estimates
     from surveyalloc.solving import draw, simulate
 
 __all__ = ["Sample", "Simulation", "bootstrap", "composite_estimates", "draw", "estimate", "simulate"]
@@ -19,7 +19,7 @@ _HOMES = {
     "Sample": "sampling.sample",
     "Simulation": "sampling.simulation",
     "bootstrap": "analysis.resampling",
-    "composite_estimates": "small_area.composite",
+    "composite_estimates": "small_area.with_known_model",
     "draw": "solving",
     "estimate": "answering.estimating",
     "simulate": "solving",

@@ -84,16 +84,34 @@ def listed(table: Table, rows: Ints, ours: Mapping[str, ArrayLike]) -> pd.DataFr
     A label column that the user has already is not repeated.
     """
     chosen, added = table.frame.iloc[rows], pd.DataFrame(ours)
-    numbering = "row"
-    while numbering in chosen.columns:
-        numbering = f"table_{numbering}"
-    added[numbering] = table.row_numbers[rows]
+    added[_numbering(table)] = table.row_numbers[rows]
     repeated = [
         name
         for name in added.select_dtypes(exclude="number")
         if list(chosen.columns).count(name) == 1 and list(map(as_label, chosen[name])) == added[name].tolist()
     ]
     return beside(chosen, added.drop(columns=repeated))
+
+
+def rows_in_list(table: Table, units: Table) -> Ints:
+    """For each of a sample's units, its row in the table that it was drawn from."""
+    numbers = units.numbers(_numbering(table), "sample", whole=True)
+    rows = pd.Index(table.row_numbers).get_indexer(pd.Index(numbers.astype(np.int64)))
+    if (rows < 0).any():
+        raise InputError(
+            f"The list has no unit for {units.rows(rows < 0)} of the sample.",
+            "Keep the columns that drawing it gave.",
+            field="sample",
+        )
+    return rows
+
+
+def _numbering(table: Table) -> str:
+    """The column of a sample that holds each unit's number in this table."""
+    name = "row"
+    while name in table.frame.columns:
+        name = f"table_{name}"
+    return name
 
 
 def marked(table: pd.DataFrame, rows: Ints, weights: ArrayLike) -> pd.DataFrame:

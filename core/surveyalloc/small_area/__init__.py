@@ -1,6 +1,10 @@
 """Allocation to small areas for composite estimation (Molefe and Clark, 2014)."""
 
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
 from surveyalloc.method import Method
+from surveyalloc.result import Result
 from surveyalloc.sampling.strata import one_stage
 from surveyalloc.small_area.appraising import SmallAreaAppraiser
 from surveyalloc.small_area.design import SmallArea
@@ -8,6 +12,19 @@ from surveyalloc.small_area.fieldwork import select
 from surveyalloc.small_area.result import SmallAreaResult, check, solve
 from surveyalloc.small_area.trial import trial, trial_on_frame
 from surveyalloc.small_area.words import WORDS
+from surveyalloc.table import Table
+
+if TYPE_CHECKING:
+    from surveyalloc.analysis.estimation import Extension
+
+
+def _composites(
+    result: Result, sample: Table, by: Sequence[str], covariates: Sequence[str]
+) -> "Extension | None":
+    from surveyalloc.small_area.estimator import composites  # It loads scipy's sparse matrices.
+
+    return composites(result, sample, by, covariates)
+
 
 METHOD = Method(
     design=SmallArea,
@@ -18,6 +35,7 @@ METHOD = Method(
     trial=trial,
     appraiser=SmallAreaAppraiser,
     words=WORDS,
+    composites=_composites,
     trial_on_frame=trial_on_frame,
 )
 

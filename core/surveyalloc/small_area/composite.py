@@ -2,20 +2,63 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from surveyalloc import limits
 from surveyalloc.arrays import Floats, Ints
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import LabelFinder
+from surveyalloc.numerics.ramps import quotient
 from surveyalloc.result import Result
-from surveyalloc.sampling.sample import Sample, answers, columns_of
-from surveyalloc.small_area.problem import Problem
+from surveyalloc.sampling.sample import columns_of
+from surveyalloc.small_area.design import SmallArea
+from surveyalloc.small_area.problem import Problem, build_problem
 from surveyalloc.small_area.result import SmallAreaResult
-from surveyalloc.strata.drawn import answers_column
 from surveyalloc.table import Table, joined_labels
+
+DEPENDENT = 1e-12
+"""A regressor follows from the others if they leave this share of it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """All that the estimator needs of a sample, by area. The columns are the covariates, and then y."""
+
+    n: Floats
+    """With weights, Kish's effective number of answers."""
+    means: Floats
+    """Areas × columns."""
+    within: Floats
+    """Areas × columns × columns: the sums of the products of deviations from those means."""
+
+    @classmethod
+    def of(cls, area: Ints, y: Floats, x: Floats, areas: int, weights: Floats | None = None) -> "Observed":
+        weights = np.ones(len(area)) if weights is None else weights
+        sums = np.maximum(np.bincount(area, weights, areas), 0)
+        scale = quotient(sums, np.bincount(area, weights**2, areas))
+        n, weights, columns = scale * sums, scale[area] * weights, np.vstack([x.T, y])
+        means = np.array([quotient(np.bincount(area, weights * column, areas), n) for column in columns])
+        # Linear calibration can give a weight below 0.
+        deviations = np.sqrt(np.abs(weights)) * (columns - means[:, area])
+        within = [[np.bincount(area, one * other, areas) for one in deviations] for other in deviations]
+        return cls(n, means.T, np.array(within).T)
+
+
+class Fitted(NamedTuple):
+    direct: Floats
+    """That of an area without sample means nothing."""
+    synthetic: Floats
+    phi: Floats
+    sampled: Floats
+    """Areas × regressors: their means in the sample."""
+    population: Floats
+    beta: Floats
+    information: Floats
+    """The matrix of the normal equations, whose inverse is the covariance of β."""
+    scale: Floats
+    """The roots of its diagonal, by which it is divided on both sides."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +82,17 @@ class Composite:
         deff = problem.indicators.deff[row]
         return cls(problem.rho[row], problem.sd[row], problem.mean[row], covariate_means, deff)
 
-    def estimate(self, area: Ints, y: Floats, x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    def estimate(
+        self, area: Ints, y: Floats, x: Floats, weights: Floats | None = None
+    ) -> tuple[Floats, Floats, Floats, Floats]:
         """The composite, direct and synthetic estimates and φ. An area without sample has φ = 1."""
-        areas = len(self.rho)
-        n = np.bincount(area, minlength=areas)
-        y_mean, x_mean = area_means(area, y[:, None], areas)[:, 0], area_means(area, x, areas)
-        known = np.column_stack([np.ones(areas), self.mean - self.mean[0]])
+        observed = Observed.of(area, y, x, len(self.rho), weights)
+        direct, synthetic, phi, *_ = self.fit(observed)
+        return direct + phi * (synthetic - direct), np.where(observed.n > 0, direct, np.nan), synthetic, phi
+
+    def fit(self, observed: Observed) -> Fitted:
+        n, y_mean, x_mean = observed.n, observed.means[:, -1], observed.means[:, :-1]
+        known = np.column_stack([np.ones(len(n)), self.mean - self.mean[0]])
         centre = n @ x_mean / n.sum()
         sampled, population = (np.hstack([known, means - centre]) for means in (x_mean, self.covariate_means))
 
@@ -54,17 +102,17 @@ class Composite:
         inflation = 1 + (effective - 1) * self.rho
         between = sampled.T * (effective / (variance * inflation))
         left, right = between @ sampled, between @ y_mean
-        if x.shape[1]:
-            deviations = x - x_mean[area]
-            within = deviations.T / (variance * (1 - self.rho) * self.deff)[area]
-            left[2:, 2:] += within @ deviations
-            right[2:] += within @ (y - y_mean[area])
+        if x_mean.shape[1]:
+            within = np.tensordot(1 / (variance * (1 - self.rho) * self.deff), observed.within, 1)
+            left[2:, 2:] += within[:-1, :-1]
+            right[2:] += within[:-1, -1]
         scale = np.sqrt(np.where(left.diagonal() > 0, left.diagonal(), 1))
-        beta = np.linalg.lstsq(left / np.outer(scale, scale), right / scale, rcond=1e-12)[0] / scale
+        left /= np.outer(scale, scale)
+        beta = np.linalg.lstsq(left, right / scale, rcond=DEPENDENT)[0] / scale
 
         direct, synthetic = y_mean + (population - sampled) @ beta, population @ beta
         phi = np.where(varies | (n == 0), (1 - self.rho) / inflation, 0)
-        return direct + phi * (synthetic - direct), np.where(n > 0, direct, np.nan), synthetic, phi
+        return Fitted(direct, synthetic, phi, sampled, population, beta, left, scale)
 
 
 def area_means(area: Ints, columns: Floats, areas: int) -> Floats:
@@ -73,10 +121,34 @@ def area_means(area: Ints, columns: Floats, areas: int) -> Floats:
     return (sums / np.maximum(np.bincount(area, minlength=areas), 1)).T
 
 
-def areas_of(result: SmallAreaResult, units: Table, field: str) -> Ints:
+def problem_of(result: Result) -> Problem:
+    """That of a result as it was saved is read again from its table."""
+    if isinstance(result, SmallAreaResult):
+        return result.problem
+    if not isinstance(result, Result) or not isinstance(result.design, SmallArea):
+        raise InputError("Composite estimates need the result of a small-area design.", "Solve one first.")
+    return build_problem(result.design, result.table)
+
+
+def covariate_means(problem: Problem, covariates: Sequence[str]) -> Floats:
+    """Areas × covariates, from the design's table."""
+    table = problem.groups.columns.table
+    for name in covariates:
+        if not table.has(name):
+            raise InputError(
+                f"The table of areas has no column '{name}'.",
+                "Add one that holds this covariate's population mean in each area.",
+                field="covariates",
+                found=name,
+            )
+    means = [problem.groups.mean_of(column) for column in columns_of(table, covariates).T]
+    return np.array(means).reshape(-1, len(problem.size)).T
+
+
+def areas_of(problem: Problem, units: Table, field: str) -> Ints:
     """For each unit, the row of its area in the result, matched by label."""
-    given = units.partition(result.design.area, field, most=limits.STRATA)
-    finder = LabelFinder(joined_labels(result.problem.index))
+    given = units.partition(problem.design.area, field, most=limits.STRATA)
+    finder = LabelFinder(joined_labels(problem.index))
     rows = [finder.position(label) for label in given.labels]
     if unknown := [label for label, row in zip(given.labels, rows, strict=True) if row is None]:
         raise InputError(
@@ -96,69 +168,3 @@ def without_left_out(result: SmallAreaResult, units: Table) -> Table:
     finder = LabelFinder(joined_labels(listed.index))
     rows = [finder.position(label) for label in given.labels]
     return units.subset(np.array([row is None or listed.covered[row] for row in rows])[given.codes])
-
-
-def _row_of(problem: Problem, name: str, is_meant: bool) -> int:
-    """A design's only indicator serves any column, unless the user has meant another."""
-    names = problem.indicators.names
-    row = 0 if len(names) == 1 and not is_meant else LabelFinder(names).position(name)
-    if row is None:
-        raise InputError(
-            f"'{name}' is none of the design's indicators, so its ρ and σ are not known.",
-            f"Say which of {listing(names, 10)} it is.",
-            hint="Give 'indicator'.",
-            field="indicator",
-            found=name,
-        )
-    return row
-
-
-def composite_estimates(
-    result: Result,
-    sample: Sample | pd.DataFrame,
-    variable: str,
-    *,
-    covariates: Sequence[str] = (),
-    indicator: str | None = None,
-) -> pd.DataFrame:
-    """Each area's mean of `variable`, from a sample with the survey's answers and the area columns.
-
-    A covariate is a column of the sample, and the column of the same name in the design's table of areas
-    holds its population means; in a frame, its values. ρ, σ and deff are the design's; n is what the sample
-    holds, and counts as n/deff. Of several indicators, they are those of `indicator`, by default `variable`.
-    The columns are `n`, `direct` (empty without sample), `synthetic`, `synthetic_weight`, `estimate`, and
-    `rmse`, the root mean squared error that the model anticipates. `attrs` holds `notices`.
-    """
-    if not isinstance(result, SmallAreaResult):
-        raise InputError("Composite estimates need the result of a small-area design.", "Solve one first.")
-    units, problem = Table(sample.units if isinstance(sample, Sample) else sample), result.problem
-    covariates = [covariates] if isinstance(covariates, str) else covariates
-    row = _row_of(problem, indicator or variable, indicator is not None)
-    notices: list[str] = []
-    variable, *in_sample = (answers_column(units, name, notices) for name in (variable, *covariates))
-    area, x = areas_of(result, units, "sample"), columns_of(units, in_sample)
-    for name in covariates:
-        if not result.table.has(name):
-            raise InputError(
-                f"The table of areas has no column '{name}'.",
-                "Add one that holds this covariate's population mean in each area.",
-                field="covariates",
-                found=name,
-            )
-    by_row = columns_of(problem.groups.columns.table, covariates)
-    means = np.array([problem.groups.mean_of(column) for column in by_row.T]).reshape(-1, len(problem.size)).T
-    estimator = Composite.of(problem, row, means)
-    estimate, direct, synthetic, phi = estimator.estimate(area, answers(units, variable, "variable"), x)
-    estimates = pd.DataFrame(
-        {
-            "n": np.bincount(area, minlength=len(phi)),
-            "direct": direct,
-            "synthetic": synthetic,
-            "synthetic_weight": phi,
-            "estimate": estimate,
-            "rmse": estimator.sd * np.sqrt(estimator.rho * phi),
-        },
-        index=problem.index,
-    )
-    estimates.attrs = {"notices": tuple(notices)}
-    return estimates

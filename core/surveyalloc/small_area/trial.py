@@ -189,7 +189,7 @@ def trial_on_frame(
     units = frame if isinstance(frame, Table) else Table(frame)
     names = _frame_variables(problem, units, variable, is_own, values)
     units = without_left_out(result, units)
-    area, x = areas_of(result, units, "frame"), columns_of(units, covariates)
+    area, x = areas_of(problem, units, "frame"), columns_of(units, covariates)
     experiment = _generating(result, area_means(area, x, len(problem.size)))
     rates = problem.unit_response if is_own else None
     experiment = replace(

@@ -3,6 +3,7 @@
 from surveyalloc.method import Method
 from surveyalloc.two_stage.appraising import TwoStageAppraiser
 from surveyalloc.two_stage.design import TwoStage
+from surveyalloc.two_stage.estimator import intended
 from surveyalloc.two_stage.fieldwork import select, stages, trial
 from surveyalloc.two_stage.result import TwoStageResult, check, preview, solve
 from surveyalloc.two_stage.words import WORDS
@@ -16,6 +17,7 @@ METHOD = Method(
     trial=trial,
     appraiser=TwoStageAppraiser,
     words=WORDS,
+    intended=intended,
     preview=preview,
 )
 
