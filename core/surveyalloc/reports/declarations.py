@@ -11,6 +11,10 @@ from surveyalloc.reports.script import literal
 from surveyalloc.reports.variable_names import STATA
 
 _MEANS_MORE_IN_STATA = re.compile(r'["`$\\]')
+_STATA_CSV = (
+    'delimiters(",") varnames(1) case(preserve) encoding("utf-8") bindquotes(strict) '
+    "maxquotedrows(unlimited) asdouble"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,11 +110,13 @@ def _in_svy(file: Declared) -> list[str]:
     ]
     if file.example is None:
         return lines
+    variable = literal(file.names[file.example])
+    if file.format == "csv" and '"' in file.names[file.example]:
+        variable = f"units.columns[{file.example}]"  # polars leaves a header's quotation marks doubled.
     return [
         *lines,
         f"estimate = sample.estimation.{'prop' if file.is_category else 'mean'}(",
-        f'    {literal(file.names[file.example])}, method="replication", variance_center="estimate", '
-        "drop_nulls=True",
+        f'    {variable}, method="replication", variance_center="estimate", drop_nulls=True',
         ")",
         "print(estimate)",
     ]
@@ -121,10 +127,9 @@ def _in_stata(file: Declared) -> list[str]:
     if _MEANS_MORE_IN_STATA.search(name) or not name.isprintable():
         name = f"weighted.{file.format}"
         lines.append(f"* Stata would read the file's name as code. Copy the file to {name} first.")
-    places = " ".join(str(place + 1) for place in file.texts)
+    texts = f"stringcols({' '.join(str(place + 1) for place in file.texts)}) " if file.texts else ""
     reading = {
-        "csv": f'import delimited using "{name}", delimiters(",") varnames(1) case(preserve) encoding("utf-8") '
-        f"bindquotes(strict) maxquotedrows(unlimited) asdouble {f'stringcols({places}) ' * bool(places)}clear",
+        "csv": f'import delimited using "{name}", {_STATA_CSV} {texts}clear',
         "xlsx": f'import excel using "{name}", firstrow clear',
         "sav": f'import spss using "{name}", clear',
         "dta": f'use "{name}", clear',

@@ -229,7 +229,8 @@ def _on_gaps(weighed: Weighed, rows: Flags) -> list[str]:
     if not gaps:
         return []
     return [
-        f"Some of the {rows.sum():,} respondents have no answer to {listing(gaps, quote=False)}. Our estimates "
-        "weigh again for each such variable, which the file's one weight cannot. Other programs leave those "
-        "rows out, so their totals lack that part of the population, and their means and errors differ too."
+        f"Some of the {rows.sum():,} respondents have no answer to {listing(gaps, quote=False)}. Our "
+        "estimates weigh again for each such variable, which the file's one weight cannot. Other programs "
+        "leave those rows out, so their totals lack that part of the population, and their means and errors "
+        "differ too."
     ]

@@ -25,7 +25,10 @@ MANY, FEW = 1000, 6
 
 @cache
 def weighed(name):
-    sample = sa.draw(plan(name), seed=4)
+    result = plan(name.removesuffix(" by size"))
+    if name.endswith(" by size"):
+        result = sa.solve(result.design.replace(first_stage="pps"), result.table.frame)
+    sample = sa.draw(result, seed=4)
     return sa.weigh(sample, answers_of(sample), status="outcome", totals=known_totals(), calibration="raking")
 
 
@@ -61,12 +64,13 @@ def by_us(sample):
     )
 
 
-@pytest.mark.parametrize("name", ["strata", "balanced", "two stages", "clusters"])
+@pytest.mark.parametrize("name", ["strata", "balanced", "two stages by size", "clusters"])
 @pytest.mark.parametrize("format", FORMATS)
 def test_svy_gets_our_errors_from_the_file(name, format, tmp_path, monkeypatch):
     """One format has many replicates, which pins the errors down; the others have the same first ones."""
     sample, count = weighed(name), MANY if format == "csv" else 60
-    assert name != "clusters" or 0.2 < (sample.units["pi_psu"] == 1).mean() < 0.6
+    if "pi_psu" in sample.units:
+        assert set(sample.units.query("town == 0")["pi_psu"]) == {1} and sample.units["pi_psu"].min() < 1
     theirs = declared(weighted_file(sample, format, replicates=count), tmp_path, monkeypatch)
     found, wanted = by_svy(theirs["sample"]), by_us(sample)
     np.testing.assert_allclose(found[:, 0], wanted[:, 0], rtol=1e-12)
@@ -77,6 +81,14 @@ def test_svy_gets_our_errors_from_the_file(name, format, tmp_path, monkeypatch):
     example, ours = theirs["estimate"].estimates[0], sa.estimate(sample, "income").iloc[0]
     assert (example.est, example.se) == pytest.approx(found[10])
     assert example.df == min(round(ours["df"]), count)
+
+
+def test_clusters_with_one_unit_give_larger_errors_for_totals_and_a_notice(tmp_path, monkeypatch):
+    sample = weighed("two stages")
+    file = weighted_file(sample, "csv", replicates=300)
+    assert any("larger errors for the totals" in notice for notice in file.notices)
+    ratios = by_svy(declared(file, tmp_path, monkeypatch)["sample"])[:10, 1] / by_us(sample)[:10, 1]
+    assert 1 < ratios.mean() < 1.2
 
 
 LONG = "Wie viele Stunden haben Sie in der letzten Woche gearbeitet, alle Tätigkeiten zusammen? " * 2 + "x"
@@ -135,7 +147,7 @@ def test_columns_of_every_kind_survive_in_spss_and_stata(format):
         "Age_du_chef": "Âge du chef",
         "v_2024_sales": "2024 sales (€)",
         "v_with": "with",
-        "v10": "доход",
+        "v12": "доход",
     }
     twins = {"v_by": "by", "Weight_2": "Weight", "sex_2": "sex"}
     assert labels.items() >= (wanted | (twins if format == "sav" else {})).items()
@@ -143,7 +155,7 @@ def test_columns_of_every_kind_survive_in_spss_and_stata(format):
     assert "'Âge du chef' is Age_du_chef" in " ".join(file.notices)
     assert ("were cut" in " ".join(file.notices)) == (format == "dta")
 
-    for name in frame.columns[4:13]:
+    for name in frame.columns[6:15]:
         np.testing.assert_array_equal(frame[name], NUMBERS)
     assert cells(frame["remark"]) == cells(frame["remark1"]) == TEXTS
     assert (frame["id"].tolist(), cells(frame["code"])) == (["000", "001", "002", "003", "004"], ODD["code"])

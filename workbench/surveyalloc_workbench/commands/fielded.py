@@ -50,7 +50,7 @@ class Fielded:
         return self.project
 
     def answers_from(self, file: Path | None, reader: Reader, fresh: bool) -> Answers | None:
-        """None if they stand in the sample's own table. A new file keeps the saved settings, unless `fresh`."""
+        """None if they stand in the sample's own table. Saved settings hold for a new file too."""
         saved = self.answers
         if saved and not fresh:
             self.notices.append(
