@@ -29,6 +29,8 @@ _OWN_KEYS = (
     ("row",),
 )
 """The columns that drawing adds, and that tell the units apart."""
+_EXACT = 2**53
+"""Floats hold every whole number up to this."""
 _BY_COLUMN = ("codes", "doubts")
 """What the reader has noted about single columns."""
 
@@ -218,7 +220,7 @@ def _side_by_side(
     attrs = {key: dict(sample.frame.attrs.get(key, {})) for key in _BY_COLUMN}
     noted, answers = answers.attrs, answers.copy(deep=False)
     answers.attrs = {}
-    brought = answers.reindex(source).reset_index(drop=True)
+    brought = _with_long_numbers_kept(answers).reindex(source).reset_index(drop=True)
     columns = {name: sample.column(name) for name in sample.unique_columns}
     by_folded, variables = {folded(name): name for name in columns}, []
     for own in answers.columns:
@@ -246,6 +248,13 @@ def _side_by_side(
     frame = pd.DataFrame(columns, copy=False)
     frame.attrs = attrs | {"rules": sample.frame.attrs.get("rules", {}) | noted.get("rules", {})}
     return frame, tuple(variables)
+
+
+def _with_long_numbers_kept(answers: pd.DataFrame) -> pd.DataFrame:
+    """Empty rows turn a column of integers into floats, which would round a barcode."""
+    integers = ((name, own) for name, own in answers.items() if own.dtype in (np.int64, np.uint64))
+    long = [name for name, own in integers if own.max() > _EXACT or own.min() < -_EXACT]
+    return answers.assign(**{name: answers[name].convert_dtypes() for name in long}) if long else answers
 
 
 def _unused(name: str, ending: str, columns: dict[str, pd.Series]) -> str:
