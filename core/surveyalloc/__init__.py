@@ -6,6 +6,8 @@ from surveyalloc.exporting import on_first_use
 
 if TYPE_CHECKING:
     from surveyalloc.answering.estimating import estimate
+    from surveyalloc.answering.next_round import next_round
+    from surveyalloc.answering.promise import achieved
     from surveyalloc.answering.weighing import weigh
     from surveyalloc.clustered import Clustered
     from surveyalloc.comparing.comparison import Comparison, compare
@@ -48,10 +50,12 @@ __all__ = [
     "SurveyError",
     "Target",
     "TwoStage",
+    "achieved",
     "compare",
     "draw",
     "estimate",
     "load_project",
+    "next_round",
     "read_boundaries",
     "read_table",
     "save_project",
@@ -81,10 +85,12 @@ _HOMES = {
     "SurveyError": "errors",
     "Target": "targets.rules",
     "TwoStage": "two_stage",
+    "achieved": "answering.promise",
     "compare": "comparing.comparison",
     "draw": "solving",
     "estimate": "answering.estimating",
     "load_project": "projects.project",
+    "next_round": "answering.next_round",
     "read_boundaries": "mapping.reader",
     "read_table": "reading.reader",
     "save_project": "projects.project",

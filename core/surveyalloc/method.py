@@ -20,6 +20,7 @@ from surveyalloc.words import Words
 
 if TYPE_CHECKING:
     from surveyalloc.analysis.estimation import Extension
+    from surveyalloc.analysis.review import Review
     from surveyalloc.analysis.weighed import Intention
 
 D = TypeVar("D", bound=Design)
@@ -53,6 +54,8 @@ class Method(Generic[D, R]):
     trial: Callable[[R, Values], Trial]
     appraiser: type[Appraiser[R]]
     """Judges a result on the domains and variables of another."""
+    review: "Callable[[], type[Review[D]]]"
+    """Sets a result beside the answers to its sample. It loads on first use, as planning needs none of it."""
     words: Words
     preview: Previewer[D, R] | None = None
     """A quick approach to the continuous optimum, where that is too slow to follow a slider."""

@@ -13,7 +13,7 @@ from surveyalloc import notebook
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.design import Design
 from surveyalloc.figures import figure, margin_in_words
-from surveyalloc.labels import LESS, WHOLE_POPULATION
+from surveyalloc.labels import CROSS, LESS, WHOLE_POPULATION
 from surveyalloc.table import Table, joined_labels
 
 try:
@@ -174,6 +174,13 @@ def variables_of(result: Result, *, aims: bool = True) -> list[str]:
     """Those that are estimated, in the order of `precision`. An aim stands as one, such as "change in y"."""
     rows = result.precision if aims else result.levels
     return list(dict.fromkeys(level_labels(rows.index, PRECISION_KEYS.index("variable"))))
+
+
+def partition_columns(name: str, labels: Sequence[str], table: Table) -> tuple[str, ...]:
+    """The columns of a table whose crossing has this name and these labels."""
+    if name == WHOLE_POPULATION and list(labels) == [WHOLE_POPULATION]:
+        return ()
+    return (name,) if table.has(name) else tuple(name.split(CROSS))
 
 
 def domain_labels(index: pd.Index) -> list[str]:

@@ -101,6 +101,15 @@ class Estimator:
             deviations = self._residuals(y, self.total(y) / self._size, self.inside)
         return np.maximum(self.total(deviations**2) / self._size, 0)
 
+    def as_ratio(self, y: Floats, x: Floats | None = None) -> tuple[Floats, Floats, Floats, Floats]:
+        """The totals of y and its linearised values; then those of x, which by default counts the units."""
+        return *self._linearised(y), *(self._population if x is None else self._linearised(x))
+
+    @property
+    def is_blind(self) -> Flags:
+        """The domains whose answers show no error."""
+        return np.isnan(self._error(np.zeros(len(self.domains))))
+
     def _ratio(self, total: Floats, y: Floats, x: Floats, t: Floats) -> dict[str, Floats]:
         below, x = self._linearised(np.where(self.inside, x, 0))
         below[below == 0] = np.nan
@@ -185,8 +194,8 @@ def estimates(
     table = table_of(sample)
     on_columns: list[str] = []
     asked = _variables(table, [variables] if isinstance(variables, str) else variables, on_columns)
-    below = None if denominator is None else _values(table, denominator, "denominator", on_columns)
-    member = np.ones(len(table)) if among is None else _members(table, among, on_columns)
+    below = None if denominator is None else values_of(table, denominator, "denominator", on_columns)
+    member = np.ones(len(table)) if among is None else members_of(table, among, on_columns)
     values = {
         name: variable_values(table, own, "variables", allow_missing=True) for name, own in asked.items()
     }
@@ -239,7 +248,7 @@ def _variables(table: Table, variables: Sequence[str], notices: list[str]) -> di
     return found
 
 
-def _values(table: Table, name: str, field: str, notices: list[str]) -> Floats:
+def values_of(table: Table, name: str, field: str, notices: list[str]) -> Floats:
     column = answers_column(table, name, notices)
     if len(names := variable_names(table, [column], field)) > 1:
         raise InputError(
@@ -248,8 +257,8 @@ def _values(table: Table, name: str, field: str, notices: list[str]) -> Floats:
     return variable_values(table, names[0], field, allow_missing=True)
 
 
-def _members(table: Table, among: str, notices: list[str]) -> Floats:
-    member = _values(table, among, "among", notices)
+def members_of(table: Table, among: str, notices: list[str]) -> Floats:
+    member = values_of(table, among, "among", notices)
     if not np.isin(member[~np.isnan(member)], (0, 1)).all():
         raise InputError(
             f"Column '{among}' should say who belongs to the subgroup, but has other values than yes and no.",

@@ -67,6 +67,7 @@ ANSWER_HEADINGS = {
         "margin": Heading("Achieved margin", "measure"),
         "ratio": Heading("Achieved over promised error", "decimal"),
         "met": Heading("Met", "flag"),
+        "verdict": Heading("Verdict", "text"),
         "by_response": Heading("Factor of the response", "decimal"),
         "by_spread": Heading("Factor of the spread", "decimal"),
         "by_design": Heading("Factor of the design effect", "decimal"),

@@ -11,6 +11,13 @@ from surveyalloc.clustered.trial import trial
 from surveyalloc.clustered.words import WORDS
 from surveyalloc.method import Method
 
+
+def _review() -> type:
+    from surveyalloc.clustered.review import ClusteredReview
+
+    return ClusteredReview
+
+
 METHOD = Method(
     design=Clustered,
     solve=solve,
@@ -20,6 +27,7 @@ METHOD = Method(
     drawn_before=drawn_before,
     trial=trial,
     appraiser=ClusteredAppraiser,
+    review=_review,
     words=WORDS,
     intended=intended,
     preview=preview,

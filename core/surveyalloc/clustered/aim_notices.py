@@ -4,10 +4,10 @@ import numpy as np
 
 from surveyalloc.arrays import Floats
 from surveyalloc.clustered.aims import Aims
-from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.precision import ClustersAndTakes, aim_variances, frame_variances, sums_of
 from surveyalloc.clustered.problem import Problem
 from surveyalloc.clustered.refitting import refitted
+from surveyalloc.models.components import ratio
 from surveyalloc.strata.denominators import on_unsteady_ratios
 from surveyalloc.targets.aims import Subgroup, TwoRounds
 from surveyalloc.targets.power import power_of

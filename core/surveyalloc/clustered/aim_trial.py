@@ -9,10 +9,10 @@ import numpy as np
 
 from surveyalloc.arrays import Floats
 from surveyalloc.clustered.aims import Aims
-from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.problem import Problem
 from surveyalloc.clustered.readings import FrameRounds, FromFrame, Generated, Normal, Units
 from surveyalloc.clustered.selections import Clusters
+from surveyalloc.models.components import ratio
 from surveyalloc.sampling.aim_trial import Served, Together, served_rows
 from surveyalloc.sampling.trial import Trial
 from surveyalloc.targets.aims import Ratio, Subgroup, SurveyAim, TwoRounds

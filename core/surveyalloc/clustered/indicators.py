@@ -8,11 +8,11 @@ import numpy as np
 
 from surveyalloc.arrays import Floats
 from surveyalloc.clustered import pilot
-from surveyalloc.clustered.components import Components, ratio
 from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.eligible import Eligible, Spread, read_eligible
 from surveyalloc.clustered.population import Population
 from surveyalloc.errors import InputError, SettingError, listing
+from surveyalloc.models.components import Components, ratio
 from surveyalloc.models.pilot import Pilot, on_weight_without_pilot
 from surveyalloc.strata.indicators import (
     USUAL_ICC,

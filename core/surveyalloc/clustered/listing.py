@@ -5,9 +5,9 @@ import pandas as pd
 
 from surveyalloc import limits
 from surveyalloc.arrays import Flags, Floats
-from surveyalloc.clustered.components import ratio
 from surveyalloc.errors import listing
 from surveyalloc.labels import folded
+from surveyalloc.models.components import ratio
 from surveyalloc.result import beside
 from surveyalloc.sampling.cluster_sheet import (
     ADDED,

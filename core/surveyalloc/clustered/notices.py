@@ -4,13 +4,13 @@ import numpy as np
 
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.clustered import aim_notices
-from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.precision import ClustersAndTakes, frame_variances, stratum_variances
 from surveyalloc.clustered.problem import Problem, take_is_assumed
 from surveyalloc.clustered.solver.optimum import Optimum
 from surveyalloc.clustered.trust import on_pilot
 from surveyalloc.errors import listing
 from surveyalloc.figures import money
+from surveyalloc.models.components import ratio
 from surveyalloc.numerics.tolerances import MET, SPENT
 from surveyalloc.strata.allowance import on_unused_sample
 from surveyalloc.targets.changes import estimate_in_words

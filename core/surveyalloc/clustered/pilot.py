@@ -7,11 +7,11 @@ import numpy as np
 
 from surveyalloc import limits
 from surveyalloc.arrays import Floats, Ints
-from surveyalloc.clustered.components import Components, shrunk
 from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.population import Population
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import LabelFinder
+from surveyalloc.models.components import Components, shrunk
 from surveyalloc.models.pilot import Pilot, read_pilot
 from surveyalloc.strata.variables import variable_values
 from surveyalloc.table import MissingValuesError, Partition, Table

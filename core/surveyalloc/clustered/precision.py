@@ -6,12 +6,12 @@ import numpy as np
 
 from surveyalloc.arrays import Floats
 from surveyalloc.clustered.aims import Aims, AimTerms
-from surveyalloc.clustered.components import Components, ratio
 from surveyalloc.clustered.eligible import Eligible, Spread, count_variance
 from surveyalloc.clustered.population import Population
 from surveyalloc.clustered.problem import Problem
 from surveyalloc.clustered.sizes import TIE
 from surveyalloc.clustered.whole.ladder import Designs, rounded_up
+from surveyalloc.models.components import Components, ratio
 from surveyalloc.targets.aims import TwoRounds
 from surveyalloc.targets.power import ErrorsAt
 

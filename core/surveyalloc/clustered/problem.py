@@ -9,7 +9,6 @@ import numpy as np
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.clustered import r2beat
 from surveyalloc.clustered.aims import Aims, AimTerms, read_aims
-from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.design import USUAL_TAKE, Clustered
 from surveyalloc.clustered.eligible import count_variance
 from surveyalloc.clustered.indicators import HUGE, Indicators, given_indicators, read_indicators
@@ -17,6 +16,7 @@ from surveyalloc.clustered.population import LARGEST, Population, read_populatio
 from surveyalloc.clustered.solver.program import Program
 from surveyalloc.clustered.solver.uneven import Kept, Part, Sums, Uneven
 from surveyalloc.errors import InputError
+from surveyalloc.models.components import ratio
 from surveyalloc.numerics.tolerances import CANCELLED
 from surveyalloc.table import Table
 from surveyalloc.targets.aims import AIMS

@@ -12,13 +12,13 @@ import numpy as np
 
 from surveyalloc.arrays import Floats
 from surveyalloc.clustered import pilot
-from surveyalloc.clustered.components import Components, ratio
 from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.eligible import Eligible, members_among
 from surveyalloc.clustered.indicators import Indicators
 from surveyalloc.clustered.population import Population
 from surveyalloc.clustered.surveyed import SurveyedClusters, components_of
 from surveyalloc.errors import InputError
+from surveyalloc.models.components import Components, ratio
 from surveyalloc.models.correlation import partial_correlation
 from surveyalloc.numerics.tolerances import without_cancelled
 from surveyalloc.strata.quantities import Measured, Valued, measure

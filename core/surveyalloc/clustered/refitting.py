@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from surveyalloc.arrays import Floats
-from surveyalloc.clustered.components import Components, ratio
 from surveyalloc.clustered.precision import ClustersAndTakes, frame_variances, sums
 from surveyalloc.clustered.problem import Problem
 from surveyalloc.clustered.quantities import MeasuredInClusters
 from surveyalloc.clustered.surveyed import correlation_of_means
+from surveyalloc.models.components import Components, ratio
 
 ROUNDS = 2
 """The second hardly changes which clusters are certain."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from surveyalloc.arrays import Floats
-from surveyalloc.clustered.components import Components, ratio
 from surveyalloc.clustered.population import Population
+from surveyalloc.models.components import Components, ratio
 from surveyalloc.strata.quantities import Surveyed, Valued
 
 _FEWEST_CLUSTERS = 5

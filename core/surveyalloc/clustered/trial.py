@@ -8,11 +8,11 @@ import numpy as np
 
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.clustered.aim_trial import with_aims
-from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.result import ClusteredResult
 from surveyalloc.clustered.selections import Clusters, Selected, eligible_persons
 from surveyalloc.clustered.sheet import psu_order
 from surveyalloc.errors import InputError
+from surveyalloc.models.components import ratio
 from surveyalloc.sampling.schemes import HartleyRao
 from surveyalloc.sampling.strata import VALUES_USED, FrameValues
 from surveyalloc.sampling.trial import Trial, Values, source_of

@@ -3,11 +3,11 @@
 import numpy as np
 
 from surveyalloc.arrays import Flags, Floats
-from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.pilot import Estimates
 from surveyalloc.clustered.precision import ClustersAndTakes, stratum_variances
 from surveyalloc.clustered.problem import Problem
 from surveyalloc.errors import listing
+from surveyalloc.models.components import ratio
 from surveyalloc.models.trust import NINE_IN_TEN, UNSEEN_DOMAIN
 from surveyalloc.result import domain_labels
 from surveyalloc.targets.aim_rows import ALONE

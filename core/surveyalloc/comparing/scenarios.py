@@ -10,8 +10,7 @@ import numpy as np
 
 from surveyalloc.arrays import Floats
 from surveyalloc.design import Design
-from surveyalloc.labels import CROSS, WHOLE_POPULATION
-from surveyalloc.result import Result, level_labels, variables_of
+from surveyalloc.result import Result, level_labels, partition_columns, variables_of
 from surveyalloc.sampling.appraising import Appraiser, CannotJudgeError
 from surveyalloc.solving import method_named
 from surveyalloc.table import Table
@@ -52,7 +51,8 @@ class Scenario:
         labels, found, start = level_labels(index, 1)[::step], [], 0
         for name, run in groupby(level_labels(index, 0)[::step]):
             rows = slice(start, start := start + len(list(run)))
-            found.append(OwnPartition(name, self._columns(name, labels[rows]), labels[rows], rows))
+            columns = partition_columns(name, labels[rows], self.result.table)
+            found.append(OwnPartition(name, columns, labels[rows], rows))
         return found
 
     def grid(self, column: str) -> Floats:
@@ -76,11 +76,6 @@ class Scenario:
         """Of each variable in that population."""
         size, mean = (self.grid(column)[self.partitions[0].rows] for column in ("N", "mean"))
         return np.where(size > 0, size * mean, 0).sum(axis=0) / self.population
-
-    def _columns(self, name: str, labels: Sequence[str]) -> tuple[str, ...]:
-        if name == WHOLE_POPULATION and list(labels) == [WHOLE_POPULATION]:
-            return ()
-        return (name,) if self.result.table.has(name) else tuple(name.split(CROSS))
 
 
 def same_rows(one: Table, other: Table) -> bool:

@@ -8,6 +8,13 @@ from surveyalloc.equal_precision.words import WORDS
 from surveyalloc.method import Method
 from surveyalloc.sampling.strata import one_stage
 
+
+def _review() -> type:
+    from surveyalloc.equal_precision.review import EqualPrecisionReview
+
+    return EqualPrecisionReview
+
+
 METHOD = Method(
     design=EqualPrecision,
     solve=solve,
@@ -16,6 +23,7 @@ METHOD = Method(
     stages=one_stage,
     trial=trial,
     appraiser=EqualPrecisionAppraiser,
+    review=_review,
     words=WORDS,
 )
 

@@ -10,6 +10,13 @@ from surveyalloc.multiway.result import MultiwayResult, check, preview, solve
 from surveyalloc.multiway.studies import saving_from
 from surveyalloc.multiway.words import WORDS
 
+
+def _review() -> type:
+    from surveyalloc.multiway.review import MultiwayReview
+
+    return MultiwayReview
+
+
 METHOD = Method(
     design=Multiway,
     solve=solve,
@@ -18,6 +25,7 @@ METHOD = Method(
     stages=stages,
     trial=trial,
     appraiser=MultiwayAppraiser,
+    review=_review,
     words=WORDS,
     intended=intended,
     preview=preview,

@@ -84,7 +84,7 @@ def listed(table: Table, rows: Ints, ours: Mapping[str, ArrayLike]) -> pd.DataFr
     A label column that the user has already is not repeated.
     """
     chosen, added = table.frame.iloc[rows], pd.DataFrame(ours)
-    added[_numbering(table)] = table.row_numbers[rows]
+    added[row_column(table)] = table.row_numbers[rows]
     repeated = [
         name
         for name in added.select_dtypes(exclude="number")
@@ -95,7 +95,7 @@ def listed(table: Table, rows: Ints, ours: Mapping[str, ArrayLike]) -> pd.DataFr
 
 def rows_in_list(table: Table, units: Table) -> Ints:
     """For each of a sample's units, its row in the table that it was drawn from."""
-    numbers = units.numbers(_numbering(table), "sample", whole=True)
+    numbers = units.numbers(row_column(table), "sample", whole=True)
     rows = pd.Index(table.row_numbers).get_indexer(pd.Index(numbers.astype(np.int64)))
     if (rows < 0).any():
         raise InputError(
@@ -106,7 +106,7 @@ def rows_in_list(table: Table, units: Table) -> Ints:
     return rows
 
 
-def _numbering(table: Table) -> str:
+def row_column(table: Table) -> str:
     """The column of a sample that holds each unit's number in this table."""
     name = "row"
     while name in table.frame.columns:

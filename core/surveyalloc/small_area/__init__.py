@@ -26,6 +26,12 @@ def _composites(
     return composites(result, sample, by, covariates)
 
 
+def _review() -> type:
+    from surveyalloc.small_area.review import SmallAreaReview
+
+    return SmallAreaReview
+
+
 METHOD = Method(
     design=SmallArea,
     solve=solve,
@@ -34,6 +40,7 @@ METHOD = Method(
     stages=one_stage,
     trial=trial,
     appraiser=SmallAreaAppraiser,
+    review=_review,
     words=WORDS,
     composites=_composites,
     trial_on_frame=trial_on_frame,

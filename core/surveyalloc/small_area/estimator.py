@@ -99,6 +99,14 @@ class Areas:
             fraction=np.where(observed.n > 0, n / size, 0),
         )
 
+    def fitted(self, estimator: Estimator, asked: Asked) -> tuple[Posterior, Floats, Floats] | None:
+        """The model, the estimates and their errors, where the estimator's domains are the plan's areas."""
+        model = self._model(estimator.domains.codes, estimator, asked, [])
+        if not model.observed.n.any() or (posterior := model.posterior()) is None:
+            return None
+        estimate, error, *_ = _figures(posterior, model, asked.is_share, estimator.confidence)
+        return posterior, estimate, error
+
     def _indicator(self, name: str) -> int | None:
         """A design's only indicator serves any variable."""
         names = self.problem.indicators.names

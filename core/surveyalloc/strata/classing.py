@@ -75,6 +75,11 @@ def with_classes(classes: Classes | None, table: Table) -> tuple[Table, list[str
     return classed, list(notices)
 
 
+def without_classes(classed: pd.DataFrame) -> pd.DataFrame:
+    """The frame as it was before `with_classes`."""
+    return classed.drop(columns=CLASS).rename(columns={f"{CLASS}_input": CLASS})
+
+
 def given_rules(classes: Classes, table: Table) -> tuple[ClassRule, ...]:
     """The saved rules, or those that crossing the given boundaries and any categories makes."""
     if classes.boundaries is None:

@@ -10,6 +10,13 @@ from surveyalloc.stratified.result import StratifiedResult, check, solve
 from surveyalloc.stratified.studies import saving_from
 from surveyalloc.stratified.words import WORDS
 
+
+def _review() -> type:
+    from surveyalloc.stratified.review import StratifiedReview
+
+    return StratifiedReview
+
+
 METHOD = Method(
     design=Stratified,
     solve=solve,
@@ -18,6 +25,7 @@ METHOD = Method(
     stages=one_stage,
     trial=trial,
     appraiser=StratifiedAppraiser,
+    review=_review,
     words=WORDS,
     saving=saving_from,
 )

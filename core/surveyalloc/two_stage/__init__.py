@@ -8,6 +8,13 @@ from surveyalloc.two_stage.fieldwork import select, stages, trial
 from surveyalloc.two_stage.result import TwoStageResult, check, preview, solve
 from surveyalloc.two_stage.words import WORDS
 
+
+def _review() -> type:
+    from surveyalloc.two_stage.review import TwoStageReview
+
+    return TwoStageReview
+
+
 METHOD = Method(
     design=TwoStage,
     solve=solve,
@@ -16,6 +23,7 @@ METHOD = Method(
     stages=stages,
     trial=trial,
     appraiser=TwoStageAppraiser,
+    review=_review,
     words=WORDS,
     intended=intended,
     preview=preview,

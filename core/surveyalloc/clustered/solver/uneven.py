@@ -15,9 +15,9 @@ from functools import partial
 import numpy as np
 
 from surveyalloc.arrays import Floats, Ints
-from surveyalloc.clustered.components import ratio
 from surveyalloc.clustered.eligible import Spread
 from surveyalloc.clustered.sizes import Sizes, Split
+from surveyalloc.models.components import ratio
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,151 @@
+"""A small-area plan beside its answers, and the plan of its next round."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from surveyalloc.analysis.draft import Draft, rounded
+from surveyalloc.analysis.estimation import Asked
+from surveyalloc.analysis.learning import as_settings, by_variable, stratum_moments, taught
+from surveyalloc.analysis.review import Moments, Outcome, Review
+from surveyalloc.arrays import Flags, Floats
+from surveyalloc.design import PerRow
+from surveyalloc.errors import InputError
+from surveyalloc.figures import figure
+from surveyalloc.numerics.ramps import quotient
+from surveyalloc.small_area.composite import problem_of
+from surveyalloc.small_area.design import SmallArea
+from surveyalloc.small_area.estimator import Areas
+from surveyalloc.small_area.moments import sources_of
+from surveyalloc.small_area.pilot import pilot_estimates
+from surveyalloc.small_area.problem import Problem
+from surveyalloc.strata.indicators import entry
+from surveyalloc.table import Partition
+
+_NORMAL_KURTOSIS = 3
+
+
+def _amse(variance: Floats, rho: Floats | float, n: Floats) -> Floats:
+    return variance * rho * (1 - rho) / (1 + (n - 1) * rho)
+
+
+class SmallAreaReview(Review[SmallArea]):
+    of_totals = False
+
+    def given_effects(self, variable: str) -> Floats:
+        return self._problem.listed.expanded(self._problem.indicators.deff[self._row(variable)], 1)
+
+    def planned_moments(self, variable: str) -> Moments:
+        problem, row = self._problem, self._row(variable)
+        return Moments(*(problem.listed.expanded(own[row], 0) for own in (problem.mean, problem.sd)))
+
+    def remarks(self) -> list[str]:
+        notice = (
+            "An area's error is that of its composite estimate, with the ρ and σ that the answers show. It holds "
+            "on average over the areas, and all of them rest on the same ρ, so they tend to miss together."
+        )
+        return [notice, *(super().remarks() if len(self.partitions) > 1 else ())]
+
+    def own_outcome(self, variable: str, domains: Partition, as_margin: Flags) -> Outcome | None:
+        if domains is not self.partitions[0]:
+            return None
+        problem, row, observed = self._problem, self._row(variable), self.observed(variable)
+        estimator, is_share = self.estimator(observed, domains), bool(np.isin(observed.values, (0, 1)).all())
+        areas = Areas(problem, problem.index, self.weighed.table, ())
+        n = estimator.domains.sums(observed.inside.astype(float))
+        if (fitted := areas.fitted(estimator, Asked(variable, observed.values, is_share))) is None:
+            return Outcome(n, *[np.full(len(n), np.nan)] * (len(Outcome._fields) - 1))
+        posterior, estimate, error = fitted
+
+        deff, mean, rho = problem.indicators.deff[row], problem.mean[row], problem.rho[row]
+        planned, variance = self.by_stratum("interviews")[problem.listed.covered], problem.sd[row] ** 2
+        promised, with_answers = (_amse(variance, rho, own / deff) for own in (planned, n))
+        between = posterior.sd**2 * posterior.rho
+        within = (posterior.sd**2 - between) * posterior.own_spread
+        found = _amse(between + within, between / (between + within), n / deff)
+        size = np.where(estimate == 0, np.nan, np.abs(estimate))
+
+        # The error follows the variance between areas by the share φ, and that within them by the rest.
+        phi = found / between
+        of_between = 2 / max(((1 - phi) ** 2).sum() - 1, 1)
+        of_within = (self._kurtosis(observed.values, observed.inside, estimator.domains) - 1) / np.maximum(
+            n, 1
+        )
+        of_response = (1 - phi) ** 2 * quotient(1 - problem.response, planned)
+        of_level = np.where(as_margin, 0, 4 * (error / size) ** 2)
+        return Outcome(
+            n=n,
+            estimate=estimate,
+            cv=error / size,
+            error=error,
+            by_response=np.sqrt(np.where(promised > 0, quotient(with_answers, promised), 1)),
+            by_spread=np.sqrt(quotient(found, with_answers)) * np.where(as_margin, 1, np.abs(mean) / size),
+            shown=np.ones(len(n)),
+            doubt=phi**2 * of_between + (1 - phi) ** 2 * of_within + of_response + of_level,
+            doubt_of_response=of_response,
+        )
+
+    def next_round(self, draft: Draft, response: PerRow) -> SmallArea:
+        design = self.design.replace(response=response)
+        if not self.variables:
+            return design
+        settings: dict[str, dict[str, PerRow]] = {}
+        for name, field, level in sources_of(design, self.table):
+            settings[name] = {"rho": entry(design.rho, name)}
+            if name in self.variables:
+                settings[name] = self._found(name, draft)
+            elif self._problem.indicators.is_observed[self._row(name)]:
+                continue  # A frame's column is read again.
+            elif field == "mean":
+                settings[name] |= {"mean": level, "sd": entry(design.sd, name)}
+            else:
+                settings[name] |= {"proportion": level}
+        draft.on_moments(self.variables, "area")
+        nothing: dict[str, Any] = {"variable": None, "variables": (), "mean": 1, "sd": 1, "proportion": None}
+        (name, own), *others = settings.items()
+        if not (others or design.names_indicators or (design.size is None and "mean" in own)):
+            return design.replace(**nothing | own | {"variable": name})
+        mappings = by_variable(settings, "rho", "mean", "sd", "proportion")
+        given = {key: mapping for key, mapping in mappings.items() if mapping}
+        return design.replace(**nothing | given | {"variables": tuple(settings)})
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return problem_of(self.result)
+
+    def _row(self, variable: str) -> int:
+        return self._problem.indicators.names.index(variable)
+
+    def _found(self, name: str, draft: Draft) -> dict[str, PerRow]:
+        own, expected = taught(self, name), self.planned_moments(name).mean[self.stratum]
+        pilot = pd.DataFrame({"area": self.stratum, name: own.values})
+        # The synthetic estimate follows the means that the plan expects, so ρ is of what those leave.
+        others = {draft.named("expected"): expected, draft.named("weight"): own.weights}
+        covariate, weight = others
+        try:
+            found = pilot_estimates(
+                pilot.set_axis([draft.named("area"), name], axis=1).assign(**others)[own.known],
+                area=draft.named("area"),
+                variable=name,
+                covariates=[covariate] * bool(np.ptp(expected[own.known])),
+                pilot_weight=weight,
+            )
+        except InputError as error:
+            draft.notices.append(f"The ρ of '{name}' stays as it was. {error.cause}")
+            rho: PerRow = entry(self.design.rho, name)
+        else:
+            rho = rounded(found.rho)
+            draft.notices.append(f"The areas differ in '{name}' with a ρ of {figure(found.rho, 2)}.")
+            draft.notices.extend(notice for notice in found.notices if weight not in notice)
+        within = stratum_moments(self, name)
+        moments = Moments(within.mean, within.sd / np.sqrt(1 - self.averaged(rho, "rho")))
+        return {"rho": rho} | as_settings(self, draft, name, moments, self.stratum_of_row)
+
+    @staticmethod
+    def _kurtosis(values: Floats, inside: Flags, areas: Partition) -> float:
+        """Of the answers about their areas' means, and no less than that of normal ones."""
+        means = quotient(areas.sums(values), areas.sums(inside.astype(float)))
+        squares = (values - means[areas.codes])[inside] ** 2
+        return max(float((squares**2).mean() / squares.mean() ** 2) if squares.any() else 0, _NORMAL_KURTOSIS)

@@ -1,0 +1,98 @@
+"""Surveys of a population whose values are known, and their true precision by the textbook's formulas."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+import surveyalloc as sa
+
+
+@cache
+def people(count=24_000, towns=480):
+    """Synthetic. `y` varies by region and sex, and by area and town as far as a test adds their effects."""
+    rng = np.random.default_rng(11)
+    town = np.sort(rng.integers(towns, size=count))
+    sex, region = rng.choice(["F", "M"], count), town % 4
+    columns = {"id": np.arange(count), "region": np.array(["east", "north", "south", "west"])[region]}
+    columns |= {"area": town % 40, "town": town, "sex": sex, "level": 100.0 + 10 * region + 5 * (sex == "M")}
+    columns |= {"own": rng.normal(size=count), "of_town": rng.normal(size=towns)[town]}
+    effects = rng.normal(size=40)
+    return pd.DataFrame(columns | {"of_area": ((effects - effects.mean()) / effects.std())[town % 40]})
+
+
+def values(spread=1.0, icc=0.0, rho=0.0):
+    """With the same deviation whatever the correlations."""
+    own = people()
+    noise = (
+        np.sqrt(1 - icc - rho) * own["own"] + np.sqrt(icc) * own["of_town"] + np.sqrt(rho) * own["of_area"]
+    )
+    return (own["level"] + 30 * spread * noise).to_numpy()
+
+
+def listed(**changes):
+    return people()[["id", "region", "area", "town", "sex"]].assign(y=values(**changes))
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A design on a list of units, and what those would answer: a column for each variable."""
+
+    design: object
+    frame: pd.DataFrame
+    truth: pd.DataFrame
+    response: object = 1.0
+    in_scope: object = True
+
+    def with_(self, **changes):
+        return replace(self, **changes)
+
+    def weighed(self, result, seed, **settings):
+        sample = sa.draw(result, seed=seed)
+        return sa.weigh(sample, self.answers(sample, seed), id="row", status="outcome", **settings)
+
+    def answers(self, sample, seed):
+        rows = sample.units["row"].to_numpy() - 1
+        rate, in_scope = (
+            np.broadcast_to(own, len(self.truth))[rows] for own in (self.response, self.in_scope)
+        )
+        responds = np.random.default_rng([seed, 1]).random(len(rows)) < rate
+        outcome = np.select([~in_scope, responds], ["ineligible", "respondent"], "nonrespondent")
+        told = self.truth.iloc[rows].reset_index(drop=True).where(pd.Series(outcome == "respondent"), axis=0)
+        return told.assign(row=rows + 1, outcome=outcome)
+
+    def achieved(self, draws, **settings):
+        """The tables of many draws, one under the other."""
+        result = sa.solve(self.design, self.frame)
+        return pd.concat(
+            sa.achieved(self.weighed(result, seed, **settings)).precision for seed in range(draws)
+        )
+
+
+def true_cvs(result, survey, variable, domain, strata, psu=None, of_mean=False):
+    """By domain, for equal probabilities within strata or clusters, with Hájek's variance between those."""
+    units = result.tables["units"].assign(y=survey.truth[variable].to_numpy(), rate=survey.response)
+    units["in_scope"] = np.broadcast_to(survey.in_scope, len(units)).astype(float)
+    units["y"] *= units["in_scope"]
+    totals = units.groupby(domain)["y"].sum()
+    if of_mean:
+        units["y"] -= units["in_scope"] * units[domain].map(totals / units.groupby(domain)["in_scope"].sum())
+    units["pi_psu"] = 1.0 if psu is None else units[psu].map(result.tables["psus"].set_index(psu)["pi"])
+    cells = units.groupby(strata if psu is None else psu)["y"]
+    count = cells.transform("size")
+    squares = (units["y"] - cells.transform("mean")) ** 2 * count / np.maximum(count - 1, 1)
+    variance = squares * (1 / units["pi"] - 1 / units["pi_psu"])
+    responding = units["y"].where(units["in_scope"] > 0)
+    among = responding.groupby([units[name] for name in strata]).transform("mean")
+    variance += ((responding - among) ** 2).fillna(0) * (1 / units["rate"] - 1) / units["pi"]
+    found = variance.groupby(units[domain]).sum()
+    if psu is not None:
+        psus = units.groupby([*dict.fromkeys([domain, *strata]), psu]).agg(
+            t=("y", "sum"), pi=("pi_psu", "first")
+        )
+        chance, by = psus["pi"] * (1 - psus["pi"]), list(dict.fromkeys([domain, *strata]))
+        mass = chance.groupby(by).transform("sum")
+        centre = (chance * psus["t"] / psus["pi"]).groupby(by).transform("sum") / mass
+        found += (chance * (psus["t"] / psus["pi"] - centre) ** 2).groupby(domain).sum()
+    return np.sqrt(found) / totals
