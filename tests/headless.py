@@ -155,6 +155,8 @@ class Visitor:
 
     def load_answers(self, table, name="returned.csv"):
         self.press("Answers")
+        if self.model.fieldwork.answers:
+            self.press("Replace…")
         self.page._views("Answers").receiving.loader.receive(name, _as_file(table))
         self.press("Use this table")
 

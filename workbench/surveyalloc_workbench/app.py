@@ -172,7 +172,9 @@ class Workbench(Root):
             self._pages[self._last].step = step
 
     def _show_header(self, change: object = None) -> None:
-        self._header.show(self._current, self._pages[self._last].step if self._last else None)
+        step = self._pages[self._last].step if self._last else None
+        self._header.show(self._current, step)
+        self._keeping.follow_step(step)
 
     def _go_to(self, state: State, *, afresh: bool = False) -> None:
         """Put a state on the page of its method. `afresh` makes it the one that Reset returns to."""

@@ -92,12 +92,13 @@ def test_the_filled_template_is_weighed_and_the_script_and_the_project_repeat_it
     visitor.press("Answers")
     assert SYNTHETIC not in [button.description for button in visitor.buttons()]
     visitor.press("Download a template")
-    template = pd.read_excel(BytesIO(visitor.files["answers_template.xlsx"]), dtype=object)
+    template = pd.read_excel(BytesIO(visitor.files["answers_template.xlsx"]), engine="calamine", dtype=object)
     rng, variables = np.random.default_rng(0), template.columns[template.columns.get_loc("outcome") + 1 :]
     template["outcome"] = np.where(rng.random(len(sample.units)) < 0.8, "Complete", "Refusal")
     for name in variables:
         template[name] = np.where(template["outcome"] == "Complete", rng.random(len(template)) < 0.6, np.nan)
-    template.sample(frac=1, random_state=0).to_excel(tmp_path / "returned.xlsx", index=False)
+    as_text = {"engine": "xlsxwriter", "engine_kwargs": {"options": {"strings_to_formulas": False}}}
+    template.sample(frac=1, random_state=0).to_excel(tmp_path / "returned.xlsx", index=False, **as_text)
     visitor.load_answers((tmp_path / "returned.xlsx").read_bytes(), "returned.xlsx")
     weights = visitor.app.weighed.units["weight"]
     assert ((weights > 0) == (template["outcome"] == "Complete")).all()
@@ -120,7 +121,7 @@ def test_the_filled_template_is_weighed_and_the_script_and_the_project_repeat_it
 def test_guesses_stand_beside_the_answer_until_the_user_settles_them():
     visitor, sample, returned = answered()
     assert_weighed_as(visitor, sample, returned)
-    for guess in ("'id' identifies", "'Result' holds the outcome", "'Closed' means out of scope"):
+    for guess in ("identified by 'id'", "'Result' holds the outcome", "'Closed' means out of scope"):
         assert guess in visitor.text
     visitor.choose("No contact", "Did not respond")
     assert_weighed_as(visitor, sample, returned, outcomes=CODES | {"No contact": "nonrespondent"})
@@ -151,7 +152,7 @@ def test_an_identifier_under_another_name_numbered_outcomes_and_a_status_that_is
     )
     for code, meaning in (("2", "Did not"), ("3", "Out of"), ("4", "Scope")):
         visitor.choose(code, meaning)
-    assert "'case' identifies the units" in visitor.text
+    assert "identified by 'case'" in visitor.text
     assert_weighed_as(visitor, sample, returned)
     assert_weighed_as(opening(visitor.save()), sample, returned)
 
@@ -199,7 +200,6 @@ def test_known_totals_typed_and_loaded_and_an_error_beside_its_control():
 def test_a_later_file_keeps_the_settings_and_asks_about_units_that_stand_twice():
     visitor, sample, returned = answered()
     visitor.choose("Classes for nonresponse", "sex")
-    visitor.press("Replace…")
     visitor.load_answers(pd.concat([returned.head(3).assign(income=1.0), returned]), "later.csv")
     assert "several rows" in message_under(visitor, "Identifier")
     assert visitor.app.weighed is None
@@ -222,7 +222,7 @@ def test_estimates_follow_what_is_asked_and_so_do_the_workbook_and_the_script():
         np.testing.assert_array_equal(shown, wanted[column])
     visitor.tab("Hand over")
     visitor.press("Workbook of results")
-    sheet = pd.read_excel(BytesIO(visitor.files["results.xlsx"]), "Estimates")
+    sheet = pd.read_excel(BytesIO(visitor.files["results.xlsx"]), "Estimates", engine="calamine")
     np.testing.assert_allclose(sheet["Ratio, to"], wanted["ratio_high"])
     visitor.press("Show Python")
     assert 'denominator="works", among="age = 1", confidence=0.9' in visitor.text
@@ -268,8 +268,10 @@ def test_a_released_project_takes_answers(name):
     units = visitor.model.fieldwork.sample.units
     visitor.press("Answers")
     visitor.press("Download a template")
-    template = pd.read_excel(BytesIO(visitor.files["answers_template.xlsx"]), dtype=object).dropna(axis=1)
-    visitor.load_answers(template.assign(y=np.arange(len(units)) % 7 + 1))
+    template = pd.read_excel(
+        BytesIO(visitor.files["answers_template.xlsx"]), engine="calamine", dtype=object
+    ).dropna(axis=1)
+    visitor.load_answers(template.assign(y=np.arange(len(units)) % 2))
     visitor.choose(visitor.model.fieldwork.plan.result.precision.index[0][2], "y")
     assert visitor.figure("Responded") == f"{len(units):,}"
     assert "Promise kept" in visitor.text
@@ -301,6 +303,20 @@ def test_the_browser_keeps_answers_only_by_a_consent_of_their_own():
     restored.tick(KEEP, False)
     assert len(browser.tables) == 1
     assert "Refusal" not in browser.text
+
+
+def test_a_draft_that_lacks_the_table_of_the_next_round_still_gives_the_sample_back():
+    browser = Browser()
+    visitor = browser.visit("stratified")
+    sample = drawn(visitor)
+    for label in ("Answers", SYNTHETIC):
+        visitor.press(label)
+    visitor.tab("Promise")
+    visitor.press(NEXT_ROUND)
+    restored = browser.visit("stratified")
+    for label in ("Restore my work", "Restore the rest"):
+        restored.press(label)
+    assert restored.model.current_fieldwork.sample.units.equals(sample.units)
 
 
 def test_the_file_of_a_published_dashboard_has_no_answers():

@@ -1,5 +1,6 @@
 """The plan of the next round, from the answers to the last, as a page holds it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ class Rounds(NamedTuple):
     earlier: Solved | None
 
 
-def rounds(plan: Solved, found: Findings, progress: Progress) -> Rounds:
+def rounds(spelt_out: Callable[[State], State], plan: Solved, found: Findings, progress: Progress) -> Rounds:
     """`plan` is the one that the sample was drawn for."""
     following = next_round(found.weighed, found.answers["variables"], progress=portion(progress, 0, _CARRIED))
     old = plan.state
@@ -33,7 +34,7 @@ def rounds(plan: Solved, found: Findings, progress: Progress) -> Rounds:
     if not following.data.equals(dataset.frame):
         name = dataset.name.removesuffix(EDITED) + EDITED
         dataset = Dataset(name, Table(following.data), lineage=dataset.lineage)
-    state = unlisted(State.of(following.design, dataset))
+    state = unlisted(spelt_out(State.of(following.design, dataset)))
     state = state.with_sides({name: side for name, side in old.sides.items() if state[name] == old[name]})
     state = replace(state, notes=Notes(assumed=old.notes.assumed, carried=tuple(following.notices)))
     solved = _solved(NEXT, state, portion(progress, _CARRIED, _SOLVED))

@@ -182,7 +182,7 @@ class Page(traitlets.HasTraits):
             ANSWERS: {
                 RESPONSE: late("answers.response", "ResponsePanel"),
                 WEIGHTS: late("answers.weights", "WeightsPanel"),
-                PROMISE: late("answers.promise", "PromisePanel", self._show_next_round),
+                PROMISE: late("answers.promise", "PromisePanel", self.spec, self._show_next_round),
                 ESTIMATES: late("answers.estimates", "EstimatesPanel"),
                 HAND_OVER: late("answers.hand_over", "HandOverPanel"),
             },
@@ -210,7 +210,7 @@ class Page(traitlets.HasTraits):
         return self._steps[step]
 
     def _show_next_round(self, state: State) -> None:
-        self._host.go_to(page_spec(page_of(state.method)).spelt_out(state))
+        self._host.go_to(state)
         self.open_tab(SCENARIOS)
 
     def _in_view(self) -> list[Panel]:

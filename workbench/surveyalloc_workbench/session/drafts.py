@@ -217,6 +217,8 @@ def open_draft(
         [entry for entry in entries if datasets.keys() >= entry.keys]
         for entries in (draft.pages, draft.scenarios, draft.fieldwork)
     )
+    # The table of a next round is in no file. Its page then returns to the plan that its sample was drawn for.
+    pages += [entry for entry in drawn if all(page_of(own.method) != page_of(entry.method) for own in pages)]
     if not pages:
         raise InputError(
             "Nothing can be restored without its table.", "Choose the file, or discard the work."

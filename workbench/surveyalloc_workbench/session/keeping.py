@@ -13,7 +13,7 @@ from surveyalloc_workbench.parts import box, button, discard, markup, set_visibl
 from surveyalloc_workbench.session.restoring import Drafting, Offer
 from surveyalloc_workbench.session.session import Opened, Session
 from surveyalloc_workbench.state.jobs import Report, guarded
-from surveyalloc_workbench.values.catalogue import page_of
+from surveyalloc_workbench.values.catalogue import ANSWERS, page_of
 from surveyalloc_workbench.values.text import joined, tag
 
 
@@ -28,6 +28,7 @@ class Keeping:
     ) -> None:
         """`main` holds the pages, and is hidden while a saved plan stands in for one."""
         self._session, self._bridge, self._main, self._open_page = session, bridge, main, open_page
+        self._is_answering = False
         bridge.scope = _scope(session)
         self.consent = Drafting(session, bridge, report).consent
         self._remarks, self._saved_plan = markup("sa-grow"), box("sa-stack")
@@ -37,6 +38,12 @@ class Keeping:
         self.widget = box("sa-keeping", offer.widget, self._remark_bar, self._saved_plan)
         session.observe(guarded(lambda _: self._show_remarks(), report), "remarks")
         session.observe(guarded(lambda _: self._show_saved_plan(), report), ["held", "page"])
+
+    def follow_step(self, step: str | None) -> None:
+        """A saved plan's sample may be in the field, so its answers can be worked on without giving it up."""
+        if self._is_answering != (step == ANSWERS):
+            self._is_answering = step == ANSWERS
+            self._show_saved_plan()
 
     def _restore(self, opened: Opened, keeps_tables: bool) -> None:
         self._session.restore(opened)
@@ -53,8 +60,9 @@ class Keeping:
         session, page = self._session, self._session.page
         old, self._saved_plan.children = self._saved_plan.children, ()
         discard(old)
-        set_visible(self._main, page not in session.held)
-        if page is not None and page in session.held:
+        stands_in = page in session.held and not self._is_answering
+        set_visible(self._main, not stands_in)
+        if page is not None and stands_in:
             from surveyalloc_workbench.session.saved_plan import SavedPlan
 
             source = session.models[page].state.dataset.name

@@ -171,7 +171,7 @@ class Offer:
         source, *others = (self._draft.sources[key] for key in missing)
         later = f" After it: {listing(other.name for other in others)}." if others else ""
         actions = [Upload("Choose the file…", partial(self._take_file, missing[0]), self._message.show)]
-        if any(self._datasets.keys() >= entry.keys for entry in self._draft.pages):
+        if any(self._datasets.keys() >= entry.keys for entry in (*self._draft.pages, *self._draft.fieldwork)):
             actions.append(self._button("Restore the rest", self._restore))
         request = f"Choose {source.name} again, or paste its cells."
         self._say(

@@ -18,6 +18,10 @@ from surveyalloc_workbench.state.downloads import EXCEL_REPORT, HTML_REPORT, Dow
 from surveyalloc_workbench.state.jobs import Runner
 from surveyalloc_workbench.values.text import joined, tag
 
+_KEEP = (
+    "If the sample is in the field, keep this plan: Save project stores it unchanged, and the step Answers "
+    "takes what comes back."
+)
 _AGAIN = "Sample if solved again"
 
 
@@ -40,7 +44,7 @@ class SavedPlan:
             tag("h2", result.design.name or "The plan as it was saved"),
             tag("p", answer_in_words(result), drawn),
             tag("p", tag("b", " ".join(plan.differences)), role="status"),
-            tag("p", "If the sample is in the field, keep this plan: Save project stores it unchanged."),
+            tag("p", _KEEP),
         )
         sheets = [sheet("The saved allocation", _beside_today(plan), method, [_AGAIN], table="allocation")]
         if sample:

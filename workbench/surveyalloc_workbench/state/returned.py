@@ -105,7 +105,7 @@ class Returned(State):
     def guesses(self) -> dict[str, str]:
         """By entry of `guessed`: a phrase that completes "This assumes …"."""
         phrases = {
-            "id": f"that {listing([self['called']] if self['called'] else self['id'])} identifies the units",
+            "id": f"that units are identified by {listing([self['called']] if self['called'] else self['id'])}",
             "status": f"that '{self['status']}' holds the outcome",
         }
         for code, outcome in self["outcomes"].items():

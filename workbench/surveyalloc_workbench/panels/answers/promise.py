@@ -16,6 +16,7 @@ from surveyalloc_workbench.displays.specs import MOST_NAMED
 from surveyalloc_workbench.forms.fields import Pick
 from surveyalloc_workbench.guide.next_round import Rounds, rounds
 from surveyalloc_workbench.panels.answers.base import Figures, FindingsPanel
+from surveyalloc_workbench.panels.spec import PageSpec
 from surveyalloc_workbench.parts import ProgressBar, box, button, labelled, paragraph, set_visible
 from surveyalloc_workbench.state.answering import Findings
 from surveyalloc_workbench.state.jobs import Runner
@@ -29,8 +30,9 @@ _UNMATCHED = "To compare with the promise, say on the left which column holds ea
 class PromisePanel(FindingsPanel):
     """`show_plan` puts a state on the page, beside its scenarios."""
 
-    def __init__(self, show_plan: Callable[[State], object], *context: Any) -> None:
+    def __init__(self, spec: PageSpec, show_plan: Callable[[State], object], *context: Any) -> None:
         super().__init__(("chart", "misses", "table"), *context)
+        self._spec = spec
         self._show_plan, self._planner, report = show_plan, Runner(), self.message.show
         self._partition, self._variable = (
             Pick(lambda _: self.refresh(), report, w.Dropdown) for _ in range(2)
@@ -99,7 +101,9 @@ class PromisePanel(FindingsPanel):
         found, work = self.model.found(), self.model.plan.fieldwork
         assert work is not None
         self.message.show(None)
-        self._planner.submit(partial(rounds, work.plan, found), self._take, self.message.show)
+        self._planner.submit(
+            partial(rounds, self._spec.spelt_out, work.plan, found), self._take, self.message.show
+        )
 
     def _take(self, planned: Rounds) -> None:
         plan = self.model.plan
