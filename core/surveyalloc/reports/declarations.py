@@ -36,6 +36,11 @@ class Declared:
     """Whether that has proportions, and no mean."""
     has_negative: bool = False
 
+    @property
+    def has_empty_text(self) -> bool:
+        """Whether a missing text is "" in its format, which R and svy would count as a category."""
+        return self.format in ("sav", "dta")
+
 
 def declarations(file: Declared) -> dict[str, str]:
     """Users' text enters only as a quoted literal, and in Stata only where it can mean nothing else."""
@@ -55,9 +60,14 @@ def _in_r(file: Declared) -> list[str]:
         "sav": [f"units <- as.data.frame(haven::read_sav({name}))"],
         "dta": [f"units <- as.data.frame(haven::read_dta({name}))"],
     }
+    empty_as_missing = [
+        "text <- sapply(units, is.character)",
+        "units[text] <- lapply(units[text], haven::zap_empty)",
+    ]
     lines = [
         "library(survey)",
         *reading[file.format],
+        *empty_as_missing * file.has_empty_text,
         "design <- svrepdesign(",
         f'  data = units, weights = ~weight, repweights = "^{file.prefix}[0-9]+$", combined.weights = TRUE,',
         f'  type = "Fay", rho = {file.fay:g}, mse = TRUE',
@@ -101,10 +111,11 @@ def _in_svy(file: Declared) -> list[str]:
     }
     settings = f'prefix="{file.prefix}", n_reps={file.replicates}, fay_coef={file.fay:g}, df={file.df}'
     lines = [
-        *["import polars as pl"] * (file.format in ("csv", "xlsx")),
+        "import polars as pl",
         "import svy",
         "",
         f"units = {reading[file.format]}",
+        *['units = units.with_columns(pl.col(pl.String).replace("", None))'] * file.has_empty_text,
         f'replicates = svy.RepWeights(method="BRR", {settings})',
         'sample = svy.Sample(data=units, design=svy.Design(wgt="weight", rep_wgts=replicates))',
     ]

@@ -19,7 +19,6 @@ from surveyalloc.reports.answers_workbook import answers_workbook
 from surveyalloc.reports.variable_names import SPSS, STATA
 from surveyalloc.reports.weighted_file import FORMATS, weighted_file
 
-pytest.importorskip("svy")
 MANY, FEW = 1000, 6
 
 
@@ -34,6 +33,7 @@ def weighed(name):
 
 def declared(file, folder, monkeypatch):
     """What svy's lines define, once they have run beside the file."""
+    pytest.importorskip("svy")
     monkeypatch.chdir(folder)
     Path(file.name).write_bytes(file.contents)
     exec(file.declarations["svy"], names := {})
@@ -247,7 +247,7 @@ def test_no_two_columns_get_one_name():
 
 
 @pytest.mark.parametrize("format", FORMATS)
-@pytest.mark.parametrize("values", [[1.5, 2, 4, 9], ["a", "b", "a", "c"]], ids=["numbers", "categories"])
+@pytest.mark.parametrize("values", [[1.5, 2, None, 9], ["a", "b", None, "a"]], ids=["numbers", "categories"])
 def test_names_stay_text_in_the_declarations(format, values, tmp_path, monkeypatch):
     name = '=a `b\' $c \\ "d" é'
     sample = small(pd.DataFrame({name: values}))
