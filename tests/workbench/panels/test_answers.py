@@ -161,7 +161,7 @@ def test_known_totals_typed_and_loaded_and_an_error_beside_its_control():
     visitor, sample, returned = answered()
     totals = known_totals()
     visitor.unfold_all()
-    visitor.choose("Known totals", "By sex")
+    visitor.choose("Your own totals", "By sex")
     for row, sex in enumerate("FM"):
         visitor.type_in_grid(row, "Known total", f"{totals['sex'][sex]:,}")
     visitor.choose("Classes for nonresponse", "sex")
@@ -169,7 +169,7 @@ def test_known_totals_typed_and_loaded_and_an_error_beside_its_control():
     assert_weighed_as(visitor, sample, returned, **settings)
 
     visitor.press("A template for known totals")
-    table = pd.read_csv(BytesIO(visitor.files["known_totals_template.csv"]))
+    table = pd.read_csv(BytesIO(visitor.files["known_totals_template.csv"]), dtype={"total": float})
     table.loc[2] = ["size", None, totals["size"]]
     visitor.press("Load known totals…")
     visitor.tab("Weights").loader.receive("totals.csv", table.to_csv(index=False).encode())

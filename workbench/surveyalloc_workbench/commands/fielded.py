@@ -5,10 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from surveyalloc.analysis.weighed import Weighed
 from surveyalloc.answering.next_round import next_round
 from surveyalloc.answering.promise import Achieved, achieved, matching_variables
-
-from surveyalloc.analysis.weighed import Weighed
 from surveyalloc.errors import InputError, SurveyError, listing
 from surveyalloc.progress import Progress
 from surveyalloc.projects.answers import Answers

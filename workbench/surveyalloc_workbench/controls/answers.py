@@ -5,10 +5,10 @@ from functools import partial
 from typing import Any, cast
 
 import ipywidgets as w
-from surveyalloc.answering.matching import subgroup_name
 
 from surveyalloc.analysis.joining import is_of_design
 from surveyalloc.analysis.outcomes import meaning_of, outcome_codes
+from surveyalloc.answering.matching import subgroup_name
 from surveyalloc.labels import CROSS
 from surveyalloc.result import variables_of
 from surveyalloc.targets.aims import Subgroup

@@ -1,19 +1,19 @@
 """The charts and tables of the answers: response, weights, the promise and the estimates."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from surveyalloc.answering.promise import Achieved
-from surveyalloc.answering.verdicts import CAUSES, MISSED, UNKNOWN
 
 from surveyalloc.analysis.weighed import Weighed
 from surveyalloc.analysis.weights import STEPS
 from surveyalloc.answering.headings import ANSWER_HEADINGS
+from surveyalloc.answering.promise import Achieved
+from surveyalloc.answering.verdicts import CAUSES, MISSED, UNKNOWN, WITHIN_CHANCE
 from surveyalloc.figures import margin_in_words
 from surveyalloc.labels import CROSS, WHOLE_POPULATION
-from surveyalloc.result import domain_labels, flat, level_labels
+from surveyalloc.result import Result, domain_labels, flat, level_labels
 from surveyalloc.table import joined_labels
 from surveyalloc_workbench.displays.plain import as_listing
 from surveyalloc_workbench.displays.sheets import FORMATS
@@ -21,6 +21,11 @@ from surveyalloc_workbench.displays.specs import MOST_NAMED, Headline, Listing, 
 from surveyalloc_workbench.values.text import counted, number, percent
 
 Quantity = Literal["mean", "total", "ratio", "composite"]
+_BY_CHANCE = "Larger, but within chance"
+_COLOURS = dict(
+    zip([*(f"Missed: {name}" for name, _ in CAUSES.values()), _BY_CHANCE], (1, 3, 4, 5), strict=True)
+)
+_GRAVITY = {MISSED: 2, WITHIN_CHANCE: 1}
 _MOST_MISSES = 15
 _EVERYONE = "Whole population"
 
@@ -40,8 +45,11 @@ QUANTITIES: dict[Quantity, _Interval] = {
 """By their columns. The first that a table has is the one that it was made for."""
 
 
-def answers_sheet(title: str, name: str, table: pd.DataFrame, caption: str = "") -> Sheet:
-    """`name` is one of `ANSWER_HEADINGS`. The levels of the index that are the user's keep their names."""
+def answers_sheet(
+    title: str, name: str, table: pd.DataFrame, first: Sequence[str] = (), caption: str = ""
+) -> Sheet:
+    """`name` is one of `ANSWER_HEADINGS`. The columns that matter most come `first`."""
+    table = table[list(dict.fromkeys([*(key for key in first if key in table), *table.columns]))]
     known, frame = ANSWER_HEADINGS[name], flat(table).dropna(axis=1, how="all")
     frame = frame.replace({level: {WHOLE_POPULATION: _EVERYONE} for level in ("domain",) if level in frame})
     headings = {key: known[key] for key in frame.columns if key in known}
@@ -53,7 +61,7 @@ def answers_sheet(title: str, name: str, table: pd.DataFrame, caption: str = "")
 
 def headline(weighed: Weighed, achieved: Achieved | None) -> list[Headline]:
     overall = weighed.response().iloc[0]
-    drawn, scope = counted(overall["drawn"], "unit"), f"{number(overall['unknown'])} more of unknown scope"
+    drawn, scope = counted(overall["drawn"], "unit"), f"and {number(overall['unknown'])} unknown"
     tiles = [
         Headline("Responded", number(overall["respondent"]), f"of {drawn} drawn"),
         Headline("Response rate", percent(overall["response"], 1), "of those in scope"),
@@ -95,7 +103,7 @@ def response_chart(table: pd.DataFrame, planned: float | None) -> Rows:
 def steps_listing(weighed: Weighed) -> Listing:
     caption = "A factor is by how much the step changed a single weight."
     return as_listing(
-        answers_sheet("What each step did", "steps", weighed.steps.rename(index=STEPS), caption)
+        answers_sheet("What each step did", "steps", weighed.steps.rename(index=STEPS), (), caption)
     )
 
 
@@ -123,22 +131,23 @@ def promise_rows(achieved: Achieved, partition: str | None, variable: str | None
     table = table[
         ((partitions == partition) | (partition is None)) & ((variables == variable) | (variable is None))
     ]
-    strain = table.assign(missed=table["verdict"] == MISSED, place=np.arange(len(table)))
-    worst = strain.sort_values(["missed", "ratio"], ascending=False, kind="stable")
+    strain = table.assign(gravity=table["verdict"].map(_GRAVITY), place=np.arange(len(table)))
+    worst = strain.sort_values(["gravity", "ratio"], ascending=False, kind="stable")
     places = worst.groupby(level=[0, 1], sort=False).head(1)["place"].sort_values().to_numpy()
     is_part = np.array(level_labels(table.index, 0))[places] != WHOLE_POPULATION
     return table.iloc[places[np.argsort(is_part, kind="stable")]]
 
 
-def promise_chart(rows: pd.DataFrame, by_margin: bool, proportions: Collection[str], of_many: bool) -> Rows:
+def promise_chart(rows: pd.DataFrame, plan: Result, of_many: bool) -> Rows:
     """`of_many` says that each row is the worst of several variables."""
     partitions, variables = level_labels(rows.index, 0), level_labels(rows.index, 2)
+    by_margin, proportions = plan.by_margin, plan.proportions
     in_points = set(variables) <= set(proportions)
     form, target = ("margin", "target_margin") if by_margin else ("cv", "target")
     values, promised, targets = (
         rows[key].to_numpy(dtype=float) for key in (form, f"{form}_promised", target)
     )
-    axis, is_percent, texts = "CV", True, list(map(percent, values))
+    axis, is_percent, texts = plan.relative_error, True, list(map(percent, values))
     if by_margin:
         axis, is_percent = f"Margin of error{', in points' * in_points} (±)", in_points
         texts = [_margin(value, name in proportions) for value, name in zip(values, variables, strict=True)]
@@ -161,6 +170,7 @@ def promise_chart(rows: pd.DataFrame, by_margin: bool, proportions: Collection[s
         series,
         percent=is_percent,
         kinds=_causes(rows),
+        kind_colours=_COLOURS,
         caption="Each domain shows the variable that is furthest from its promise." * of_many,
         texts=texts if is_named else None,
         remarks=variables if of_many else None,
@@ -169,6 +179,17 @@ def promise_chart(rows: pd.DataFrame, by_margin: bool, proportions: Collection[s
         if len(set(partitions)) > 1
         else None,
         beside=Rows("", labels, "Answers", counts, texts=list(map(number, rows["n"])) if is_named else None),
+    )
+
+
+def promise_sheet(achieved: Achieved) -> Sheet:
+    first = (
+        ("margin", "margin_promised", "target_margin")
+        if achieved.by_margin
+        else ("cv", "cv_promised", "target")
+    )
+    return answers_sheet(
+        "Every estimate", "achieved", achieved.precision.drop(columns="met"), (*first, "verdict")
     )
 
 
@@ -219,7 +240,10 @@ def _causes(rows: pd.DataFrame) -> list[str]:
     """Of each miss, the largest of its factors."""
     factors, names = rows[list(CAUSES)].to_numpy(dtype=float), [name for name, _ in CAUSES.values()]
     pairs = zip(np.nan_to_num(factors).argmax(axis=1), rows["verdict"], strict=True)
-    return [f"Missed: {names[largest]}" * (verdict == MISSED) for largest, verdict in pairs]
+    return [
+        f"Missed: {names[largest]}" if verdict == MISSED else _BY_CHANCE * (verdict == WITHIN_CHANCE)
+        for largest, verdict in pairs
+    ]
 
 
 def _margin(value: float, is_proportion: bool) -> str:

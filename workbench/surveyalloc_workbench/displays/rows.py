@@ -291,6 +291,8 @@ class RowChart(Chart):
         return Column(texts, 0, css="sa-headings")
 
     def _kind_colour(self, kind: str) -> str:
+        if kind in self._spec.kind_colours:
+            return colour(self._spec.kind_colours[kind])
         # A kind keeps its colour for as long as the chart lives, whichever others come and go.
         if kind not in self._kinds:
             self._kinds.append(kind)

@@ -43,6 +43,8 @@ class Rows:
     percent: bool = False
     kinds: Sequence[str] | None = None
     """What colours each bar, such as the bound that holds it. The empty string is the ordinary kind."""
+    kind_colours: Mapping[str, int] = field(default_factory=dict)
+    """Positions in the palette, for kinds whose colour carries a meaning."""
     caption: str = ""
     reach: float = 0.0
     """The axis reaches at least this far, so that a control moves the bars and not the scale."""

@@ -21,7 +21,7 @@ TERMS = {
         "Choose columns of the list that go with both responding and the answers.",
     ),
     "known totals": Term(
-        "Known totals",
+        "Your own totals",
         "",
         "From a census or a register, for the units in scope. The weights are made to meet them.",
     ),

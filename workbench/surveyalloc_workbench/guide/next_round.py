@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from surveyalloc.answering.next_round import next_round
-
 from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress, portion
 from surveyalloc.solving import solve

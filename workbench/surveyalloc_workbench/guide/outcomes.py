@@ -46,12 +46,15 @@ def first_reading(columns: Columns, before: Returned) -> Returned:
     state = Returned.of_file(columns.dataset, **kept)
     state = state.decided({"guessed": before["guessed"]} | _identifier(columns, before))
     if state.identifier != before.identifier:
-        state = state.decided({"guessed": (*state["guessed"], "id") if state["id"] else ()})
-    if before["status"] in columns.answered:
+        state = state.decided({"guessed": (*state["guessed"], *["id"] * bool(state["id"]))})
+    has_chosen_none = before.is_loaded and before["status"] is None and "status" not in before["guessed"]
+    if before["status"] in columns.answered or (
+        has_chosen_none and columns.answered.keys() <= set(before.frame)
+    ):
         return with_status(state, columns, before["status"])
     status = _likely_status(columns, state.identifier)
     state = with_status(state, columns, status).decided({}, "status")
-    return state.decided({"guessed": (*state["guessed"], *["status"] * bool(status))})
+    return state.decided({"guessed": (*state["guessed"], "status")})
 
 
 def with_status(state: Returned, columns: Columns, status: str | None) -> Returned:

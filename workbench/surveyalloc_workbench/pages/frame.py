@@ -235,9 +235,14 @@ class Page(traitlets.HasTraits):
         show_only(self._body, self._views(self.step).widget)
         show_only(self._side, self._sides.get(self.step, self._planning))
         set_class(self._right, "sa-previewing", self.step == PUBLISH)
+        self._offer_own_data()
         for part in self._of_plan:
             set_visible(part, self.step != ANSWERS)
         self._show_error()
+
+    def _offer_own_data(self) -> None:
+        """Not beside the answers, where it would be taken for the way to load those."""
+        set_visible(self._own_data, bool(self.model.state.dataset.example) and self.step != ANSWERS)
 
     def _let_go(self) -> None:
         for views in self._steps.values():
@@ -248,7 +253,7 @@ class Page(traitlets.HasTraits):
         detail = f"{'Example, ' if dataset.example else ''}{counted(len(dataset.table), 'row')}"
         self._source.value = joined(tag("b", dataset.name, title=dataset.name), tag("span", detail))
         self._controls.show(model.state)
-        set_visible(self._own_data, bool(dataset.example))
+        self._offer_own_data()
         for panel in filter(None, (self._views(self.step), self._draw_controls)):
             panel.settings_changed()
 

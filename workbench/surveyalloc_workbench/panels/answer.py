@@ -8,6 +8,7 @@ import numpy as np
 
 from surveyalloc.reports.answer import assumptions_in_words
 from surveyalloc.result import TARGET_MET, Result
+from surveyalloc_workbench.displays.listing import account
 from surveyalloc_workbench.guide.questions import Question, questions
 from surveyalloc_workbench.panels.spec import PageSpec
 from surveyalloc_workbench.parts import box, button, discard, markup, set_visible
@@ -129,9 +130,9 @@ def _history(notes: Notes) -> Html:
         "Guessed:": notes.guessed,
         "This method cannot use your table.": notes.unsuited,
         "Not carried over from the other method:": " · ".join(notes.left_behind),
-        "From your answers:": " ".join(notes.carried),
         "Kept from before:": " · ".join(notes.kept),
         "Dropped, as not for this table:": " · ".join(notes.dropped),
         "Set aside until you switch back:": " · ".join(notes.set_aside),
     }
-    return joined(*(tag("p", tag("b", lead), " ", text) for lead, text in lines.items() if text))
+    carried = account("From your answers:", notes.carried) if notes.carried else ""
+    return joined(carried, *(tag("p", tag("b", lead), " ", text) for lead, text in lines.items() if text))

@@ -35,6 +35,7 @@ class Placing:
             if self._host.comm is not None:
                 self._host.children = [child for child in self._host.children if child is not old]
             discard([old])
+            self._host = self.general
         if error:
             if self._message is None:
                 self._message, self._host = Message(), host

@@ -217,7 +217,7 @@ def open_draft(
         [entry for entry in entries if datasets.keys() >= entry.keys]
         for entries in (draft.pages, draft.scenarios, draft.fieldwork)
     )
-    # The table of a next round is in no file. Its page then returns to the plan that its sample was drawn for.
+    # The table of a next round is in no file. Its page then returns to the plan of its sample.
     pages += [entry for entry in drawn if all(page_of(own.method) != page_of(entry.method) for own in pages)]
     if not pages:
         raise InputError(

@@ -6,9 +6,9 @@ from functools import partial
 from typing import cast
 
 import traitlets
-from surveyalloc.answering.promise import Achieved, achieved, matching_variables
 
 from surveyalloc.analysis.weighed import Weighed
+from surveyalloc.answering.promise import Achieved, achieved, matching_variables
 from surveyalloc.answering.weighing import weigh
 from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.progress import Progress, portion
@@ -104,7 +104,11 @@ class AnswersModel(PageModel):
             try:
                 return columns, _findings(answers, columns, weighed, progress)
             except SurveyError as error:
-                return columns, error
+                if error.field == "outcomes" and error.found:
+                    error.remedy = (
+                        "Choose a meaning for each above."  # The engine's words for them are a script's.
+                    )
+                return columns, error.with_traceback(None)
 
         def done(outcome: tuple[Columns, Findings | SurveyError]) -> None:
             if answers.dataset is not self.state.dataset or sample is not self.sample:

@@ -36,6 +36,7 @@ OWN: dict[str, Any] = {"called": None, "variables": None, "guessed": (), **ASKED
 `called` is the file's name for an identifier that the sample calls otherwise. `variables` has the answered
 variable of each planned one. `guessed` lists what the page chose, and the user has not yet confirmed.
 """
+_NO_STATUS = "that no column holds the outcome, so that whoever has no answer did not respond"
 _NO_FILE = Dataset("", Table(pd.DataFrame({"": [""]})))
 
 
@@ -106,7 +107,7 @@ class Returned(State):
         """By entry of `guessed`: a phrase that completes "This assumes …"."""
         phrases = {
             "id": f"that units are identified by {listing([self['called']] if self['called'] else self['id'])}",
-            "status": f"that '{self['status']}' holds the outcome",
+            "status": f"that '{self['status']}' holds the outcome" if self["status"] else _NO_STATUS,
         }
         for code, outcome in self["outcomes"].items():
             phrases[CODE + code] = f"that '{code}' means {MEANINGS[outcome].lower()}"

@@ -64,7 +64,7 @@ class EstimatesPanel(FindingsPanel):
         self._notices.value = (
             ""
             if table is None
-            else folded(table.attrs["notices"], "notice on the estimates", "notices on the estimates")
+            else folded(self._new_notices(table), "notice on the estimates", "notices on the estimates")
         )
         if table is None:
             super().show({})
@@ -78,12 +78,21 @@ class EstimatesPanel(FindingsPanel):
         set_visible(self._which, len(variables) > 1)
         quantities = [name for name in QUANTITIES if name in table]
         is_alike = before is not None and quantities == [name for name in QUANTITIES if name in before]
-        options = [Option(QUANTITIES[name].name, name) for name in quantities]
+        options = [
+            Option(QUANTITIES[name].name + " or percentage" * (name == "mean"), name) for name in quantities
+        ]
         self._quantity.show(options, self._quantity.value if is_alike else quantities[0])
-        ordered = table[list(dict.fromkeys([*(key for key in _LEADING if key in table), *table.columns]))]
         caption = "A percentage stands here as a fraction." * any(map(self._is_proportion, variables))
-        self.cards["table"].show(answers_sheet("Every estimate", "estimate", ordered, caption))
+        self.cards["table"].show(answers_sheet("Every estimate", "estimate", table, _LEADING, caption))
         self._draw()
+
+    def let_go(self) -> None:
+        super().let_go()
+        self._asking.show(self.model.state)
+
+    def _new_notices(self, table: pd.DataFrame) -> list[str]:
+        above = self.model.findings.notices if self.model.findings else ()
+        return [notice for notice in table.attrs["notices"] if notice not in above]
 
     def _draw(self) -> None:
         if self._table is not None:

@@ -11,7 +11,7 @@ from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.progress import Progress
 from surveyalloc.result import level_labels
 from surveyalloc_workbench.controls.choices import Option
-from surveyalloc_workbench.displays.answers import answers_sheet, misses_listing, promise_chart, promise_rows
+from surveyalloc_workbench.displays.answers import misses_listing, promise_chart, promise_rows, promise_sheet
 from surveyalloc_workbench.displays.specs import MOST_NAMED
 from surveyalloc_workbench.forms.fields import Pick
 from surveyalloc_workbench.guide.next_round import Rounds, rounds
@@ -88,11 +88,9 @@ class PromisePanel(FindingsPanel):
             rows = promise_rows(achieved, partition, variable)
             of_many = variable is None and len(set(level_labels(achieved.precision.index, 2))) > 1
             return {
-                "chart": promise_chart(rows, achieved.by_margin, result.proportions, of_many)
-                if len(rows)
-                else None,
+                "chart": promise_chart(rows, result, of_many) if len(rows) else None,
                 "misses": misses_listing(achieved),
-                "table": answers_sheet("Every estimate", "achieved", achieved.precision),
+                "table": promise_sheet(achieved),
             }
 
         return figures

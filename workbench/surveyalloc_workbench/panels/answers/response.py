@@ -39,7 +39,7 @@ class ResponsePanel(FindingsPanel):
             table = found.weighed.response(by)
             return {
                 "chart": response_chart(table, planned),
-                "table": answers_sheet("Outcomes", "response", table),
+                "table": answers_sheet("Outcomes", "response", table, ["drawn", "response"]),
             }
 
         return figures

@@ -43,6 +43,7 @@ _BROUGHT = (
     "The clusters are those of a sheet that you loaded, so the promise is that of another sample's plan."
 )
 _STALE = "These figures are for your earlier settings. The message in red says what to change."
+_UNWEIGHED = "The answers cannot be weighed yet. The message in red says what to change."
 _NO_PROMISE = "The answers are weighted, but not yet compared with the promise."
 
 
@@ -76,7 +77,7 @@ class AnswersStep(Views):
         ]
         self.side = box(
             "sa-stack",
-            box("sa-row sa-history", *undo_and_redo(model), *self._tools),
+            box("sa-row sa-history sa-fitted", *undo_and_redo(model), *self._tools),
             self._waiting,
             self._loaded,
         )
@@ -142,7 +143,7 @@ class AnswersStep(Views):
     def _show_findings(self) -> None:
         found, guesses = self.model.findings, list(self.model.answers.guesses().values())
         set_visible(self._guessed, bool(guesses))
-        text = f" {listing(guesses, len(guesses), quote=False)}. Correct on the left what is wrong."
+        text = f" {listing(guesses, len(guesses), quote=False)}."
         self._guesses.value = tag("p", tag("b", "We guessed"), text, role="status")
         if found is self._headed and found is not None:
             return
@@ -162,13 +163,12 @@ class AnswersStep(Views):
     def _show_status(self) -> None:
         model, found = self.model, self.model.findings
         is_wrong = model.error is not None and model.stale
+        set_class(self.widget, "sa-unweighed", found is None)
         set_class(self.widget, "sa-stale", is_wrong or (model.stale and model.runner.progress is not None))
         if is_wrong:
             update(
                 self._status,
-                value=tag(
-                    "p", _STALE if found else "The answers cannot be weighed yet.", css="sa-stale-note"
-                ),
+                value=tag("p", _STALE if found else _UNWEIGHED, css="sa-stale-note"),
             )
         else:
             update(self._status, value=folded(found.notices) if found else "")

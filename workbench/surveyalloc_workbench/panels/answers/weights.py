@@ -38,7 +38,7 @@ class WeightsPanel(FindingsPanel):
             self._totals.attach(self.model).add_class("sa-wide"),
             self.progress,
             self.message.widget,
-            self.cards["steps"].widget,
+            self.cards["steps"].widget.add_class("sa-steps-taken"),
             tools,
             self._loading,
             self.cards["chart"].widget,
