@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from surveyalloc.analysis.draft import ROUND
 from surveyalloc.comparing.scenarios import Scenario, same_rows
 from surveyalloc.comparing.sources import Source, source_of
 from surveyalloc.labels import folded
@@ -60,6 +61,12 @@ def _same_name(one: OwnVariable, other: OwnVariable) -> bool:
     return one.is_named and other.is_named and folded(one.title) == folded(other.title)
 
 
+def _next_round(one: OwnVariable, other: OwnVariable) -> bool:
+    """It keeps its variable's name, but may take its level from a new column."""
+    is_carried = any(ROUND.search(f"{text}") for own in (one, other) for text in (own.name, own.source.level))
+    return is_carried and ROUND.sub("", one.name) == ROUND.sub("", other.name)
+
+
 def _same_column(one: OwnVariable, other: OwnVariable) -> bool:
     return isinstance(one.source.level, str) and folded(one.source.level) == folded(other.source.level)
 
@@ -88,7 +95,14 @@ def _same_mean(one: OwnVariable, other: OwnVariable) -> bool:
 
 
 _Match = Callable[[OwnVariable, OwnVariable], bool]
-_MATCHES: tuple[_Match, ...] = (_same_name, _same_column, _both_unnamed, _same_deviations, _same_mean)
+_MATCHES: tuple[_Match, ...] = (
+    _same_name,
+    _next_round,
+    _same_column,
+    _both_unnamed,
+    _same_deviations,
+    _same_mean,
+)
 """From the surest down."""
 _GUESSES = {_same_deviations: "the same column of deviations", _same_mean: "about the same mean"}
 
