@@ -79,6 +79,8 @@ def test_an_example_goes_to_the_next_round_on_synthetic_answers(page, caplog):
     assert visitor.app.result.summary == sa.solve(following.design, following.data).summary
     assert all(notice in visitor.text for notice in following.notices)
     assert visitor.model.fieldwork.sample is sample
+    compared = sa.compare(visitor.app.scenarios).domains
+    assert len(compared.index.unique("variable")) == len(before.precision.index.unique("variable"))
     assert caplog.text == ""
 
 

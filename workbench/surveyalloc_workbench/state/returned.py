@@ -105,8 +105,9 @@ class Returned(State):
 
     def guesses(self) -> dict[str, str]:
         """By entry of `guessed`: a phrase that completes "This assumes …"."""
+        identifier = listing([self["called"]] if self["called"] else self["id"])
         phrases = {
-            "id": f"that units are identified by {listing([self['called']] if self['called'] else self['id'])}",
+            "id": f"that units are identified by {identifier}",
             "status": f"that '{self['status']}' holds the outcome" if self["status"] else _NO_STATUS,
         }
         for code, outcome in self["outcomes"].items():
