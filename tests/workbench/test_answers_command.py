@@ -171,7 +171,7 @@ def test_listed_clusters_have_the_weights_of_their_counts(name, total):
         ("p.surveyalloc returned.csv --read colour=red", "--read cannot be"),
         ("p.surveyalloc returned.csv --page clustered", "no sample on the page"),
         ("sample.csv returned.csv --save", "no plan to save"),
-        ("returned.csv sample.csv", "The sample has no"),
+        ("returned.csv sample.csv", "is not a sample"),
     ],
 )
 def test_bad_input_gives_status_2_and_one_line(line, message):

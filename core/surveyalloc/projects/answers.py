@@ -21,7 +21,7 @@ class Answers:
     name: str = "answers"
     """That of its file."""
     weighting: Weighting = field(default_factory=Weighting)
-    variables: Mapping[str, str] | None = None
+    variables: Mapping[str, str | None] | None = None
     """The answers' variable for each of the plan's; None to match them by name."""
 
 
@@ -46,5 +46,7 @@ def unpack_answers(entry: Mapping[str, Any], fetch: Fetch) -> Answers:
     return Answers(fetch(entry["table"]), str(entry["name"]), weighting, _as_texts(entry["variables"]))
 
 
-def _as_texts(variables: Mapping[str, str] | None) -> dict[str, str] | None:
-    return None if variables is None else {str(planned): str(own) for planned, own in variables.items()}
+def _as_texts(variables: Mapping[str, str | None] | None) -> dict[str, str | None] | None:
+    if variables is None:
+        return None
+    return {str(planned): own and str(own) for planned, own in variables.items()}

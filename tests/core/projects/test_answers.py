@@ -55,7 +55,7 @@ def in_the_field(answers):
 
 def test_answers_come_back_whole_and_give_the_same_weights():
     answers = returned()
-    other = Answers(answers.table.head(50), weighting=Weighting(classes=[]))
+    other = Answers(answers.table.head(50), weighting=Weighting(classes=[]), variables={"size": None})
     project = sa.load_project(saved(answers=answers, fieldwork=iter([in_the_field(other)])))
     for found, wanted in ((project.answers, answers), (project.fieldwork[0].answers, other)):
         pd.testing.assert_frame_equal(found.table, wanted.table, check_exact=True)
@@ -95,7 +95,9 @@ def test_a_released_project_with_answers_still_gives_its_estimates():
     weighed = sa.weigh(project.sample, answers.table, **dict(answers.weighting))
     assert weighed.units.groupby("sex")["weight"].sum().to_dict() == pytest.approx({"F": 130, "M": 140})
     found = sa.estimate(weighed, "income").iloc[0]
-    assert (found["n"], found["total"], found["se"]) == pytest.approx((0, 0, 0))
+    means = project.sample.units.merge(answers.table, on="id").groupby("sex")["income"].mean()
+    assert (found["n"], found["total"]) == pytest.approx((23, 130 * means["F"] + 140 * means["M"]))
+    assert found["se"] == pytest.approx(857.861)
 
 
 def test_the_script_weighs_and_estimates_as_the_page_does(tmp_path, monkeypatch):

@@ -1,10 +1,10 @@
 """The sample that `surveyalloc answers` is about, with its plan and its saved answers."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from surveyalloc.answering.matching import Variables
 from surveyalloc.answering.next_round import next_round
 from surveyalloc.answering.promise import Achieved, achieved, matching_variables
 
@@ -71,7 +71,7 @@ class Fielded:
         return Answers(saved.table, saved.name) if saved and fresh else saved
 
     def saved_with(
-        self, answers: Answers | None, weighed: Weighed, variables: Mapping[str, str] | None
+        self, answers: Answers | None, weighed: Weighed, variables: Variables | None
     ) -> dict[str, Writer]:
         """The whole project, in which each copy of this sample has these answers."""
         project = self.require_plan()
@@ -101,7 +101,12 @@ class Fielded:
 
 def opened(source: Path, reader: Reader, page: str | None, seed: int | None) -> Fielded:
     if source.suffix.lower() not in (EXTENSION, ".json"):
-        return Fielded(Sample(seed=0, units=reader.table(source, "sample")))
+        if not Table(units := reader.table(source, "sample")).has("pi"):
+            raise InputError(
+                f"'{source.name}' is not a sample: it has no column 'pi'.",
+                "Name the project or sample.csv first, and the returned file after it.",
+            )
+        return Fielded(Sample(seed=0, units=units))
     project, notices = load_project(source), list[str]()
     # As on the page, a sample that was drawn for earlier settings is the one in the field.
     stored = [own for own in (*project.fieldwork, _current(project), *project.others) if _page_in_field(own)]
@@ -171,15 +176,15 @@ def confidence_of(weighed: Weighed) -> float:
 
 
 def matching(
-    weighed: Weighed, answers: Answers | None, given: Mapping[str, str] | None
-) -> Mapping[str, str] | None:
+    weighed: Weighed, answers: Answers | None, given: Variables | None
+) -> Variables | None:
     """What is `given` changes the saved matching, or that by name."""
     saved = answers.variables if answers else None
     return saved if given is None else {**(matching_variables(weighed) if saved is None else saved), **given}
 
 
 def promise(
-    weighed: Weighed, variables: Mapping[str, str] | None, notices: list[str], progress: Progress
+    weighed: Weighed, variables: Variables | None, notices: list[str], progress: Progress
 ) -> Achieved | None:
     """Weights and estimates need none, so only a matching that the user made is an error."""
     if weighed.result is None:
@@ -195,7 +200,7 @@ def promise(
 
 
 def next_round_files(
-    weighed: Weighed, variables: Mapping[str, str] | None, notices: list[str]
+    weighed: Weighed, variables: Variables | None, notices: list[str]
 ) -> dict[str, Writer]:
     planned = next_round(weighed, variables)
     notices += [f"For the next round: {notice}" for notice in planned.notices]
