@@ -10,7 +10,9 @@ import surveyalloc as sa
 DESIGNS = {
     "strata": sa.Stratified(stratum="region", variables="size", n=600, cv=0.05),
     "balanced": sa.Multiway(variables="size", domains=["region", "sex"], n=600, cv=0.05),
-    "two stages": sa.TwoStage(domain="region", psu="town", variable="size", m=60, n=600, first_stage="srs"),
+    "two stages": sa.TwoStage(
+        domain="region", psu="town", variable="size", m=60, n=700, min_n=4, first_stage="srs"
+    ),
     "clusters": sa.Clustered(stratum="region", psu="town", proportion=0.4, icc=0.05, take=10, n=800),
 }
 
