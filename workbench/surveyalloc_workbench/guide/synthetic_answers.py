@@ -48,11 +48,11 @@ def _values(plan: State, name: str, variable: Variable, units: Table, rng: np.ra
         share = units.per_row(variable.proportion, "proportion")
         own = rng.random(len(units))
         if not units.has("psu"):
-            return 1.0 * (own < share)
+            return (own < share).astype(float)
         # Two units of a cluster both take its lot with the chance ρ, which is then their correlation.
         clusters = units.partition(["stratum", "psu"], "psu", most=len(units))
         follows = rng.random(len(units)) < np.sqrt(_setting(plan, "icc", name, units, 0))
-        return 1.0 * (np.where(follows, rng.random(len(clusters))[clusters.codes], own) < share)
+        return (np.where(follows, rng.random(len(clusters))[clusters.codes], own) < share).astype(float)
     if variable.total is None:
         mean = units.per_row(variable.mean or 1, "mean")
     else:

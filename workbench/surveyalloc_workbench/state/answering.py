@@ -111,7 +111,7 @@ class AnswersModel(PageModel):
                 return columns, error.with_traceback(None)
 
         def done(outcome: tuple[Columns, Findings | SurveyError]) -> None:
-            if answers.dataset is not self.state.dataset or sample is not self.sample:
+            if self.runner.has_waiting:
                 return
             with self.hold_trait_notifications():
                 self.columns, found = outcome
