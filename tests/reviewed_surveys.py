@@ -1,5 +1,6 @@
 """Surveys of a population whose values are known, and their true precision by the textbook's formulas."""
 
+import io
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -9,8 +10,20 @@ import pandas as pd
 import surveyalloc as sa
 
 
+BY_REGION = {"variables": "y", "domains": [["region"]]}
+DESIGNS = {
+    "stratified": sa.Stratified(stratum=["region", "sex"], **BY_REGION, cv=0.015),
+    "equal_precision": sa.EqualPrecision(domain="region", stratum="sex", variable="y", cv=0.015),
+    "multiway": sa.Multiway(**BY_REGION, cv=0.015),
+    "two_stage": sa.TwoStage(domain="region", psu="town", variable="y", psu_cost=3, cv=0.02, first_stage="pps"),
+    "clustered": sa.Clustered(stratum="region", psu="town", **BY_REGION, take=9, cv=0.02),
+    "small_area": sa.SmallArea(area="area", mean={"y": 117}, sd={"y": 32}, rho=0.2, max_rrmse=0.04),
+}
+AS_LISTED = {"two_stage": {"icc": 0.1}, "clustered": {"icc": 0.1}, "small_area": {"rho": 0.1}}
+
+
 @cache
-def people(count=24_000, towns=480):
+def people(count=24_000, towns=600):
     """Synthetic. `y` varies by region and sex, and by area and town as far as a test adds their effects."""
     rng = np.random.default_rng(11)
     town = np.sort(rng.integers(towns, size=count))
@@ -62,12 +75,50 @@ class Survey:
         told = self.truth.iloc[rows].reset_index(drop=True).where(pd.Series(outcome == "respondent"), axis=0)
         return told.assign(row=rows + 1, outcome=outcome)
 
-    def achieved(self, draws, **settings):
+    def achieved(self, draws, result=None, **settings):
         """The tables of many draws, one under the other."""
-        result = sa.solve(self.design, self.frame)
+        result = result or sa.solve(self.design, self.frame)
         return pd.concat(
             sa.achieved(self.weighed(result, seed, **settings)).precision for seed in range(draws)
         )
+
+
+def survey(method, **truth):
+    """Its list has the true values, unless these are changed."""
+    usual = AS_LISTED.get(method, {})
+    return Survey(DESIGNS[method], listed(**usual), pd.DataFrame({"y": values(**usual | truth)}))
+
+
+@cache
+def planned(method):
+    return sa.solve(DESIGNS[method], survey(method).frame)
+
+
+def reopened(design, data, result=None, sample=None):
+    file = io.BytesIO()
+    sa.save_project(file, design, data, result=result, sample=sample)
+    return sa.load_project(file.getvalue(), name="plan.surveyalloc")
+
+
+def made_up(sample, seed=0, rate=0.7, **makers):
+    """Answers to a sample of any table. Each maker takes a generator and the sample's units."""
+    rng, units = np.random.default_rng(seed), sample.units
+    answers = pd.DataFrame({name: make(rng, units) for name, make in makers.items()})
+    keys = [name for name in ("cluster_number", "row", "unit") if name in units]
+    return answers.assign(**{name: units[name] for name in keys})[rng.random(len(units)) < rate], keys
+
+
+def weighed_with(sample, **makers):
+    answers, keys = made_up(sample, **makers)
+    return sa.weigh(sample, answers, id=keys)
+
+
+def amounts(mean, sd):
+    return lambda rng, units: rng.gamma((mean / sd) ** 2, sd**2 / mean, len(units))
+
+
+def shares(chance):
+    return lambda rng, units: np.where(rng.random(len(units)) < chance, "yes", "no")
 
 
 def true_cvs(result, survey, variable, domain, strata, psu=None, of_mean=False):
@@ -96,3 +147,5 @@ def true_cvs(result, survey, variable, domain, strata, psu=None, of_mean=False):
         centre = (chance * psus["t"] / psus["pi"]).groupby(by).transform("sum") / mass
         found += (chance * (psus["t"] / psus["pi"] - centre) ** 2).groupby(domain).sum()
     return np.sqrt(found) / totals
+
+

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from surveyalloc.analysis.draft import Draft
-from surveyalloc.analysis.learning import matched_pair, pilot_of
+from surveyalloc.analysis.learning import matched_pair, pilot_of, taught
 from surveyalloc.analysis.review import Review
 from surveyalloc.arrays import Floats
 from surveyalloc.errors import InputError, listing
@@ -17,6 +17,9 @@ from surveyalloc.targets.aims import Ratio, SurveyAim
 
 Predicted = Callable[[str], tuple[Floats, Floats]]
 """By row, the prediction and the variance that the plan had for a variable."""
+_FEWEST_PAIRS = 30
+_LEAST_POWER = 0.3
+"""A lower slope of the logarithms says that the size is no guide, and not how values grow with it."""
 
 
 def model_of(model: WorkingModel, variable: str) -> WorkingModel:
@@ -31,22 +34,26 @@ def refitted(
     review: Review[Any], draft: Draft, models: Mapping[str, WorkingModel], predicted: Predicted
 ) -> dict[str, Any]:
     """The settings that fit these `models` on the answers. A variable without answers keeps its figures."""
-    copies: dict[str, str] = {}
+    copies: dict[tuple[str, float], str] = {}
 
-    def of_list(column: str) -> str:
+    def of_list(column: str, power: float = 1) -> str:
         """In the pilot, the name of a variable is that of its answers."""
-        if folded(column) in map(folded, review.variables) and column not in copies:
+        if power == 1 and folded(column) not in map(folded, review.variables):
+            return column
+        if (column, power) not in copies:
+            stem = f"{column} in the list" if power == 1 else f"{column} to the power {power:g}"
             values = review.table.numbers(column, "model", allow_missing=True)
-            copies[column] = draft.column(f"{column} in the list", values)
-        return copies.get(column, column)
+            copies[column, power] = draft.column(stem, values**power)
+        return copies[column, power]
 
     own: dict[str, WorkingModel] = {}
     for name, model in models.items():
         if name in review.variables:
-            model = _on_list(review, name, model)
-            covariates = tuple(map(of_list, model.covariates))
-            own[name] = model.replace(covariates=covariates, x=model.x and of_list(model.x))
+            own[name] = model = _on_list(review, name, model)
             if model.kind == "linear":
+                size, *others = model.covariates
+                covariates = (of_list(size, _power(review, name, size)), *map(of_list, others))
+                own[name] = model.replace(covariates=covariates, x=model.x and of_list(model.x))
                 draft.notices.append(f"The answers on '{name}' are regressed on {listing(covariates)}.")
         else:
             mean, variance = predicted(name)
@@ -81,6 +88,17 @@ def _on_list(review: Review[Any], name: str, model: WorkingModel) -> WorkingMode
     proxy = review.table.find(proxy, "model")
     others = [own for own in model.covariates if model.kind == "linear" and folded(own) != folded(proxy)]
     return WorkingModel(kind="linear", covariates=(proxy, *others), groups=model.groups)
+
+
+def _power(review: Review[Any], name: str, size: str) -> float:
+    """Where values grow more slowly than the size, a line would give the largest units many times their own."""
+    x, y = review.table.numbers(size, "model", allow_missing=True), taught(review, name).values
+    drawn = x[review.rows]
+    usable = (drawn > 0) & (y > 0)
+    if np.nanmin(x) < 0 or usable.sum() < _FEWEST_PAIRS or np.ptp(drawn[usable]) == 0:
+        return 1
+    slope = round(float(np.polyfit(np.log(drawn[usable]), np.log(y[usable]), 1)[0]), 1)
+    return slope if _LEAST_POWER <= slope < 1 else 1
 
 
 def _on_pilot(review: Review[Any], aim: SurveyAim) -> SurveyAim:

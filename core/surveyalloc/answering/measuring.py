@@ -203,6 +203,8 @@ class Measuring:
                 for pair in ((promised, other), (other, promised))
             )
             by_response, by_spread = self._causes(parts, places, level, effects[chosen])
+            # If the plan is right, a rare answer has fewer cases than were found, and they vary more.
+            is_share = name in review.result.proportions
             outcome = Outcome(
                 n=gauge.n[first] + np.where(paired, gauge.n[second], 0),
                 estimate=level - np.where(paired, gauge.level[second], 0),
@@ -211,7 +213,7 @@ class Measuring:
                 by_response=by_response,
                 by_spread=by_spread,
                 shown=np.where(promised > 0, quotient(parts.paired, promised), 1),
-                doubt=parts.doubt,
+                doubt=parts.doubt * np.where(as_margin & is_share, np.fmax(by_spread**2, 1), 1),
                 doubt_of_response=parts.doubt_of_response,
             )
             self._store(places, outcome)

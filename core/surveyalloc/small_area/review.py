@@ -68,7 +68,8 @@ class SmallAreaReview(Review[SmallArea]):
         size = np.where(estimate == 0, np.nan, np.abs(estimate))
 
         # The error follows the variance between areas by the share φ, and that within them by the rest.
-        phi = found / between
+        # Chance is judged where the plan is right.
+        phi = (1 - rho) / (1 + (n / deff - 1) * rho)
         of_between = 2 / max(((1 - phi) ** 2).sum() - 1, 1)
         of_within = (self._kurtosis(observed.values, observed.inside, estimator.domains) - 1) / np.maximum(
             n, 1
