@@ -17,6 +17,8 @@ from surveyalloc.numerics.quadratic import QuadraticForm, with_scaled_columns
 
 _AGREE = 1e-7
 """Totals that differ by less than this share were only rounded in a file."""
+_VANISHED, _WEAKENED = 1e-7, 1e-2
+"""An eigenvalue that falls to this share of the largest, and by this factor, rests on weights near 0."""
 _TOO_FEW = 10
 """With fewer respondents for each total, the residuals are too small by over a twentieth."""
 
@@ -46,7 +48,10 @@ class Calibration:
         start = cls(margins, x, totals, distance, weights, weights)
         start._refuse_empty()
         start = replace(start, totals=start._consistent_totals())
-        return replace(start, after=start.reached(weights, np.zeros(len(weights))))
+        done = replace(start, after=start.reached(weights, np.zeros(len(weights))))
+        if distance.kind != "linear":
+            done._refuse_vanished(start._gram)
+        return done
 
     def reached(self, free: Floats, held: Floats) -> Floats:
         """The `free` weights, changed so that they meet the totals together with those that are `held`."""
@@ -117,6 +122,20 @@ class Calibration:
                 "Correct the count, or merge it with another category.",
                 field="totals",
             )
+
+    def _refuse_vanished(self, before: Gram) -> None:
+        """Totals that are met only as some weights go to 0 leave the regression of the errors singular."""
+        after = self._gram
+        if after.rank >= before.rank and after.weakest > min(_VANISHED, _WEAKENED * before.weakest):
+            return
+        gone = self.after < _WEAKENED * self.before
+        unlisted = [margin.name for margin in self.margins if (margin.codes[gone] < 0).any()]
+        raise InfeasibleError(
+            f"The known totals leave no weight for {gone.sum():,} of the respondents"
+            + (f", whose category of {listing(unlisted)} has no total." if unlisted else "."),
+            "Check the spelling of their labels, give each category its total, or merge small categories.",
+            field="totals",
+        )
 
     def _consistent_totals(self) -> Floats:
         contradiction = self._gram.contradiction(self.totals)

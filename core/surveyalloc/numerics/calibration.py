@@ -56,6 +56,7 @@ class Gram:
         values, vectors = np.linalg.eigh(gram / np.outer(self._scale, self._scale))
         kept = values > _SINGULAR * values.max()
         self.rank = int(kept.sum())
+        self.weakest = float(values[kept].min() / values.max()) if kept.any() else 1.0
         self._null = vectors[:, ~kept]
         root = vectors[:, kept] / np.sqrt(values[kept]) / self._scale[:, None]
         self.inverse = root @ root.T
