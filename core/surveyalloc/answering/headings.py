@@ -44,7 +44,7 @@ ANSWER_HEADINGS = {
         "sd": Heading("Standard deviation", "measure"),
         "deff": Heading("Design effect", "decimal"),
         "rough": Heading("Rough error", "flag"),
-        "doubtful": Heading("Doubtful interval", "flag"),
+        "doubtful": Heading("Doubtful error", "flag"),
         "ratio": Heading("Ratio", "decimal"),
         "ratio_se": Heading("Standard error of the ratio", "probability"),
         "ratio_low": Heading("Ratio, from", "decimal"),

@@ -17,7 +17,9 @@ DESIGNS = {
     "equal_precision": sa.EqualPrecision(domain="region", stratum="sex", variable="y", n=1400),
     "multiway": sa.Multiway(variables="y", domains=["region", "sex"], cv=0.015),
     "two_stage": sa.TwoStage(domain="region", psu="town", variable="y", m=160, n=1440, first_stage="pps"),
-    "clustered": sa.Clustered(stratum="region", domains=[["region"]], psu="town", variables="y", take=9, n=1440),
+    "clustered": sa.Clustered(
+        stratum="region", domains=[["region"]], psu="town", variables="y", take=9, n=1440
+    ),
     "small_area": sa.SmallArea(area="area", mean=115, sd=32, rho=0.2, n=1600),
 }
 CLUSTERED = ["two_stage", "clustered"]
@@ -31,7 +33,9 @@ def survey(method, **truth):
 def achieved(own, draws=3, **settings):
     result = sa.solve(own.design, own.frame)
     variables = {result.precision.index[0][2]: "y"}
-    tables = [sa.achieved(own.weighed(result, seed, **settings), variables).precision for seed in range(draws)]
+    tables = [
+        sa.achieved(own.weighed(result, seed, **settings), variables).precision for seed in range(draws)
+    ]
     return pd.concat(tables)
 
 

@@ -175,9 +175,7 @@ def confidence_of(weighed: Weighed) -> float:
     return weighed.design.confidence if weighed.design else _USUAL_CONFIDENCE
 
 
-def matching(
-    weighed: Weighed, answers: Answers | None, given: Variables | None
-) -> Variables | None:
+def matching(weighed: Weighed, answers: Answers | None, given: Variables | None) -> Variables | None:
     """What is `given` changes the saved matching, or that by name."""
     saved = answers.variables if answers else None
     return saved if given is None else {**(matching_variables(weighed) if saved is None else saved), **given}
@@ -199,9 +197,7 @@ def promise(
         return None
 
 
-def next_round_files(
-    weighed: Weighed, variables: Variables | None, notices: list[str]
-) -> dict[str, Writer]:
+def next_round_files(weighed: Weighed, variables: Variables | None, notices: list[str]) -> dict[str, Writer]:
     planned = next_round(weighed, variables)
     notices += [f"For the next round: {notice}" for notice in planned.notices]
     text = design_file(planned.design, NEXT_TABLE)
