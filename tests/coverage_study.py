@@ -186,6 +186,7 @@ def real_surveys(data):
         return Survey(design, rows, listed, "region", ["land", "persons"], ["alone"], "size_class")
 
     by_province = {"variables": "income", "domains": ["province", "income_fifth"], "cv": 0.03}
+    in_towns = sa.TwoStage(domain="region", psu="municipality", variable="alone", m=210, n=3000)
     line = {"kind": "linear", "covariates": ["population"]}
     return {
         "strata, households": lambda: spending(
@@ -224,9 +225,8 @@ def real_surveys(data):
         "two stages, Maryland": lambda: maryland(
             sa.TwoStage(domain="zone", psu="block_group", variable="y", m=100, n=1600)
         ),
-        "two stages with a certain city, Swiss homes": lambda: homes(
-            sa.TwoStage(domain="region", psu="municipality", variable="alone", m=210, n=3000)
-        ),
+        "two stages with a certain city, Swiss homes": lambda: homes(in_towns.replace(first_stage="pps")),
+        "two stages with equal chances, Swiss homes": lambda: homes(in_towns),
         "clusters, Maryland": lambda: maryland(
             sa.Clustered(stratum="zone", psu="block_group", variables="y", take=16, n=1600)
         ),

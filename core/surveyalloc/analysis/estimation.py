@@ -10,7 +10,7 @@ import pandas as pd
 
 from surveyalloc.analysis.answered import answered_sample
 from surveyalloc.analysis.domains import EMPTY, Domains, domains_of
-from surveyalloc.analysis.intervals import freedom, of_proportion, student
+from surveyalloc.analysis.intervals import Reach, freedom, of_proportion
 from surveyalloc.analysis.layout import Planned
 from surveyalloc.analysis.predictions import Regression
 from surveyalloc.analysis.settings import RESPONDENT
@@ -56,10 +56,10 @@ class Estimator:
             spread = self._spread(y, deviations) * self._n / (self._n - 1)
             simple = spread * (1 / self._n - 1 / size)
             deff = np.where(simple > 0, mean_se**2 / simple, np.nan)
-        t = student(self.confidence, self._freedom[1])
-        low, high = mean - t * mean_se, mean + t * mean_se
+        reach = self._reach(deviations)
+        (low, high), (total_low, total_high) = reach.around(mean, mean_se), reach.around(total, se)
         if is_share:
-            low, high = of_proportion(mean, mean_se, t, self._n, self._freedom[0] > 0, self.confidence)
+            low, high = of_proportion(mean, mean_se, reach.t, self._n, self._freedom[0] > 0, self.confidence)
         columns = {
             "n": self._n.astype(np.int64),
             "total": total,
@@ -71,15 +71,18 @@ class Estimator:
             "rough": self._sums(self.inside & self.weights.alone) > 0,
             "low": low,
             "high": high,
-            "total_low": np.maximum(total - t * se, 0) if is_share else total - t * se,
-            "total_high": total + t * se,
-            "df": np.where(self._n > 0, self._freedom[1], np.nan),
+            "total_low": np.maximum(total_low, 0) if is_share else total_low,
+            "total_high": total_high,
+            "df": np.where(self._n > 0, reach.df, np.nan),
             "size": size,
             "sd": np.sqrt(spread),
             "deff": deff,
-            "doubtful": np.zeros(len(deff), dtype=bool),
+            "doubtful": reach.is_doubtful & (mean_se > 0) & (not is_share),
         }
-        return columns if denominator is None else columns | self._ratio(total, values, denominator, t)
+        if denominator is None:
+            return columns
+        of_ratio = self._ratio(total, values, denominator)
+        return columns | of_ratio | {"doubtful": columns["doubtful"] | of_ratio["doubtful"]}
 
     def total(self, values: Floats) -> Floats:
         """Of values that are 0 outside. NaN for a domain without answers."""
@@ -101,13 +104,22 @@ class Estimator:
             deviations = self._residuals(y, self.total(y) / self._size, self.inside)
         return np.maximum(self.total(deviations**2) / self._size, 0)
 
-    def _ratio(self, total: Floats, y: Floats, x: Floats, t: Floats) -> dict[str, Floats]:
+    def _ratio(self, total: Floats, y: Floats, x: Floats) -> dict[str, np.ndarray]:
         below, x = self._linearised(np.where(self.inside, x, 0))
         below[below == 0] = np.nan
         ratio = total / below
         residuals = self._residuals(y, ratio, x)
         se = self._error(self._form(residuals) + self._form(residuals, paired=False)) / np.abs(below)
-        return {"ratio": ratio, "ratio_se": se, "ratio_low": ratio - t * se, "ratio_high": ratio + t * se}
+        reach = self._reach(residuals * np.sign(np.nan_to_num(below))[self.domains.codes])
+        low, high = reach.around(ratio, se)
+        columns = {"ratio": ratio, "ratio_se": se, "ratio_low": low, "ratio_high": high}
+        return columns | {"doubtful": reach.is_doubtful & (se > 0)}
+
+    def _reach(self, residuals: Floats) -> Reach:
+        """Weights that are still those of the draw get the textbook interval, as in other programs."""
+        is_plain = not (self.weights.rescalings or self.weights.calibration or self.regression)
+        shape = self._contributions.shape(residuals[self._by_chance])
+        return Reach.of(shape, self._freedom[1], self.confidence, is_plain)
 
     def _residuals(self, y: Floats, ratio: Floats, x: Floats | Flags) -> Floats:
         return y - np.nan_to_num(ratio)[self.domains.codes] * x
@@ -277,6 +289,12 @@ def _on_errors(found: pd.DataFrame) -> list[str]:
             f"{found['rough'].sum():,} of {len(found):,} standard errors are rough: a stratum, class or "
             "planned domain has a single answer or cluster, which was compared with the mean of its domain "
             "instead."
+        )
+    if found["doubtful"].any():
+        notices.append(
+            f"{found['doubtful'].sum():,} of {len(found):,} intervals are doubtful: the variable is too "
+            "skewed for the answers or clusters of the domain. They miss the truth more often than their "
+            "level says, mostly on the side of the long tail."
         )
     if blind := int((found["se"].isna() & (found["n"] > 0)).sum()):
         notices.append(

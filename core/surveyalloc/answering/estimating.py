@@ -37,7 +37,8 @@ def estimate(
     The columns are `n` (answers); `total`, `se`, `cv`, `total_low` and `total_high`; `mean`, `mean_se`, its
     `margin` and its interval from `low` to `high`, at `confidence` and with `df` degrees of freedom; the
     domain's `size`, the variable's `sd` and the mean's `deff`; and `rough`, which is true where a unit had no
-    other to be compared with. `attrs["notices"]` says what was assumed.
+    other to be compared with. `doubtful` marks where the variable is too skewed for an interval to hold its
+    level. `attrs["notices"]` says what was assumed.
 
     A small-area sample by its areas adds the `composite` estimate of each mean, `composite_rmse`, the
     interval from `composite_low` to `composite_high`, and `synthetic_weight`; also for areas without any

@@ -17,6 +17,7 @@ from surveyalloc.figures import figure
 from surveyalloc.labels import LabelFinder, natural_order
 from surveyalloc.numerics.cells import totals
 from surveyalloc.result import Result
+from surveyalloc.sampling.sample import columns_of
 from surveyalloc.small_area.composite import Observed, covariate_means, problem_of
 from surveyalloc.small_area.posterior import AreaModel, Posterior
 from surveyalloc.small_area.problem import Problem
@@ -89,11 +90,12 @@ class Areas:
             np.where(found > 0, found, problem.size * found.sum() / problem.size.sum()), problem.size
         )
         size = np.maximum(size, np.maximum(n, 1))
-        row = self._indicator(asked.name)
+        row, (means, errors) = self._indicator(asked.name), self._in_scope(area, estimator, notices)
         return AreaModel(
             observed=observed,
             mean=np.ones(areas) if row is None else problem.mean[row],
-            covariate_means=self._means + self._toward_those_in_scope(area, estimator, notices),
+            covariate_means=means,
+            covariate_errors=errors,
             deff=problem.indicators.deff.mean(axis=0) if row is None else problem.indicators.deff[row],
             size=size,
             fraction=np.where(observed.n > 0, n / size, 0),
@@ -104,19 +106,37 @@ class Areas:
         names = self.problem.indicators.names
         return 0 if len(names) == 1 else LabelFinder(names).position(name)
 
-    def _toward_those_in_scope(self, area: Ints, estimator: Estimator, notices: list[str]) -> Floats | float:
-        """The list's means take in the units out of scope. Areas have few each, so one shift serves all."""
+    def _in_scope(self, area: Ints, estimator: Estimator, notices: list[str]) -> tuple[Floats, Floats]:
+        """The covariates' means without the units out of scope, and the covariance of their errors.
+
+        An area shows few such units, so one shift serves all. Which of its own they are is left to chance.
+        """
         outcome, weight = estimator.weights.outcome, estimator.weights.layout.weight
-        outside = (outcome == INELIGIBLE) & (area >= 0)
-        if not (len(self.covariates) and outside.any()):
-            return 0.0
+        outside, (areas, count) = (outcome == INELIGIBLE) & (area >= 0), self._means.shape
+        if not (count and outside.any()):
+            return self._means, np.zeros((areas, count, count))
+        inside, weight = weight[outcome <= NONRESPONDENT].sum(), weight[outside]
+        by_chance = weight.sum() / inside * self._spread(estimator, area) / self.problem.size[:, None, None]
         if np.isnan(self._x[outside]).any():
             notices.append(
                 "The covariates' means in the table of areas are taken for those of the units in scope."
             )
-            return 0.0
-        lacking = weight[outside] @ (self._means[area[outside]] - self._x[outside])
-        return lacking / weight[outcome <= NONRESPONDENT].sum()
+            return self._means, by_chance
+        shifts = (self._means[area[outside]] - self._x[outside]) * (weight / inside)[:, None]
+        return self._means + shifts.sum(axis=0), by_chance + (shifts.T * (1 - 1 / weight)) @ shifts
+
+    def _spread(self, estimator: Estimator, area: Ints) -> Floats:
+        """The covariates' covariance within each area: that of a frame, or else pooled over the answers."""
+        groups, is_frame = self.problem.groups, self.problem.design.size is None
+        rows = estimator.inside & (area >= 0)
+        area, x = area[rows], self._x[rows]
+        if is_frame:
+            area, x = groups.partition.codes, columns_of(groups.columns.table, self.covariates)
+        observed = Observed.of(area, np.zeros(len(area)), x, len(self.index))
+        products, freedom = observed.within[:, :-1, :-1], np.maximum(observed.n - 1, 0)
+        if is_frame:
+            return products / np.maximum(freedom, 1)[:, None, None]
+        return products.sum(axis=0, keepdims=True) / max(freedom.sum(), 1)
 
     def _refuse_gaps(self, respondents: np.ndarray) -> None:
         for name, column in zip(self.covariates, self._x.T, strict=True):

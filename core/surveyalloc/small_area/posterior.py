@@ -34,7 +34,7 @@ class Posterior(NamedTuple):
     estimate: Floats
     synthetic_weight: Floats
     between: Floats
-    """From the area's own effect, from β and from ρ."""
+    """From the area's own effect, the covariates' means, β and ρ."""
     within: Floats
     """From the units' errors, if they vary as in all areas together."""
     own_spread: Floats
@@ -62,6 +62,8 @@ class AreaModel:
     observed: Observed
     mean: Floats
     covariate_means: Floats
+    covariate_errors: Floats
+    """Areas × covariates × covariates: the covariance of the errors of those means."""
     deff: Floats
     size: Floats
     """The units in scope."""
@@ -131,7 +133,13 @@ class AreaModel:
         of_beta = ((gradient @ inverse) * gradient).sum(axis=1)
         of_mean = (unseen - phi) ** 2 * quotient(self.deff, self.observed.n) + unseen / self.size
         estimate = fitted.direct + phi * (fitted.synthetic - fitted.direct)
-        return estimate, phi, variance * (rho * phi**2 + of_beta), variance * (1 - rho) * of_mean
+        of_covariates = unseen * (self.covariate_errors @ fitted.beta[2:] @ fitted.beta[2:])
+        return (
+            estimate,
+            phi,
+            variance * (rho * phi**2 + of_beta) + of_covariates,
+            variance * (1 - rho) * of_mean,
+        )
 
     def _fit(self, rho: float, deff: Floats) -> Fitted:
         return replace(self._composite, rho=np.full(len(self.size), rho), deff=deff).fit(self.observed)
