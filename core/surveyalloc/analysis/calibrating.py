@@ -63,9 +63,12 @@ class Calibration:
                 f"Linear calibration gave {negative:,} of {units:,} units a weight below 0, which some "
                 "programs refuse. Raking and bounded calibration keep all weights above 0."
             )
-        if units < _TOO_FEW * self._gram.rank:
+        own = min(
+            self._gram.rank, sum(len(margin.totals) for margin in self.margins if not margin.is_planned)
+        )
+        if units < _TOO_FEW * own:
             notices.append(
-                f"There are {self._gram.rank:,} known totals for only {units:,} units. The standard errors "
+                f"There are {own:,} known totals for only {units:,} units. The standard errors "
                 "then come out too small. Merge categories, or leave some totals out."
             )
         return notices

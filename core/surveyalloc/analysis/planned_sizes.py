@@ -25,7 +25,7 @@ def sizes_margin(name: str, labels: Sequence[str], sizes: Floats, codes: Ints) -
     covered = sizes > 0
     places = np.where(covered, np.cumsum(covered) - 1, -1)
     kept = [label for label, is_covered in zip(labels, covered, strict=True) if is_covered]
-    return Margin(name, kept, sizes[covered], places[codes], of_list=True)
+    return Margin(name, kept, sizes[covered], places[codes], of_list=True, is_planned=True)
 
 
 def is_met(margin: Margin, weights: Floats) -> bool:

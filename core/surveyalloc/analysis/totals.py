@@ -31,6 +31,8 @@ class Margin:
     """By row; None for counts."""
     of_list: bool = False
     """Whether the totals take in the units that are out of scope, which then help to meet them."""
+    is_planned: bool = False
+    """Whether its categories had fixed sample sizes, whose degrees of freedom the variance counts already."""
 
     @property
     def names(self) -> list[str]:
