@@ -29,7 +29,7 @@ from surveyalloc.strata.variables import MOST_CATEGORIES
 
 FORMATS = {"csv": "CSV", "xlsx": "Excel", "sav": "SPSS", "dta": "Stata"}
 """By the ending of a file's name."""
-MOST_EXCEL_CELLS = 10_000_000
+MOST_EXCEL_CELLS = 5_000_000
 """A workbook is made in memory, where each cell takes some 250 bytes."""
 _PROGRAMS = {"sav": SPSS, "dta": STATA}
 _STATA_COLUMNS, _BASIC_STATA_COLUMNS = 32_767, 2_048

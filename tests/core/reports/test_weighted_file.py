@@ -23,10 +23,10 @@ MANY, FEW = 1000, 6
 
 
 @cache
-def weighed(name):
-    result = plan(name.removesuffix(" by size"))
-    if name.endswith(" by size"):
-        result = sa.solve(result.design.replace(first_stage="pps"), result.table.frame)
+def weighed(name, **changes):
+    result = plan(name)
+    if changes:
+        result = sa.solve(result.design.replace(**changes), result.table.frame)
     sample = sa.draw(result, seed=4)
     return sa.weigh(sample, answers_of(sample), status="outcome", totals=known_totals(), calibration="raking")
 
@@ -64,7 +64,7 @@ def by_us(sample):
     )
 
 
-@pytest.mark.parametrize("name", ["strata", "balanced", "two stages by size", "clusters"])
+@pytest.mark.parametrize("name", ["strata", "balanced", "two stages", "clusters"])
 @pytest.mark.parametrize("format", FORMATS)
 def test_svy_gets_our_errors_from_the_file(name, format, tmp_path, monkeypatch):
     """One format has many replicates, which pins the errors down; the others have the same first ones."""
@@ -84,7 +84,7 @@ def test_svy_gets_our_errors_from_the_file(name, format, tmp_path, monkeypatch):
 
 
 def test_clusters_with_one_unit_give_larger_errors_for_totals_and_a_notice(tmp_path, monkeypatch):
-    sample = weighed("two stages")
+    sample = weighed("two stages", n=600, min_n=1)
     file = weighted_file(sample, "csv", replicates=300)
     assert any("larger errors for the totals" in notice for notice in file.notices)
     ratios = by_svy(declared(file, tmp_path, monkeypatch)["sample"])[:10, 1] / by_us(sample)[:10, 1]
