@@ -24,10 +24,11 @@ _OWN_KEYS = (
     ("stratum", "unit"),
     ("table_row", "unit"),
     ("row", "unit"),
+    ("unit",),
     ("table_row",),
     ("row",),
 )
-"""The columns that drawing adds, and that tell the units apart."""
+"""The columns that drawing adds, and that tell the units apart. A list may have a `unit` of its own."""
 _MOST_DECIMALS = 9
 _EXACT = 2**53
 """Floats hold every whole number up to this."""

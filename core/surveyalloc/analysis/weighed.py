@@ -23,6 +23,7 @@ from surveyalloc.errors import InputError
 from surveyalloc.progress import Progress, silent
 from surveyalloc.result import Result, beside
 from surveyalloc.sampling.sample import Sample
+from surveyalloc.strata.drawn import moved_columns
 from surveyalloc.table import Partition, Table
 
 STATUS = "response_status"
@@ -125,7 +126,7 @@ def weighed(
     classes = layout.strata if intended.classes is None else intended.classes
     if weighting.classes is not None:
         classes = _classes(table, weighting.classes)
-    margins = margins_of(table, weighting, responds, _list_of_units(sample), notices)
+    margins = margins_of(table, weighting, responds, list_of_units(sample), notices)
     weigher = Weigher(layout, classes, margins, weighting, intended.sizes)
     weights = weigher.weights(outcome)
     status = None if weighting.status is None else table.find(weighting.status, "status")
@@ -194,8 +195,13 @@ def _design_weights(table: Table) -> Floats | None:
     return edited
 
 
-def _list_of_units(sample: Sample) -> Table | None:
-    return None if sample.result is None or "unit" in sample.units.columns else sample.result.table
+def list_of_units(sample: Sample) -> Table | None:
+    """The list that a sample was drawn from, unless drawing had to number the units of its rows."""
+    if sample.result is None:
+        return None
+    listed, columns = sample.result.table, sample.units.columns
+    is_numbered = "unit" in columns and ("unit" not in listed.frame or "unit" in moved_columns(columns))
+    return None if is_numbered else listed
 
 
 def _with_weights(table: Table, weights: Weights) -> pd.DataFrame:

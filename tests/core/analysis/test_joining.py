@@ -104,3 +104,10 @@ def test_the_field_list_comes_back_through_a_workbook(name):
     weighed = sa.weigh(sample, sa.read_table(file.getvalue(), name="back.xlsx"))
     assert weighed.variables == ("y",)
     assert (weighed.units["weight"] > 0).tolist() == (sample.units.index % 4 > 0).tolist()
+
+
+def test_a_list_whose_identifier_is_called_unit_is_still_a_list_of_units():
+    sample = sa.draw(sa.solve(SAMPLE.design, FIRMS.rename(columns={"vat": "unit"})), seed=1)
+    weighed = sa.weigh(sample, ANSWERS.rename(columns={"vat": "unit"}), list_totals="sales")
+    assert_in_place(weighed)
+    assert weighed.units["weight"].sum() == pytest.approx(len(FIRMS))
