@@ -58,7 +58,7 @@ def message_under(visitor, name):
 def test_an_example_goes_to_the_next_round_on_synthetic_answers(page, caplog):
     visitor = Visitor(page)
     visitor.press("Answers")
-    assert "there is none yet" in visitor.text
+    assert "has none yet" in visitor.text
     visitor.press("Go to Draw")
     sample, before = drawn(visitor), visitor.app.result
     visitor.press("Answers")
@@ -157,6 +157,15 @@ def test_an_identifier_under_another_name_numbered_outcomes_and_a_status_that_is
     assert "identified by 'case'" in visitor.text
     assert_weighed_as(visitor, sample, returned)
     assert_weighed_as(opening(visitor.save()), sample, returned)
+
+
+def test_a_file_that_repeats_the_lists_values_is_not_silently_taken_for_answers():
+    visitor = Visitor(data=plan("strata").table.frame, design=DESIGNS["strata"])
+    sample = drawn(visitor)
+    visitor.load_answers(sample.units.merge(in_own_words(sample)))
+    assert "only repeats the list's values of 'size'" in visitor.text
+    visitor.choose("size", "income")
+    assert "only repeats" not in visitor.text
 
 
 def test_known_totals_typed_and_loaded_and_an_error_beside_its_control():

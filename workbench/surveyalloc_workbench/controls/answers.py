@@ -8,6 +8,7 @@ import ipywidgets as w
 
 from surveyalloc.analysis.joining import is_of_design
 from surveyalloc.analysis.outcomes import meaning_of, outcome_codes
+from surveyalloc.analysis.weighed import list_of_units
 from surveyalloc.answering.matching import subgroup_name
 from surveyalloc.labels import CROSS
 from surveyalloc.result import variables_of
@@ -183,7 +184,8 @@ def _planned_variables(model: AnswersModel, columns: Columns) -> Element:
         own = {
             name: c for name, c in columns.answered.items() if name not in taken and not is_of_design(name)
         }
-        names = dict.fromkeys([*single_variables(own), *chosen(state).values()])
+        new_first = dict(sorted(own.items(), key=lambda item: item[0] in columns.listed))
+        names = dict.fromkeys([*single_variables(new_first), *chosen(state).values()])
         return [Option(none, None), *(Option(name, name) for name in names)]
 
     def line(name: str) -> Element:
@@ -224,10 +226,9 @@ def _classes(columns: Columns) -> Element:
 
 
 def _of_the_list(columns: Columns) -> list[Element]:
-    result = columns.sample.result
-    if result is None or not columns.has_list:
+    if (listed := list_of_units(columns.sample)) is None:
         return []
-    own = {name: column for name, column in columns.listed.items() if result.table.has(name)}
+    own = {name: column for name, column in columns.listed.items() if listed.has(name)}
     crossings = [Option(name, (name,)) for name in groupings(own)]
     return [Several("list_counts", crossings, name=CROSS.join), Several("list_totals", _named(amounts(own)))]
 

@@ -60,7 +60,10 @@ def _values(plan: State, name: str, variable: Variable, units: Table, rng: np.ra
     sd = units.per_row(variable.sd or 1, "sd")
     varies = (mean > 0) & (sd > 0)
     shape = np.divide(mean, sd, out=np.ones(len(units)), where=varies) ** 2
-    return np.where(varies, mean * rng.gamma(shape) / shape, mean)
+    # Areas differ by the share ρ of the variance.
+    areas = units.partition(["stratum"], "stratum", most=len(units))
+    effects = np.sqrt(_setting(plan, "rho", name, units, 0)) * sd * rng.normal(size=len(areas))[areas.codes]
+    return np.where(varies, (mean + effects) * rng.gamma(shape) / shape, mean)
 
 
 def _setting(plan: State, field: str, name: str, units: Table, default: float) -> Floats:

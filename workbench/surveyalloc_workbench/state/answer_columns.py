@@ -56,11 +56,6 @@ class Columns:
         own = {name: column for name, column in self.answered.items() if not is_of_design(name)}
         return own | {name: column for name, column in self.listed.items() if name not in own}
 
-    @property
-    def has_list(self) -> bool:
-        """Whether the sample came with a row for each unit of the population."""
-        return self.sample.result is not None and "unit" not in self.sample.units.columns
-
     def usual_domains(self) -> tuple[str, ...]:
         """The plan's finest that a chart can name, or else its coarsest."""
         index = self.sample.result.precision.index if self.sample.result else None
@@ -119,8 +114,10 @@ def _profile(table: Table, name: str) -> Column:
     values = table.column(name).dropna()
     distinct, is_fractional = values.nunique(), values.dtype.kind == "f" and bool((values % 1 != 0).any())
     categories = tuple(categories_of(table, name)[1]) if distinct <= MOST_CATEGORIES else ()
-    is_grouping = 1 < distinct <= min(_MOST_GROUPS, len(values) - 1) and not is_fractional
     is_number = distinct > 0 and holds_numbers(table, name, "variables")
+    # Numbers that seldom come twice are amounts.
+    most = len(values) / 2 if is_number and name not in _OUR_GROUPS else len(values) - 1
+    is_grouping = 1 < distinct <= min(_MOST_GROUPS, most) and not is_fractional
     return Column(distinct, is_number, is_grouping, () if is_fractional else categories)
 
 

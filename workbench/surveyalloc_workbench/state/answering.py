@@ -13,6 +13,7 @@ from surveyalloc.answering.weighing import weigh
 from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.progress import Progress, portion
 from surveyalloc.sampling.sample import Sample
+from surveyalloc.strata.variables import OF_CATEGORY
 from surveyalloc_workbench.state.answer_columns import Columns
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.returned import Returned
@@ -34,6 +35,19 @@ class Findings:
     achieved: Achieved | None
     trouble: SurveyError | None = None
     """Why the promise could not be checked."""
+
+    @property
+    def repeated(self) -> list[str]:
+        """The variables that were compared with the promise, and only repeat a column of the list."""
+        table, brought = self.weighed.table, self.weighed.variables
+        columns = (
+            name if table.has(name) else name.partition(OF_CATEGORY)[0] for name in self.variables.values()
+        )
+        return [
+            name
+            for name in dict.fromkeys(columns)
+            if table.has(name) and table.find(name, "variables") not in brought
+        ]
 
     @property
     def notices(self) -> list[str]:

@@ -61,9 +61,7 @@ class Returned(State):
     def of_stored(cls, answers: Answers, guessed: Iterable[str] = ()) -> "Returned":
         matched = answers.variables and {planned: own for planned, own in answers.variables.items() if own}
         dataset = Dataset(answers.name, Table(answers.table))
-        return cls.of_file(
-            dataset, **dict(answers.weighting), variables=matched, guessed=tuple(guessed)
-        )
+        return cls.of_file(dataset, **dict(answers.weighting), variables=matched, guessed=tuple(guessed))
 
     def __getitem__(self, name: str) -> Any:
         return self.settings.get(name)

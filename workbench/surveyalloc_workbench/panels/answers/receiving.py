@@ -27,7 +27,7 @@ from surveyalloc_workbench.values.text import counted, joined, tag
 SYNTHETIC = "Try it with synthetic answers"
 _SHEETS = ("Answers",)
 _NO_SAMPLE = joined(
-    tag("h3", "Answers belong to a sample, and there is none yet."),
+    tag("h3", "Answers belong to a sample, and this method's page has none yet."),
     tag(
         "p",
         "Draw the sample first. If it is already in the field, press 'Open project…' and choose the "

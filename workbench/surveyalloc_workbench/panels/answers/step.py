@@ -42,6 +42,10 @@ _SYNTHETIC = (
 _BROUGHT = (
     "The clusters are those of a sheet that you loaded, so the promise is that of another sample's plan."
 )
+_REPEATED = (
+    "The file only repeats the list's values of {}, and the promise was checked on those. If the answers are "
+    "in other columns, choose them on the left."
+)
 _STALE = "These figures are for your earlier settings. The message in red says what to change."
 _UNWEIGHED = "The answers cannot be weighed yet. The message in red says what to change."
 _NO_PROMISE = "The answers are weighted, but not yet compared with the promise."
@@ -158,7 +162,12 @@ class AnswersStep(Views):
 
     def _remarks(self, found: Findings) -> list[str]:
         work = self.model.plan.fieldwork
-        return [_SYNTHETIC] * (found.answers.dataset.name == NAME) + [_BROUGHT] * bool(work and work.brought)
+        remarks = {
+            _SYNTHETIC: found.answers.dataset.name == NAME,
+            _BROUGHT: work and work.brought,
+            _REPEATED.format(listing(found.repeated)): found.repeated,
+        }
+        return [remark for remark, applies in remarks.items() if applies]
 
     def _show_status(self) -> None:
         model, found = self.model, self.model.findings
