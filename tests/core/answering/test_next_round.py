@@ -40,19 +40,16 @@ def first_round(design, table, **makers):
     return weighed_with(sa.draw(sa.solve(design, table), seed=1), **makers)
 
 
-def area_errors(result, truth, areas, response):
-    """The RRMSE of each area's composite, where the synthetic estimate is the mean of all."""
-    by_area = truth.groupby(areas)
-    between, n = by_area.mean().var(), response * result.allocation["n"].to_numpy()
-    phi = 1 / (1 + n * between / by_area.var().mean())
-    direct = by_area.var() * (1 / n - 1 / by_area.size())
-    return np.sqrt((1 - phi) ** 2 * direct + phi**2 * between) / by_area.mean()
+def simulated_rrmse(result, own, variable, area, draws=4):
+    """Of the composite estimates, over all areas."""
+    truth = own.truth[variable].groupby(own.frame[area]).mean().to_numpy()
+    found = [sa.estimate(own.weighed(result, 100 + seed), variable, by=area) for seed in range(draws)]
+    return np.sqrt(np.mean([(each["composite"].to_numpy() / truth - 1) ** 2 for each in found]))
 
 
 def over_target(result, own, variable, domain, strata, psu=None):
     if own.design.method == "small_area":
-        rate = pd.Series(own.response, own.frame.index).groupby(own.frame[domain]).mean()
-        return area_errors(result, own.truth[variable], own.frame[domain], rate).mean() / own.design.max_rrmse
+        return simulated_rrmse(result, own, variable, domain) / own.design.max_rrmse
     cvs = true_cvs(result, own, variable, domain, strata, psu, of_mean=own.design.method == "clustered")
     return cvs.mean() / own.design.cv
 
@@ -110,9 +107,9 @@ def test_on_real_populations_too(shared, method):
 
 def test_real_small_areas_too(shared):
     real = pd.read_csv(shared / "data" / "household_spending.csv").rename(columns={"recreation": "y"})
-    real["area"] = real["province"]
-    design = sa.SmallArea(area="area", mean={"y": 4000}, sd={"y": 2500}, rho=0.05, max_rrmse=0.05)
-    first, second = both_rounds(Survey(design, real, real[["y"]], 0.6), "y", "area", None, draws=4)
+    real["area"] = 10 * real["province"] + real["income_fifth"]
+    design = sa.SmallArea(area="area", mean={"y": 4000}, sd={"y": 2500}, rho=0.2, max_rrmse=0.12)
+    first, second = both_rounds(Survey(design, real, real[["y"]], 0.6), "y", "area", None)
     assert first > 1.5
     assert second == pytest.approx(1, abs=0.12)
 
@@ -130,7 +127,7 @@ def test_size_classes_are_found_anew_for_values_that_grow_more_slowly_than_the_s
 ON_TABLES = {
     "stratified": (OF_STRATA, STRATA),
     "equal_precision": (sa.EqualPrecision(domain="zone", variable="y", **MOMENTS, cv=0.02), STRATA),
-    "two_stage": (sa.TwoStage(domain="zone", psu="village", variable="y", **MOMENTS, m=120, cv=0.02, min_m=40), VILLAGES),
+    "two_stage": (sa.TwoStage(domain="zone", psu="village", variable="y", **MOMENTS, psu_cost=5, cv=0.04, min_m=40), VILLAGES),
     "clustered": (sa.Clustered(stratum="zone", domains=[["zone"]], variables="y", **MOMENTS, take=10, cv=0.02), VILLAGES),
     "small_area": (sa.SmallArea(area="village", variable="y", **MOMENTS, rho=0.1, n=2000), VILLAGES[:100]),
 }

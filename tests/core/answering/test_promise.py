@@ -195,7 +195,7 @@ def test_aims_have_the_errors_of_their_estimates_and_a_change_is_left_for_later(
     result = sa.solve(design, frame)
     assert typical(own.achieved(3, result)[lambda rows: rows["target"].notna() | rows["target_margin"].notna()]) == pytest.approx([1, 1, 1], abs=0.06)
 
-    weighed = own.weighed(result, 0, totals={"x": frame["x"].sum()})
+    weighed = own.weighed(result, 0, totals={"x": frame["x"].sum()}, list_counts=["region"])
     found = sa.achieved(weighed)
     table = found.precision.loc["region"]
     ratio = sa.estimate(weighed, "y", by="region", denominator="x")
@@ -213,7 +213,7 @@ def test_aims_have_the_errors_of_their_estimates_and_a_change_is_left_for_later(
     again = sa.weigh(weighed, weighed.answers.assign(gap=gap), **dict(weighed.weighting))
     row = table.loc[("east − west", "difference in y")]
     assert row["margin"] == pytest.approx(1.959964 * sa.estimate(again, "gap")["se"].item())
-    assert row["margin"] > 1.02 * np.hypot(*means.loc[["east", "west"], "margin"])
+    assert row["margin"] > 1.05 * np.hypot(*means.loc[["east", "west"], "margin"])
     assert row["estimate"] == pytest.approx(means.loc["east", "mean"] - means.loc["west", "mean"])
 
 
