@@ -1,9 +1,8 @@
 """A design's settings as a reader of a report sees them."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal, get_args, get_origin
+from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 
-from surveyalloc.analysis.settings import Weighting
 from surveyalloc.design import Design, Settings, SideTable
 from surveyalloc.figures import figure, margin_in_words, with_currency
 from surveyalloc.labels import CROSS, LESS, WHOLE_POPULATION
@@ -13,6 +12,9 @@ from surveyalloc.targets.aim_limits import aim_in_words
 from surveyalloc.targets.aims import SurveyAim
 from surveyalloc.targets.rules import Target
 from surveyalloc.words import Words
+
+if TYPE_CHECKING:
+    from surveyalloc.analysis.settings import Weighting
 
 _MOST_ITEMS = 20
 _PERCENTAGES = {"cv", "max_rrmse", "response", "proportion", "confidence", "proxy_error"}
@@ -38,7 +40,7 @@ def settings_in_words(design: Design, *, in_points: bool | None = None) -> Itera
     return _group_in_words(design, method_named(design.method).words, in_points)
 
 
-def weighting_in_words(weighting: Weighting) -> list[tuple[str, str]]:
+def weighting_in_words(weighting: "Weighting") -> list[tuple[str, str]]:
     """The plain name and the value of each setting that has an effect."""
     own = Words(paragraph="", applies_if={"bounds": ("calibration", "bounded")})
     is_calibrated = weighting.totals or weighting.list_counts or weighting.list_totals
