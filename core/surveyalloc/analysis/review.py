@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar, Generic, NamedTuple, TypeVar, cast
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from surveyalloc.analysis.weighed import Weighed
 from surveyalloc.analysis.weights import Weights
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.design import Design, PerRow
-from surveyalloc.errors import InputError
+from surveyalloc.errors import InfeasibleError, InputError
 from surveyalloc.labels import LabelFinder
 from surveyalloc.numerics.cells import totals
 from surveyalloc.numerics.ramps import quotient
@@ -145,6 +145,12 @@ class Review(ABC, Generic[D]):
     def own_outcome(self, variable: str, domains: Partition, as_margin: Flags) -> Outcome | None:
         """By domain, where the plan has an estimator of its own."""
         return None
+
+    def remedy(self, error: InfeasibleError, design: D, table: Table) -> Mapping[str, Any] | None:
+        """The changes with which a next round can be solved. Where some targets must give way, no others do."""
+        narrow = (own for own in error.changes.values() if set(own) in ({"targets"}, {"kappa"}))
+        nearest = None if error.field is None or error.nearest is None else {error.field: error.nearest}
+        return next(narrow, nearest)
 
     def remarks(self) -> list[str]:
         """On what the achieved errors leave out."""

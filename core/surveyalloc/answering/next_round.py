@@ -67,7 +67,7 @@ def next_round(
         design = design.replace(aims=tuple(_carried(review, draft, aim) for aim in aims))
     draft.notices.extend(_on_what_stays(review, design))
     data = draft.frame
-    design, loosened = _within_reach(design, data, progress)
+    design, loosened = _within_reach(review, design, data, progress)
     return NextRound(design=design, data=data, notices=tuple(dict.fromkeys([*loosened, *draft.notices])))
 
 
@@ -125,7 +125,7 @@ def _on_what_stays(review: Review[Any], design: Design) -> list[str]:
     return notices
 
 
-def _within_reach(design: Design, data: pd.DataFrame, progress: Progress) -> tuple[Design, list[str]]:
+def _within_reach(review: Review[Any], design: Design, data: pd.DataFrame, progress: Progress) -> tuple[Design, list[str]]:
     """With nonresponse even a census has an error, which can pass a target."""
     notices: list[str] = []
     table = Table(data)
@@ -133,14 +133,11 @@ def _within_reach(design: Design, data: pd.DataFrame, progress: Progress) -> tup
         try:
             solve(design, table, progress=progress)
         except InfeasibleError as error:
-            # Where only some targets need to give way, the others do not.
-            changes = next((own for own in error.changes.values() if set(own) == {"targets"}), None)
-            if changes is None and error.field is not None and error.nearest is not None:
-                changes = {error.field: error.nearest}
+            changes = review.remedy(error, design, table)
             if changes is None or len(notices) == _MOST_REMEDIES:
                 raise
             design = design.replace(**changes)
             titles = listing(type(design).model_fields[name].title for name in changes)
-            notices.append(f"{error.cause} So {titles} was changed to the nearest that works.")
+            notices.append(f"{error.cause} So the setting {titles} was changed, as little as will do.")
         else:
             return design, notices

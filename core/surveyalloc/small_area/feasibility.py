@@ -105,6 +105,14 @@ def _with_looser_targets(problem: Problem, affordable: Problem) -> InfeasibleErr
     return error
 
 
+def reachable_targets(problem: Problem) -> tuple[Target, ...] | None:
+    """Rules that ask less of just those estimates which no sample brings within their caps; None if all are."""
+    limits = problem.limits
+    best = limits.over_scale(errors(problem, problem.whole_upper))
+    short = np.flatnonzero(best > limits.relative).tolist()
+    return _with_rules_for(problem, {row: limits.rounded_up(row, best[row]) for row in short}) if short else None
+
+
 def _ruled_errors(problem: Problem, n: Floats) -> Floats:
     """Relative errors; NaN where none of the design's `targets` has the say."""
     return np.where(problem.estimated.is_ruled, problem.limits.over_scale(errors(problem, n)), np.nan)

@@ -1,5 +1,6 @@
 """A small-area plan beside its answers, and the plan of its next round."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,7 @@ from surveyalloc.analysis.learning import as_settings, by_variable, stratum_mome
 from surveyalloc.analysis.review import Moments, Outcome, Review
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.design import PerRow
-from surveyalloc.errors import InputError
+from surveyalloc.errors import InfeasibleError, InputError
 from surveyalloc.figures import figure
 from surveyalloc.numerics.ramps import quotient
 from surveyalloc.small_area.composite import problem_of
@@ -20,9 +21,10 @@ from surveyalloc.small_area.design import SmallArea
 from surveyalloc.small_area.estimator import Areas
 from surveyalloc.small_area.moments import sources_of
 from surveyalloc.small_area.pilot import pilot_estimates
-from surveyalloc.small_area.problem import Problem
+from surveyalloc.small_area.problem import Problem, build_problem
+from surveyalloc.small_area.feasibility import reachable_targets
 from surveyalloc.strata.indicators import entry
-from surveyalloc.table import Partition
+from surveyalloc.table import Partition, Table
 
 _NORMAL_KURTOSIS = 3
 
@@ -111,6 +113,11 @@ class SmallAreaReview(Review[SmallArea]):
         mappings = by_variable(settings, "rho", "mean", "sd", "proportion")
         given = {key: mapping for key, mapping in mappings.items() if mapping}
         return design.replace(**nothing | given | {"variables": tuple(settings)})
+
+    def remedy(self, error: InfeasibleError, design: SmallArea, table: Table) -> Mapping[str, Any] | None:
+        """A higher cap would loosen all areas for the sake of one."""
+        targets = reachable_targets(build_problem(design, table))
+        return super().remedy(error, design, table) if targets is None else {"targets": targets}
 
     @cached_property
     def _problem(self) -> Problem:
