@@ -9,13 +9,14 @@ import pandas as pd
 
 import surveyalloc as sa
 
-
 BY_REGION = {"variables": "y", "domains": [["region"]]}
 DESIGNS = {
     "stratified": sa.Stratified(stratum=["region", "sex"], **BY_REGION, cv=0.015),
     "equal_precision": sa.EqualPrecision(domain="region", stratum="sex", variable="y", cv=0.015),
     "multiway": sa.Multiway(**BY_REGION, cv=0.015),
-    "two_stage": sa.TwoStage(domain="region", psu="town", variable="y", psu_cost=3, cv=0.02, first_stage="pps"),
+    "two_stage": sa.TwoStage(
+        domain="region", psu="town", variable="y", psu_cost=3, cv=0.02, first_stage="pps"
+    ),
     "clustered": sa.Clustered(stratum="region", psu="town", **BY_REGION, take=9, cv=0.02),
     "small_area": sa.SmallArea(area="area", mean={"y": 117}, sd={"y": 32}, rho=0.2, max_rrmse=0.04),
 }
@@ -147,5 +148,3 @@ def true_cvs(result, survey, variable, domain, strata, psu=None, of_mean=False):
         centre = (chance * psus["t"] / psus["pi"]).groupby(by).transform("sum") / mass
         found += (chance * (psus["t"] / psus["pi"] - centre) ** 2).groupby(domain).sum()
     return np.sqrt(found) / totals
-
-

@@ -154,7 +154,9 @@ def standardised(values: Floats, group: Ints, weights: Floats) -> Floats:
 
 
 def pilot_of(review: Review[Any], draft: Draft, columns: Sequence[str]) -> tuple[pd.DataFrame, str, Flags]:
-    """The answers under the plan's names, beside these `columns` of the list; their weight; and their rows."""
+    """The answers under the plan's names, beside these `columns` of the list; their weight; and their
+    rows.
+    """
     answers = {name: taught(review, name) for name in review.variables}
     rows = np.logical_or.reduce([own.known for own in answers.values()])
     listed = review.labelling
@@ -166,8 +168,8 @@ def pilot_of(review: Review[Any], draft: Draft, columns: Sequence[str]) -> tuple
     by_step = weights.by_step
     pilot[weight] = np.where(weights.outcome == INELIGIBLE, by_step["unknown"], by_step["response"])[rows]
     draft.notices.append(
-        f"The design holds the {len(pilot):,} answers on {listing(answers)} as its earlier survey, with their "
-        "weights. They go wherever it is saved or sent."
+        f"The design holds the {len(pilot):,} answers on {listing(answers)} as its earlier survey, with "
+        "their weights. They go wherever it is saved or sent."
     )
     return pilot, weight, rows
 
@@ -227,8 +229,8 @@ def _on_rates(rates: Floats, pooled: float) -> str:
     if low == high:
         return f"The response rate is {low}%, as it was found."
     return (
-        f"The response rates run from {low}% to {high}%. Each stratum's is drawn toward the {figure(100 * pooled)}% "
-        "of the whole sample, the more the fewer units it had."
+        f"The response rates run from {low}% to {high}%. Each stratum's is drawn toward the "
+        f"{figure(100 * pooled)}% of the whole sample, the more the fewer units it had."
     )
 
 

@@ -91,7 +91,9 @@ def _on_list(review: Review[Any], name: str, model: WorkingModel) -> WorkingMode
 
 
 def _power(review: Review[Any], name: str, size: str) -> float:
-    """Where values grow more slowly than the size, a line would give the largest units many times their own."""
+    """Where values grow more slowly than the size, a line would give the largest units many times their
+    own.
+    """
     x, y = review.table.numbers(size, "model", allow_missing=True), taught(review, name).values
     drawn = x[review.rows]
     usable = (drawn > 0) & (y > 0)

@@ -147,7 +147,9 @@ class Review(ABC, Generic[D]):
         return None
 
     def remedy(self, error: InfeasibleError, design: D, table: Table) -> Mapping[str, Any] | None:
-        """The changes with which a next round can be solved. Where some targets must give way, no others do."""
+        """The changes with which a next round can be solved. Where some targets must give way, no others
+        do.
+        """
         narrow = (own for own in error.changes.values() if set(own) in ({"targets"}, {"kappa"}))
         nearest = None if error.field is None or error.nearest is None else {error.field: error.nearest}
         return next(narrow, nearest)
@@ -157,8 +159,9 @@ class Review(ABC, Generic[D]):
         if all((self.given_effects(name) == 1).all() for name in self.variables):
             return []
         return [
-            "The plan assumed a design effect, but its sample was drawn unit by unit, and the achieved errors "
-            "are those of such a sample. If the field work was done in clusters, the true ones are larger."
+            "The plan assumed a design effect, but its sample was drawn unit by unit, and the achieved "
+            "errors are those of such a sample. If the field work was done in clusters, the true ones are "
+            "larger."
         ]
 
     def observed(self, *variables: str, member: Floats | None = None) -> Observed:
@@ -181,7 +184,9 @@ class Review(ABC, Generic[D]):
         return values_of(self.weighed.table, self.variables[variable], "variables", self.notices)
 
     def estimator(self, observed: Observed, domains: Partition, of_list: bool = True) -> Estimator:
-        """The one that the plan assumed. Without domains `of_list`, as for a subgroup, it has the weights alone."""
+        """The one that the plan assumed. Without domains `of_list`, as for a subgroup, it has the weights
+        alone.
+        """
         codes, predictions = np.maximum(domains.codes[self.rows], 0), self.weighed.predictions
         by_unit = Domains(domains.columns, codes, domains.index, np.zeros(len(codes), dtype=bool))
         regression = None

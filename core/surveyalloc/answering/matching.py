@@ -112,8 +112,8 @@ def _on_mismatch(review: Review[Any], name: str, own: str) -> str:
     given = values[inside]
     if is_no_proportion(review, name):
         return (
-            f"'{name}' was planned as a percentage, but the answers in {own} run from {figure(given.min())} to "
-            f"{figure(given.max())}. Choose a column of yes and no, or one value of this one, as in "
+            f"'{name}' was planned as a percentage, but the answers in {own} run from {figure(given.min())} "
+            f"to {figure(given.max())}. Choose a column of yes and no, or one value of this one, as in "
             f"'{review.variables[name]}{OF_CATEGORY}{given.min():g}'."
         )
     planned = _planned_size(review, name)

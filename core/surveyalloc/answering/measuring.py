@@ -122,8 +122,8 @@ class Measuring:
             return self._gauge(review.observed(names[0]), domains, eligible)
         if (member := membership(review, aim)) is None:
             review.notices.append(
-                f"No column of the answers says who belongs to {aim.called}, so its aim is left out. Give them "
-                f"one of yes and no, named {listing([subgroup_name(aim)])}."
+                f"No column of the answers says who belongs to {aim.called}, so its aim is left out. Give "
+                f"them one of yes and no, named {listing([subgroup_name(aim)])}."
             )
             return None
         size = review.planned("N")

@@ -109,8 +109,8 @@ def _on_what_stays(review: Review[Any], design: Design) -> list[str]:
     notices, weighting = [], review.weighed.weighting
     if design.has_total:
         notices.append(
-            "The size of the sample is fixed, and stays. What was learnt changes how it is shared out, and the "
-            "precision that it promises."
+            "The size of the sample is fixed, and stays. What was learnt changes how it is shared out, and "
+            "the precision that it promises."
         )
     if any((review.given_effects(name) != 1).any() for name in review.variables):
         notices.append("The design effect stays as it was: a sample of single units cannot show another.")
@@ -125,7 +125,9 @@ def _on_what_stays(review: Review[Any], design: Design) -> list[str]:
     return notices
 
 
-def _within_reach(review: Review[Any], design: Design, data: pd.DataFrame, progress: Progress) -> tuple[Design, list[str]]:
+def _within_reach(
+    review: Review[Any], design: Design, data: pd.DataFrame, progress: Progress
+) -> tuple[Design, list[str]]:
     """With nonresponse even a census has an error, which can pass a target."""
     notices: list[str] = []
     table = Table(data)

@@ -79,8 +79,8 @@ def on_verdicts(table: pd.DataFrame, is_rough: Flags) -> list[str]:
         notices.append(f"The answers are too few, or too much alike, to show the error of {named(unknown)}.")
     if (rough := is_rough & table["ratio"].notna().to_numpy()).any():
         notices.append(
-            f"A stratum has a single answer or cluster, so the error of {named(rough)} is rough, and mostly too "
-            "large. That is counted under the response, and no miss is claimed on the strength of it."
+            f"A stratum has a single answer or cluster, so the error of {named(rough)} is rough, and mostly "
+            "too large. That is counted under the response, and no miss is claimed on the strength of it."
         )
     return notices
 

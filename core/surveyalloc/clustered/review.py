@@ -51,8 +51,8 @@ class ClusteredReview(Review[Clustered]):
             )
         if several := self._of_several:
             notices.append(
-                f"{listing(several)} was planned as a mean over several persons in each unit. The answers have "
-                "one value for each unit, so the achieved error is that of a mean over units."
+                f"{listing(several)} was planned as a mean over several persons in each unit. The answers "
+                "have one value for each unit, so the achieved error is that of a mean over units."
             )
         return notices
 
@@ -75,7 +75,8 @@ class ClusteredReview(Review[Clustered]):
         cluster = draft.named("cluster")
         pilot[cluster] = Clusters.of(self.weighed.table).psu[rows] + 1
         draft.notices.append(
-            f"The means, deviations and intra-cluster correlations of {listing(self.variables)} come from them."
+            f"The means, deviations and intra-cluster correlations of {listing(self.variables)} come from "
+            "them."
         )
         return design.replace(
             variables=names,

@@ -106,11 +106,15 @@ def _with_looser_targets(problem: Problem, affordable: Problem) -> InfeasibleErr
 
 
 def reachable_targets(problem: Problem) -> tuple[Target, ...] | None:
-    """Rules that ask less of just those estimates which no sample brings within their caps; None if all are."""
+    """Rules that ask less of just those estimates which no sample brings within their caps; None if all
+    are.
+    """
     limits = problem.limits
     best = limits.over_scale(errors(problem, problem.whole_upper))
     short = np.flatnonzero(best > limits.relative).tolist()
-    return _with_rules_for(problem, {row: limits.rounded_up(row, best[row]) for row in short}) if short else None
+    return (
+        _with_rules_for(problem, {row: limits.rounded_up(row, best[row]) for row in short}) if short else None
+    )
 
 
 def _ruled_errors(problem: Problem, n: Floats) -> Floats:

@@ -5,24 +5,23 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from surveyalloc.analysis.draft import Draft, rounded
 from surveyalloc.analysis.estimation import Asked
-from surveyalloc.analysis.learning import as_settings, by_variable, stratum_moments, taught
+from surveyalloc.analysis.learning import as_settings, by_variable, stratum_moments
 from surveyalloc.analysis.review import Moments, Outcome, Review
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.design import PerRow
-from surveyalloc.errors import InfeasibleError, InputError
+from surveyalloc.errors import InfeasibleError
 from surveyalloc.figures import figure
 from surveyalloc.numerics.ramps import quotient
 from surveyalloc.small_area.composite import problem_of
 from surveyalloc.small_area.design import SmallArea
 from surveyalloc.small_area.estimator import Areas
-from surveyalloc.small_area.moments import sources_of
-from surveyalloc.small_area.pilot import pilot_estimates
-from surveyalloc.small_area.problem import Problem, build_problem
 from surveyalloc.small_area.feasibility import reachable_targets
+from surveyalloc.small_area.moments import sources_of
+from surveyalloc.small_area.posterior import Posterior
+from surveyalloc.small_area.problem import Problem, build_problem
 from surveyalloc.strata.indicators import entry
 from surveyalloc.table import Partition, Table
 
@@ -45,8 +44,9 @@ class SmallAreaReview(Review[SmallArea]):
 
     def remarks(self) -> list[str]:
         notice = (
-            "An area's error is that of its composite estimate, with the ρ and σ that the answers show. It holds "
-            "on average over the areas, and all of them rest on the same ρ, so they tend to miss together."
+            "An area's error is that of its composite estimate, with the ρ and σ that the answers show. It "
+            "holds on average over the areas, and all of them rest on the same ρ, so they tend to miss "
+            "together."
         )
         return [notice, *(super().remarks() if len(self.partitions) > 1 else ())]
 
@@ -54,10 +54,9 @@ class SmallAreaReview(Review[SmallArea]):
         if domains is not self.partitions[0]:
             return None
         problem, row, observed = self._problem, self._row(variable), self.observed(variable)
-        estimator, is_share = self.estimator(observed, domains), bool(np.isin(observed.values, (0, 1)).all())
-        areas = Areas(problem, problem.index, self.weighed.table, ())
-        n = estimator.domains.sums(observed.inside.astype(float))
-        if (fitted := areas.fitted(estimator, Asked(variable, observed.values, is_share))) is None:
+        areas = self.estimator(observed, domains).domains
+        n = areas.sums(observed.inside.astype(float))
+        if (fitted := self._fitted(variable)) is None:
             return Outcome(n, *[np.full(len(n), np.nan)] * (len(Outcome._fields) - 1))
         posterior, estimate, error = fitted
 
@@ -73,9 +72,7 @@ class SmallAreaReview(Review[SmallArea]):
         # Chance is judged where the plan is right.
         phi = (1 - rho) / (1 + (n / deff - 1) * rho)
         of_between = 2 / max(((1 - phi) ** 2).sum() - 1, 1)
-        of_within = (self._kurtosis(observed.values, observed.inside, estimator.domains) - 1) / np.maximum(
-            n, 1
-        )
+        of_within = (self._kurtosis(observed.values, observed.inside, areas) - 1) / np.maximum(n, 1)
         of_response = (1 - phi) ** 2 * quotient(1 - problem.response, planned)
         of_level = np.where(as_margin, 0, 4 * (error / size) ** 2)
         return Outcome(
@@ -126,27 +123,22 @@ class SmallAreaReview(Review[SmallArea]):
     def _row(self, variable: str) -> int:
         return self._problem.indicators.names.index(variable)
 
+    def _fitted(self, variable: str) -> tuple[Posterior, Floats, Floats] | None:
+        problem, observed = self._problem, self.observed(variable)
+        asked = Asked(variable, observed.values, bool(np.isin(observed.values, (0, 1)).all()))
+        areas = Areas(problem, problem.index, self.weighed.table, ())
+        return areas.fitted(self.estimator(observed, self.partitions[0]), asked)
+
     def _found(self, name: str, draft: Draft) -> dict[str, PerRow]:
-        own, expected = taught(self, name), self.planned_moments(name).mean[self.stratum]
-        pilot = pd.DataFrame({"area": self.stratum, name: own.values})
-        # The synthetic estimate follows the means that the plan expects, so ρ is of what those leave.
-        others = {draft.named("expected"): expected, draft.named("weight"): own.weights}
-        covariate, weight = others
-        try:
-            found = pilot_estimates(
-                pilot.set_axis([draft.named("area"), name], axis=1).assign(**others)[own.known],
-                area=draft.named("area"),
-                variable=name,
-                covariates=[covariate] * bool(np.ptp(expected[own.known])),
-                pilot_weight=weight,
-            )
-        except InputError as error:
-            draft.notices.append(f"The ρ of '{name}' stays as it was. {error.cause}")
-            rho: PerRow = entry(self.design.rho, name)
+        """ρ is the average of those that the answers allow. One that came out near 0 would ask for no
+        sample.
+        """
+        rho: PerRow = entry(self.design.rho, name)
+        if (fitted := self._fitted(name)) is None:
+            draft.notices.append(f"The answers are too few to show the ρ of '{name}', so it stays as it was.")
         else:
-            rho = rounded(found.rho)
-            draft.notices.append(f"The areas differ in '{name}' with a ρ of {figure(found.rho, 2)}.")
-            draft.notices.extend(notice for notice in found.notices if weight not in notice)
+            rho = rounded(fitted[0].rho)
+            draft.notices.append(f"The areas differ in '{name}' with a ρ of {figure(fitted[0].rho, 2)}.")
         within = stratum_moments(self, name)
         moments = Moments(within.mean, within.sd / np.sqrt(1 - self.averaged(rho, "rho")))
         return {"rho": rho} | as_settings(self, draft, name, moments, self.stratum_of_row)

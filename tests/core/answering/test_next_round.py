@@ -21,6 +21,10 @@ from reviewed_surveys import (
 )
 
 RATES = people()["region"].map({"east": 0.5, "north": 0.6, "south": 0.7, "west": 0.8}).to_numpy()
+LEAST = {"small_area": 0.75}
+"""The composites do better than their plan, which counts on neither the carried means nor a finite
+population.
+"""
 STRATA = pd.DataFrame({"zone": list("ABC"), "N": [90_000, 60_000, 40_000], "level": 50.0, "spread": 20.0})
 MOMENTS = {"size": "N", "mean": "level", "sd": "spread"}
 OF_STRATA = sa.Stratified(stratum="zone", domains=["zone"], variables="y", **MOMENTS, cv=0.02)
@@ -66,12 +70,16 @@ def test_the_second_round_meets_the_targets_that_the_first_missed(method):
     clustered = method in ("two_stage", "clustered")
     own = survey(method, spread=1.2, **{"icc": 0.2} if clustered else {}).with_(response=RATES)
     # The values of the list are those of other units.
-    own = own if clustered or method == "small_area" else own.with_(truth=own.truth.assign(y=values(1.2) + 25 * np.roll(people()["own"], 7)))
+    own = (
+        own
+        if clustered or method == "small_area"
+        else own.with_(truth=own.truth.assign(y=values(1.2) + 25 * np.roll(people()["own"], 7)))
+    )
     strata = ["region", "sex"] if method in ("stratified", "equal_precision") else ["region"]
     where = ("area" if method == "small_area" else "region", strata, "town" if clustered else None)
     first, second = both_rounds(own, "y", *where, result=planned(method))
     assert first > 1.3
-    assert second == pytest.approx(1, abs=0.1)
+    assert LEAST.get(method, 0.9) < second < 1.1
 
 
 def real_survey(shared, method):
@@ -83,16 +91,26 @@ def real_survey(shared, method):
         strata, common = ["province", "income_fifth"], {"cv": 0.08, "variables": "y", "domains": ["province"]}
         design = {
             "stratified": sa.Stratified(stratum=strata, min_n=12, **common),
-            "equal_precision": sa.EqualPrecision(domain="province", stratum="income_fifth", variable="y", cv=0.08, min_n=12),
+            "equal_precision": sa.EqualPrecision(
+                domain="province", stratum="income_fifth", variable="y", cv=0.08, min_n=12
+            ),
             "multiway": sa.Multiway(planned=[strata], model={"groups": [strata]}, min_n=12, **common),
         }[method]
-        return Survey(design, real.assign(y=0.06 * real["income"]), real[["y"]], rates(real["province"])), "province", strata
+        return (
+            Survey(design, real.assign(y=0.06 * real["income"]), real[["y"]], rates(real["province"])),
+            "province",
+            strata,
+        )
     real = pd.read_parquet(shared / "data" / "maryland_people.parquet")[::8].reset_index(drop=True)
     real = real.assign(zone=real["district"] % 4, psu=real.groupby(["district", "block_group"]).ngroup())
     frame = real.assign(y=20 + 0.7 * np.random.default_rng(0).permutation(real["y"]))
     design = {
-        "two_stage": sa.TwoStage(domain="zone", psu="psu", variable="y", cv=0.05, psu_cost=10, first_stage="pps", min_m=15),
-        "clustered": sa.Clustered(stratum="zone", domains=[["zone"]], psu="psu", variables="y", icc=0.001, take=15, cv=0.05),
+        "two_stage": sa.TwoStage(
+            domain="zone", psu="psu", variable="y", cv=0.05, psu_cost=10, first_stage="pps", min_m=15
+        ),
+        "clustered": sa.Clustered(
+            stratum="zone", domains=[["zone"]], psu="psu", variables="y", icc=0.001, take=15, cv=0.05
+        ),
     }[method]
     return Survey(design, frame, real[["y"]], rates(real["zone"])), "zone", ["zone"], "psu"
 
@@ -111,13 +129,15 @@ def test_real_small_areas_too(shared):
     design = sa.SmallArea(area="area", mean={"y": 4000}, sd={"y": 2500}, rho=0.2, max_rrmse=0.12)
     first, second = both_rounds(Survey(design, real, real[["y"]], 0.6), "y", "area", None)
     assert first > 1.5
-    assert second == pytest.approx(1, abs=0.12)
+    assert LEAST["small_area"] < second < 1.1
 
 
 def test_size_classes_are_found_anew_for_values_that_grow_more_slowly_than_the_size(shared):
     real = pd.read_csv(shared / "data" / "swiss_land.csv")
     classes = {"by": "population", "count": 4}
-    design = sa.Stratified(stratum="region", domains=["region"], variables="built_area", classes=classes, cv=0.08, min_n=5)
+    design = sa.Stratified(
+        stratum="region", domains=["region"], variables="built_area", classes=classes, cv=0.08, min_n=5
+    )
     own = Survey(design, real.assign(built_area=0.04 * real["population"]), real[["built_area"]], 0.85)
     first, second = both_rounds(own, "built_area", "region", ["region", "class"])
     assert first > 1.3
@@ -127,8 +147,14 @@ def test_size_classes_are_found_anew_for_values_that_grow_more_slowly_than_the_s
 ON_TABLES = {
     "stratified": (OF_STRATA, STRATA),
     "equal_precision": (sa.EqualPrecision(domain="zone", variable="y", **MOMENTS, cv=0.02), STRATA),
-    "two_stage": (sa.TwoStage(domain="zone", psu="village", variable="y", **MOMENTS, psu_cost=5, cv=0.04, min_m=40), VILLAGES),
-    "clustered": (sa.Clustered(stratum="zone", domains=[["zone"]], variables="y", **MOMENTS, take=10, cv=0.02), VILLAGES),
+    "two_stage": (
+        sa.TwoStage(domain="zone", psu="village", variable="y", **MOMENTS, psu_cost=5, cv=0.04, min_m=40),
+        VILLAGES,
+    ),
+    "clustered": (
+        sa.Clustered(stratum="zone", domains=[["zone"]], variables="y", **MOMENTS, take=10, cv=0.02),
+        VILLAGES,
+    ),
     "small_area": (sa.SmallArea(area="village", variable="y", **MOMENTS, rho=0.1, n=2000), VILLAGES[:100]),
 }
 
@@ -170,7 +196,9 @@ def test_the_rates_of_small_strata_are_drawn_toward_the_pooled_one_and_those_of_
     assert np.abs(carried[1:] - 0.7).mean() < 0.6 * np.abs(seen[1:] - 0.7).mean()
 
 
-@pytest.mark.parametrize(("goal", "rate", "mean"), [({}, 0.7, 0.75), ({"cv": None, "margin": 2}, 0.7 * 0.75, 1)])
+@pytest.mark.parametrize(
+    ("goal", "rate", "mean"), [({}, 0.7, 0.75), ({"cv": None, "margin": 2}, 0.7 * 0.75, 1)]
+)
 def test_units_out_of_scope_are_zeros_in_a_total_and_lost_answers_in_a_mean(goal, rate, mean):
     own = survey("stratified").with_(response=0.7, in_scope=np.arange(len(people())) % 4 > 0)
     following = sa.next_round(own.weighed(sa.solve(own.design.replace(**goal), own.frame), 1))
@@ -184,7 +212,9 @@ def test_units_out_of_scope_are_zeros_in_a_total_and_lost_answers_in_a_mean(goal
 def test_a_variable_without_answers_keeps_its_figures_for_two_more_rounds(method):
     own = survey(method, spread=1.2)
     frame = own.frame.assign(x=values(0.9, icc=0.2)[::-1])
-    design = own.design.replace(variables=["y", "x"], **{"mean": 1, "sd": 1} if method == "small_area" else {})
+    design = own.design.replace(
+        variables=["y", "x"], **{"mean": 1, "sd": 1} if method == "small_area" else {}
+    )
     results = [sa.solve(design, frame)]
     for number in (1, 2):
         following = sa.next_round(own.weighed(results[-1], number))
@@ -202,14 +232,21 @@ def test_the_correlations_of_clusters_and_of_areas_are_carried():
     truth = survey("small_area", rho=0.4)
     by_area = truth.truth["y"].groupby(people()["area"])
     rho = by_area.mean().var() / (by_area.mean().var() + by_area.var().mean())
-    assert sa.next_round(truth.weighed(planned("small_area"), 1)).design.rho["y"] == pytest.approx(rho, abs=0.05)
+    assert sa.next_round(truth.weighed(planned("small_area"), 1)).design.rho["y"] == pytest.approx(
+        rho, abs=0.05
+    )
 
 
 @pytest.mark.parametrize("method", ["stratified", "multiway", "clustered", "table"])
 def test_a_ratio_and_a_subgroup_get_their_correlation_and_share(method):
     rng, count = np.random.default_rng(2), len(people())
-    truth = pd.DataFrame({"y": values(), "x": values() + rng.normal(0, 40, count), "young": rng.random(count) < 0.2})
-    aims = [sa.Ratio(numerator="y", denominator="x", correlation=0.9, cv=0.012), sa.Subgroup(share=0.5, name="young", variable="y")]
+    truth = pd.DataFrame(
+        {"y": values(), "x": values() + rng.normal(0, 40, count), "young": rng.random(count) < 0.2}
+    )
+    aims = [
+        sa.Ratio(numerator="y", denominator="x", correlation=0.9, cv=0.012),
+        sa.Subgroup(share=0.5, name="young", variable="y"),
+    ]
     frame = listed().assign(x=values() + rng.normal(0, 14, count))
     if method == "table":
         design = OF_STRATA.replace(variables=["y", "x"], mean=117, sd=30, cv=None, aims=aims)
@@ -220,13 +257,19 @@ def test_a_ratio_and_a_subgroup_get_their_correlation_and_share(method):
         weighed = Survey(design, frame, truth.astype(float)).weighed(sa.solve(design, frame), 1)
     rows = solved(sa.next_round(weighed)).precision
     ratio = rows.xs("y / x", level="variable")
-    assert (ratio["cv"] * (ratio["n"] / (1 - ratio["n"] / ratio["N"])) ** 0.5).mean() == pytest.approx(40 / 117, rel=0.2)
-    assert rows.xs("y in young", level="variable")["N"].sum() / ratio["N"].sum() == pytest.approx(0.2, abs=0.05)
+    assert (ratio["cv"] * (ratio["n"] / (1 - ratio["n"] / ratio["N"])) ** 0.5).mean() == pytest.approx(
+        40 / 117, rel=0.2
+    )
+    assert rows.xs("y in young", level="variable")["N"].sum() / ratio["N"].sum() == pytest.approx(
+        0.2, abs=0.05
+    )
 
 
 def test_the_files_of_r2beat(shared):
     names = ("strata", "psu_file", "rho", "des_file", "effst", "errors")
-    strata, psus, rho, des, effst, errors = (sa.read_table(shared / "data" / f"r2beat_{name}.csv") for name in names)
+    strata, psus, rho, des, effst, errors = (
+        sa.read_table(shared / "data" / f"r2beat_{name}.csv") for name in names
+    )
     in_clusters = sa.Clustered(strata=strata, rho_file=rho, des_file=des, effst_file=effst, targets=errors)
     for design, table in ((sa.Stratified(targets=errors), strata), (in_clusters, psus)):
         weighed = first_round(design, table, V1=lambda rng, units: 1.0 * (rng.random(len(units)) < 0.05))
@@ -249,17 +292,28 @@ def test_given_classes_add_no_column_to_the_table():
     assert list(sa.achieved(own.weighed(result, 2)).precision["met"]) == [True] * 4
 
 
-def test_a_target_that_no_sample_reaches_at_this_response_gives_way_with_a_notice():
-    table = STRATA.assign(N=[90_000, 60_000, 300])
-    following = sa.next_round(first_round(OF_STRATA, table, y=amounts(50, 20), rate=0.4))
-    assert "'C' of 'zone' is out of reach" in following.notices[0]
+@pytest.mark.parametrize("method", ["stratified", "equal_precision", "small_area"])
+def test_only_a_target_that_no_sample_reaches_at_this_response_gives_way_with_a_notice(method):
+    areas = sa.SmallArea(area="zone", variable="y", **MOMENTS, rho=0.2, max_rrmse=0.02)
+    design = areas if method == "small_area" else ON_TABLES[method][0]
+    table = STRATA.assign(N=[90_000, 60_000, 400])
+    following = sa.next_round(first_round(design, table, y=amounts(50, 20), rate=0.4))
+    assert "'C'" in following.notices[0] and "out of reach" in following.notices[0]
     targets = solved(following).precision["target"].tolist()
     assert targets[:2] == [0.02, 0.02] and targets[2] > 0.02
 
 
 def test_what_cannot_be_learnt_stays_and_is_said():
-    design = sa.Stratified(stratum="zone", size="N", proportion={"a": 0.3, "b": 0.2, "c (%)": 0.5}, n=600, deff=2)
-    weighed = first_round(design, STRATA, a=amounts(50, 20), b=shares(0), **{"c (%)": lambda rng, units: rng.random(len(units)) < np.where(units["zone"] == "A", 0.1, 0.7)})
+    design = sa.Stratified(
+        stratum="zone", size="N", proportion={"a": 0.3, "b": 0.2, "c (%)": 0.5}, n=600, deff=2
+    )
+    weighed = first_round(
+        design,
+        STRATA,
+        a=amounts(50, 20),
+        b=shares(0),
+        **{"c (%)": lambda rng, units: rng.random(len(units)) < np.where(units["zone"] == "A", 0.1, 0.7)},
+    )
     following = sa.next_round(weighed)
     means = solved(following).precision["mean"].tolist()
     assert means == pytest.approx([0.3, 0.2, 0.42], abs=0.05)

@@ -26,8 +26,12 @@ from surveyalloc.clustered import households_to_visit
 FACTORS = ["by_response", "by_spread", "by_design"]
 CLUSTERED = ["two_stage", "clustered"]
 STRATA = pd.DataFrame({"zone": list("ABC"), "N": [9000, 6000, 4000], "level": 50.0, "spread": 20.0})
-OF_STRATA = sa.Stratified(stratum="zone", domains=["zone"], size="N", mean={"y": "level"}, sd={"y": "spread"}, cv=0.03)
-VILLAGES = pd.DataFrame({"zone": np.arange(600) % 2, "village": np.arange(600), "N": 60 + np.arange(600) % 90})
+OF_STRATA = sa.Stratified(
+    stratum="zone", domains=["zone"], size="N", mean={"y": "level"}, sd={"y": "spread"}, cv=0.03
+)
+VILLAGES = pd.DataFrame(
+    {"zone": np.arange(600) % 2, "village": np.arange(600), "N": 60 + np.arange(600) % 90}
+)
 
 
 def typical(table):
@@ -157,12 +161,17 @@ def test_a_given_design_effect_that_the_sample_cannot_show_is_remarked_on():
 def test_domains_with_no_answer_or_one_are_reported():
     def sparse(rng, units):
         first = ~units["zone"].duplicated()
-        return np.where((units["zone"] == "C") | (first & (units["zone"] == "B")), rng.normal(50, 20, len(units)), np.nan)
+        return np.where(
+            (units["zone"] == "C") | (first & (units["zone"] == "B")), rng.normal(50, 20, len(units)), np.nan
+        )
 
     found = sa.achieved(of_strata(y=sparse))
     assert found.precision["n"].tolist()[:2] == [0, 1]
     assert found.precision["verdict"].tolist()[:2] == ["missed", "unknown"]
-    assert found.precision["reason"].tolist()[:2] == ["response: no answers", "a single answer or cluster shows no error"]
+    assert found.precision["reason"].tolist()[:2] == [
+        "response: no answers",
+        "a single answer or cluster shows no error",
+    ]
     assert "1 estimate cannot be judged" in found.sentence
     assert "There is no answer for 'y' in 'A' of 'zone'." in found.notices
 
@@ -193,7 +202,9 @@ def test_aims_have_the_errors_of_their_estimates_and_a_change_is_left_for_later(
     design = DESIGNS["stratified"].replace(variables=["y", "x"], cv=None, aims=aims)
     own = Survey(design, frame, frame[["y", "x"]].assign(young=1.0 * (rng.random(len(frame)) < 0.3)))
     result = sa.solve(design, frame)
-    assert typical(own.achieved(3, result)[lambda rows: rows["target"].notna() | rows["target_margin"].notna()]) == pytest.approx([1, 1, 1], abs=0.06)
+    assert typical(
+        own.achieved(3, result)[lambda rows: rows["target"].notna() | rows["target_margin"].notna()]
+    ) == pytest.approx([1, 1, 1], abs=0.06)
 
     weighed = own.weighed(result, 0, totals={"x": frame["x"].sum()}, list_counts=["region"])
     found = sa.achieved(weighed)
@@ -226,14 +237,20 @@ def test_fewer_members_of_a_subgroup_than_planned_are_fewer_answers():
 
 
 def test_a_cluster_survey_is_judged_among_the_eligible():
-    design = sa.Clustered(stratum="zone", size="N", proportion={"fed": 0.4}, eligible=0.3, icc=0, take=20, margin=0.025)
+    design = sa.Clustered(
+        stratum="zone", size="N", proportion={"fed": 0.4}, eligible=0.3, icc=0, take=20, margin=0.025
+    )
 
     def fed(eligible):
-        return lambda rng, units: np.where(rng.random(len(units)) < eligible, rng.random(len(units)) < 0.4, np.nan)
+        return lambda rng, units: np.where(
+            rng.random(len(units)) < eligible, rng.random(len(units)) < 0.4, np.nan
+        )
 
     sample = sa.draw(sa.solve(design, VILLAGES), seed=1)
     for eligible, factor in ((0.3, 1), (0.15, 2**0.5)):
-        units = sample.units.assign(outcome="respondent", fed=fed(eligible)(np.random.default_rng(1), sample.units))
+        units = sample.units.assign(
+            outcome="respondent", fed=fed(eligible)(np.random.default_rng(1), sample.units)
+        )
         table = sa.achieved(sa.weigh(replace(sample, units=units), status="outcome")).precision
         assert typical(table) == pytest.approx([factor, 1, 1], rel=0.1)
         assert table["n"].item() == pytest.approx(table["n_planned"].item() / factor**2, rel=0.1)
@@ -251,8 +268,16 @@ def test_clusters_that_were_lost_before_the_listing_count_as_response():
 
 def test_variables_are_matched_by_name_but_never_with_the_list_itself():
     frame = listed().assign(Income=values())
-    sample = sa.draw(sa.solve(DESIGNS["stratified"].replace(variables=["y", "Income", "sex"], cv=None, n=200, stratum="region"), frame), seed=1)
-    weighed = weighed_with(sample, income=amounts(117, 30), sex=lambda rng, units: rng.choice(["F", "M"], len(units)))
+    sample = sa.draw(
+        sa.solve(
+            DESIGNS["stratified"].replace(variables=["y", "Income", "sex"], cv=None, n=200, stratum="region"),
+            frame,
+        ),
+        seed=1,
+    )
+    weighed = weighed_with(
+        sample, income=amounts(117, 30), sex=lambda rng, units: rng.choice(["F", "M"], len(units))
+    )
     assert matching_variables(weighed) == {name: name for name in ("Income", "sex = F", "sex = M")}
     found = sa.achieved(weighed)
     assert "y" not in found.precision.index.unique("variable")
@@ -266,7 +291,11 @@ def test_variables_are_matched_by_name_but_never_with_the_list_itself():
     [
         (OF_STRATA, amounts(50_000, 20_000), "in the same unit"),
         (OF_STRATA, shares(0.5), "holds yes and no"),
-        (sa.Stratified(stratum="zone", size="N", proportion={"y": 0.5}, margin=0.05), amounts(50, 20), "as a percentage"),
+        (
+            sa.Stratified(stratum="zone", size="N", proportion={"y": 0.5}, margin=0.05),
+            amounts(50, 20),
+            "as a percentage",
+        ),
     ],
 )
 def test_a_column_that_cannot_be_the_planned_variable_gets_a_notice(design, maker, words):
@@ -292,7 +321,14 @@ def test_true_promises_on_real_skewed_spending_are_seldom_said_to_have_missed(sh
     frame = pd.read_csv(shared / "data" / "household_spending.csv")
     truth = frame[["recreation"]].assign(much=1.0 * (frame["recreation"] > 8000))
     targets = [sa.Target(variable="much", margin=0.06)]
-    design = sa.Stratified(stratum="province", domains=["province"], variables=list(truth), cv=0.15, targets=targets, response=0.7)
+    design = sa.Stratified(
+        stratum="province",
+        domains=["province"],
+        variables=list(truth),
+        cv=0.15,
+        targets=targets,
+        response=0.7,
+    )
     table = Survey(design, frame.assign(**truth), truth, 0.7).achieved(25)
     assert (table["ratio"] > 1).mean() > 0.35
     assert (table["verdict"] == "missed").mean() < 0.03
