@@ -153,6 +153,13 @@ class Visitor:
         self.press("Draw the sample")
         return self.model.fieldwork.sample
 
+    def load_answers(self, table, name="returned.csv"):
+        self.press("Answers")
+        if self.model.fieldwork.answers:
+            self.press("Replace…")
+        self.page._views("Answers").receiving.loader.receive(name, _as_file(table))
+        self.press("Use this table")
+
     def save(self):
         self.press("Save project")
         return self.files["project.surveyalloc"]

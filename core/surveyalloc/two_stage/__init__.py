@@ -3,9 +3,17 @@
 from surveyalloc.method import Method
 from surveyalloc.two_stage.appraising import TwoStageAppraiser
 from surveyalloc.two_stage.design import TwoStage
+from surveyalloc.two_stage.estimator import intended
 from surveyalloc.two_stage.fieldwork import select, stages, trial
 from surveyalloc.two_stage.result import TwoStageResult, check, preview, solve
 from surveyalloc.two_stage.words import WORDS
+
+
+def _review() -> type:
+    from surveyalloc.two_stage.review import TwoStageReview
+
+    return TwoStageReview
+
 
 METHOD = Method(
     design=TwoStage,
@@ -15,7 +23,9 @@ METHOD = Method(
     stages=stages,
     trial=trial,
     appraiser=TwoStageAppraiser,
+    review=_review,
     words=WORDS,
+    intended=intended,
     preview=preview,
 )
 

@@ -19,9 +19,11 @@ class Series:
 
     name: str
     values: ArrayLike
-    style: Literal["bar", "dot", "ring", "limit"] = "bar"
+    style: Literal["bar", "dot", "ring", "limit", "span"] = "bar"
     colour: int | None = None
     """Position in the palette; by default, the next unused."""
+    ends: ArrayLike | None = None
+    """Of a span, which is a line from each value to its end."""
 
     @classmethod
     def of_scenario(cls, name: str, values: ArrayLike, place: int) -> "Series":
@@ -41,6 +43,8 @@ class Rows:
     percent: bool = False
     kinds: Sequence[str] | None = None
     """What colours each bar, such as the bound that holds it. The empty string is the ordinary kind."""
+    kind_colours: Mapping[str, int] = field(default_factory=dict)
+    """Positions in the palette, for kinds whose colour carries a meaning."""
     caption: str = ""
     reach: float = 0.0
     """The axis reaches at least this far, so that a control moves the bars and not the scale."""
