@@ -9,6 +9,7 @@ from contextlib import chdir
 from functools import cache
 from types import SimpleNamespace
 
+import bqplot as bq
 import nbformat
 import pandas as pd
 import pytest
@@ -129,6 +130,17 @@ def test_every_control_changes_its_picture(notebook):
                 assert picture.cards and all(card.spec for card in picture.cards)
             assert len(sentences) > 1
             assert not re.search(r"nan|inf\b|[{}]|\.\d{4}| – ", " ".join(sentences))
+
+
+@every_lesson
+def test_no_marker_has_the_colour_of_the_bars_that_it_lies_on(notebook):
+    for picture in of_kind(notebook, Picture):
+        for chart in (inner for inner in within(picture) if isinstance(inner, bq.Figure)):
+            bars, markers = (
+                {ink for mark in chart.marks if isinstance(mark, kind) for ink in mark.colors}
+                for kind in (bq.Bars, bq.Scatter)
+            )
+            assert not bars & markers
 
 
 @every_lesson

@@ -292,7 +292,7 @@ def priority_of_the_nation_exercise() -> ChoiceExercise:
 def cap() -> Picture:
     q, caps = CAPPED_Q, _caps(CASE)
     free = _areas(q=q)
-    uncapped = Series("Without a cap", free.precision["cv"], "ring")
+    uncapped = Series("Without a cap", free.precision["cv"], "ring", colour=1)
 
     def view(max_rrmse: float) -> View:
         result = _areas(q=q, max_rrmse=max_rrmse)
