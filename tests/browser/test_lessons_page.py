@@ -34,3 +34,15 @@ def test_from_the_landing_page_to_a_solved_exercise(page, server):
 
     lesson.set_viewport_size({"width": 390, "height": 844})
     lesson.wait_for_function("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_a_browser_that_is_too_busy_to_find_its_widgets_in_time_still_shows_them(page, server):
+    # An output looks for its widget every 100 ms, for 2 s. Here its second look comes too late.
+    page.add_init_script(
+        "{ const wait = setTimeout;"
+        " window.setTimeout = (then, ms, ...rest) => wait(then, ms === 100 ? 2500 : ms, ...rest); }"
+    )
+    page.goto(server.url_of(LESSONS[9].notebook))
+    expect(page.locator(".sa-lesson-bottom").or_(page.get_by_text("model not found")).first).to_be_visible()
+    assert page.get_by_text("model not found").count() == 0
+    expect(page.locator(".sa-picture")).to_have_count(3)
