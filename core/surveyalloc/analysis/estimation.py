@@ -10,7 +10,7 @@ import pandas as pd
 
 from surveyalloc.analysis.answered import answered_sample
 from surveyalloc.analysis.domains import EMPTY, Domains, domains_of
-from surveyalloc.analysis.intervals import Reach, freedom, of_proportion
+from surveyalloc.analysis.intervals import Reach, of_proportion
 from surveyalloc.analysis.layout import Planned
 from surveyalloc.analysis.predictions import Regression
 from surveyalloc.analysis.settings import RESPONDENT
@@ -59,7 +59,9 @@ class Estimator:
         reach = self._reach(deviations)
         (low, high), (total_low, total_high) = reach.around(mean, mean_se), reach.around(total, se)
         if is_share:
-            low, high = of_proportion(mean, mean_se, reach.t, self._n, self._freedom[0] > 0, self.confidence)
+            low, high = of_proportion(
+                mean, mean_se, reach.t, self._n, self._contributions.items > 0, self.confidence
+            )
         columns = {
             "n": self._n.astype(np.int64),
             "total": total,
@@ -117,9 +119,12 @@ class Estimator:
 
     def _reach(self, residuals: Floats) -> Reach:
         """Weights that are still those of the draw get the textbook interval, as in other programs."""
-        is_plain = not (self.weights.rescalings or self.weights.calibration or self.regression)
-        shape = self._contributions.shape(residuals[self._by_chance])
-        return Reach.of(shape, self._freedom[1], self.confidence, is_plain)
+        weights = self.weights
+        is_plain = weights.layout.is_as_drawn and not (
+            weights.rescalings or weights.calibration or self.regression
+        )
+        shape = self._contributions.shape(residuals)
+        return Reach.of(shape, self._contributions.df, self.confidence, is_plain)
 
     def _residuals(self, y: Floats, ratio: Floats, x: Floats | Flags) -> Floats:
         return y - np.nan_to_num(ratio)[self.domains.codes] * x
@@ -129,10 +134,7 @@ class Estimator:
         return form.by_domain(values, self.domains.codes, len(self.domains))
 
     def _error(self, variance: Floats) -> Floats:
-        """One answer, or one cluster, shows nothing of how a domain varies, unless it is all there is."""
-        in_one_cluster = (self._freedom[0] == 1) & (self._sums(self._by_chance) == self._n) & (self._n > 1)
-        blind = (self._n == 0) | ((self._n == 1) & (self._size > _ONE_UNIT)) | in_one_cluster
-        return np.where(blind, np.nan, np.sqrt(variance))
+        return np.where(self._is_blind, np.nan, np.sqrt(variance))
 
     def _sums(self, values: Floats | Flags) -> Floats:
         return totals(self.domains.codes, values, len(self.domains))  # type: ignore[arg-type]
@@ -152,20 +154,15 @@ class Estimator:
         return size if self.regression is None else np.maximum(size, self._n), ones
 
     @cached_property
+    def _is_blind(self) -> Flags:
+        """One answer, or one cluster, shows nothing of how a domain varies, unless it is all there is."""
+        own, n = self._contributions, self._n
+        in_one_cluster = (own.items == 1) & (self._sums(own.rows) == n) & (n > 1)
+        return (n == 0) | ((n == 1) & (self._size > _ONE_UNIT)) | in_one_cluster
+
+    @cached_property
     def _contributions(self) -> Contributions:
-        layout, rows = self.weights.layout, self._by_chance
-        by_row = (layout.item, layout.group, self.domains.codes, self.weights.final)
-        item, group, domain, weight = (own[rows] for own in by_row)
-        return Contributions(item, group, domain, weight, len(self.domains))
-
-    @cached_property
-    def _by_chance(self) -> Flags:
-        return self.inside & self.weights.by_chance
-
-    @cached_property
-    def _freedom(self) -> tuple[Floats, Floats]:
-        layout, rows = self.weights.layout, self._by_chance
-        return freedom(layout.item[rows], layout.group[rows], self.domains.codes[rows], len(self.domains))
+        return Contributions.of(self.weights, self.inside, self.domains)
 
 
 class Asked(NamedTuple):

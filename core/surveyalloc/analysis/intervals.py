@@ -3,12 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from surveyalloc.analysis.shape import Shape
-from surveyalloc.arrays import Flags, Floats, Ints
-from surveyalloc.numerics.cells import totals
+from surveyalloc.arrays import Flags, Floats
 
 _LEAST_SATTERTHWAITE = 2
 """Fewer degrees are mostly the noise of that estimate, and would triple an interval."""
@@ -45,24 +43,6 @@ class Reach(NamedTuple):
     def around(self, estimate: Floats, se: Floats) -> tuple[Floats, Floats]:
         below, above = self.t - np.minimum(self.further, 0), self.t + np.maximum(self.further, 0)
         return estimate - below * se, estimate + above * se
-
-
-def freedom(item: Ints, group: Ints, domain: Ints, count: int) -> tuple[Floats, Floats]:
-    """Each domain's items, which are clusters or units, and its degrees of freedom. Arrays are by answer.
-
-    A group costs one degree, which its items share. For a domain of whole strata that is the usual
-    "clusters less strata". A domain that takes an item or two from many strata would have next to none by
-    that.
-    """
-    items = item.max(initial=-1) + 1
-    group_of = np.full(items, -1)
-    group_of[item] = group
-    size = np.bincount(group_of[group_of >= 0])
-    if size.sum() < len(item):
-        domain, item = np.divmod(pd.unique(domain * items + item), items)
-    found = totals(domain, np.ones(len(item)), count)
-    lost = totals(domain, 1 / size[group_of[item]], count)
-    return found, np.maximum(found - np.maximum(lost, 1), 1)
 
 
 def student(confidence: float, df: Floats) -> Floats:

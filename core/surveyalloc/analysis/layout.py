@@ -39,6 +39,8 @@ class Layout:
     """Within which that was selected: the stratum, or a certain cluster."""
     alone: Flags
     """Where that item has no other to be compared with."""
+    is_as_drawn: bool
+    """Whether the weights are still those of the draw."""
     notices: tuple[str, ...]
 
 
@@ -151,6 +153,7 @@ def _one_stage(
         item=np.arange(len(table)),
         group=strata.codes,
         alone=stage.alone,
+        is_as_drawn=edited is None and selected.sum() == len(table),
         notices=tuple(notices),
     )
 
@@ -200,6 +203,7 @@ def _two_stages(table: Table, edited: Floats | None, present: Flags) -> Layout:
         item=pd.factorize(np.where(certain, -1 - np.arange(len(table)), psu))[0],
         group=pd.factorize(np.where(certain, -1 - clusters.cell, clusters.stratum))[0],
         alone=first.alone | (certain & second.alone),
+        is_as_drawn=edited is None,
         notices=tuple(notices),
     )
 
