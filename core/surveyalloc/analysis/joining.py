@@ -29,6 +29,8 @@ _OWN_KEYS = (
 )
 """The columns that drawing adds, and that tell the units apart."""
 _MOST_DECIMALS = 9
+_EXACT = 2**53
+"""Floats hold every whole number up to this."""
 _BY_COLUMN = ("codes", "doubts")
 """What the reader has noted about single columns."""
 
@@ -250,7 +252,7 @@ class _Columns:
         frame = frame.copy(deep=False)
         frame.attrs = {}  # Pandas would copy them to each column.
         if rows is not None:
-            frame = frame.reindex(rows).reset_index(drop=True)
+            frame = _with_long_numbers_kept(frame).reindex(rows).reset_index(drop=True)
         self.values: dict[str, pd.Series] = {name: frame[name] for name in frame.columns}
 
     def copy(self, name: str, source: "_Columns", own: str) -> None:
@@ -264,6 +266,13 @@ class _Columns:
         while name in self.values:
             name += ending
         return name
+
+
+def _with_long_numbers_kept(frame: pd.DataFrame) -> pd.DataFrame:
+    """Empty rows turn a column of integers into floats, which would round a barcode."""
+    integers = ((name, own) for name, own in frame.items() if own.dtype in (np.int64, np.uint64))
+    long = [name for name, own in integers if own.max() > _EXACT or own.min() < -_EXACT]
+    return frame.assign(**{name: frame[name].convert_dtypes() for name in long}) if long else frame
 
 
 def _changed_share(ours: pd.Series, theirs: pd.Series) -> float:
