@@ -91,9 +91,8 @@ class QuadraticForm:
         if split is None or split.domain is not domain:
             self._last.clear()
             split = self._last[count] = _Split.of(self.sums, domain, count)
-        sums = sparse.csr_array(
-            (split.adding @ values, split.columns, split.starts), (self.sums.shape[0], count)
-        )
+        added = np.atleast_1d(split.adding @ values)  # For a single row, scipy gives a number.
+        sums = sparse.csr_array((added, split.columns, split.starts), (self.sums.shape[0], count))
         terms = sums * (self._lower_kernel @ sums)
         form = squares + totals(terms.indices, terms.data, count)
         return np.where(form > _CANCELLED * totals(terms.indices, np.abs(terms.data), count), form, 0)
