@@ -110,11 +110,6 @@ class Estimator:
         """The totals of y and its linearised values; then those of x, which by default counts the units."""
         return *self._linearised(y), *(self._population if x is None else self._linearised(x))
 
-    @property
-    def is_blind(self) -> Flags:
-        """The domains whose answers show no error."""
-        return np.isnan(self._error(np.zeros(len(self.domains))))
-
     def _ratio(self, total: Floats, y: Floats, x: Floats) -> dict[str, np.ndarray]:
         below, x = self._linearised(np.where(self.inside, x, 0))
         below[below == 0] = np.nan
@@ -143,7 +138,7 @@ class Estimator:
         return form.by_domain(values, self.domains.codes, len(self.domains))
 
     def _error(self, variance: Floats) -> Floats:
-        return np.where(self._is_blind, np.nan, np.sqrt(variance))
+        return np.where(self.is_blind, np.nan, np.sqrt(variance))
 
     def _sums(self, values: Floats | Flags) -> Floats:
         return totals(self.domains.codes, values, len(self.domains))  # type: ignore[arg-type]
@@ -163,7 +158,7 @@ class Estimator:
         return size if self.regression is None else np.maximum(size, self._n), ones
 
     @cached_property
-    def _is_blind(self) -> Flags:
+    def is_blind(self) -> Flags:
         """One answer, or one cluster, shows nothing of how a domain varies, unless it is all there is."""
         own, n = self._contributions, self._n
         in_one_cluster = (own.items == 1) & (self._sums(own.rows) == n) & (n > 1)
