@@ -59,9 +59,8 @@ class Survey:
         both = pd.concat([covered.assign(_in="All"), covered.assign(_in=covered[self.domain].astype(str))])
         total, mean = (both.groupby("_in")[variables].agg(how) for how in ("sum", "mean"))
         ratio = total[self.numbers[:-1]].div(total[self.numbers[-1]], axis=0)
-        return pd.DataFrame({"total": total.stack(), "mean": mean.stack(), "ratio": ratio.stack()}).eval(
-            "composite = mean"
-        )
+        found = {"total": total, "mean": mean, "ratio": ratio, "composite": mean}
+        return pd.DataFrame({kind: own.stack() for kind, own in found.items()})
 
     @cached_property
     def _rates(self):
@@ -74,9 +73,7 @@ class Survey:
         chance = rng.random((2, len(asked)))
         cases = [chance[0] < _UNKNOWN, ~asked["in_scope"], chance[1] > self._rates[by][asked["id"]]]
         outcome = np.select(cases, ["unknown", "ineligible", "nonrespondent"], "respondent")
-        told = asked[self.numbers + self.shares].where(
-            np.broadcast_to(outcome[:, None] == "respondent", (len(asked), len(self.numbers + self.shares)))
-        )
+        told = asked.loc[outcome == "respondent", self.numbers + self.shares].reindex(asked.index)
         return told.add_prefix("told ").assign(id=asked["id"], outcome=outcome)
 
     def weighed(self, seed, calibrated):
@@ -92,10 +89,8 @@ class Survey:
         return ["stratum", self.group] if dict(self.design).get("classes") else [self.group]
 
     def estimates(self, seed, calibrated):
-        weighed, names = (
-            self.weighed(seed, calibrated),
-            [f"told {name}" for name in self.numbers + self.shares],
-        )
+        weighed = self.weighed(seed, calibrated)
+        names = [f"told {name}" for name in self.numbers + self.shares]
         below = f"told {self.numbers[-1]}"
         overall = sa.estimate(weighed, names, denominator=below).rename(index=lambda _: "All", level=0)
         by_domain = sa.estimate(weighed, names, by=self.domain, denominator=below, covariates=self.covariates)
@@ -107,9 +102,8 @@ class Survey:
         found = pd.concat({seed: self.estimates(seed, seed % 2 == 1) for seed in range(draws)})
         found = found.rename_axis(["seed", "domain", "variable"]).reset_index()
         found["variable"] = found["variable"].str.removeprefix("told ")
-        truth = self.truth.reindex(pd.MultiIndex.from_frame(found[["domain", "variable"]])).set_axis(
-            found.index
-        )
+        keys = pd.MultiIndex.from_frame(found[["domain", "variable"]])
+        truth = self.truth.reindex(keys).set_axis(found.index)
         is_share, parts = found["variable"].isin(self.shares), []
         for kind, start in KINDS.items():
             if kind in found:

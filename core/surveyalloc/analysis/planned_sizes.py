@@ -49,10 +49,10 @@ def attempts(
 def on_giving_way(sizes: Sequence[Margin], has_own_totals: bool) -> list[str]:
     if not sizes:
         return []
-    why = "They do not go with your own totals" if has_own_totals else "The weights cannot be made to"
+    why = "do not go with your own totals" if has_own_totals else "cannot be met"
     return [
-        f"The design assumed calibration to the list's counts of {_named(sizes)}. {why}"
-        f"{'' if has_own_totals else ' meet them'}, so they were left out, and its promise may not hold."
+        f"The design assumed calibration to the list's counts of {_named(sizes)}. They {why}, so they were "
+        "left out, and its promise may not hold."
     ]
 
 
@@ -79,8 +79,8 @@ def _on_merged(pairs: Sequence[str], least: int) -> list[str]:
         return []
     lack = "no respondent" if least == 1 else f"under {least} respondents"
     return [
-        f"For that, {len(pairs):,} domains with {lack} were merged: {listing(pairs, quote=False)}. Only the "
-        "population of each pair is met."
+        f"For that, domains with {lack} were merged: {listing(pairs, quote=False)}. Only their joint "
+        "populations are met."
     ]
 
 

@@ -11,7 +11,7 @@ from surveyalloc.analysis.estimation import Asked, Estimator
 from surveyalloc.analysis.intervals import student
 from surveyalloc.analysis.joining import list_column
 from surveyalloc.analysis.settings import INELIGIBLE, NONRESPONDENT
-from surveyalloc.arrays import Floats, Ints
+from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import InputError, listing
 from surveyalloc.figures import figure
 from surveyalloc.labels import LabelFinder, natural_order
@@ -86,10 +86,8 @@ class Areas:
         self._refuse_gaps(rows)
         observed = Observed.of(area[rows], asked.values[rows], self._x[rows], areas, weights[rows])
         n, found = (totals(area[rows], own[rows], areas) for own in (np.ones(len(area)), weights))
-        size = np.minimum(
-            np.where(found > 0, found, problem.size * found.sum() / problem.size.sum()), problem.size
-        )
-        size = np.maximum(size, np.maximum(n, 1))
+        size = np.where(found > 0, found, problem.size * found.sum() / problem.size.sum())
+        size = np.maximum(np.minimum(size, problem.size), np.maximum(n, 1))
         row, (means, errors) = self._indicator(asked.name), self._in_scope(area, estimator, notices)
         return AreaModel(
             observed=observed,
@@ -146,7 +144,7 @@ class Areas:
             return products / np.maximum(freedom, 1)[:, None, None]
         return products.sum(axis=0, keepdims=True) / max(freedom.sum(), 1)
 
-    def _refuse_gaps(self, respondents: np.ndarray) -> None:
+    def _refuse_gaps(self, respondents: Flags) -> None:
         for name, column in zip(self.covariates, self._x.T, strict=True):
             if (gaps := respondents & np.isnan(column)).any():
                 raise InputError(
@@ -162,8 +160,9 @@ class Areas:
         synthetic = f"a regression on {listing(regressors, quote=False)}" if regressors else "the common mean"
         notice = (
             f"The composite estimates of '{name}' lean on {synthetic}. The answers give "
-            f"ρ = {posterior.rho:.2g} and σ = {figure(posterior.sd)}, which stand in place of the plan's; "
-            "the errors allow for their uncertainty."
+            f"ρ = {posterior.rho:.2g} (give or take {posterior.rho_error:.1g}) and "
+            f"σ = {figure(posterior.sd)}, which stand in place of the plan's. The errors allow for their "
+            "uncertainty."
         )
         if (model.deff != 1).any():
             notice += f" Answers count by the plan's design effect, of about {model.deff.mean():.2g}."
@@ -210,7 +209,7 @@ def _figures(posterior: Posterior, model: AreaModel, is_share: bool, confidence:
 def _on_areas(model: AreaModel) -> list[str]:
     answered, notices = int((model.observed.n > 0).sum()), []
     if silent := len(model.size) - answered:
-        notices.append(f"In {silent:,} areas without an answer, the composite estimate is the synthetic one.")
+        notices.append(f"In {silent:,} of the areas nobody answered, so the estimate is the synthetic one.")
     if answered < _FEW_AREAS:
-        notices.append(f"Only {answered} areas have answers, so little can be borrowed from them.")
+        notices.append(f"The answers come from only {answered} of the areas, so little can be borrowed.")
     return notices

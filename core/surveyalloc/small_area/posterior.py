@@ -40,6 +40,7 @@ class Posterior(NamedTuple):
     own_spread: Floats
     """The area's variance of those errors, over that of all areas."""
     rho: float
+    rho_error: float
     sd: float
     df: float
 
@@ -74,7 +75,8 @@ class AreaModel:
         """None if the answers are too few, or leave no residuals."""
         middle, observed = self._given(0.5), self.observed
         squares = observed.n @ observed.means[:, -1] ** 2 + observed.within[:, -1, -1].sum()
-        if middle.df < _LEAST_FREEDOM or middle.variance * middle.df <= _EXACT * squares:
+        is_exact = squares == 0 or middle.variance * middle.df <= _EXACT * squares
+        if is_exact or middle.df < _LEAST_FREEDOM:
             return None
         rhos, given = self._likely()
         densities = np.array([own.log_density for own in given])
@@ -91,7 +93,8 @@ class AreaModel:
             within=within,
             own_spread=self._own_spread(likeliest.squares),
             rho=float(chances @ rhos),
-            sd=float(np.sqrt(chances @ variances)),
+            rho_error=float(np.sqrt(chances @ (rhos - chances @ rhos) ** 2)),
+            sd=float(np.exp(chances @ np.log(variances) / 2)),
             df=likeliest.df,
         )
 
