@@ -154,14 +154,15 @@ def standardised(values: Floats, group: Ints, weights: Floats) -> Floats:
 
 
 def pilot_of(review: Review[Any], draft: Draft, columns: Sequence[str]) -> tuple[pd.DataFrame, str, Flags]:
-    """The answers under the plan's names, beside these `columns` of the list; their weight; and their
-    rows.
-    """
+    """The answers under the plan's names beside these `columns` of the list, their weight and their rows."""
     answers = {name: taught(review, name) for name in review.variables}
     rows = np.logical_or.reduce([own.known for own in answers.values()])
     listed = review.labelling
     names = dict.fromkeys(listed.find(name, "data") for name in columns)
     pilot = pd.DataFrame({name: listed.column(name).iloc[review.rows[rows]].array for name in names})
+    # A covariate with value labels is read by its codes.
+    if codes := {name: listed.codes(name) for name in names if listed.codes(name)}:
+        pilot.attrs = {"codes": codes, "rules": listed.frame.attrs.get("rules", {})}
     for name, own in answers.items():
         pilot[name] = own.values[rows]
     weights, weight = review.weighed.weights, draft.named("weight of the answers")

@@ -13,6 +13,7 @@ from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import LabelFinder, folded
 from surveyalloc.models.settings import WorkingModel
 from surveyalloc.strata.variables import OF_CATEGORY
+from surveyalloc.table import Table
 from surveyalloc.targets.aims import Ratio, SurveyAim
 
 Predicted = Callable[[str], tuple[Floats, Floats]]
@@ -71,6 +72,12 @@ def refitted(
     pilot, weight, rows = pilot_of(review, draft, columns_of_list)
     for copy in copies.values():
         pilot[copy] = draft.added[copy][review.rows[rows]]
+    # A unit without a size has a class of its own, and no place on a line.
+    sizes = [name for each in own.values() if each.kind == "linear" for name in each.covariates]
+    held = Table(pilot)
+    for name in sizes:
+        pilot = pilot[~np.isnan(held.numbers(name, "model", allow_missing=True))[pilot.index]]
+    pilot = pilot.reset_index(drop=True)
     aims = tuple(_on_pilot(review, aim) for aim in review.design.aims)
     return {"model": model, "pilot": pilot, "pilot_weight": weight, "aims": aims}
 
@@ -79,6 +86,9 @@ def _on_list(review: Review[Any], name: str, model: WorkingModel) -> WorkingMode
     """The list's own figures tell which units are large, and no sample holds all of those."""
     proxy = model.mean.get(name, name) if model.kind == "given" else name
     cells = WorkingModel(groups=model.groups) if model.kind == "given" else model.replace(shrink=True)
+    if name in review.result.proportions:
+        # A logistic regression on sizes would give all strata one line.
+        return cells if review.design.model is not None else WorkingModel(groups=model.groups)
     try:
         values = review.table.numbers(proxy, "model")
     except InputError:
@@ -91,9 +101,7 @@ def _on_list(review: Review[Any], name: str, model: WorkingModel) -> WorkingMode
 
 
 def _power(review: Review[Any], name: str, size: str) -> float:
-    """Where values grow more slowly than the size, a line would give the largest units many times their
-    own.
-    """
+    """Where values grow more slowly than the size, a line would give the largest units far too much."""
     x, y = review.table.numbers(size, "model", allow_missing=True), taught(review, name).values
     drawn = x[review.rows]
     usable = (drawn > 0) & (y > 0)

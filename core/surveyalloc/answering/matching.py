@@ -55,18 +55,21 @@ def review_of(weighed: Weighed, variables: Variables | None) -> Review[Any]:
         subgroup_name(aim) for aim in getattr(result.design, "aims", ()) if isinstance(aim, Subgroup)
     ]
     names = [*planned, *dict.fromkeys(subgroups)]
-    finder, matched = LabelFinder(names), {}
+    finder, matched, notices = LabelFinder(names), {}, []
     for name, own in (matching_variables(weighed) if variables is None else variables).items():
         if (place := finder.position(name)) is None:
             raise InputError(
                 f"The plan has no variable '{name}'.", f"It has {listing(names, 10)}.", field="variables"
             )
-        if own:
-            values_of(weighed.table, own, "variables", [])  # This refuses what is no single variable.
+        if not own:
+            continue
+        if np.isnan(values_of(weighed.table, own, "variables", [])[weighed.weights.final != 0]).all():
+            notices.append(f"Nobody answered '{own}'.")
+        else:
             matched[names[place]] = own
     chosen = {name: matched[name] for name in planned if name in matched}
     members = {name: own for name, own in matched.items() if name not in chosen}
-    return method_named(result.design.method).review()(weighed, result, chosen, members)
+    return method_named(result.design.method).review()(weighed, result, chosen, members, notices)
 
 
 def unmatched(review: Review[Any]) -> list[str]:
@@ -145,7 +148,7 @@ def _planned_size(review: Review[Any], name: str) -> float:
 def _namesake(weighed: Weighed, name: str) -> str | None:
     """The list's own column is no answer, unless the answers stand in the sample's table."""
     table = weighed.table
-    for own in dict.fromkeys([name, ROUND.sub("", name)]):
+    for own in dict.fromkeys([ROUND.sub("", name), name]):
         column = _column_of(table, own)
         if column is not None and is_of_design(column):
             # The user's column of such a name has moved aside.

@@ -55,7 +55,7 @@ def next_round(
     """
     progress(0, "Learning from the answers")
     review = review_of(weighed, variables)
-    draft = Draft(review.users_frame, on_mismatches(review))
+    draft = Draft(review.users_frame, [*review.notices, *on_mismatches(review)])
     if names := unmatched(review):
         draft.notices.append(
             f"No column of the answers is matched with {listing(names)}, whose figures stay as they were."

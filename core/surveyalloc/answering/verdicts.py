@@ -29,7 +29,7 @@ def reasons(table: pd.DataFrame) -> list[str]:
     effects, n, margin = _effects(table), table["n"].to_numpy(), table["margin"].to_numpy()
     is_missed = (table["verdict"] == MISSED).to_numpy()
     for row in np.flatnonzero(~table["met"].to_numpy()):
-        if is_missed[row] and n[row]:
+        if is_missed[row] and not np.isnan(margin[row]):
             order = np.argsort(-effects[row], kind="stable")
             named = [order[0], *(own for own in order[1:] if effects[row, own] > _ALSO * effects[row].max())]
             found[row] = "; ".join(wordings[own] for own in named)

@@ -282,6 +282,20 @@ def test_the_files_of_r2beat(shared):
         assert np.allclose(after.xs("V2", level=2)["mean"], before.xs("V2", level=2)["mean"], rtol=1e-3)
 
 
+def test_classes_with_missing_sizes_and_a_percentage_that_differs_by_stratum():
+    frame = listed()[:6000].assign(size=lambda own: np.where(own["id"] % 40, own["y"].abs(), np.nan))
+    chance = np.where(frame["region"] == "east", 0.1, 0.6)
+    truth = frame[["y"]].assign(ill=1.0 * (np.random.default_rng(0).random(len(frame)) < chance))
+    settings = {"classes": {"by": "size", "count": 2}, "proportion": {"ill": 0.5}, "cv": 0.08}
+    design = DESIGNS["stratified"].replace(stratum="region", **settings)
+    own = Survey(design, frame.assign(y=frame["size"]), truth, 0.8)
+    weighed = own.weighed(sa.solve(design, own.frame), 1)
+    assert (weighed.units.query("weight > 0")["class"] == "missing").any()
+    means = solved(sa.next_round(weighed)).precision["mean"]
+    assert means.xs("ill", level=2).tolist() == pytest.approx([0.1, 0.6, 0.6, 0.6], abs=0.08)
+    assert means.xs("y", level=2).tolist() == pytest.approx(truth["y"].groupby(frame["region"]).mean().tolist(), rel=0.03)
+
+
 def test_given_classes_add_no_column_to_the_table():
     frame = listed().assign(**{"class": "mine", "size": people()["level"]})
     design = DESIGNS["equal_precision"].replace(stratum="class", classes={"by": "size", "boundaries": [112]})

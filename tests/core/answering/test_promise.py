@@ -281,7 +281,7 @@ def test_variables_are_matched_by_name_but_never_with_the_list_itself():
     assert matching_variables(weighed) == {name: name for name in ("Income", "sex = F", "sex = M")}
     found = sa.achieved(weighed)
     assert "y" not in found.precision.index.unique("variable")
-    assert "the plan's 'y', which is left out" in found.notices[0]
+    assert "the plan's 'y', so it is left out" in found.notices[0]
     nothing = sa.achieved(weighed, {})
     assert nothing.precision.empty and "nothing can be compared" in nothing.sentence
 
@@ -301,6 +301,13 @@ def test_variables_are_matched_by_name_but_never_with_the_list_itself():
 def test_a_column_that_cannot_be_the_planned_variable_gets_a_notice(design, maker, words):
     assert any(words in notice for notice in sa.achieved(of_strata(design, y=maker)).notices)
     assert not sa.achieved(of_strata(y=amounts(70, 20))).notices
+
+
+def test_a_question_that_nobody_answered_leaves_the_others_to_be_judged():
+    weighed = of_strata(OF_STRATA.replace(variables=["y", "x"], mean=50, sd=20), y=amounts(50, 20), x=lambda *_: np.nan)
+    found = sa.achieved(weighed)
+    assert list(found.precision.index.unique("variable")) == ["y"]
+    assert "Nobody answered 'x'." in set(found.notices) & set(sa.next_round(weighed).notices)
 
 
 def test_wrong_arguments_get_errors_in_plain_words():
