@@ -148,3 +148,87 @@ def true_cvs(result, survey, variable, domain, strata, psu=None, of_mean=False):
         centre = (chance * psus["t"] / psus["pi"]).groupby(by).transform("sum") / mass
         found += (chance * (psus["t"] / psus["pi"] - centre) ** 2).groupby(domain).sum()
     return np.sqrt(found) / totals
+
+
+def simulated_rrmse(result, own, variable, area, draws=4):
+    """Of the composite estimates, over all areas."""
+    truth = own.truth[variable].groupby(own.frame[area]).mean().to_numpy()
+    found = [sa.estimate(own.weighed(result, 100 + seed), variable, by=area) for seed in range(draws)]
+    return np.sqrt(np.mean([(each["composite"].to_numpy() / truth - 1) ** 2 for each in found]))
+
+
+def over_target(result, own, variable, domain, strata, psu=None):
+    if own.design.method == "small_area":
+        return simulated_rrmse(result, own, variable, domain) / own.design.max_rrmse
+    cvs = true_cvs(result, own, variable, domain, strata, psu, of_mean=own.design.method == "clustered")
+    return cvs.mean() / own.design.cv
+
+
+def both_rounds(own, *where, draws=2, result=None):
+    result = result or sa.solve(own.design, own.frame)
+    seconds = (sa.next_round(own.weighed(result, seed)) for seed in range(draws))
+    later = [over_target(sa.solve(each.design, each.data), own, *where) for each in seconds]
+    return over_target(result, own, *where), np.mean(later)
+
+
+HOPEFUL = (*DESIGNS, "size classes")
+
+
+@cache
+def real(folder, name):
+    """Maryland's persons are artificial, on the counts of its census."""
+    if name != "maryland":
+        return pd.read_csv(folder / f"{name}.csv")
+    persons = pd.read_parquet(folder / "maryland_people.parquet")[::8].reset_index(drop=True)
+    return persons.assign(
+        zone=persons["district"] % 4, psu=persons.groupby(["district", "block_group"]).ngroup()
+    )
+
+
+def hopeful_survey(folder, name):
+    """A plan for a real population that expects full response and too little spread; and how to judge it."""
+
+    def rates(labels):
+        return np.linspace(0.5, 0.85, labels.nunique())[pd.factorize(labels, sort=True)[0]]
+
+    if name == "size classes":
+        land = real(folder, "swiss_land").rename(columns={"built_area": "y"})
+        design = sa.Stratified(
+            stratum="region", **BY_REGION, classes={"by": "population", "count": 4}, cv=0.08, min_n=5
+        )
+        return (
+            Survey(design, land.assign(y=0.04 * land["population"]), land[["y"]], 0.85),
+            "y",
+            "region",
+            ["region", "class"],
+        )
+    if name in ("two_stage", "clustered"):
+        persons = real(folder, "maryland")
+        frame = persons.assign(y=20 + 0.7 * np.random.default_rng(0).permutation(persons["y"]))
+        common = {"psu": "psu", "cv": 0.05}
+        design = {
+            "two_stage": sa.TwoStage(
+                domain="zone", variable="y", psu_cost=10, first_stage="pps", min_m=15, **common
+            ),
+            "clustered": sa.Clustered(
+                stratum="zone", domains=[["zone"]], variables="y", icc=0.001, take=15, **common
+            ),
+        }[name]
+        return Survey(design, frame, persons[["y"]], rates(persons["zone"])), "y", "zone", ["zone"], "psu"
+    spending = real(folder, "household_spending").rename(columns={"recreation": "y"})
+    frame = spending.assign(
+        y=0.06 * spending["income"], area=10 * spending["province"] + spending["income_fifth"]
+    )
+    if name == "small_area":
+        design = sa.SmallArea(area="area", mean={"y": 4000}, sd={"y": 2500}, rho=0.2, max_rrmse=0.12)
+        return Survey(design, frame, spending[["y"]], 0.6), "y", "area", None
+    strata, common = ["province", "income_fifth"], {"cv": 0.08, "min_n": 12}
+    by_province = {"variables": "y", "domains": ["province"], **common}
+    design = {
+        "stratified": sa.Stratified(stratum=strata, **by_province),
+        "equal_precision": sa.EqualPrecision(
+            domain="province", stratum="income_fifth", variable="y", **common
+        ),
+        "multiway": sa.Multiway(planned=[strata], model={"groups": [strata]}, **by_province),
+    }[name]
+    return Survey(design, frame, spending[["y"]], rates(spending["province"])), "y", "province", strata

@@ -154,4 +154,7 @@ def _beyond_chance(achieved: Floats, promised: Floats, found: dict[str, Floats])
 def _on_left_out(review: Review[Any]) -> list[str]:
     if not (names := unmatched(review)):
         return []
-    return [f"No column of the answers is matched with the plan's {listing(names)}, so {'it is' if len(names) == 1 else 'they are'} left out."]
+    return [
+        f"No column of the answers is matched with the plan's {listing(names)}, so "
+        f"{'it is' if len(names) == 1 else 'they are'} left out."
+    ]

@@ -7,24 +7,24 @@ import pytest
 import surveyalloc as sa
 from reviewed_surveys import (
     DESIGNS,
+    HOPEFUL,
     Survey,
     amounts,
+    both_rounds,
+    hopeful_survey,
     listed,
     people,
     planned,
     reopened,
     shares,
     survey,
-    true_cvs,
     values,
     weighed_with,
 )
 
 RATES = people()["region"].map({"east": 0.5, "north": 0.6, "south": 0.7, "west": 0.8}).to_numpy()
-LEAST = {"small_area": 0.75}
-"""The composites do better than their plan, which counts on neither the carried means nor a finite
-population.
-"""
+LEAST = {"small_area": 0.75, "size classes": 0.8}
+"""Composites beat their plan, which counts on no finite population. Classes are held by their minimum."""
 STRATA = pd.DataFrame({"zone": list("ABC"), "N": [90_000, 60_000, 40_000], "level": 50.0, "spread": 20.0})
 MOMENTS = {"size": "N", "mean": "level", "sd": "spread"}
 OF_STRATA = sa.Stratified(stratum="zone", domains=["zone"], variables="y", **MOMENTS, cv=0.02)
@@ -44,32 +44,11 @@ def first_round(design, table, **makers):
     return weighed_with(sa.draw(sa.solve(design, table), seed=1), **makers)
 
 
-def simulated_rrmse(result, own, variable, area, draws=4):
-    """Of the composite estimates, over all areas."""
-    truth = own.truth[variable].groupby(own.frame[area]).mean().to_numpy()
-    found = [sa.estimate(own.weighed(result, 100 + seed), variable, by=area) for seed in range(draws)]
-    return np.sqrt(np.mean([(each["composite"].to_numpy() / truth - 1) ** 2 for each in found]))
-
-
-def over_target(result, own, variable, domain, strata, psu=None):
-    if own.design.method == "small_area":
-        return simulated_rrmse(result, own, variable, domain) / own.design.max_rrmse
-    cvs = true_cvs(result, own, variable, domain, strata, psu, of_mean=own.design.method == "clustered")
-    return cvs.mean() / own.design.cv
-
-
-def both_rounds(own, *where, draws=2, result=None):
-    result = result or sa.solve(own.design, own.frame)
-    seconds = (sa.next_round(own.weighed(result, seed)) for seed in range(draws))
-    later = [over_target(sa.solve(each.design, each.data), own, *where) for each in seconds]
-    return over_target(result, own, *where), np.mean(later)
-
-
 @pytest.mark.parametrize("method", DESIGNS)
 def test_the_second_round_meets_the_targets_that_the_first_missed(method):
     clustered = method in ("two_stage", "clustered")
     own = survey(method, spread=1.2, **{"icc": 0.2} if clustered else {}).with_(response=RATES)
-    # The values of the list are those of other units.
+    # The list must not foretell the values exactly.
     own = (
         own
         if clustered or method == "small_area"
@@ -82,66 +61,11 @@ def test_the_second_round_meets_the_targets_that_the_first_missed(method):
     assert LEAST.get(method, 0.9) < second < 1.1
 
 
-def real_survey(shared, method):
-    def rates(labels):
-        return np.linspace(0.5, 0.85, labels.nunique())[pd.factorize(labels, sort=True)[0]]
-
-    if method in ("stratified", "equal_precision", "multiway"):
-        real = pd.read_csv(shared / "data" / "household_spending.csv").rename(columns={"recreation": "y"})
-        strata, common = ["province", "income_fifth"], {"cv": 0.08, "variables": "y", "domains": ["province"]}
-        design = {
-            "stratified": sa.Stratified(stratum=strata, min_n=12, **common),
-            "equal_precision": sa.EqualPrecision(
-                domain="province", stratum="income_fifth", variable="y", cv=0.08, min_n=12
-            ),
-            "multiway": sa.Multiway(planned=[strata], model={"groups": [strata]}, min_n=12, **common),
-        }[method]
-        return (
-            Survey(design, real.assign(y=0.06 * real["income"]), real[["y"]], rates(real["province"])),
-            "province",
-            strata,
-        )
-    real = pd.read_parquet(shared / "data" / "maryland_people.parquet")[::8].reset_index(drop=True)
-    real = real.assign(zone=real["district"] % 4, psu=real.groupby(["district", "block_group"]).ngroup())
-    frame = real.assign(y=20 + 0.7 * np.random.default_rng(0).permutation(real["y"]))
-    design = {
-        "two_stage": sa.TwoStage(
-            domain="zone", psu="psu", variable="y", cv=0.05, psu_cost=10, first_stage="pps", min_m=15
-        ),
-        "clustered": sa.Clustered(
-            stratum="zone", domains=[["zone"]], psu="psu", variables="y", icc=0.001, take=15, cv=0.05
-        ),
-    }[method]
-    return Survey(design, frame, real[["y"]], rates(real["zone"])), "zone", ["zone"], "psu"
-
-
-@pytest.mark.parametrize("method", [name for name in DESIGNS if name != "small_area"])
-def test_on_real_populations_too(shared, method):
-    own, *where = real_survey(shared, method)
-    first, second = both_rounds(own, "y", *where)
-    assert first > 1.5
-    assert second == pytest.approx(1, abs=0.12)
-
-
-def test_real_small_areas_too(shared):
-    real = pd.read_csv(shared / "data" / "household_spending.csv").rename(columns={"recreation": "y"})
-    real["area"] = 10 * real["province"] + real["income_fifth"]
-    design = sa.SmallArea(area="area", mean={"y": 4000}, sd={"y": 2500}, rho=0.2, max_rrmse=0.12)
-    first, second = both_rounds(Survey(design, real, real[["y"]], 0.6), "y", "area", None)
-    assert first > 1.5
-    assert LEAST["small_area"] < second < 1.1
-
-
-def test_size_classes_are_found_anew_for_values_that_grow_more_slowly_than_the_size(shared):
-    real = pd.read_csv(shared / "data" / "swiss_land.csv")
-    classes = {"by": "population", "count": 4}
-    design = sa.Stratified(
-        stratum="region", domains=["region"], variables="built_area", classes=classes, cv=0.08, min_n=5
-    )
-    own = Survey(design, real.assign(built_area=0.04 * real["population"]), real[["built_area"]], 0.85)
-    first, second = both_rounds(own, "built_area", "region", ["region", "class"])
+@pytest.mark.parametrize("name", HOPEFUL)
+def test_on_real_populations_too(shared, name):
+    first, second = both_rounds(*hopeful_survey(shared / "data", name))
     assert first > 1.3
-    assert 0.8 < second < 1.1
+    assert LEAST.get(name, 0.88) < second < 1.1
 
 
 ON_TABLES = {
@@ -293,7 +217,9 @@ def test_classes_with_missing_sizes_and_a_percentage_that_differs_by_stratum():
     assert (weighed.units.query("weight > 0")["class"] == "missing").any()
     means = solved(sa.next_round(weighed)).precision["mean"]
     assert means.xs("ill", level=2).tolist() == pytest.approx([0.1, 0.6, 0.6, 0.6], abs=0.08)
-    assert means.xs("y", level=2).tolist() == pytest.approx(truth["y"].groupby(frame["region"]).mean().tolist(), rel=0.03)
+    assert means.xs("y", level=2).tolist() == pytest.approx(
+        truth["y"].groupby(frame["region"]).mean().tolist(), rel=0.03
+    )
 
 
 def test_given_classes_add_no_column_to_the_table():

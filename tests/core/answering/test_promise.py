@@ -304,7 +304,9 @@ def test_a_column_that_cannot_be_the_planned_variable_gets_a_notice(design, make
 
 
 def test_a_question_that_nobody_answered_leaves_the_others_to_be_judged():
-    weighed = of_strata(OF_STRATA.replace(variables=["y", "x"], mean=50, sd=20), y=amounts(50, 20), x=lambda *_: np.nan)
+    weighed = of_strata(
+        OF_STRATA.replace(variables=["y", "x"], mean=50, sd=20), y=amounts(50, 20), x=lambda *_: np.nan
+    )
     found = sa.achieved(weighed)
     assert list(found.precision.index.unique("variable")) == ["y"]
     assert "Nobody answered 'x'." in set(found.notices) & set(sa.next_round(weighed).notices)
