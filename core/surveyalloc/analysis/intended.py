@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from surveyalloc.analysis.predictions import Predictions
-from surveyalloc.analysis.totals import Margin
 from surveyalloc.table import Partition
+
+if TYPE_CHECKING:  # They load scipy, which a method may not need until there are answers.
+    from surveyalloc.analysis.predictions import Predictions
+    from surveyalloc.analysis.totals import Margin
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -16,9 +19,9 @@ class Intended:
     """They complete "The design assumed …"."""
     classes: Partition | None = None
     """For nonresponse, unless the user names others."""
-    sizes: Sequence[Margin] = ()
+    sizes: Sequence["Margin"] = ()
     """Counts of the list to calibrate to, as far as the respondents allow."""
-    predictions: Predictions | None = None
+    predictions: "Predictions | None" = None
     notices: tuple[str, ...] = ()
 
     def switched_off(self) -> "Intended":

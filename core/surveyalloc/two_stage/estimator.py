@@ -1,20 +1,24 @@
 """The estimator that a two-stage design assumes: respondents stand in for the others of their own PSU."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
 from surveyalloc import limits
 from surveyalloc.analysis.intended import Intended
-from surveyalloc.analysis.settings import Weighting
 from surveyalloc.result import Result
 from surveyalloc.table import Partition, Table
+
+if TYPE_CHECKING:
+    from surveyalloc.analysis.settings import Weighting
 
 _LEAST_TAKE = 10
 """At a response rate of a half, one such PSU in a hundred has under two respondents."""
 _WORDS = "that respondents stand in for the others of their own PSU"
 
 
-def intended(result: Result, units: Table, weighting: Weighting) -> Intended:
+def intended(result: Result, units: Table, weighting: "Weighting") -> Intended:
     """Which PSUs are classes follows from their takes alone, so who responded cannot bias the choice."""
     if weighting.classes is not None:
         return Intended()
