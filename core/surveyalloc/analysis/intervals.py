@@ -1,29 +1,48 @@
 """Confidence intervals, with the degrees of freedom of the design."""
 
+from typing import NamedTuple
+
 import numpy as np
-import pandas as pd
 from scipy import special
 
-from surveyalloc.arrays import Flags, Floats, Ints
-from surveyalloc.numerics.cells import totals
+from surveyalloc.analysis.shape import Shape
+from surveyalloc.arrays import Flags, Floats
+
+_LEAST_SATTERTHWAITE = 2
+"""Fewer degrees are mostly the noise of that estimate, and would triple an interval."""
+_TOO_SKEWED = 0.25
+"""Of an estimate. On real populations, 95% intervals covered in 94% of the draws below it, and 89% above."""
 
 
-def freedom(item: Ints, group: Ints, domain: Ints, count: int) -> tuple[Floats, Floats]:
-    """Each domain's items, which are clusters or units, and its degrees of freedom. Arrays are by answer.
+class Reach(NamedTuple):
+    """How many standard errors each domain's interval reaches."""
 
-    A group costs one degree, which its items share. For a domain of whole strata that is the usual
-    "clusters less strata". A domain that takes an item or two from many strata would have next to none by
-    that.
-    """
-    items = item.max(initial=-1) + 1
-    group_of = np.full(items, -1)
-    group_of[item] = group
-    size = np.bincount(group_of[group_of >= 0])
-    if size.sum() < len(item):
-        domain, item = np.divmod(pd.unique(domain * items + item), items)
-    found = totals(domain, np.ones(len(item)), count)
-    lost = totals(domain, 1 / size[group_of[item]], count)
-    return found, np.maximum(found - np.maximum(lost, 1), 1)
+    df: Floats
+    t: Floats
+    further: Floats
+    """What it adds on the side of the long tail; below 0 for the lower side."""
+    is_doubtful: Flags
+
+    @classmethod
+    def of(cls, shape: Shape, df: Floats, confidence: float, is_plain: bool) -> "Reach":
+        """`df` are those of the design.
+
+        A sample that lacks the few large values has a low estimate and a small error too. Cornish and
+        Fisher's first term allows for that. It would also shorten the other side, which a skewness that is
+        itself estimated does not warrant. For the same reason the doubt rests on that of all domains.
+        """
+        items = df + 1
+        of_one_item = np.average(shape.skewness * np.sqrt(items), weights=items)
+        is_doubtful = np.abs(of_one_item) > _TOO_SKEWED * np.sqrt(items)
+        if is_plain:
+            return cls(df, student(confidence, df), np.zeros(len(df)), is_doubtful)
+        df = np.minimum(df, np.maximum(shape.df, _LEAST_SATTERTHWAITE))
+        further = shape.skewness * (2 * special.ndtri((1 + confidence) / 2) ** 2 + 1) / 6
+        return cls(df, student(confidence, df), further, is_doubtful)
+
+    def around(self, estimate: Floats, se: Floats) -> tuple[Floats, Floats]:
+        below, above = self.t - np.minimum(self.further, 0), self.t + np.maximum(self.further, 0)
+        return estimate - below * se, estimate + above * se
 
 
 def student(confidence: float, df: Floats) -> Floats:

@@ -29,7 +29,7 @@ def reasons(table: pd.DataFrame) -> list[str]:
     effects, n, margin = _effects(table), table["n"].to_numpy(), table["margin"].to_numpy()
     is_missed = (table["verdict"] == MISSED).to_numpy()
     for row in np.flatnonzero(~table["met"].to_numpy()):
-        if is_missed[row] and n[row]:
+        if is_missed[row] and not np.isnan(margin[row]):
             order = np.argsort(-effects[row], kind="stable")
             named = [order[0], *(own for own in order[1:] if effects[row, own] > _ALSO * effects[row].max())]
             found[row] = "; ".join(wordings[own] for own in named)
@@ -79,8 +79,8 @@ def on_verdicts(table: pd.DataFrame, is_rough: Flags) -> list[str]:
         notices.append(f"The answers are too few, or too much alike, to show the error of {named(unknown)}.")
     if (rough := is_rough & table["ratio"].notna().to_numpy()).any():
         notices.append(
-            f"A stratum has a single answer or cluster, so the error of {named(rough)} is rough, and mostly too "
-            "large. That is counted under the response, and no miss is claimed on the strength of it."
+            f"A stratum has a single answer or cluster, so the error of {named(rough)} is rough, and mostly "
+            "too large. That is counted under the response, and no miss is claimed on the strength of it."
         )
     return notices
 
