@@ -5,6 +5,7 @@ import os
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import typer
@@ -12,7 +13,9 @@ from typer.testing import CliRunner
 
 import surveyalloc as sa
 from answered_surveys import answers_of, known_totals, plan
+from input_tables import ALL_METHODS, HOSTILE, problem
 from surveyalloc.analysis.settings import Weighting
+from surveyalloc.answering.headings import ANSWER_HEADINGS
 from surveyalloc.projects.project import Dashboard, Scenario, design_file
 from surveyalloc.projects.publication import Publication
 from surveyalloc.reports import answer_outputs
@@ -65,7 +68,8 @@ def test_the_files_hold_what_python_gives():
     summary = summary_of(
         f"p.surveyalloc returned.csv {OUTCOMES} --id id --repeats last --classes region,sex --trim 3 "
         "--totals totals.csv --list-counts region --bounds 0.4 2.5 --not-as-planned --match size=income "
-        "--variable income --variable works --by region --by 'sex × age' --confidence 0.9 --seed 8 --next-round"
+        "--variable income --variable works --by region --by 'sex × age' --confidence 0.9 --seed 8 "
+        "--next-round"
     )
     further = {"classes": ["region", "sex"], "totals": known_totals(), "list_counts": ["region"], "trim": 3}
     further |= {"id": "id", "repeats": "last", "bounds": (0.4, 2.5), "as_planned": False}
@@ -88,6 +92,24 @@ def test_the_files_hold_what_python_gives():
     pd.testing.assert_frame_equal(
         sa.solve(following.design, following.data).allocation, sa.solve(wanted.design, wanted.data).allocation
     )
+
+
+@pytest.mark.parametrize("method", ALL_METHODS)
+def test_the_saved_sample_of_every_method_gives_all_files_and_every_column_has_a_heading(method):
+    design, data = problem(method, 1, HOSTILE)
+    result = sa.solve(design, data)
+    sample = sa.draw(result, seed=2)
+    sa.save_project("p.surveyalloc", design, data, result=result, sample=sample)
+    told = np.random.default_rng(1).random(len(sample.units))
+    Path("returned.csv").write_bytes(csv_bytes(sample.units.assign(told=told)[told > 0.2]))
+    planned = shlex.quote(result.precision.index[0][-1] + "=told")
+    summary = summary_of(
+        f"p.surveyalloc returned.csv --match {planned} --by stratum --format sav --next-round"
+    )
+    assert summary["respondent"] == (told > 0.2).sum() == len(sa.read_table("out/weighted.sav"))
+    for table, file in zip(ANSWER_HEADINGS, ("steps", "response", "estimates", "achieved"), strict=True):
+        assert set(pd.read_csv(f"out/{file}.csv")) <= set(ANSWER_HEADINGS[table])
+    assert sa.load_project("out/next_round.json").design.method == design.method
 
 
 def test_every_setting_of_the_weighting_has_an_option_and_every_option_is_in_the_manual():

@@ -67,7 +67,6 @@ ANSWER_HEADINGS = {
         "margin_promised": Heading("Promised margin", "measure"),
         "margin": Heading("Achieved margin", "measure"),
         "ratio": Heading("Achieved over promised error", "decimal"),
-        "verdict": Heading("Verdict", "text"),
         "met": Heading("Met", "flag"),
         "verdict": Heading("Verdict", "text"),
         "by_response": Heading("Factor of the response", "decimal"),

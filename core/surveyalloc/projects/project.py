@@ -311,9 +311,21 @@ def _open_saved(contents: bytes, called: str, paths: tuple[Path, ...]) -> Projec
     except (*ARCHIVE_ERRORS, LookupError, TypeError, AttributeError, pa.ArrowException):
         raise damaged(called, A_PROJECT, "project") from None
     main = (current.design, current.data, current.data_name)
-    plan = (current.result, current.sample)
-    later = (current.background, atlas, published, current.answers)
-    return Project(*main, seed, scenarios, others, paths, *plan, True, fieldwork, *later)
+    return Project(
+        *main,
+        seed=seed,
+        scenarios=scenarios,
+        others=others,
+        paths=paths,
+        result=current.result,
+        sample=current.sample,
+        was_saved=True,
+        fieldwork=fieldwork,
+        background=current.background,
+        atlas=atlas,
+        dashboard=published,
+        answers=current.answers,
+    )
 
 
 def _boundaries(archive: zipfile.ZipFile, called: str) -> Boundaries | None:

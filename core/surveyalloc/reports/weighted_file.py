@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from surveyalloc.analysis.intervals import freedom
+from surveyalloc.analysis.domains import domains_of
 from surveyalloc.analysis.outcomes import has_answer
 from surveyalloc.analysis.settings import RESPONDENT
+from surveyalloc.analysis.shape import Contributions
 from surveyalloc.analysis.weighed import STEP_COLUMNS, Weighed
 from surveyalloc.arrays import Flags
 from surveyalloc.errors import InputError, listing, within_memory
@@ -110,7 +111,7 @@ def weighted_file(
         prefix=prefix,
         replicates=count,
         fay=made.fay,
-        df=min(_design_freedom(weighed), count),
+        df=min(_design_freedom(weighed, rows), count),
         example=example,
         is_category=example is not None and own[example].is_text,
         has_negative=bool((weights < 0).any() or (weighed.weights.final[rows] < 0).any()),
@@ -204,11 +205,10 @@ def _free_prefix(columns: Sequence[Column]) -> str:
     return prefix
 
 
-def _design_freedom(weighed: Weighed) -> int:
+def _design_freedom(weighed: Weighed, rows: Flags) -> int:
     """Those of an estimate for the whole population."""
-    layout, rows = weighed.weights.layout, weighed.weights.by_chance
-    everyone = np.zeros(int(rows.sum()), dtype=np.int64)
-    return round(freedom(layout.item[rows], layout.group[rows], everyone, 1)[1][0])
+    everyone = domains_of(weighed.table, (), "by", rows)
+    return round(Contributions.of(weighed.weights, rows, everyone).df[0])
 
 
 def _example(columns: Sequence[Column], variables: Sequence[str]) -> int | None:

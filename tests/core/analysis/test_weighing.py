@@ -256,5 +256,5 @@ def test_a_weighed_sample_or_its_table_starts_anew(sample, answers):
 def test_totals_that_leave_no_weight_for_a_mistyped_category_are_refused(sample, answers, settings):
     """They used to be met, with errors of 0 or of many times the truth."""
     mistyped = answers.assign(age=answers["age"].mask(answers.index == answers["age"].first_valid_index(), 7))
-    with pytest.raises(sa.InfeasibleError, match="no weight for 1 of the respondents.*'age' has no total"):
+    with pytest.raises(sa.InfeasibleError, match=r"no weight for 1 of the respondents.*'age' has no total"):
         sa.weigh(sample, mistyped, status="outcome", totals=known_totals(), **settings)

@@ -53,6 +53,16 @@ def by_svy(sample):
     return np.array([(each.est, each.se) for each in found])
 
 
+def design_freedom(sample):
+    """Clusters less strata, where a certain cluster is a stratum and its respondents are the clusters."""
+    units = sample.units.query("weight > 0")
+    if "pi_psu" not in units:
+        return len(units) - units["stratum"].nunique()
+    certain, drawn = units.query("pi_psu == 1"), units.query("pi_psu < 1")
+    strata = drawn.groupby(["region", "stratum"]).ngroups
+    return len(certain) - certain["town"].nunique() + drawn["town"].nunique() - strata
+
+
 def by_us(sample):
     return np.concatenate(
         [
@@ -78,9 +88,9 @@ def test_svy_gets_our_errors_from_the_file(name, format, tmp_path, monkeypatch):
     made = sample.replicates(count).weights[sample.units["weight"] > 0]
     np.testing.assert_allclose(theirs["units"].to_numpy()[:, -count:].astype(float), made, rtol=1e-15)
 
-    example, ours = theirs["estimate"].estimates[0], sa.estimate(sample, "income").iloc[0]
+    example = theirs["estimate"].estimates[0]
     assert (example.est, example.se) == pytest.approx(found[10])
-    assert example.df == min(round(ours["df"]), count)
+    assert example.df == min(design_freedom(sample), count)
 
 
 def test_clusters_with_one_unit_give_larger_errors_for_totals_and_a_notice(tmp_path, monkeypatch):
@@ -265,7 +275,7 @@ def test_names_stay_text_in_the_declarations(format, values, tmp_path, monkeypat
 def test_each_program_is_told_the_centre_fays_coefficient_and_the_degrees_of_freedom():
     sample = weighed("clusters")
     lines = weighted_file(sample, "dta", replicates=400).declarations
-    fay, df = sample.replicates(400).fay, round(sa.estimate(sample, "income")["df"].iloc[0])
+    fay, df = sample.replicates(400).fay, design_freedom(sample)
     assert df < 400
     assert f'type = "Fay", rho = {fay}, mse = TRUE\n)\ndesign$degf <- {df}\n' in lines["R"]
     assert lines["Stata"].splitlines() == [

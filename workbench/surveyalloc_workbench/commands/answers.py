@@ -124,7 +124,7 @@ def weigh_answers(
             "outcomes": outcomes and arguments.pairs(outcomes, "--outcome", "CODE=MEANING"),
             "classes": classes and [name for text in classes for name in arguments.crossing(text, known)],
             "totals": totals and reader.table(totals, "totals"),
-            "list_counts": list_counts and [arguments.crossing(text, known) for text in list_counts],
+            "list_counts": [arguments.crossing(text, known) for text in list_counts] if list_counts else None,
             "list_totals": list_totals or None,
             "calibration": calibration,
             "bounds": bounds,
@@ -133,8 +133,8 @@ def weigh_answers(
         }
         progress(0.1, "Weighing the answers")
         weighed = sa.weigh(work.sample, answers and answers.table, **arguments.settings(answers, given))
-        matching = arguments.pairs(matches, "--match", "PLANNED=ANSWER") if matches else None
-        matching = fielded.matching(weighed, answers, matching)
+        matched = arguments.pairs(matches, "--match", "PLANNED=ANSWER") if matches else None
+        matching = fielded.matching(weighed, answers, matched)
         notices = [*work.notices, *reader.notices]
         achieved = fielded.promise(weighed, matching, notices, portion(progress, 0.2, 0.35))
         crossings = [arguments.crossing(text, known) for text in by or ()]

@@ -4,11 +4,10 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from surveyalloc.analysis.weighed import Weighed
 from surveyalloc.answering.matching import Variables
 from surveyalloc.answering.next_round import next_round
 from surveyalloc.answering.promise import Achieved, achieved, matching_variables
-
-from surveyalloc.analysis.weighed import Weighed
 from surveyalloc.errors import InputError, SurveyError, listing
 from surveyalloc.progress import Progress
 from surveyalloc.projects.answers import Answers
@@ -189,12 +188,15 @@ def promise(
         notices.append("A sample's table holds no promise to compare with. Its project or design file does.")
         return None
     try:
-        return achieved(weighed, variables, progress=progress)
+        found = achieved(weighed, variables, progress=progress)
     except SurveyError as error:
         if variables:
             raise
-        notices.append(f"The promise was not checked. {error.cause} Give --match PLANNED=ANSWER.")
+        notices.append(f"The promise was not checked. {error.cause}")
         return None
+    if found.precision.empty:
+        notices.append("To compare with the promise, give --match PLANNED=ANSWER.")
+    return found
 
 
 def next_round_files(weighed: Weighed, variables: Variables | None, notices: list[str]) -> dict[str, Writer]:
