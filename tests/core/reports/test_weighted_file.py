@@ -23,10 +23,10 @@ MANY, FEW = 1000, 6
 
 
 @cache
-def weighed(name):
-    result = plan(name.removesuffix(" by size"))
-    if name.endswith(" by size"):
-        result = sa.solve(result.design.replace(first_stage="pps"), result.table.frame)
+def weighed(name, **changes):
+    result = plan(name)
+    if changes:
+        result = sa.solve(result.design.replace(**changes), result.table.frame)
     sample = sa.draw(result, seed=4)
     return sa.weigh(sample, answers_of(sample), status="outcome", totals=known_totals(), calibration="raking")
 
@@ -53,6 +53,16 @@ def by_svy(sample):
     return np.array([(each.est, each.se) for each in found])
 
 
+def design_freedom(sample):
+    """Clusters less strata, where a certain cluster is a stratum and its respondents are the clusters."""
+    units = sample.units.query("weight > 0")
+    if "pi_psu" not in units:
+        return len(units) - units["stratum"].nunique()
+    certain, drawn = units.query("pi_psu == 1"), units.query("pi_psu < 1")
+    strata = drawn.groupby(["region", "stratum"]).ngroups
+    return len(certain) - certain["town"].nunique() + drawn["town"].nunique() - strata
+
+
 def by_us(sample):
     return np.concatenate(
         [
@@ -64,7 +74,7 @@ def by_us(sample):
     )
 
 
-@pytest.mark.parametrize("name", ["strata", "balanced", "two stages by size", "clusters"])
+@pytest.mark.parametrize("name", ["strata", "balanced", "two stages", "clusters"])
 @pytest.mark.parametrize("format", FORMATS)
 def test_svy_gets_our_errors_from_the_file(name, format, tmp_path, monkeypatch):
     """One format has many replicates, which pins the errors down; the others have the same first ones."""
@@ -78,13 +88,13 @@ def test_svy_gets_our_errors_from_the_file(name, format, tmp_path, monkeypatch):
     made = sample.replicates(count).weights[sample.units["weight"] > 0]
     np.testing.assert_allclose(theirs["units"].to_numpy()[:, -count:].astype(float), made, rtol=1e-15)
 
-    example, ours = theirs["estimate"].estimates[0], sa.estimate(sample, "income").iloc[0]
+    example = theirs["estimate"].estimates[0]
     assert (example.est, example.se) == pytest.approx(found[10])
-    assert example.df == min(round(ours["df"]), count)
+    assert example.df == min(design_freedom(sample), count)
 
 
 def test_clusters_with_one_unit_give_larger_errors_for_totals_and_a_notice(tmp_path, monkeypatch):
-    sample = weighed("two stages")
+    sample = weighed("two stages", n=600, min_n=1)
     file = weighted_file(sample, "csv", replicates=300)
     assert any("larger errors for the totals" in notice for notice in file.notices)
     ratios = by_svy(declared(file, tmp_path, monkeypatch)["sample"])[:10, 1] / by_us(sample)[:10, 1]
@@ -265,7 +275,7 @@ def test_names_stay_text_in_the_declarations(format, values, tmp_path, monkeypat
 def test_each_program_is_told_the_centre_fays_coefficient_and_the_degrees_of_freedom():
     sample = weighed("clusters")
     lines = weighted_file(sample, "dta", replicates=400).declarations
-    fay, df = sample.replicates(400).fay, round(sa.estimate(sample, "income")["df"].iloc[0])
+    fay, df = sample.replicates(400).fay, design_freedom(sample)
     assert df < 400
     assert f'type = "Fay", rho = {fay}, mse = TRUE\n)\ndesign$degf <- {df}\n' in lines["R"]
     assert lines["Stata"].splitlines() == [
