@@ -211,7 +211,7 @@ def estimates(
     notices = [*answered.notices, *_on_domains(table, domains, counted & (member == 1)), *on_columns]
 
     predictions = sample.predictions if isinstance(sample, Weighed) else None
-    known_totals = predictions and predictions.totals_in(domains, table, among is not None, notices)
+    known_totals = predictions.totals_in(domains, table, among is not None, notices) if predictions else None
 
     found, estimator = {}, None
     for done, name in enumerate(asked):

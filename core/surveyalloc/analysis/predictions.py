@@ -114,5 +114,5 @@ class Regression:
     @cached_property
     def _for_freedom(self) -> float:
         """The residuals are too small by the slopes that were fitted to them."""
-        units = np.count_nonzero(self._metric)
+        units = int(np.count_nonzero(self._metric))
         return float(np.sqrt(max(units - 1, 1) / max(units - max(self._gram.rank, 1), 1)))

@@ -27,7 +27,8 @@ def weigh(sample: Sample | pd.DataFrame, answers: pd.DataFrame | None = None, **
     """
     weighting = Weighting(**settings)
     if isinstance(sample, Weighed):
-        sample, answers = sample.drawn, sample.answers if answers is None else answers
+        answers = sample.answers if answers is None else answers
+        sample = sample.drawn
     if isinstance(sample, pd.DataFrame):
         sample = Sample(seed=0, units=sample)
     if not isinstance(sample, Sample):

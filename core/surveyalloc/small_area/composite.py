@@ -35,14 +35,17 @@ class Observed:
 
     @classmethod
     def of(cls, area: Ints, y: Floats, x: Floats, areas: int, weights: Floats | None = None) -> "Observed":
+        def by_area(values: Floats) -> Floats:
+            return np.bincount(area, values, areas).astype(float)
+
         weights = np.ones(len(area)) if weights is None else weights
-        sums = np.maximum(np.bincount(area, weights, areas), 0)
-        scale = quotient(sums, np.bincount(area, weights**2, areas))
+        sums = np.maximum(by_area(weights), 0)
+        scale = quotient(sums, by_area(weights**2))
         n, weights, columns = scale * sums, scale[area] * weights, np.vstack([x.T, y])
-        means = np.array([quotient(np.bincount(area, weights * column, areas), n) for column in columns])
+        means = np.array([quotient(by_area(weights * column), n) for column in columns])
         # Linear calibration can give a weight below 0.
         deviations = np.sqrt(np.abs(weights)) * (columns - means[:, area])
-        within = [[np.bincount(area, one * other, areas) for one in deviations] for other in deviations]
+        within = [[by_area(one * other) for one in deviations] for other in deviations]
         return cls(n, means.T, np.array(within).T)
 
 
