@@ -23,6 +23,8 @@ class Intended:
     """Counts of the list to calibrate to, as far as the respondents allow."""
     predictions: "Predictions | None" = None
     notices: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+    """What the list tells against the intervals, and a sample cannot show. Every estimate repeats them."""
 
     def switched_off(self) -> "Intended":
         notice = f"The design assumed {self.words}. That is switched off, so its promise may not hold."

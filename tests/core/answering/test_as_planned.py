@@ -219,3 +219,18 @@ def test_in_two_stages_respondents_stand_in_for_their_own_psu():
     assert [sums(found, "psu")[psu] for psu in drawn.index] == pytest.approx(drawn.tolist())
     assert [sums(by_stratum, "psu")[psu] for psu in drawn.index] != pytest.approx(drawn.tolist(), rel=0.1)
     assert sums(found, "region") == pytest.approx(units.groupby("region")["weight"].sum().to_dict())
+
+
+@pytest.mark.parametrize("as_table", [False, True])
+@pytest.mark.parametrize("first_stage", ["srs", "pps"])
+def test_estimates_warn_where_a_city_had_the_chance_of_a_village(first_stage, as_table):
+    data, settings = LIST, {"variable": "size"}
+    if as_table:
+        data = LIST.groupby(["region", "town"], as_index=False)["size"].agg(
+            people="size", mean="mean", sd="std"
+        )
+        settings = {"size": "people", "mean": "mean", "sd": "sd"}
+    design = sa.TwoStage(domain="region", psu="town", m=16, n=600, first_stage=first_stage, **settings)
+    sample = sa.draw(sa.solve(design, data), seed=1)
+    found = sa.estimate(sa.weigh(replace(sample, units=sample.units.assign(y=sample.units.index % 3))), "y")
+    assert ("In 'north', a few PSUs are far larger" in said(found)) == (first_stage == "srs")
