@@ -9,7 +9,6 @@ import pandas as pd
 from surveyalloc import limits
 from surveyalloc.analysis.intended import Intended
 from surveyalloc.errors import listing
-from surveyalloc.numerics.ramps import quotient
 from surveyalloc.result import Result
 from surveyalloc.strata.crossings import members
 from surveyalloc.table import Partition, Table
@@ -64,7 +63,7 @@ def _on_large_psus(result: Result) -> tuple[str, ...]:
     pi, stratum = table.numbers("pi", "sample")[row], strata.codes[row]
     excess = (size - (np.bincount(stratum, size) / np.bincount(stratum))[stratum]) / pi
     second, third = (np.bincount(domains.codes[row], pi * (1 - pi) * excess**power) for power in (2, 3))
-    if not (skewed := quotient(third.astype(float), second**1.5) > _TOO_SKEWED).any():
+    if not (skewed := (second > 0) & (third > _TOO_SKEWED * second**1.5)).any():
         return ()
     return (
         f"In {listing(np.array(domains.labels)[skewed])}, a few PSUs are far larger than the rest, and had "
