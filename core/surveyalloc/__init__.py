@@ -6,6 +6,8 @@ from surveyalloc.exporting import on_first_use
 
 if TYPE_CHECKING:
     from surveyalloc.answering.estimating import estimate
+    from surveyalloc.answering.next_round import next_round
+    from surveyalloc.answering.promise import achieved
     from surveyalloc.answering.weighing import weigh
     from surveyalloc.clustered import Clustered
     from surveyalloc.comparing.comparison import Comparison, compare
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     from surveyalloc.multiway import Multiway
     from surveyalloc.projects.project import load_project, save_project
     from surveyalloc.reading.reader import read_table
+    from surveyalloc.reports.weighted_file import save_weighted
     from surveyalloc.result import Result
     from surveyalloc.sampling.sample import Sample
     from surveyalloc.small_area import SmallArea
@@ -47,13 +50,16 @@ __all__ = [
     "SurveyError",
     "Target",
     "TwoStage",
+    "achieved",
     "compare",
     "draw",
     "estimate",
     "load_project",
+    "next_round",
     "read_boundaries",
     "read_table",
     "save_project",
+    "save_weighted",
     "simulate",
     "solve",
     "weigh",
@@ -79,13 +85,16 @@ _HOMES = {
     "SurveyError": "errors",
     "Target": "targets.rules",
     "TwoStage": "two_stage",
+    "achieved": "answering.promise",
     "compare": "comparing.comparison",
     "draw": "solving",
     "estimate": "answering.estimating",
     "load_project": "projects.project",
+    "next_round": "answering.next_round",
     "read_boundaries": "mapping.reader",
     "read_table": "reading.reader",
     "save_project": "projects.project",
+    "save_weighted": "reports.weighted_file",
     "simulate": "solving",
     "solve": "solving",
     "weigh": "answering.weighing",

@@ -1,17 +1,20 @@
 """Totals, means, proportions and ratios by domain, with errors that follow the design and the weighting."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from surveyalloc.analysis.answered import answered_sample
 from surveyalloc.analysis.domains import EMPTY, Domains, domains_of
-from surveyalloc.analysis.intervals import freedom, of_proportion, student
+from surveyalloc.analysis.intervals import Reach, of_proportion
 from surveyalloc.analysis.layout import Planned
+from surveyalloc.analysis.predictions import Regression
 from surveyalloc.analysis.settings import RESPONDENT
+from surveyalloc.analysis.shape import Contributions
 from surveyalloc.analysis.weighed import Weighed
 from surveyalloc.analysis.weights import Weights
 from surveyalloc.arrays import Flags, Floats
@@ -37,23 +40,28 @@ class Estimator:
     inside: Flags
     """The respondents that count."""
     confidence: float
+    regression: Regression | None = None
 
     def columns(self, y: Floats, is_share: bool, denominator: Floats | None = None) -> dict[str, np.ndarray]:
-        y, size = np.where(self.inside, y, 0), self._size
-        total = self.total(y)
+        y, (size, ones) = np.where(self.inside, y, 0), self._population
+        total, values = self._linearised(y)
+        if is_share and self.regression:
+            total = np.clip(total, 0, size)
         mean = total / size
-        deviations = self._residuals(y, mean, self.inside)
+        deviations = self._residuals(values, mean, ones)
         unpaired = self._form(deviations, paired=False)
-        se = self._error(self._form(y) + unpaired)
+        se = self._error(self._form(values) + unpaired)
         mean_se = self._error(self._form(deviations) + unpaired) / size
         with np.errstate(divide="ignore", invalid="ignore"):
-            spread = np.maximum(self.total(deviations**2) / size, 0) * self._n / (self._n - 1)
+            spread = self._spread(y, deviations) * self._n / (self._n - 1)
             simple = spread * (1 / self._n - 1 / size)
             deff = np.where(simple > 0, mean_se**2 / simple, np.nan)
-        t = student(self.confidence, self._freedom[1])
-        low, high = mean - t * mean_se, mean + t * mean_se
+        reach = self._reach(deviations)
+        (low, high), (total_low, total_high) = reach.around(mean, mean_se), reach.around(total, se)
         if is_share:
-            low, high = of_proportion(mean, mean_se, t, self._n, self._freedom[0] > 0, self.confidence)
+            low, high = of_proportion(
+                mean, mean_se, reach.t, self._n, self._contributions.items > 0, self.confidence
+            )
         columns = {
             "n": self._n.astype(np.int64),
             "total": total,
@@ -65,27 +73,62 @@ class Estimator:
             "rough": self._sums(self.inside & self.weights.alone) > 0,
             "low": low,
             "high": high,
-            "total_low": np.maximum(total - t * se, 0) if is_share else total - t * se,
-            "total_high": total + t * se,
-            "df": np.where(self._n > 0, self._freedom[1], np.nan),
+            "total_low": np.maximum(total_low, 0) if is_share else total_low,
+            "total_high": total_high,
+            "df": np.where(self._n > 0, reach.df, np.nan),
             "size": size,
             "sd": np.sqrt(spread),
             "deff": deff,
+            "doubtful": reach.is_doubtful & (mean_se > 0) & (not is_share),
         }
-        return columns if denominator is None else columns | self._ratio(y, denominator, t)
+        if denominator is None:
+            return columns
+        of_ratio = self._ratio(total, values, denominator)
+        return columns | of_ratio | {"doubtful": columns["doubtful"] | of_ratio["doubtful"]}
 
     def total(self, values: Floats) -> Floats:
         """Of values that are 0 outside. NaN for a domain without answers."""
         return np.where(self._n > 0, self._sums(self.weights.final * values), np.nan)
 
-    def _ratio(self, y: Floats, x: Floats, t: Floats) -> dict[str, Floats]:
-        x = np.where(self.inside, x, 0)
-        below = self.total(x)
+    def _linearised(self, values: Floats) -> tuple[Floats, Floats]:
+        """The estimated totals, and the values whose weighted totals have their variance."""
+        total = self.total(values)
+        if self.regression is None:
+            return total, values
+        corrections, residuals = self.regression.corrections(values)
+        if self.weights.calibration is None:
+            return total + corrections, residuals
+        is_known = self._form(values) == 0
+        return total + corrections * ~is_known, np.where(is_known[self.domains.codes], values, residuals)
+
+    def _spread(self, y: Floats, deviations: Floats) -> Floats:
+        if self.regression:
+            deviations = self._residuals(y, self.total(y) / self._size, self.inside)
+        return np.maximum(self.total(deviations**2) / self._size, 0)
+
+    def as_ratio(self, y: Floats, x: Floats | None = None) -> tuple[Floats, Floats, Floats, Floats]:
+        """The totals of y and its linearised values; then those of x, which by default counts the units."""
+        return *self._linearised(y), *(self._population if x is None else self._linearised(x))
+
+    def _ratio(self, total: Floats, y: Floats, x: Floats) -> dict[str, np.ndarray]:
+        below, x = self._linearised(np.where(self.inside, x, 0))
         below[below == 0] = np.nan
-        ratio = self.total(y) / below
+        ratio = total / below
         residuals = self._residuals(y, ratio, x)
         se = self._error(self._form(residuals) + self._form(residuals, paired=False)) / np.abs(below)
-        return {"ratio": ratio, "ratio_se": se, "ratio_low": ratio - t * se, "ratio_high": ratio + t * se}
+        reach = self._reach(residuals * np.sign(np.nan_to_num(below))[self.domains.codes])
+        low, high = reach.around(ratio, se)
+        columns = {"ratio": ratio, "ratio_se": se, "ratio_low": low, "ratio_high": high}
+        return columns | {"doubtful": reach.is_doubtful & (se > 0)}
+
+    def _reach(self, residuals: Floats) -> Reach:
+        """Weights that are still those of the draw get the textbook interval, as in other programs."""
+        weights = self.weights
+        is_plain = weights.layout.is_as_drawn and not (
+            weights.rescalings or weights.calibration or self.regression
+        )
+        shape = self._contributions.shape(residuals)
+        return Reach.of(shape, self._contributions.df, self.confidence, is_plain)
 
     def _residuals(self, y: Floats, ratio: Floats, x: Floats | Flags) -> Floats:
         return y - np.nan_to_num(ratio)[self.domains.codes] * x
@@ -95,10 +138,7 @@ class Estimator:
         return form.by_domain(values, self.domains.codes, len(self.domains))
 
     def _error(self, variance: Floats) -> Floats:
-        """One answer, or one cluster, shows nothing of how a domain varies, unless it is all there is."""
-        in_one_cluster = (self._freedom[0] == 1) & (self._sums(self._by_chance) == self._n) & (self._n > 1)
-        blind = (self._n == 0) | ((self._n == 1) & (self._size > _ONE_UNIT)) | in_one_cluster
-        return np.where(blind, np.nan, np.sqrt(variance))
+        return np.where(self.is_blind, np.nan, np.sqrt(variance))
 
     def _sums(self, values: Floats | Flags) -> Floats:
         return totals(self.domains.codes, values, len(self.domains))  # type: ignore[arg-type]
@@ -112,13 +152,31 @@ class Estimator:
         return self.total(self.inside.astype(float))
 
     @cached_property
-    def _by_chance(self) -> Flags:
-        return self.inside & self.weights.by_chance
+    def _population(self) -> tuple[Floats, Floats]:
+        """The same as `_linearised`, for the domains' sizes."""
+        size, ones = self._linearised(self.inside.astype(float))
+        return size if self.regression is None else np.maximum(size, self._n), ones
 
     @cached_property
-    def _freedom(self) -> tuple[Floats, Floats]:
-        layout, rows = self.weights.layout, self._by_chance
-        return freedom(layout.item[rows], layout.group[rows], self.domains.codes[rows], len(self.domains))
+    def is_blind(self) -> Flags:
+        """One answer, or one cluster, shows nothing of how a domain varies, unless it is all there is."""
+        own, n = self._contributions, self._n
+        in_one_cluster = (own.items == 1) & (self._sums(own.rows) == n) & (n > 1)
+        return (n == 0) | ((n == 1) & (self._size > _ONE_UNIT)) | in_one_cluster
+
+    @cached_property
+    def _contributions(self) -> Contributions:
+        return Contributions.of(self.weights, self.inside, self.domains)
+
+
+class Asked(NamedTuple):
+    name: str
+    values: Floats
+    is_share: bool
+
+
+Extension = Callable[[pd.DataFrame, Estimator, Asked, list[str]], pd.DataFrame]
+"""Adds a method's own columns, rows and notices to one variable's estimates. All get the same rows."""
 
 
 def estimates(
@@ -130,6 +188,7 @@ def estimates(
     denominator: str | None = None,
     among: str | None = None,
     progress: Progress = silent,
+    extension: Extension | None = None,
 ) -> pd.DataFrame:
     """What `surveyalloc.estimate` gives for any method."""
     if not 0.5 <= confidence < 1:
@@ -139,8 +198,8 @@ def estimates(
     table = table_of(sample)
     on_columns: list[str] = []
     asked = _variables(table, [variables] if isinstance(variables, str) else variables, on_columns)
-    below = None if denominator is None else _values(table, denominator, "denominator", on_columns)
-    member = np.ones(len(table)) if among is None else _members(table, among, on_columns)
+    below = None if denominator is None else values_of(table, denominator, "denominator", on_columns)
+    member = np.ones(len(table)) if among is None else members_of(table, among, on_columns)
     values = {
         name: variable_values(table, own, "variables", allow_missing=True) for name, own in asked.items()
     }
@@ -151,6 +210,9 @@ def estimates(
     domains = domains_of(table, by, "by", counted & (member != 0))
     notices = [*answered.notices, *_on_domains(table, domains, counted & (member == 1)), *on_columns]
 
+    predictions = sample.predictions if isinstance(sample, Weighed) else None
+    known_totals = predictions.totals_in(domains, table, among is not None, notices) if predictions else None
+
     found, estimator = {}, None
     for done, name in enumerate(asked):
         progress(done / len(asked), "Estimating")
@@ -158,8 +220,13 @@ def estimates(
         if estimator is None or estimator.weights is not weights:
             inside = (weights.outcome == RESPONDENT) & (weights.layout.weight != 0) & (member == 1)
             estimator = Estimator(weights, domains, inside, confidence)
-        columns = estimator.columns(values[name], is_proportion(table, asked[name]), below)
-        found[name] = pd.DataFrame(columns, index=domains.index)
+        is_share, chosen = is_proportion(table, asked[name]), estimator
+        if predictions and known_totals is not None and predictions.serve(name, is_share):
+            regression = Regression(predictions, known_totals, domains.codes, weights.with_ineligible)
+            chosen = replace(estimator, regression=regression)
+        found[name] = pd.DataFrame(chosen.columns(values[name], is_share, below), index=domains.index)
+        if extension is not None:
+            found[name] = extension(found[name], estimator, Asked(name, values[name], is_share), notices)
     stacked = pd.concat(found, names=["variable"])
     by_domain = np.arange(len(stacked)).reshape(len(found), -1).T.ravel()
     stacked = stacked.iloc[by_domain].reorder_levels([*range(1, stacked.index.nlevels), 0])
@@ -185,7 +252,7 @@ def _variables(table: Table, variables: Sequence[str], notices: list[str]) -> di
     return found
 
 
-def _values(table: Table, name: str, field: str, notices: list[str]) -> Floats:
+def values_of(table: Table, name: str, field: str, notices: list[str]) -> Floats:
     column = answers_column(table, name, notices)
     if len(names := variable_names(table, [column], field)) > 1:
         raise InputError(
@@ -194,8 +261,8 @@ def _values(table: Table, name: str, field: str, notices: list[str]) -> Floats:
     return variable_values(table, names[0], field, allow_missing=True)
 
 
-def _members(table: Table, among: str, notices: list[str]) -> Floats:
-    member = _values(table, among, "among", notices)
+def members_of(table: Table, among: str, notices: list[str]) -> Floats:
+    member = values_of(table, among, "among", notices)
     if not np.isin(member[~np.isnan(member)], (0, 1)).all():
         raise InputError(
             f"Column '{among}' should say who belongs to the subgroup, but has other values than yes and no.",
@@ -223,6 +290,12 @@ def _on_errors(found: pd.DataFrame) -> list[str]:
             f"{found['rough'].sum():,} of {len(found):,} standard errors are rough: a stratum, class or "
             "planned domain has a single answer or cluster, which was compared with the mean of its domain "
             "instead."
+        )
+    if found["doubtful"].any():
+        notices.append(
+            f"{found['doubtful'].sum():,} of {len(found):,} intervals are doubtful: the variable is too "
+            "skewed for the answers or clusters of the domain. They miss the truth more often than their "
+            "level says, mostly on the side of the long tail."
         )
     if blind := int((found["se"].isna() & (found["n"] > 0)).sum()):
         notices.append(

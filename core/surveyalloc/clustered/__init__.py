@@ -2,6 +2,7 @@
 
 from surveyalloc.clustered.appraising import ClusteredAppraiser
 from surveyalloc.clustered.design import Clustered
+from surveyalloc.clustered.estimator import intended
 from surveyalloc.clustered.listing import households_to_visit
 from surveyalloc.clustered.result import ClusteredResult, check, preview, solve
 from surveyalloc.clustered.sheet import drawn_before, select, stages
@@ -9,6 +10,13 @@ from surveyalloc.clustered.studies import saving_from
 from surveyalloc.clustered.trial import trial
 from surveyalloc.clustered.words import WORDS
 from surveyalloc.method import Method
+
+
+def _review() -> type:
+    from surveyalloc.clustered.review import ClusteredReview
+
+    return ClusteredReview
+
 
 METHOD = Method(
     design=Clustered,
@@ -19,7 +27,9 @@ METHOD = Method(
     drawn_before=drawn_before,
     trial=trial,
     appraiser=ClusteredAppraiser,
+    review=_review,
     words=WORDS,
+    intended=intended,
     preview=preview,
     saving=saving_from,
 )

@@ -4,10 +4,18 @@ from surveyalloc.method import Method
 from surveyalloc.models.settings import WorkingModel
 from surveyalloc.multiway.appraising import MultiwayAppraiser
 from surveyalloc.multiway.design import Multiway, SizeBound
+from surveyalloc.multiway.estimator import intended
 from surveyalloc.multiway.fieldwork import select, stages, trial
 from surveyalloc.multiway.result import MultiwayResult, check, preview, solve
 from surveyalloc.multiway.studies import saving_from
 from surveyalloc.multiway.words import WORDS
+
+
+def _review() -> type:
+    from surveyalloc.multiway.review import MultiwayReview
+
+    return MultiwayReview
+
 
 METHOD = Method(
     design=Multiway,
@@ -17,7 +25,9 @@ METHOD = Method(
     stages=stages,
     trial=trial,
     appraiser=MultiwayAppraiser,
+    review=_review,
     words=WORDS,
+    intended=intended,
     preview=preview,
     saving=saving_from,
 )
