@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from surveyalloc.analysis.predictions import Predictions
-from surveyalloc.analysis.totals import Margin
 from surveyalloc.table import Partition
+
+if TYPE_CHECKING:  # They load scipy, which a method may not need until there are answers.
+    from surveyalloc.analysis.predictions import Predictions
+    from surveyalloc.analysis.totals import Margin
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -16,10 +19,12 @@ class Intended:
     """They complete "The design assumed …"."""
     classes: Partition | None = None
     """For nonresponse, unless the user names others."""
-    sizes: Sequence[Margin] = ()
+    sizes: Sequence["Margin"] = ()
     """Counts of the list to calibrate to, as far as the respondents allow."""
-    predictions: Predictions | None = None
+    predictions: "Predictions | None" = None
     notices: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+    """What the list tells against the intervals, and a sample cannot show. Every estimate repeats them."""
 
     def switched_off(self) -> "Intended":
         notice = f"The design assumed {self.words}. That is switched off, so its promise may not hold."
