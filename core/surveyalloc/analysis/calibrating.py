@@ -57,7 +57,7 @@ class Calibration:
         """The `free` weights, changed so that they meet the totals together with those that are `held`."""
         weights, missed = calibrated(self.x, free, self.totals - self.x @ held, self.distance)
         if missed.max() > REACHED:
-            raise self._unreached(missed, held.any())
+            raise self._unreached(missed, bool(held.any()))
         return weights + held
 
     @property

@@ -294,7 +294,7 @@ def _on_errors(found: pd.DataFrame) -> list[str]:
     if found["doubtful"].any():
         notices.append(
             f"{found['doubtful'].sum():,} of {len(found):,} intervals are doubtful: the variable is too "
-            "skewed for the answers or clusters of the domain. They miss the truth more often than their "
+            "skewed for the answers or clusters of the domain. They can miss the truth more often than their "
             "level says, mostly on the side of the long tail."
         )
     if blind := int((found["se"].isna() & (found["n"] > 0)).sum()):

@@ -12,7 +12,6 @@ from surveyalloc.analysis.stacking import check_one_sample, has_weights_of_both_
 from surveyalloc.analysis.variance import StageVariance
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import InputError, listing
-from surveyalloc.numerics.ramps import quotient
 from surveyalloc.sampling.cluster_sheet import LISTED
 from surveyalloc.strata.drawn import has_drawn_weights
 from surveyalloc.table import Partition, Table
@@ -180,7 +179,7 @@ def _two_stages(table: Table, edited: Floats | None, present: Flags) -> Layout:
     """Hájek's term shows the share 1 − π of the variance within a PSU, and the second term the rest."""
     clusters = Clusters.of(table)
     psu, member, pi_psu = clusters.psu, clusters.member, clusters.pi_psu
-    in_cell = quotient(np.bincount(clusters.cell, present), np.bincount(clusters.cell).astype(float))
+    in_cell = np.bincount(clusters.cell, present) / np.bincount(clusters.cell)
     pi_within = clusters.pi_within * in_cell[clusters.cell]
     visited = np.bincount(psu, present) > 0
     first = StageVariance(clusters.stratum[member, None], _complement(pi_psu[member]) * visited, psu)

@@ -44,7 +44,8 @@ def margins_of(
 ) -> list[Margin]:
     """`frame` is the list that the sample was drawn from, if it has a row for each unit."""
     margins = [_known(table, name, totals, respondents, notices) for name, totals in weighting.totals.items()]
-    asked = [(None, columns, "list_counts") for columns in weighting.list_counts]
+    asked: list[tuple[str | None, Sequence[str], str]] = []
+    asked += [(None, columns, "list_counts") for columns in weighting.list_counts]
     for name in weighting.list_totals:
         asked.append((*_parts(frame or table, name, is_lone=True), "list_totals"))
     if asked and frame is None:

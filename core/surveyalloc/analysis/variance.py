@@ -55,7 +55,9 @@ class StageVariance:
     def unpaired(self) -> QuadraticForm:
         """For the items that have no other to be compared with. It takes deviations from a mean."""
         form = QuadraticForm.of_squares(self.c * self._alone)
-        return self._by_unit(form) if self._alone.any() else QuadraticForm.of_squares(self.alone * 0.0)
+        return (
+            self._by_unit(form) if self._alone.any() else QuadraticForm.of_squares(np.zeros(len(self.alone)))
+        )
 
     @property
     def alone(self) -> Flags:

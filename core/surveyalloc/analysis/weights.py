@@ -17,6 +17,7 @@ from surveyalloc.analysis.settings import INELIGIBLE, NONRESPONDENT, RESPONDENT,
 from surveyalloc.analysis.totals import Margin
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import InfeasibleError, SurveyError
+from surveyalloc.numerics.cells import totals
 from surveyalloc.numerics.quadratic import QuadraticForm
 from surveyalloc.numerics.ramps import quotient
 from surveyalloc.table import Partition
@@ -181,7 +182,7 @@ def _trimmed(step: Rescaling, calibration: Calibration | None, multiple: float, 
         if calibration:
             weights = calibration.reached(free, held)
             continue
-        left, room = (np.bincount(step.group, own * step.inside) for own in (step.before - held, free))
+        left, room = (totals(step.group, own * step.inside, 0) for own in (step.before - held, free))
         if (left[room == 0] > 0).any():
             raise InfeasibleError(
                 f"Trimmed at {multiple:g} times their median, the weights of a stratum cannot keep their "

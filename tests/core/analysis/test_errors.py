@@ -185,7 +185,7 @@ def test_replicates_that_take_the_steps_again_give_the_linearised_errors(name, w
 @pytest.mark.parametrize("name", ["strata", "clusters"])
 def test_the_errors_are_those_of_repeated_surveys(name):
     runs = []
-    for seed in range(150):
+    for seed in range(200):
         sample = sa.draw(plan(name), seed=seed)
         weighed = sa.weigh(sample, answers_of(sample, seed), status="outcome", classes=["region", "sex"])
         runs.append(
@@ -194,6 +194,6 @@ def test_the_errors_are_those_of_repeated_surveys(name):
     truth = people().query("in_scope").groupby("region")["income"].agg(["sum", "mean"]).to_numpy()
     runs = np.array(runs)
     ratio = np.sqrt((runs[..., 2:] ** 2).mean(axis=0) / ((runs[..., :2] - truth) ** 2).mean(axis=0))
-    # One ratio has a Monte Carlo error of 6%.
+    # One ratio has a Monte Carlo error of 5%.
     assert ratio == pytest.approx(1, abs=0.15)
     assert ratio.mean() == pytest.approx(1, abs=0.06)
