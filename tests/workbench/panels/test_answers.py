@@ -23,6 +23,7 @@ from surveyalloc_workbench.panels.answers.promise import NEXT_ROUND
 from surveyalloc_workbench.panels.answers.receiving import SYNTHETIC
 from surveyalloc_workbench.panels.answers.step import KEEP
 from surveyalloc_workbench.state import history
+from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.values.catalogue import PAGES
 
 TABS = ("Response", "Weights", "Promise", "Estimates", "Hand over")
@@ -120,6 +121,14 @@ def test_the_filled_template_is_weighed_and_the_script_and_the_project_repeat_it
     np.testing.assert_allclose(opening(visitor.save()).app.weighed.units["weight"], weights, rtol=1e-12)
 
 
+def test_a_sample_that_arrives_while_the_step_is_in_view_is_seen():
+    visitor = Visitor("stratified")
+    visitor.press("Answers")
+    solved = visitor.model.solved
+    visitor.model.set_fieldwork(Fieldwork.of(solved, sa.draw(solved.result, seed=1)))
+    assert "Load the answers of your sample" in visitor.text
+
+
 def test_guesses_stand_beside_the_answer_until_the_user_settles_them():
     visitor, sample, returned = answered()
     assert_weighed_as(visitor, sample, returned)
@@ -141,7 +150,7 @@ def test_guesses_stand_beside_the_answer_until_the_user_settles_them():
     assert_weighed_as(visitor, sample, returned)
 
 
-def test_an_identifier_under_another_name_numbered_outcomes_and_a_status_that_is_none():
+def test_an_identifier_under_another_name_numbered_outcomes_and_a_marital_status(tmp_path, monkeypatch):
     visitor = Visitor(data=plan("strata").table.frame, design=DESIGNS["strata"])
     sample = drawn(visitor)
     returned = in_own_words(sample)
@@ -157,6 +166,15 @@ def test_an_identifier_under_another_name_numbered_outcomes_and_a_status_that_is
     assert "identified by 'case'" in visitor.text
     assert_weighed_as(visitor, sample, returned)
     assert_weighed_as(opening(visitor.save()), sample, returned)
+    visitor.tab("Download")
+    for label in ("Python script", "Input table", "Answers table"):
+        visitor.press(label)
+    monkeypatch.chdir(tmp_path)
+    for name in ("data.csv", "answers.csv"):
+        Path(name).write_bytes(visitor.files[name])
+    Path("design.py").write_text(visitor.files["design.py"], encoding="utf-8")
+    repeated = runpy.run_path("design.py")["weighed"]
+    np.testing.assert_allclose(repeated.units["weight"], visitor.app.weighed.units["weight"], rtol=1e-9)
 
 
 def test_a_file_that_repeats_the_lists_values_is_not_silently_taken_for_answers():

@@ -7,6 +7,7 @@ from typing import Any
 
 import ipywidgets as w
 
+from surveyalloc.errors import InputError
 from surveyalloc.projects.project import design_file
 from surveyalloc.reading.measure_notices import restated
 from surveyalloc.reading.written import as_written
@@ -26,6 +27,7 @@ from surveyalloc_workbench.parts import (
     titled,
 )
 from surveyalloc_workbench.state.downloads import (
+    ANSWERS_FILE,
     CSV_IN_EXCEL,
     DATA_FILE,
     EXCEL_REPORT,
@@ -74,6 +76,7 @@ class DownloadPanel(Panel):
         )
         self._r2beat.children = (*self._r2beat.children, self._r2beat_notes)
         self._data = self._button("Input table", DATA_FILE, lambda _: _input_table(self.model.state))
+        self._answers = self._button("Answers table", ANSWERS_FILE, self._answers_table)
         self.widget.children = (
             ProgressBar(self.runner, self.runner.cancel, report).widget,
             self.message.widget,
@@ -97,6 +100,7 @@ class DownloadPanel(Panel):
                 self._button("Python script", "design.py", self._script),
                 self._button("Design file", "design.json", self._design_file),
                 self._data,
+                self._answers,
             ),
             self._code,
         )
@@ -105,6 +109,8 @@ class DownloadPanel(Panel):
         if self._name.value.strip() != (name := self.model.state["name"] or ""):
             self._name.value = name
         set_visible(self._data, not self.model.state.dataset.is_file)
+        work = self.model.current_fieldwork
+        set_visible(self._answers, bool(work and work.answers and not work.answers.is_as_file))
         set_visible(self._r2beat, self.model.state.method == "stratified")
         set_visible(self._moved, bool(self.model.fieldwork and not self.model.current_fieldwork))
         if not self.model.settled:
@@ -150,6 +156,12 @@ class DownloadPanel(Panel):
     def _script(self, report: Report) -> str:
         answers = self.model.fieldwork.answers if self.model.fieldwork and report.sample else None
         return script_of(self.model.state.dataset, report.result.design, report.sample, answers)
+
+    def _answers_table(self, report: Report) -> bytes:
+        work = self.model.fieldwork
+        if work is None or work.answers is None:
+            raise InputError("The sample has no answers.", "Load them in the step Answers.")
+        return csv_bytes(work.answers.frame)
 
     def _design_file(self, report: Report) -> bytes | str:
         return design_file(report.result.design, *file_of(self.model.state.dataset))

@@ -59,12 +59,12 @@ class AnswersModel(PageModel):
 
     findings: Findings | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
     """The last good ones. They stay when the settings go wrong, but not when the file is replaced."""
+    sample: Sample | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
     columns: Columns | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
 
     def __init__(self, plan: PageModel) -> None:
         super().__init__(Returned.of_file())
         self.plan = plan
-        self.sample: Sample | None = None
         plan.observe(self._follow_fieldwork, "fieldwork")
         self._follow_fieldwork()
 
@@ -163,10 +163,11 @@ class AnswersModel(PageModel):
         work, before = self.plan.fieldwork, change["old"] if change else None
         if (sample := work.sample if work else None) is self.sample:
             return
-        self.sample = sample
         if not (work and work.is_same_draw(before)):  # type: ignore[arg-type]
             self.history.clear()
-        super()._enter(work.answers if work and work.answers else Returned.of_file())
+        with self.hold_trait_notifications():
+            self.sample = sample
+            super()._enter(work.answers if work and work.answers else Returned.of_file())
 
 
 def _findings(answers: Returned, columns: Columns, weighed: Weighed | None, progress: Progress) -> Findings:

@@ -18,7 +18,7 @@ from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.parts import ProgressBar, box, button, labelled, make, markup, set_visible, titled
 from surveyalloc_workbench.state.answering import AnswersModel, Findings
 from surveyalloc_workbench.state.asking import Asked
-from surveyalloc_workbench.state.downloads import ANSWERS_FILE, script_of
+from surveyalloc_workbench.state.downloads import ANSWERS_FILE, DATA_FILE, script_of
 from surveyalloc_workbench.state.jobs import Runner
 from surveyalloc_workbench.values.text import tag
 from surveyalloc_workbench.values.typed_numbers import read_count
@@ -66,7 +66,8 @@ class HandOverPanel(Panel):
             ),
             titled(
                 "To repeat this without the page",
-                "Keep the script in one folder with your table and your answers.",
+                f"Keep the script in one folder with your table and your answers. If it reads {DATA_FILE}, take "
+                "that under Download.",
                 self._button("Show Python", self._show_code),
                 self._button(
                     "Python script", lambda found: self.bridge.download("answers.py", self._script(found))

@@ -100,7 +100,7 @@ class AnswersStep(Views):
         self.widget.children = (self.receiving.widget, self._results, *self.widget.children)
         self.widget.add_class("sa-answers")
         for source, names, show in (
-            (model, ["state", "findings", "columns"], self._show),
+            (model, ["sample", "state", "findings", "columns"], self._show),
             (model, "error", self._show_error),
             (model.runner, "progress", self._show_status),
         ):
