@@ -332,6 +332,10 @@ def test_the_browser_keeps_answers_only_by_a_consent_of_their_own():
     restored.tick(KEEP, False)
     assert len(browser.tables) == 1
     assert "Refusal" not in browser.text
+    restored.tick(KEEP)
+    restored.app._open_project("p.surveyalloc", restored.save())
+    assert restored.app.weighed is not None
+    assert "Refusal" not in browser.text
 
 
 def test_a_draft_that_lacks_the_table_of_the_next_round_still_gives_the_sample_back():

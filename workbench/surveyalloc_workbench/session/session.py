@@ -126,6 +126,8 @@ class Session(Shared):
         everything = [*(scenario.state for scenario in opened.scenarios), *reversed(opened.states)]
         states = {page_of(state.method): state for state in everything}
         staying = [s for s in self.pins.pinned if not (opened.is_whole and page_of(s.state.method) in states)]
+        # The user agreed for other answers than a project's.
+        self.keeps_answers &= not opened.is_whole
         self.pins.pinned = ()
         for scenario in (*opened.scenarios, *staying):
             self.pins.add(scenario)
