@@ -10,7 +10,7 @@ import pandas as pd
 
 from surveyalloc.analysis.answered import answered_sample
 from surveyalloc.analysis.domains import EMPTY, Domains, domains_of
-from surveyalloc.analysis.intervals import Reach, freedom, of_proportion
+from surveyalloc.analysis.intervals import Reach, of_proportion
 from surveyalloc.analysis.layout import Planned
 from surveyalloc.analysis.predictions import Regression
 from surveyalloc.analysis.settings import RESPONDENT
@@ -59,7 +59,9 @@ class Estimator:
         reach = self._reach(deviations)
         (low, high), (total_low, total_high) = reach.around(mean, mean_se), reach.around(total, se)
         if is_share:
-            low, high = of_proportion(mean, mean_se, reach.t, self._n, self._freedom[0] > 0, self.confidence)
+            low, high = of_proportion(
+                mean, mean_se, reach.t, self._n, self._contributions.items > 0, self.confidence
+            )
         columns = {
             "n": self._n.astype(np.int64),
             "total": total,
@@ -108,11 +110,6 @@ class Estimator:
         """The totals of y and its linearised values; then those of x, which by default counts the units."""
         return *self._linearised(y), *(self._population if x is None else self._linearised(x))
 
-    @property
-    def is_blind(self) -> Flags:
-        """The domains whose answers show no error."""
-        return np.isnan(self._error(np.zeros(len(self.domains))))
-
     def _ratio(self, total: Floats, y: Floats, x: Floats) -> dict[str, np.ndarray]:
         below, x = self._linearised(np.where(self.inside, x, 0))
         below[below == 0] = np.nan
@@ -126,9 +123,12 @@ class Estimator:
 
     def _reach(self, residuals: Floats) -> Reach:
         """Weights that are still those of the draw get the textbook interval, as in other programs."""
-        is_plain = not (self.weights.rescalings or self.weights.calibration or self.regression)
-        shape = self._contributions.shape(residuals[self._by_chance])
-        return Reach.of(shape, self._freedom[1], self.confidence, is_plain)
+        weights = self.weights
+        is_plain = weights.layout.is_as_drawn and not (
+            weights.rescalings or weights.calibration or self.regression
+        )
+        shape = self._contributions.shape(residuals)
+        return Reach.of(shape, self._contributions.df, self.confidence, is_plain)
 
     def _residuals(self, y: Floats, ratio: Floats, x: Floats | Flags) -> Floats:
         return y - np.nan_to_num(ratio)[self.domains.codes] * x
@@ -138,10 +138,7 @@ class Estimator:
         return form.by_domain(values, self.domains.codes, len(self.domains))
 
     def _error(self, variance: Floats) -> Floats:
-        """One answer, or one cluster, shows nothing of how a domain varies, unless it is all there is."""
-        in_one_cluster = (self._freedom[0] == 1) & (self._sums(self._by_chance) == self._n) & (self._n > 1)
-        blind = (self._n == 0) | ((self._n == 1) & (self._size > _ONE_UNIT)) | in_one_cluster
-        return np.where(blind, np.nan, np.sqrt(variance))
+        return np.where(self.is_blind, np.nan, np.sqrt(variance))
 
     def _sums(self, values: Floats | Flags) -> Floats:
         return totals(self.domains.codes, values, len(self.domains))  # type: ignore[arg-type]
@@ -161,20 +158,15 @@ class Estimator:
         return size if self.regression is None else np.maximum(size, self._n), ones
 
     @cached_property
+    def is_blind(self) -> Flags:
+        """One answer, or one cluster, shows nothing of how a domain varies, unless it is all there is."""
+        own, n = self._contributions, self._n
+        in_one_cluster = (own.items == 1) & (self._sums(own.rows) == n) & (n > 1)
+        return (n == 0) | ((n == 1) & (self._size > _ONE_UNIT)) | in_one_cluster
+
+    @cached_property
     def _contributions(self) -> Contributions:
-        layout, rows = self.weights.layout, self._by_chance
-        by_row = (layout.item, layout.group, self.domains.codes, self.weights.final)
-        item, group, domain, weight = (own[rows] for own in by_row)
-        return Contributions(item, group, domain, weight, len(self.domains))
-
-    @cached_property
-    def _by_chance(self) -> Flags:
-        return self.inside & self.weights.by_chance
-
-    @cached_property
-    def _freedom(self) -> tuple[Floats, Floats]:
-        layout, rows = self.weights.layout, self._by_chance
-        return freedom(layout.item[rows], layout.group[rows], self.domains.codes[rows], len(self.domains))
+        return Contributions.of(self.weights, self.inside, self.domains)
 
 
 class Asked(NamedTuple):
@@ -219,7 +211,7 @@ def estimates(
     notices = [*answered.notices, *_on_domains(table, domains, counted & (member == 1)), *on_columns]
 
     predictions = sample.predictions if isinstance(sample, Weighed) else None
-    known_totals = predictions and predictions.totals_in(domains, table, among is not None, notices)
+    known_totals = predictions.totals_in(domains, table, among is not None, notices) if predictions else None
 
     found, estimator = {}, None
     for done, name in enumerate(asked):
