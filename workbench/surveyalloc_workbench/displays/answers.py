@@ -16,14 +16,14 @@ from surveyalloc.labels import CROSS, WHOLE_POPULATION
 from surveyalloc.result import Result, domain_labels, flat, level_labels
 from surveyalloc.table import joined_labels
 from surveyalloc_workbench.displays.plain import as_listing
-from surveyalloc_workbench.displays.sheets import FORMATS
+from surveyalloc_workbench.displays.sheets import formats_by_kind
 from surveyalloc_workbench.displays.specs import MOST_NAMED, Headline, Listing, Rows, Series, Sheet
 from surveyalloc_workbench.values.text import counted, number, percent
 
 Quantity = Literal["mean", "total", "ratio", "composite"]
 _BY_CHANCE = "Larger, but within chance"
 _COLOURS = dict(
-    zip([*(f"Missed: {name}" for name, _ in CAUSES.values()), _BY_CHANCE], (1, 3, 4, 5), strict=True)
+    zip([*(f"Missed: {name}" for name, _ in CAUSES.values()), _BY_CHANCE], (1, 3, 4, 6), strict=True)
 )
 _GRAVITY = {MISSED: 2, WITHIN_CHANCE: 1}
 _MOST_MISSES = 15
@@ -46,14 +46,21 @@ QUANTITIES: dict[Quantity, _Interval] = {
 
 
 def answers_sheet(
-    title: str, name: str, table: pd.DataFrame, first: Sequence[str] = (), caption: str = ""
+    title: str,
+    name: str,
+    table: pd.DataFrame,
+    first: Sequence[str] = (),
+    caption: str = "",
+    *,
+    in_points: bool = False,
 ) -> Sheet:
     """`name` is one of `ANSWER_HEADINGS`. The columns that matter most come `first`."""
     table = table[list(dict.fromkeys([*(key for key in first if key in table), *table.columns]))]
     known, frame = ANSWER_HEADINGS[name], flat(table).dropna(axis=1, how="all")
     frame = frame.replace({level: {WHOLE_POPULATION: _EVERYONE} for level in ("domain",) if level in frame})
     headings = {key: known[key] for key in frame.columns if key in known}
-    formats = {own.name: FORMATS[own.kind] for own in headings.values() if own.kind in FORMATS}
+    kinds = formats_by_kind(in_points)
+    formats = {own.name: kinds[own.kind] for own in headings.values() if own.kind in kinds}
     return Sheet(
         title, frame.rename(columns={key: own.name for key, own in headings.items()}), formats, caption
     )
@@ -182,14 +189,18 @@ def promise_chart(rows: pd.DataFrame, plan: Result, of_many: bool) -> Rows:
     )
 
 
-def promise_sheet(achieved: Achieved) -> Sheet:
+def promise_sheet(achieved: Achieved, plan: Result) -> Sheet:
     first = (
         ("margin", "margin_promised", "target_margin")
         if achieved.by_margin
         else ("cv", "cv_promised", "target")
     )
     return answers_sheet(
-        "Every estimate", "achieved", achieved.precision.drop(columns="met"), (*first, "verdict")
+        "Every estimate",
+        "achieved",
+        achieved.precision.drop(columns="met"),
+        (*first, "verdict"),
+        in_points=plan.proportions >= set(level_labels(achieved.precision.index, 2)),
     )
 
 

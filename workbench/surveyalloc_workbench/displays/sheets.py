@@ -7,7 +7,7 @@ import pandas as pd
 from surveyalloc.reports.headings import heading, kind
 from surveyalloc_workbench.displays.specs import Sheet
 
-FORMATS = {
+_FORMATS = {
     "percent": ".2%",
     "count": ",.0f",
     "amount": ",.1f",
@@ -15,6 +15,10 @@ FORMATS = {
     "measure": ",.4~r",
     "probability": ".4f",
 }
+
+
+def formats_by_kind(in_points: bool) -> dict[str, str]:
+    return _FORMATS | ({"measure": _FORMATS["percent"]} if in_points else {})
 
 
 def sheet(
@@ -35,7 +39,7 @@ def sheet(
         key: key if key in own else heading(key, method, table) for key in frame.columns
     }
     kinds = {name: kind(key, method) for key, name in names.items() if key not in own}
-    known = FORMATS | ({"measure": FORMATS["percent"]} if in_points else {})
+    known = formats_by_kind(in_points)
     formats = {name: known[shown_as] for name, shown_as in kinds.items() if shown_as in known}
     return Sheet(title, frame.dropna(axis=1, how="all").rename(columns=names), formats, caption)
 

@@ -82,8 +82,11 @@ class EstimatesPanel(FindingsPanel):
             Option(QUANTITIES[name].name + " or percentage" * (name == "mean"), name) for name in quantities
         ]
         self._quantity.show(options, self._quantity.value if is_alike else quantities[0])
-        caption = "A percentage stands here as a fraction." * any(map(self._is_proportion, variables))
-        self.cards["table"].show(answers_sheet("Every estimate", "estimate", table, _LEADING, caption))
+        shares = list(map(self._is_proportion, variables))
+        caption = "A percentage stands here as a fraction." * (any(shares) and not all(shares))
+        self.cards["table"].show(
+            answers_sheet("Every estimate", "estimate", table, _LEADING, caption, in_points=all(shares))
+        )
         self._draw()
 
     def let_go(self) -> None:

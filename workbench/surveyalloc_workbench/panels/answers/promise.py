@@ -90,7 +90,7 @@ class PromisePanel(FindingsPanel):
             return {
                 "chart": promise_chart(rows, result, of_many) if len(rows) else None,
                 "misses": misses_listing(achieved),
-                "table": promise_sheet(achieved),
+                "table": promise_sheet(achieved, result),
             }
 
         return figures
