@@ -66,8 +66,8 @@ class HandOverPanel(Panel):
             ),
             titled(
                 "To repeat this without the page",
-                f"Keep the script in one folder with your table and your answers. If it reads {DATA_FILE}, take "
-                "that under Download.",
+                f"Keep the script in one folder with your table and your answers. If it reads {DATA_FILE}, "
+                "take that under Download.",
                 self._button("Show Python", self._show_code),
                 self._button(
                     "Python script", lambda found: self.bridge.download("answers.py", self._script(found))
