@@ -152,7 +152,7 @@ class Review(ABC, Generic[D]):
         """
         narrow = (own for own in error.changes.values() if set(own) in ({"targets"}, {"kappa"}))
         nearest = None if error.field is None or error.nearest is None else {error.field: error.nearest}
-        return next(narrow, nearest)
+        return next(narrow, nearest) or next(iter(error.changes.values()), None)
 
     def remarks(self) -> list[str]:
         """On what the achieved errors leave out."""

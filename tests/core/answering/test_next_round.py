@@ -243,6 +243,14 @@ def test_only_a_target_that_no_sample_reaches_at_this_response_gives_way_with_a_
     assert targets[:2] == [0.02, 0.02] and targets[2] > 0.02
 
 
+def test_an_aim_and_a_target_that_are_both_out_of_reach_give_way_together():
+    design = ON_TABLES["stratified"][0].replace(aims=[sa.Subgroup(share=0.3, name="few", cv=0.05)])
+    table = STRATA.assign(N=[90_000, 60_000, 400])
+    following = sa.next_round(first_round(design, table, y=amounts(50, 20), rate=0.2))
+    assert "out of reach" in following.notices[0]
+    assert solved(following).design.aims != design.aims
+
+
 def test_what_cannot_be_learnt_stays_and_is_said():
     design = sa.Stratified(
         stratum="zone", size="N", proportion={"a": 0.3, "b": 0.2, "c (%)": 0.5}, n=600, deff=2
