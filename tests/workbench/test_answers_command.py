@@ -69,10 +69,10 @@ def test_the_files_hold_what_python_gives():
         f"p.surveyalloc returned.csv {OUTCOMES} --id id --repeats last --classes region,sex --trim 3 "
         "--totals totals.csv --list-counts region --bounds 0.4 2.5 --not-as-planned --match size=income "
         "--variable income --variable works --by region --by 'sex × age' --confidence 0.9 --seed 8 "
-        "--next-round"
+        "--no-answer -9 --next-round"
     )
     further = {"classes": ["region", "sex"], "totals": known_totals(), "list_counts": ["region"], "trim": 3}
-    further |= {"id": "id", "repeats": "last", "bounds": (0.4, 2.5), "as_planned": False}
+    further |= {"id": "id", "repeats": "last", "bounds": (0.4, 2.5), "as_planned": False, "no_answer": -9}
     weighed = sa.weigh(SAMPLE, ANSWERS, **SETTINGS, **further)
     assert Weighting(**summary["weighting"]) == weighed.weighting
     assert_holds("out/steps.csv", weighed.steps)

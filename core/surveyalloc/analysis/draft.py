@@ -15,8 +15,14 @@ from surveyalloc.measures import measure_of
 
 ROUND = re.compile(r" \(round ([0-9]+)\)$")
 """How the name of such a column ends. The number is that of the round whose answers it holds."""
+ANSWERS_WEIGHT = "weight of the answers"
+"""The column by which a pilot of single answers is known, also after it was saved."""
 _DIGITS = 4
 """Of a carried figure. No estimate from a sample has more."""
+
+
+def holds_answers(frame: pd.DataFrame) -> bool:
+    return any(ROUND.sub("", str(name)) == ANSWERS_WEIGHT for name in frame.columns)
 
 
 def rounded(value: float) -> float:

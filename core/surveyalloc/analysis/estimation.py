@@ -10,8 +10,11 @@ import pandas as pd
 
 from surveyalloc.analysis.answered import answered_sample
 from surveyalloc.analysis.domains import EMPTY, Domains, domains_of
+from surveyalloc.analysis.filters import on_filter
 from surveyalloc.analysis.intervals import Reach, of_proportion
+from surveyalloc.analysis.joining import with_own_answers
 from surveyalloc.analysis.layout import Planned
+from surveyalloc.analysis.missing_codes import Suspect, on_suspects, suspects
 from surveyalloc.analysis.predictions import Regression
 from surveyalloc.analysis.settings import RESPONDENT
 from surveyalloc.analysis.shape import Contributions
@@ -208,7 +211,14 @@ def estimates(
     answered = answered_sample(sample, table, planned, list(known.values()), "weight" in asked.values())
     counted = answered.weights.outcome == RESPONDENT
     domains = domains_of(table, by, "by", counted & (member != 0))
-    notices = [*answered.notices, *_on_domains(table, domains, counted & (member == 1)), *on_columns]
+    used = [*asked.values(), *(answers_column(table, name, []) for name in (denominator,) if name)]
+    on_codes = on_suspects(_suspects_among(sample, table, used, counted))
+    notices = [
+        *on_codes,
+        *answered.notices,
+        *_on_domains(table, domains, counted & (member == 1)),
+        *on_columns,
+    ]
 
     predictions = sample.predictions if isinstance(sample, Weighed) else None
     known_totals = predictions.totals_in(domains, table, among is not None, notices) if predictions else None
@@ -216,6 +226,9 @@ def estimates(
     found, estimator = {}, None
     for done, name in enumerate(asked):
         progress(done / len(asked), "Estimating")
+        notices += on_filter(
+            table, asked[name], _questions(sample, table), counted & (member == 1), known[name]
+        )
         weights = answered.weights_for(name, known[name], notices)
         if estimator is None or estimator.weights is not weights:
             inside = (weights.outcome == RESPONDENT) & (weights.layout.weight != 0) & (member == 1)
@@ -238,6 +251,18 @@ def table_of(sample: Sample | pd.DataFrame) -> Table:
     if isinstance(sample, Weighed):
         return sample.table
     return Table(sample.units if isinstance(sample, Sample) else sample)
+
+
+def _questions(sample: Sample | pd.DataFrame, table: Table) -> Sequence[str]:
+    return sample.variables if isinstance(sample, Weighed) else with_own_answers(table).variables
+
+
+def _suspects_among(
+    sample: Sample | pd.DataFrame, table: Table, variables: Sequence[str], counted: Flags
+) -> list[Suspect]:
+    if isinstance(sample, Weighed):
+        return [own for own in sample.suspects if own.column in variables]
+    return suspects(table, [name for name in _questions(sample, table) if name in variables], counted)
 
 
 def _variables(table: Table, variables: Sequence[str], notices: list[str]) -> dict[str, str]:

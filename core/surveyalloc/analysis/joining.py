@@ -242,6 +242,7 @@ def _side_by_side(
         is_new[name] = changed > 1 / 2
     frame = pd.DataFrame(ours.values, copy=False)
     frame.attrs = ours.noted | {"rules": sample.frame.attrs.get("rules", {}) | answers.attrs.get("rules", {})}
+    frame.attrs |= {"decimal": answers.attrs["decimal"]} if "decimal" in answers.attrs else {}
     return frame, is_new
 
 

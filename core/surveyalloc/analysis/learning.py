@@ -11,7 +11,7 @@ import pandas as pd
 
 from surveyalloc import limits
 from surveyalloc.analysis.domains import domains_of
-from surveyalloc.analysis.draft import Draft, rounded
+from surveyalloc.analysis.draft import ANSWERS_WEIGHT, Draft, rounded
 from surveyalloc.analysis.review import Moments, Review
 from surveyalloc.analysis.settings import INELIGIBLE, RESPONDENT, UNKNOWN
 from surveyalloc.arrays import Flags, Floats, Ints
@@ -165,7 +165,7 @@ def pilot_of(review: Review[Any], draft: Draft, columns: Sequence[str]) -> tuple
         pilot.attrs = {"codes": codes, "rules": listed.frame.attrs.get("rules", {})}
     for name, own in answers.items():
         pilot[name] = own.values[rows]
-    weights, weight = review.weighed.weights, draft.named("weight of the answers")
+    weights, weight = review.weighed.weights, draft.named(ANSWERS_WEIGHT)
     by_step = weights.by_step
     pilot[weight] = np.where(weights.outcome == INELIGIBLE, by_step["unknown"], by_step["response"])[rows]
     draft.notices.append(

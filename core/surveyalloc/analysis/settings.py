@@ -8,9 +8,10 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from surveyalloc.design import ByLabel, Columns, Crossings, Settings
 from surveyalloc.errors import InputError, SettingError, listing
-from surveyalloc.labels import CROSS, as_label
+from surveyalloc.labels import CROSS, as_label, as_labels
 from surveyalloc.numerics.calibration import Distance, Kind
 from surveyalloc.shared_settings import setting
+from surveyalloc.strata.variables import OF_CATEGORY
 from surveyalloc.table import Table
 
 Outcome = Literal["respondent", "nonrespondent", "ineligible", "unknown"]
@@ -43,6 +44,13 @@ def _as_outcomes(value: Any) -> Any:
         return value
     codes = {key: item if isinstance(item, list | tuple | set) else [item] for key, item in value.items()}
     return {code: outcome for outcome, own in codes.items() for code in own}
+
+
+def _as_codes(value: Any) -> Any:
+    """Also by column: the code, or the list of codes, of each."""
+    if isinstance(value, Mapping):
+        return [f"{name}{OF_CATEGORY}{code}" for name, own in value.items() for code in _as_codes(own)]
+    return as_labels(value if isinstance(value, list | tuple | set | range) else [value])
 
 
 def totals_in(table: Table) -> dict[str, Any]:
@@ -80,6 +88,9 @@ class Weighting(Settings):
     status: str | None = setting(None, "Outcome", "The column that says what became of each unit.")
     outcomes: Annotated[ByLabel[Outcome], BeforeValidator(_as_outcomes)] = setting(
         {}, "Meaning of the outcomes", 'What each code means. The code `""` is that of a unit without any.'
+    )
+    no_answer: Annotated[tuple[str, ...], BeforeValidator(_as_codes)] = setting(
+        (), "Codes for no answer", "Such as `-9` for all answers, or `hours = 99` for one column."
     )
     classes: Columns | None = setting(
         None, "Classes for nonresponse", "The columns within whose crossing respondents stand in for others."

@@ -12,6 +12,7 @@ from surveyalloc.analysis.domains import domains_of
 from surveyalloc.analysis.intended import Intended
 from surveyalloc.analysis.joining import Joined, is_of_design, joined, list_column, with_own_answers
 from surveyalloc.analysis.layout import edited_weights, read_layout
+from surveyalloc.analysis.missing_codes import Suspect, on_suspects, suspects, without_codes
 from surveyalloc.analysis.outcomes import has_answer, outcomes_of
 from surveyalloc.analysis.predictions import WEIGHTS_ALONE, Predictions
 from surveyalloc.analysis.replicates import Replicates, replicates_of
@@ -48,6 +49,8 @@ class Weighed(Sample):
     """The settings, with the identifier that was used."""
     variables: tuple[str, ...]
     """The columns of `units` that hold answers."""
+    suspects: tuple[Suspect, ...] = ()
+    """The respondents' values that look like codes for no answer, and still count as answers."""
     table: Table
     """The sample with its answers, and still with the weights of the draw."""
     weigher: Weigher
@@ -110,7 +113,10 @@ def weighed(
 ) -> Weighed:
     units = Table(_as_drawn(sample.units))
     both = with_own_answers(units) if answers is None else joined(units, Table(answers), weighting)
-    table, notices = both.table, list(both.notices)
+    status = None if weighting.status is None else both.table.find(weighting.status, "status")
+    variables, notices = tuple(name for name in both.variables if name != status), list(both.notices)
+    table = without_codes(both.table, variables, weighting.no_answer, notices)
+    both = replace(both, table=table)
     outcome = outcomes_of(both, weighting, notices)
     responds = outcome == RESPONDENT
     edited = _design_weights(table)
@@ -130,12 +136,16 @@ def weighed(
     margins = margins_of(table, weighting, responds, list_of_units(sample), notices)
     weigher = Weigher(layout, classes, margins, weighting, intended.sizes)
     weights = weigher.weights(outcome)
-    status = None if weighting.status is None else table.find(weighting.status, "status")
-    variables = tuple(name for name in both.variables if name != status)
+    doubted = suspects(table, variables, responds)
     return Weighed(
         seed=sample.seed,
         units=_with_weights(table, weights),
-        notices=(*notices, *_on_answers_unused(both, variables, weights), *weights.notices),
+        notices=(
+            *on_suspects(doubted),
+            *notices,
+            *_on_answers_unused(both, variables, weights),
+            *weights.notices,
+        ),
         imbalance=sample.imbalance,
         design=sample.design,
         stages=sample.stages,
@@ -144,6 +154,7 @@ def weighed(
         answers=answers,
         weighting=weighting.replace(id=both.id),
         variables=variables,
+        suspects=tuple(doubted),
         table=table,
         weigher=weigher,
         weights=weights,

@@ -19,6 +19,8 @@ def weigh(sample: Sample | pd.DataFrame, answers: pd.DataFrame | None = None, **
     `status` names the column of outcomes, and `outcomes` says what its codes mean; `classes` are those for
     nonresponse; `totals` are known totals, such as {"sex": {"F": 5100, "M": 4900}, "turnover": 1.2e9}.
 
+    `no_answer` lists the codes that stand for an empty cell, such as [-9, "don't know"] or {"hours": 99}.
+
     The weight of units of unknown scope is spread over the others of their class, those out of scope are
     dropped, and the weight of nonrespondents goes to the respondents. Calibration and trimming follow, if
     they are asked for. `steps` of the new sample tells what each did. A sample that was weighed starts anew.

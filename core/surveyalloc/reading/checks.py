@@ -11,12 +11,12 @@ from surveyalloc.reading.twins import about_twins, twins_anywhere
 from surveyalloc.table import Table
 
 
-def table_guesses(table: Table, progress: Progress = silent) -> list[Guess]:
+def table_guesses(table: Table, progress: Progress = silent, *, repeats: bool = True) -> list[Guess]:
     """Before there is a design, for the page that loads a table."""
     progress(0, "Looking for labels that are spelt in two ways")
     about_columns = [*twins_anywhere(table), *measures_anywhere(table)]
     progress(0.5, "Looking for rows that stand twice")
-    return [*about_columns, *about_repeats(table)]
+    return [*about_columns, *(about_repeats(table) if repeats else ())]
 
 
 def table_notices(table: Table, design: Design) -> list[str]:

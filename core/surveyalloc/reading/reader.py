@@ -181,6 +181,9 @@ def _from_grid(
     frame = typed.frame
     doubts = typed.doubts | sheets.uncalculated(grid, positions, rows)
     frame.attrs = {"percent_columns": typed.percent_columns, "doubts": doubts, FILLABLE: fillable}
+    if options.decimal:
+        # For a column that turns into numbers later, once its words are taken for no answer.
+        frame.attrs["decimal"] = options.decimal
     captions = {name: layout.captions.get(position, "") for name, position in positions.items()}
     note_measures(frame, captions, layout.title, layout.notes)
     if layout.aliases:

@@ -19,6 +19,7 @@ import surveyalloc as sa
 from answered_surveys import CODES, DESIGNS, in_own_words, known_totals, plan
 from headless import Browser, Visitor, opening, text_of, visible
 from input_tables import ALL_METHODS, HOSTILE, problem
+from surveyalloc_workbench.panels.answers.codes import NO_ANSWER, REAL
 from surveyalloc_workbench.panels.answers.promise import NEXT_ROUND
 from surveyalloc_workbench.panels.answers.receiving import SYNTHETIC
 from surveyalloc_workbench.panels.answers.step import KEEP
@@ -389,3 +390,42 @@ def test_a_page_opens_without_the_code_of_the_step():
     assert "surveyalloc_workbench.pages.frame" in loaded
     late = r"workbench\.(panels|controls|displays|state)\.(answers|answering|returned)|analysis\.weighed"
     assert [name for name in loaded if re.search(late, name)] == []
+
+
+def test_the_page_asks_about_codes_for_no_answer_and_a_project_keeps_the_reply():
+    visitor = Visitor(data=plan("strata").table.frame, design=DESIGNS["strata"])
+    sample = drawn(visitor)
+    returned = in_own_words(sample)
+    returned["hours"] = returned["income"].where(returned["works"] == 1)
+    is_coded = returned["income"].notna() & (returned["id"] % 9 == 0)
+    visitor.load_answers(returned.assign(income=returned["income"].mask(is_coded, 9999)))
+    visitor.choose("size", "income")
+    assert "Do these mean no answer? 9999 in 'income'" in visitor.text
+    visitor.press(REAL)
+    assert "Do these mean" not in visitor.text
+    assert visitor.app.weighed.units["income"].max() == 9999
+    visitor.press("Undo")
+    visitor.press(NO_ANSWER)
+    assert "Do these mean" not in visitor.text
+    visitor.app._open_project("p.surveyalloc", visitor.save())
+    assert visitor.app.weighed.units["income"].count() == returned["income"].count() - is_coded.sum()
+    visitor.tab("Estimates")
+    visitor.choose("Estimate", "hours")
+    unfolded = [own.value.partition("<details")[0] for own in visitor.having("sa-status")]
+    assert any("seems to have been asked only where" in text for text in unfolded)
+
+
+def test_the_pilot_of_a_next_round_counts_as_answers():
+    browser = Browser()
+    visitor = browser.visit(data=plan("strata").table.frame, design=DESIGNS["strata"])
+    visitor.app._keeping.consent.value = True
+    answered(visitor)
+    visitor.tab("Promise")
+    visitor.press(NEXT_ROUND)
+    pilot = visitor.model.state.sides["pilot"].fingerprint
+    assert pilot not in browser.tables
+    visitor.press("Publish")
+    assert "holds single answers as its pilot" in visitor.text
+    visitor.press("Answers")
+    visitor.tick(KEEP)
+    assert pilot in browser.tables

@@ -39,6 +39,10 @@ def weigh_answers(
     outcomes: Annotated[
         _Several, _option("--outcome", "CODE=MEANING", "respondent, nonrespondent, ineligible or unknown.")
     ] = None,
+    no_answer: Annotated[
+        _Several,
+        _option("--no-answer", "CODE", "Stands for an empty cell: -9, or 'hours = 99' for one column."),
+    ] = None,
     classes: Annotated[
         _Several, _option("--classes", "COLUMNS", "Those for nonresponse. By default, the strata.")
     ] = None,
@@ -122,6 +126,7 @@ def weigh_answers(
             "repeats": repeats,
             "status": status,
             "outcomes": outcomes and arguments.pairs(outcomes, "--outcome", "CODE=MEANING"),
+            "no_answer": no_answer or None,
             "classes": classes and [name for text in classes for name in arguments.crossing(text, known)],
             "totals": totals and reader.table(totals, "totals"),
             "list_counts": [arguments.crossing(text, known) for text in list_counts] if list_counts else None,

@@ -12,6 +12,7 @@ from surveyalloc.analysis.weighed import list_of_units
 from surveyalloc.answering.matching import subgroup_name
 from surveyalloc.labels import CROSS
 from surveyalloc.result import variables_of
+from surveyalloc.strata.variables import OF_CATEGORY
 from surveyalloc.targets.aims import Subgroup
 from surveyalloc_workbench.controls.base import Control, Element, Group, Section
 from surveyalloc_workbench.controls.choices import Choice, Option
@@ -87,6 +88,7 @@ def answer_controls(model: AnswersModel, show_totals: Callable[[], object]) -> G
         return [
             *_of_the_file(columns),
             _planned_variables(model, columns),
+            Several("no_answer", partial(_possible_codes, model, columns), prompt="Add a code…"),
             _classes(columns),
             Section("Known totals", totals_chooser(columns, show_totals), *_of_the_list(columns)),
             Section("Calibration and trimming", *_calibration()),
@@ -209,6 +211,15 @@ def _planned_variables(model: AnswersModel, columns: Columns) -> Element:
 
 def _named(names: Sequence[str]) -> list[Option]:
     return [Option(name, name) for name in names]
+
+
+def _possible_codes(model: AnswersModel, columns: Columns, state: State) -> list[Option]:
+    """Those that look like one first; then the usual numbers wherever they stand, and all categories."""
+    doubted = [own.entry for own in model.findings.weighed.suspects] if model.findings else []
+    questions = model.findings.weighed.variables if model.findings else ()
+    own = {name: column for name, column in columns.answered.items() if name in questions}
+    codes = [f"{name}{OF_CATEGORY}{code}" for name, column in own.items() for code in column.possible_codes]
+    return _named(list(dict.fromkeys([*doubted, *codes])))
 
 
 def _classes(columns: Columns) -> Element:

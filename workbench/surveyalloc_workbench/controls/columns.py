@@ -107,6 +107,7 @@ class ColumnList(_Chips):
     """Several columns."""
 
     name_of: Callable[[Any], str] = str
+    prompt = "Add a column…"
 
     def chips(self, chosen: tuple[Any, ...], state: State) -> list[w.Widget]:
         labels = {option.value: option.label for option in self.options(state)}
@@ -115,7 +116,7 @@ class ColumnList(_Chips):
             for own in chosen
         ]
         options = [Option(label, value) for value, label in labels.items() if value not in chosen]
-        return [*chips, self.adder("Add a column…", options, lambda name: self.commit((*chosen, name)))]
+        return [*chips, self.adder(self.prompt, options, lambda name: self.commit((*chosen, name)))]
 
 
 class Several(ColumnList):
@@ -127,10 +128,11 @@ class Several(ColumnList):
         options: Sequence[Option] | Callable[[State], Sequence[Option]],
         *arguments: Any,
         name: Callable[[Any], str] = str,
+        prompt: str = ColumnList.prompt,
         **more: Any,
     ) -> None:
         super().__init__(field, *arguments, **more)
-        self._offered, self.name_of = options, name
+        self._offered, self.name_of, self.prompt = options, name, prompt
 
     def options(self, state: State) -> Sequence[Option]:
         return self._offered(state) if callable(self._offered) else self._offered

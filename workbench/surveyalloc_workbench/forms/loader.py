@@ -6,6 +6,7 @@ from typing import Any
 
 import ipywidgets as w
 
+from surveyalloc.analysis.missing_codes import may_be_code
 from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress, portion
 from surveyalloc.reading.checks import table_guesses
@@ -75,6 +76,8 @@ class Loader:
         self._use = use
         self.usual_sheets: Sequence[str] = ()
         """A workbook opens on the sheet that has one of these names."""
+        self.is_for_answers = False
+        """Their own step deals with rows that stand twice, and with words such as "refused" among numbers."""
         self._file: tuple[str, bytes] | None = None
         self._options: dict[str, Any] = {}
         self._sheets: Sequence[str] = ()
@@ -139,7 +142,9 @@ class Loader:
                 options.setdefault("sheet", usual[0])
             dataset = Dataset.read(name, content, options, portion(progress, 0, _READING_SHARE))
             guesses = [Guess(**guess) for guess in dataset.frame.attrs["guesses"]]
-            guesses += table_guesses(dataset.table, portion(progress, _READING_SHARE, 1))
+            guesses += table_guesses(
+                dataset.table, portion(progress, _READING_SHARE, 1), repeats=not self.is_for_answers
+            )
             if len(dataset.table) > LARGE_TABLE:
                 return_memory()
             return dataset, guesses
@@ -167,7 +172,10 @@ class Loader:
         self._preview.show(Sheet("", frame.head(_PREVIEW_ROWS), caption=caption))
         self._confirm.disabled = False
         self._show_pickers()
-        for doubt in list(frame.attrs.get("doubts", {}).values())[:1]:
+        doubts = list(frame.attrs.get("doubts", {}).values())
+        if self.is_for_answers:
+            doubts = [doubt for doubt in doubts if not may_be_code(str(doubt.get("found", "")))]
+        for doubt in doubts[:1]:
             self._fail(SurveyError(**doubt))
 
     def _unreadable(self, error: SurveyError) -> None:

@@ -13,6 +13,7 @@ TERMS = {
         "The scope of a unit that was never reached may be unknown. It then counts as in scope as often as "
         "the others of its class are.",
     ),
+    "no_answer": Term("Codes for no answer", "", "Such as -9 or 999. They count as an empty cell."),
     "planned variables": Term("Where each planned variable is", "", "The column that holds its answers."),
     "response classes": Term(
         "Classes for nonresponse",

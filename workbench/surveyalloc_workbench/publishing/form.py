@@ -43,7 +43,11 @@ _SERVING = (
     "To serve it, run `surveyalloc {}.surveyalloc` where you saved it. The file holds your table, so "
     "send viewers the address, and not the file."
 )
-_NO_ANSWERS = " It leaves out your answers: to keep those, press Save project."
+_NO_ANSWERS = " It leaves out your file of answers: to keep that, press Save project."
+_PILOT = (
+    "The plan of a next round holds single answers as its pilot. Viewers do not see them, but they are in "
+    "the saved file, so take care whom you give that."
+)
 
 
 class _Line:
@@ -213,6 +217,7 @@ class PublishPanel(Panel):
         self._preview.children = [Board(content, self.bridge)] if content else []
         discard(old)
         warning = content.warning() if content else ""
+        warning = f"{warning} {_PILOT * self.shared.plans_hold_answers}".strip()
         self._warning.value = tag("p", warning, role="alert")
         set_visible(self._warning, bool(warning))
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from pydantic import BaseModel, Field, ValidationError
 
+from surveyalloc.analysis.draft import holds_answers
 from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.mapping.atlas import Atlas, Choices
 from surveyalloc.mapping.boundaries import Boundaries
@@ -170,7 +171,8 @@ def make_draft(work: Work) -> tuple[Draft, dict[str, Table | Boundaries]]:
     def use(dataset: Dataset) -> Use:
         original = dataset.original or dataset
         source = sources.setdefault(key := original.fingerprint, _source_of(original))
-        if not (source.example or source.cells):
+        is_withheld = holds_answers(original.frame) and not work.keeps_answers
+        if not (source.example or source.cells or is_withheld):
             own[key] = original.table
         return Use(key=key, edits=list(dataset.edits))
 

@@ -79,6 +79,15 @@ class Session(Shared):
     def has_answers(self) -> bool:
         return any(model.fieldwork and model.fieldwork.answers for model in self.models.values())
 
+    @property
+    def plans_hold_answers(self) -> bool:
+        from surveyalloc.analysis.draft import holds_answers
+
+        models = self.models.values()
+        states = [own.state for own in (*models, *self.pins.pinned)]
+        states += [model.fieldwork.plan.state for model in models if model.fieldwork]
+        return any(holds_answers(side.frame) for state in states for side in state.sides.values())
+
     def model(self, page: str, opening: Callable[[], State]) -> PageModel:
         if page not in self.models:
             model = self.models[page] = PageModel(opening(), self.pins)

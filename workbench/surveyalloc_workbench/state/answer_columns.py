@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from surveyalloc.analysis.joining import is_of_design, possible_keys
+from surveyalloc.analysis.missing_codes import usual_codes
 from surveyalloc.errors import SurveyError
 from surveyalloc.labels import CROSS, WHOLE_POPULATION
 from surveyalloc.result import level_labels
@@ -28,6 +29,8 @@ class Column(NamedTuple):
     is_grouping: bool
     categories: tuple[str, ...]
     """Empty where they are too many."""
+    possible_codes: tuple[str, ...] = ()
+    """The values that a user may call a code for no answer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +121,8 @@ def _profile(table: Table, name: str) -> Column:
     # Numbers that seldom come twice are amounts.
     most = len(values) / 2 if is_number and name not in _OUR_GROUPS else len(values) - 1
     is_grouping = 1 < distinct <= min(_MOST_GROUPS, most) and not is_fractional
-    return Column(distinct, is_number, is_grouping, () if is_fractional else categories)
+    codes = usual_codes(values) if is_number else categories
+    return Column(distinct, is_number, is_grouping, () if is_fractional else categories, codes)
 
 
 def _identifiers(units: Table, answers: Table, answered: dict[str, Column]) -> dict[Identifier, int]:

@@ -30,11 +30,12 @@ ASKED: dict[str, Any] = {
     "confidence": None,
 }
 """What to estimate. None leaves the choice to the page."""
-OWN: dict[str, Any] = {"called": None, "variables": None, "guessed": (), **ASKED}
+OWN: dict[str, Any] = {"called": None, "variables": None, "guessed": (), "real_values": (), **ASKED}
 """The settings besides those of `Weighting`, with their defaults.
 
 `called` is the file's name for an identifier that the sample calls otherwise. `variables` has the answered
 variable of each planned one. `guessed` lists what the page chose, and the user has not yet confirmed.
+`real_values` look like codes for no answer, and the user has said that they are none.
 """
 _NO_STATUS = "that no column holds the outcome, so that whoever has no answer did not respond"
 _NO_FILE = Dataset("", Table(pd.DataFrame({"": [""]})))

@@ -38,5 +38,10 @@ class Shared(traitlets.HasTraits):
         """Whether the sample of any page has."""
         return False
 
+    @property
+    def plans_hold_answers(self) -> bool:
+        """Whether any plan has them as its pilot, as that of a next round may."""
+        return False
+
     def keep(self, dataset: Dataset) -> None:
         self.datasets = (*(other for other in self.datasets if other.name != dataset.name), dataset)

@@ -6,6 +6,7 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
+from surveyalloc.analysis.filters import NOT_ASKED
 from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress
 from surveyalloc.result import level_labels
@@ -21,6 +22,7 @@ from surveyalloc_workbench.parts import box, labelled, markup, paragraph, set_vi
 from surveyalloc_workbench.state.answer_columns import groupings, single_variables
 from surveyalloc_workbench.state.answering import Findings
 from surveyalloc_workbench.state.asking import Asked, estimable
+from surveyalloc_workbench.values.text import joined, tag
 
 _LEVELS = (0.8, 0.9, 0.95, 0.99)
 _LEADING = ("n", *(key for name, own in QUANTITIES.items() for key in (name, own.low, own.high)))
@@ -61,10 +63,18 @@ class EstimatesPanel(FindingsPanel):
         self._table, self._confidence = table, asked.confidence
         set_visible(self._nothing, table is None)
         set_visible(self._options, table is not None)
-        self._notices.value = (
-            ""
-            if table is None
-            else folded(self._new_notices(table), "notice on the estimates", "notices on the estimates")
+        notices = [] if table is None else self._new_notices(table)
+        self._notices.value = joined(
+            *(
+                tag("p", notice, css="sa-question", role="status")
+                for notice in notices
+                if NOT_ASKED in notice
+            ),
+            folded(
+                [notice for notice in notices if NOT_ASKED not in notice],
+                "notice on the estimates",
+                "notices on the estimates",
+            ),
         )
         if table is None:
             super().show({})

@@ -49,7 +49,7 @@ class Receiving(Panel):
         self._changed, self.runner, report = changed, Runner(), self.message.show
         self._is_asked_for = False
         self.loader = Loader(lambda dataset, _: self._take(lambda: dataset))
-        self.loader.usual_sheets = _SHEETS
+        self.loader.usual_sheets, self.loader.is_for_answers = _SHEETS, True
         self._words = markup("sa-prose")
         self._draw = box("sa-row", button("Go to Draw", go_to_draw, report, "sa-primary"))
         self._synthetic = button(SYNTHETIC, self._synthesise, report, "sa-primary")

@@ -13,6 +13,7 @@ from surveyalloc_workbench.displays.answers import headline
 from surveyalloc_workbench.displays.listing import folded, headline_html
 from surveyalloc_workbench.forms.fields import checkbox
 from surveyalloc_workbench.guide.synthetic_answers import NAME
+from surveyalloc_workbench.panels.answers.codes import CodesQuestion
 from surveyalloc_workbench.panels.answers.receiving import Receiving
 from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.panels.placing import Placing
@@ -90,9 +91,10 @@ class AnswersStep(Views):
         self._guesses, self._status = markup("sa-grow"), markup("sa-status sa-grow")
         confirm = button("They are right", lambda: model.change({"guessed": ()}), report)
         self._guessed = box("sa-row sa-question sa-moved", self._guesses, confirm)
+        self._codes = CodesQuestion(model)
         self._results = box(
             "sa-stack sa-findings",
-            box("sa-stack sa-above", self._guessed, self._verdict),
+            box("sa-stack sa-above", self._guessed, self._codes.widget, self._verdict),
             self._headline,
             box("sa-strip", ProgressBar(model.runner, model.cancel, report).widget, self._status),
             self._placing.general,
@@ -149,6 +151,7 @@ class AnswersStep(Views):
         set_visible(self._guessed, bool(guesses))
         text = f" {listing(guesses, len(guesses), quote=False)}."
         self._guesses.value = tag("p", tag("b", "We guessed"), text, role="status")
+        self._codes.refresh()
         if found is self._headed and found is not None:
             return
         self._headed, verdict = found, ""
