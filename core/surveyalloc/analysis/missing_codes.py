@@ -58,7 +58,8 @@ def without_codes(table: Table, columns: Sequence[str], entries: Sequence[str], 
     """With empty cells for the `entries`: each a code for all `columns`, or "column = code" for one."""
     if not entries:
         return table
-    frame, emptied, used = table.frame.copy(deep=False), [], set()
+    frame, emptied = table.frame.copy(deep=False), []
+    used: set[str] = set()
     numbers = _as_numbers([entry.rpartition(OF_CATEGORY)[2] for entry in entries])
     for name in columns:
         cells = table.column(name)
@@ -170,7 +171,9 @@ def _suspected(table: Table, name: str, counts: dict[str, int]) -> list[str]:
     if len(words) > _MOST_WORDS or len(words) == len(labels):
         return []
     usual = np.isin(values, _USUAL)
-    numbers = [labels[place] for place in np.flatnonzero(usual) if _stands_out(place, values, uses, usual)]
+    numbers = [
+        labels[place] for place in np.flatnonzero(usual).tolist() if _stands_out(place, values, uses, usual)
+    ]
     return [*numbers, *words]
 
 

@@ -11,7 +11,7 @@ from surveyalloc import limits, notebook
 from surveyalloc.analysis.domains import domains_of
 from surveyalloc.analysis.intended import Intended
 from surveyalloc.analysis.joining import Joined, is_of_design, joined, list_column, with_own_answers
-from surveyalloc.analysis.layout import edited_weights, read_layout
+from surveyalloc.analysis.layout import Clusters, edited_weights, has_clusters, read_layout
 from surveyalloc.analysis.missing_codes import Suspect, on_suspects, suspects, without_codes
 from surveyalloc.analysis.outcomes import has_answer, outcomes_of
 from surveyalloc.analysis.predictions import WEIGHTS_ALONE, Predictions
@@ -19,8 +19,8 @@ from surveyalloc.analysis.replicates import Replicates, replicates_of
 from surveyalloc.analysis.settings import INELIGIBLE, NONRESPONDENT, OUTCOMES, RESPONDENT, Weighting
 from surveyalloc.analysis.totals import margins_of
 from surveyalloc.analysis.weights import STEPS, Weigher, Weights
-from surveyalloc.arrays import Floats
-from surveyalloc.errors import InputError
+from surveyalloc.arrays import Floats, Ints
+from surveyalloc.errors import InputError, listing
 from surveyalloc.progress import Progress, silent
 from surveyalloc.result import Result, beside
 from surveyalloc.sampling.sample import Sample
@@ -31,6 +31,8 @@ STATUS = "response_status"
 """The column of a weighed sample that holds one of `OUTCOMES`."""
 STEP_COLUMNS = {step: f"weight_{step}" for step in STEPS}
 """Those that hold the weights after each step."""
+_TELLING_TAKE = 5
+"""In a cluster of fewer units, it is no surprise that none responds."""
 Intention = Callable[[Result, Table, Weighting], Intended]
 """The estimator that a result assumes, for the units that were drawn from it."""
 
@@ -136,6 +138,7 @@ def weighed(
     margins = margins_of(table, weighting, responds, list_of_units(sample), notices)
     weigher = Weigher(layout, classes, margins, weighting, intended.sizes)
     weights = weigher.weights(outcome)
+    notices += _on_silent_clusters(table, outcome)
     doubted = suspects(table, variables, responds)
     return Weighed(
         seed=sample.seed,
@@ -234,6 +237,22 @@ def _on_answers_unused(both: Joined, variables: Sequence[str], weights: Weights)
     return [
         f"{blank.sum():,} respondents have no answer at all, in {both.table.rows(blank)} of the sample. They "
         "keep a weight, and each estimate takes them for nonrespondents."
+    ]
+
+
+def _on_silent_clusters(table: Table, outcome: Ints) -> list[str]:
+    """All of a cluster seldom refuse. More likely, a team's answers are not in the file."""
+    if not has_clusters(table):
+        return []
+    clusters = Clusters.of(table)
+    sizes = np.bincount(clusters.psu)
+    is_silent = (np.bincount(clusters.psu, outcome == NONRESPONDENT) == sizes) & (sizes >= _TELLING_TAKE)
+    if not is_silent.any():
+        return []
+    return [
+        f"Nobody responded in {is_silent.sum():,} of the {len(sizes):,} clusters: "
+        f"{listing(table.column('psu').iloc[clusters.member[is_silent]])} of 'psu'. Others stand in for them. "
+        "Check that the answers of every team are in the file."
     ]
 
 

@@ -258,3 +258,11 @@ def test_totals_that_leave_no_weight_for_a_mistyped_category_are_refused(sample,
     mistyped = answers.assign(age=answers["age"].mask(answers.index == answers["age"].first_valid_index(), 7))
     with pytest.raises(sa.InfeasibleError, match=r"no weight for 1 of the respondents.*'age' has no total"):
         sa.weigh(sample, mistyped, status="outcome", totals=known_totals(), **settings)
+
+
+def test_a_cluster_without_any_answer_is_named():
+    sample = sa.draw(plan("clusters"), seed=5)
+    answers, lost = sample.units[["id"]].assign(y=1), sample.units["psu"].iloc[-1]
+    assert "Nobody responded" not in " ".join(sa.weigh(sample, answers[::2]).notices)
+    weighed = sa.weigh(sample, answers[sample.units["psu"] != lost])
+    assert f"clusters: '{lost}' of 'psu'" in " ".join(weighed.notices)

@@ -106,3 +106,13 @@ def test_a_question_that_only_some_were_asked_is_pointed_out_and_chance_gaps_are
 
     assert warnings("harvest")[0].endswith("only among 'farms = yes'.")
     assert warnings("harvest", among="farms = yes") == warnings("income") == []
+
+
+def test_thousands_beside_a_word_are_asked_about_and_follow_the_decimal_mark():
+    real = 1001 + AMOUNTS
+    written = np.where(IS_CODED, "refused", [f"{value:,.0f}".replace(",", ".") for value in real])
+    file = returned(y=written, z=1).to_csv(sep=";", index=False).encode()
+    with pytest.raises(sa.InputError, match="Choose the decimal mark"):
+        sa.estimate(sa.weigh(sample(), sa.read_table(file), no_answer="refused"), "y")
+    weighed = sa.weigh(sample(), sa.read_table(file, decimal=","), no_answer="refused")
+    assert_same_estimates(weighed, np.where(IS_CODED, np.nan, real))

@@ -84,7 +84,7 @@ class Session(Shared):
         from surveyalloc.analysis.draft import holds_answers
 
         models = self.models.values()
-        states = [own.state for own in (*models, *self.pins.pinned)]
+        states = [model.state for model in models] + [scenario.state for scenario in self.pins.pinned]
         states += [model.fieldwork.plan.state for model in models if model.fieldwork]
         return any(holds_answers(side.frame) for state in states for side in state.sides.values())
 
