@@ -251,8 +251,8 @@ def _on_silent_clusters(table: Table, outcome: Ints) -> list[str]:
         return []
     return [
         f"Nobody responded in {is_silent.sum():,} of the {len(sizes):,} clusters: "
-        f"{listing(table.column('psu').iloc[clusters.member[is_silent]])} of 'psu'. Others stand in for them. "
-        "Check that the answers of every team are in the file."
+        f"{listing(table.column('psu').iloc[clusters.member[is_silent]])} of 'psu'. Others stand in for "
+        "them. Check that the answers of every team are in the file."
     ]
 
 
