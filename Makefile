@@ -7,6 +7,7 @@ LOWEST := .venv/lowest
 # What leans most on the libraries' versions. The searches and simulations run once, in `make test`.
 LOWEST_TESTS := $(addprefix tests/core/,reading projects reports mapping numerics strata targets) \
 	$(wildcard tests/core/*/test_*input.py tests/core/*/test_studies.py) tests/core/comparing/test_comparison.py \
+	tests/core/analysis/test_joining.py tests/core/analysis/test_weighing.py \
 	tests/core/sampling/test_stages.py tests/workbench/forms/test_loader.py tests/workbench/test_private_parts.py
 # Every kernel and subprocess would otherwise compile the package anew.
 TESTING := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1

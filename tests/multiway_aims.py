@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from surveyalloc.sampling.balanced_variance import BalancedVariance
 
 from multiway_frames import dummies
+from surveyalloc.analysis.variance import StageVariance
 from surveyalloc.sampling.calibration import Calibration
 from surveyalloc.sampling.cube import Cube
 
@@ -79,7 +79,8 @@ def repeated(result, draws, seed=0):
         weights = 1 / pi[sample]
         if estimator == "calibration":
             sample, weights = calibration.respondents(sample, weights, random)
-        variance = BalancedVariance(planned[sample], np.maximum(1 - 1 / weights, 0))
+        stage = StageVariance(planned[sample], np.maximum(1 - 1 / weights, 0))
+        variance, everyone = stage.form + stage.unpaired, np.zeros(len(sample), int)
         chance = random.random(len(pi))
         for row, (aim, y, predicted, sides, has_known_size) in enumerate(rows):
             if aim.kind == "subgroup":
@@ -103,7 +104,7 @@ def repeated(result, draws, seed=0):
                 fitted = weighted @ np.linalg.lstsq(delta[sample].T @ weighted, z @ delta[sample])[0]
                 estimated[draw, row] = (1 - 1 / weights) @ (z - fitted) ** 2
             else:
-                estimated[draw, row] = variance(z, z, np.zeros(len(z), int), 1)[0]
+                estimated[draw, row] = variance.by_domain(z, everyone, 1)[0]
     table = aim_rows(result)
     effects, critical = table["detect"].to_numpy(), 1.959964 * np.sqrt(estimated)
     found = [(np.abs(errors + side * effects) > critical).mean(axis=0) for side in (1, -1)]

@@ -33,6 +33,8 @@ __all__ = ["Achieved", "achieved", "matching_variables"]
 
 _NOTABLE = 1.05
 """A smaller factor of the response is within the error of its own formula."""
+_FAR = 1.5
+"""An error of this many times its bar has not kept the promise, even if it is too uncertain to refute it."""
 _NO_ERROR = 1e-9
 """An error that is this share of its estimate is 0 but for rounding."""
 
@@ -106,17 +108,15 @@ def _judged(review: Review[Any], found: dict[str, Floats]) -> pd.DataFrame:
         by_spread = np.where(is_split, found["by_spread"], np.where(np.isnan(ratio), np.nan, 1))
         by_design = np.where(is_split, ratio / (by_response * by_spread), by_spread)
         is_beyond = _beyond_chance(error / bar, promised / bar, found)
-    verdict = np.select(
-        [
-            np.isnan(found["estimate"]) & (found["n"] == 0),
-            is_unknown,
-            ratio <= TARGET_MET,
-            error <= bar,
-            is_beyond,
-        ],
-        [MISSED, UNKNOWN, AS_PROMISED, WITHIN_TARGET, MISSED],
-        WITHIN_CHANCE,
-    )
+    cases = [
+        (np.isnan(found["estimate"]) & (found["n"] == 0), MISSED),
+        (is_unknown, UNKNOWN),
+        (ratio <= TARGET_MET, AS_PROMISED),
+        (error <= bar, WITHIN_TARGET),
+        (is_beyond, MISSED),
+        (error > _FAR * bar, UNKNOWN),
+    ]
+    verdict = np.select([rows for rows, _ in cases], [name for _, name in cases], WITHIN_CHANCE)
     columns = {
         "n_planned": found["n_planned"],
         "n": np.nan_to_num(found["n"]).astype(np.int64),

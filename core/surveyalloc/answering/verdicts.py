@@ -27,7 +27,7 @@ def reasons(table: pd.DataFrame) -> list[str]:
     """For each row; empty where the plan was met."""
     found, wordings = [""] * len(table), [f"{name}: {meaning}" for name, meaning in CAUSES.values()]
     effects, n, margin = _effects(table), table["n"].to_numpy(), table["margin"].to_numpy()
-    is_missed = (table["verdict"] == MISSED).to_numpy()
+    is_missed, is_far = (table["verdict"] == MISSED).to_numpy(), _is_far(table)
     for row in np.flatnonzero(~table["met"].to_numpy()):
         if is_missed[row] and not np.isnan(margin[row]):
             order = np.argsort(-effects[row], kind="stable")
@@ -37,6 +37,8 @@ def reasons(table: pd.DataFrame) -> list[str]:
             found[row] = "response: no answers"
         elif np.isnan(margin[row]):
             found[row] = "a single answer or cluster shows no error"
+        elif is_far[row]:
+            found[row] = "far above the promise, but resting on too few answers to tell why"
         else:
             found[row] = "the answers are all alike" if margin[row] == 0 else "an estimate of 0 has no CV"
     return found
@@ -47,8 +49,8 @@ def sentence_of(table: pd.DataFrame) -> str:
         return "No variable of the plan is matched with a column of the answers, so nothing can be compared."
     counts, rows = table["verdict"].value_counts(), len(table)
     missed, unknown, close = (int(counts.get(name, 0)) for name in (MISSED, UNKNOWN, WITHIN_CHANCE))
-    judged = rows - unknown
-    if not judged:
+    judged, far = rows - unknown, int(_is_far(table).sum())
+    if not judged and not far:
         return "The answers are too few, or too much alike, to show whether the promise held."
     if missed:
         which = "The estimate" if rows == 1 else f"{missed:,} of the {rows:,} estimates"
@@ -57,6 +59,9 @@ def sentence_of(table: pd.DataFrame) -> str:
         expected = FALSE_ALARMS * judged
         if expected >= 1 / 2 and missed <= expected + 2 * np.sqrt(expected):
             parts.append("Among so many, chance alone can give that number.")
+    elif far:
+        which = "The error is" if rows == 1 else f"{far:,} of the {rows:,} errors {_are(far)}"
+        parts, unknown = [f"{which} far above the promise, though too uncertain to refute it."], unknown - far
     elif close:
         which = "The error is" if rows == 1 else f"{close:,} of the {rows:,} errors {_are(close)}"
         parts = [f"The promise held, as far as one sample can tell. {which} larger, but within chance."]
@@ -75,7 +80,7 @@ def on_verdicts(table: pd.DataFrame, is_rough: Flags) -> list[str]:
     notices = []
     if (silent := table["n"] == 0).any():
         notices.append(f"There is no answer for {named(silent)}.")
-    if (unknown := (table["verdict"] == UNKNOWN) & ~silent).any():
+    if (unknown := (table["verdict"] == UNKNOWN) & ~silent & ~_is_far(table)).any():
         notices.append(f"The answers are too few, or too much alike, to show the error of {named(unknown)}.")
     if (rough := is_rough & table["ratio"].notna().to_numpy()).any():
         notices.append(
@@ -83,6 +88,11 @@ def on_verdicts(table: pd.DataFrame, is_rough: Flags) -> list[str]:
             "too large. That is counted under the response, and no miss is claimed on the strength of it."
         )
     return notices
+
+
+def _is_far(table: pd.DataFrame) -> Flags:
+    """The rows that cannot be judged although they have an error, which is too large to pass."""
+    return ((table["verdict"] == UNKNOWN) & (table["ratio"] > 1)).to_numpy()
 
 
 def _effects(table: pd.DataFrame) -> np.ndarray:

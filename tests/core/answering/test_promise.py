@@ -152,6 +152,17 @@ def test_an_error_above_the_promise_is_no_miss_within_its_target():
     assert found.sentence.startswith("The promise held")
 
 
+def test_an_error_far_above_the_promise_is_never_counted_as_kept():
+    sample = sa.draw(sa.solve(OF_STRATA, STRATA), seed=1)
+    y = np.random.default_rng(0).normal(50, 18, len(sample.units))
+    y[0] = 435
+    found = sa.achieved(sa.weigh(replace(sample, units=sample.units.assign(y=y))))
+    far = found.precision.query("ratio > 1.5")
+    assert far[["verdict", "met"]].to_numpy().tolist() == [["unknown", False]]
+    assert far["reason"].item().startswith("far above")
+    assert found.sentence.startswith("1 of the 3 errors is far above the promise")
+
+
 def test_a_given_design_effect_that_the_sample_cannot_show_is_remarked_on():
     found = sa.achieved(of_strata(OF_STRATA.replace(deff=4), y=amounts(50, 20)))
     assert typical(found.precision) == pytest.approx([1, 1, 0.5], rel=0.05)

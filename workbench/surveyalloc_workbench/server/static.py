@@ -11,6 +11,7 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from tornado.web import HTTPError, RequestHandler
@@ -19,6 +20,8 @@ FOR_GOOD = "public, max-age=31536000, immutable"
 _HASHED_NAME = re.compile(r"(^|[/.])[0-9a-f]{8,}\.\w+$")
 _REFUSAL = re.compile(r"gzip\s*;\s*q=0(\.0*)?\s*(,|$)")
 _COMPRESSED_ALREADY = (".woff", ".woff2", ".png", ".jpg", ".gif")
+_MOST_PATHS = 1000
+"""Whose files are remembered. A first visit asks for 140, and there are many folders to look in."""
 _LEVEL = 6
 """The highest takes twice as long to save another 0.4%."""
 
@@ -42,6 +45,7 @@ class Files:
     def __init__(self, folders: Sequence[str]) -> None:
         self._folders = [os.path.join(os.path.abspath(folder), "") for folder in folders]
         self._read: dict[str, asyncio.Future[_Content]] = {}
+        self._find = lru_cache(_MOST_PATHS)(self._look_for)
 
     def version(self) -> str:
         """Changes when any file directly in the folders does."""
@@ -59,7 +63,7 @@ class Files:
             self._read.pop(file, None)
             raise
 
-    def _find(self, path: str) -> str:
+    def _look_for(self, path: str) -> str:
         for folder in self._folders:
             file = os.path.abspath(os.path.join(folder, path))
             if file.startswith(folder) and os.path.isfile(file):
