@@ -47,7 +47,8 @@ class Answered:
             f"'{name}' has no answer from {gaps.sum():,} of {responds.sum():,} {who}. The others of their "
             f"{where} stand in for them, which assumes that they are alike."
         )
-        self._last[:] = [self._again(name, outcome, notices)]
+        self._last.clear()
+        self._last.append(self._again(name, outcome, notices))
         notices += [
             f"For '{name}': {own}" for own in self._last[0].notices if own not in self.weights.notices
         ]

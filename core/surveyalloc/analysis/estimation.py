@@ -223,23 +223,29 @@ def estimates(
     predictions = sample.predictions if isinstance(sample, Weighed) else None
     known_totals = predictions.totals_in(domains, table, among is not None, notices) if predictions else None
 
-    found, estimator = {}, None
-    for done, name in enumerate(asked):
-        progress(done / len(asked), "Estimating")
-        notices += on_filter(
-            table, asked[name], _questions(sample, table), counted & (member == 1), known[name]
-        )
+    estimators: dict[Weights, Estimator] = {}
+
+    def of_variable(name: str) -> pd.DataFrame:
+        # Weights for other gaps go first, as they hold many arrays as long as the sample.
+        if not any(np.array_equal(own.outcome == RESPONDENT, counted & known[name]) for own in estimators):
+            estimators.clear()
         weights = answered.weights_for(name, known[name], notices)
-        if estimator is None or estimator.weights is not weights:
+        if weights not in estimators:
             inside = (weights.outcome == RESPONDENT) & (weights.layout.weight != 0) & (member == 1)
-            estimator = Estimator(weights, domains, inside, confidence)
-        is_share, chosen = is_proportion(table, asked[name]), estimator
+            estimators[weights] = Estimator(weights, domains, inside, confidence)
+        estimator = chosen = estimators[weights]
+        is_share = is_proportion(table, asked[name])
         if predictions and known_totals is not None and predictions.serve(name, is_share):
             regression = Regression(predictions, known_totals, domains.codes, weights.with_ineligible)
             chosen = replace(estimator, regression=regression)
-        found[name] = pd.DataFrame(chosen.columns(values[name], is_share, below), index=domains.index)
-        if extension is not None:
-            found[name] = extension(found[name], estimator, Asked(name, values[name], is_share), notices)
+        own = pd.DataFrame(chosen.columns(values[name], is_share, below), index=domains.index)
+        return extension(own, estimator, Asked(name, values[name], is_share), notices) if extension else own
+
+    found, questions = {}, _questions(sample, table)
+    for done, name in enumerate(asked):
+        progress(done / len(asked), "Estimating")
+        notices += on_filter(table, asked[name], questions, counted & (member == 1), known[name])
+        found[name] = of_variable(name)
     stacked = pd.concat(found, names=["variable"])
     by_domain = np.arange(len(stacked)).reshape(len(found), -1).T.ravel()
     stacked = stacked.iloc[by_domain].reorder_levels([*range(1, stacked.index.nlevels), 0])
