@@ -24,7 +24,9 @@ class _Relay(BaseRequestHandler):
                 if self.server.cutting and self.server.cutting in data:
                     self.server.cutting = None
                     break
-                if direction in self.server.losing:
+                if self.server.stalling and self.server.stalling in data:
+                    self.server.stalling = None
+                elif direction in self.server.losing:
                     self.server.lost += data if direction == TO_BROWSER else b""
                 else:
                     sink.sendall(data)
@@ -40,6 +42,8 @@ class LossyProxy(ThreadingTCPServer):
         self.target, self.connections, self.losing = server.port, set(), ()
         self.cutting = None
         """The first connection to carry these bytes is broken."""
+        self.stalling = None
+        """The first request with these bytes is never answered, though its connection stays open."""
         self.lost = b""
         """What the server sent in vain during the last outage."""
 

@@ -59,6 +59,46 @@ def test_after_a_reconnect_the_controls_show_what_was_solved(page, server):
         page.goto("about:blank")
 
 
+# The page's line, on which one typed value is late, and another is lost twice: the second time with the line.
+UNRELIABLE_LINE = """([late, lost]) => {
+  const { send } = WebSocket.prototype;
+  window.line = { losses: 0 };
+  WebSocket.prototype.send = function (data) {
+    const text = typeof data === "string" ? data : new TextDecoder().decode(data);
+    line.cut = () => this.close();
+    if (text.includes(`"value":"${late}"`)) line.deliver = () => send.call(this, data);
+    else if (!text.includes(`"value":"${lost}"`) || ++line.losses > 2) send.call(this, data);
+    else if (line.losses === 2) line.cut();
+  };
+}"""
+
+
+def test_a_typed_value_outlasts_an_older_answer_a_second_break_and_a_stalled_reconnect(page, server):
+    page.clock.install()
+    with LossyProxy(server) as proxy:
+        user = User(page).visit(proxy.in_front_of(server.url_of("small_area.ipynb")))
+        user.type("Sample size", "12000")
+        assert_solved(user, 12_000)
+
+        page.evaluate(UNRELIABLE_LINE, ["13 000", "15000"])
+        user.type("Sample size", "13 000")
+        user.type("Sample size", "15000")
+        page.evaluate("line.deliver()")
+        assert_solved(user, 13_000)
+        page.wait_for_function("line.losses === 1")
+        page.evaluate("line.cut()")
+        assert_solved(user, 15_000)
+        assert page.evaluate("line.losses") > 2
+
+        with proxy.outage(TO_SERVER, TO_BROWSER):
+            user.type("Sample size", "16000")
+            proxy.stalling = b"/channels"
+        wait_until(lambda: proxy.stalling is None, "the attempt to reconnect")
+        page.clock.fast_forward(10_000)
+        assert_solved(user, 16_000)
+        page.goto("about:blank")
+
+
 SLOW_TO_BUILD = """
 import time, ipywidgets as w
 from surveyalloc_workbench import workbench

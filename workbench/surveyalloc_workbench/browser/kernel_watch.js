@@ -25,9 +25,6 @@ function watchKernel(model, el, signal) {
   const ping = () => {
     if (isDead || (timer !== null && banner.hidden)) return;
     timer ??= setTimeout(() => (banner.hidden = false), PATIENCE_MS);
-    // Jupyter gives up after a few attempts, which a sleeping laptop outlasts.
-    const { kernel } = model.widget_manager;
-    if (kernel?.connectionStatus === "disconnected") kernel.reconnect().catch(() => {});
     model.send({ kind: "ping" });
   };
   model.on("msg:custom", (message) => {
