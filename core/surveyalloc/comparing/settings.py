@@ -9,7 +9,7 @@ from surveyalloc.comparing.scenarios import same_rows
 from surveyalloc.design import OF_DISPLAY, Design
 from surveyalloc.design_words import is_in_points, settings_in_words
 from surveyalloc.labels import CROSS
-from surveyalloc.result import Result
+from surveyalloc.result import Result, variables_of
 from surveyalloc.targets.rules import Target
 
 NOTHING = "–"
@@ -31,6 +31,9 @@ def differing_settings(results: Mapping[str, Result]) -> pd.DataFrame:
     rows = {"Method": [design.title for design in designs], "Table": _tables(list(results.values()))}
     rows = {title: texts for title, texts in rows.items() if len(set(texts)) > 1}
     by_title = [_by_title(own, across_methods="Method" in rows) for own in worded]
+    # One design may list the variables that another names through its percentages or means.
+    if len({tuple(variables_of(result, aims=False)) for result in results.values()}) == 1:
+        by_title = [{t: entry for t, entry in own.items() if entry[0] != "variables"} for own in by_title]
     for title in dict.fromkeys(title for own in by_title for title in own):
         entries = [own.get(title) for own in by_title]
         texts = [NOTHING if entry is None else entry[1] for entry in entries]

@@ -33,6 +33,12 @@ class OwnVariable:
         return self.name not in _STAND_INS or isinstance(self.source.level, str)
 
     @property
+    def is_carried(self) -> bool:
+        """Whether it comes from the answers to an earlier round."""
+        texts = (self.name, self.source.level, getattr(self.scenario.design, "pilot_weight", None))
+        return any(ROUND.search(f"{text}") for text in texts)
+
+    @property
     def title(self) -> str:
         """The column of its means says more than a stand-in."""
         return str(self.source.level) if self.name in _STAND_INS and self.is_named else self.name
@@ -62,9 +68,8 @@ def _same_name(one: OwnVariable, other: OwnVariable) -> bool:
 
 
 def _next_round(one: OwnVariable, other: OwnVariable) -> bool:
-    """It keeps its variable's name, but may take its level from a new column."""
-    is_carried = any(ROUND.search(f"{text}") for own in (one, other) for text in (own.name, own.source.level))
-    return is_carried and ROUND.sub("", one.name) == ROUND.sub("", other.name)
+    """It keeps its variable's name, but may take its level from a new column, or from the answers."""
+    return (one.is_carried or other.is_carried) and ROUND.sub("", one.name) == ROUND.sub("", other.name)
 
 
 def _same_column(one: OwnVariable, other: OwnVariable) -> bool:

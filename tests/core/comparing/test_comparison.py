@@ -187,6 +187,23 @@ def test_every_lacking_figure_of_any_two_methods_has_its_reason_in_a_notice():
         assert found.in_words(pair[1][0]).endswith(".") and "nan" not in found._repr_html_()
 
 
+@pytest.mark.parametrize(
+    "given",
+    [{"proportion": {"percentage": "rate"}}, {"proportion": {"percentage": 0.3}}, {"mean": 0.3, "sd": 0.4}],
+)
+def test_a_plan_and_a_next_round_that_holds_its_answers_have_one_variable(given):
+    data = pd.DataFrame({"homes": range(100, 300), "rate": 0.3, "percentage": 0.3})
+    plan = sa.solve(sa.Clustered(size="homes", margin=0.05, **given), data)
+    sample = sa.draw(plan, seed=1)
+    answers = sample.units[["cluster_number", "unit"]].assign(poor=sample.units["unit"] % 2)
+    (name,) = plan.precision.index.unique("variable")
+    following = sa.next_round(sa.weigh(sample, answers), {name: "poor"})
+    found = sa.compare({"plan": plan, "next": sa.solve(following.design, following.data)})
+    assert found.domains.reset_index()["variable"].nunique() == 1
+    assert not any("is taken to be" in notice for notice in found.notices)
+    assert "Variables" not in found.settings.index
+
+
 def settings(*designs, data):
     table = differing_settings({str(at): sa.solve(design, data) for at, design in enumerate(designs)})
     return dict(zip(table.index, table.to_numpy().tolist(), strict=True))
