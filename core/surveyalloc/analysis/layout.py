@@ -188,7 +188,8 @@ def _two_stages(table: Table, edited: Floats | None, present: Flags) -> Layout:
 
     notice = f"The sample is taken as {len(member):,} clusters, drawn within 'stratum'."
     if how_many := int(certain[member].sum()):
-        notice += f" Each of the {how_many:,} that were certain is a stratum of its own."
+        which = "The one that was" if how_many == 1 else f"Each of the {how_many:,} that were"
+        notice += f" {which} certain is a stratum of its own."
     notices = [notice, *on_stacked_stages(table)]
     # After a listing, the weights make up for clusters that were lost.
     if edited is not None and not table.has(LISTED):

@@ -110,6 +110,15 @@ class Weighed(Sample):
         return int((self.weights.outcome == RESPONDENT).sum())
 
 
+def check_weighed(sample: object) -> None:
+    if not isinstance(sample, Weighed):
+        raise InputError(
+            f"A weighed sample is needed, not {type(sample).__name__}.",
+            "Get one from surveyalloc.weigh(sample, answers).",
+            field="sample",
+        )
+
+
 def weighed(
     sample: Sample, answers: pd.DataFrame | None, weighting: Weighting, intention: Intention | None = None
 ) -> Weighed:

@@ -9,7 +9,7 @@ from surveyalloc.analysis.draft import ROUND
 from surveyalloc.analysis.estimation import members_of, values_of
 from surveyalloc.analysis.joining import is_of_design
 from surveyalloc.analysis.review import Review
-from surveyalloc.analysis.weighed import Weighed
+from surveyalloc.analysis.weighed import Weighed, check_weighed
 from surveyalloc.arrays import Floats
 from surveyalloc.errors import InputError, listing
 from surveyalloc.figures import figure
@@ -32,12 +32,7 @@ def matching_variables(weighed: Weighed) -> dict[str, str]:
 
 
 def plan_of(weighed: Weighed) -> Result:
-    if not isinstance(weighed, Weighed):
-        raise InputError(
-            f"The first argument must be a weighed sample, not {type(weighed).__name__}.",
-            "Get one from surveyalloc.weigh(sample, answers).",
-            field="sample",
-        )
+    check_weighed(weighed)
     if weighed.result is None:
         raise InputError(
             "This sample does not know the plan that it was drawn from.",

@@ -13,7 +13,7 @@ from surveyalloc.analysis.domains import domains_of
 from surveyalloc.analysis.outcomes import has_answer
 from surveyalloc.analysis.settings import RESPONDENT
 from surveyalloc.analysis.shape import Contributions
-from surveyalloc.analysis.weighed import STEP_COLUMNS, Weighed
+from surveyalloc.analysis.weighed import STEP_COLUMNS, Weighed, check_weighed
 from surveyalloc.arrays import Flags
 from surveyalloc.errors import InputError, listing, within_memory
 from surveyalloc.progress import Progress, portion, silent
@@ -89,7 +89,7 @@ def weighted_file(
 
     Other units need no row, as the replicate weights carry what they add to the variance.
     """
-    _check_sample(weighed)
+    check_weighed(weighed)
     check_format(format)
     name, count = name or f"weighted.{format}", checked_replicates(replicates)
     rows = (weighed.weights.outcome == RESPONDENT) & (weighed.weights.layout.weight != 0)
@@ -117,15 +117,6 @@ def weighted_file(
         has_negative=bool((weights < 0).any() or (weighed.weights.final[rows] < 0).any()),
     )
     return WeightedFile(name, contents, declarations(declared), (*made.notices, *notices))
-
-
-def _check_sample(weighed: object) -> None:
-    if not isinstance(weighed, Weighed):
-        raise InputError(
-            f"A weighed sample is needed, not {type(weighed).__name__}.",
-            "Get one from surveyalloc.weigh(sample, answers).",
-            field="sample",
-        )
 
 
 def check_format(format: str) -> None:

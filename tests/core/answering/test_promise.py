@@ -326,7 +326,7 @@ def test_a_question_that_nobody_answered_leaves_the_others_to_be_judged():
 def test_wrong_arguments_get_errors_in_plain_words():
     weighed = of_strata(y=amounts(50, 20))
     for arguments, words in (
-        ((weighed.drawn,), "must be a weighed sample"),
+        ((weighed.drawn,), "A weighed sample is needed"),
         ((sa.weigh(weighed.units),), "does not know the plan"),
         ((weighed, {"z": "y"}), "The plan has no variable 'z'"),
         ((weighed, {"y": "z"}), "no column 'z'"),
