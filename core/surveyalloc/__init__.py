@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from surveyalloc.reading.reader import read_table
     from surveyalloc.reports.weighted_file import save_weighted
     from surveyalloc.result import Result
+    from surveyalloc.sampling.rounds.marked_lists import Previous
     from surveyalloc.sampling.sample import Sample
     from surveyalloc.small_area import SmallArea
     from surveyalloc.solving import draw, simulate, solve
@@ -41,6 +42,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Multiway",
+    "Previous",
     "Ratio",
     "Result",
     "Sample",
@@ -76,6 +78,7 @@ _HOMES = {
     "InfeasibleError": "errors",
     "InputError": "errors",
     "Multiway": "multiway",
+    "Previous": "sampling.rounds.marked_lists",
     "Ratio": "targets.aims",
     "Result": "result",
     "Sample": "sampling.sample",

@@ -150,6 +150,11 @@ class Design(Settings):
         "Precision shown as",
         "`cv` or `margin`, on pages and in reports. By default, as it was asked for.",
     )
+    id: Columns = setting(
+        (),
+        "Identifier",
+        "The column, or columns, by which a unit is known again in the list of another round.",
+    )
     n: int | None = shared("n", ge=1, le=10**12)
     budget: Positive | None = shared("budget")
     response: PerRow = shared("response")

@@ -22,7 +22,7 @@ _PERCENTAGES |= {"overlap", "staying", "share"}
 _OF_AIMS = {"overlap", "correlation", "earlier", "staying", "share"}
 _MONEY = {"budget", "cost", "unit_cost", "psu_cost"}
 _COMMON_CHOICES = {"error": "Not allowed", "drop": "Left out", "cv": "CV", "margin": "Margin of error"}
-_LAST = ("systematic", "sort_by", "confidence", "missing")
+_LAST = ("systematic", "sort_by", "id", "permanent_numbers", "confidence", "missing")
 """Base classes declare these first, but a reader looks for them last."""
 
 

@@ -12,6 +12,7 @@ from surveyalloc.progress import Progress
 from surveyalloc.result import Result
 from surveyalloc.sampling.appraising import Appraiser
 from surveyalloc.sampling.drawing import Selected
+from surveyalloc.sampling.rounds.following import Following
 from surveyalloc.sampling.sample import Sample, Stage
 from surveyalloc.sampling.trial import Trial, Values
 from surveyalloc.table import Table
@@ -61,6 +62,10 @@ class Method(Generic[D, R]):
     """A quick approach to the continuous optimum, where that is too slow to follow a slider."""
     saving: Callable[[R], Saving] | None = None
     """For a method with targets: what looser ones save, solved again from a result's optimum."""
+    select_after: Callable[[R, np.random.Generator, Following], Selected] | None = None
+    """Its stage of a draw that follows an earlier one, where that is not `select`."""
+    why_not_followed: str = ""
+    """For a method whose samples cannot be coordinated."""
     drawn_before: Callable[[R], Sample | None] = lambda result: None
     """The sample that a design carries with it, and that no seed may change."""
     trial_on_frame: (

@@ -18,7 +18,10 @@ from surveyalloc.reading.measure_notices import with_totals_as_needed
 from surveyalloc.remedies import try_remedies
 from surveyalloc.result import Result
 from surveyalloc.sampling.drawing import sample_of
+from surveyalloc.sampling.identifiers import distinct_identifiers
 from surveyalloc.sampling.replication import checked_replicates
+from surveyalloc.sampling.rounds.earlier import Earlier, register_of
+from surveyalloc.sampling.rounds.following import Following, share_to_keep
 from surveyalloc.sampling.sample import Sample
 from surveyalloc.sampling.seeds import DRAW, checked_seed, stream
 from surveyalloc.sampling.simulation import Simulation, run_trial
@@ -125,26 +128,82 @@ def preview(design: Design, table: Table, progress: Progress, near: Result | Non
 
 
 @within_memory("drawing the sample", "Draw a smaller sample, keep fewer columns in the table")
-def draw(result: Result, *, seed: int | None = None, progress: Progress = silent) -> Sample:
+def draw(
+    result: Result,
+    *,
+    seed: int | None = None,
+    previous: Earlier | None = None,
+    keep: float | None = None,
+    progress: Progress = silent,
+) -> Sample:
     """Select the sample of a result's whole-number design.
 
     Multi-way designs use the cube method, two-stage designs their first-stage scheme and then simple random
     sampling, and the others simple random or systematic sampling in strata. The same result and seed give
     the same sample. Without a seed, one is chosen and kept in `Sample.seed`.
+
+    `previous` is an earlier sample, of which about the share `keep` is kept: a sample, a project, or the list
+    of that time with the columns `selected` and `stratum`, or others that `Previous` names. 1 keeps as much
+    as can be, and 0 avoids it. By default, it is the overlap of the design's `Change`, or else 1. Units are
+    matched by the design's `id`, and clusters by their labels. Each has exactly the probability of this
+    design.
     """
     method, seed = _method_to_draw(result), checked_seed(seed)
     progress(0.0, "Drawing the sample")
+    notices: list[str] = []
+    following = _following(result, method, previous, keep, notices)
     sample = method.drawn_before(result)
     if sample is None:
-        rng = stream(seed, DRAW)
-        sample = sample_of(method.select(result, rng, progress), result, seed, rng)
+        sample = selected_sample(result, seed, following, progress)
     progress(1.0, "Drawing the sample")
-    notices = (*sample.notices, *on_moved_columns(result.table, sample.units))
+    return completed(sample, result, notices)
+
+
+def selected_sample(
+    result: Result, seed: int, following: Following | None, progress: Progress = silent
+) -> Sample:
+    method = method_named(result.design.method)
+    if result.design.id:
+        distinct_identifiers(result.table, result.design.id, "the list")
+    rng = stream(seed, DRAW) if following is None else following.stream(seed)
+    if following is None or method.select_after is None:
+        selected = method.select(result, rng, progress)
+    else:
+        selected = method.select_after(result, rng, following)
+    return sample_of(selected, result, seed, rng, following)
+
+
+def completed(sample: Sample, result: Result, notices: Sequence[str] = ()) -> Sample:
+    notices = (*sample.notices, *notices, *on_moved_columns(result.table, sample.units))
     return replace(with_design(sample, result.design), notices=notices, result=result)
+
+
+def _following(
+    result: Result, method: AnyMethod, previous: Earlier | None, keep: float | None, notices: list[str]
+) -> Following | None:
+    design = result.design
+    if previous is None and keep is not None:
+        raise InputError(
+            "There is a share to keep, but no earlier sample.",
+            "Give the sample, the project or the marked list of the round before.",
+            hint="Give 'previous'.",
+            field="previous",
+        )
+    if previous is None:
+        return Following(None) if dict(design).get("permanent_numbers") else None
+    if method.why_not_followed:
+        remedy = "Draw without the earlier sample, or plan with strata, whose samples can be coordinated."
+        raise InputError(method.why_not_followed, remedy, field="previous")
+    share, on_share = share_to_keep(keep, design)
+    notices += on_share
+    has_clusters = method.stages(design, ())[0].cluster is not None
+    return Following(register_of(previous, result, has_clusters, notices), share)
 
 
 def with_design(sample: Sample, design: Design) -> Sample:
     stages = method_named(design.method).stages(design, list(sample.units.columns))
+    if sample.link is not None and stages[0].scheme == "systematic":
+        stages = (stages[0]._replace(scheme="simple random"),)
     return replace(sample, design=design, stages=stages)
 
 

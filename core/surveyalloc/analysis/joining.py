@@ -9,7 +9,8 @@ import pandas as pd
 from surveyalloc.analysis.settings import Weighting
 from surveyalloc.arrays import Flags, Ints
 from surveyalloc.errors import InputError, listing
-from surveyalloc.labels import CROSS, LabelFinder, as_labels, folded
+from surveyalloc.labels import folded
+from surveyalloc.sampling.identifiers import identifiers, labels_of, matched
 from surveyalloc.strata.drawn import ADDED, SAME_WEIGHT, moved_columns
 from surveyalloc.table import Table
 from surveyalloc.words import PLANNED
@@ -113,17 +114,6 @@ def _likeliest_keys(sample: Table, answers: Table) -> tuple[str, ...]:
     )
 
 
-def _identifiers(table: Table, keys: Sequence[str]) -> pd.Index:
-    """As labels, empty where a part is missing; a single column of integers stays as it is."""
-    columns = [table.column(table.find(key, "id")) for key in keys]
-    if len(columns) == 1 and isinstance(columns[0].dtype, np.dtype) and columns[0].dtype.kind in "iu":
-        return pd.Index(columns[0])
-    parts = list(map(_labels, columns))
-    if len(parts) == 1:
-        return pd.Index(parts[0], dtype=object)
-    return pd.Index([CROSS.join(own) if all(own) else "" for own in zip(*parts, strict=True)], dtype=object)
-
-
 def _places(sample: Table, answers: Table, keys: Sequence[str]) -> tuple[Ints, list[str]]:
     """For each row of the answers, that of the sample, or −1."""
     for table, called in ((sample, "sample has"), (answers, "answers have")):
@@ -133,40 +123,26 @@ def _places(sample: Table, answers: Table, keys: Sequence[str]) -> tuple[Ints, l
                 f"Choose an identifier that both have, among {listing(table.frame.columns, 15)}.",
                 field="id",
             )
-    ours, theirs = _identifiers(sample, keys), _identifiers(answers, keys)
+    ours, theirs = identifiers(sample, keys), identifiers(answers, keys)
     if (unfit := ours.duplicated(keep=False) | (ours == "")).any():
         raise InputError(
             f"{listing(keys)} is empty or repeated in {sample.rows(unfit)} of the sample.",
             "Choose columns that tell all of its units apart.",
             field="id",
         )
-    if ours.dtype != theirs.dtype:
-        ours, theirs = (pd.Index(as_labels(each.tolist()), dtype=object) for each in (ours, theirs))
-    places = ours.get_indexer(theirs)
-    lost = np.flatnonzero(places < 0)
-    if ours.dtype != object or not len(lost):
-        return places, []
-    finder = LabelFinder(ours.tolist())
-    places[lost] = [-1 if (place := finder.position(label)) is None else place for label in theirs[lost]]
-    found = lost[places[lost] >= 0]
-    if not len(found):
-        return places, []
-    return places, [
-        f"{len(found):,} identifiers were matched in another spelling, such as '{theirs[found[0]]}' with "
-        f"'{ours[places[found[0]]]}'."
-    ]
+    return matched(ours, theirs)
 
 
 def _on_unmatched(sample: Table, answers: Table, keys: Sequence[str], places: Ints) -> list[str]:
     lost = places < 0
     if not lost.any():
         return []
-    named = listing(label or "(empty)" for label in _identifiers(answers.subset(lost), keys).astype(str))
+    named = listing(label or "(empty)" for label in identifiers(answers.subset(lost), keys).astype(str))
     if lost.sum() > len(lost) / 2 and len(np.unique(places[~lost])) < len(sample) / 2:
         raise InputError(
             f"Only {(~lost).sum():,} of the {len(lost):,} rows of the answers match a unit of the sample by "
             f"{listing(keys)}. They have {named}, and the sample has "
-            f"{listing(_identifiers(sample, keys)[:3])}.",
+            f"{listing(identifiers(sample, keys)[:3])}.",
             "Check that these are the answers of this sample, or choose another identifier.",
             field="id",
         )
@@ -190,7 +166,7 @@ def _sources(
         differing = np.isin(places, versions[0][versions[0].duplicated()])
 
         def named(rows: Flags) -> str:
-            return f"{listing(_identifiers(answers.subset(rows), keys).unique())} ({answers.rows(rows)})"
+            return f"{listing(identifiers(answers.subset(rows), keys).unique())} ({answers.rows(rows)})"
 
         if differing.any() and weighting.repeats == "error":
             raise InputError(
@@ -290,11 +266,5 @@ def _changed_share(ours: pd.Series, theirs: pd.Series) -> float:
         rounding = 0.51 * 10.0**-decimals if decimals else 0
         is_whole = (exact == exact.round()).all()
         return float(1 - np.isclose(exact, shown, rtol=0 if is_whole else SAME_WEIGHT, atol=rounding).mean())
-    pairs = zip(_labels(ours), _labels(theirs), strict=True)
+    pairs = zip(labels_of(ours), labels_of(theirs), strict=True)
     return sum(one.lstrip("0") != other.lstrip("0") for one, other in pairs) / len(ours)
-
-
-def _labels(column: pd.Series) -> np.ndarray:
-    """An empty one for an empty cell."""
-    codes, distinct = pd.factorize(column)
-    return np.array([*as_labels(distinct.tolist()), ""], dtype=object)[codes]

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc import limits
+from surveyalloc.analysis.planned_sizes import sizes_margin
 from surveyalloc.analysis.stacking import check_one_sample, has_weights_of_both_draws, on_stacked_stages
+from surveyalloc.analysis.totals import Margin
 from surveyalloc.analysis.variance import StageVariance
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import InputError, listing
 from surveyalloc.sampling.cluster_sheet import LISTED
-from surveyalloc.strata.drawn import has_drawn_weights
+from surveyalloc.strata.drawn import SCALE, has_drawn_weights, scales
 from surveyalloc.table import Partition, Table
 from surveyalloc.words import PLANNED
 
@@ -41,6 +43,8 @@ class Layout:
     is_as_drawn: bool
     """Whether the weights are still those of the draw."""
     notices: tuple[str, ...]
+    sizes: tuple[Margin, ...] = ()
+    """The populations to which the draw itself has scaled the weights."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +188,7 @@ def _two_stages(table: Table, edited: Floats | None, present: Flags) -> Layout:
     visited = np.bincount(psu, present) > 0
     first = StageVariance(clusters.stratum[member, None], _complement(pi_psu[member]) * visited, psu)
     second = StageVariance(clusters.cell[:, None], pi_psu * _complement(pi_within) * present)
-    certain, drawn = pi_psu >= CERTAIN, 1 / (pi_psu * clusters.pi_within)
+    certain, drawn = pi_psu >= CERTAIN, scales(table) / (pi_psu * clusters.pi_within)
 
     notice = f"The sample is taken as {len(member):,} clusters, drawn within 'stratum'."
     if how_many := int(certain[member].sum()):
@@ -194,8 +198,9 @@ def _two_stages(table: Table, edited: Floats | None, present: Flags) -> Layout:
     # After a listing, the weights make up for clusters that were lost.
     if edited is not None and not table.has(LISTED):
         notices.append(_on_edited(edited, drawn))
+    strata, is_scaled = clusters.strata, edited is None and SCALE in table.frame.columns
     return Layout(
-        strata=clusters.strata,
+        strata=strata,
         weight=drawn if edited is None else edited,
         pi_psu=pi_psu,
         pi_within=pi_within,
@@ -205,6 +210,7 @@ def _two_stages(table: Table, edited: Floats | None, present: Flags) -> Layout:
         alone=first.alone | (certain & second.alone),
         is_as_drawn=edited is None,
         notices=tuple(notices),
+        sizes=(sizes_margin("stratum", strata.labels, strata.sums(drawn), strata.codes),) * is_scaled,
     )
 
 

@@ -23,8 +23,7 @@ from surveyalloc.arrays import Floats, Ints
 from surveyalloc.errors import InputError, listing
 from surveyalloc.progress import Progress, silent
 from surveyalloc.result import Result, beside
-from surveyalloc.sampling.sample import Sample
-from surveyalloc.strata.drawn import moved_columns
+from surveyalloc.sampling.sample import Sample, list_of_units
 from surveyalloc.table import Partition, Table
 
 STATUS = "response_status"
@@ -162,6 +161,7 @@ def weighed(
         design=sample.design,
         stages=sample.stages,
         result=sample.result,
+        link=sample.link,
         drawn=sample,
         answers=answers,
         weighting=weighting.replace(id=both.id),
@@ -217,15 +217,6 @@ def _design_weights(table: Table) -> Floats | None:
             field="sample",
         )
     return edited
-
-
-def list_of_units(sample: Sample) -> Table | None:
-    """The list that a sample was drawn from, unless drawing had to number the units of its rows."""
-    if sample.result is None:
-        return None
-    listed, columns = sample.result.table, sample.units.columns
-    is_numbered = "unit" in columns and ("unit" not in listed.frame or "unit" in moved_columns(columns))
-    return None if is_numbered else listed
 
 
 def _with_weights(table: Table, weights: Weights) -> pd.DataFrame:

@@ -108,12 +108,13 @@ class Weigher:
     """The counts that the design planned to calibrate to."""
 
     def weights(self, outcome: Ints) -> Weights:
-        for sizes, notices in attempts(self.sizes, outcome, self.layout.weight):
+        planned = self.sizes or self.layout.sizes
+        for sizes, notices in attempts(planned, outcome, self.layout.weight):
             with suppress(SurveyError):
                 found = self._weights(outcome, [*self.margins, *sizes], notices)
                 if all(margin.of_list for margin in self.margins) or _keeps_scope(found):
                     return found
-        return self._weights(outcome, self.margins, on_giving_way(self.sizes, bool(self.margins)))
+        return self._weights(outcome, self.margins, on_giving_way(planned, bool(self.margins)))
 
     def _weights(self, outcome: Ints, margins: Sequence[Margin], on_sizes: Sequence[str]) -> Weights:
         layout, responds = self.layout, outcome == RESPONDENT

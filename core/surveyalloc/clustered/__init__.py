@@ -5,7 +5,7 @@ from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.estimator import intended
 from surveyalloc.clustered.listing import households_to_visit
 from surveyalloc.clustered.result import ClusteredResult, check, preview, solve
-from surveyalloc.clustered.sheet import drawn_before, select, stages
+from surveyalloc.clustered.sheet import drawn_before, select, select_after, stages
 from surveyalloc.clustered.studies import saving_from
 from surveyalloc.clustered.trial import trial
 from surveyalloc.clustered.words import WORDS
@@ -23,6 +23,7 @@ METHOD = Method(
     solve=solve,
     check=check,
     select=select,
+    select_after=select_after,
     stages=stages,
     drawn_before=drawn_before,
     trial=trial,

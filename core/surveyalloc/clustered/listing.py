@@ -27,6 +27,7 @@ from surveyalloc.sampling.sample import Sample, Stage
 from surveyalloc.sampling.schemes import simple_random
 from surveyalloc.sampling.seeds import DRAW, checked_seed, stream
 from surveyalloc.sampling.strata import countable
+from surveyalloc.strata.drawn import SCALE
 from surveyalloc.table import Partition, Table
 
 __all__ = ["LISTED", "checked_counts", "households_to_visit"]
@@ -120,6 +121,12 @@ def _first_stage(table: Table, strata: Partition, used: Flags) -> tuple[Floats, 
     if table.has(IN_STRATUM):
         np.maximum.at(drawn, strata.codes, table.numbers(IN_STRATUM, "listing") + reached[strata.codes])
     standing_in = ratio(drawn, found)
+    if table.has(SCALE) and table.has(IN_STRATUM):
+        # After an earlier round, chance gave more or fewer clusters than the probabilities add up to.
+        planned_count = np.zeros(len(strata))
+        as_planned = table.numbers(IN_STRATUM, "listing") * table.numbers(SCALE, "listing", above=0)
+        np.maximum.at(planned_count, strata.codes[by_chance], as_planned[by_chance])
+        standing_in = ratio(np.where(planned_count > 0, planned_count + reached, drawn), found)
 
     lost = in_sample & ~used
     deleted = np.where(found > 0, drawn - strata.sums((in_sample & by_chance).astype(float)), 0)

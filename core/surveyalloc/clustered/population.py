@@ -111,7 +111,7 @@ class Population:
 
 
 def read_population(design: Clustered, table: Table) -> Population:
-    settings = design.psu, design.stratum, design.size, design.cluster_size, design.domains
+    settings = design.psu, design.id, design.stratum, design.size, design.cluster_size, design.domains
     key = ("clusters", *settings, design.exclude, design.max_n, *side_tables(design).items())
     return table.remember(key, lambda: _read(design, table))
 
@@ -153,6 +153,7 @@ def _read(design: Clustered, table: Table) -> Population:
     sources, rows = Sources.of(design, table), _rows_of(design, table)
     notices = list(sources.notices)
     psu_columns = tuple(table.find(name, "psu") for name in design.psu)
+    psu_columns = psu_columns or tuple(table.find(name, "id") for name in design.id if rows == "clusters")
     domains = [sources.partition(crossing, "domains") for crossing in design.domains or [()]]
     domains = list({partition.name: partition for partition in domains}.values())
     strata = _strata(design, sources, domains, notices)

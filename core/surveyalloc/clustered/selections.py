@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surveyalloc.arrays import Flags, Floats, Ints
+from surveyalloc.sampling.rounds.keyfitz import chances
 from surveyalloc.sampling.schemes import HartleyRao
 
 _LARGEST_URN = 10**9
@@ -50,8 +51,7 @@ class Clusters:
             return self.select(rng)
         pi, before = self.pi, np.zeros(len(self.pi), dtype=bool)
         before[first.clusters] = True
-        both = np.maximum(overlap * pi, 2 * pi - 1)
-        chance = np.where(before, both, pi - both) / np.where(before, pi, 1 - pi)
+        chance = chances(pi, before, pi, overlap)
         # Systematically, and round one's clusters first, so that the number kept is steady too.
         order = np.argsort(2 * self.stratum + ~before + rng.random(len(pi)))
         ends = np.cumsum(chance[order]) + rng.random(len(self.units))[self.stratum[order]]

@@ -13,10 +13,14 @@ from surveyalloc.clustered.listing import STAGES, households_to_visit
 from surveyalloc.clustered.precision import ClustersAndTakes
 from surveyalloc.clustered.result import ClusteredResult
 from surveyalloc.errors import InputError
+from surveyalloc.numerics.ramps import quotient
 from surveyalloc.progress import Progress
 from surveyalloc.result import beside
 from surveyalloc.sampling.cluster_sheet import IN_ALL, IN_STRATUM, LISTED, SHARE, under_keys
 from surveyalloc.sampling.drawing import Selected, places_among
+from surveyalloc.sampling.rounds.following import Following
+from surveyalloc.sampling.rounds.keyfitz import ClusterList, FollowedClusters, follow_clusters
+from surveyalloc.sampling.rounds.register import ROUND
 from surveyalloc.sampling.sample import Sample, Stage, labelled, listed
 from surveyalloc.sampling.schemes import HartleyRao
 from surveyalloc.sampling.strata import countable
@@ -45,23 +49,58 @@ def stages(design: Clustered, columns: Sequence[str]) -> tuple[Stage, ...]:
 
 
 def select(result: ClusteredResult, rng: np.random.Generator, progress: Progress) -> Selected:
-    population, plan = result.problem.population, result.plans[""]
-    if population.rows == "strata":
+    _refuse_strata(result)
+    return _selected(result, *selected_clusters(result, rng))
+
+
+def select_after(result: ClusteredResult, rng: np.random.Generator, following: Following) -> Selected:
+    _refuse_strata(result)
+    population, order = result.problem.population, psu_order(result)
+    clusters = ClusterList(
+        result=result,
+        rows=population.psu_row if population.rows == "clusters" else np.arange(len(population.size)),
+        stratum=population.stratum,
+        strata=population.index,
+        size=population.size,
+        pi=result.plans[""].pi,
+        order=order,
+    )
+    followed = follow_clusters(following, clusters, rng)
+    on_sheet = _in_order(result, order, *_with_reserves(result, followed.chosen, rng))
+    return _selected(result, *on_sheet, followed, following.round)
+
+
+def _refuse_strata(result: ClusteredResult) -> None:
+    if result.problem.population.rows == "strata":
         raise InputError(
             "This design was planned on strata alone, so there are no clusters to draw from.",
             "Solve it again on a list of the clusters with their sizes.",
             field="cluster_size",
         )
-    psus, reserve, factor, notices = selected_clusters(result, rng)
+
+
+def _selected(
+    result: ClusteredResult,
+    psus: Ints,
+    reserve: Ints,
+    factor: Floats,
+    notices: list[str],
+    followed: FollowedClusters | None = None,
+    number: int = 1,
+) -> Selected:
+    """`number` is that of the round."""
+    population, plan = result.problem.population, result.plans[""]
     takes = plan.takes[psus].astype(np.int64)
     sizes = countable(population.size[psus], takes, takes.sum())[0]
     described = _described(result, psus)
+    described = described if followed is None else followed.added_to(described, psus)
 
     in_reserve = {"reserve": reserve, "reserve_factor": factor} if reserve.any() else {}
     to_fill = {"N": sizes, "take": takes} | {name: np.full(len(psus), np.nan) for name in (LISTED, SHARE)}
     stratum = population.stratum[psus]
     by_chance = np.bincount(stratum, (reserve == 0) & (described["pi_psu"] < 1)).astype(np.int64)
     drawn = {IN_STRATUM: by_chance[stratum], IN_ALL: np.full(len(psus), (reserve == 0).sum())}
+    drawn |= {ROUND: np.full(len(psus), number)} if number > 1 else {}
     labels = {name: described[name] for name in ("cluster_number", "domain", "stratum", "psu")}
     on_sheet = labels | to_fill | described | in_reserve | drawn
 
@@ -86,6 +125,7 @@ def select(result: ClusteredResult, rng: np.random.Generator, progress: Progress
         else None,
         keeps_order=True,
         is_reserve=reserve > 0,
+        clusters=followed,
         notices=notices,
         tables=tables,
     )
@@ -99,33 +139,76 @@ def selected_clusters(
     The sample is drawn with its reserves, which are then set aside one by one, the last first, by Tillé's
     elimination. So with any first few of them added, it is still in proportion to size.
     """
-    population, plan = result.problem.population, result.plans[""]
-    sizes, stratum, order = population.sizes, population.stratum, psu_order(result)
-    planned = np.round(population.by_stratum(plan.pi))
-    wanted = population.groups.common(result.design.reserves, "reserves", blank=0, at_least=0, whole=True)
-    reserves = np.minimum(wanted, sizes.psus - planned)
-
-    def enlarged(added: Floats) -> ClustersAndTakes:
-        fraction = np.where(
-            added > 0, sizes.fraction_for(sizes.strata, plan.take, planned + added), plan.fraction
-        )
-        return ClustersAndTakes.continuous(population, plan.take, fraction)
-
-    larger = enlarged(reserves)
+    stratum, order, plan = result.problem.population.stratum, psu_order(result), result.plans[""]
+    reserves = _reserves(result)[1]
+    larger = _enlarged(result, reserves)
     psus = HartleyRao(larger.pi, stratum, order).draw(rng)
     reserve, factor = np.zeros(len(psus), dtype=np.int64), np.ones(len(psus))
     for place in range(int(reserves.max()), 0, -1):
-        smaller = enlarged(np.minimum(reserves, place - 1))
+        smaller = _enlarged(result, np.minimum(reserves, place - 1))
         chance = np.where(reserve == 0, 1 - smaller.pi[psus] / larger.pi[psus], 0)
-        # The first of independent exponential clocks rings with a chance in proportion to its rate.
-        running = np.flatnonzero(chance > 0)
-        running = running[np.argsort(rng.exponential(1 / chance[running]))]
-        strata, first = np.unique(stratum[psus[running]], return_index=True)
-        reserve[running[first]], factor[running[first]] = place, (larger.fraction / plan.fraction)[strata]
+        picked, strata = _one_of_each(chance, stratum[psus], rng)
+        reserve[picked], factor[picked] = place, (larger.fraction / plan.fraction)[strata]
         larger = smaller
+    return _in_order(result, order, psus, reserve, factor)
 
+
+def _with_reserves(
+    result: ClusteredResult, main: Ints, rng: np.random.Generator
+) -> tuple[Ints, Ints, Floats]:
+    """For clusters that are drawn already. Each reserve's chance is in proportion to what the larger sample
+    would add to it, which is only close to exact.
+    """
+    stratum, plan, reserves = result.problem.population.stratum, result.plans[""], _reserves(result)[1]
+    reserve, factor, smaller = (
+        np.full(len(stratum), -1),
+        np.ones(len(stratum)),
+        _enlarged(result, 0 * reserves),
+    )
+    reserve[main] = 0
+    for place in range(1, int(reserves.max()) + 1):
+        larger = _enlarged(result, np.minimum(reserves, place))
+        chance = np.where(reserve < 0, quotient(larger.pi - smaller.pi, 1 - smaller.pi), 0)
+        picked, strata = _one_of_each(chance, stratum, rng)
+        reserve[picked], factor[picked] = place, (larger.fraction / plan.fraction)[strata]
+        smaller = larger
+    psus = np.flatnonzero(reserve >= 0)
+    return psus, reserve[psus], factor[psus]
+
+
+def _reserves(result: ClusteredResult) -> tuple[Floats, Floats]:
+    """By stratum, those that are wanted, and those for which there are clusters left."""
+    population = result.problem.population
+    wanted = population.groups.common(result.design.reserves, "reserves", blank=0, at_least=0, whole=True)
+    return wanted, np.minimum(wanted, population.sizes.psus - _planned(result))
+
+
+def _planned(result: ClusteredResult) -> Floats:
+    return np.round(result.problem.population.by_stratum(result.plans[""].pi))
+
+
+def _enlarged(result: ClusteredResult, added: Floats) -> ClustersAndTakes:
+    population, plan = result.problem.population, result.plans[""]
+    sizes = population.sizes
+    larger = sizes.fraction_for(sizes.strata, plan.take, _planned(result) + added)
+    return ClustersAndTakes.continuous(population, plan.take, np.where(added > 0, larger, plan.fraction))
+
+
+def _one_of_each(chance: Floats, stratum: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """One position in each stratum that has a chance left, and those strata."""
+    # The first of independent exponential clocks rings with a chance in proportion to its rate.
+    running = np.flatnonzero(chance > 0)
+    running = running[np.argsort(rng.exponential(1 / chance[running]))]
+    strata, first = np.unique(stratum[running], return_index=True)
+    return running[first], strata
+
+
+def _in_order(
+    result: ClusteredResult, order: Ints | None, psus: Ints, reserve: Ints, factor: Floats
+) -> tuple[Ints, Ints, Floats, list[str]]:
+    population, (wanted, reserves) = result.problem.population, _reserves(result)
     rank = psus if order is None else np.argsort(order)[psus]
-    on_sheet = np.lexsort((rank, reserve, stratum[psus]))
+    on_sheet = np.lexsort((rank, reserve, population.stratum[psus]))
     notices = []
     if reserves.any():
         notices.append(

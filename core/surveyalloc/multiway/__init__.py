@@ -9,6 +9,7 @@ from surveyalloc.multiway.fieldwork import select, stages, trial
 from surveyalloc.multiway.result import MultiwayResult, check, preview, solve
 from surveyalloc.multiway.studies import saving_from
 from surveyalloc.multiway.words import WORDS
+from surveyalloc.sampling.rounds.earlier import NOT_BALANCED
 
 
 def _review() -> type:
@@ -23,6 +24,7 @@ METHOD = Method(
     check=check,
     select=select,
     stages=stages,
+    why_not_followed=NOT_BALANCED,
     trial=trial,
     appraiser=MultiwayAppraiser,
     review=_review,

@@ -11,6 +11,7 @@ from surveyalloc import __version__
 from surveyalloc.arrays import Ints
 from surveyalloc.design import Design
 from surveyalloc.result import Result
+from surveyalloc.sampling.rounds.register import Link
 from surveyalloc.sampling.sample import Sample, Stage
 from surveyalloc.solving import with_design
 from surveyalloc.table import Table
@@ -70,6 +71,7 @@ def pack_plan(result: Result, sample: Sample | None, data: pd.DataFrame, store: 
             "tables": packed(sample.tables),
             "notices": sample.notices,
             "imbalance": None if sample.imbalance is None else _pack_indexed(sample.imbalance, store),
+            **({} if sample.link is None else {"link": {"keep": sample.keep}}),
         }
     return plan
 
@@ -112,10 +114,15 @@ def unpack_plan(
         design=design,
         stages=tuple(stages),
         result=result,
+        link=Link.read(tables, _share(drawn["link"]["keep"])) if "link" in drawn else None,
         _marked=lambda: tables,
     )
     # Format 2 has no stages. Its methods selected as they do today.
     return result, sample if sample.stages else with_design(sample, design)
+
+
+def _share(keep: Any) -> float | None:
+    return None if keep is None else float(keep)
 
 
 def _rows_of(data: pd.DataFrame, numbers: Ints | None) -> pd.DataFrame:

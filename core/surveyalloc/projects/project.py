@@ -23,7 +23,7 @@ from surveyalloc.projects import stored_tables
 from surveyalloc.projects.answers import Answers, pack_answers, unpack_answers
 from surveyalloc.projects.design_json import as_plain, build_design, design_file, parse_json
 from surveyalloc.projects.plans import pack_plan, unpack_plan
-from surveyalloc.projects.publication import A_PROJECT, FORMAT_WITH_ANSWERS, PROJECT_FORMAT, Publication
+from surveyalloc.projects.publication import A_PROJECT, LATEST_FORMAT, PROJECT_FORMAT, Publication
 from surveyalloc.reading.formats import PROJECT_MANIFEST
 from surveyalloc.reading.reader import READ_OPTIONS, read_table
 from surveyalloc.reading.storage import (
@@ -37,7 +37,7 @@ from surveyalloc.reading.storage import (
 )
 from surveyalloc.result import Result
 from surveyalloc.sampling.sample import Sample
-from surveyalloc.solving import design_class
+from surveyalloc.solving import design_class, draw, solve
 from surveyalloc.table import Table
 
 __all__ = [
@@ -117,6 +117,31 @@ class Project:
     answers: Answers | None = None
     """Those of `sample`. Each entry of `fieldwork` may have its own."""
 
+    def drawn_sample(self, method: str | None = None) -> tuple[Sample, list[str]]:
+        """The sample that went to the field, for a later round to follow, and notices on how it was found.
+
+        Of several, that of this `method` comes first.
+        """
+        held = [own for own in (self.sample, *(work.sample for work in self.fieldwork)) if own is not None]
+        fitting = [own for own in held if own.design is not None and own.design.method == method] or held
+        if fitting:
+            sample, title = fitting[0], fitting[0].design.title if fitting[0].design else ""
+            others = [own for own in held if not own.units.equals(sample.units)]
+            notice = f"Of the project's samples, that of {len(sample.units):,} units ({title}) is followed."
+            return sample, [notice] * bool(others)
+        if self.result is not None or self.seed is None:
+            raise InputError(
+                "The project of the earlier round holds no sample.",
+                "Open it, draw its sample with the seed of that time, and save it. Or give its list with the "
+                "sample marked.",
+                field="previous",
+            )
+        sample = draw(solve(self.design, self.data), seed=self.seed)
+        return sample, [
+            f"The earlier project holds no sample, so one of {len(sample.units):,} units was drawn from its "
+            f"design with its seed, {self.seed}. Check it against the list that went to the field."
+        ]
+
 
 def load_project(
     source: Source, *, name: str | None = None, tables: Mapping[str, pd.DataFrame] | None = None
@@ -161,9 +186,10 @@ def save_project(
     frame = data.frame if isinstance(data, Table) else data
     current = Scenario("", design, frame, data_name, result, sample, background or Background(), answers)
     scenarios, others, fieldwork = tuple(scenarios), tuple(others), tuple(fieldwork)
-    has_answers = any(own.answers is not None for own in (current, *scenarios, *others, *fieldwork))
+    everything = (current, *scenarios, *others, *fieldwork)
+    needs_latest = any(own.answers or (own.sample and own.sample.link) for own in everything)
     manifest = {
-        "format": FORMAT_WITH_ANSWERS if has_answers else PROJECT_FORMAT,
+        "format": LATEST_FORMAT if needs_latest else PROJECT_FORMAT,
         "version": __version__,
         "seed": _checked_seed(seed),
         "current": _entry(current, tables),
@@ -301,7 +327,7 @@ def _open_saved(contents: bytes, called: str, paths: tuple[Path, ...]) -> Projec
         return Dashboard(Publication(**entry["publication"]), tuple(map(scenario, [first, *others])))
 
     try:
-        manifest = parse_json(archive.read(PROJECT_MANIFEST), called, FORMAT_WITH_ANSWERS)
+        manifest = parse_json(archive.read(PROJECT_MANIFEST), called, LATEST_FORMAT)
         current = scenario(manifest["current"])
         scenarios, others = (tuple(map(scenario, manifest[key])) for key in ("scenarios", "others"))
         fieldwork = tuple(map(scenario, manifest.get("fieldwork", ())))

@@ -15,8 +15,8 @@ from surveyalloc.reading.storage import ARCHIVE_ERRORS, ZIP_MAGIC, damaged, open
 PROJECT_FORMAT = 3
 """Format 2 has no `fieldwork`, `background`, `map` or `dashboard`, and format 1 no `plan` with a design's
 allocation and sample either."""
-FORMAT_WITH_ANSWERS = 4
-"""Only of a project that holds answers. A reader of format 3 would drop them as it saved it again."""
+LATEST_FORMAT = 4
+"""Only of a project that holds answers or earlier rounds, which a reader of format 3 would drop."""
 A_PROJECT = "a saved project"
 UNTITLED = "Sampling plan"
 
@@ -64,6 +64,6 @@ def _manifest_of(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
     archive = open_zip(contents, called, A_PROJECT, "project")
     try:
         with archive.open(PROJECT_MANIFEST) as member:
-            yield parse_json(member.read(limits.DESIGN_BYTES), called, FORMAT_WITH_ANSWERS)
+            yield parse_json(member.read(limits.DESIGN_BYTES), called, LATEST_FORMAT)
     except (*ARCHIVE_ERRORS, LookupError, TypeError):
         raise damaged(called, A_PROJECT, "project") from None

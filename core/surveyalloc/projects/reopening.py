@@ -1,6 +1,6 @@
 """A saved plan beside what its design gives today. The saved one stands, as it may be in the field."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -56,9 +56,16 @@ def reopen(
         return Reopened(saved, sample, today, (difference,))
     differences = _on_precision(saved, today)
     if sample is not None:
-        again = draw(today, seed=sample.seed, progress=portion(progress, _SOLVED, 1))
+        earlier = sample.link and sample.link.earlier
+        again = draw(
+            today,
+            seed=sample.seed,
+            previous=earlier,
+            keep=sample.keep,
+            progress=portion(progress, _SOLVED, 1),
+        )
         if _holds(again.units, sample.units):
-            sample = again
+            sample = again if earlier is None else replace(again, notices=sample.notices)
         else:
             differences.append(
                 "This is the sample as it was saved. "

@@ -18,7 +18,7 @@ from surveyalloc.table import Table, refuse_broken_text
 _KEY = "written"
 _LABEL_SETTINGS = {
     *("area", "stratum", "secondary_stratum", "domain", "domains", "psu", "planned", "sort_by"),
-    *("targets", "size_bounds", "kappa", "name"),
+    *("targets", "size_bounds", "kappa", "name", "id"),
 }
 """Settings whose columns are labels, which go out as they came in. All others name columns of numbers."""
 _SMALLEST_PLAIN, _LARGEST_PLAIN = 1e-6, 1e10

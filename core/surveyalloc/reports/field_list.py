@@ -16,7 +16,7 @@ from surveyalloc.reports.sheets import EXCEL_COLUMNS, EXCEL_ROWS, new_workbook
 FIELD_LIST = "sample.xlsx"
 MOST_CELLS = 5_000_000
 """A workbook is slow to write and to open, and a larger sample is no list for people."""
-_NOT_FOR_THE_FIELD = ("units", "psus", "imbalance")
+_NOT_FOR_THE_FIELD = ("units", "psus", "imbalance", "rotation", "earlier_round", "overlap")
 
 
 def why_no_field_list(report: Report) -> str:

@@ -31,7 +31,11 @@ UNIT_RECORDS = ("sample", "reserves", "psus", "units")
 _OF_ROWS = (*UNIT_RECORDS, "clusters")
 """Those that repeat the user's rows."""
 
+_REGISTERS = ("rotation", "earlier_round")
+"""They are for the next draw, and not for reading."""
+
 _TITLES = {
+    "overlap": "Overlap with the earlier sample",
     "clusters": "Cluster sheet",
     "psus": "PSUs",
     "sample": "Selected sample",
@@ -132,6 +136,10 @@ class Report:
         summary = dict(self.result.summary)
         if self.sample is not None:
             summary |= {"seed": self.sample.seed, "drawn": len(self.sample.units)}
+        if self.sample is not None and (overlap := self.sample.overlap) is not None:
+            kept, staying = int(overlap["kept"].sum()), int((overlap["earlier"] - overlap["gone"]).sum())
+            summary |= {"round": self.sample.round, "keep": self.sample.keep, "kept": kept}
+            summary["overlap"] = kept / staying if staying else None
         if self.simulation is not None:
             summary["replicates"] = self.simulation.replicates
             if summary.setdefault("seed", self.simulation.seed) != self.simulation.seed:
@@ -158,7 +166,9 @@ class Report:
         tables = self.tables | {"precision": precision.dropna(axis=1, how="all")}
         if self.simulation is not None:
             tables["simulation"] = flat(self.simulation.precision)
-        names = sorted(tables, key=lambda name: name in UNIT_RECORDS)
+        names = sorted(
+            (name for name in tables if name not in _REGISTERS), key=lambda name: name in UNIT_RECORDS
+        )
         return [self.listing(name, tables[name], brief=brief) for name in names]
 
     def listing(self, name: str, frame: pd.DataFrame, *, brief: bool = False) -> Listing:
@@ -197,7 +207,7 @@ class Report:
     def _users_columns(self, name: str, frame: pd.DataFrame) -> set[str]:
         """They keep their names, even where one of ours is spelt the same."""
         users = set(self.result.table.frame.columns)
-        if name in ("precision", "simulation", "imbalance"):
+        if name in ("precision", "simulation", "imbalance", "overlap"):
             return set()
         if name not in _OF_ROWS:
             users &= set(allocation_columns(self.result))

@@ -9,6 +9,7 @@ from surveyalloc.errors import InputError
 from surveyalloc.projects.answers import Answers
 from surveyalloc.projects.design_json import changed_settings, given_options
 from surveyalloc.reading.reader import READ_OPTIONS
+from surveyalloc.sampling.rounds.register import EARLIER
 
 _WIDTH = 100
 
@@ -20,6 +21,7 @@ def python_script(
     *,
     example: str | None = None,
     seed: int | None = None,
+    keep: float | None = None,
     answers: Answers | None = None,
     answers_options: Mapping[str, Any] | None = None,
     variables: Sequence[str] = (),
@@ -29,6 +31,8 @@ def python_script(
 
     `example` is the dotted name of a function that gives (design, frame), whose frame stands in for the
     file. Users' text enters only as string literals.
+
+    With a share to `keep`, the sample follows the round in "earlier_round.csv", which is one of its tables.
 
     With `answers`, whose file is read with `answers_options`, it goes on to weigh them, to compare them with
     the promise, and to estimate any `variables` with the further arguments `asked`, such as `by`.
@@ -44,7 +48,10 @@ def python_script(
     lines.append(f"design = sa.{type(design).__name__}(")
     lines += [f"    {name}={_laid_out(value, 4)}," for name, value in changed_settings(design).items()]
     lines += [")", "result = sa.solve(design, data)"]
-    if seed is not None:
+    if seed is not None and keep is not None:
+        lines.append(f"previous = {_reading(f'{EARLIER}.csv', None)}")
+        lines.append(f"sample = sa.draw(result, seed={int(seed)}, previous=previous, keep={float(keep)})")
+    elif seed is not None:
         lines.append(f"sample = sa.draw(result, seed={int(seed)})")
     lines += ["", "print(result.allocation)", "print(result.precision)", 'print(*result.notices, sep="\\n")']
     if answers is not None:

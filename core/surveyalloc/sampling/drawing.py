@@ -9,6 +9,12 @@ import pandas as pd
 from surveyalloc.arrays import Flags, Ints
 from surveyalloc.errors import listing
 from surveyalloc.result import Result
+from surveyalloc.sampling.rounds.following import Followed, Following
+from surveyalloc.sampling.rounds.keyfitz import FollowedClusters
+from surveyalloc.sampling.rounds.listed_units import follow_listed
+from surveyalloc.sampling.rounds.numbered_units import Parts, follow_numbered
+from surveyalloc.sampling.rounds.overlap import on_overlap
+from surveyalloc.sampling.rounds.register import Link, Register, group_labels, strata_of
 from surveyalloc.sampling.sample import Sample, listed, marked
 from surveyalloc.sampling.schemes import Listing, simple_random
 from surveyalloc.sampling.systematic import SortedListing, on_order, sorted_rows, systematic
@@ -18,6 +24,10 @@ UNIT = "unit"
 _NUMBERED = (
     "The table lists no units, so the sample gives their numbers: 'unit' counts from 1 within each {}. "
     "Fix the order of each list before you look the numbers up."
+)
+_NOT_SYSTEMATIC = (
+    "Permanent numbers give a simple random sample in each stratum, so the units were not selected at equal "
+    "steps. The anticipated precision holds for either."
 )
 
 
@@ -41,14 +51,29 @@ class Selected:
     is_reserve: Flags | None = None
     notices: Sequence[str] = ()
     imbalance: pd.DataFrame | None = None
+    parts: Parts | None = None
+    """After an earlier sample, where a group's units are numbered within several rows of the table."""
+    clusters: FollowedClusters | None = None
+    """Where they followed those of an earlier sample."""
     tables: Callable[[Mapping[str, pd.DataFrame], int], dict[str, pd.DataFrame]] = lambda tables, seed: {}
     """The method's own tables of the sample, from those of the result and the seed."""
 
 
-def sample_of(selected: Selected, result: Result, seed: int, rng: np.random.Generator) -> Sample:
-    select = _numbered if selected.of_row is None else _from_frame
-    rows, groups, numbers, notices = select(selected, result, rng)
-    ours = {**numbers, **selected.described(groups)}
+def sample_of(
+    selected: Selected,
+    result: Result,
+    seed: int,
+    rng: np.random.Generator,
+    following: Following | None = None,
+) -> Sample:
+    link = None
+    history: dict[str, np.ndarray] = {}
+    if following is None:
+        select = _numbered if selected.of_row is None else _from_frame
+        rows, groups, numbers, notices = select(selected, result, rng)
+    else:
+        (rows, groups, numbers, notices), history, link = _after(following, selected, result, rng)
+    ours = {**numbers, **selected.described(groups), **history}
     units = listed(result.table, rows, ours)
     is_main = np.ones(len(rows), dtype=bool) if selected.is_reserve is None else ~selected.is_reserve[groups]
 
@@ -62,7 +87,9 @@ def sample_of(selected: Selected, result: Result, seed: int, rng: np.random.Gene
         return made
 
     main = units if is_main.all() else units[is_main].reset_index(drop=True)
-    return Sample(seed=seed, units=main, notices=tuple(notices), imbalance=selected.imbalance, _marked=tables)
+    return Sample(
+        seed=seed, units=main, notices=tuple(notices), imbalance=selected.imbalance, link=link, _marked=tables
+    )
 
 
 _Units = tuple[Ints, Ints, dict[str, Ints], list[str]]
@@ -95,6 +122,48 @@ def _from_frame(selected: Selected, result: Result, rng: np.random.Generator) ->
         notices.append(on_order(order))
     rows = rows if selected.keeps_order else np.sort(rows)
     return rows, selected.of_row[rows], {}, notices
+
+
+def _after(
+    following: Following, selected: Selected, result: Result, rng: np.random.Generator
+) -> tuple[_Units, dict[str, np.ndarray], Link]:
+    """The units, the columns that tell of their service, and the sample's link."""
+    clusters = selected.clusters
+    # A cluster that is kept through a rotation gets new units.
+    keep = following.keep if clusters is None or following.keep in (0, 1) else None
+    found = _followed(following, keep, selected, result, rng)
+    by_group = (found.rows, found.groups) if selected.keeps_order else (found.rows,)
+    order = np.lexsort(by_group if found.unit is None else (found.unit, found.rows, found.groups))
+
+    roll, fates = found.roll, found.fates if clusters is None else clusters.fates
+    if selected.is_reserve is not None and selected.is_reserve.any():
+        roll = roll[~selected.is_reserve[strata_of(roll)[0]]].reset_index(drop=True)
+    overlap = None if fates is None or following.is_top_up else fates.table()
+    noun = "units" if clusters is None else "clusters"
+    notices = [
+        *(() if overlap is None else on_overlap(overlap, following.keep, noun)),
+        *(() if clusters is None else clusters.notices),
+        *found.notices,
+        *[_NUMBERED.format(selected.noun)] * (found.unit is not None),
+        *selected.notices,
+        *[_NOT_SYSTEMATIC] * (selected.sort_by is not None),
+    ]
+    own = Register(following.round, None if clusters is None else clusters.roll, roll)
+    link = Link(own, following.earlier, None if following.earlier is None else following.keep, overlap)
+    numbers = {} if found.unit is None else {"unit": found.unit[order]}
+    units = found.rows[order], found.groups[order], numbers, notices
+    return units, following.shown(found.roll, found.chosen[order]), link
+
+
+def _followed(
+    following: Following, keep: float | None, selected: Selected, result: Result, rng: np.random.Generator
+) -> Followed:
+    labels = group_labels(selected.described(np.arange(len(selected.takes)))).tolist()
+    if selected.of_row is not None:
+        return follow_listed(following, keep, result, selected.of_row, labels, selected.takes, rng)
+    assert selected.row is not None
+    parts = selected.parts or Parts(selected.row, selected.sizes)
+    return follow_numbered(following, keep, result, parts, labels, selected.sizes, selected.takes, rng)
 
 
 def places_among(chosen: Ints, groups: int) -> Ints:

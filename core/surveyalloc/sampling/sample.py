@@ -15,6 +15,9 @@ from surveyalloc.design import Design
 from surveyalloc.errors import InputError, making_tables
 from surveyalloc.labels import as_label
 from surveyalloc.result import Result, beside
+from surveyalloc.sampling.identifiers import matched
+from surveyalloc.sampling.rounds.register import Link
+from surveyalloc.strata.drawn import moved_columns
 from surveyalloc.table import Partition, Table, joined_labels
 from surveyalloc.words import PLANNED
 
@@ -46,13 +49,31 @@ class Sample:
     stages: tuple[Stage, ...] = ()
     result: Result | None = None
     """The plan that it was drawn from, with its promise and its list."""
+    link: Link | None = None
+    """To the rounds before and after, if it followed one or was drawn by permanent numbers."""
     _marked: Callable[[], dict[str, pd.DataFrame]] = field(default=dict)
+
+    @property
+    def round(self) -> int:
+        return 1 if self.link is None else self.link.own.round
+
+    @property
+    def keep(self) -> float | None:
+        """The share of the earlier sample that was to be kept."""
+        return None if self.link is None else self.link.keep
+
+    @property
+    def overlap(self) -> pd.DataFrame | None:
+        """By stratum of the earlier sample, what became of its units or clusters."""
+        return None if self.link is None else self.link.overlap
 
     @cached_property
     @making_tables
     def tables(self) -> dict[str, pd.DataFrame]:
         """Flat tables by file name, which replace or add to those of the result."""
         tables = {"sample": self.units, **self._marked()}
+        if self.link is not None:
+            tables |= self.link.tables
         if self.imbalance is not None:
             tables["imbalance"] = self.imbalance.reset_index()
         return tables
@@ -93,10 +114,19 @@ def listed(table: Table, rows: Ints, ours: Mapping[str, ArrayLike]) -> pd.DataFr
     return beside(chosen, added.drop(columns=repeated))
 
 
+def list_of_units(sample: Sample) -> Table | None:
+    """The list that a sample was drawn from, unless drawing had to number the units of its rows."""
+    if sample.result is None:
+        return None
+    listed, columns = sample.result.table, sample.units.columns
+    is_numbered = "unit" in columns and ("unit" not in listed.frame or "unit" in moved_columns(columns))
+    return None if is_numbered else listed
+
+
 def rows_in_list(table: Table, units: Table) -> Ints:
     """For each of a sample's units, its row in the table that it was drawn from."""
     numbers = units.numbers(row_column(table), "sample", whole=True)
-    rows = pd.Index(table.row_numbers).get_indexer(pd.Index(numbers.astype(np.int64)))
+    rows = matched(pd.Index(table.row_numbers), pd.Index(numbers.astype(np.int64))).places
     if (rows < 0).any():
         raise InputError(
             f"The list has no unit for {units.rows(rows < 0)} of the sample.",

@@ -7,7 +7,7 @@ import numpy as np
 
 from surveyalloc.errors import InputError
 
-DRAW, SIMULATION, BOOTSTRAP, REPLICATE_WEIGHTS = range(4)
+DRAW, SIMULATION, BOOTSTRAP, REPLICATE_WEIGHTS, LATER_ROUND = range(5)
 
 
 def checked_seed(seed: int | None) -> int:
@@ -21,5 +21,6 @@ def checked_seed(seed: int | None) -> int:
     return int(seed)
 
 
-def stream(seed: int, purpose: int, block: int = 0) -> np.random.Generator:
-    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(purpose, block))))
+def stream(seed: int, purpose: int, block: int = 0, *more: int) -> np.random.Generator:
+    key = (purpose, block, *more)
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))

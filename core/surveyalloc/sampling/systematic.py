@@ -21,6 +21,11 @@ class Selection(Settings):
         "Every k-th unit from a random start, in place of a simple random sample.",
     )
     sort_by: Columns = shared("sort_by", "Naming any asks for one.")
+    permanent_numbers: str | None = setting(
+        None,
+        "Permanent random numbers",
+        "A column of a frame, from 0 to 1. Each stratum's units with the smallest are selected.",
+    )
 
     @property
     def is_systematic(self) -> bool:

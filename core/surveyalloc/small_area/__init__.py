@@ -8,7 +8,7 @@ from surveyalloc.result import Result
 from surveyalloc.sampling.strata import one_stage
 from surveyalloc.small_area.appraising import SmallAreaAppraiser
 from surveyalloc.small_area.design import SmallArea
-from surveyalloc.small_area.fieldwork import select
+from surveyalloc.small_area.fieldwork import select, select_after
 from surveyalloc.small_area.result import SmallAreaResult, check, solve
 from surveyalloc.small_area.trial import trial, trial_on_frame
 from surveyalloc.small_area.words import WORDS
@@ -37,6 +37,7 @@ METHOD = Method(
     solve=solve,
     check=check,
     select=select,
+    select_after=select_after,
     stages=one_stage,
     trial=trial,
     appraiser=SmallAreaAppraiser,

@@ -5,11 +5,16 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from surveyalloc.arrays import Floats
 from surveyalloc.errors import InputError
 from surveyalloc.table import Table
 
 ADDED = ("weight", "pi", "stratum", "stratum_size", "unit", "domain", "psu", "substratum", "selected")
 """The columns that drawing adds, whose names a user's list may have too."""
+SCALE = "weight_scale"
+"""The factor on 1/π, where clusters followed an earlier sample and so vary in number."""
+OF_ROUNDS = ("rotation", "rounds_served", "wave", "round", "psu_rotation", "psu_rounds_served", SCALE)
+"""Those that only a later round or a top-up adds."""
 SAME_WEIGHT = 1e-3
 """A spreadsheet may have rounded a weight by this share."""
 
@@ -25,13 +30,20 @@ def has_drawn_weights(table: Table) -> bool:
     except InputError:
         return False
     in_sample = weight > 0 if "selected" in table.frame.columns else ~np.isnan(pi)
-    return bool(in_sample.any() and np.allclose((weight * pi)[in_sample], 1, atol=SAME_WEIGHT))
+    return bool(
+        in_sample.any() and np.allclose((weight * pi / scales(table))[in_sample], 1, atol=SAME_WEIGHT)
+    )
+
+
+def scales(table: Table) -> Floats | float:
+    is_scaled = {SCALE, "pi_psu"} <= set(table.frame.columns)
+    return table.numbers(SCALE, "sample", above=0) if is_scaled else 1
 
 
 def moved_columns(columns: Collection[str]) -> dict[str, str]:
     """The names that the user's columns had in the list, with those that they have in this sample."""
     moved = {}
-    for name in ADDED:
+    for name in (*ADDED, *OF_ROUNDS):
         column = name
         while name in columns and f"{column}_input" in columns:
             moved[name] = column = f"{column}_input"
@@ -50,9 +62,9 @@ def on_moved_columns(listed: Table, units: pd.DataFrame) -> list[str]:
 def answers_column(table: Table, name: str, notices: list[str]) -> str:
     """The column of a sample that holds the user's variable of this name. `notices` gains any doubt."""
     column = table.find(name, "variables") if table.has(name) else name
-    if column not in ADDED or not is_drawn(table):
-        return name
     moved = moved_columns(table.frame.columns).get(column)
+    if not (column in ADDED or moved) or not is_drawn(table):
+        return name
     if column == "weight" and not has_drawn_weights(table):
         if moved:
             notices.append(

@@ -4,7 +4,7 @@ from surveyalloc.method import Method
 from surveyalloc.two_stage.appraising import TwoStageAppraiser
 from surveyalloc.two_stage.design import TwoStage
 from surveyalloc.two_stage.estimator import intended
-from surveyalloc.two_stage.fieldwork import select, stages, trial
+from surveyalloc.two_stage.fieldwork import select, select_after, stages, trial
 from surveyalloc.two_stage.result import TwoStageResult, check, preview, solve
 from surveyalloc.two_stage.words import WORDS
 
@@ -20,6 +20,7 @@ METHOD = Method(
     solve=solve,
     check=check,
     select=select,
+    select_after=select_after,
     stages=stages,
     trial=trial,
     appraiser=TwoStageAppraiser,

@@ -10,6 +10,8 @@ from surveyalloc.arrays import Floats, Ints
 from surveyalloc.progress import Progress
 from surveyalloc.result import beside
 from surveyalloc.sampling.drawing import Selected, places_among
+from surveyalloc.sampling.rounds.following import Following
+from surveyalloc.sampling.rounds.keyfitz import ClusterList, FollowedClusters, follow_clusters
 from surveyalloc.sampling.sample import Stage, labelled
 from surveyalloc.sampling.schemes import HartleyRao
 from surveyalloc.sampling.strata import (
@@ -27,6 +29,7 @@ from surveyalloc.sampling.trial import (
     source_of,
     values_assumed,
 )
+from surveyalloc.strata.crossings import members
 from surveyalloc.two_stage.design import TwoStage
 from surveyalloc.two_stage.nonresponse import AS_SIMULATED, Respondents
 from surveyalloc.two_stage.result import TwoStageResult
@@ -60,8 +63,30 @@ class _Stages:
 
 
 def select(result: TwoStageResult, rng: np.random.Generator, progress: Progress) -> Selected:
-    cells, coverage, plan = result.problem.population.cells, result.problem.coverage, _Stages.of(result)
-    chosen, notices = plan.cells(rng), list(plan.notices)
+    plan = _Stages.of(result)
+    return _selected(result, plan, plan.cells(rng))
+
+
+def select_after(result: TwoStageResult, rng: np.random.Generator, following: Following) -> Selected:
+    population, plan = result.problem.population, _Stages.of(result)
+    cells, cell = population.cells, members(population.psus)
+    clusters = ClusterList(
+        result=result,
+        rows=cell if cells.from_units else result.problem.coverage.rows[cells.member[cell]],
+        stratum=population.strata.codes,
+        strata=population.strata.index,
+        size=population.psus.sums(cells.size),
+        pi=plan.pi[cell],
+    )
+    followed = follow_clusters(following, clusters, rng)
+    return _selected(result, plan, np.flatnonzero(np.isin(plan.psu, followed.chosen)), followed)
+
+
+def _selected(
+    result: TwoStageResult, plan: _Stages, chosen: Ints, followed: FollowedClusters | None = None
+) -> Selected:
+    """`chosen` are cells."""
+    cells, coverage, notices = result.problem.population.cells, result.problem.coverage, list(plan.notices)
     place = places_among(chosen, len(plan.psu))
     if "total_low" in result.summary:
         notices.append(
@@ -79,7 +104,8 @@ def select(result: TwoStageResult, rng: np.random.Generator, progress: Progress)
         noun="stratum of a PSU" if result.design.secondary_stratum else "PSU",
         sizes=plan.sizes[chosen],
         takes=plan.takes[chosen],
-        described=lambda groups: _described(result, plan, chosen[groups]),
+        described=lambda groups: _described(result, plan, chosen[groups], followed),
+        clusters=followed,
         row=coverage.rows[cells.member[chosen]],
         of_row=of_row if cells.from_units else None,
         notices=notices,
@@ -99,7 +125,9 @@ def stages(design: TwoStage, columns: Sequence[str]) -> tuple[Stage, ...]:
     )
 
 
-def _described(result: TwoStageResult, stages: _Stages, cell: Ints) -> dict[str, np.ndarray]:
+def _described(
+    result: TwoStageResult, stages: _Stages, cell: Ints, followed: FollowedClusters | None
+) -> dict[str, np.ndarray]:
     """The design's columns for units in these cells."""
     population, psu = result.problem.population, stages.psu[cell]
     stratum, domains = population.strata.codes[psu], population.domains.partition
@@ -112,7 +140,8 @@ def _described(result: TwoStageResult, stages: _Stages, cell: Ints) -> dict[str,
         labels["substratum"] = labelled(population.cells.groups.index, cell)
     pi_psu, pi_within = stages.pi[cell], stages.takes[cell] / stages.sizes[cell]
     pi = pi_psu * pi_within
-    return {**labels, "pi_psu": pi_psu, "pi_within": pi_within, "pi": pi, "weight": 1 / pi}
+    columns = {**labels, "pi_psu": pi_psu, "pi_within": pi_within, "pi": pi, "weight": 1 / pi}
+    return columns if followed is None else followed.added_to(columns, psu)
 
 
 @dataclass(frozen=True, eq=False)

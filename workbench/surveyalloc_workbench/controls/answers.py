@@ -8,10 +8,10 @@ import ipywidgets as w
 
 from surveyalloc.analysis.joining import is_of_design
 from surveyalloc.analysis.outcomes import meaning_of, outcome_codes
-from surveyalloc.analysis.weighed import list_of_units
 from surveyalloc.answering.matching import subgroup_name
 from surveyalloc.labels import CROSS
 from surveyalloc.result import variables_of
+from surveyalloc.sampling.sample import list_of_units
 from surveyalloc.strata.variables import OF_CATEGORY
 from surveyalloc.targets.aims import Subgroup
 from surveyalloc_workbench.controls.base import Control, Element, Group, Section
