@@ -187,7 +187,7 @@ def save_project(
     current = Scenario("", design, frame, data_name, result, sample, background or Background(), answers)
     scenarios, others, fieldwork = tuple(scenarios), tuple(others), tuple(fieldwork)
     everything = (current, *scenarios, *others, *fieldwork)
-    needs_latest = any(own.answers or (own.sample and own.sample.link) for own in everything)
+    needs_latest = any(own.answers is not None or (own.sample and own.sample.link) for own in everything)
     manifest = {
         "format": LATEST_FORMAT if needs_latest else PROJECT_FORMAT,
         "version": __version__,
