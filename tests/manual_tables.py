@@ -19,7 +19,8 @@ def _kinds(annotation):
 
 def _scope(field):
     kinds = set(_kinds(field.annotation))
-    if not {float, str} <= kinds or str not in get_args(field.annotation):
+    is_mapping = get_origin(field.annotation) is dict
+    if is_mapping or not {float, str} <= kinds or str not in get_args(field.annotation):
         return ""
     return ", per variable" if dict in kinds else ", per row"
 

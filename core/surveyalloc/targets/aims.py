@@ -284,7 +284,7 @@ class AimedDesign(TargetedDesign):
     """A design whose aims stand beside its targets for levels. With aims, it needs none of those."""
 
     aims: Annotated[tuple[SerializeAsAny[SurveyAim], ...], BeforeValidator(_read_aims)] = setting(
-        (), "Aims", "Changes, differences, subgroups and ratios that the survey must show."
+        (), "Aims", "What the survey must show besides levels, such as a gap or a ratio."
     )
 
     @property
