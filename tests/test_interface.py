@@ -9,6 +9,7 @@ import pytest
 import typer
 
 import surveyalloc as sa
+from answered_surveys import plan
 from input_tables import ALL_METHODS, problem
 from surveyalloc.reports.outputs import write_outputs
 from surveyalloc_workbench.cli import app
@@ -82,6 +83,12 @@ def test_the_output_files_keep_their_columns(method, tmp_path):
     found = outputs_of(method, tmp_path)
     for file, columns in PINNED["outputs"][method].items():
         assert set(columns) <= set(found[file]), file
+
+
+def test_an_estimate_of_change_keeps_its_columns():
+    sample = sa.draw(plan("clusters"), seed=1)
+    found = sa.estimate(sample, "size", denominator="id", previous=sample)
+    assert set(PINNED["columns_of_change"]) <= set(found.columns)
 
 
 def test_the_command_line_keeps_its_options():

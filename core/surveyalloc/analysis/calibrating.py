@@ -9,11 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from surveyalloc import limits
+from surveyalloc.analysis.residuals import Residuals
 from surveyalloc.analysis.totals import Margin
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.errors import InfeasibleError, InputError, listing
 from surveyalloc.numerics.calibration import REACHED, Distance, Gram, calibrated
-from surveyalloc.numerics.quadratic import QuadraticForm
+from surveyalloc.numerics.quadratic import QuadraticForm, with_scaled_columns
 
 _AGREE = 1e-7
 """Totals that differ by less than this share were only rounded in a file."""
@@ -81,6 +82,11 @@ class Calibration:
     def variance(self, earlier: QuadraticForm) -> QuadraticForm:
         """From that of the weighted values before the step, that of a variable, by its residuals."""
         return earlier.of_residuals(self.x, self.after, self._metric, self._gram.inverse)
+
+    def residuals(self, values: Residuals) -> Residuals:
+        """Those of a variable, weighted."""
+        taking = with_scaled_columns(self.x, self._metric)
+        return values.shifted(-self.x, taking, self._gram.inverse).scaled(self.after)
 
     def replicated(self, weights: Floats) -> Floats:
         """Disturbed weights with this step's factors, and a linear correction that meets the totals again."""

@@ -22,16 +22,24 @@ from surveyalloc.analysis.weighed import Weighed
 from surveyalloc.analysis.weights import Weights
 from surveyalloc.arrays import Flags, Floats
 from surveyalloc.errors import InputError
+from surveyalloc.labels import folded
 from surveyalloc.numerics.cells import totals
 from surveyalloc.progress import Progress, silent
 from surveyalloc.sampling.sample import Sample
 from surveyalloc.strata.drawn import answers_column, moved_columns
-from surveyalloc.strata.variables import is_proportion, variable_names, variable_values
+from surveyalloc.strata.variables import OF_CATEGORY, is_proportion, variable_names, variable_values
 from surveyalloc.table import Table
 from surveyalloc.targets.margins import quantile
 
 _ONE_UNIT = 1 + 1e-9
 """A domain of this estimated size is its one respondent."""
+
+
+class Linearised(NamedTuple):
+    values: Floats
+    """By row. Their weighted total in a domain has the error of its estimate."""
+    error: Floats
+    """By domain, without the part of the rows that have no other to be compared with."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +121,22 @@ class Estimator:
         """The totals of y and its linearised values; then those of x, which by default counts the units."""
         return *self._linearised(y), *(self._population if x is None else self._linearised(x))
 
+    def linearised(self, y: Floats, x: Floats | None = None) -> dict[str, Linearised]:
+        """Of the `total` and the `mean` of y, and of its `ratio` to any x."""
+        total, values = self._linearised(np.where(self.inside, y, 0))
+        divisors = {"mean": self._population}
+        if x is not None:
+            divisors["ratio"] = self._linearised(np.where(self.inside, x, 0))
+        found = {"total": Linearised(values, np.sqrt(self._form(values)))}
+        for name, (below, of_below) in divisors.items():
+            inverse = 1 / np.where(below == 0, np.nan, below)
+            own = (
+                self._residuals(values, total * inverse, of_below)
+                * np.nan_to_num(inverse)[self.domains.codes]
+            )
+            found[name] = Linearised(own, np.sqrt(self._form(own)))
+        return found
+
     def _ratio(self, total: Floats, y: Floats, x: Floats) -> dict[str, np.ndarray]:
         below, x = self._linearised(np.where(self.inside, x, 0))
         below[below == 0] = np.nan
@@ -182,75 +206,125 @@ Extension = Callable[[pd.DataFrame, Estimator, Asked, list[str]], pd.DataFrame]
 """Adds a method's own columns, rows and notices to one variable's estimates. All get the same rows."""
 
 
+class Request(NamedTuple):
+    """What is asked of a sample."""
+
+    variables: Sequence[str]
+    by: Sequence[str]
+    planned: Planned
+    confidence: float
+    denominator: str | None
+    among: str | None
+
+
+class Round:
+    """One sample with its answers, ready to estimate each variable in turn. `notices` grows meanwhile."""
+
+    def __init__(self, sample: Sample | pd.DataFrame, request: Request) -> None:
+        variables, by, planned, confidence, denominator, among = request
+        if not 0.5 <= confidence < 1:
+            raise InputError(
+                f"The confidence level cannot be {confidence!r}.", "For 95%, give 0.95.", field="confidence"
+            )
+        self.sample, self.request = sample, request
+        self.table = table = table_of(sample)
+        on_columns: list[str] = []
+        self.columns = _variables(table, variables, on_columns)
+        self.below = None if denominator is None else values_of(table, denominator, "denominator", on_columns)
+        self._member = member = np.ones(len(table)) if among is None else members_of(table, among, on_columns)
+        self.values = {
+            name: variable_values(table, own, "variables", allow_missing=True)
+            for name, own in self.columns.items()
+        }
+        has_rest = ~np.isnan(member if self.below is None else member + self.below)
+        self._known = {name: (member == 0) | (has_rest & ~np.isnan(y)) for name, y in self.values.items()}
+        weight_is_asked = "weight" in self.columns.values()
+        self._answered = answered_sample(sample, table, planned, list(self._known.values()), weight_is_asked)
+        self._counted = counted = self._answered.weights.outcome == RESPONDENT
+        self.domains = domains_of(table, by, "by", counted & (member != 0))
+        used = [*self.columns.values(), *(answers_column(table, name, []) for name in (denominator,) if name)]
+        self.notices = [
+            *on_suspects(_suspects_among(sample, table, used, counted)),
+            *self._answered.notices,
+            *_on_domains(table, self.domains, counted & (member == 1)),
+            *on_columns,
+        ]
+        self._predictions = sample.predictions if isinstance(sample, Weighed) else None
+        self._known_totals = None
+        if self._predictions:
+            is_subgroup = among is not None
+            self._known_totals = self._predictions.totals_in(self.domains, table, is_subgroup, self.notices)
+        self._questions = _questions(sample, table)
+        self._estimators: dict[Weights, Estimator] = {}
+
+    def add_category(self, name: str) -> None:
+        """One that only another round has, unless this one has it too."""
+        if name in self.columns:
+            return
+        column = next((own for own in self.request.variables if _is_category(name, own)), None)
+        sibling = next((own for own in self.columns if column and _is_category(own, column)), None)
+        if sibling is None:
+            raise InputError(
+                f"Column '{column or name}' holds categories in only one of the two rounds.",
+                "Code the answers alike in both.",
+                field="previous",
+            )
+        self.columns[name], self._known[name] = self.columns[sibling], self._known[sibling]
+        self.values[name] = 0 * self.values[sibling]
+
+    def asked(self, name: str) -> Asked:
+        return Asked(name, self.values[name], is_proportion(self.table, self.columns[name]))
+
+    def _by_weights(self, name: str) -> Estimator:
+        """The estimator of a variable that uses nothing but the weights."""
+        known, counted, members = self._known[name], self._counted, self._member == 1
+        self.notices += on_filter(self.table, self.columns[name], self._questions, counted & members, known)
+        # Weights for other gaps go first, as they hold many arrays as long as the sample.
+        if not any(np.array_equal(own.outcome == RESPONDENT, counted & known) for own in self._estimators):
+            self._estimators.clear()
+        weights = self._answered.weights_for(name, known, self.notices)
+        if weights not in self._estimators:
+            inside = (weights.outcome == RESPONDENT) & (weights.layout.weight != 0) & members
+            self._estimators[weights] = Estimator(weights, self.domains, inside, self.request.confidence)
+        return self._estimators[weights]
+
+    def _as_planned(self, estimator: Estimator, asked: Asked) -> Estimator:
+        """The same with the regression that the design assumed, if there is one."""
+        predictions, known = self._predictions, self._known_totals
+        if not predictions or known is None or not predictions.serve(asked.name, asked.is_share):
+            return estimator
+        regression = Regression(predictions, known, self.domains.codes, estimator.weights.with_ineligible)
+        return replace(estimator, regression=regression)
+
+    def estimated(self, asked: Asked, extension: Extension | None = None) -> tuple[pd.DataFrame, Estimator]:
+        """One variable's rows, and what gave them."""
+        by_weights = self._by_weights(asked.name)
+        chosen = self._as_planned(by_weights, asked)
+        own = pd.DataFrame(chosen.columns(asked.values, asked.is_share, self.below), index=self.domains.index)
+        return (extension(own, by_weights, asked, self.notices) if extension else own), chosen
+
+
 def estimates(
     sample: Sample | pd.DataFrame,
-    variables: str | Sequence[str],
-    by: str | Sequence[str] = (),
-    planned: Planned = None,
-    confidence: float = 0.95,
-    denominator: str | None = None,
-    among: str | None = None,
+    request: Request,
     progress: Progress = silent,
     extension: Extension | None = None,
 ) -> pd.DataFrame:
     """What `surveyalloc.estimate` gives for any method."""
-    if not 0.5 <= confidence < 1:
-        raise InputError(
-            f"The confidence level cannot be {confidence!r}.", "For 95%, give 0.95.", field="confidence"
-        )
-    table = table_of(sample)
-    on_columns: list[str] = []
-    asked = _variables(table, [variables] if isinstance(variables, str) else variables, on_columns)
-    below = None if denominator is None else values_of(table, denominator, "denominator", on_columns)
-    member = np.ones(len(table)) if among is None else members_of(table, among, on_columns)
-    values = {
-        name: variable_values(table, own, "variables", allow_missing=True) for name, own in asked.items()
-    }
-    has_rest = ~np.isnan(member if below is None else member + below)
-    known = {name: (member == 0) | (has_rest & ~np.isnan(y)) for name, y in values.items()}
-    answered = answered_sample(sample, table, planned, list(known.values()), "weight" in asked.values())
-    counted = answered.weights.outcome == RESPONDENT
-    domains = domains_of(table, by, "by", counted & (member != 0))
-    used = [*asked.values(), *(answers_column(table, name, []) for name in (denominator,) if name)]
-    on_codes = on_suspects(_suspects_among(sample, table, used, counted))
-    notices = [
-        *on_codes,
-        *answered.notices,
-        *_on_domains(table, domains, counted & (member == 1)),
-        *on_columns,
-    ]
+    found, own = {}, Round(sample, request)
+    for done, name in enumerate(own.columns):
+        progress(done / len(own.columns), "Estimating")
+        found[name] = own.estimated(own.asked(name), extension)[0]
+    return stacked(found, own.notices)
 
-    predictions = sample.predictions if isinstance(sample, Weighed) else None
-    known_totals = predictions.totals_in(domains, table, among is not None, notices) if predictions else None
 
-    estimators: dict[Weights, Estimator] = {}
-
-    def of_variable(name: str) -> pd.DataFrame:
-        # Weights for other gaps go first, as they hold many arrays as long as the sample.
-        if not any(np.array_equal(own.outcome == RESPONDENT, counted & known[name]) for own in estimators):
-            estimators.clear()
-        weights = answered.weights_for(name, known[name], notices)
-        if weights not in estimators:
-            inside = (weights.outcome == RESPONDENT) & (weights.layout.weight != 0) & (member == 1)
-            estimators[weights] = Estimator(weights, domains, inside, confidence)
-        estimator = chosen = estimators[weights]
-        is_share = is_proportion(table, asked[name])
-        if predictions and known_totals is not None and predictions.serve(name, is_share):
-            regression = Regression(predictions, known_totals, domains.codes, weights.with_ineligible)
-            chosen = replace(estimator, regression=regression)
-        own = pd.DataFrame(chosen.columns(values[name], is_share, below), index=domains.index)
-        return extension(own, estimator, Asked(name, values[name], is_share), notices) if extension else own
-
-    found, questions = {}, _questions(sample, table)
-    for done, name in enumerate(asked):
-        progress(done / len(asked), "Estimating")
-        notices += on_filter(table, asked[name], questions, counted & (member == 1), known[name])
-        found[name] = of_variable(name)
-    stacked = pd.concat(found, names=["variable"])
-    by_domain = np.arange(len(stacked)).reshape(len(found), -1).T.ravel()
-    stacked = stacked.iloc[by_domain].reorder_levels([*range(1, stacked.index.nlevels), 0])
-    stacked.attrs = {"notices": tuple(dict.fromkeys([*notices, *_on_errors(stacked)]))}
-    return stacked
+def stacked(found: dict[str, pd.DataFrame], notices: Sequence[str]) -> pd.DataFrame:
+    """The variables' rows, domain by domain."""
+    rows = pd.concat(found, names=["variable"])
+    by_domain = np.arange(len(rows)).reshape(len(found), -1).T.ravel()
+    rows = rows.iloc[by_domain].reorder_levels([*range(1, rows.index.nlevels), 0])
+    rows.attrs = {"notices": tuple(dict.fromkeys([*notices, *_on_errors(rows)]))}
+    return rows
 
 
 def table_of(sample: Sample | pd.DataFrame) -> Table:
@@ -281,6 +355,10 @@ def _variables(table: Table, variables: Sequence[str], notices: list[str]) -> di
     if not found:
         raise InputError("No variable is named.", "Name a column that holds answers.", field="variables")
     return found
+
+
+def _is_category(name: str, column: str) -> bool:
+    return folded(name).startswith(f"{folded(column)}{OF_CATEGORY}")
 
 
 def values_of(table: Table, name: str, field: str, notices: list[str]) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from surveyalloc.analysis.residuals import Residuals
 from surveyalloc.analysis.variance import signs
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import listing
@@ -58,6 +59,19 @@ class Rescaling:
         if not earlier.is_zero:
             earlier = earlier.shifted(self._by_class(self.before - self.after), self._taking)
         return earlier + QuadraticForm.of_squares(self._own_alone)
+
+    @property
+    def is_phase(self) -> bool:
+        """Whether some rows drop out, which none do in trimming."""
+        return bool(self._loses.any())
+
+    def linearised(self, values: Residuals) -> Residuals:
+        """From the weighted values after the step, those before it that have the same error."""
+        return values.shifted(self._by_class(self.before - self.after), self._taking)
+
+    def residuals(self, values: Residuals) -> Residuals:
+        """Of the weighted values after the step, about their class's mean."""
+        return values.shifted(self._by_class(-self.after), self._taking)
 
     def replicated(self, weights: Floats, size: float, rng: np.random.Generator) -> Floats:
         """The step, on disturbed weights, and with a disturbance of this `size` for its own variance."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from surveyalloc.analysis.residuals import Residuals
 from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.numerics.cells import indicators, totals
 from surveyalloc.numerics.quadratic import QuadraticForm, with_scaled_columns
@@ -72,10 +73,18 @@ class StageVariance:
         by_item = paired + noise * np.sqrt(self.c * self._alone)
         return by_item if self.item is None else by_item[self.item]
 
+    def residuals(self, values: Residuals) -> Residuals:
+        """From the units' weighted values, the items' e."""
+        by_item = values if self.item is None else values.of_sums(self._adding)
+        return by_item.shifted(-self._member, with_scaled_columns(self._member, self.c), self._inverse)
+
     def _by_unit(self, form: QuadraticForm) -> QuadraticForm:
-        if self.item is None:
-            return form
-        return form.of_sums(indicators(self.item[:, None], len(self.c)).T.tocsr())
+        return form if self.item is None else form.of_sums(self._adding)
+
+    @property
+    def _adding(self) -> Any:
+        assert self.item is not None
+        return indicators(self.item[:, None], len(self.c)).T.tocsr()
 
     @cached_property
     def _member(self) -> Any:
@@ -94,7 +103,7 @@ class StageVariance:
         """Whether all items of a group have the same leverage."""
         if self.item is not None or self.groups.shape[1] > 1:
             return self.item is not None
-        return bool(np.allclose(self._leverage, self._even_leverage, rtol=1e-12, atol=0))
+        return bool(np.allclose(self.leverage, self._even_leverage, rtol=1e-12, atol=0))
 
     @cached_property
     def _even_leverage(self) -> Floats:
@@ -102,7 +111,7 @@ class StageVariance:
         return quotient(varies, totals(group, varies, 0)[group])
 
     @cached_property
-    def _leverage(self) -> Floats:
+    def leverage(self) -> Floats:
         groups = self.groups
         if self.item is not None:
             return self._even_leverage
@@ -112,8 +121,8 @@ class StageVariance:
 
     @cached_property
     def _alone(self) -> Flags:
-        return self._leverage > _ALONE
+        return self.leverage > _ALONE
 
     @cached_property
     def _scale(self) -> Floats:
-        return np.divide(self.c, 1 - self._leverage, out=np.zeros(len(self.c)), where=~self._alone)
+        return np.divide(self.c, 1 - self.leverage, out=np.zeros(len(self.c)), where=~self._alone)

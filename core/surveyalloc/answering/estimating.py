@@ -1,14 +1,31 @@
 """`estimate`, for the sample of any method."""
 
 from collections.abc import Sequence
+from typing import Any, Protocol, runtime_checkable
 
 import pandas as pd
 
-from surveyalloc.analysis.estimation import Extension, estimates, table_of
+from surveyalloc.analysis.change import changes
+from surveyalloc.analysis.estimation import Extension, Request, estimates, table_of
+from surveyalloc.answering.weighing import weigh
 from surveyalloc.errors import InputError, within_memory
 from surveyalloc.progress import Progress, silent
 from surveyalloc.sampling.sample import Sample
 from surveyalloc.solving import method_named
+
+
+@runtime_checkable
+class Saved(Protocol):
+    """A loaded project."""
+
+    @property
+    def sample(self) -> Sample | None: ...
+
+    @property
+    def answers(self) -> Any: ...
+
+    @property
+    def data_name(self) -> str: ...
 
 
 @within_memory("estimating", "Ask for fewer domains")
@@ -23,6 +40,8 @@ def estimate(
     among: str | None = None,
     covariates: str | Sequence[str] = (),
     progress: Progress = silent,
+    previous: Sample | pd.DataFrame | Saved | None = None,
+    id: str | Sequence[str] = (),
 ) -> pd.DataFrame:
     """Each variable's total and mean in the domains that crossing `by` forms; by default, overall.
 
@@ -43,8 +62,16 @@ def estimate(
     A small-area sample by its areas adds the `composite` estimate of each mean, `composite_rmse`, the
     interval from `composite_low` to `composite_high`, and `synthetic_weight`; also for areas without any
     answer. Its synthetic part may use `covariates`, which are columns of the design's table.
+
+    `previous` is an earlier round in any of the same forms, or a loaded project with its sample and answers.
+    It adds that round's `previous_n`, `previous_mean` and `previous_mean_se`; the `change` of the mean, with
+    `change_se`, `change_low`, `change_high` and `change_df`; and the like for the `total_change` and any
+    `ratio_change`. `common` counts the answers of the same units, which `id` identifies, by default as the
+    design does. `correlation` is that of the two means, and `few_common` marks where it rests on little.
     """
-    by, covariates = ([names] if isinstance(names, str) else list(names) for names in (by, covariates))
+    variables, by, covariates, id = (
+        [names] if isinstance(names, str) else list(names) for names in (variables, by, covariates, id)
+    )
     extension = _composites(sample, by, covariates)
     if covariates and (extension is None or among is not None):
         raise InputError(
@@ -53,7 +80,35 @@ def estimate(
             "Leave them out. For other estimates, calibrate the weights to their totals.",
             field="covariates",
         )
-    return estimates(sample, variables, by, planned, confidence, denominator, among, progress, extension)
+    request = Request(variables, by, planned, confidence, denominator, among)
+    if previous is not None:
+        return changes(sample, _with_answers(previous), request, id, progress, extension)
+    if id:
+        raise InputError(
+            "An identifier serves here only to match the units of two rounds.",
+            "Give the earlier round too, or leave it out. Answers are joined to a sample by weighing it.",
+            hint="The earlier round is 'previous'.",
+            field="id",
+        )
+    return estimates(sample, request, progress, extension)
+
+
+def _with_answers(previous: object) -> Sample | pd.DataFrame:
+    if isinstance(previous, Sample | pd.DataFrame):
+        return previous
+    if not isinstance(previous, Saved):
+        raise InputError(
+            f"The earlier round cannot be a {type(previous).__name__}.",
+            "Give its weighed sample, its table of units with their answers, or its loaded project.",
+            field="previous",
+        )
+    if previous.sample is None or previous.answers is None:
+        raise InputError(
+            f"The earlier round's project holds no {'sample' if previous.sample is None else 'answers'}.",
+            "Save it with its sample and answers, or weigh that round's sample and give that.",
+            field="previous",
+        )
+    return weigh(previous.sample, previous.answers.table, **dict(previous.answers.weighting))
 
 
 def _composites(sample: Sample | pd.DataFrame, by: list[str], covariates: list[str]) -> Extension | None:
