@@ -158,8 +158,8 @@ class Compared:
         return [np.arange(first), numbered_alike(self.common.units, first, second)]
 
     def _in_both(self, rows: Sequence[Flags], items: Sequence[Ints]) -> Ints:
-        entries = [self._entries(side, rows[side], items[side]) for side in (0, 1)]
-        return self._by_domain(np.intersect1d(*entries, assume_unique=True)).astype(np.int64)
+        first, second = (self._entries(side, rows[side], items[side]) for side in (0, 1))
+        return self._by_domain(np.intersect1d(first, second, assume_unique=True)).astype(np.int64)
 
     def _entries(self, side: int, rows: Flags, items: Ints) -> Ints:
         """A code for each item's part of a domain."""

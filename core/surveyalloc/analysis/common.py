@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc.analysis.estimation import Round
-from surveyalloc.analysis.joining import _identifiers as identifiers
 from surveyalloc.analysis.joining import is_of_design, list_column
 from surveyalloc.analysis.layout import Clusters, has_clusters
 from surveyalloc.analysis.weighed import Weighed
 from surveyalloc.arrays import Flags, Ints
 from surveyalloc.errors import InputError, listing
-from surveyalloc.labels import as_labels
+from surveyalloc.labels import CROSS, as_labels
 from surveyalloc.sampling.drawing import UNIT
 from surveyalloc.sampling.sample import Sample
 from surveyalloc.table import Table
@@ -186,7 +185,7 @@ def _of_lists(tables: Sequence[Table], keys: Sequence[str]) -> list[str]:
 
 def _design_keys(rounds: Sequence[Round]) -> list[str]:
     designs = (own.sample.design for own in reversed(rounds) if isinstance(own.sample, Sample))
-    return next((list(design.id) for design in designs if getattr(design, "id", ())), [])
+    return next((list(keys) for design in designs if (keys := getattr(design, "id", ()))), [])
 
 
 def _keys_of_answers(rounds: Sequence[Round], notices: list[str]) -> list[str]:
@@ -241,6 +240,11 @@ def _followed(later: Round, is_kept: Flags, found: Pairs, notices: list[str]) ->
             "same one, check the identifiers: the errors of the changes are otherwise too large."
         )
     return False
+
+
+def identifiers(table: Table, keys: Sequence[str]) -> pd.Index:
+    parts = [as_labels(table.column(table.find(key, "id")).astype(object).fillna("")) for key in keys]
+    return pd.Index([CROSS.join(own) if all(own) else "" for own in zip(*parts, strict=True)], dtype=object)
 
 
 def distinct_identifiers(table: Table, keys: Sequence[str], called: str) -> pd.Index:

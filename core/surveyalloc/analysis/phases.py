@@ -10,6 +10,7 @@ from surveyalloc.analysis.settings import INELIGIBLE
 from surveyalloc.analysis.variance import StageVariance
 from surveyalloc.analysis.weights import Weights
 from surveyalloc.arrays import Flags, Floats, Ints
+from surveyalloc.numerics.cells import totals
 from surveyalloc.numerics.ramps import quotient
 
 
@@ -61,5 +62,5 @@ def _responding(steps: list[Rescaling], present: Flags) -> Phase:
     for step in steps:
         passes, chance = passes & (step.share > 0), chance * step.rate
     group = steps[-1].group if steps else np.zeros(len(rows), dtype=np.int64)
-    leverage = quotient(np.ones(len(rows)), np.bincount(group, passes)[group])
+    leverage = quotient(np.ones(len(rows)), totals(group, passes.astype(float), 0)[group])
     return Phase(rows, rows, passes, chance, group, leverage)
