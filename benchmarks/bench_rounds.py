@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from itertools import islice
 from statistics import median
 
 import numpy as np
@@ -20,7 +21,9 @@ def registers() -> Iterator[pd.DataFrame]:
     ids, stratum = np.arange(UNITS), rng.integers(STRATA, size=UNITS)
     while True:
         order = rng.permutation(UNITS)
-        yield pd.DataFrame({"id": ids[order], "stratum_code": stratum[order], "sales": rng.lognormal(0, 1, UNITS)})
+        yield pd.DataFrame(
+            {"id": ids[order], "stratum_code": stratum[order], "sales": rng.lognormal(0, 1, UNITS)}
+        )
         ids = np.where(rng.random(UNITS) < 0.1, ids.max() + 1 + np.arange(UNITS), ids)
         stratum = np.where(rng.random(UNITS) < 0.05, rng.integers(STRATA, size=UNITS), stratum)
 
@@ -33,22 +36,22 @@ def timed(result: sa.Result, **following: object) -> tuple[float, sa.Sample]:
 
 def rounds(name: str, spelt: Callable[[pd.Series], pd.Series]) -> Iterator[Figure]:
     """Each result is solved anew, so that a draw finds nothing that another has prepared."""
-    frames = [frame.assign(id=spelt(frame["id"])) for frame, _ in zip(registers(), range(3), strict=False)]
+    frames = [frame.assign(id=spelt(frame["id"])) for frame in islice(registers(), 3)]
     runs = []
     for _ in range(RUNS):
-        plain, _ = timed(sa.solve(DESIGN.replace(id=()), frames[1]))
-        first = sa.draw(sa.solve(DESIGN.replace(id=()), frames[0]), seed=1)
+        bare, _ = timed(sa.solve(DESIGN.replace(id=()), frames[0]))
+        plain, first = timed(sa.solve(DESIGN, frames[0]))
         after_plain, second = timed(sa.solve(DESIGN, frames[1]), previous=first, keep=KEEP)
         later, third = timed(sa.solve(DESIGN, frames[2]), previous=second, keep=KEEP)
-        runs.append((plain, after_plain, later))
-    plain, after_plain, later = map(median, zip(*runs, strict=True))
+        runs.append((bare, plain, after_plain, later))
+    bare, plain, after_plain, later = map(median, zip(*runs, strict=True))
     for work, value, sample in (("round 2", after_plain, second), ("round 3", later, third)):
         total = sample.overlap.sum(numeric_only=True)
-        note = f"keeps {total['kept'] / (total['earlier'] - total['gone']):.1%} of those still listed"
+        kept = total["kept"] / (total["earlier"] - total["gone"])
+        note = f"{value / bare:.3g} × one that checks no identifiers; keeps {kept:.1%} of those still listed"
         yield Figure(f"{UNITS:,} units, {name}, {work}", value, "ms", "a plain draw", plain, note)
 
 
 def figures() -> Iterator[Figure]:
-    yield from rounds("serial numbers", lambda ids: ids)
-    yield from rounds("numbers of 12 digits", lambda ids: 10**11 + ids * 7919)
+    yield from rounds("identifiers of 12 digits", lambda ids: 10**11 + ids * 7919)
     yield from rounds("text identifiers", lambda ids: "CHE-" + ids.astype(str).str.zfill(9))

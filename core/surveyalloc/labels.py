@@ -129,7 +129,7 @@ class Twins:
 
 def find_twins(labels: Sequence[str], rules: Mapping[str, bool]) -> Twins:
     """`labels` are distinct, and the commonest come first: a group takes the spelling of its first."""
-    labels = _with_namesakes(labels)
+    labels = with_namesakes(labels)
     alike = _groups(labels, on_screen) if rules.get("alike_labels", True) else []
     merged = {other: first for first, *others in alike for other in others}
     similar = _groups([label for label in labels if label not in merged], loose)
@@ -141,7 +141,7 @@ def find_twins(labels: Sequence[str], rules: Mapping[str, bool]) -> Twins:
     return Twins(merged, [group[0] for group in alike], similar)
 
 
-def _with_namesakes(labels: Sequence[str]) -> Sequence[str]:
+def with_namesakes(labels: Sequence[str]) -> Sequence[str]:
     """The labels whose letters and numbers are also those of another. Any twins are among them."""
     # One pass over all the text takes a fraction of the time of one for each label.
     text = "\0".join([label if label.isascii() else loose(label) for label in labels])

@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from surveyalloc.arrays import Ints
 from surveyalloc.errors import InputError, listing
-from surveyalloc.labels import CROSS, LabelFinder, as_labels
+from surveyalloc.labels import CROSS, LabelFinder, as_labels, with_namesakes
 from surveyalloc.table import Table
 
-_DENSE = 8
-"""Numbers that span no more than this many times their count are looked up in an array, and not by hash."""
+_BITS = 63
+"""Of a positive integer."""
 
 
 class Matched(NamedTuple):
@@ -26,6 +28,10 @@ def identifiers(table: Table, keys: Sequence[str], field: str = "id") -> pd.Inde
     columns = [table.column(table.find(key, field)) for key in keys]
     if len(columns) == 1 and isinstance(columns[0].dtype, np.dtype) and columns[0].dtype.kind in "iu":
         return pd.Index(columns[0])
+    if len(columns) == 1 and _is_in_arrow(columns[0].dtype):
+        texts = columns[0].fillna("")
+        if pc.all(pc.string_is_ascii(pa.array(texts))).as_py():
+            return pd.Index(texts.str.strip())
     parts = list(map(labels_of, columns))
     if len(parts) == 1:
         return pd.Index(parts[0], dtype=object)
@@ -37,9 +43,9 @@ def distinct_identifiers(table: Table, keys: Sequence[str], called: str, field: 
 
     def checked() -> pd.Index:
         found = identifiers(table, keys, field)
-        if found.dtype == object and "" in found:
+        if found.dtype.kind == "O" and (found == "").any():
             cause = f"is empty in {table.rows(found == '')} of {called}"
-        elif not found.is_unique:
+        elif not _are_distinct(found):
             twice = found.duplicated(keep=False)
             cause = f"is repeated in {table.rows(twice)} of {called}: {listing(found[twice].unique(), 3)}"
         else:
@@ -55,9 +61,6 @@ def distinct_identifiers(table: Table, keys: Sequence[str], called: str, field: 
 
 def labels_of(column: pd.Series) -> np.ndarray:
     """An empty one for an empty cell."""
-    if isinstance(column.dtype, pd.StringDtype):
-        texts = column.fillna("").tolist()
-        return np.array(as_labels(texts), dtype=object)
     codes, distinct = pd.factorize(column)
     return np.array([*as_labels(distinct.tolist()), ""], dtype=object)[codes]
 
@@ -69,16 +72,15 @@ def matched(known: pd.Index, sought: pd.Index, *, once: bool = False) -> Matched
     """
     if known.dtype != sought.dtype:
         known, sought = (pd.Index(as_labels(each.tolist()), dtype=object) for each in (known, sought))
-    if known.dtype != object:
-        return Matched(_places_of_numbers(known, sought), [])
-    places = known.get_indexer(sought)
-    lost, free = np.flatnonzero(places < 0), np.arange(len(known))
-    if not len(lost):
+    if known.dtype.kind != "O":
+        return Matched(_by_sorting(known, sought) if once else known.get_indexer(sought), [])
+    places = _places_of_texts(known, sought)
+    if not len(lost := np.flatnonzero(places < 0)):
         return Matched(places, [])
-    if once:
-        free = np.flatnonzero(np.bincount(places + 1, minlength=len(known) + 1)[1:] == 0)
-    finder = LabelFinder(known[free].tolist())
-    similar = np.array([-1 if (place := finder.position(label)) is None else place for label in sought[lost]])
+    is_free = np.ones(len(known) + 1, dtype=bool)
+    is_free[places] = not once
+    free = np.flatnonzero(is_free[:-1])
+    similar = _similar(known[free].tolist(), sought[lost].tolist())
     if once:
         similar[pd.Index(similar).duplicated(keep=False)] = -1
     found = lost[similar >= 0]
@@ -92,13 +94,44 @@ def matched(known: pd.Index, sought: pd.Index, *, once: bool = False) -> Matched
     return Matched(places, [notice])
 
 
-def _places_of_numbers(known: pd.Index, sought: pd.Index) -> Ints:
-    ours, theirs = known.to_numpy(), sought.to_numpy()
-    if not (len(ours) and len(theirs)):
-        return np.full(len(theirs), -1)
-    least, most = min(ours.min(), theirs.min()), max(ours.max(), theirs.max())
-    if ours.dtype != np.int64 or int(most) - int(least) > _DENSE * len(ours):
+def _is_in_arrow(dtype: object) -> bool:
+    """Arrow compares a million such texts without making an object of each."""
+    return isinstance(dtype, pd.StringDtype) and dtype.storage == "pyarrow"
+
+
+def _are_distinct(found: pd.Index) -> bool:
+    if found.dtype.kind == "O":
+        return len(found.array.unique()) == len(found)
+    return bool(np.diff(np.sort(found.to_numpy())).all())
+
+
+def _places_of_texts(known: pd.Index, sought: pd.Index) -> Ints:
+    if not _is_in_arrow(known.dtype):
         return known.get_indexer(sought)
-    places = np.full(most - least + 1, -1)
-    places[ours - least] = np.arange(len(ours))
-    return places[theirs - least]
+    places = pc.index_in(pa.array(sought.array), pa.array(known.array)).fill_null(-1)
+    return np.asarray(places).astype(np.int64)
+
+
+def _similar(known: list[str], sought: list[str]) -> Ints:
+    likely = set(with_namesakes([*known, *sought]))
+    candidates = [place for place, label in enumerate(known) if label in likely]
+    finder = LabelFinder([known[place] for place in candidates])
+    found = (finder.position(label) if label in likely else None for label in sought)
+    return np.array([-1 if place is None else candidates[place] for place in found])
+
+
+def _by_sorting(known: pd.Index, sought: pd.Index) -> Ints:
+    """With its position in its last bits, each number sorts next to its twin. Hashing is slower."""
+    keys = np.concatenate([known.to_numpy(), sought.to_numpy()])
+    bits, least = len(keys).bit_length(), keys.min()
+    if keys.dtype != np.int64 or (int(keys.max()) - int(least)).bit_length() + bits > _BITS:
+        return known.get_indexer(sought)
+    keys -= least
+    keys <<= bits
+    keys += np.arange(len(keys))
+    keys.sort()
+    twins = np.flatnonzero((keys[1:] ^ keys[:-1]) < 1 << bits)
+    keys &= (1 << bits) - 1
+    places = np.full(len(sought), -1)
+    places[keys[1:][twins] - len(known)] = keys[twins]
+    return places

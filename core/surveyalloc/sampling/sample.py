@@ -15,7 +15,6 @@ from surveyalloc.design import Design
 from surveyalloc.errors import InputError, making_tables
 from surveyalloc.labels import as_label
 from surveyalloc.result import Result, beside
-from surveyalloc.sampling.identifiers import matched
 from surveyalloc.sampling.rounds.register import Link
 from surveyalloc.strata.drawn import moved_columns
 from surveyalloc.table import Partition, Table, joined_labels
@@ -126,10 +125,11 @@ def list_of_units(sample: Sample) -> Table | None:
 def rows_in_list(table: Table, units: Table) -> Ints:
     """For each of a sample's units, its row in the table that it was drawn from."""
     numbers = units.numbers(row_column(table), "sample", whole=True)
-    rows = matched(pd.Index(table.row_numbers), pd.Index(numbers.astype(np.int64))).places
-    if (rows < 0).any():
+    known = table.row_numbers
+    rows = np.searchsorted(known, numbers.astype(np.int64))
+    if (absent := known.take(rows, mode="clip") != numbers).any():
         raise InputError(
-            f"The list has no unit for {units.rows(rows < 0)} of the sample.",
+            f"The list has no unit for {units.rows(absent)} of the sample.",
             "Keep the columns that drawing it gave.",
             field="sample",
         )

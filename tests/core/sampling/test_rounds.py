@@ -233,7 +233,8 @@ def test_a_project_and_its_script_make_the_sample_again(tmp_path, monkeypatch):
 def test_a_released_project_serves_as_an_earlier_round(name):
     project = sa.load_project(RELEASED / f"{name}.surveyalloc")
     earlier, notices = project.drawn_sample()
-    sample = sa.draw(sa.solve(earlier.design, project.data), seed=1, previous=project, keep=1)
+    design = earlier.design.replace(id="income" if name == "with_sample" else ())
+    sample = sa.draw(sa.solve(design, project.data), seed=1, previous=project, keep=1)
     assert unit_keys(sample) == unit_keys(earlier)
     assert said(sample, "Check it against the list") == (project.sample is None) == bool(notices)
 

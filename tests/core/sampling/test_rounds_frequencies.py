@@ -1,4 +1,4 @@
-"""Five rounds with one seed, on many copies of a small synthetic population: a copy stands for a replicate."""
+"""Five rounds with one seed, on many copies of a small synthetic population, each for one replicate."""
 
 import numpy as np
 import pandas as pd
@@ -137,7 +137,9 @@ def churned(rounds, rng):
     frame = pd.DataFrame({"id": np.arange(20_000), "industry": rng.integers(8, size=20_000)})
     frame["staff"] = rng.lognormal(2, 1, len(frame))
     for number in range(rounds):
-        yield frame.assign(band=np.digitize(frame["staff"], [10, 40]))
+        banded = frame.assign(band=np.digitize(frame["staff"], [10, 40]))
+        # A stratum that is sampled at over a half cannot rest all of its units.
+        yield banded.assign(most=banded.groupby(["industry", "band"])["id"].transform("size") // 3)
         dies = rng.random(len(frame)) < 0.1
         frame = frame.assign(staff=frame["staff"] * rng.lognormal(0, 0.05, len(frame)))
         frame["id"] += dies * 10**6 * 2**number
@@ -145,7 +147,9 @@ def churned(rounds, rng):
 
 @pytest.mark.parametrize("keep", [0, 0.5, 0.75])
 def test_the_overlap_is_as_asked_through_churn(keep):
-    design = sa.Stratified(stratum=("industry", "band"), variables="staff", n=1500, cv=0.01, id="id")
+    design = sa.Stratified(
+        stratum=("industry", "band"), variables="staff", n=1500, cv=0.01, id="id", max_n="most"
+    )
     frames = list(churned(ROUNDS, np.random.default_rng(2)))
     samples = rounds([sa.solve(design, frame) for frame in frames], keep)
     for before, sample, frame in zip(samples, samples[1:], frames[1:], strict=False):
@@ -156,11 +160,12 @@ def test_the_overlap_is_as_asked_through_churn(keep):
         total = sample.overlap.sum(numeric_only=True)
         assert (total["kept"], total["earlier"] - total["gone"]) == (len(kept), len(staying))
         explained = keep * len(staying) - total["lost_by_moving"] - total["lost_for_room"] + total["held"]
-        assert abs(explained - len(kept)) < 1
+        # What is left is the chance in which of the dead were due to rest.
+        assert abs(explained - len(kept)) <= MOST_DEVIATIONS * np.sqrt(total["gone"] * keep * (1 - keep)) + 1
 
 
 def test_the_overlap_of_clusters_is_what_their_probabilities_allow(in_clusters):
     first, second = (own.tables["psus"].set_index("id") for own in rounds(in_clusters[:2], 0.75))
-    both = first.join(second, how="inner", rsuffix="_now")
+    both = first.merge(second, on="id", suffixes=("", "_now"))
     expected = np.maximum(0.75 * np.minimum(both["pi"], both["pi_now"]), both["pi"] + both["pi_now"] - 1)
     assert (both["selected"] * both["selected_now"]).sum() == pytest.approx(expected.sum(), rel=0.03)

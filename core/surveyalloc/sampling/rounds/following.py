@@ -63,28 +63,23 @@ class Following:
 
     def history(self, before: pd.DataFrame | None, places: Ints, chosen: Ints) -> dict[str, Any]:
         """The columns of a new roll, whose rows have these `places` in the one `before`, or −1."""
-        selected, was_selected = np.zeros(len(places), dtype=bool), np.zeros(len(places), dtype=bool)
-        selected[chosen] = True
-        wave, served = selected * self.wave, np.zeros(len(places), dtype=np.int64)
-        is_kept = was_selected
+        selected, is_kept = np.zeros((2, len(places)), dtype=bool)
+        wave, served = np.zeros((2, len(places)), dtype=np.int64)
+        selected[chosen], wave[chosen], entering = True, self.wave, chosen
         if before is not None:
-            served = np.append(before[SERVED].to_numpy(dtype=np.int64), 0)[places]
-            known = chosen[places[chosen] >= 0]
-            was_selected[known] = is_selected(before)[places[known]]
-        if before is not None and self.is_top_up:
-            wave[was_selected] = before[WAVE].to_numpy()[places[was_selected]]
-            is_kept = was_selected & _were_kept(before)[places]
-            served -= was_selected
-        served += selected
+            known = np.flatnonzero(np.append(before[SERVED].to_numpy() > 0, False)[places])
+            served[known] = before[SERVED].to_numpy()[places[known]]
+            again = known[selected[known] & is_selected(before)[places[known]]]
+            is_kept[again] = _were_kept(before)[places[again]] if self.is_top_up else True
+            if self.is_top_up:
+                wave[again], entering = before[WAVE].to_numpy()[places[again]], np.setdiff1d(chosen, again)
+        served[entering] += 1
         return {"wave": wave, "served": served, ROTATION: states_of(selected, is_kept, served)}
 
     def shown(self, roll: pd.DataFrame, chosen: Ints, prefix: str = "") -> dict[str, np.ndarray]:
         """The columns that the sample gains."""
         names = [ROTATION, SERVED] * (self.round > 1) + [WAVE] * (self.is_top_up and not prefix)
-        taken = roll[names].iloc[chosen]
-        return {
-            prefix + name: taken[name].to_numpy(object if name == ROTATION else np.int64) for name in names
-        }
+        return {prefix + name: np.asarray(roll[name].array[chosen]) for name in names}
 
 
 def _were_kept(roll: pd.DataFrame) -> Flags:

@@ -12,7 +12,7 @@ from surveyalloc.sampling.identifiers import Matched, distinct_identifiers, matc
 from surveyalloc.sampling.rounds import numbers as permanent
 from surveyalloc.sampling.rounds.following import Followed, Following, matched_lists, no_identifier
 from surveyalloc.sampling.rounds.overlap import Fates, on_churn
-from surveyalloc.sampling.rounds.register import NUMBER, is_selected, roll_of, strata_of
+from surveyalloc.sampling.rounds.register import NUMBER, ROTATION, is_selected, roll_of, strata_of
 from surveyalloc.table import Table
 
 _UNLIKELY = 1e-6
@@ -49,12 +49,13 @@ def follow_listed(
         notices.append("Units are not identified in both rounds, so within clusters they were drawn afresh.")
 
     column = dict(result.design).get("permanent_numbers")
-    numbers = rng.random(len(rows)) if column is None else _own_numbers(table, column, rng, notices)[rows]
-    due, stayers = np.arange(0), np.flatnonzero(places >= 0)
-    if before is not None and keep is not None and len(stayers):
-        known = None if column is None else numbers[stayers]
-        numbers[stayers], leavers = _rotated(before, places[stayers], known, keep, rng, notices)
-        due = stayers[leavers]
+    own = None if column is None else _own_numbers(table, column, rng, notices)[rows]
+    numbers, due = np.empty(len(rows)), np.arange(0)
+    is_new = np.ones(len(rows), dtype=bool) if keep is None else places < 0
+    if before is not None and keep is not None and not is_new.all():
+        rotated, due = _rotated(before, places, own, keep, rng, notices)
+        numbers = rotated[places]
+    numbers[is_new] = rng.random(is_new.sum()) if own is None else own[is_new]
     chosen = permanent.smallest(numbers, stratum, takes)
 
     history = following.history(before, places, chosen)
@@ -118,15 +119,26 @@ def _rotated(
     rng: np.random.Generator,
     notices: list[str],
 ) -> tuple[Floats, Ints]:
-    """For the units at these `places` of the earlier roll, which may have their `own` numbers."""
-    selected, stratum = is_selected(before)[places], strata_of(before)[0][places]
-    numbers = before[NUMBER].to_numpy()[places] if NUMBER in before else own
-    if numbers is None:
-        numbers = permanent.made_for(selected, stratum, rng)
-    elif (unrelated := permanent.without_a_run(numbers, selected, stratum)).any():
+    """By row of the earlier roll, the numbers for this round; and the rows that are due to rest.
+
+    The new list has these `places` in it, and may have its `own` numbers.
+    """
+    selected, stratum = is_selected(before), strata_of(before)[0]
+    if ROTATION in before:
+        return permanent.rotated(before[NUMBER].to_numpy(), selected, stratum, keep, rng)
+    if own is None and NUMBER not in before:
+        return permanent.rotated(permanent.made_for(selected, stratum, rng), selected, stratum, keep, rng)
+
+    # The office's numbers are known only for the units that stay.
+    stayers = places[places >= 0]
+    selected, stratum = selected[stayers], stratum[stayers]
+    numbers = before[NUMBER].to_numpy()[stayers] if own is None or NUMBER in before else own[places >= 0]
+    if (unrelated := permanent.without_a_run(numbers, selected, stratum)).any():
         notices.append(
             f"In {unrelated.sum():,} of its {len(unrelated):,} strata, the earlier sample was not drawn by "
             "the permanent numbers. Its list was given new ones there."
         )
         numbers = np.where(unrelated[stratum], permanent.made_for(selected, stratum, rng), numbers)
-    return permanent.rotated(numbers, selected, stratum, keep, rng)
+    passed = np.zeros(len(before))
+    passed[stayers], due = permanent.passed_round(numbers, selected, stratum, keep, rng)
+    return passed, stayers[due]

@@ -91,7 +91,7 @@ def follow_numbered(
     )
     fates = None
     if is_first_stage and before is not None:
-        fates = Fates.of_units(before, places, np.flatnonzero(np.isin(places, due)), group, roll)
+        fates = Fates.of_units(before, places, due, group, roll)
     return Followed(roll, chosen, rows[chosen], group[chosen], unit[chosen], fates, notices)
 
 

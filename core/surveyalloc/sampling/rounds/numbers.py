@@ -85,8 +85,29 @@ def rotated(
 ) -> tuple[Floats, Ints]:
     """The numbers after those who have served longest went to the back; and the positions of those.
 
-    Each stratum's sample is a run. Its numbers are passed round the ranks, so that the first unit to stay has
-    the smallest. Who has which rank is independent of the values, before and after.
+    A stratum's N numbers and 0 are N + 1 like points on a circle. The last unit to leave changes places with
+    the 0, which keeps them independent and uniform, and needs only the sample to be sorted.
+    """
+    sample, ranks = ranked(np.flatnonzero(selected), numbers, stratum)
+    own = stratum[sample]
+    due = leaving(np.bincount(own), keep, rng)[own]
+    leavers, last = sample[ranks < due], sample[ranks == due - 1]
+    origin = np.zeros(stratum.max() + 1)
+    origin[stratum[last]] = numbers[last]
+    turned = numbers - origin[stratum]
+    turned[leavers] += 1
+    turned[last] = 1 - numbers[last]
+    return turned, leavers
+
+
+def passed_round(
+    numbers: Floats, selected: Flags, stratum: Ints, keep: float, rng: np.random.Generator
+) -> tuple[Floats, Ints]:
+    """As `rotated`, where each stratum's sample is any run of numbers, and the list may lack some of its
+    units.
+
+    The numbers are passed round the ranks, so that the first unit to stay has the smallest. Who has which
+    rank is independent of the values, before and after.
     """
     units, ranks = ranked(np.arange(len(numbers)), numbers, stratum)
     sizes = np.bincount(stratum)

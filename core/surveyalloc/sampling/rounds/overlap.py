@@ -32,9 +32,9 @@ class Fates:
     def of_units(
         cls, before: pd.DataFrame, places: Ints, due: Ints, stratum: Ints, roll: pd.DataFrame
     ) -> "Fates":
-        """`places` are those of the new roll's rows in the one `before`. The rows `due` were to rest."""
+        """`places` are those of the new roll's rows in the one `before`, of which the `due` were to rest."""
         common, now = _found_again(before, places, stratum, roll)
-        is_due, is_kept = np.isin(now, due), common["is_kept"]
+        is_due, is_kept = np.isin(np.flatnonzero(is_selected(before)), due), common["is_kept"]
         return cls(**common, lost=(now >= 0) & ~is_due & ~is_kept, held=is_due & is_kept)
 
     @classmethod
@@ -50,10 +50,11 @@ class Fates:
     def has_moved(self) -> Flags:
         """Whether it is not where most of its stratum went. The labels may all have changed."""
         stays = self.stratum_now >= 0
-        pairs = pd.DataFrame({"then": self.stratum[stays], "now": self.stratum_now[stays]})
-        commonest = pairs.value_counts().index.to_frame(index=False).drop_duplicates("then")
+        width = self.stratum_now.max(initial=0) + 1
+        pairs, counts = np.unique((self.stratum * width + self.stratum_now)[stays], return_counts=True)
+        then, now = np.divmod(pairs[np.argsort(counts, kind="stable")], width)
         usual = np.zeros(len(self.labels), dtype=np.int64)
-        usual[commonest["then"]] = commonest["now"]
+        usual[then] = now  # The commonest comes last.
         return stays & (self.stratum_now != usual[self.stratum])
 
     def table(self) -> pd.DataFrame:

@@ -136,7 +136,7 @@ def group_labels(columns: Mapping[str, Any]) -> np.ndarray:
 
 
 def states_of(is_selected: Flags, is_kept: Flags, served: Ints) -> pd.Categorical:
-    codes = np.where(served > 0, np.int8(STATES.index("resting")), np.int8(0))
+    codes = (served > 0) * np.int8(STATES.index("resting"))
     codes[is_selected] = np.where(is_kept[is_selected], STATES.index("kept"), STATES.index("new"))
     return pd.Categorical.from_codes(codes, STATES, validate=False)
 
