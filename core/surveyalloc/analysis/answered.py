@@ -86,7 +86,7 @@ def answered_sample(
             weigher = replace(weigher, layout=read_layout(table, edited, [responds], planned))
             weights = weigher.weights(weights.outcome)
         return Answered(weigher, weights, True, weigher.layout.notices)
-    notices: list[str] = []
+    notices = list(sample.cautions) if isinstance(sample, Sample) else []
     edited = None if weight_is_asked else edited_weights(table)
     out_of_scope = np.zeros(len(table), dtype=bool)
     if edited is not None:

@@ -134,7 +134,7 @@ def weighed(
     intended = Intended()
     if intention is not None and sample.result is not None:
         intended = intention(sample.result, units, weighting)
-    layout = replace(layout, notices=(*layout.notices, *intended.cautions))
+    layout = replace(layout, notices=(*layout.notices, *sample.cautions, *intended.cautions))
     intended = intended if weighting.as_planned else intended.switched_off()
     intended = intended if edited is None else intended.for_edited_weights()
     # Classes change nothing where everyone responded.

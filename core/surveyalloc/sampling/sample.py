@@ -15,6 +15,7 @@ from surveyalloc.design import Design
 from surveyalloc.errors import InputError, making_tables
 from surveyalloc.labels import as_label
 from surveyalloc.result import Result, beside
+from surveyalloc.sampling.rounds.keyfitz import NO_CLUSTER
 from surveyalloc.sampling.rounds.register import Link
 from surveyalloc.strata.drawn import moved_columns
 from surveyalloc.table import Partition, Table, joined_labels
@@ -65,6 +66,11 @@ class Sample:
     def overlap(self) -> pd.DataFrame | None:
         """By stratum of the earlier sample, what became of its units or clusters."""
         return None if self.link is None else self.link.overlap
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Those of its notices that bear on every estimate."""
+        return tuple(notice for notice in self.notices if notice.startswith(NO_CLUSTER))
 
     @cached_property
     @making_tables

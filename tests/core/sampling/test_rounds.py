@@ -204,6 +204,17 @@ def test_a_listing_keeps_the_scaled_weights_and_can_be_followed():
     assert third.units["psu_rounds_served"].max() == 3
 
 
+def test_a_stratum_without_a_cluster_is_named_in_every_estimate():
+    first = sa.draw(sa.solve(IN_CLUSTERS, FIRMS), seed=1)
+    closed = first.units["village"][first.units["region"] == "North"]
+    # Its clusters have all left the list, and with fewer planned, the others' chances are small.
+    result = sa.solve(IN_CLUSTERS.replace(current_m=3), FIRMS[~FIRMS["village"].isin(closed)])
+    sample = sa.draw(result, seed=1, previous=first, keep=1)
+    assert "North" not in set(sample.units["region"])
+    for own in (sample, sa.weigh(sample)):
+        assert any("no cluster in 'North'" in notice for notice in sa.estimate(own, "sales").attrs["notices"])
+
+
 def test_scaled_weights_give_the_population_without_error():
     design, data = problem("two_stage")
     result = sa.solve(design, data)

@@ -105,6 +105,14 @@ def test_clusters_come_up_at_their_pi_and_their_weights_give_the_stratum(in_clus
         assert has_empty_stratum == any("no cluster in" in notice for notice in sample.notices)
 
 
+@pytest.mark.parametrize("as_list", [False, True])
+def test_one_seed_on_an_unchanged_list_does_not_draw_alike_twice(in_clusters, as_list):
+    """Only here would a stream that was used again meet the same clusters with the same numbers."""
+    samples = rounds([in_clusters[0]] * ROUNDS, 0.5, lambda own: own.tables["psus"] if as_list else own)
+    for sample in samples[1:]:
+        assert_at_their_pi(sample.tables["psus"])
+
+
 def test_two_stage_psus_come_up_at_their_pi():
     design = sa.TwoStage(
         domain="kind",

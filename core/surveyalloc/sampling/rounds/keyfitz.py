@@ -18,6 +18,8 @@ from surveyalloc.sampling.schemes import HartleyRao
 from surveyalloc.strata.drawn import SCALE
 from surveyalloc.table import Table, joined_labels
 
+NO_CLUSTER = "Chance gave no cluster in"
+"""Opens a notice that every estimate repeats. A saved sample has only its notices."""
 _WHOLE = 1e-9
 """Chances that pass a whole number by less need no phantom."""
 
@@ -132,7 +134,7 @@ def _on_numbers(clusters: ClusterList, chosen: Ints) -> list[str]:
         )
     if (empty := (drawn == 0) & (planned > 0)).any():
         notices.append(
-            f"Chance gave no cluster in {named(empty)}, so the weights leave that part of the population "
+            f"{NO_CLUSTER} {named(empty)}, so the weights leave that part of the population "
             "out. Plan more clusters there, keep a smaller share, or draw without the earlier sample."
         )
     return notices
