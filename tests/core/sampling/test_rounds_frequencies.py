@@ -108,7 +108,8 @@ def test_clusters_come_up_at_their_pi_and_their_weights_give_the_stratum(in_clus
 @pytest.mark.parametrize("as_list", [False, True])
 def test_one_seed_on_an_unchanged_list_does_not_draw_alike_twice(in_clusters, as_list):
     """Only here would a stream that was used again meet the same clusters with the same numbers."""
-    samples = rounds([in_clusters[0]] * ROUNDS, 0.5, lambda own: own.tables["psus"] if as_list else own)
+    result = sa.solve(in_clusters[0].design.replace(sort_by="who"), in_clusters[0].table)
+    samples = rounds([result] * 3, 0.5, lambda own: own.tables["psus"] if as_list else own)
     for sample in samples[1:]:
         assert_at_their_pi(sample.tables["psus"])
 
