@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from surveyalloc.answering.estimating import estimate
     from surveyalloc.answering.next_round import next_round
     from surveyalloc.answering.promise import achieved
+    from surveyalloc.answering.top_up import top_up
     from surveyalloc.answering.weighing import weigh
     from surveyalloc.clustered import Clustered
     from surveyalloc.comparing.comparison import Comparison, compare
@@ -64,6 +65,7 @@ __all__ = [
     "save_weighted",
     "simulate",
     "solve",
+    "top_up",
     "weigh",
 ]
 
@@ -100,6 +102,7 @@ _HOMES = {
     "save_weighted": "reports.weighted_file",
     "simulate": "solving",
     "solve": "solving",
+    "top_up": "answering.top_up",
     "weigh": "answering.weighing",
 }
 

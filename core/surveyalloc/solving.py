@@ -25,6 +25,7 @@ from surveyalloc.sampling.rounds.following import Following, share_to_keep
 from surveyalloc.sampling.sample import Sample
 from surveyalloc.sampling.seeds import DRAW, checked_seed, stream
 from surveyalloc.sampling.simulation import Simulation, run_trial
+from surveyalloc.sampling.topped_up import WAVES
 from surveyalloc.sampling.trial import Values, explained_trial
 from surveyalloc.strata.bounds import KEEP_BOUNDS_HINT
 from surveyalloc.strata.drawn import on_moved_columns
@@ -255,6 +256,11 @@ def _method_to_draw(result: Result) -> AnyMethod:
         raise InputError(
             f"The first argument must be a result, not {type(result).__name__}.",
             "Get one from surveyalloc.solve(design, data).",
+        )
+    if WAVES in result.summary:
+        raise InputError(
+            "The plan of a top-up rests on the outcomes so far, so no sample can be drawn or simulated from it.",
+            "Top the sample up again for a further wave, or solve the design again for a new sample.",
         )
     if result.as_saved:
         raise InputError(

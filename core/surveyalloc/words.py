@@ -93,6 +93,17 @@ COMMON_HEADINGS = {
     "ratio": Heading("Anticipated over simulated", "decimal"),
     "flagged": Heading("Less precise than anticipated", "flag"),
     "drawn": Heading("Units drawn", "count"),
+    # Top-ups
+    "waves": Heading("Waves", "count"),
+    "respondents": Heading("Respondents", "count"),
+    "rate": Heading("Response expected", "percent"),
+    "further": Heading("Further units", "count"),
+    "further_clusters": Heading("Reserves brought in", "count"),
+    "cv_promised": Heading("Promised CV", "percent"),
+    "margin_promised": Heading("Promised margin", "measure"),
+    "cv_without": Heading("CV without the top-up", "percent"),
+    "margin_without": Heading("Margin without the top-up", "measure"),
+    "met": Heading("Target met", "count"),
     # Rounds
     "round": Heading("Round", "count"),
     "wave": Heading("Wave", "count"),

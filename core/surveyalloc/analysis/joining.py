@@ -10,14 +10,17 @@ from surveyalloc.analysis.settings import Weighting
 from surveyalloc.arrays import Flags, Ints
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import folded
+from surveyalloc.sampling.cluster_sheet import LISTED
 from surveyalloc.sampling.identifiers import identifiers, labels_of, matched
-from surveyalloc.strata.drawn import ADDED, SAME_WEIGHT, moved_columns
+from surveyalloc.sampling.rounds.register import WAVE
+from surveyalloc.strata.drawn import ADDED, SAME_WEIGHT, SCALE, has_drawn_weights, moved_columns
 from surveyalloc.table import Table
 from surveyalloc.words import PLANNED
 
 OF_LIST = "_list"
 """Ends the name of a column of the list, where the answers have other values under the same name."""
 _OF_DESIGN = (*ADDED, "pi_psu", "pi_within", "cluster_number", "row", "table_row")
+_BY_WAVE = ("pi", "pi_psu", "pi_within", SCALE, WAVE)
 _OWN_KEYS = (
     ("cluster_number", "unit"),
     ("stratum", "psu", "substratum", "unit"),
@@ -77,9 +80,19 @@ def joined(sample: Table, answers: Table, weighting: Weighting) -> Joined:
     notices += _on_unmatched(sample, answers, keys, places)
     source = _sources(answers, keys, places, len(sample), weighting, notices)
     theirs = answers.frame.drop(columns=[answers.find(key, "id") for key in keys])
+    theirs = theirs.drop(columns=_of_earlier_waves(sample, answers, keys))
     frame, is_new = _side_by_side(sample, theirs, source, notices)
     telling = tuple(filter(is_new.get, is_new)) or tuple(is_new)
     return Joined(Table(frame), source >= 0, tuple(is_new), telling, tuple(keys), tuple(notices))
+
+
+def _of_earlier_waves(sample: Table, answers: Table, keys: Sequence[str]) -> list[str]:
+    """Answers that were typed into the field lists bring the probabilities and weights of their own wave."""
+    if WAVE not in sample.frame or "pi" not in answers.frame:
+        return []
+    is_listed = LISTED in answers.frame and "cluster_number" in answers.frame
+    names = (*_BY_WAVE, *["take"] * is_listed, *["weight"] * (is_listed or has_drawn_weights(answers)))
+    return [name for name in names if name in sample.frame and name in answers.frame and name not in keys]
 
 
 def possible_keys(sample: Table, answers: Table) -> dict[tuple[str, ...], int]:

@@ -12,6 +12,7 @@ import pandas as pd
 from surveyalloc import limits
 from surveyalloc.analysis.domains import domains_of
 from surveyalloc.analysis.draft import ANSWERS_WEIGHT, Draft, rounded
+from surveyalloc.analysis.growth import Seen
 from surveyalloc.analysis.review import Moments, Review
 from surveyalloc.analysis.settings import INELIGIBLE, RESPONDENT, UNKNOWN
 from surveyalloc.arrays import Flags, Floats, Ints
@@ -59,16 +60,9 @@ def taught(review: Review[Any], variable: str) -> Taught:
 
 def response_rates(review: Review[Any], draft: Draft) -> PerRow:
     """The setting `response`. A design has one for all variables, so it is that of the least answered."""
-    outcomes = {name: review.observed(name).weights.outcome for name in review.variables}
-    of_units = review.weighed.weights.outcome
-    worst = min(outcomes, key=lambda name: (outcomes[name] == RESPONDENT).sum(), default=None)
-    outcome = of_units if worst is None else outcomes[worst]
-    if (outcome == RESPONDENT).sum() < _NOTABLE_GAPS * (of_units == RESPONDENT).sum():
-        draft.notices.append(f"The response is that to '{worst}', which some respondents left empty.")
-    in_scope = 1 - float((outcome == INELIGIBLE).sum() / (outcome != UNKNOWN).sum())
-    counted = np.ones(len(outcome))
-    if counts_zeros(review):
-        counted = np.select([outcome == INELIGIBLE, outcome == UNKNOWN], [0, in_scope], 1)
+    outcome = _least_answered(review, draft.notices)
+    in_scope, counted = _in_scope(outcome)
+    counted = counted if counts_zeros(review) else np.ones(len(outcome))
     group_of_row = review.response_groups
     rates = shrunk_rates(review, outcome == RESPONDENT, counted, group_of_row)
     draft.notices.append(_on_rates(rates, float(np.average(outcome == RESPONDENT, weights=counted))))
@@ -80,6 +74,44 @@ def response_rates(review: Review[Any], draft: Draft) -> PerRow:
         )
         draft.notices.append(f"{figure(100 * (1 - in_scope))}% of the units were out of scope. {how}")
     return draft.by_group("response", rates, group_of_row, "response")
+
+
+def answers_so_far(review: Review[Any], notices: list[str]) -> Seen:
+    """For a top-up. If its size followed a stratum's own count of units in scope, totals would run high. So
+    where those out of scope are lost, their share is drawn toward the pooled one even among the units so far.
+    """
+    outcome, stratum, strata = _least_answered(review, notices), review.stratum, len(review.strata)
+    responds, (in_scope, counted) = outcome == RESPONDENT, _in_scope(outcome)
+    rate = shrunk_rates(review, responds, counted, review.stratum_of_row)
+    notices.append(_on_rates(rate, float(np.average(responds, weights=counted))))
+    drawn, respondents, asked = (
+        totals(stratum, own, strata) for own in (counted**0, responds * 1.0, counted)
+    )
+    kept = np.ones(strata)
+    if in_scope < 1:
+        how = "They count as answers of 0, as in a total." if counts_zeros(review) else "They count as lost."
+        notices.append(f"{figure(100 * (1 - in_scope))}% of the units were out of scope. {how}")
+    if not counts_zeros(review):
+        kept = shrunk_rates(review, outcome != INELIGIBLE, (outcome != UNKNOWN) * 1.0, review.stratum_of_row)
+    answers = drawn * np.where(asked > 0, quotient(respondents, asked), 1) * kept
+    return Seen(review.weighed.drawn, drawn, respondents, answers, rate * kept, stratum, outcome)
+
+
+def _least_answered(review: Review[Any], notices: list[str]) -> Ints:
+    """The outcomes for that variable, or else those of the units."""
+    outcomes = {name: review.observed(name).weights.outcome for name in review.variables}
+    of_units = review.weighed.weights.outcome
+    worst = min(outcomes, key=lambda name: (outcomes[name] == RESPONDENT).sum(), default=None)
+    outcome = of_units if worst is None else outcomes[worst]
+    if (outcome == RESPONDENT).sum() < _NOTABLE_GAPS * (of_units == RESPONDENT).sum():
+        notices.append(f"The response is that to '{worst}', which some respondents left empty.")
+    return outcome
+
+
+def _in_scope(outcome: Ints) -> tuple[float, Floats]:
+    """The share of the units that are, and each one's chance of it."""
+    share = 1 - float((outcome == INELIGIBLE).sum() / (outcome != UNKNOWN).sum())
+    return share, np.select([outcome == INELIGIBLE, outcome == UNKNOWN], [0, share], 1)
 
 
 def shrunk_rates(review: Review[Any], hits: Flags, counted: Floats, group_of_row: Ints) -> Floats:

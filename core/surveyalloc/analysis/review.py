@@ -17,6 +17,7 @@ from surveyalloc.analysis.answered import Answered, answered_sample
 from surveyalloc.analysis.domains import Domains, domains_of
 from surveyalloc.analysis.draft import Draft
 from surveyalloc.analysis.estimation import Estimator, values_of
+from surveyalloc.analysis.growth import Growth
 from surveyalloc.analysis.predictions import Regression
 from surveyalloc.analysis.settings import RESPONDENT
 from surveyalloc.analysis.weighed import Weighed
@@ -88,6 +89,10 @@ class Review(ABC, Generic[D]):
     @abstractmethod
     def next_round(self, draft: Draft, response: PerRow) -> D:
         """The design with this response, and with what the answers tell of its variables."""
+
+    @abstractmethod
+    def growth(self) -> type[Growth[Any]]:
+        """How its sample is topped up."""
 
     @cached_property
     def design(self) -> D:

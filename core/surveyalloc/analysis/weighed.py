@@ -52,6 +52,8 @@ class Weighed(Sample):
     """The columns of `units` that hold answers."""
     suspects: tuple[Suspect, ...] = ()
     """The respondents' values that look like codes for no answer, and still count as answers."""
+    on_outcomes: tuple[str, ...] = ()
+    """Those of the notices that tell how the answers were joined, and the outcomes read."""
     table: Table
     """The sample with its answers, and still with the weights of the draw."""
     weigher: Weigher
@@ -128,7 +130,7 @@ def weighed(
     table = without_codes(both.table, variables, weighting.no_answer, notices)
     both = replace(both, table=table)
     outcome = outcomes_of(both, weighting, notices)
-    responds = outcome == RESPONDENT
+    responds, on_outcomes = outcome == RESPONDENT, tuple(notices)
     edited = _design_weights(table)
     layout = read_layout(table, edited, [responds])
     intended = Intended()
@@ -167,6 +169,7 @@ def weighed(
         weighting=weighting.replace(id=both.id),
         variables=variables,
         suspects=tuple(doubted),
+        on_outcomes=(*on_outcomes, *_on_silent_clusters(table, outcome)),
         table=table,
         weigher=weigher,
         weights=weights,

@@ -1,10 +1,12 @@
 """After the listing: the units to visit in each cluster, and weights for the clusters that were used."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from surveyalloc import limits
-from surveyalloc.arrays import Flags, Floats
+from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import listing
 from surveyalloc.labels import folded
 from surveyalloc.models.components import ratio
@@ -14,6 +16,7 @@ from surveyalloc.sampling.cluster_sheet import (
     IN_ALL,
     IN_STRATUM,
     LISTED,
+    NUMBER,
     PLANNED,
     SHARE,
     checked_sheet,
@@ -23,9 +26,10 @@ from surveyalloc.sampling.cluster_sheet import (
     seed_of,
     shares_of,
 )
+from surveyalloc.sampling.rounds.register import WAVE
 from surveyalloc.sampling.sample import Sample, Stage
 from surveyalloc.sampling.schemes import simple_random
-from surveyalloc.sampling.seeds import DRAW, checked_seed, stream
+from surveyalloc.sampling.seeds import DRAW, LATER_ROUND, checked_seed, stream
 from surveyalloc.sampling.strata import countable
 from surveyalloc.strata.drawn import SCALE
 from surveyalloc.table import Partition, Table
@@ -55,19 +59,39 @@ def households_to_visit(sheet: pd.DataFrame | Table, *, seed: int | None = None)
     `visits`, `unit_numbers` and `final_weight`.
     """
     table = checked_sheet(sheet if isinstance(sheet, Table) else Table(sheet))
-    counts, shares = checked_counts(table), np.nan_to_num(shares_of(table), nan=1)
+    counts = np.nan_to_num(checked_counts(table))
     seed = checked_seed(seed_of(table) if seed is None else seed)
-    used = ~np.isnan(counts)
-    strata = table.partition(["stratum"], "listing", most=limits.STRATA)
-    pi_psu, adjustment, notices = _first_stage(table, strata, used)
-
-    counts = np.nan_to_num(counts)
     visits = np.minimum(table.numbers("take", "listing", at_least=1, whole=True), counts).astype(np.int64)
     sizes = countable(counts, visits, visits.sum())[0]
     numbers = [
         simple_random(sizes[[row]], visits[[row]], stream(seed, DRAW, key)) + 1
         for row, key in enumerate(numbers_of(table))
     ]
+    return _visiting(table, numbers, seed)
+
+
+def with_more_visits(table: Table, units: pd.DataFrame, visits: Ints, seed: int, wave: int) -> Sample:
+    """For a top-up: the `units` so far, each with its wave, and others up to the `visits` of each row."""
+    earlier, counts = units.groupby(NUMBER).indices, np.nan_to_num(listed_of(table)).astype(np.int64)
+    so_far, their_waves = (units[name].to_numpy(dtype=np.int64) for name in ("unit", WAVE))
+    numbers, waves = [], []
+    for row, key in enumerate(numbers_of(table)):
+        own = earlier.get(key, np.arange(0))
+        kept, rng = np.sort(so_far[own]), stream(seed, LATER_ROUND, key, wave)
+        among_others = simple_random(counts[[row]] - len(own), visits[[row]] - len(own), rng) + 1
+        added = among_others + np.searchsorted(kept - np.arange(len(kept)), among_others, side="right")
+        order = np.argsort(both := np.append(so_far[own], added))
+        numbers.append(both[order])
+        waves.append(np.append(their_waves[own], np.full(len(added), wave))[order])
+    return _visiting(table, numbers, seed, np.concatenate(waves))
+
+
+def _visiting(table: Table, numbers: Sequence[Ints], seed: int, waves: Ints | None = None) -> Sample:
+    """The sample that has these `numbers` in the rows of a sheet with counts. `waves` are by unit."""
+    counts, shares = listed_of(table), np.nan_to_num(shares_of(table), nan=1)
+    used, counts, visits = ~np.isnan(counts), np.nan_to_num(counts), np.array([len(own) for own in numbers])
+    strata = table.partition(["stratum"], "listing", most=limits.STRATA)
+    pi_psu, adjustment, notices = _first_stage(table, strata, used)
     within = shares * ratio(visits.astype(float), counts)
     weight = ratio(adjustment, pi_psu * within)
 
@@ -78,9 +102,10 @@ def households_to_visit(sheet: pd.DataFrame | Table, *, seed: int | None = None)
     )
     rows = np.repeat(np.arange(len(table)), visits)
     corrected = dict(zip(PLANNED, (pi_psu, within, pi_psu * within, weight), strict=True))
+    ours = {"unit": np.concatenate(numbers), **({} if waves is None else {WAVE: waves})}
     units = beside(
         own[[name for name in own if folded(name) not in PLANNED]].iloc[rows],
-        pd.DataFrame({"unit": np.concatenate(numbers), **{name: v[rows] for name, v in corrected.items()}}),
+        pd.DataFrame(ours | {name: v[rows] for name, v in corrected.items()}),
     )
     notices = [
         "The clusters are those of the sheet, and 'unit' counts from 1 in each cluster's listing. The "

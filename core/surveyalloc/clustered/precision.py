@@ -128,10 +128,16 @@ def errors_at(problem: Problem, plan: ClustersAndTakes) -> ErrorsAt | None:
     return lambda effects: np.sqrt(problem.estimates.slot_sums(_combined(aims.terms(effects), aim_sums)))
 
 
+def level_variances(problem: Problem, plan: ClustersAndTakes) -> Floats:
+    """Each stratum's shares, laid out like the estimates' rows."""
+    estimates, (own, counts) = problem.estimates, stratum_variances(problem, plan)
+    return estimates.spread(own) + problem.apart**2 * estimates.spread(counts)
+
+
 def variances(problem: Problem, plan: ClustersAndTakes) -> Floats:
     """Of each estimate's mean, times the square of its domain's eligible persons; of an aim, its own."""
-    estimates, (own, counts) = problem.estimates, stratum_variances(problem, plan)
-    found = estimates.summed(estimates.spread(own) + problem.apart**2 * estimates.spread(counts))
+    estimates = problem.estimates
+    found = estimates.summed(level_variances(problem, plan))
     if problem.aims is not None:
         found[estimates.levels :] = estimates.slot_sums(aim_variances(problem, plan))
     return found

@@ -13,6 +13,7 @@ from surveyalloc.analysis.review import Moments, Review
 from surveyalloc.analysis.settings import RESPONDENT
 from surveyalloc.arrays import Floats
 from surveyalloc.clustered.design import Clustered
+from surveyalloc.clustered.growth import ClusteredGrowth
 from surveyalloc.clustered.indicators import given_indicators
 from surveyalloc.clustered.population import read_population
 from surveyalloc.clustered.r2beat import with_columns
@@ -55,6 +56,9 @@ class ClusteredReview(Review[Clustered]):
                 "have one value for each unit, so the achieved error is that of a mean over units."
             )
         return notices
+
+    def growth(self) -> type[ClusteredGrowth]:
+        return ClusteredGrowth
 
     def next_round(self, draft: Draft, response: PerRow) -> Clustered:
         design = self.design.replace(response=response, listing=None)

@@ -55,19 +55,31 @@ def select(result: ClusteredResult, rng: np.random.Generator, progress: Progress
 
 def select_after(result: ClusteredResult, rng: np.random.Generator, following: Following) -> Selected:
     _refuse_strata(result)
-    population, order = result.problem.population, psu_order(result)
-    clusters = ClusterList(
+    clusters = _cluster_list(result)
+    followed = follow_clusters(following, clusters, rng)
+    on_sheet = _in_order(result, clusters.order, *_with_reserves(result, followed.chosen, rng))
+    return _selected(result, *on_sheet, followed, following.round)
+
+
+def select_again(
+    result: ClusteredResult, rng: np.random.Generator, following: Following, psus: Ints, reserve: Ints
+) -> Selected:
+    """For a top-up: the `psus` of its sheet, of which those with a place in `reserve` stay out of the sample."""
+    followed = follow_clusters(following, _cluster_list(result), rng, psus[reserve == 0])
+    return _selected(result, psus, reserve, np.ones(len(psus)), [], followed, following.round)
+
+
+def _cluster_list(result: ClusteredResult) -> ClusterList:
+    population = result.problem.population
+    return ClusterList(
         result=result,
         rows=population.psu_row if population.rows == "clusters" else np.arange(len(population.size)),
         stratum=population.stratum,
         strata=population.index,
         size=population.size,
         pi=result.plans[""].pi,
-        order=order,
+        order=psu_order(result),
     )
-    followed = follow_clusters(following, clusters, rng)
-    on_sheet = _in_order(result, order, *_with_reserves(result, followed.chosen, rng))
-    return _selected(result, *on_sheet, followed, following.round)
 
 
 def _refuse_strata(result: ClusteredResult) -> None:

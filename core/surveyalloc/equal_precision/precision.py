@@ -12,10 +12,13 @@ from surveyalloc.strata.response import effective_sample
 
 def standard_errors(problem: Problem, n: Any) -> Floats:
     """Of each domain's total; infinite where a stratum that varies has no sample."""
+    return np.sqrt(np.maximum(problem.domains.partition.sums(stratum_variances(problem, n)), 0))
+
+
+def stratum_variances(problem: Problem, n: Any) -> Floats:
     size, sd, respondents = problem.strata.size, problem.strata.sd, problem.response * n
     with np.errstate(divide="ignore", invalid="ignore"):
-        variance = np.where(sd > 0, problem.deff * size * (size - respondents) / respondents * sd**2, 0)
-    return np.sqrt(np.maximum(problem.domains.partition.sums(variance), 0))
+        return np.where(sd > 0, problem.deff * size * (size - respondents) / respondents * sd**2, 0)
 
 
 def response_losses(problem: Problem, n: Any) -> Floats:

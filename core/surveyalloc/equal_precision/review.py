@@ -6,6 +6,7 @@ from surveyalloc.analysis.review import Moments, Review
 from surveyalloc.arrays import Floats
 from surveyalloc.design import PerRow
 from surveyalloc.equal_precision.design import EqualPrecision
+from surveyalloc.equal_precision.growth import EqualPrecisionGrowth
 from surveyalloc.equal_precision.problem import build_problem
 from surveyalloc.numerics.ramps import quotient
 
@@ -17,6 +18,9 @@ class EqualPrecisionReview(Review[EqualPrecision]):
     def planned_moments(self, variable: str) -> Moments:
         strata = build_problem(self.design, self.table).listed
         return Moments(quotient(strata.total, strata.size), strata.sd)
+
+    def growth(self) -> type[EqualPrecisionGrowth]:
+        return EqualPrecisionGrowth
 
     def next_round(self, draft: Draft, response: PerRow) -> EqualPrecision:
         design = self.design.replace(response=response)

@@ -1,7 +1,7 @@
 """A multi-way plan beside its answers, and the plan of its next round."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import pandas as pd
 
@@ -11,6 +11,7 @@ from surveyalloc.analysis.remodelling import model_of, refitted
 from surveyalloc.analysis.review import Review
 from surveyalloc.arrays import Floats, Ints
 from surveyalloc.design import PerRow
+from surveyalloc.errors import InputError
 from surveyalloc.models.fitting import fit_model
 from surveyalloc.multiway.design import Multiway
 from surveyalloc.progress import silent
@@ -35,6 +36,14 @@ class MultiwayReview(Review[Multiway]):
         """The response may differ by any of the planned partitions."""
         columns = [column for name in self._planned for column in self._columns(name)]
         return self.table.partition(columns, "planned", most=limits.ROWS).codes
+
+    def growth(self) -> NoReturn:
+        raise InputError(
+            "A multi-way sample cannot be topped up. It is balanced on several partitions at once, and a "
+            "second draw would keep neither those sizes nor known probabilities.",
+            "Follow up those who have not responded. Plan the next round with the response that was seen.",
+            field="sample",
+        )
 
     def next_round(self, draft: Draft, response: PerRow) -> Multiway:
         design, changes = self.design, dict[str, Any](response=response)

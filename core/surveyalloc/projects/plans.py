@@ -13,6 +13,7 @@ from surveyalloc.design import Design
 from surveyalloc.result import Result
 from surveyalloc.sampling.rounds.register import Link
 from surveyalloc.sampling.sample import Sample, Stage
+from surveyalloc.sampling.topped_up import FIELD_LIST, TopUp
 from surveyalloc.solving import with_design
 from surveyalloc.table import Table
 
@@ -117,6 +118,8 @@ def unpack_plan(
         link=Link.read(tables, _share(drawn["link"]["keep"])) if "link" in drawn else None,
         _marked=lambda: tables,
     )
+    if FIELD_LIST in tables:
+        return result, TopUp.of(sample)
     # Format 2 has no stages. Its methods selected as they do today.
     return result, sample if sample.stages else with_design(sample, design)
 

@@ -37,6 +37,7 @@ from surveyalloc.reading.storage import (
 )
 from surveyalloc.result import Result
 from surveyalloc.sampling.sample import Sample
+from surveyalloc.sampling.topped_up import TopUp
 from surveyalloc.solving import design_class, draw, solve
 from surveyalloc.table import Table
 
@@ -188,6 +189,7 @@ def save_project(
     scenarios, others, fieldwork = tuple(scenarios), tuple(others), tuple(fieldwork)
     everything = (current, *scenarios, *others, *fieldwork)
     needs_latest = any(own.answers is not None or (own.sample and own.sample.link) for own in everything)
+    needs_latest |= any(isinstance(own.sample, TopUp) for own in everything)
     manifest = {
         "format": LATEST_FORMAT if needs_latest else PROJECT_FORMAT,
         "version": __version__,

@@ -10,6 +10,7 @@ from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.result import Result
 from surveyalloc.sampling.sample import Sample
+from surveyalloc.sampling.topped_up import WAVES, TopUp
 from surveyalloc.solving import draw, method_named, solve
 from surveyalloc.table import Table
 
@@ -49,13 +50,16 @@ def reopen(
     except SurveyError as error:
         refusal = f"This is the allocation as it was saved. Solving again now fails: {error.cause}"
         return Reopened(saved, sample, None, (refusal,))
+    # A top-up rests on the outcomes too, so its design alone gives neither its plan nor its sample.
+    if WAVES in saved.summary:
+        return Reopened(saved, sample, today, ())
     if not same_allocation(saved, today):
         difference = (
             f"This is the allocation as it was saved. Solving again would give {what_changed(saved, today)}."
         )
         return Reopened(saved, sample, today, (difference,))
     differences = _on_precision(saved, today)
-    if sample is not None:
+    if sample is not None and not isinstance(sample, TopUp):
         earlier = sample.link and sample.link.earlier
         again = draw(
             today,

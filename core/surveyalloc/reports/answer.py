@@ -6,6 +6,7 @@ from surveyalloc.figures import money
 from surveyalloc.labels import WHOLE_POPULATION
 from surveyalloc.reports.headings import heading
 from surveyalloc.result import TARGET_MET, Result, domain_labels, variables_of
+from surveyalloc.sampling.topped_up import WAVES
 from surveyalloc.solving import method_named
 from surveyalloc.targets.aim_limits import effect_in_words
 
@@ -97,6 +98,8 @@ def _sample(result: Result) -> str:
     count, rows = len(result.allocation), method_named(result.design.method).words.rows
     about = "" if result.whole and float(total).is_integer() else "about "
     sentence = f"Select {about}{total:,.0f} unit{'' if total == 1 else 's'}"
+    if summary.get(WAVES, 1) > 1:
+        sentence = f"Together, the {summary[WAVES]} waves select {total:,.0f} units"
     if (clusters := summary.get(f"m{suffix}")) is not None:
         sentence += f" from {clusters:,.0f} clusters"
     if count > 1:

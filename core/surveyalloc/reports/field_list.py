@@ -12,11 +12,13 @@ from surveyalloc.reports.blocks import Listing, Section, Text
 from surveyalloc.reports.plan_sheet import PlanSheet
 from surveyalloc.reports.report import Report
 from surveyalloc.reports.sheets import EXCEL_COLUMNS, EXCEL_ROWS, new_workbook
+from surveyalloc.sampling import topped_up
 
 FIELD_LIST = "sample.xlsx"
 MOST_CELLS = 5_000_000
 """A workbook is slow to write and to open, and a larger sample is no list for people."""
 _NOT_FOR_THE_FIELD = ("units", "psus", "imbalance", "rotation", "earlier_round", "overlap")
+_OF_TOP_UPS = (topped_up.BY_STRATUM, topped_up.PRECISION, topped_up.CALLS, topped_up.OUTCOMES_USED)
 
 
 def why_no_field_list(report: Report) -> str:
@@ -33,7 +35,9 @@ def field_list(report: Report) -> bytes:
     """The sample under the names of `sample.csv`, its further tables, and what the columns mean."""
     if (cause := why_no_field_list(report)) or report.sample is None:
         raise InputError(cause, "Draw a sample first." if report.sample is None else "Use sample.csv.")
-    names = [name for name in report.sample.tables if name not in _NOT_FOR_THE_FIELD]
+    names = [name for name in report.sample.tables if name not in (*_NOT_FOR_THE_FIELD, *_OF_TOP_UPS)]
+    # The team has been to the earlier waves, so the workbook opens on the new one.
+    names.sort(key=lambda name: name != topped_up.FIELD_LIST)
     listings = [report.listing(name, report.tables[name]) for name in names]
     meanings = {
         column: heading

@@ -15,6 +15,7 @@ from surveyalloc.reports.naming import allocation_columns, allocation_names, is_
 from surveyalloc.reports.precision_shown import shown_values
 from surveyalloc.reports.report import Report
 from surveyalloc.reports.setting_words import settings_of
+from surveyalloc.sampling.topped_up import WAVES
 
 ON_WHOLE_NUMBERS = (
     "Figures marked 'before rounding' belong to the best design if sample sizes could be fractions. The "
@@ -52,10 +53,12 @@ def _where(report: Report) -> str:
 
 def _premises(report: Report) -> str:
     design = report.result.design
+    # A top-up rests on the response that was seen.
+    premises = set(_PREMISES) - ({"response"} if WAVES in report.result.summary else set())
     given = [
         f"the {_in_sentence(fact.name)} ({_in_sentence(fact.value) if key in _IN_OUR_WORDS else fact.value})"
         for key, fact in settings_of(report.result)
-        if key in _PREMISES and key not in report.assumed and not design.unstated({key: ""})
+        if key in premises and key not in report.assumed and not design.unstated({key: ""})
     ]
     return f"The plan takes as given {listing(given, len(given), quote=False)}." if given else ""
 

@@ -1,5 +1,6 @@
 """All that a report is made from: a result, what was drawn and simulated from it, and its circumstances."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -26,12 +27,12 @@ if TYPE_CHECKING:
     from surveyalloc.sampling.sample import Sample
     from surveyalloc.sampling.simulation import Simulation
 
-UNIT_RECORDS = ("sample", "reserves", "psus", "units")
+UNIT_RECORDS = ("sample", "top_up", "reserves", "psus", "units")
 """The tables with a row for each unit, or for each of the frame's."""
 _OF_ROWS = (*UNIT_RECORDS, "clusters")
 """Those that repeat the user's rows."""
 
-_REGISTERS = ("rotation", "earlier_round")
+_REGISTERS = ("rotation", "earlier_round", "top_up_calls", "top_up_outcomes")
 """They are for the next draw, and not for reading."""
 
 _TITLES = {
@@ -39,6 +40,9 @@ _TITLES = {
     "clusters": "Cluster sheet",
     "psus": "PSUs",
     "sample": "Selected sample",
+    "top_up": "Top-up",
+    "top_up_strata": "Top-up by stratum",
+    "top_up_precision": "Precision with the top-up",
     "imbalance": "Balance of the sample",
 }
 _LIMITS = ("_from", "_below")
@@ -194,7 +198,7 @@ class Report:
 
     def _is_minor(self, column: str, table: str, frame: pd.DataFrame) -> bool:
         other_form = _OF_CVS if self.result.by_margin else _OF_MARGINS
-        if table == "precision" and column.removesuffix("_real") in other_form:
+        if table.endswith("precision") and re.sub("_(real|promised|without)$", "", column) in other_form:
             return True
         if column.endswith(_LIMITS) and "rule" in frame:
             return True
@@ -207,7 +211,7 @@ class Report:
     def _users_columns(self, name: str, frame: pd.DataFrame) -> set[str]:
         """They keep their names, even where one of ours is spelt the same."""
         users = set(self.result.table.frame.columns)
-        if name in ("precision", "simulation", "imbalance", "overlap"):
+        if name in ("precision", "simulation", "imbalance", "overlap", "top_up_precision"):
             return set()
         if name not in _OF_ROWS:
             users &= set(allocation_columns(self.result))

@@ -10,8 +10,10 @@ from surveyalloc.projects.answers import Answers
 from surveyalloc.projects.design_json import changed_settings, given_options
 from surveyalloc.reading.reader import READ_OPTIONS
 from surveyalloc.sampling.rounds.register import EARLIER
+from surveyalloc.sampling.topped_up import CALL, CALLS, OUTCOME, OUTCOMES_USED, TopUp
 
 _WIDTH = 100
+_LEFT = {"budget": float, "n": int}
 
 
 def python_script(
@@ -22,6 +24,7 @@ def python_script(
     example: str | None = None,
     seed: int | None = None,
     keep: float | None = None,
+    top_up: TopUp | None = None,
     answers: Answers | None = None,
     answers_options: Mapping[str, Any] | None = None,
     variables: Sequence[str] = (),
@@ -33,6 +36,9 @@ def python_script(
     file. Users' text enters only as string literals.
 
     With a share to `keep`, the sample follows the round in "earlier_round.csv", which is one of its tables.
+
+    With a sample that is a `top_up`, it adds the same waves, from the outcomes in "top_up_outcomes.csv", which
+    is one of that sample's tables. It also knows the seed of its first wave.
 
     With `answers`, whose file is read with `answers_options`, it goes on to weigh them, to compare them with
     the promise, and to estimate any `variables` with the further arguments `asked`, such as `by`.
@@ -48,12 +54,16 @@ def python_script(
     lines.append(f"design = sa.{type(design).__name__}(")
     lines += [f"    {name}={_laid_out(value, 4)}," for name, value in changed_settings(design).items()]
     lines += [")", "result = sa.solve(design, data)"]
+    if top_up is not None:
+        seed, keep = int(top_up.tables[CALLS]["seed_before"].iloc[0]), top_up.keep
     if seed is not None and keep is not None:
         lines.append(f"previous = {_reading(f'{EARLIER}.csv', None)}")
         lines.append(f"sample = sa.draw(result, seed={int(seed)}, previous=previous, keep={float(keep)})")
     elif seed is not None:
         lines.append(f"sample = sa.draw(result, seed={int(seed)})")
     lines += ["", "print(result.allocation)", "print(result.precision)", 'print(*result.notices, sep="\\n")']
+    if top_up is not None:
+        lines += _topping_up(top_up)
     if answers is not None:
         if seed is None:
             raise InputError("Answers belong to a sample.", "Give the seed that drew it.", field="seed")
@@ -66,6 +76,25 @@ def _reading(name: str, read_options: Mapping[str, Any] | None) -> str:
     options = given_options(read_options)
     keywords = "".join(f", {key}={literal(options[key])}" for key in READ_OPTIONS if key in options)
     return f"sa.read_table({literal(name)}{keywords})"
+
+
+def _topping_up(sample: TopUp) -> list[str]:
+    keys = [str(name) for name in sample.tables[OUTCOMES_USED].columns.drop([CALL, OUTCOME])]
+    lines = ["", f"outcomes = {_reading(f'{OUTCOMES_USED}.csv', None)}"]
+    for call in sample.tables[CALLS].to_dict("records"):
+        arguments = {"status": OUTCOME, "id": keys, "using": str(call["using"]), "seed": int(call["seed"])}
+        arguments |= {key: kind(call[key]) for key, kind in _LEFT.items() if not math.isnan(call[key])}
+        lines += [
+            "sample = sa.top_up(",
+            "    sample.result,",
+            "    sample,",
+            f"    outcomes[outcomes[{literal(CALL)}] == {int(call[CALL])}],",
+            *(f"    {name}={literal(value)}," for name, value in arguments.items()),
+            *[f"    listing={_reading('clusters.csv', None)},"] * bool(call["with_listing"]),
+            ")",
+            "print(sample.sentence)",
+        ]
+    return [*lines, "print(sample.strata)", "print(sample.precision)"]
 
 
 def _weighing(answers: Answers) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surveyalloc import limits
-from surveyalloc.arrays import Floats
+from surveyalloc.arrays import Floats, Ints
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import as_label
 from surveyalloc.table import Table
@@ -128,6 +128,17 @@ def with_counts(sheet: Table, counts: Counts) -> pd.DataFrame:
     else:
         frame.insert(frame.columns.get_loc(listed) + 1, SHARE, rows[:, 1])
     return frame
+
+
+def with_takes(sheet: Table, takes: Floats | Ints) -> pd.DataFrame:
+    """The sheet with larger takes, and the planned probabilities and weights that follow from them."""
+    size, before = (sheet.numbers(name, "listing") for name in ("N", "take"))
+    growth = np.minimum(takes, size) / np.minimum(before, size)
+    factors = {"pi_within": growth, "pi": growth, "weight": 1 / growth}
+    planned = {
+        name: sheet.numbers(name, "listing") * own for name, own in factors.items() if name in sheet.frame
+    }
+    return sheet.frame.assign(take=takes.astype(np.int64), **planned)
 
 
 def refuse_other_draw(sheet: Table, returned: Table) -> None:

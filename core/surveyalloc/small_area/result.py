@@ -88,7 +88,7 @@ def solve(
     summary |= _national(problem, samples)
     if any(not np.isfinite(summary[f"national_cv{suffix}"]) for suffix in samples):
         notices.append("The national estimate has no CV, as an area has no sample or the national mean is 0.")
-    plan, estimated = _plan(problem, samples), problem.estimated
+    plan, estimated = plan_of(problem, samples), problem.estimated
     has_cv = estimated.means[: estimated.of_areas] != 0
     summary |= {f"max_cv{end}": float(plan.errors[end][: len(has_cv)][has_cv].max()) for end in samples}
     return assemble(
@@ -120,7 +120,7 @@ def _national(problem: Problem, samples: dict[str, Floats]) -> dict[str, Any]:
     return figures
 
 
-def _plan(problem: Problem, samples: dict[str, Floats]) -> Plan:
+def plan_of(problem: Problem, samples: dict[str, Floats]) -> Plan:
     compared = {} if problem.compared is None else {CURRENT: problem.compared}
     assessed = samples | {ending: np.minimum(n, problem.size) for ending, n in compared.items()}
     errors = {end: problem.limits.over_scale(precision.errors(problem, n)) for end, n in assessed.items()}

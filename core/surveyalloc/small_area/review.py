@@ -19,6 +19,7 @@ from surveyalloc.small_area.composite import problem_of
 from surveyalloc.small_area.design import SmallArea
 from surveyalloc.small_area.estimator import Areas
 from surveyalloc.small_area.feasibility import reachable_targets
+from surveyalloc.small_area.growth import SmallAreaGrowth
 from surveyalloc.small_area.moments import sources_of
 from surveyalloc.small_area.posterior import Posterior
 from surveyalloc.small_area.problem import Problem, build_problem
@@ -86,6 +87,9 @@ class SmallAreaReview(Review[SmallArea]):
             doubt=phi**2 * of_between + (1 - phi) ** 2 * of_within + of_response + of_level,
             doubt_of_response=of_response,
         )
+
+    def growth(self) -> type[SmallAreaGrowth]:
+        return SmallAreaGrowth
 
     def next_round(self, draft: Draft, response: PerRow) -> SmallArea:
         design = self.design.replace(response=response)

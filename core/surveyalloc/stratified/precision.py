@@ -12,16 +12,22 @@ def cvs(problem: Problem, n: Floats) -> Floats:
 
     It is NaN in an empty domain, and infinite where a stratum that varies has no sample.
     """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        variance = problem.strata.estimates.sums(level_variances(problem, n))
+        if problem.aim_terms is not None:
+            variance = np.append(variance, problem.estimates.slot_sums(aim_variances(problem, n)))
+        scale = problem.limits.scale
+        return np.where(scale > 0, np.sqrt(variance) / scale, np.nan)
+
+
+def level_variances(problem: Problem, n: Floats) -> Floats:
+    """Strata × variables."""
     strata = problem.strata
     respondents = problem.response * n
     spread = problem.deff * strata.sd**2
     with np.errstate(divide="ignore", invalid="ignore"):
         inflation = np.where(strata.size > 0, strata.size * (strata.size - respondents) / respondents, 0)
-        variance = strata.estimates.sums(np.where(spread > 0, spread * inflation[:, None], 0))
-        if problem.aim_terms is not None:
-            variance = np.append(variance, problem.estimates.slot_sums(aim_variances(problem, n)))
-        scale = problem.limits.scale
-        return np.where(scale > 0, np.sqrt(variance) / scale, np.nan)
+        return np.where(spread > 0, spread * inflation[:, None], 0)
 
 
 def aim_variances(problem: Problem, n: Floats) -> Floats:

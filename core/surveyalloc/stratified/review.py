@@ -21,6 +21,7 @@ from surveyalloc.strata.classing import CLASS, numeric_columns
 from surveyalloc.strata.indicators import entry
 from surveyalloc.strata.variables import for_variable, named_proportions
 from surveyalloc.stratified.design import Stratified
+from surveyalloc.stratified.growth import StratifiedGrowth
 from surveyalloc.stratified.layout import default_model, with_columns
 from surveyalloc.stratified.strata import read_strata, variables_of_strata
 from surveyalloc.stratified.values import has_units, unit_values
@@ -52,6 +53,9 @@ class StratifiedReview(Review[Stratified]):
         strata = read_strata(self.design, self.table, silent)
         own = strata.variables.index(variable)
         return Moments(strata.mean[:, own], strata.sd[:, own])
+
+    def growth(self) -> type[StratifiedGrowth]:
+        return StratifiedGrowth
 
     def next_round(self, draft: Draft, response: PerRow) -> Stratified:
         if not self.variables:

@@ -103,11 +103,12 @@ class Limits:
         means = np.divide(self.scale, self.sizes, out=np.ones(len(self.sizes)), where=self.sizes > 0)
         return np.where(self.in_margins, quantile(self.asked.confidence) * means, 1)
 
-    def in_words(self, row: int, relative: float) -> str:
+    def in_words(self, row: int, relative: float, digits: int = 6) -> str:
         """A relative error in the form of this row's target: "5%", or "±3 points"."""
         if not self.in_margins[row]:
-            return f"{100 * relative:.6g}%"
-        return margin_in_words(relative * self._to_asked[row], self.estimates[row][2] in self.proportions, 6)
+            return f"{100 * relative:.{digits}g}%"
+        is_proportion = self.estimates[row][2] in self.proportions
+        return margin_in_words(relative * self._to_asked[row], is_proportion, digits)
 
     def rounded_up(self, row: int, relative: float) -> float:
         """The next relative error that is a handsome number in the form of this row's target."""

@@ -67,7 +67,10 @@ def select(result: TwoStageResult, rng: np.random.Generator, progress: Progress)
     return _selected(result, plan, plan.cells(rng))
 
 
-def select_after(result: TwoStageResult, rng: np.random.Generator, following: Following) -> Selected:
+def select_after(
+    result: TwoStageResult, rng: np.random.Generator, following: Following, chosen: Ints | None = None
+) -> Selected:
+    """A top-up has `chosen` its PSUs already."""
     population, plan = result.problem.population, _Stages.of(result)
     cells, cell = population.cells, members(population.psus)
     clusters = ClusterList(
@@ -78,7 +81,7 @@ def select_after(result: TwoStageResult, rng: np.random.Generator, following: Fo
         size=population.psus.sums(cells.size),
         pi=plan.pi[cell],
     )
-    followed = follow_clusters(following, clusters, rng)
+    followed = follow_clusters(following, clusters, rng, chosen)
     return _selected(result, plan, np.flatnonzero(np.isin(plan.psu, followed.chosen)), followed)
 
 

@@ -9,14 +9,18 @@ from surveyalloc.two_stage.problem import Problem
 
 def standard_errors(problem: Problem, pi: Floats, takes: Floats, *, capped: bool = True) -> Floats:
     """Of each domain's total. Unless `capped`, a π of 1 or more does not mean a self-representing PSU."""
+    variance = problem.population.domains.partition.sums(stratum_variances(problem, pi, takes, capped=capped))
+    return np.sqrt(np.maximum(variance, 0))
+
+
+def stratum_variances(problem: Problem, pi: Floats, takes: Floats, *, capped: bool = True) -> Floats:
     population, respondents = problem.population, problem.response * takes
     size, sd = population.cells.size, population.cells.sd
     with np.errstate(divide="ignore", invalid="ignore"):
         within = np.where(sd > 0, size * (size - respondents) / respondents * sd**2, 0)
         within /= pi[population.psus.codes]
     between = between_psus(population, pi, population.psu_total, capped=capped)
-    variance = population.domains.partition.sums(between + population.over_cells(within))
-    return np.sqrt(np.maximum(variance, 0))
+    return between + population.over_cells(within)
 
 
 def between_psus(population: Population, pi: Floats, totals: Floats, *, capped: bool = True) -> Floats:

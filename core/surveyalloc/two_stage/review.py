@@ -15,6 +15,7 @@ from surveyalloc.numerics.cells import totals
 from surveyalloc.numerics.ramps import quotient
 from surveyalloc.two_stage.coverage import read_coverage
 from surveyalloc.two_stage.design import TwoStage
+from surveyalloc.two_stage.growth import TwoStageGrowth
 from surveyalloc.two_stage.population import Population, read_population
 
 _NO_SPREAD = 1e-12
@@ -26,6 +27,9 @@ class TwoStageReview(Review[TwoStage]):
         population, cells = self._population, self._population.cells
         squares = population.over_cells((cells.size - 1) * cells.sd**2 + cells.size * self._planned_apart**2)
         return Moments(self._planned_means, np.sqrt(quotient(squares, population.size - 1)))
+
+    def growth(self) -> type[TwoStageGrowth]:
+        return TwoStageGrowth
 
     def next_round(self, draft: Draft, response: PerRow) -> TwoStage:
         design = self.design.replace(response=response)

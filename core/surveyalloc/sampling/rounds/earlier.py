@@ -14,7 +14,18 @@ from surveyalloc.result import Result
 from surveyalloc.sampling.identifiers import distinct_identifiers, identifiers
 from surveyalloc.sampling.rounds.cluster_lists import cluster_keys, naming_columns
 from surveyalloc.sampling.rounds.marked_lists import Previous, register_of_marks
-from surveyalloc.sampling.rounds.register import ROUND, SERVED, Register, first_roll, group_labels
+from surveyalloc.sampling.rounds.numbers import made_for
+from surveyalloc.sampling.rounds.register import (
+    NUMBER,
+    ROUND,
+    SERVED,
+    WAVE,
+    Register,
+    first_roll,
+    group_labels,
+    is_selected,
+    strata_of,
+)
 from surveyalloc.sampling.sample import Sample, list_of_units, row_column, rows_in_list
 from surveyalloc.strata.drawn import moved_columns
 from surveyalloc.table import Partition, Table
@@ -89,6 +100,19 @@ def register_of_sample(sample: Sample, design: Design | None = None) -> Register
     if register.clusters is not None and not all(map(listed.has, design.id)):
         return register
     return replace(register, units=units.assign(id=_identified(listed, units, design)))
+
+
+def with_units_of(
+    register: Register, sample: Sample, reserves: pd.DataFrame, wave: int, rng: np.random.Generator
+) -> Register:
+    """For a top-up: the units that were drawn in the sample's `reserves` count as those of this wave."""
+    assert sample.result is not None and register.units is not None
+    own, added = register.units, _units_in_clusters(replace(sample, units=reserves), sample.result)
+    added[WAVE] *= wave
+    if NUMBER in own:
+        added[NUMBER] = made_for(is_selected(added), strata_of(added)[0], rng)
+    units = pd.concat([own, added], ignore_index=True)
+    return replace(register, units=units.assign(stratum=units["stratum"].astype(str).astype("category")))
 
 
 def _identified(listed: Table, roll: pd.DataFrame, design: Design) -> pd.Index:

@@ -40,19 +40,16 @@ class Following:
     earlier: Register | None
     """None for a first round that is drawn by the list's own permanent numbers."""
     keep: float = 1
-    is_top_up: bool = False
-    """Whether it adds a wave to the same round, from the same list."""
+    wave: int = 1
+    """From 2 on, it adds to the same round, from the same list."""
 
     @property
     def round(self) -> int:
         return 1 if self.earlier is None else self.earlier.round + (not self.is_top_up)
 
     @property
-    def wave(self) -> int:
-        if self.earlier is None or not self.is_top_up:
-            return 1
-        rolls = (roll for roll in (self.earlier.clusters, self.earlier.units) if roll is not None)
-        return 1 + max(int(roll[WAVE].max()) for roll in rolls)
+    def is_top_up(self) -> bool:
+        return self.wave > 1
 
     def stream(self, seed: int) -> np.random.Generator:
         """A stream that drew an earlier sample must not draw again. A list that only marks that sample does

@@ -69,7 +69,7 @@ class FollowedClusters:
     def added_to(self, columns: dict[str, Any], clusters: Ints) -> dict[str, Any]:
         """A sample's own columns, for rows in these clusters."""
         own = {name: values[clusters] for name, values in self.columns.items()}
-        return columns | own | {"weight": columns["weight"] * own[SCALE]}
+        return columns | own | {"weight": columns["weight"] * own.get(SCALE, 1)}
 
 
 def follow_clusters(
@@ -93,7 +93,9 @@ def follow_clusters(
 
     history = following.history(before, places, chosen)
     roll = roll_of(own_strata.codes, own_strata.labels, id=ids, pi=pi, **history)
-    columns = {**following.shown(roll, np.arange(len(pi)), "psu_"), SCALE: _scales(clusters, chosen)}
+    columns = following.shown(roll, np.arange(len(pi)), "psu_")
+    if following.round > 1:
+        columns[SCALE] = _scales(clusters, chosen)
     notices += _on_numbers(clusters, chosen)
     if following.is_top_up:
         return FollowedClusters(chosen, roll, columns, None, notices)

@@ -85,13 +85,9 @@ class Link:
 
     own: Register
     earlier: Register | None
-    """That of the round before; for a top-up, of the wave before."""
+    """That of the round before."""
     keep: float | None
     overlap: pd.DataFrame | None
-
-    @property
-    def is_top_up(self) -> bool:
-        return self.earlier is not None and self.earlier.round == self.own.round
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
