@@ -259,7 +259,7 @@ def _method_to_draw(result: Result) -> AnyMethod:
         )
     if WAVES in result.summary:
         raise InputError(
-            "The plan of a top-up rests on the outcomes so far, so no sample can be drawn or simulated from it.",
+            "The plan of a top-up rests on its outcomes, so nothing can be drawn or simulated from it.",
             "Top the sample up again for a further wave, or solve the design again for a new sample.",
         )
     if result.as_saved:

@@ -16,7 +16,7 @@ import pandas as pd
 from surveyalloc.analysis.growth import Further, Growth, R, in_both_forms
 from surveyalloc.analysis.layout import CERTAIN
 from surveyalloc.analysis.settings import RESPONDENT
-from surveyalloc.arrays import Floats, Ints
+from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.assembling import DIGITS, Plan
 from surveyalloc.errors import InputError
 from surveyalloc.labels import CROSS, LabelFinder, as_labels
@@ -138,7 +138,7 @@ class InClusters(Growth[R]):
         _, first, psu = np.unique(cells.psu[cell], return_index=True, return_inverse=True)
 
         def effective(weights: Floats) -> Floats:
-            sums = np.bincount(psu, weights * (cells.pi[cell] < 1))
+            sums = totals(psu, weights * (cells.pi[cell] < 1), 0)
             total, squares = (totals(cells.stratum[cell][first], sums**p, len(self.top)) for p in (1, 2))
             return quotient(total**2, squares)
 
@@ -179,15 +179,15 @@ class InClusters(Growth[R]):
         if not np.allclose(drawn, planned, rtol=_SAME_CHANCE, atol=0):
             raise other_clusters()
 
-    def by_stratum(self, values: Floats) -> Floats:
+    def by_stratum(self, values: Floats | Flags) -> Floats:
         """Sums of values by entry of `fielded`."""
-        return totals(self.stratum, values, len(self.seen.drawn))
+        return totals(self.stratum, values.astype(float), len(self.seen.drawn))
 
     @cached_property
     def stratum(self) -> Ints:
         return self.cells.stratum[self.fielded.cell]
 
-    def _clusters(self, chosen: np.ndarray) -> Floats:
+    def _clusters(self, chosen: Flags) -> Floats:
         return np.round(self.by_stratum(chosen * self.cells.share[self.fielded.cell]), DIGITS)
 
     def _takes(self, reached: Ints, factor: Floats) -> Floats:
@@ -197,7 +197,7 @@ class InClusters(Growth[R]):
 
     def _further(self, takes: Floats) -> Further:
         drawn, (of_cluster, of_unit) = self.fielded.drawn, self.costs
-        units, clusters = self.by_stratum(takes - drawn), self.by_stratum((takes > 0) * (drawn == 0) * 1.0)
+        units, clusters = self.by_stratum(takes - drawn), self.by_stratum((takes > 0) & (drawn == 0))
         return Further(units, of_cluster * clusters + of_unit * units, clusters)
 
     def _expected(self, reached: Ints, factor: Floats) -> tuple[Floats, Floats, Floats, Floats]:

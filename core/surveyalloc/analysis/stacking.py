@@ -113,9 +113,9 @@ def _stacked(strata: Partition, chosen: Flags, sign: str) -> InputError:
         f"The table seems to hold more than one sample: in {_named(strata, chosen)}, {sign}. Each sample "
         "stands for the whole population, so the totals would be too large.",
         "Estimate from one sample, with one row for each unit. To add to a sample, top it up: that gives one "
-        "table, with the weights of both waves. If you have drawn a second sample from the units left over, it "
-        "can still join the first: in each stratum, give all rows the first sample's 'stratum_size', and as "
-        "'pi' the number selected in both over that size. If the samples come from different lists, give their "
+        "table, with the weights of both waves. A second sample that you drew from the units left over can "
+        "still join the first: in each stratum, give all rows the first sample's 'stratum_size', and as 'pi' "
+        "the number selected in both over that size. If the samples come from different lists, give their "
         "strata different labels; if you merged strata, remove 'stratum_size'.",
         hint="surveyalloc.top_up(result, sample, answers) gives the sample of both waves.",
         field="sample",

@@ -91,7 +91,7 @@ def precision_table(goal: Goal, steps: Ints) -> pd.DataFrame:
     found = growth.limits.columns(
         {"_promised": goal.promised, "_without": without, "": errors, "!": goal.aimed_at}
     )
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for form, target in (("cv", "target"), ("margin", "target_margin")):
         columns |= {f"{form}{ending}": found[f"{form}{ending}"] for ending in ("_promised", "_without", "")}
         columns[target] = found[f"{form}!"]

@@ -130,8 +130,9 @@ def _weighed(
         if answers is None and not settings and sample.result is result:
             return sample
         settings = sample.weighting.changed_settings() | settings
-        sample, answers = sample.drawn, sample.answers if answers is None else answers
-    if answers is None and not settings:
+        answers = sample.answers if answers is None else answers
+        sample = sample.drawn
+    elif answers is None and not settings:
         raise InputError(
             "A top-up needs the outcomes so far, and none are given.",
             "Give the answers that have come back, with their column of outcomes.",

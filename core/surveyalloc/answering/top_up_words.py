@@ -78,7 +78,7 @@ def _further(goal: Goal, steps: Ints) -> str:
         words += f" in {some} {len(steps):,} {method_named(design.method).words.rows}"
     if further.clusters is not None and further.clusters.any():
         words += f", using {_counted(further.clusters.sum(), 'reserve cluster')}"
-    words += f", for about {_counted(further.units @ growth.seen.rate, 'more answer')}"
+    words += f", for about {_counted(float(further.units @ growth.seen.rate), 'more answer')}"
     return f"{words}{'' if np.isclose(cost, units) else f', at a cost of {money(cost, design.currency)}'}."
 
 

@@ -64,7 +64,7 @@ def select_after(result: ClusteredResult, rng: np.random.Generator, following: F
 def select_again(
     result: ClusteredResult, rng: np.random.Generator, following: Following, psus: Ints, reserve: Ints
 ) -> Selected:
-    """For a top-up: the `psus` of its sheet, of which those with a place in `reserve` stay out of the sample."""
+    """For a top-up: the `psus` of its sheet. Those with a place in `reserve` stay out of the sample."""
     followed = follow_clusters(following, _cluster_list(result), rng, psus[reserve == 0])
     return _selected(result, psus, reserve, np.ones(len(psus)), [], followed, following.round)
 

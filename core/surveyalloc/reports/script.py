@@ -37,8 +37,8 @@ def python_script(
 
     With a share to `keep`, the sample follows the round in "earlier_round.csv", which is one of its tables.
 
-    With a sample that is a `top_up`, it adds the same waves, from the outcomes in "top_up_outcomes.csv", which
-    is one of that sample's tables. It also knows the seed of its first wave.
+    With a sample that is a `top_up`, it adds the same waves, from the outcomes in "top_up_outcomes.csv",
+    which is one of that sample's tables. It also knows the seed of its first wave.
 
     With `answers`, whose file is read with `answers_options`, it goes on to weigh them, to compare them with
     the promise, and to estimate any `variables` with the further arguments `asked`, such as `by`.

@@ -46,9 +46,9 @@ def _on_clusters(result: SmallAreaResult) -> list[str]:
     return [
         "No clusters were drawn, as the design has no list of them. These units were selected one by one "
         "from all over each area, so visiting them would cost more than planned.",
-        f"The plan needs {result.allocation['m'].sum():,} clusters: {needs}. The allocation gives each area's number. "
-        "To select them, take a list of clusters to the method 'Cluster survey', with the areas as strata "
-        "and these numbers as its present design.",
+        f"The plan needs {result.allocation['m'].sum():,} clusters: {needs}. The allocation gives each "
+        "area's number. To select them, take a list of clusters to the method 'Cluster survey', with the "
+        "areas as strata and these numbers as its present design.",
     ]
 
 
