@@ -3,6 +3,7 @@
 import inspect
 import json
 from importlib import import_module
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
@@ -64,7 +65,7 @@ def test_the_package_exports_exactly_its_public_names():
 @pytest.mark.parametrize("name", PINNED["functions"])
 def test_a_function_keeps_its_arguments(name):
     pinned, found = PINNED["functions"][name], arguments_of(named(name))
-    positional = [argument for argument in pinned if not argument.startswith("*")]
+    positional = list(takewhile(lambda argument: not argument.startswith("*"), pinned))
     assert found[: len(positional)] == positional
     assert set(pinned) <= set(found)
     assert all("=" in argument for argument in set(found) - set(pinned))
