@@ -11,7 +11,7 @@ from surveyalloc_workbench.values.catalogue import PAGES
 ROW_PIXELS, HEADER_PIXELS = 24, 28
 PAGE_NAMED = {entry.name: page for page, entry in PAGES.items()}
 PLACES = ("Table", "Download", "Publish")
-DRAW_TABS = ("Sample", "Listing", "Map", "Check")
+DRAW_TABS = ("Sample", "Earlier sample", "Listing", "Map", "Check")
 ANSWERS_TABS = ("Response", "Weights", "Promise", "Estimates", "Hand over")
 COUNT_ATTACHED = """() => {
   const nodes = document.createNodeIterator(document);

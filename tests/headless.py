@@ -153,6 +153,12 @@ class Visitor:
         self.press("Draw the sample")
         return self.model.fieldwork.sample
 
+    def load_earlier(self, table, name):
+        """A project, or a table up to the questions about its columns."""
+        self.tab("Earlier sample").loader.receive(name, _as_file(table))
+        if not name.endswith(".surveyalloc"):
+            self.press("Use this table")
+
     def load_answers(self, table, name="returned.csv"):
         self.press("Answers")
         if self.model.fieldwork.answers:

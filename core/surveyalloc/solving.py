@@ -198,7 +198,7 @@ def _following(
     share, on_share = share_to_keep(keep, design)
     notices += on_share
     has_clusters = method.stages(design, ())[0].cluster is not None
-    return Following(register_of(previous, result, has_clusters, notices), share)
+    return Following(register_of(previous, design, has_clusters, notices), share)
 
 
 def with_design(sample: Sample, design: Design) -> Sample:

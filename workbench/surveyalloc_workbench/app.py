@@ -22,7 +22,7 @@ from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.parts import Message, ProgressBar, Root, box, button, show_only
 from surveyalloc_workbench.session.keeping import Keeping
 from surveyalloc_workbench.session.session import Opened, Session
-from surveyalloc_workbench.state.fieldwork import listed_in, unlisted
+from surveyalloc_workbench.state.fieldwork import Earlier, listed_in, unlisted
 from surveyalloc_workbench.state.jobs import Runner
 from surveyalloc_workbench.state.look import LOOK
 from surveyalloc_workbench.values.catalogue import PAGES, page_of
@@ -159,7 +159,13 @@ class Workbench(Root):
         session = self._session
         model = session.arrive(name)
         if name not in self._pages:
-            host = Host(session.survey, self._go_to, self._save_for_viewers, partial(session.answering, name))
+            host = Host(
+                session.survey,
+                self._go_to,
+                self._save_for_viewers,
+                partial(session.answering, name),
+                _read_round,
+            )
             self._pages[name] = Page(page_spec(name), model, session, self._bridge, host)
             self._pages[name].observe(self._show_header, "step")
         self._pages[name].enter()
@@ -204,14 +210,14 @@ class Workbench(Root):
         self._saver.submit(lambda _: saved_project(self._session, self._current), done, self._message.show)
 
     def _save_for_viewers(self) -> None:
-        """Without any answers, as the file goes to a server. It then must not be taken for the project."""
+        """Without answers or earlier rounds, as it goes to a server. It must not be taken for the project."""
         from surveyalloc_workbench.session.project_file import saved_project
 
-        if not self._session.has_answers:
+        if not (self._session.has_answers or self._session.has_rounds):
             self._save()
             return
         self._saver.submit(
-            lambda _: saved_project(self._session, self._current, with_answers=False),
+            lambda _: saved_project(self._session, self._current, for_viewers=True),
             partial(self._bridge.download, DASHBOARD_FILE),
             self._message.show,
         )
@@ -224,6 +230,12 @@ class Workbench(Root):
             self._open(page_of(opened.states[0].method))
 
         self._opener.submit(partial(read_project, self._session, name, content), done, self._message.show)
+
+
+def _read_round(name: str, content: bytes, method: str) -> Earlier:
+    from surveyalloc_workbench.session.project_file import earlier_in
+
+    return earlier_in(name, content, method)
 
 
 def _check(page: str | None, data: pd.DataFrame | None, design: Design | None) -> None:

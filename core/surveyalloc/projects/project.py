@@ -83,6 +83,26 @@ class Scenario:
 
 
 @dataclass(frozen=True, eq=False)
+class EarlierRound:
+    """A round that a page follows, as the user gave it. A sample's own link suffices to draw it."""
+
+    name: str
+    plan: Scenario | None = None
+    """With its sample, and any answers."""
+    listed: tuple[str, pd.DataFrame] | None = None
+    """In place of a plan: a table that tells of the sample, after the name of its file."""
+    marks: Mapping[str, Any] | None = None
+    """The keywords of `Previous` for that table."""
+    notices: tuple[str, ...] = ()
+    followed_by: tuple[str, ...] = ()
+    """The names of those among the project's `fieldwork` that followed it."""
+    is_next: bool = False
+    """Whether the next draw is to follow it."""
+    keep: float | None = None
+    """The share that the next draw is to keep."""
+
+
+@dataclass(frozen=True, eq=False)
 class Dashboard:
     """It has designs of its own, so that later work in the project changes nothing for its viewers."""
 
@@ -117,6 +137,7 @@ class Project:
     dashboard: Dashboard | None = None
     answers: Answers | None = None
     """Those of `sample`. Each entry of `fieldwork` may have its own."""
+    earlier: tuple[EarlierRound, ...] = ()
 
     def drawn_sample(self, method: str | None = None) -> tuple[Sample, list[str]]:
         """The sample that went to the field, for a later round to follow, and notices on how it was found.
@@ -176,6 +197,7 @@ def save_project(
     atlas: Atlas | None = None,
     dashboard: Dashboard | None = None,
     answers: Answers | None = None,
+    earlier: Iterable[EarlierRound] = (),
 ) -> None:
     """Write the designs, their tables and the seed as one file, whole or not at all.
 
@@ -190,14 +212,16 @@ def save_project(
     everything = (current, *scenarios, *others, *fieldwork)
     needs_latest = any(own.answers is not None or (own.sample and own.sample.link) for own in everything)
     needs_latest |= any(isinstance(own.sample, TopUp) for own in everything)
+    rounds = [_round_entry(own, tables) for own in earlier]
     manifest = {
-        "format": LATEST_FORMAT if needs_latest else PROJECT_FORMAT,
+        "format": LATEST_FORMAT if needs_latest or rounds else PROJECT_FORMAT,
         "version": __version__,
         "seed": _checked_seed(seed),
         "current": _entry(current, tables),
         "scenarios": [_entry(scenario, tables) for scenario in scenarios],
         "others": [_entry(scenario, tables) for scenario in others],
         "fieldwork": [_entry(scenario, tables) for scenario in fieldwork],
+        **({"earlier": rounds} if rounds else {}),
         "map": atlas.choices.model_dump(exclude_defaults=True),
         "dashboard": dashboard
         and {
@@ -274,6 +298,11 @@ def _entry(scenario: Scenario, tables: _Tables) -> dict[str, Any]:
     return entry | {"plan": pack_plan(result, scenario.sample, _checked_frame(scenario.data), tables.store)}
 
 
+def _round_entry(earlier: EarlierRound, tables: _Tables) -> dict[str, Any]:
+    listed = earlier.listed and (earlier.listed[0], tables.store_input(earlier.listed[1]))
+    return vars(earlier) | {"plan": earlier.plan and _entry(earlier.plan, tables), "listed": listed}
+
+
 def _write_zip(file: BinaryIO, members: dict[str, bytes]) -> None:
     with zipfile.ZipFile(file, "w") as archive:
         for member, contents in members.items():
@@ -324,6 +353,19 @@ def _open_saved(contents: bytes, called: str, paths: tuple[Path, ...]) -> Projec
         name, data_name = str(entry["name"]), str(entry["data_name"])
         return Scenario(name, design, data, data_name, result, sample, background, answers)
 
+    def earlier_round(entry: dict[str, Any]) -> EarlierRound:
+        listed, keep = entry["listed"], entry["keep"]
+        return EarlierRound(
+            str(entry["name"]),
+            None if listed else scenario(entry["plan"]),
+            listed and (str(listed[0]), table(listed[1])),
+            entry["marks"] and dict(entry["marks"]),
+            tuple(map(str, entry["notices"])),
+            tuple(map(str, entry["followed_by"])),
+            bool(entry["is_next"]),
+            None if keep is None else float(keep),
+        )
+
     def dashboard(entry: dict[str, Any]) -> Dashboard:
         first, *others = entry["plans"]
         return Dashboard(Publication(**entry["publication"]), tuple(map(scenario, [first, *others])))
@@ -333,6 +375,7 @@ def _open_saved(contents: bytes, called: str, paths: tuple[Path, ...]) -> Projec
         current = scenario(manifest["current"])
         scenarios, others = (tuple(map(scenario, manifest[key])) for key in ("scenarios", "others"))
         fieldwork = tuple(map(scenario, manifest.get("fieldwork", ())))
+        earlier = tuple(map(earlier_round, manifest.get("earlier", ())))
         seed = _checked_seed(manifest["seed"])
         atlas = Atlas(_boundaries(archive, called), Choices(**manifest.get("map", {})))
         published = dashboard(manifest["dashboard"]) if manifest.get("dashboard") else None
@@ -353,6 +396,7 @@ def _open_saved(contents: bytes, called: str, paths: tuple[Path, ...]) -> Projec
         atlas=atlas,
         dashboard=published,
         answers=current.answers,
+        earlier=earlier,
     )
 
 

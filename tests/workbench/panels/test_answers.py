@@ -272,7 +272,7 @@ def test_answers_stay_with_their_sample_and_a_new_draw_asks_first():
     visitor.press("Undo")
     assert "Load the answers of your sample of 500 units" in visitor.text
     visitor.tab("Sample")
-    visitor.press("Bring back the earlier sample")
+    visitor.press("Bring back the replaced sample")
     assert_weighed_as(visitor, sample, returned)
 
 

@@ -82,7 +82,7 @@ def test_the_first_count_keeps_the_sample_and_a_new_draw_asks_before_it_replaces
     assert visitor.model.fieldwork.drawn is drawn and "a new one has none" in visitor.messages[0]
     visitor.press("Replace the sample")
     assert counts(visitor) == {}
-    visitor.press("Bring back the earlier sample")
+    visitor.press("Bring back the replaced sample")
     assert counts(visitor) == {3: 57}
 
 

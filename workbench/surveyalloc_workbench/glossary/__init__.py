@@ -8,6 +8,7 @@ from surveyalloc_workbench.glossary import (
     equal_precision,
     multiway,
     precision,
+    rounds,
     small_area,
     tables,
     totals,
@@ -26,6 +27,7 @@ TOPICS = {
     "Equal precision": equal_precision.TERMS,
     "Multi-way designs": multiway.TERMS,
     "Cluster surveys": clustered.TERMS,
+    "Rounds and top-ups": rounds.TERMS,
     "Answers and weights": answers.TERMS,
 }
 

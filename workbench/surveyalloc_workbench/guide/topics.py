@@ -19,6 +19,7 @@ TOTALS, TARGETS = ("n", "budget"), ("cv", "margin", "targets")
 PLAIN = (
     *("cost", "psu_cost", "currency", "response", "deff", "take_all", "current"),
     *("confidence", "precision_as", "missing", "name", "min_n", "max_n", AIMS),
+    *("id", "permanent_numbers"),
 )
 """Settings that are a topic each."""
 _OF_ONE_STAGE = ("deff", "current", "min_n", "max_n")

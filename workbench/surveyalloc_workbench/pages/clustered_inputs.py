@@ -115,7 +115,7 @@ class _ListedCounts(TableInput):
         work, returned = model.fieldwork, checked_sheet(dataset.table, (NUMBER, LISTED))
         refuse_no_counts(returned)
         if work is None or work.sheet is None or answers:
-            model.set_fieldwork(Fieldwork.of_sheet(model.current(), dataset))
+            model.set_fieldwork(Fieldwork.of_sheet(model.current(), dataset, model.earlier, model.share))
             return
         try:
             refuse_other_draw(work.sheet, returned)

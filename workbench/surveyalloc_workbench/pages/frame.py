@@ -22,6 +22,7 @@ from surveyalloc_workbench.panels.placing import Placing
 from surveyalloc_workbench.panels.results import ResultsPanel
 from surveyalloc_workbench.panels.spec import (
     CHECK,
+    EARLIER,
     ESTIMATES,
     HAND_OVER,
     MAP,
@@ -53,9 +54,11 @@ from surveyalloc_workbench.values.state import State
 from surveyalloc_workbench.values.text import counted, joined, tag
 
 if TYPE_CHECKING:
+    from surveyalloc_workbench.panels.earlier import ReadRound
     from surveyalloc_workbench.state.answering import AnswersModel
 
 _MOVED = "Your sample was drawn for an earlier plan. It is kept as it was, under Draw."
+_SHOWN = ["solved", "scenarios", "pair", "fieldwork", "simulated", "earlier", "share"]
 
 
 class Host(NamedTuple):
@@ -67,6 +70,7 @@ class Host(NamedTuple):
     save: Callable[[], object]
     """Downloads the project that serves a dashboard."""
     answering: Callable[[], "AnswersModel"]
+    read_round: "ReadRound"
 
 
 class Page(traitlets.HasTraits):
@@ -103,7 +107,7 @@ class Page(traitlets.HasTraits):
         for show in (self._show_state, self._show_result, self._show_step):
             show()
         self._follow(model, "state", self._show_state)
-        self._follow(model, ["solved", "scenarios", "pair", "fieldwork", "simulated"], self._show_result)
+        self._follow(model, _SHOWN, self._show_result)
         self._follow(model, "error", self._show_error)
         self._follow(model.runner, "progress", self._show_status)
         self._follow(shared, "releases", self._let_go)
@@ -175,6 +179,7 @@ class Page(traitlets.HasTraits):
             PLAN: {**own[PLAN], RESULT: result, SCENARIOS: scenarios},
             DRAW: {
                 SAMPLE: late("sample", "SamplePanel"),
+                EARLIER: late("earlier", "EarlierPanel", self._host.read_round),
                 **own[DRAW],
                 MAP: late("sample_map", "SampleMap"),
                 CHECK: late("check", "CheckPanel"),

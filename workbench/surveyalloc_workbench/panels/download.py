@@ -30,6 +30,7 @@ from surveyalloc_workbench.state.downloads import (
     ANSWERS_FILE,
     CSV_IN_EXCEL,
     DATA_FILE,
+    EARLIER_ROUND,
     EXCEL_REPORT,
     HTML_REPORT,
     file_of,
@@ -77,6 +78,7 @@ class DownloadPanel(Panel):
         self._r2beat.children = (*self._r2beat.children, self._r2beat_notes)
         self._data = self._button("Input table", DATA_FILE, lambda _: _input_table(self.model.state))
         self._answers = self._button("Answers table", ANSWERS_FILE, self._answers_table)
+        self._earlier = self._button(*EARLIER_ROUND)
         self.widget.children = (
             ProgressBar(self.runner, self.runner.cancel, report).widget,
             self.message.widget,
@@ -101,6 +103,7 @@ class DownloadPanel(Panel):
                 self._button("Design file", "design.json", self._design_file),
                 self._data,
                 self._answers,
+                self._earlier,
             ),
             self._code,
         )
@@ -111,6 +114,7 @@ class DownloadPanel(Panel):
         set_visible(self._data, not self.model.state.dataset.is_file)
         work = self.model.current_fieldwork
         set_visible(self._answers, bool(work and work.answers and not work.answers.is_as_file))
+        set_visible(self._earlier, bool(work and work.earlier))
         set_visible(self._r2beat, self.model.state.method == "stratified")
         set_visible(self._moved, bool(self.model.fieldwork and not self.model.current_fieldwork))
         if not self.model.settled:

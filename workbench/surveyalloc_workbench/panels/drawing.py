@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -10,13 +11,19 @@ import ipywidgets as w
 from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.progress import Progress
 from surveyalloc.result import Result
-from surveyalloc.solving import draw, simulate
+from surveyalloc.solving import simulate
 from surveyalloc_workbench.controls.base import Element, Group
+from surveyalloc_workbench.controls.following import (
+    followed_on,
+    following_controls,
+    likely_last_round,
+    permanent_numbers_control,
+)
 from surveyalloc_workbench.controls.selection import selection_controls
 from surveyalloc_workbench.panels.base import Panel
-from surveyalloc_workbench.panels.spec import CHECK, SAMPLE
+from surveyalloc_workbench.panels.spec import CHECK, EARLIER, SAMPLE
 from surveyalloc_workbench.parts import ProgressBar, button, labelled, make, markup, on_value
-from surveyalloc_workbench.state.fieldwork import Fieldwork, unlisted
+from surveyalloc_workbench.state.fieldwork import Earlier, Fieldwork, drawn_after, unlisted
 from surveyalloc_workbench.state.jobs import Runner
 from surveyalloc_workbench.values.state import Solved
 from surveyalloc_workbench.values.text import counted
@@ -49,7 +56,8 @@ class DrawControls(Panel):
         self._replicates = make(w.Text, "sa-text-box", value="1000")
         self._values = make(w.Dropdown, "sa-choice", options=_VALUES)
         on_value(self._seed, self._keep_seed, report)
-        self._selection = Group.of(selection_controls(), *own)
+        following = following_controls(self.model, partial(show, EARLIER))
+        self._selection = Group.of(following, selection_controls(), *own, permanent_numbers_control())
         self.widget.children = (
             self._selection.attach(self.model),
             labelled("Seed", self._seed),
@@ -83,19 +91,49 @@ class DrawControls(Panel):
     def _start(self, work: Callable[[Result, Progress], T], done: Callable[[Solved, T], object]) -> None:
         def begin() -> None:
             solved = self.model.current()
-            self.runner.submit(partial(work, solved.result), partial(done, solved), self.message.show)
+            self.runner.submit(partial(work, solved.result), partial(done, solved), self._fail)
 
         self.message.show(None)
+        if self.model.settled:
+            self.model.error = None
         self.model.when_settled(begin, self.message.show)
 
-    def _draw(self) -> None:
-        seed, self._is_simulating = _whole_number(self._seed.value, "seed"), False
-        self._show(SAMPLE)
-        self._start(lambda result, progress: draw(result, seed=seed, progress=progress), self._take_sample)
+    def _fail(self, error: SurveyError) -> None:
+        has_control = error.field is not None and self._selection.owns(error.field, self.model.state)
+        (self.model.fail if has_control else self.message.show)(error)
 
-    def _take_sample(self, solved: Solved, sample: "Sample") -> None:
-        old, new = self.model.fieldwork, Fieldwork.of(solved, sample)
+    def _draw(self) -> None:
+        """A project of round two, opened for round three, is still set to follow round one."""
+        earlier, own = followed_on(self.model), likely_last_round(self.model)
+        if not (earlier and own and own.work and own.work.earlier is earlier):
+            self._draw_after(earlier)
+            return
+        question = SurveyError(
+            f"The page's sample has already followed {earlier.name}, and the plan is another by now.",
+            "Is this the round after it?",
+        )
+        answers = {"Yes: follow the page's sample": own, "No: draw that round again": earlier}
+        self.message.show(question, [(label, partial(self._answer, own)) for label, own in answers.items()])
+
+    def _answer(self, earlier: Earlier) -> None:
+        self.model.follow(earlier)
+        self._draw_after(earlier)
+
+    def _draw_after(self, earlier: Earlier | None) -> None:
+        seed, self._is_simulating = _whole_number(self._seed.value, "seed"), False
+        keep = self.model.share
+        self._show(SAMPLE)
+        self._start(
+            lambda result, progress: drawn_after(earlier, keep, result, seed, progress),
+            partial(self._take_sample, earlier),
+        )
+
+    def _take_sample(self, earlier: Earlier | None, solved: Solved, sample: "Sample") -> None:
+        old, new = self.model.fieldwork, Fieldwork.of(solved, sample, earlier)
         if old and old.drawn and old.is_for(solved) and old.drawn.units.equals(sample.units):
+            if earlier and old.earlier is not earlier:
+                # The same round from another source, which may have its answers.
+                self.model.set_fieldwork(replace(old, earlier=earlier))
             return
 
         def keep() -> None:
@@ -103,7 +141,7 @@ class DrawControls(Panel):
             self.model.set_fieldwork(new)
             self.model.move_to(unlisted(self.model.state))
 
-        if old and (old.counts or old.answers):
+        if old and (old.counts or old.answers) and not (earlier and earlier.is_of(old)):
             has = [f"counts for {counted(len(old.counts), 'cluster')}"] * bool(old.counts)
             has += [f"the answers in {old.answers.dataset.name}"] if old.answers else []
             cause = f"Your sample has {' and '.join(has)}, and a new one has none."

@@ -3,10 +3,13 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from surveyalloc.comparing.settings import differing_settings
 from surveyalloc.result import flat
 from surveyalloc_workbench.displays.card import Card
-from surveyalloc_workbench.displays.listing import account
+from surveyalloc_workbench.displays.listing import account, headline_html
+from surveyalloc_workbench.displays.rounds import SERVICE, round_figures, round_sheets
 from surveyalloc_workbench.displays.sheets import sheet
 from surveyalloc_workbench.displays.specs import Sheet
 from surveyalloc_workbench.panels.base import Panel
@@ -39,7 +42,11 @@ _BROUGHT = "The clusters are those of a sheet that you loaded. Drawing from this
 
 def _sheets(work: Fieldwork, sample: "Sample") -> dict[str, Sheet]:
     method, own = work.plan.state.method, list(work.plan.state.dataset.frame.columns)
-    sheets = {"units": sheet("The sample", sample.units, method, own)}
+    first = np.argsort(
+        ~sample.units.columns.isin([name for name in SERVICE if name not in own]), kind="stable"
+    )
+    sheets = {"units": sheet("The sample", sample.units.iloc[:, first], method, own)}
+    sheets |= round_sheets(work.drawn or sample, method)
     if sample.imbalance is not None and sample.imbalance["difference"].any():
         missed = sample.imbalance[sample.imbalance["difference"] != 0]
         sheets["imbalance"] = sheet("Planned sizes that were not met exactly", flat(missed), method)
@@ -73,9 +80,9 @@ class SamplePanel(Panel):
         cluster_sheet = partial(self._download, csv_download("clusters"))
         self._save_clusters = button("The cluster sheet as CSV", cluster_sheet, report)
         self._on_csv = markup("sa-help", CSV_IN_EXCEL)
-        self._earlier = button(
-            "Bring back the earlier sample",
-            lambda: self.model.set_fieldwork(self.model.earlier_sample),
+        self._replaced = button(
+            "Bring back the replaced sample",
+            lambda: self.model.set_fieldwork(self.model.replaced_sample),
             report,
         )
         self._how_moved = markup("sa-grow")
@@ -85,13 +92,16 @@ class SamplePanel(Panel):
             button("Return to its settings", self._return, report),
             button("Its report", partial(self._download, EXCEL_REPORT), report),
         )
-        self._drawn = markup("sa-prose")
-        self._cards = {name: Card(wide=True) for name in ("clusters", "units", "imbalance")}
+        self._drawn, self._figures = markup("sa-prose"), markup("sa-round")
+        self._cards = {
+            name: Card(wide=True) for name in ("clusters", "units", "imbalance", "overlap", "resting")
+        }
         self.widget.children = (
             self.message.widget,
             self._moved,
+            self._figures,
             self._drawn,
-            box("sa-row", self._save, self._save_clusters, self._earlier),
+            box("sa-row", self._save, self._save_clusters, self._replaced),
             self._on_csv,
             *(card.widget for card in self._cards.values()),
         )
@@ -102,7 +112,7 @@ class SamplePanel(Panel):
         set_visible(self._moved, has_moved)
         if work and model.solved and has_moved:
             self._how_moved.value = _how_moved(work.plan, model.solved)
-        set_visible(self._earlier, model.earlier_sample is not None)
+        set_visible(self._replaced, model.replaced_sample is not None)
         if self._shown is not (sample := work and work.sample):
             self._shown = sample
             self._show_sample(work)
@@ -115,9 +125,17 @@ class SamplePanel(Panel):
         self._drawn.value = tag("p", _NOT_YET)
         if work and sample:
             notices = (*[_BROUGHT] * (work.drawn is None), *sample.notices)
-            self._drawn.value = account(
-                f"Drew {counted(len(sample.units), 'unit')} with seed {sample.seed}.", notices
+            after = (
+                f" This is round {work.drawn.round}, after {work.earlier.name}."
+                if work.earlier and work.drawn
+                else ""
             )
+            self._drawn.value = account(
+                f"Drew {counted(len(sample.units), 'unit')} with seed {sample.seed}.{after}", notices
+            )
+        figures = round_figures(work.drawn) if work and work.drawn else []
+        self._figures.value = headline_html(figures)
+        set_visible(self._figures, bool(figures))
         for name, spec in (sheets | (_sheets(work, sample) if work and sample else {})).items():
             self._cards[name].show(spec)
 

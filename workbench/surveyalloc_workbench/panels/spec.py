@@ -15,6 +15,7 @@ from surveyalloc_workbench.values.state import Dataset, State
 
 COLUMNS = "Columns of your table"
 RESULT, SCENARIOS, SAMPLE, CHECK, MAP = "Result", "Scenarios", "Sample", "Check", "Map"
+EARLIER = "Earlier sample"
 """The tabs that every method has."""
 RESPONSE, WEIGHTS, PROMISE, ESTIMATES, HAND_OVER = "Response", "Weights", "Promise", "Estimates", "Hand over"
 """Those of the step Answers."""

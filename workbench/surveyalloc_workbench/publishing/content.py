@@ -29,6 +29,8 @@ _MOST_NAMED = 30
 _NOT_OF_THE_PLAN = (
     "systematic",
     "sort_by",
+    "id",
+    "permanent_numbers",
     "reserves",
     "missing",
     "name",

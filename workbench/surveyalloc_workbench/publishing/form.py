@@ -43,7 +43,7 @@ _SERVING = (
     "To serve it, run `surveyalloc {}.surveyalloc` where you saved it. The file holds your table, so "
     "send viewers the address, and not the file."
 )
-_NO_ANSWERS = " It leaves out your file of answers: to keep that, press Save project."
+_NO_ANSWERS = " It leaves out your answers and any earlier round: to keep those, press Save project."
 _PILOT = (
     "The plan of a next round holds single answers as its pilot. Viewers do not see them, but they are in "
     "the saved file, so take care whom you give that."
@@ -229,7 +229,7 @@ class PublishPanel(Panel):
         elif published == self._to_publish():
             text = (
                 _SERVING.format("dashboard") + _NO_ANSWERS
-                if self.shared.has_answers
+                if self.shared.has_answers or self.shared.has_rounds
                 else _SERVING.format("project")
             )
             before, command, after = text.split("`")

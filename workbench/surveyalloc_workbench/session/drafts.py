@@ -12,17 +12,18 @@ from surveyalloc.analysis.draft import holds_answers
 from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.mapping.atlas import Atlas, Choices
 from surveyalloc.mapping.boundaries import Boundaries
-from surveyalloc.progress import Progress, portion
+from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.projects import stored_tables
 from surveyalloc.projects.design_json import as_plain, build_design
 from surveyalloc.projects.publication import Publication
-from surveyalloc.solving import draw, solve
+from surveyalloc.solving import solve
 from surveyalloc.table import Table
 from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.session.project_file import portions, solved_scenario
 from surveyalloc_workbench.session.session import Opened, Session
 from surveyalloc_workbench.state.editing import replayed
-from surveyalloc_workbench.state.fieldwork import Fieldwork
+from surveyalloc_workbench.state.fieldwork import Earlier, Fieldwork, drawn_after
+from surveyalloc_workbench.state.marked_list import MarkedList, Marks
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.published import Published
 from surveyalloc_workbench.values.catalogue import PAGES, page_of
@@ -32,6 +33,10 @@ if TYPE_CHECKING:
     from surveyalloc_workbench.state.returned import Returned
 
 _NO_ANSWERS = "the answers were not kept in this browser. Load them again, or open a project that has them."
+_NO_EARLIER_ANSWERS = (
+    "The answers of the earlier round were not kept in this browser. To estimate the change, open a project "
+    "that has them."
+)
 _EXAMPLE = r"^surveyalloc\.examples\.[a-z]\w*\.\w*example\w*$"
 """A draft comes from the visitor, so it may name no other function."""
 _SOLVED = 0.8
@@ -64,6 +69,7 @@ class Use(BaseModel):
 class Drawn(BaseModel):
     seed: int
     fingerprint: str
+    keep: float | None = None
 
 
 class KeptAnswers(BaseModel):
@@ -90,10 +96,34 @@ class Entry(BaseModel):
     has_answers: bool = False
     answers: KeptAnswers | None = None
     """Only if the user has agreed. The sample comes back without them too."""
+    earlier: "Round | None" = None
 
     @property
     def keys(self) -> set[str]:
-        return {use.key for use in (self.table, *self.sides.values(), self.brought) if use}
+        own = {use.key for use in (self.table, *self.sides.values(), self.brought) if use}
+        return own | (self.earlier.keys if self.earlier else set())
+
+    @property
+    def answers_keys(self) -> set[str]:
+        own = {self.answers.table.key} if self.answers else set()
+        return own | (self.earlier.answers_keys if self.earlier else set())
+
+
+class Round(BaseModel):
+    """An earlier one: a sample that is drawn again, or a table that tells of it."""
+
+    name: str
+    source: Entry | Use
+    marks: Marks | None = None
+    notices: tuple[str, ...] = ()
+
+    @property
+    def keys(self) -> set[str]:
+        return {self.source.key} if isinstance(self.source, Use) else self.source.keys
+
+    @property
+    def answers_keys(self) -> set[str]:
+        return set() if isinstance(self.source, Use) else self.source.answers_keys
 
 
 class Named(BaseModel):
@@ -117,10 +147,13 @@ class Draft(BaseModel):
     """As it stands in the form."""
     published: tuple[Publication, list[Entry]] | None = None
     """With the design that it opens on, and then its scenarios."""
+    earlier: Round | None = None
+    """For the next draw to follow."""
+    keep: float | None = None
 
     @property
     def answers_keys(self) -> set[str]:
-        return {entry.answers.table.key for entry in self.fieldwork if entry.answers}
+        return {key for own in (*self.fieldwork, self.earlier) if own for key in own.answers_keys}
 
     @classmethod
     def read(cls, text: str) -> "Draft | None":
@@ -144,6 +177,8 @@ class Work:
     publication: Publication | None
     published: Published | None
     keeps_answers: bool
+    earlier: Earlier | None
+    keep: float | None
 
     @classmethod
     def of(cls, session: Session) -> "Work":
@@ -159,6 +194,8 @@ class Work:
             session.publication,
             session.published,
             session.keeps_answers,
+            session.earlier,
+            session.share,
         )
 
 
@@ -183,14 +220,23 @@ def make_draft(work: Work) -> tuple[Draft, dict[str, Table | Boundaries]]:
         return Entry(table=table, sides=sides, **known, **more)
 
     def in_the_field(field: Fieldwork) -> Entry:
-        drawn = field.drawn and Drawn(seed=field.drawn.seed, fingerprint=digest(field.drawn.units))
+        drawn = field.drawn and Drawn(
+            seed=field.drawn.seed, fingerprint=digest(field.drawn.units), keep=field.drawn.keep
+        )
         brought = field.brought and use(field.brought)
         answers, kept = field.answers, None
         if answers and work.keeps_answers:
             own = {name: answers[name] for name in ("variables", "called", "guessed")}
             kept = KeptAnswers(table=use(answers.dataset), weighting=answers.weighting().model_dump(), **own)
         more = {"counts": field.counts, "has_answers": answers is not None, "answers": kept}
-        return entry(field.plan.state, drawn=drawn, brought=brought, **more)
+        earlier = field.earlier and earlier_round(field.earlier)
+        return entry(field.plan.state, drawn=drawn, brought=brought, earlier=earlier, **more)
+
+    def earlier_round(earlier: Earlier) -> Round:
+        name, source, notices = earlier.name, earlier.source, earlier.notices
+        if isinstance(source, Fieldwork):
+            return Round(name=name, source=in_the_field(source), notices=notices)
+        return Round(name=name, source=use(source.dataset), marks=source.marks, notices=notices)
 
     def dashboard(published: Published) -> tuple[Publication, list[Entry]]:
         plans = [("", published.state), *published.scenarios]
@@ -203,6 +249,8 @@ def make_draft(work: Work) -> tuple[Draft, dict[str, Table | Boundaries]]:
         fieldwork=list(map(in_the_field, work.fieldwork)),
         publication=work.publication,
         published=work.published and dashboard(work.published),
+        earlier=work.earlier and earlier_round(work.earlier),
+        keep=work.keep,
         sources=sources,
         map=work.atlas.choices,
         boundaries=Named(key=shapes.fingerprint, name=shapes.name) if shapes else None,
@@ -235,9 +283,9 @@ def open_draft(
     asides = []
     parts, fieldwork, scenarios = iter(portions(progress, len(drawn) + len(pinned))), [], []
     for entry, part in zip(drawn, parts, strict=False):
-        if work := _drawn_again(entry, tables, part):
-            fieldwork.append(work.with_answers(tables.answers_of(entry)))
-            if entry.has_answers and fieldwork[-1].answers is None:
+        if work := tables.fieldwork(entry, part):
+            fieldwork.append(work)
+            if entry.has_answers and work.answers is None:
                 asides.append(f"{PAGES[page_of(entry.method)].name}: {_NO_ANSWERS}")
         else:
             remarks.append(
@@ -246,6 +294,11 @@ def open_draft(
             )
     for entry, part in zip(pinned, parts, strict=True):
         scenarios += solved_scenario(entry.name, tables.state_of(entry), None, remarks, part)
+    earlier = tables.earlier(draft.earlier) if draft.earlier else None
+    if draft.earlier and earlier is None:
+        remarks.append(f"The next draw no longer follows {draft.earlier.name}. Choose it again under Draw.")
+    elif draft.earlier and earlier and earlier.answers is None:
+        asides += [_NO_EARLIER_ANSWERS] * getattr(draft.earlier.source, "has_answers", False)
     if draft.boundaries and boundaries is None:
         remarks.append(f"The boundaries were not kept. For the map, choose {draft.boundaries.name} again.")
     states, atlas = list(map(tables.state_of, pages)), Atlas(boundaries, draft.map)
@@ -258,6 +311,8 @@ def open_draft(
         remarks + asides,
         atlas=atlas,
         publication=draft.publication,
+        earlier=earlier,
+        keep=draft.keep,
     )
     if draft.published and all(datasets.keys() >= entry.keys for entry in draft.published[1]):
         publication, (first, *others) = draft.published
@@ -281,11 +336,13 @@ def dataset_from(content: bytes, source: Source) -> Dataset:
 
 
 class _Tables:
-    """The tables of a draft, each edited once as it had been."""
+    """The tables of a draft, each edited once as it had been; and its samples, each drawn once."""
 
     def __init__(self, draft: Draft, datasets: Mapping[str, Dataset]) -> None:
         self._sources, self._datasets = draft.sources, datasets
         self._edited: dict[str, Dataset] = {}
+        self._drawn: dict[str, Fieldwork | None] = {}
+        self._rounds: dict[str, Earlier | None] = {}
 
     def is_the_same(self, key: str) -> bool:
         source = self._sources[key]
@@ -298,7 +355,25 @@ class _Tables:
             self._edited[key] = replayed(self._datasets[use.key], edits)
         return self._edited[key]
 
-    def answers_of(self, entry: Entry) -> "Returned | None":
+    def fieldwork(self, entry: Entry, progress: Progress = silent) -> Fieldwork | None:
+        """None if it does not come out the same."""
+        if (key := entry.model_dump_json()) not in self._drawn:
+            work = _drawn_again(entry, self, progress)
+            self._drawn[key] = work and work.with_answers(self._answers_of(entry))
+        return self._drawn[key]
+
+    def earlier(self, kept: Round) -> Earlier | None:
+        if (key := kept.model_dump_json()) not in self._rounds and self._datasets.keys() >= kept.keys:
+            given = kept.source
+            source = (
+                MarkedList(self.dataset(given), kept.marks)
+                if isinstance(given, Use)
+                else self.fieldwork(given)
+            )
+            self._rounds[key] = Earlier(kept.name, source, kept.notices) if source else None
+        return self._rounds.get(key)
+
+    def _answers_of(self, entry: Entry) -> "Returned | None":
         if (kept := entry.answers) is None or kept.table.key not in self._datasets:
             return None
         from surveyalloc.analysis.settings import Weighting
@@ -338,16 +413,18 @@ def _source_of(dataset: Dataset) -> Source:
 
 
 def _drawn_again(entry: Entry, tables: _Tables, progress: Progress) -> Fieldwork | None:
-    state = tables.state_of(entry)
+    state, drawn = tables.state_of(entry), entry.drawn
+    earlier = tables.earlier(entry.earlier) if entry.earlier else None
     try:
         result = solve(state.design(), state.table, progress=portion(progress, 0, _SOLVED))
         drawing = portion(progress, _SOLVED, 1)
-        sample = draw(result, seed=entry.drawn.seed, progress=drawing) if entry.drawn else None
+        sample = drawn_after(earlier, drawn.keep, result, drawn.seed, drawing) if drawn else None
     except SurveyError:
         return None
-    if sample and entry.drawn and digest(sample.units) != entry.drawn.fingerprint:
+    if sample and drawn and digest(sample.units) != drawn.fingerprint:
         return None
-    work = Fieldwork(Solved(state, result), sample, tables.dataset(entry.brought) if entry.brought else None)
+    brought = tables.dataset(entry.brought) if entry.brought else None
+    work = Fieldwork(Solved(state, result), sample, brought, earlier=earlier)
     if not entry.counts:
         return work
     from surveyalloc.sampling.cluster_sheet import Count

@@ -3,10 +3,19 @@
 from contextlib import suppress
 from dataclasses import replace
 from io import BytesIO
+from typing import Any
 
 from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.progress import Progress, portion
-from surveyalloc.projects.project import Background, Dashboard, Project, Scenario, load_project, save_project
+from surveyalloc.projects.project import (
+    Background,
+    Dashboard,
+    EarlierRound,
+    Project,
+    Scenario,
+    load_project,
+    save_project,
+)
 from surveyalloc.projects.reopening import SOLVED_ANEW, reopen, same_allocation, what_changed
 from surveyalloc.result import Result
 from surveyalloc.sampling.sample import Sample
@@ -14,7 +23,8 @@ from surveyalloc.solving import solve
 from surveyalloc.table import Table
 from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.session.session import Opened, Session
-from surveyalloc_workbench.state.fieldwork import Fieldwork, listed_in, unlisted, without_listing
+from surveyalloc_workbench.state.fieldwork import Earlier, Fieldwork, listed_in, unlisted, without_listing
+from surveyalloc_workbench.state.marked_list import MarkedList, Marks
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.published import Published
 from surveyalloc_workbench.values.catalogue import PAGES, page_of
@@ -24,17 +34,17 @@ _OF_ANSWERS = "answers: "
 """Marks the guesses about the answers, among what a sample's plan assumes."""
 
 
-def saved_project(session: Session, first: str | None, *, with_answers: bool = True) -> bytes:
+def saved_project(session: Session, first: str | None, *, for_viewers: bool = False) -> bytes:
     """The file, with page `first` as its main design."""
     if not session.models:
         raise InputError("There is nothing to save yet.", "Open one of the pages first.")
     models = dict(sorted(session.models.items(), key=lambda item: item[0] != first))
     main, *others = (_stored_page(session, page) for page in models)
     pinned = [_stored(s.name, s.state, s.result) for s in session.pins.pinned]
+    works = {page: model.fieldwork for page, model in models.items() if model.fieldwork}
     fieldwork = [
-        _stored_fieldwork(page, work if with_answers else work.with_answers(None))
-        for page, model in models.items()
-        if (work := model.fieldwork)
+        _stored_fieldwork(page, work.with_answers(None) if for_viewers else work)
+        for page, work in works.items()
     ]
     of_main = (own.answers for own in fieldwork if own.name == main.name and main.sample is not None)
     file = BytesIO()
@@ -53,6 +63,7 @@ def saved_project(session: Session, first: str | None, *, with_answers: bool = T
         atlas=session.atlas,
         answers=next(of_main, None),
         dashboard=_stored_dashboard(session.published) if session.published else None,
+        earlier=() if for_viewers else _stored_rounds(session, works),
     )
     return file.getvalue()
 
@@ -70,9 +81,11 @@ def read_project(session: Session, name: str, content: bytes, progress: Progress
     designs: list[Project | Scenario] = [project, *project.others]
     parts = iter(portions(progress, len(designs) + len(project.scenarios)))
     remarks = [SOLVED_ANEW] if project.was_saved and project.result is None else []
+    rounds = {stored: _earlier(stored, state_of) for stored in project.earlier}
+    followed = {page: earlier for stored, earlier in rounds.items() for page in stored.followed_by}
     fieldwork = {
         page_of(stored.design.method): _fieldwork(
-            Solved(state_of(stored), stored.result), stored.sample, stored
+            Solved(state_of(stored), stored.result), stored.sample, stored, followed.get(stored.name)
         )
         for stored in project.fieldwork
         if stored.result is not None
@@ -97,11 +110,66 @@ def read_project(session: Session, name: str, content: bytes, progress: Progress
         scenarios += solved_scenario(pinned.name, unlisted(state_of(pinned)), pinned.result, remarks, part)
     works = list(filter(None, fieldwork.values()))
     kept = (project.was_saved, project.atlas, published_in(project, state_of))
-    return Opened(states, scenarios, project.seed, plans, works, remarks, *kept)
+    earlier, keep = next(
+        ((own, stored.keep) for stored, own in rounds.items() if stored.is_next), (None, None)
+    )
+    return Opened(states, scenarios, project.seed, plans, works, remarks, *kept, earlier=earlier, keep=keep)
 
 
-def _fieldwork(solved: Solved, sample: Sample | None, stored: Project | Scenario) -> Fieldwork | None:
-    work = Fieldwork.of(solved, sample)
+def earlier_in(name: str, content: bytes, method: str) -> Earlier:
+    """The sample of a saved project with its answers, for a page of this method to follow."""
+    project = load_project(content, name=name)
+    sample, notices = project.drawn_sample(method)
+    assert sample.result is not None
+    # The field work has the sample as it was drawn, before any listing.
+    own = (work for work in project.fieldwork if work.design.method == sample.result.design.method)
+    stored: Project | Scenario = next(own, project)
+    solved = Solved(_States()(stored), stored.result or sample.result)
+    work = _fieldwork(solved, sample if stored is project else stored.sample, stored)
+    assert work is not None
+    return Earlier(f"the sample in {name}", work, tuple(notices))
+
+
+def _stored_rounds(session: Session, works: dict[str, Fieldwork]) -> list[EarlierRound]:
+    """Each goes without the round before it, of which its sample keeps what a draw needs."""
+    stored = []
+    for earlier in filter(None, dict.fromkeys([session.earlier, *(work.earlier for work in works.values())])):
+        source, is_next = earlier.source, earlier is session.earlier
+        given: dict[str, Any] = (
+            {"plan": _stored_fieldwork("", source)}
+            if isinstance(source, Fieldwork)
+            else {
+                "listed": (source.dataset.name, source.dataset.frame),
+                "marks": source.marks and source.marks._asdict(),
+            }
+        )
+        stored.append(
+            EarlierRound(
+                earlier.name,
+                notices=earlier.notices,
+                followed_by=tuple(page for page, work in works.items() if work.earlier is earlier),
+                is_next=is_next,
+                keep=session.share if is_next else None,
+                **given,
+            )
+        )
+    return stored
+
+
+def _earlier(stored: EarlierRound, state_of: "_States") -> Earlier | None:
+    source: Fieldwork | MarkedList | None = None
+    if stored.listed:
+        name, frame = stored.listed
+        source = MarkedList(Dataset(name, Table(frame)), Marks.read(stored.marks))
+    elif (plan := stored.plan) and plan.result:
+        source = _fieldwork(Solved(state_of(plan), plan.result), plan.sample, plan)
+    return Earlier(stored.name, source, stored.notices) if source else None
+
+
+def _fieldwork(
+    solved: Solved, sample: Sample | None, stored: Project | Scenario, earlier: Earlier | None = None
+) -> Fieldwork | None:
+    work = Fieldwork.of(solved, sample, earlier)
     if work is None or stored.answers is None:
         return work
     from surveyalloc_workbench.state.returned import Returned
@@ -137,11 +205,22 @@ def _stored_dashboard(published: Published) -> Dashboard:
 def datasets_in(name: str, content: bytes) -> list[Dataset]:
     """All the tables of a saved project."""
     project, state_of = load_project(content, name=name), _States()
-    states = [state_of(project), *map(state_of, (*project.others, *project.scenarios, *project.fieldwork))]
-    answers = [
-        Dataset(own.answers.name, Table(own.answers.table)) for own in project.fieldwork if own.answers
+    plans = [own.plan for own in project.earlier if own.plan]
+    stored: list[Project | Scenario] = [
+        project,
+        *project.others,
+        *project.scenarios,
+        *project.fieldwork,
+        *plans,
     ]
-    return [*(dataset for state in states for dataset in state.datasets), *answers]
+    named = [(own.answers.name, own.answers.table) for own in stored if own.answers]
+    named += [own.listed for own in project.earlier if own.listed]
+    linked = (Earlier.linked_to(own.sample) for own in stored)
+    return [
+        *(dataset for own in stored for dataset in state_of(own).datasets),
+        *(Dataset(name, Table(frame)) for name, frame in named),
+        *(earlier.dataset for earlier in linked if earlier),
+    ]
 
 
 def portions(progress: Progress, count: int) -> list[Progress]:

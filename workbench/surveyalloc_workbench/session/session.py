@@ -11,7 +11,7 @@ from surveyalloc.projects.publication import Publication
 from surveyalloc.result import Result
 from surveyalloc_workbench.guide.survey import Survey
 from surveyalloc_workbench.pages import page_spec
-from surveyalloc_workbench.state.fieldwork import Fieldwork
+from surveyalloc_workbench.state.fieldwork import Earlier, Fieldwork
 from surveyalloc_workbench.state.history import beyond_room
 from surveyalloc_workbench.state.memory import return_memory
 from surveyalloc_workbench.state.model import PageModel
@@ -44,6 +44,9 @@ class Opened:
     published: Published | None = None
     publication: Publication | None = None
     """What stood in the form, if it was not published."""
+    earlier: Earlier | None = None
+    """For the next draw to follow, with the share to `keep`."""
+    keep: float | None = None
 
 
 class Session(Shared):
@@ -62,7 +65,7 @@ class Session(Shared):
         self.models: dict[str, PageModel] = {}
         self._answering: dict[str, AnswersModel] = {}
         self.survey = Survey(lambda page: page_spec(page).start)
-        self.observe(self.touch, ["seed", "atlas", "published", "publication"])
+        self.observe(self.touch, ["seed", "atlas", "published", "publication", "earlier", "share"])
         self.pins.observe(self.touch, "pinned")
 
     @property
@@ -80,6 +83,11 @@ class Session(Shared):
         return any(model.fieldwork and model.fieldwork.answers for model in self.models.values())
 
     @property
+    def has_rounds(self) -> bool:
+        works = [model.fieldwork for model in self.models.values() if model.fieldwork]
+        return self.earlier is not None or any(work.earlier for work in works)
+
+    @property
     def plans_hold_answers(self) -> bool:
         from surveyalloc.analysis.draft import holds_answers
 
@@ -91,6 +99,8 @@ class Session(Shared):
     def model(self, page: str, opening: Callable[[], State]) -> PageModel:
         if page not in self.models:
             model = self.models[page] = PageModel(opening(), self.pins)
+            for name in ("earlier", "share"):
+                traitlets.link((self, name), (model, name))
             model.observe(self.touch, ["state", "fieldwork"])
             model.observe(lambda _: self.release(page), "state")
             model.observe(lambda change: self.survey.hear(change["new"]), "state")
@@ -156,6 +166,8 @@ class Session(Shared):
             self.published = opened.published
             as_published = opened.published.publication if opened.published else None
             self.publication = opened.publication or as_published
+        if opened.earlier or opened.is_whole:
+            self.earlier, self.share = opened.earlier, opened.keep
         if opened.seed is not None:
             self.seed = opened.seed
         if opened.is_whole or opened.atlas != Atlas():

@@ -10,6 +10,8 @@ from surveyalloc.errors import InputError
 from surveyalloc.mapping.atlas import Atlas
 from surveyalloc.reports.csv_files import csv_bytes
 from surveyalloc.reports.report import Report
+from surveyalloc.sampling.rounds.register import EARLIER
+from surveyalloc_workbench.state.marked_list import EARLIER_FILE
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.values.state import Dataset
 
@@ -65,8 +67,8 @@ def script_of(
         asked |= {"answers": answers.stored(), "answers_options": answers.dataset.read_options}
     elif answers is not None:
         asked |= {"answers": replace(answers.stored(), name=ANSWERS_FILE)}
-    seed = sample.seed if sample else None
-    return python_script(design, *file_of(dataset), example=dataset.example, seed=seed, **asked)
+    asked |= {"seed": sample.seed, "keep": sample.keep} if sample else {}
+    return python_script(design, *file_of(dataset), example=dataset.example, **asked)
 
 
 def _workbook(report: Report) -> bytes:
@@ -93,6 +95,7 @@ def _csv(name: str, report: Report) -> bytes:
 
 EXCEL_REPORT = Download("Excel report", "report.xlsx", _workbook)
 HTML_REPORT = Download("HTML report", "report.html", _html)
+EARLIER_ROUND = Download("Earlier round, for the script", EARLIER_FILE, partial(_csv, EARLIER))
 SAMPLE_WORKBOOK = Download("Sample for Excel", "sample.xlsx", _field_list)
 
 

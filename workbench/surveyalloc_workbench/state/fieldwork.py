@@ -4,15 +4,20 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from surveyalloc.design import OF_DISPLAY, SideTable, same_but
+from surveyalloc.design import OF_DISPLAY, Design, SideTable, same_but
 from surveyalloc.errors import SurveyError
+from surveyalloc.progress import Progress, silent
 from surveyalloc.result import Result
+from surveyalloc.sampling.rounds.register import ROTATION
 from surveyalloc.solving import draw, solve
 from surveyalloc.table import Table
+from surveyalloc_workbench.state.marked_list import MarkedList
 from surveyalloc_workbench.values.state import Dataset, Solved, State
+from surveyalloc_workbench.values.text import counted
 
 if TYPE_CHECKING:
     from surveyalloc.sampling.cluster_sheet import Counts
+    from surveyalloc.sampling.rounds.marked_lists import Previous
     from surveyalloc.sampling.sample import Sample
     from surveyalloc_workbench.state.returned import Returned
 
@@ -29,32 +34,43 @@ class Fieldwork:
     """In place of a draw: a cluster sheet that this plan does not give."""
     counts: "Counts" = field(default_factory=dict)
     answers: "Returned | None" = None
+    earlier: "Earlier | None" = None
+    """The round that it followed."""
 
     @classmethod
-    def of(cls, solved: Solved, sample: "Sample | None") -> "Fieldwork | None":
+    def of(
+        cls, solved: Solved, sample: "Sample | None", earlier: "Earlier | None" = None
+    ) -> "Fieldwork | None":
         """From a design and its sample as the core has them, where listed counts are a setting."""
         plan, sheet = without_listing(solved), solved.state.sides.get(_LISTING)
+        earlier = earlier or Earlier.linked_to(sample)
         if sheet is None:
-            return cls(plan, sample) if sample else None
+            return cls(plan, sample, earlier=earlier) if sample else None
         from surveyalloc.sampling.cluster_sheet import ADDED, counts_of, under_keys
 
         if sample is None or ADDED[0] in sample.tables["clusters"]:
-            return cls.of_sheet(plan, sheet)
-        return cls(plan, sample, counts=counts_of(under_keys(sheet.table)))
+            return cls.of_sheet(plan, sheet, earlier)
+        return cls(plan, sample, counts=counts_of(under_keys(sheet.table)), earlier=earlier)
 
     @classmethod
-    def of_sheet(cls, plan: Solved, sheet: Dataset) -> "Fieldwork":
-        """If the sheet's seed gives its clusters, it is this plan's sample, and may lack rows."""
+    def of_sheet(
+        cls, plan: Solved, sheet: Dataset, earlier: "Earlier | None" = None, keep: float | None = None
+    ) -> "Fieldwork":
+        """If the sheet's seed gives its clusters, it is this plan's sample, and may lack rows.
+
+        Only the sheet of a later round is drawn after the `earlier` one.
+        """
         from surveyalloc.sampling.cluster_sheet import checked_sheet, counts_of, refuse_other_draw, seed_of
 
         table = checked_sheet(sheet.table)
         seed, counts = seed_of(table), counts_of(table)
+        earlier = earlier if table.has(f"psu_{ROTATION}") else None
         try:
-            drawn = draw(plan.result, seed=seed)
+            drawn = drawn_after(earlier, keep, plan.result, seed)
             refuse_other_draw(Table(drawn.tables["clusters"]), table)
         except SurveyError:
             return cls(plan, None, sheet, counts)
-        return cls(plan, drawn, counts=counts)
+        return cls(plan, drawn, counts=counts, earlier=earlier)
 
     @cached_property
     def sheet(self) -> Table | None:
@@ -104,6 +120,69 @@ class Fieldwork:
         if not (self.is_listed and self.sheet):
             return result
         return replace(result, design=result.design.replace(listing=SideTable(self.sheet.frame)))
+
+
+@dataclass(frozen=True, eq=False)
+class Earlier:
+    """A round that a draw can follow."""
+
+    name: str
+    """It completes "It follows …"."""
+    source: Fieldwork | MarkedList
+    notices: tuple[str, ...] = ()
+    """On how its sample was found."""
+
+    @classmethod
+    def of(cls, work: Fieldwork) -> "Earlier":
+        return cls(f"the sample drawn from {work.plan.state.dataset.name}", work)
+
+    @classmethod
+    def linked_to(cls, sample: "Sample | None") -> "Earlier | None":
+        """As little of it as the sample itself keeps."""
+        if sample is None or sample.link is None or (register := sample.link.earlier) is None:
+            return None
+        return cls(f"round {register.round}", MarkedList.of_register(register))
+
+    @property
+    def work(self) -> Fieldwork | None:
+        return self.source if isinstance(self.source, Fieldwork) else None
+
+    @property
+    def answers(self) -> "Returned | None":
+        return self.work.answers if self.work else None
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.source.plan.state.dataset if isinstance(self.source, Fieldwork) else self.source.dataset
+
+    @property
+    def summary(self) -> str:
+        if self.work is None or (sample := self.work.drawn or self.work.sample) is None:
+            return f"Its list has {counted(len(self.dataset.table), 'row')}."
+        size = counted(len(sample.units), "unit")
+        return f"Round {sample.round}: {size}{', with answers' * (self.answers is not None)}."
+
+    def is_of(self, work: Fieldwork) -> bool:
+        """Whether it is that very sample, even if one of them has been through a file."""
+        if self.work is None or self.work.is_same_draw(work):
+            return self.work is not None
+        ours, theirs = self.work.drawn, work.drawn
+        return ours is not None and theirs is not None and ours.units.equals(theirs.units)
+
+    def previous(self, design: Design) -> "Sample | Previous | Table | None":
+        """As `draw` takes it. Only the sample as it was drawn, before any listing, knows who rests."""
+        if isinstance(self.source, MarkedList):
+            return self.source.previous(design)
+        return self.source.drawn or self.source.sample
+
+
+def drawn_after(
+    earlier: Earlier | None, keep: float | None, result: Result, seed: int, progress: Progress = silent
+) -> "Sample":
+    if earlier is None:
+        return draw(result, seed=seed, progress=progress)
+    sample = draw(result, seed=seed, previous=earlier.previous(result.design), keep=keep, progress=progress)
+    return replace(sample, notices=(*sample.notices, *earlier.notices)) if earlier.notices else sample
 
 
 def is_same_plan(one: Solved, other: Solved) -> bool:

@@ -12,7 +12,7 @@ from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.progress import Progress
 from surveyalloc.result import Result
 from surveyalloc.solving import preview, solve
-from surveyalloc_workbench.state.fieldwork import Fieldwork, is_same_plan
+from surveyalloc_workbench.state.fieldwork import Earlier, Fieldwork, is_same_plan
 from surveyalloc_workbench.state.history import MOST_STEPS, History, Step
 from surveyalloc_workbench.state.jobs import Report, Runner, guarded
 from surveyalloc_workbench.state.scenarios import ON_THE_PAGE, Scenarios
@@ -44,6 +44,10 @@ class PageModel(traitlets.HasTraits):
     """The names of the plans that the user wants compared."""
     fieldwork: Fieldwork | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
     """Undo leaves it alone, or going back to earlier settings would take the counts with it."""
+    earlier: Earlier | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
+    """The round that the next draw is to follow. It is no setting, and the same on all pages."""
+    share: float | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
+    """The share of it to keep. None leaves that to the design."""
     simulated: "tuple[Solved, Simulation] | None" = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
     can_undo, can_redo = traitlets.Bool(False), traitlets.Bool(False)
     tables_replaced = traitlets.Int()
@@ -62,7 +66,7 @@ class PageModel(traitlets.HasTraits):
             traitlets.dlink((self.history, name), (self, name))
         self._gesture: tuple[object, float] = (None, 0.0)
         self._seconds = 2 * SLOW_SOLVE * (len(state.table) > LARGE_TABLE)
-        self._earlier: list[Fieldwork] = []
+        self._replaced: list[Fieldwork] = []
         self._deferred: list[Callable[[], object]] = []
 
     @property
@@ -92,8 +96,10 @@ class PageModel(traitlets.HasTraits):
 
     @property
     def states_in_use(self) -> list[State]:
-        """All but those of the history. An earlier sample counts, as it may hold what was listed."""
-        works = [work for work in (self.fieldwork, *self._earlier) if work]
+        """All but those of the history. A replaced sample counts, as it may hold what was listed."""
+        works = [work for work in (self.fieldwork, *self._replaced) if work]
+        rounds = (self.earlier, *(work.earlier for work in works))
+        works += [earlier.work for earlier in rounds if earlier and earlier.work]
         plans, answers = [self.solved, *(work.plan for work in works)], [work.answers for work in works]
         return [self.state, self.opening, *(plan.state for plan in plans if plan), *filter(None, answers)]
 
@@ -117,11 +123,22 @@ class PageModel(traitlets.HasTraits):
             return solved.result, None
         return work.with_listing(solved.result), work.sample
 
+    def follow(self, earlier: Earlier | None) -> None:
+        self.earlier = earlier
+        self.refresh()
+
+    @traitlets.observe("fieldwork")
+    def _follow_own_sample(self, change: Mapping[str, Any]) -> None:
+        """Counts and answers that the sample to follow gains belong to that round."""
+        earlier, work = self.earlier, change["new"]
+        if earlier and work and work.is_same_draw(earlier.work):
+            self.earlier = replace(earlier, source=work)
+
     def set_fieldwork(self, work: Fieldwork | None) -> None:
         if (old := self.fieldwork) is not None and old is not work:
             # The answers of the same sample go on with it, and have a history of their own.
             left = old.with_answers(None) if old.answers and old.is_same_draw(work) else old
-            self._earlier = [*self._earlier[1 - MOST_STEPS :], left]
+            self._replaced = [*self._replaced[1 - MOST_STEPS :], left]
         self.fieldwork = work
 
     def set_answers(self, answers: "Returned | None") -> None:
@@ -131,16 +148,18 @@ class PageModel(traitlets.HasTraits):
     @property
     def has_earlier_counts(self) -> bool:
         """Whether the last change to the field work was to the counts of the same sample."""
-        return any(earlier.is_same_draw(self.fieldwork) for earlier in self._earlier[-1:])
+        return any(earlier.is_same_draw(self.fieldwork) for earlier in self._replaced[-1:])
 
     @property
-    def earlier_sample(self) -> Fieldwork | None:
+    def replaced_sample(self) -> Fieldwork | None:
         """The last one that was replaced, with its counts."""
-        return next((work for work in reversed(self._earlier) if not work.is_same_draw(self.fieldwork)), None)
+        return next(
+            (work for work in reversed(self._replaced) if not work.is_same_draw(self.fieldwork)), None
+        )
 
     def take_back_fieldwork(self) -> None:
-        if self._earlier:
-            earlier, now = self._earlier.pop(), self.fieldwork
+        if self._replaced:
+            earlier, now = self._replaced.pop(), self.fieldwork
             self.fieldwork = (
                 earlier.with_answers(now.answers) if now and now.is_same_draw(earlier) else earlier
             )

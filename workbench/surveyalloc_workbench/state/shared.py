@@ -7,6 +7,7 @@ import traitlets
 
 from surveyalloc.mapping.atlas import Atlas
 from surveyalloc.projects.publication import Publication
+from surveyalloc_workbench.state.fieldwork import Earlier
 from surveyalloc_workbench.state.published import Discretion, Published
 from surveyalloc_workbench.state.scenarios import Scenarios
 from surveyalloc_workbench.values.state import Dataset
@@ -24,6 +25,9 @@ class Shared(traitlets.HasTraits):
     published: Published | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
     publication: Publication | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
     """As it stands in the form, published or not."""
+    earlier: Earlier | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
+    share: float | None = traitlets.Any(None, allow_none=True)  # type: ignore[assignment]
+    """With `earlier`, what the models of all pages have."""
     keeps_answers = traitlets.Bool(False)
     """Whether the user has agreed that the browser's draft holds them."""
     discretion = Discretion()
@@ -36,6 +40,11 @@ class Shared(traitlets.HasTraits):
     @property
     def has_answers(self) -> bool:
         """Whether the sample of any page has."""
+        return False
+
+    @property
+    def has_rounds(self) -> bool:
+        """Whether an earlier round is held, with its list and perhaps its answers."""
         return False
 
     @property

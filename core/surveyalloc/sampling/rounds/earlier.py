@@ -50,9 +50,8 @@ class HoldsSample(Protocol):
 Earlier: TypeAlias = Sample | HoldsSample | Previous | pd.DataFrame | Table | Register
 
 
-def register_of(previous: Earlier, result: Result, has_clusters: bool, notices: list[str]) -> Register:
-    """For a draw from this result, by the identifiers of its design."""
-    design = result.design
+def register_of(previous: Earlier, design: Design, has_clusters: bool, notices: list[str]) -> Register:
+    """For a draw of this design, by its identifiers."""
     if isinstance(previous, HoldsSample):
         previous, on_project = previous.drawn_sample(design.method)
         notices += on_project

@@ -1,6 +1,7 @@
 """What a draw is asked to follow, and the bookkeeping that clusters and units share."""
 
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
@@ -83,10 +84,14 @@ def _were_kept(roll: pd.DataFrame) -> Flags:
     return (roll[ROTATION] == "kept").to_numpy() if ROTATION in roll else np.zeros(len(roll), dtype=bool)
 
 
+def planned_overlap(aims: Iterable[object]) -> float | None:
+    overlaps = (aim.overlap for aim in aims if isinstance(aim, TwoRounds))
+    return max((overlap for overlap in overlaps if overlap is not None), default=None)
+
+
 def share_to_keep(keep: object, design: Design) -> tuple[float, list[str]]:
     """That which is given, or else that of the design's aims; and what there is to say about it."""
-    aims = [aim for aim in dict(design).get("aims", ()) if isinstance(aim, TwoRounds)]
-    planned = max((aim.overlap for aim in aims if aim.overlap is not None), default=None)
+    planned = planned_overlap(dict(design).get("aims", ()))
     if keep is None and planned is not None:
         return planned, [
             f"The share to keep is the overlap of {planned:.0%} that the design's aim plans with."

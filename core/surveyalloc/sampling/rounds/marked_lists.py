@@ -97,12 +97,17 @@ def _marks(table: Table, name: str) -> Flags:
     return selected
 
 
+def usual_strata(table: Table, design: Design) -> tuple[str, ...] | None:
+    """Those of our own table of the units, if it may be that. Its probabilities then check them."""
+    if table.has("stratum") or not table.has("pi"):
+        return None
+    settings = dict(design)
+    named = (name for key in ("area", "domain", "stratum") for name in settings.get(key, ()))
+    return tuple(dict.fromkeys(filter(table.has, (*named, CLASS))))
+
+
 def _strata(table: Table, given: str | Sequence[str] | None, design: Design, notices: list[str]) -> list[str]:
-    if given is None and not table.has("stratum") and table.has("pi"):
-        # So our own table of the units has them. Its probabilities tell whether that is right.
-        settings = dict(design)
-        named = (name for key in ("area", "domain", "stratum") for name in settings.get(key, ()))
-        given = [*dict.fromkeys(filter(table.has, (*named, CLASS)))]
+    if given is None and (given := usual_strata(table, design)) is not None:
         notices.append(f"The earlier strata are taken to be those of {listing(given) or 'the whole list'}.")
     columns = [given] if isinstance(given, str) else list(("stratum",) if given is None else given)
     _require(table, columns, "previous", "the one that has the strata of that time")
