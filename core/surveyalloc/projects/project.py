@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import zipfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from numbers import Integral
@@ -55,6 +55,8 @@ __all__ = [
 EXTENSION = ".surveyalloc"
 _TABLES = ("data", "targets", "pilot")
 _BOUNDARIES = "boundaries.json"
+_Given = pd.DataFrame | Callable[..., pd.DataFrame]
+"""A table, or what reads one with the design file's reading options."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +168,7 @@ class Project:
 
 
 def load_project(
-    source: Source, *, name: str | None = None, tables: Mapping[str, pd.DataFrame] | None = None
+    source: Source, *, name: str | None = None, tables: Mapping[str, _Given] | None = None
 ) -> Project:
     """Read a design file or a saved project.
 
@@ -419,7 +421,7 @@ def _migrated(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _open_design(
-    settings: dict[str, Any], called: str, paths: list[Path], tables: Mapping[str, pd.DataFrame]
+    settings: dict[str, Any], called: str, paths: list[Path], tables: Mapping[str, _Given]
 ) -> Project:
     if "method" not in settings:
         raise InputError(
@@ -431,7 +433,8 @@ def _open_design(
 
     def table(field: str, name: object) -> pd.DataFrame:
         if field in tables:
-            frame = tables[field]
+            given = tables[field]
+            frame = given if isinstance(given, pd.DataFrame) else given(**options[field])
         elif not isinstance(name, str) or not name:
             raise InputError(
                 f"The design in {called} names no table.", 'Add "data": "table.csv".', field=field

@@ -59,7 +59,7 @@ def write_outputs(
     stale = stale_outputs(folder, writers, inputs)
     try:
         if "clusters.csv" in (*earlier_outputs(folder), *writers):
-            refuse_erasing_counts(folder, (*writers, *stale), (counts, _earlier_summary(folder).get(_COUNTS)))
+            refuse_erasing_counts(folder, (*writers, *stale), (counts, earlier_summary(folder).get(_COUNTS)))
     except OSError as error:
         raise unwritable(folder, error) from None
     swap_files(folder, writers, stale)
@@ -88,13 +88,13 @@ def stale_outputs(
 def earlier_outputs(folder: Path, summary: str = SUMMARY) -> list[str]:
     """The files that the summary in a folder says were written with it."""
     try:
-        names = _earlier_summary(folder, summary)["files"]
+        names = earlier_summary(folder, summary)["files"]
         return [name for name in names if re.fullmatch(r"[a-z_]+\.(csv|xlsx|html|json|sav|dta)", name)]
     except (LookupError, TypeError):
         return []
 
 
-def _earlier_summary(folder: Path, summary: str = SUMMARY) -> dict[str, Any]:
+def earlier_summary(folder: Path, summary: str = SUMMARY) -> dict[str, Any]:
     try:
         return dict(json.loads((folder / summary).read_bytes()))
     except (OSError, ValueError, TypeError):

@@ -1,19 +1,15 @@
 """`surveyalloc answers`: the options of the Answers step."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from surveyalloc.errors import printable
 from surveyalloc.progress import portion
+from surveyalloc_workbench.commands import options
 from surveyalloc_workbench.commands.console import on_earlier_files, plain_errors, progress_bar
-
-_Several = list[str] | None
-
-
-def _option(name: str, shown: str, help: str, **more: Any) -> Any:
-    return typer.Option(name, metavar=shown, help=help, **more)
+from surveyalloc_workbench.commands.options import Several, option
 
 
 def weigh_answers(
@@ -23,78 +19,56 @@ def weigh_answers(
             metavar="PROJECT", help="A saved project, a design file with its seed, or a sample.csv."
         ),
     ],
-    out: Annotated[Path, _option("--out", "DIR", "The folder for the results.")],
-    file: Annotated[
-        Path | None,
-        typer.Argument(metavar="[ANSWERS]", help="The returned file. By default, the project's own answers."),
-    ] = None,
-    ids: Annotated[
-        _Several,
-        _option("--id", "COLUMN[=THEIRS]", "The identifier, and the answers' name for it if that differs."),
-    ] = None,
-    repeats: Annotated[
-        str | None, _option("--repeats", "error|first|last", "Which row counts of a unit that has several.")
-    ] = None,
-    status: Annotated[str | None, _option("--status", "COLUMN", "The column of outcomes.")] = None,
-    outcomes: Annotated[
-        _Several, _option("--outcome", "CODE=MEANING", "respondent, nonrespondent, ineligible or unknown.")
-    ] = None,
-    no_answer: Annotated[
-        _Several,
-        _option("--no-answer", "CODE", "Stands for an empty cell: -9, or 'hours = 99' for one column."),
-    ] = None,
+    out: options.Out,
+    file: options.Returned = None,
+    ids: options.Ids = None,
+    repeats: options.Repeats = None,
+    status: options.Status = None,
+    outcomes: options.Outcomes = None,
+    no_answer: options.NoAnswer = None,
     classes: Annotated[
-        _Several, _option("--classes", "COLUMNS", "Those for nonresponse. By default, the strata.")
+        Several, option("--classes", "COLUMNS", "Those for nonresponse. By default, the strata.")
     ] = None,
     totals: Annotated[
-        Path | None, _option("--totals", "FILE", "Known totals, under column, category and total.")
+        Path | None, option("--totals", "FILE", "Known totals, under column, category and total.")
     ] = None,
     list_counts: Annotated[
-        _Several, _option("--list-counts", "COLUMNS", "Meet the list's counts in these domains.")
+        Several, option("--list-counts", "COLUMNS", "Meet the list's counts in these domains.")
     ] = None,
     list_totals: Annotated[
-        _Several, _option("--list-totals", "COLUMN", "Meet the list's total of this column.")
+        Several, option("--list-totals", "COLUMN", "Meet the list's total of this column.")
     ] = None,
     calibration: Annotated[
-        str | None, _option("--calibration", "linear|raking|bounded", "How totals are met.")
+        str | None, option("--calibration", "linear|raking|bounded", "How totals are met.")
     ] = None,
     bounds: Annotated[
-        tuple[float, float] | None, _option("--bounds", "LOW HIGH", "Of the factors of bounded calibration.")
+        tuple[float, float] | None, option("--bounds", "LOW HIGH", "Of the factors of bounded calibration.")
     ] = None,
     trim: Annotated[
-        float | None, _option("--trim", "TIMES", "Trim weights at this multiple of their stratum's median.")
+        float | None, option("--trim", "TIMES", "Trim weights at this multiple of their stratum's median.")
     ] = None,
     as_planned: Annotated[
         bool | None,
         typer.Option("--as-planned/--not-as-planned", help="Apply the estimator that the design assumed."),
     ] = None,
-    fresh: Annotated[
-        bool, typer.Option("--fresh", help="Ignore the settings saved with the answers.")
-    ] = False,
-    matches: Annotated[
-        _Several,
-        _option("--match", "PLANNED=ANSWER", "The answer to a planned variable. By default, by name."),
-    ] = None,
+    fresh: options.Fresh = False,
+    matches: options.Matches = None,
     variables: Annotated[
-        _Several, _option("--variable", "NAME", "What to estimate. By default, every answer.")
+        Several, option("--variable", "NAME", "What to estimate. By default, every answer.")
     ] = None,
-    by: Annotated[_Several, _option("--by", "COLUMNS", "Also estimate in these domains.")] = None,
-    denominator: Annotated[str | None, _option("--denominator", "NAME", "Adds ratios to this.")] = None,
-    among: Annotated[str | None, _option("--among", "NAME", "Estimate in this subgroup only.")] = None,
+    by: Annotated[Several, option("--by", "COLUMNS", "Also estimate in these domains.")] = None,
+    denominator: Annotated[str | None, option("--denominator", "NAME", "Adds ratios to this.")] = None,
+    among: Annotated[str | None, option("--among", "NAME", "Estimate in this subgroup only.")] = None,
     confidence: Annotated[
-        float | None, _option("--confidence", "LEVEL", "By default the design's, or 0.95.")
+        float | None, option("--confidence", "LEVEL", "By default the design's, or 0.95.")
     ] = None,
-    format: Annotated[str, _option("--format", "csv|xlsx|sav|dta", "Of the weighted file.")] = "csv",
-    replicates: Annotated[int, _option("--replicates", "R", "The number of replicate weights.")] = 200,
+    format: Annotated[str, option("--format", "csv|xlsx|sav|dta", "Of the weighted file.")] = "csv",
+    replicates: Annotated[int, option("--replicates", "R", "The number of replicate weights.")] = 200,
     seed: Annotated[
-        int | None, _option("--seed", "S", "Of the replicate weights, and of a design file's draw.", min=0)
+        int | None, option("--seed", "S", "Of the replicate weights, and of a design file's draw.", min=0)
     ] = None,
-    read: Annotated[
-        _Several, _option("--read", "[TABLE.]OPTION=VALUE", "Such as decimal=, or answers.sheet=2.")
-    ] = None,
-    page: Annotated[
-        str | None, _option("--page", "PAGE", "Whose sample it is, in a project that holds several.")
-    ] = None,
+    read: options.Read = None,
+    page: options.Page = None,
     save: Annotated[bool, typer.Option("--save", help="Also write the project with its answers.")] = False,
     next_round: Annotated[
         bool, typer.Option("--next-round", help="Also write the design of the next round.")
@@ -114,7 +88,7 @@ def weigh_answers(
     with plain_errors(on_earlier_files(out, ANSWERS_SUMMARY)), progress_bar() as progress:
         progress(0, "Reading")
         check_format(format)
-        reader = arguments.Reader(read or ())
+        reader = arguments.Reader(read or (), ("sample", "answers", "totals"))
         work = fielded.opened(source, reader, page, seed)
         if save or next_round or matches:
             work.require_plan()

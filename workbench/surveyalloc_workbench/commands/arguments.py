@@ -1,6 +1,6 @@
-"""From the text of the options of `surveyalloc answers` to tables and settings."""
+"""From the text of the commands' options to tables and settings."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,39 +10,47 @@ import pandas as pd
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import CROSS
 from surveyalloc.projects.answers import Answers
+from surveyalloc.projects.project import EXTENSION
 from surveyalloc.reading.reader import READ_OPTIONS, read_table
 from surveyalloc.table import Table
+from surveyalloc_workbench.values.typed_numbers import Scale, read_number
 
-_TABLES = ("sample", "answers", "totals")
+_CALLED = {"previous": "earlier round"}
 _SWITCHES = {"true": True, "false": False}
 
 
 class Reader:
     """Reads the command's tables with the options of `--read`, and keeps their paths and notices."""
 
-    def __init__(self, options: Iterable[str]) -> None:
+    def __init__(self, options: Iterable[str], tables: Sequence[str]) -> None:
         self.paths: list[Path] = []
         self.notices: list[str] = []
-        self._options: dict[str, dict[str, Any]] = {table: {"rules": {}} for table in _TABLES}
+        self._options: dict[str, dict[str, Any]] = {table: {"rules": {}} for table in tables}
         for text in options:
             self._take(text)
 
     def table(self, path: Path, use: str) -> pd.DataFrame:
-        frame = read_table(path, **self._options[use])
-        self.paths.append(path)
-        self.notices += [f"In the {use}: {notice}" for notice in frame.attrs["notices"]]
+        frame = self.frame(path, use)
+        self.notices += [f"In the {_CALLED.get(use, use)}: {notice}" for notice in frame.attrs["notices"]]
         return frame
+
+    def frame(self, path: Path, use: str, **usual: Any) -> pd.DataFrame:
+        """Its notices stay with it. The `usual` options hold where `--read` gives no others."""
+        given = self._options[use]
+        options = usual | given | {"rules": {**(usual.get("rules") or {}), **given["rules"]}}
+        self.paths.append(path)
+        return read_table(path, **options)
 
     def _take(self, text: str) -> None:
         key, sign, value = text.partition("=")
         first, _, rest = key.partition(".")
-        tables, key = ([first], rest) if first in _TABLES else (list(_TABLES), key)
+        tables, key = ([first], rest) if first in self._options else (list(self._options), key)
         option, _, rule = key.partition(".")
         if not sign or option not in READ_OPTIONS or bool(rule) != (option == "rules"):
             raise InputError(
                 f"--read cannot be '{text}'.",
                 f"Write it like decimal=, or answers.sheet=2 or rules.scales=true. The tables are "
-                f"{listing(_TABLES)}, and the options {listing(READ_OPTIONS, len(READ_OPTIONS))}.",
+                f"{listing(self._options)}, and the options {listing(READ_OPTIONS, len(READ_OPTIONS))}.",
             )
         for table in tables:
             if rule:
@@ -50,6 +58,21 @@ class Reader:
             else:
                 is_number = option in ("sheet", "header_row") and value.isascii() and value.isdigit()
                 self._options[table][option] = int(value) if is_number else value
+
+
+def is_project(path: Path) -> bool:
+    """Or a design file; anything else is taken for a table."""
+    return path.suffix.lower() in (EXTENSION, ".json")
+
+
+def share(text: str, option: str) -> float:
+    try:
+        value = read_number(text, Scale.PERCENT if text.strip().endswith("%") else Scale.FACTOR)
+    except InputError:
+        value = None
+    if value is None or not 0 <= value <= 1:
+        raise InputError(f"{option} cannot be '{text}'.", "Give a share from 0 to 1, such as 0.75 or 75%.")
+    return value
 
 
 def crossing(text: str, columns: Collection[str]) -> tuple[str, ...]:

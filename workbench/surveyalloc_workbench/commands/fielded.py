@@ -11,13 +11,14 @@ from surveyalloc.answering.promise import Achieved, achieved, matching_variables
 from surveyalloc.errors import InputError, SurveyError, listing
 from surveyalloc.progress import Progress
 from surveyalloc.projects.answers import Answers
-from surveyalloc.projects.project import EXTENSION, Project, Scenario, design_file, load_project, save_project
+from surveyalloc.projects.project import EXTENSION, Project, Scenario, design_file, load_project
 from surveyalloc.reports.csv_files import write_csv
 from surveyalloc.reports.swapping import Writer
 from surveyalloc.sampling.sample import Sample
 from surveyalloc.solving import draw, solve
 from surveyalloc.table import Table
-from surveyalloc_workbench.commands.arguments import Reader
+from surveyalloc_workbench.commands.arguments import Reader, is_project
+from surveyalloc_workbench.commands.saving import current_of, write_project
 from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.values.catalogue import page_of
 from surveyalloc_workbench.values.state import Dataset, Solved, State
@@ -79,27 +80,17 @@ class Fielded:
         def answered(stored: Scenario) -> Scenario:
             return replace(stored, answers=answers) if _page_in_field(stored) == self.page else stored
 
-        save = partial(
-            save_project,
-            design=project.design,
-            data=project.data,
-            data_name=project.data_name,
-            scenarios=project.scenarios,
-            others=map(answered, project.others),
-            seed=project.seed,
-            result=project.result,
-            sample=project.sample,
-            fieldwork=map(answered, project.fieldwork),
-            background=project.background,
-            atlas=project.atlas,
-            dashboard=project.dashboard,
-            answers=answered(_current(project)).answers,
+        whole = replace(
+            project,
+            others=tuple(map(answered, project.others)),
+            fieldwork=tuple(map(answered, project.fieldwork)),
+            answers=answered(current_of(project)).answers,
         )
-        return {SAVED: save}
+        return {SAVED: partial(write_project, whole)}
 
 
 def opened(source: Path, reader: Reader, page: str | None, seed: int | None) -> Fielded:
-    if source.suffix.lower() not in (EXTENSION, ".json"):
+    if not is_project(source):
         if not Table(units := reader.table(source, "sample")).has("pi"):
             raise InputError(
                 f"'{source.name}' is not a sample: it has no column 'pi'.",
@@ -108,10 +99,12 @@ def opened(source: Path, reader: Reader, page: str | None, seed: int | None) -> 
         return Fielded(Sample(seed=0, units=units))
     project, notices = load_project(source), list[str]()
     # As on the page, a sample that was drawn for earlier settings is the one in the field.
-    stored = [own for own in (*project.fieldwork, _current(project), *project.others) if _page_in_field(own)]
+    stored = [
+        own for own in (*project.fieldwork, current_of(project), *project.others) if _page_in_field(own)
+    ]
     if not stored:
         project = _drawn_again(project, seed, notices)
-        stored = [_current(project)]
+        stored = [current_of(project)]
     pages = list(dict.fromkeys(map(_page_in_field, stored)))
     in_view = page_of(project.design.method)
     page = page or (pages[0] if len(pages) == 1 else in_view)
@@ -126,11 +119,6 @@ def opened(source: Path, reader: Reader, page: str | None, seed: int | None) -> 
     copies = [own for own in stored if _page_in_field(own) == page]
     answers = next(filter(None, (own.answers for own in copies)), None)
     return Fielded(_in_the_field(copies[0]), project, page, answers, notices)
-
-
-def _current(project: Project) -> Scenario:
-    plan = (project.result, project.sample, project.background, project.answers)
-    return Scenario("", project.design, project.data, project.data_name, *plan)
 
 
 def _page_in_field(stored: Scenario) -> str:

@@ -1,0 +1,112 @@
+"""The earlier sample that `surveyalloc run` follows."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from surveyalloc.errors import InputError
+from surveyalloc.projects.project import Project, load_project
+from surveyalloc.reading.reader import read_table
+from surveyalloc.reports.outputs import SUMMARY, earlier_outputs, earlier_summary
+from surveyalloc.sampling.rounds.earlier import NOT_BALANCED, Earlier
+from surveyalloc.sampling.rounds.marked_lists import Previous
+from surveyalloc.sampling.rounds.register import EARLIER, ROTATION, Register
+from surveyalloc.sampling.sample import Sample
+from surveyalloc.table import Table
+from surveyalloc_workbench.commands.arguments import Reader, crossing, is_project
+from surveyalloc_workbench.values.catalogue import page_of
+
+_OPTIONS = {
+    "Give 'id'.": "Name it with --id.",
+    "Give 'previous'.": "Name it with --previous.",
+    "Name it in surveyalloc.Previous.": "The options are --selected, --previous-stratum and --previous-pi.",
+    "Name them in surveyalloc.Previous.": "Name them with --previous-stratum.",
+}
+"""What takes the place of a hint for scripts."""
+
+
+@contextmanager
+def hints_as_options() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if error.hint not in _OPTIONS:
+            raise
+        raise InputError(error.cause, error.remedy, hint=_OPTIONS[error.hint]) from None
+
+
+def earlier_at(path: Path, columns: Mapping[str, str | None], reader: Reader) -> Earlier:
+    """`columns` are those that the options name in a marked list, by the arguments of `Previous`."""
+    named: dict[str, Any] = {key: name for key, name in columns.items() if name is not None}
+    path = path.parent if path.name == SUMMARY and path.is_file() else path
+    if named and (path.is_dir() or is_project(path)):
+        raise InputError(
+            f"--selected, --previous-stratum and --previous-pi name columns of a table, and '{path}' is none.",
+            "Leave them out.",
+        )
+    if path.is_dir():
+        return _in_folder(path, reader)
+    if is_project(path):
+        project = load_project(path)
+        reader.paths += project.paths
+        return project
+    table = reader.table(path, "previous")
+    if "stratum" in named:
+        named["stratum"] = crossing(named["stratum"], table.columns)
+    return Previous(table, **named) if named else table
+
+
+def _in_folder(folder: Path, reader: Reader) -> Earlier:
+    """Only the files that its summary lists are of one run."""
+    names, summary = earlier_outputs(folder), earlier_summary(folder)
+    if "sample.csv" not in names:
+        raise InputError(
+            f"The folder '{folder}' holds no sample that `surveyalloc run --draw` wrote.",
+            "Give that folder with its summary.json, the project, or the list with the sample marked.",
+        )
+    if summary.get("method") == "multiway":
+        raise InputError(NOT_BALANCED, "Draw without the earlier sample.")
+    reader.paths += [folder / name for name in names if (folder / name).exists()]
+    if f"{ROTATION}.csv" in names:
+        register = read_table(folder / f"{ROTATION}.csv")
+        # Of a design without an identifier, only the list itself can tell the units.
+        if "id" in register or "unit" in register:
+            return register
+    if "psus.csv" in names:
+        clusters = read_table(folder / "psus.csv")
+        if "selected" not in clusters:
+            raise InputError(
+                f"The folder '{folder}' holds the sample after its listing, and not the draw of its clusters.",
+                "Give the folder of that draw, the project, or the design file with its listing and its seed.",
+            )
+        return clusters
+    if "units.csv" not in names:
+        return read_table(folder / "sample.csv")
+    units, allocation = (read_table(folder / name) for name in ("units.csv", "allocation.csv"))
+    labels = list(allocation.columns[: list(allocation.columns).index("N")]) if "N" in allocation else None
+    strata = labels if len(allocation) > 1 else []
+    return Previous(
+        Table(units), stratum=strata if strata is not None and set(strata) <= set(units) else None
+    )
+
+
+def held_sample(project: Project) -> Sample | None:
+    """That of the page in view as it was drawn, be it for earlier settings."""
+    page = page_of(project.design.method)
+    drawn = (work.sample for work in project.fieldwork if page_of(work.design.method) == page)
+    return next(filter(None, drawn), project.sample)
+
+
+def followed_by(sample: Sample | None, is_other_list: bool) -> Register | None:
+    """The round that a project's sample followed, which a new draw from the project follows too."""
+    if sample is None or sample.link is None or sample.round == 1:
+        return None
+    if is_other_list or sample.link.is_top_up:
+        raise InputError(
+            f"The project's sample is that of round {sample.round}, and the new draw needs to know which "
+            "round to follow.",
+            "Give --previous with this project for the next round, or with the one before (or "
+            f"{EARLIER}.csv of this round's draw) to draw this round anew. Or give --no-previous.",
+        )
+    return sample.link.earlier
