@@ -21,7 +21,7 @@ from surveyalloc.sampling.drawing import sample_of
 from surveyalloc.sampling.identifiers import distinct_identifiers
 from surveyalloc.sampling.replication import checked_replicates
 from surveyalloc.sampling.rounds.earlier import Earlier, register_of
-from surveyalloc.sampling.rounds.following import Following, share_to_keep
+from surveyalloc.sampling.rounds.following import Following, refuse_sheet_of_other_round, share_to_keep
 from surveyalloc.sampling.sample import Sample
 from surveyalloc.sampling.seeds import DRAW, checked_seed, stream
 from surveyalloc.sampling.simulation import Simulation, run_trial
@@ -156,6 +156,8 @@ def draw(
     sample = method.drawn_before(result)
     if sample is None:
         sample = selected_sample(result, seed, following, progress)
+    elif following is not None:
+        refuse_sheet_of_other_round(sample.tables["clusters"], following)
     progress(1.0, "Drawing the sample")
     return completed(sample, result, notices)
 

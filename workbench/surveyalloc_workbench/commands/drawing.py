@@ -122,13 +122,14 @@ def _drawn(
     progress: Progress,
 ) -> Sample:
     keep, notices = asked.keep, []
-    if asked.previous is None and not asked.is_independent and held is not None:
+    is_listed = dict(result.design).get("listing") is not None
+    if held is not None and not (asked.previous or asked.is_independent or is_listed):
         earlier = followed_by(held, asked.data is not None)
         if earlier is not None:
             keep = held.keep if keep is None else keep
             notices.append(
-                f"This sample takes the place of the project's, and like that it follows round {earlier.round}. "
-                "--no-previous draws an independent one."
+                f"This sample takes the place of the project's, and like that it follows round "
+                f"{earlier.round}. --no-previous draws an independent one."
             )
         elif asked.data is not None:
             notices.append(

@@ -42,7 +42,7 @@ def earlier_at(path: Path, columns: Mapping[str, str | None], reader: Reader) ->
     path = path.parent if path.name == SUMMARY and path.is_file() else path
     if named and (path.is_dir() or is_project(path)):
         raise InputError(
-            f"--selected, --previous-stratum and --previous-pi name columns of a table, and '{path}' is none.",
+            f"--selected, --previous-stratum and --previous-pi are for a table, and '{path}' is none.",
             "Leave them out.",
         )
     if path.is_dir():
@@ -77,8 +77,8 @@ def _in_folder(folder: Path, reader: Reader) -> Earlier:
         clusters = read_table(folder / "psus.csv")
         if "selected" not in clusters:
             raise InputError(
-                f"The folder '{folder}' holds the sample after its listing, and not the draw of its clusters.",
-                "Give the folder of that draw, the project, or the design file with its listing and its seed.",
+                f"The folder '{folder}' holds the sample after its listing, and not its list of clusters.",
+                "Give the folder of the draw, the project, or the design file with its listing and seed.",
             )
         return clusters
     if "units.csv" not in names:

@@ -1,5 +1,6 @@
 """The register of an earlier round, from whatever the user has of it."""
 
+import re
 from dataclasses import replace
 from typing import Protocol, TypeAlias, runtime_checkable
 
@@ -63,7 +64,7 @@ def register_of(previous: Earlier, design: Design, has_clusters: bool, notices: 
         return register_of_sample(previous, design)
     if isinstance(previous, pd.DataFrame | Table):
         table = previous if isinstance(previous, Table) else Table(previous)
-        previous = Register.read(table) if Register.is_in(table) else Previous(table)
+        previous = _in_table(table)
     if isinstance(previous, Previous):
         return register_of_marks(previous, design, has_clusters, notices)
     if not isinstance(previous, Register):
@@ -74,6 +75,30 @@ def register_of(previous: Earlier, design: Design, has_clusters: bool, notices: 
         )
     _refuse_other_stages(previous.clusters is not None, has_clusters)
     return previous
+
+
+def _in_table(table: Table) -> Register | Previous:
+    if Register.is_in(table):
+        return Register.read(table)
+    columns = set(table.frame.columns)
+    if {"stratum", "stratum_size", "unit", "pi", "row"} <= columns and not {"selected", "pi_psu"} & columns:
+        return Register(1, None, _of_numbered_sample(table))
+    return Previous(table)
+
+
+def _of_numbered_sample(units: Table) -> pd.DataFrame:
+    """From a table of strata, the sample's own table tells all, as long as it is whole."""
+    sizes, strata = units.numbers("stratum_size", "previous"), units.partition(["stratum"], "previous")
+    if not np.allclose(
+        strata.sums()[strata.codes], sizes * units.numbers("pi", "previous"), rtol=0, atol=0.5
+    ):
+        raise InputError(
+            "The table of the earlier sample has not the number of rows that its probabilities give.",
+            "Give that sample as it was drawn, with its nonrespondents.",
+            field="previous",
+        )
+    row = [name for name in units.frame.columns if re.fullmatch("(table_)*row", name)]
+    return _numbered(units, max(row, key=len), ["stratum"], sizes)
 
 
 def register_of_sample(sample: Sample, design: Design | None = None) -> Register:
@@ -138,7 +163,9 @@ def _refuse_other_stages(had_clusters: bool | None, has_clusters: bool) -> None:
 def _units_in_strata(sample: Sample, result: Result) -> pd.DataFrame:
     units, listed = Table(sample.units), list_of_units(sample)
     if listed is None:
-        return _numbered(units, result, ["stratum"], units.numbers("stratum_size", "previous"))
+        return _numbered(
+            units, row_column(result.table), ["stratum"], units.numbers("stratum_size", "previous")
+        )
     columns = list(map(str, result.allocation.index.names)) if len(result.allocation) > 1 else []
     # The classes that were found are in no column of the user's.
     stratifying = listed if all(map(listed.has, columns)) else Table(result.tables["units"])
@@ -152,10 +179,8 @@ def _marks(listed: Table, units: Table) -> Flags:
     return selected
 
 
-def _numbered(units: Table, result: Result, within: list[str], sizes: np.ndarray) -> pd.DataFrame:
-    row, unit = (
-        units.numbers(name, "previous").astype(np.int64) for name in (row_column(result.table), "unit")
-    )
+def _numbered(units: Table, rows: str, within: list[str], sizes: np.ndarray) -> pd.DataFrame:
+    row, unit = (units.numbers(name, "previous").astype(np.int64) for name in (rows, "unit"))
     codes, labels = pd.factorize(group_labels({name: units.column(name) for name in within}))
     return first_roll(
         Partition((), codes, pd.Index(labels)),
@@ -209,7 +234,10 @@ def _units_in_clusters(sample: Sample, result: Result) -> pd.DataFrame:
         within = within if settings.get("secondary_stratum") else within[:2]
         cells = units.partition(within, "previous", most=limits.ROWS)
         return _numbered(
-            units, result, within, cells.sums()[cells.codes] / units.numbers("pi_within", "previous")
+            units,
+            row_column(result.table),
+            within,
+            cells.sums()[cells.codes] / units.numbers("pi_within", "previous"),
         )
     columns = (*settings["stratum"], *settings["psu"], *settings.get("secondary_stratum", ()))
     cells = listed.partition([*filter(listed.has, columns)], "previous", most=limits.ROWS)

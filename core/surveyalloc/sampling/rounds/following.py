@@ -14,7 +14,15 @@ from surveyalloc.design import Design
 from surveyalloc.errors import InputError, SettingError, listing
 from surveyalloc.sampling.identifiers import Matched, matched
 from surveyalloc.sampling.rounds.overlap import Fates
-from surveyalloc.sampling.rounds.register import ROTATION, SERVED, WAVE, Register, is_selected, states_of
+from surveyalloc.sampling.rounds.register import (
+    ROTATION,
+    ROUND,
+    SERVED,
+    WAVE,
+    Register,
+    is_selected,
+    states_of,
+)
 from surveyalloc.sampling.seeds import LATER_ROUND, stream
 from surveyalloc.targets.aims import TwoRounds
 
@@ -109,6 +117,16 @@ def share_to_keep(keep: object, design: Design) -> tuple[float, list[str]]:
             "So the change will be measured less precisely than it promises."
         ]
     return share, []
+
+
+def refuse_sheet_of_other_round(sheet: pd.DataFrame, following: Following) -> None:
+    """A design with listed counts gives the sample of their sheet, whatever it is asked to follow."""
+    if f"psu_{SERVED}" not in sheet or ROUND not in sheet or (sheet[ROUND] < following.round).any():
+        raise InputError(
+            "The design holds the counts of a cluster sheet, which did not follow this earlier sample.",
+            "To draw the next round, take the sheet out of the design.",
+            field="listing",
+        )
 
 
 def no_identifier() -> InputError:
