@@ -1,8 +1,18 @@
 """What pages and reports call the columns of the tables that are made from answers."""
 
-from surveyalloc.words import COMMON_HEADINGS, Heading
+from surveyalloc.words import COMMON_HEADINGS, Heading, Kind
 
 _LABELS = {name: COMMON_HEADINGS[name] for name in ("partition", "domain", "variable")}
+
+
+def _of_change(start: str, noun: str, kind: Kind, kind_of_error: Kind) -> dict[str, Heading]:
+    return {
+        f"{start}change": Heading(f"Change of the {noun}", kind),
+        f"{start}change_se": Heading(f"Standard error of the change of the {noun}", kind_of_error),
+        f"{start}change_low": Heading(f"Change of the {noun}, from", kind),
+        f"{start}change_high": Heading(f"Change of the {noun}, to", kind),
+    }
+
 
 ANSWER_HEADINGS = {
     "steps": {
@@ -54,6 +64,23 @@ ANSWER_HEADINGS = {
         "composite_low": Heading("Composite, from", "measure"),
         "composite_high": Heading("Composite, to", "measure"),
         "synthetic_weight": Heading("Weight of the synthetic estimate", "percent"),
+        "previous_n": Heading("Earlier answers", "count"),
+        "common": Heading("Answers in both rounds", "count"),
+        "common_clusters": Heading("Clusters in both rounds", "count"),
+        "previous_mean": Heading("Earlier mean", "measure"),
+        "previous_mean_se": Heading("Standard error of the earlier mean", "measure"),
+        **_of_change("", "mean", "measure", "measure"),
+        "change_df": Heading("Degrees of freedom of the change", "amount"),
+        "correlation": Heading("Correlation of the two means", "decimal"),
+        "previous_total": Heading("Earlier total", "amount"),
+        "previous_se": Heading("Standard error of the earlier total", "amount"),
+        **_of_change("total_", "total", "amount", "amount"),
+        "previous_ratio": Heading("Earlier ratio", "decimal"),
+        "previous_ratio_se": Heading("Standard error of the earlier ratio", "probability"),
+        **_of_change("ratio_", "ratio", "decimal", "probability"),
+        "few_common": Heading("Few in common", "flag"),
+        "previous_rough": Heading("Rough earlier error", "flag"),
+        "previous_doubtful": Heading("Doubtful earlier error", "flag"),
     },
     "achieved": {
         **_LABELS,

@@ -6,22 +6,20 @@ from typing import Any
 from surveyalloc.clustered.design import Clustered
 from surveyalloc.clustered.sources import Sources
 from surveyalloc.errors import InputError
+from surveyalloc.sampling.rounds.cluster_lists import PSU_FILE, is_psu_file
 from surveyalloc.table import Table
 
-_PSU_FILE = {"psu": ("PSU_ID",), "stratum": ("STRATUM",), "size": "PSU_MOS"}
+__all__ = ["DELTA", "MINIMUM", "is_psu_file", "on_differences", "with_columns"]
+
 MINIMUM, DELTA = "MINIMUM", "DELTA"
 """The take counts households, and each of those has so many of the persons that the sizes count."""
-
-
-def is_psu_file(table: Table) -> bool:
-    return all(map(table.has, ("PSU_ID", "STRATUM", "PSU_MOS")))
 
 
 def with_columns(design: Clustered, table: Table) -> Clustered:
     """The design with R2BEAT's columns filled in, where its files are used and it names none of its own."""
     if not is_psu_file(table):
         return design
-    sources, layout = Sources.of(design, table), dict[str, Any](_PSU_FILE)
+    sources, layout = Sources.of(design, table), dict[str, Any](PSU_FILE)
 
     def numbers(prefix: str) -> list[int]:
         return list(takewhile(lambda number: sources.has(f"{prefix}{number}"), count(1)))

@@ -32,8 +32,14 @@ def stacked(tables: Mapping[tuple[str, ...], pd.DataFrame]) -> pd.DataFrame:
             **{table.index.names[level]: table.index.get_level_values(level) for level in further},
         }
         parts.append(pd.DataFrame(table).set_axis(pd.MultiIndex.from_frame(pd.DataFrame(levels))))
+        parts[-1].attrs = table.attrs
+    return one_table(parts)
+
+
+def one_table(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """With the notices of all."""
     whole = pd.concat(parts)
-    notices = (notice for table in tables.values() for notice in table.attrs.get("notices", ()))
+    notices = (notice for table in parts for notice in table.attrs.get("notices", ()))
     whole.attrs = {"notices": tuple(dict.fromkeys(notices))}
     return whole
 

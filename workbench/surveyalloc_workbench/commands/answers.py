@@ -62,6 +62,9 @@ def weigh_answers(
     confidence: Annotated[
         float | None, option("--confidence", "LEVEL", "By default the design's, or 0.95.")
     ] = None,
+    previous: Annotated[
+        Path | None, option("--previous", "PROJECT", "Adds the change since the answers that it holds.")
+    ] = None,
     format: Annotated[str, option("--format", "csv|xlsx|sav|dta", "Of the weighted file.")] = "csv",
     replicates: Annotated[int, option("--replicates", "R", "The number of replicate weights.")] = 200,
     seed: Annotated[
@@ -81,9 +84,9 @@ def weigh_answers(
     """
     import surveyalloc as sa
     from surveyalloc.reports.answer_outputs import ANSWERS_SUMMARY, Findings, write_answer_outputs
-    from surveyalloc.reports.answer_tables import estimable, estimates_table, response_table
+    from surveyalloc.reports.answer_tables import response_table
     from surveyalloc.reports.weighted_file import check_format, weighted_file
-    from surveyalloc_workbench.commands import arguments, fielded
+    from surveyalloc_workbench.commands import arguments, change, fielded
 
     with plain_errors(on_earlier_files(out, ANSWERS_SUMMARY)), progress_bar() as progress:
         progress(0, "Reading")
@@ -110,6 +113,7 @@ def weigh_answers(
             "trim": trim,
             "as_planned": as_planned,
         }
+        earlier = change.earlier_round(previous, work.page, reader) if previous else None
         progress(0.1, "Weighing the answers")
         weighed = sa.weigh(work.sample, answers and answers.table, **arguments.settings(answers, given))
         matched = arguments.pairs(matches, "--match", "PLANNED=ANSWER") if matches else None
@@ -117,10 +121,12 @@ def weigh_answers(
         notices = [*work.notices, *reader.notices]
         achieved = fielded.promise(weighed, matching, notices, portion(progress, 0.2, 0.35))
         crossings = [arguments.crossing(text, known) for text in by or ()]
-        estimates = estimates_table(
+        estimates = change.estimates_since(
+            earlier,
             weighed,
-            variables or estimable(weighed, notices),
+            variables or (),
             crossings,
+            notices,
             portion(progress, 0.35, 0.5),
             confidence=fielded.confidence_of(weighed) if confidence is None else confidence,
             denominator=denominator,

@@ -102,7 +102,7 @@ def followed_by(sample: Sample | None, is_other_list: bool) -> Register | None:
     """The round that a project's sample followed, which a new draw from the project follows too."""
     if sample is None or sample.link is None or sample.round == 1:
         return None
-    if is_other_list or sample.link.is_top_up:
+    if is_other_list:
         raise InputError(
             f"The project's sample is that of round {sample.round}, and the new draw needs to know which "
             "round to follow.",

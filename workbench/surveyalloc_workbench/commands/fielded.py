@@ -78,7 +78,7 @@ class Fielded:
         answers = answers and replace(answers, weighting=weighed.weighting, variables=variables)
 
         def answered(stored: Scenario) -> Scenario:
-            return replace(stored, answers=answers) if _page_in_field(stored) == self.page else stored
+            return replace(stored, answers=answers) if page_in_field(stored) == self.page else stored
 
         whole = replace(
             project,
@@ -98,14 +98,17 @@ def opened(source: Path, reader: Reader, page: str | None, seed: int | None) -> 
             )
         return Fielded(Sample(seed=0, units=units))
     project, notices = load_project(source), list[str]()
-    # As on the page, a sample that was drawn for earlier settings is the one in the field.
-    stored = [
-        own for own in (*project.fieldwork, current_of(project), *project.others) if _page_in_field(own)
-    ]
-    if not stored:
-        project = _drawn_again(project, seed, notices)
-        stored = [current_of(project)]
-    pages = list(dict.fromkeys(map(_page_in_field, stored)))
+    return of_project(project if stored_in(project) else _drawn_again(project, seed, notices), page, notices)
+
+
+def stored_in(project: Project) -> list[Scenario]:
+    """Its samples. As on the page, one that was drawn for earlier settings is the one in the field."""
+    return [own for own in (*project.fieldwork, current_of(project), *project.others) if page_in_field(own)]
+
+
+def of_project(project: Project, page: str | None, notices: list[str]) -> Fielded:
+    stored = stored_in(project)
+    pages = list(dict.fromkeys(map(page_in_field, stored)))
     in_view = page_of(project.design.method)
     page = page or (pages[0] if len(pages) == 1 else in_view)
     if page not in pages:
@@ -116,12 +119,12 @@ def opened(source: Path, reader: Reader, page: str | None, seed: int | None) -> 
         notices.append(
             f"This is the sample of the page '{page}'. The project has samples on {listing(pages)}."
         )
-    copies = [own for own in stored if _page_in_field(own) == page]
+    copies = [own for own in stored if page_in_field(own) == page]
     answers = next(filter(None, (own.answers for own in copies)), None)
     return Fielded(_in_the_field(copies[0]), project, page, answers, notices)
 
 
-def _page_in_field(stored: Scenario) -> str:
+def page_in_field(stored: Scenario) -> str:
     """Empty if it has neither a sample nor listed counts."""
     is_listed = stored.result is not None and getattr(stored.design, "listing", None) is not None
     return page_of(stored.design.method) if stored.sample or is_listed else ""

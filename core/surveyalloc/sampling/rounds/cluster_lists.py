@@ -8,9 +8,24 @@ from surveyalloc.arrays import Ints
 from surveyalloc.design import Design
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import CROSS
+from surveyalloc.result import Result
 from surveyalloc.sampling.identifiers import Matched, identifiers
 from surveyalloc.sampling.rounds.following import matched_lists
 from surveyalloc.table import Partition, Table
+
+PSU_FILE = {"psu": ("PSU_ID",), "stratum": ("STRATUM",), "size": "PSU_MOS"}
+
+
+def laid_out(result: Result) -> Design:
+    """The design with the columns of its clusters, which R2BEAT's file tells by their names alone."""
+    design = result.design
+    if "rho_file" not in dict(design) or not is_psu_file(result.table):
+        return design
+    return design.replace(**{key: own for key, own in PSU_FILE.items() if not dict(design)[key]})
+
+
+def is_psu_file(table: Table) -> bool:
+    return all(map(table.has, ("PSU_ID", "STRATUM", "PSU_MOS")))
 
 
 def naming_columns(design: Design) -> tuple[str, ...]:

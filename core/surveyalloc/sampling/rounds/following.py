@@ -26,6 +26,7 @@ from surveyalloc.sampling.rounds.register import (
 from surveyalloc.sampling.seeds import LATER_ROUND, stream
 from surveyalloc.targets.aims import TwoRounds
 
+AFRESH = "Units are not identified in both rounds, so within clusters they were drawn afresh."
 _ALMOST_NONE = 0.1
 """Of the shorter list. Two lists of one population have far more in common."""
 

@@ -10,7 +10,7 @@ from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.errors import listing
 from surveyalloc.numerics.ramps import group_sums, quotient
 from surveyalloc.result import Result
-from surveyalloc.sampling.rounds.cluster_lists import cluster_keys, matched_clusters
+from surveyalloc.sampling.rounds.cluster_lists import cluster_keys, laid_out, matched_clusters
 from surveyalloc.sampling.rounds.following import Following
 from surveyalloc.sampling.rounds.overlap import Fates, on_churn
 from surveyalloc.sampling.rounds.register import is_selected, roll_of, strata_of
@@ -79,7 +79,7 @@ def follow_clusters(
     assert following.earlier is not None and following.earlier.clusters is not None
     before, pi, result = following.earlier.clusters, clusters.pi, clusters.result
     table = Table(result.tables["psus"])
-    ids, own_strata = cluster_keys(table, result.design, clusters.rows, following.is_top_up)
+    ids, own_strata = cluster_keys(table, laid_out(result), clusters.rows, following.is_top_up)
     now = pd.DataFrame({"id": ids, "stratum": np.array(own_strata.labels, dtype=object)[own_strata.codes]})
     places, notices = matched_clusters(before, now)
     was_selected = np.append(is_selected(before), False)[places]

@@ -10,7 +10,7 @@ from surveyalloc.errors import InputError
 from surveyalloc.result import Result
 from surveyalloc.sampling.identifiers import Matched, distinct_identifiers, matched
 from surveyalloc.sampling.rounds import numbers as permanent
-from surveyalloc.sampling.rounds.following import Followed, Following, matched_lists, no_identifier
+from surveyalloc.sampling.rounds.following import AFRESH, Followed, Following, matched_lists, no_identifier
 from surveyalloc.sampling.rounds.overlap import Fates, on_churn
 from surveyalloc.sampling.rounds.register import NUMBER, ROTATION, is_selected, roll_of, strata_of
 from surveyalloc.table import Table
@@ -46,7 +46,7 @@ def follow_listed(
         and not (places >= 0).any()
         and (ids is None or before is None)
     ):
-        notices.append("Units are not identified in both rounds, so within clusters they were drawn afresh.")
+        notices.append(AFRESH)
 
     column = dict(result.design).get("permanent_numbers")
     own = None if column is None else _own_numbers(table, column, rng, notices)[rows]

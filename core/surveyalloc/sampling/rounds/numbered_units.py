@@ -13,7 +13,7 @@ from surveyalloc.arrays import Flags, Ints
 from surveyalloc.errors import InputError, listing
 from surveyalloc.result import Result
 from surveyalloc.sampling.rounds import numbers as permanent
-from surveyalloc.sampling.rounds.following import Followed, Following
+from surveyalloc.sampling.rounds.following import AFRESH, Followed, Following
 from surveyalloc.sampling.rounds.overlap import Fates
 from surveyalloc.sampling.rounds.register import NUMBER, is_selected, roll_of, strata_of
 from surveyalloc.sampling.schemes import simple_random, starts_of
@@ -62,6 +62,8 @@ def follow_numbered(
     if is_first_stage:
         assert before is not None
         notices = _on_changed_sizes(before, at >= 0)
+    elif keep is not None and (before is None or "unit" not in before):
+        notices = [AFRESH]
 
     due = np.arange(0)
     if keep is None or before is None:

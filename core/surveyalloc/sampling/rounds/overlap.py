@@ -105,7 +105,8 @@ def on_overlap(overlap: pd.DataFrame, keep: float, noun: str) -> list[str]:
         return [f"None of the earlier sample's {earlier:,} {noun} is still on the list, so none was kept."]
     words = f"{kept:,} of the earlier sample's {earlier:,} {noun} were kept"
     if gone:
-        words += f". {gone:,} have left the list, so that is {kept / staying:.0%} of the rest"
+        have = "has" if gone == 1 else "have"
+        words += f". {gone:,} {have} left the list, so that is {kept / staying:.0%} of the rest"
     else:
         words += f": {kept / staying:.0%}"
     reasons = {
@@ -118,7 +119,7 @@ def on_overlap(overlap: pd.DataFrame, keep: float, noun: str) -> list[str]:
     given = [f"{about}{total[name]:,.0f} {why}" for name, why in reasons.items() if round(total[name])]
     by_chance = kept - (keep * staying - total["lost_by_moving"] - total["lost_for_room"] + total["held"])
     if abs(by_chance) >= 1:
-        given.append(f"{abs(by_chance):,.0f} {'more' if by_chance > 0 else 'fewer'} were kept by chance")
+        given.append(f"chance kept {abs(by_chance):,.0f} {'more' if by_chance > 0 else 'fewer'}")
     notices = [f"{words}, where {keep:.0%} was asked for." + (f" Why: {'; '.join(given)}." * bool(given))]
     if total["moved"] > _MOSTLY_MOVED * staying:
         notices.append(
