@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from numbers import Integral
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
@@ -55,7 +55,7 @@ __all__ = [
 EXTENSION = ".surveyalloc"
 _TABLES = ("data", "targets", "pilot")
 _BOUNDARIES = "boundaries.json"
-_Given = pd.DataFrame | Callable[..., pd.DataFrame]
+_Given: TypeAlias = pd.DataFrame | Callable[..., pd.DataFrame]
 """A table, or what reads one with the design file's reading options."""
 
 

@@ -306,3 +306,22 @@ def test_a_share_to_keep_lies_from_0_to_1(keep):
 def test_a_share_to_keep_needs_an_earlier_sample():
     with pytest.raises(sa.InputError, match="no earlier sample"):
         sa.draw(RESULT, keep=0.5)
+
+
+def test_r2beat_s_file_names_its_clusters_by_itself():
+    named = problem("clustered")[1].rename(
+        columns={"village": "PSU_ID", "region": "STRATUM", "people": "PSU_MOS"}
+    )
+    first = sa.draw(sa.solve(design := sa.Clustered(take=10, margin=0.1), named), seed=1)
+    for previous in (first, first.tables["psus"]):
+        second = sa.draw(sa.solve(design, named[::-1]), seed=2, previous=previous, keep=1)
+        assert set(second.units["PSU_ID"]) == set(first.units["PSU_ID"])
+
+
+def test_a_sample_of_numbered_units_is_followed_from_its_own_table_if_that_is_whole():
+    result = sa.solve(*problem("small_area"))
+    first = sa.draw(result, seed=1)
+    wanted = sa.draw(result, seed=1, previous=first, keep=0.5)
+    assert sa.draw(result, seed=1, previous=first.units, keep=0.5).units.equals(wanted.units)
+    with pytest.raises(sa.InputError, match="with its nonrespondents"):
+        sa.draw(result, previous=first.units[1:])

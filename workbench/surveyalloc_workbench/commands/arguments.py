@@ -37,7 +37,7 @@ class Reader:
     def frame(self, path: Path, use: str, **usual: Any) -> pd.DataFrame:
         """Its notices stay with it. The `usual` options hold where `--read` gives no others."""
         given = self._options[use]
-        options = usual | given | {"rules": {**(usual.get("rules") or {}), **given["rules"]}}
+        options: dict[str, Any] = usual | given | {"rules": {**(usual.get("rules") or {}), **given["rules"]}}
         self.paths.append(path)
         return read_table(path, **options)
 
