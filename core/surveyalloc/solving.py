@@ -20,7 +20,6 @@ from surveyalloc.result import Result
 from surveyalloc.sampling.drawing import sample_of
 from surveyalloc.sampling.identifiers import distinct_identifiers
 from surveyalloc.sampling.replication import checked_replicates
-from surveyalloc.sampling.rounds.cluster_lists import laid_out
 from surveyalloc.sampling.rounds.earlier import Earlier, register_of
 from surveyalloc.sampling.rounds.following import Following, refuse_sheet_of_other_round, share_to_keep
 from surveyalloc.sampling.sample import Sample
@@ -159,6 +158,7 @@ def draw(
         sample = selected_sample(result, seed, following, progress)
     elif following is not None:
         refuse_sheet_of_other_round(sample.tables["clusters"], following)
+        notices.clear()  # Nothing is drawn, so no share is kept.
     progress(1.0, "Drawing the sample")
     return completed(sample, result, notices)
 
@@ -201,7 +201,7 @@ def _following(
     share, on_share = share_to_keep(keep, design)
     notices += on_share
     has_clusters = method.stages(design, ())[0].cluster is not None
-    return Following(register_of(previous, laid_out(result), has_clusters, notices), share)
+    return Following(register_of(previous, design, has_clusters, notices), share)
 
 
 def with_design(sample: Sample, design: Design) -> Sample:

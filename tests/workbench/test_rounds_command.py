@@ -15,7 +15,7 @@ import surveyalloc as sa
 from input_tables import HOSTILE, on_clusters, problem, psus, units
 from surveyalloc.answering.headings import ANSWER_HEADINGS
 from surveyalloc.projects.answers import Answers
-from surveyalloc.projects.project import design_file
+from surveyalloc.projects.project import EarlierRound, Scenario, design_file
 from surveyalloc.reports import outputs
 from surveyalloc.reports.csv_files import csv_bytes
 from surveyalloc_workbench.cli import app
@@ -27,6 +27,8 @@ DESIGN = sa.Stratified(stratum="region", variables="income", cv=0.06)
 FIRST = sa.draw(sa.solve(DESIGN, OLD), seed=1)
 PLAN = sa.solve(DESIGN.replace(id="vat"), NEW)
 SECOND = sa.draw(PLAN, seed=1, previous=FIRST, keep=0.75)
+MEANINGS = "--status outcome --outcome done=respondent --outcome refused=nonrespondent"
+SETTINGS = {"status": "outcome", "outcomes": {"respondent": "done", "nonrespondent": "refused"}}
 NEXT = "run one.surveyalloc --data new.csv --id vat --keep 75% --previous"
 
 
@@ -182,6 +184,62 @@ def test_answers_give_the_change_since_an_earlier_round():
     assert set(found) <= set(ANSWER_HEADINGS["estimate"])
 
 
+def outcomes_of(sample, keys):
+    return sample.units[keys].assign(
+        outcome=np.resize(["done", "done", "refused"], len(sample.units)), rooms=2
+    )
+
+
+def test_a_top_up_is_written_saved_and_weighed_with_the_settings_of_then():
+    so_far = outcomes_of(SECOND, ["vat"])
+    write("returned.csv", so_far.rename(columns={"vat": "VAT_NO"}))
+    line = f"run two.surveyalloc --top-up returned.csv --id vat=VAT_NO {MEANINGS}"
+    for option, left in {
+        "--units 4": {"n": 4},
+        "--budget 3": {"budget": 3},
+        "--save more.surveyalloc": {},
+    }.items():
+        wanted = sa.top_up(PLAN, SECOND, so_far, id="vat", **SETTINGS, **left)
+        assert assert_drawn(f"{line} {option}", wanted).splitlines()[1] == wanted.sentence
+    assert Path("out/top_up.csv").read_bytes() == csv_bytes(wanted.further) and len(wanted.further) > 4
+    assert_pinned("top_up")
+    assert_drawn("run more.surveyalloc --draw", wanted)
+    assert_drawn("run more.surveyalloc --draw --solve-again", SECOND)
+    write("all.csv", later := outcomes_of(wanted, ["vat"]))
+    done("answers more.surveyalloc all.csv --replicates 2")
+    weights = sa.weigh(wanted, later, **SETTINGS).units["weight"]
+    np.testing.assert_allclose(pd.read_csv("out/weighted.csv")["weight"], weights[weights > 0])
+
+
+def test_a_top_up_after_a_listing_takes_the_counts_of_reserves():
+    design = on_clusters().replace(size="people", eligible=1, margin=0.2, reserves=2)
+    sheet = (
+        sa.draw(sa.solve(design, psus()), seed=1).tables["clusters"].assign(listed=lambda own: own["N"] + 1)
+    )
+    first = sa.draw(sa.solve(design.replace(listing=sheet[sheet["reserve"] == 0]), psus()))
+    write_design(first.design, psus())
+    write("returned.csv", so_far := outcomes_of(first, ["cluster_number", "unit"]))
+    write("sheet.csv", sheet)
+    done(
+        f"run design.json --top-up returned.csv {MEANINGS} --using reserves --listing sheet.csv --save more.surveyalloc"
+    )
+    wanted = sa.top_up(first.result, first, so_far, using="reserves", listing=sheet, **SETTINGS)
+    assert pd.read_csv("out/top_up.csv")["unit"].tolist() == wanted.further["unit"].tolist() != []
+    done("answers more.surveyalloc --replicates 2")
+    assert pd.read_csv("out/response.csv")["drawn"][0] == len(wanted.units)
+
+
+def test_the_round_that_was_chosen_on_a_page_is_followed_and_kept():
+    then = Scenario("", DESIGN, OLD, result=FIRST.result, sample=FIRST)
+    chosen = EarlierRound("last year's sample", then, is_next=True, keep=0.75)
+    sa.save_project("chosen.surveyalloc", PLAN.design, NEW, seed=1, result=PLAN, earlier=[chosen])
+    assert "follows last year's sample" in assert_drawn(
+        "run chosen.surveyalloc --draw --save a.surveyalloc", SECOND
+    )
+    done("run chosen.surveyalloc --no-previous --save b.surveyalloc")
+    assert [len(sa.load_project(f"{name}.surveyalloc").earlier) for name in "ab"] == [1, 0]
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -197,6 +255,12 @@ def test_answers_give_the_change_since_an_earlier_round():
         ("run one.surveyalloc --keep 0.5", "Name it with --previous"),
         ("run one.surveyalloc --selected last", "without --previous"),
         ("run two.surveyalloc --data new.csv --draw", "which round to follow"),
+        ("run two.surveyalloc new.csv --units 0", "--units and ANSWERS cannot be given without --top-up"),
+        ("run two.surveyalloc --top-up --keep 1", "--keep cannot be given with --top-up"),
+        ("run two.surveyalloc --top-up", "No answers are saved"),
+        ("run two.surveyalloc --top-up new.csv --units 3 --budget 3", "both --budget and --units"),
+        ("run two.surveyalloc --top-up new.csv --budget much", "--budget cannot be 'much'"),
+        ("run new.csv --top-up two.surveyalloc", "the design file first"),
         ("answers two.surveyalloc new.csv --previous one.surveyalloc", "holds no answers"),
         ("answers two.surveyalloc new.csv --previous new.csv", "not a saved project"),
     ],

@@ -95,15 +95,19 @@ def weigh_answers(
         work = fielded.opened(source, reader, page, seed)
         if save or next_round or matches:
             work.require_plan()
-        answers = work.answers_from(file, reader, fresh)
-        answers = answers and arguments.with_identifiers(answers, ids or ())
-        known = [*work.sample.units.columns, *(answers.table.columns if answers else ())]
-        given = {
-            "id": ids and [arguments.identifier(text, known)[0] for text in ids],
-            "repeats": repeats,
-            "status": status,
-            "outcomes": outcomes and arguments.pairs(outcomes, "--outcome", "CODE=MEANING"),
-            "no_answer": no_answer or None,
+        asked = arguments.Outcomes(
+            file=file,
+            ids=ids,
+            repeats=repeats,
+            status=status,
+            meanings=outcomes,
+            no_answer=no_answer,
+            matches=matches,
+            fresh=fresh,
+        )
+        answers = work.answers_from(asked, reader)
+        known = work.columns_with(answers)
+        given = asked.settings(known) | {
             "classes": classes and [name for text in classes for name in arguments.crossing(text, known)],
             "totals": totals and reader.table(totals, "totals"),
             "list_counts": [arguments.crossing(text, known) for text in list_counts] if list_counts else None,
@@ -116,8 +120,7 @@ def weigh_answers(
         earlier = change.earlier_round(previous, work.page, reader) if previous else None
         progress(0.1, "Weighing the answers")
         weighed = sa.weigh(work.sample, answers and answers.table, **arguments.settings(answers, given))
-        matched = arguments.pairs(matches, "--match", "PLANNED=ANSWER") if matches else None
-        matching = fielded.matching(weighed, answers, matched)
+        matching = fielded.matching(weighed, answers, asked.matched)
         notices = [*work.notices, *reader.notices]
         achieved = fielded.promise(weighed, matching, notices, portion(progress, 0.2, 0.35))
         crossings = [arguments.crossing(text, known) for text in by or ()]

@@ -1,7 +1,8 @@
 """From the text of the commands' options to tables and settings."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,8 @@ class Reader:
         for text in options:
             self._take(text)
 
-    def table(self, path: Path, use: str) -> pd.DataFrame:
-        frame = self.frame(path, use)
+    def table(self, path: Path, use: str, **usual: Any) -> pd.DataFrame:
+        frame = self.frame(path, use, **usual)
         self.notices += [f"In the {_CALLED.get(use, use)}: {notice}" for notice in frame.attrs["notices"]]
         return frame
 
@@ -60,18 +61,55 @@ class Reader:
                 self._options[table][option] = int(value) if is_number else value
 
 
+@dataclass(frozen=True, kw_only=True)
+class Outcomes:
+    """The options that say who has answered."""
+
+    file: Path | None
+    ids: Sequence[str] | None
+    repeats: str | None
+    status: str | None
+    meanings: Sequence[str] | None
+    no_answer: Sequence[str] | None
+    matches: Sequence[str] | None
+    fresh: bool
+
+    def settings(self, columns: Collection[str]) -> dict[str, Any]:
+        """Those of the weighting; None where none is given."""
+        return {
+            "id": [identifier(text, columns)[0] for text in self.ids] if self.ids else None,
+            "repeats": self.repeats,
+            "status": self.status,
+            "outcomes": pairs(self.meanings, "--outcome", "CODE=MEANING") if self.meanings else None,
+            "no_answer": self.no_answer or None,
+        }
+
+    @property
+    def matched(self) -> dict[str, str] | None:
+        return pairs(self.matches, "--match", "PLANNED=ANSWER") if self.matches else None
+
+
 def is_project(path: Path) -> bool:
     """Or a design file; anything else is taken for a table."""
     return path.suffix.lower() in (EXTENSION, ".json")
 
 
 def share(text: str, option: str) -> float:
+    scale = Scale.PERCENT if text.strip().endswith("%") else Scale.FACTOR
+    return _number(text, option, scale, 1, "Give a share from 0 to 1, such as 0.75 or 75%.")
+
+
+def money(text: str, option: str) -> float:
+    return _number(text, option, Scale.MONEY, math.inf, "Give an amount, such as 20000.")
+
+
+def _number(text: str, option: str, scale: Scale, most: float, remedy: str) -> float:
     try:
-        value = read_number(text, Scale.PERCENT if text.strip().endswith("%") else Scale.FACTOR)
+        value = read_number(text, scale)
     except InputError:
         value = None
-    if value is None or not 0 <= value <= 1:
-        raise InputError(f"{option} cannot be '{text}'.", "Give a share from 0 to 1, such as 0.75 or 75%.")
+    if value is None or not 0 <= value <= most:
+        raise InputError(f"{option} cannot be '{text}'.", remedy)
     return value
 
 

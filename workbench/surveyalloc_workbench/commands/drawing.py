@@ -15,7 +15,7 @@ from surveyalloc.sampling.simulation import Simulation
 from surveyalloc.solving import draw, simulate
 from surveyalloc_workbench.commands import planning
 from surveyalloc_workbench.commands.arguments import Reader, crossing
-from surveyalloc_workbench.commands.earlier import earlier_at, followed_by, held_sample, hints_as_options
+from surveyalloc_workbench.commands.earlier import earlier_at, followed_by, hints_as_options
 from surveyalloc_workbench.commands.saving import current_of, with_new_sample
 
 
@@ -25,6 +25,7 @@ class Outcome:
 
     project: Project
     """As it would be saved."""
+    data_name: str
     result: Result
     sample: Sample | None
     simulation: Simulation | None = None
@@ -50,9 +51,8 @@ class Asked:
 
 
 def carried_out(source: Path, asked: Asked, reader: Reader, progress: Progress) -> Outcome:
-    project = planning.opened(source, asked.data, reader)
-    held = held_sample(project)
-    project = _as_asked(project, asked)
+    opened = planning.opened(source, asked.data, reader)
+    project = _as_asked(opened, asked)
     earlier = asked.previous and earlier_at(asked.previous, asked.columns, reader)
 
     solved = 0.8 if asked.replicates is None else 0.3
@@ -68,26 +68,27 @@ def carried_out(source: Path, asked: Asked, reader: Reader, progress: Progress) 
             "Add --solve-again to give up the saved allocation.",
         )
     if asked.draws and not sample:
-        sample = _drawn(result, seed, earlier, held, asked, portion(progress, solved, solved + 0.1))
+        sample = _drawn(result, seed, earlier, opened, asked, portion(progress, solved, solved + 0.1))
         saved = with_new_sample(project, result, sample)
+        seed = sample.seed if asked.replicates is None else seed  # Listed counts bring their own.
     simulation = None
     if asked.replicates is not None:
         part = portion(progress, 0.4, 0.9)
         simulation = simulate(result, replicates=asked.replicates, seed=seed, progress=part)
     remarks: list[str] = []
     scenarios = planning.scenarios_of(project, asked.solve_again, remarks)
-    reported = planning.as_reported(result, project, [*notices, *reader.notices])
-    return Outcome(saved, reported, sample, simulation, seed, scenarios, remarks)
+    reported = planning.as_reported(result, project.background, [*notices, *reader.notices])
+    return Outcome(saved, project.data_name, reported, sample, simulation, seed, scenarios, remarks)
 
 
 def _as_asked(project: Project, asked: Asked) -> Project:
     if project.was_saved and asked.data:
         project = planning.on_its_own(project)
     if project.was_saved and (asked.previous or asked.is_independent):
-        # The listed counts are those of the sample that it holds.
-        project = planning.with_design(
-            replace(project, sample=None), planning.without_listing(project.design)
-        )
+        # The listed counts and the round to follow are those of the sample that it holds.
+        earlier = tuple(replace(own, is_next=False) for own in project.earlier)
+        project = replace(project, sample=None, earlier=earlier)
+        project = planning.with_design(project, planning.without_listing(project.design))
     if asked.ids:
         names = [name for text in asked.ids for name in crossing(text, project.data.columns)]
         project = planning.with_design(project, project.design.replace(id=names))
@@ -106,7 +107,7 @@ def _is_another(sample: Sample, asked: Asked) -> bool:
 
 def _with_plan(project: Project, result: Result, sample: Sample | None, seed: int | None) -> Project:
     """A sample that is not this plan's stays with its own, as it may be in the field."""
-    if sample is None and project.sample is not None and held_sample(replace(project, sample=None)) is None:
+    if sample is None and project.sample is not None and not planning.has_fieldwork(project):
         project = replace(project, fieldwork=(*project.fieldwork, current_of(project)))
     return replace(
         project, result=result, sample=sample, seed=seed, answers=project.answers if sample else None
@@ -117,21 +118,17 @@ def _drawn(
     result: Result,
     seed: int | None,
     earlier: Earlier | None,
-    held: Sample | None,
+    project: Project,
     asked: Asked,
     progress: Progress,
 ) -> Sample:
     keep, notices = asked.keep, []
     is_listed = dict(result.design).get("listing") is not None
-    if held is not None and not (asked.previous or asked.is_independent or is_listed):
-        earlier = followed_by(held, asked.data is not None)
-        if earlier is not None:
-            keep = held.keep if keep is None else keep
-            notices.append(
-                f"This sample takes the place of the project's, and like that it follows round "
-                f"{earlier.round}. --no-previous draws an independent one."
-            )
-        elif asked.data is not None:
+    if not (asked.previous or asked.is_independent or is_listed):
+        if followed := followed_by(project, asked.data is not None):
+            earlier, keep = followed.earlier, followed.keep if keep is None else keep
+            notices.append(f"{followed.notice} --no-previous draws an independent one.")
+        elif asked.data and (project.sample or project.fieldwork):
             notices.append(
                 "This sample does not follow the project's. For that, name the project as --previous."
             )

@@ -3,19 +3,23 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from surveyalloc.design import Design
 from surveyalloc.errors import InputError
-from surveyalloc.projects.project import Project, load_project
+from surveyalloc.projects.project import EarlierRound, Project, load_project
 from surveyalloc.reading.reader import read_table
 from surveyalloc.reports.outputs import SUMMARY, earlier_outputs, earlier_summary
 from surveyalloc.sampling.rounds.earlier import NOT_BALANCED, Earlier
 from surveyalloc.sampling.rounds.marked_lists import Previous
-from surveyalloc.sampling.rounds.register import EARLIER, ROTATION, Register
+from surveyalloc.sampling.rounds.register import EARLIER, ROTATION
 from surveyalloc.sampling.sample import Sample
 from surveyalloc.table import Table
 from surveyalloc_workbench.commands.arguments import Reader, crossing, is_project
+from surveyalloc_workbench.commands.fielded import in_the_field
+from surveyalloc_workbench.state.marked_list import MarkedList, Marks
 from surveyalloc_workbench.values.catalogue import page_of
+from surveyalloc_workbench.values.state import Dataset
 
 _OPTIONS = {
     "Give 'id'.": "Name it with --id.",
@@ -24,6 +28,12 @@ _OPTIONS = {
     "Name them in surveyalloc.Previous.": "Name them with --previous-stratum.",
 }
 """What takes the place of a hint for scripts."""
+
+
+class Followed(NamedTuple):
+    earlier: Earlier
+    keep: float | None
+    notice: str
 
 
 @contextmanager
@@ -91,22 +101,38 @@ def _in_folder(folder: Path, reader: Reader) -> Earlier:
     )
 
 
-def held_sample(project: Project) -> Sample | None:
+def _held_sample(project: Project) -> Sample | None:
     """That of the page in view as it was drawn, be it for earlier settings."""
     page = page_of(project.design.method)
     drawn = (work.sample for work in project.fieldwork if page_of(work.design.method) == page)
     return next(filter(None, drawn), project.sample)
 
 
-def followed_by(sample: Sample | None, is_other_list: bool) -> Register | None:
-    """The round that a project's sample followed, which a new draw from the project follows too."""
-    if sample is None or sample.link is None or sample.round == 1:
-        return None
-    if is_other_list:
+def followed_by(project: Project, is_other_list: bool) -> Followed | None:
+    """What a new draw from a project follows, unless it is told otherwise."""
+    held = _held_sample(project)
+    link = held.link if held and held.round > 1 else None
+    if link and is_other_list:
         raise InputError(
-            f"The project's sample is that of round {sample.round}, and the new draw needs to know which "
+            f"The project's sample is that of round {link.own.round}, and the new draw needs to know which "
             "round to follow.",
             "Give --previous with this project for the next round, or with the one before (or "
             f"{EARLIER}.csv of this round's draw) to draw this round anew. Or give --no-previous.",
         )
-    return sample.link.earlier
+    for chosen in project.earlier:
+        if chosen.is_next and (earlier := _as_chosen(chosen, project.design)) is not None:
+            return Followed(
+                earlier, chosen.keep, f"As was chosen in the project, this sample follows {chosen.name}."
+            )
+    if link is None or link.earlier is None:
+        return None
+    return Followed(
+        link.earlier, link.keep, f"Like the project's sample, this one follows round {link.earlier.round}."
+    )
+
+
+def _as_chosen(chosen: EarlierRound, design: Design) -> Earlier | None:
+    if chosen.listed:
+        name, frame = chosen.listed
+        return MarkedList(Dataset(name, Table(frame)), Marks.read(chosen.marks)).previous(design)
+    return chosen.plan and in_the_field(chosen.plan)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from surveyalloc.analysis.weighed import Weighed
 from surveyalloc.answering.matching import Variables
@@ -15,9 +16,10 @@ from surveyalloc.projects.project import EXTENSION, Project, Scenario, design_fi
 from surveyalloc.reports.csv_files import write_csv
 from surveyalloc.reports.swapping import Writer
 from surveyalloc.sampling.sample import Sample
+from surveyalloc.sampling.topped_up import TopUp
 from surveyalloc.solving import draw, solve
 from surveyalloc.table import Table
-from surveyalloc_workbench.commands.arguments import Reader, is_project
+from surveyalloc_workbench.commands.arguments import Outcomes, Reader, is_project, with_identifiers
 from surveyalloc_workbench.commands.saving import current_of, write_project
 from surveyalloc_workbench.state.fieldwork import Fieldwork
 from surveyalloc_workbench.values.catalogue import page_of
@@ -49,8 +51,15 @@ class Fielded:
             )
         return self.project
 
-    def answers_from(self, file: Path | None, reader: Reader, fresh: bool) -> Answers | None:
+    def answers_from(self, asked: Outcomes, reader: Reader) -> Answers | None:
         """None if they stand in the sample's own table. Saved settings hold for a new file too."""
+        answers = self._as_read(asked.file, reader, asked.fresh)
+        return answers and with_identifiers(answers, asked.ids or ())
+
+    def columns_with(self, answers: Answers | None) -> list[str]:
+        return [*self.sample.units.columns, *(answers.table.columns if answers else ())]
+
+    def _as_read(self, file: Path | None, reader: Reader, fresh: bool) -> Answers | None:
         saved = self.answers
         if saved and not fresh:
             self.notices.append(
@@ -73,20 +82,21 @@ class Fielded:
     def saved_with(
         self, answers: Answers | None, weighed: Weighed, variables: Variables | None
     ) -> dict[str, Writer]:
-        """The whole project, in which each copy of this sample has these answers."""
-        project = self.require_plan()
         answers = answers and replace(answers, weighting=weighed.weighting, variables=variables)
+        return {SAVED: partial(write_project, self.changed(answers=answers))}
 
-        def answered(stored: Scenario) -> Scenario:
-            return replace(stored, answers=answers) if page_in_field(stored) == self.page else stored
+    def changed(self, **changes: Any) -> Project:
+        """The whole project, in which each copy of this sample has these changes."""
+        project = self.require_plan()
 
-        whole = replace(
-            project,
-            others=tuple(map(answered, project.others)),
-            fieldwork=tuple(map(answered, project.fieldwork)),
-            answers=answered(current_of(project)).answers,
+        def own(stored: Scenario) -> dict[str, Any]:
+            return changes if page_in_field(stored) == self.page else {}
+
+        others, fieldwork = (
+            tuple(replace(stored, **own(stored)) for stored in part)
+            for part in (project.others, project.fieldwork)
         )
-        return {SAVED: partial(write_project, whole)}
+        return replace(project, others=others, fieldwork=fieldwork, **own(current_of(project)))
 
 
 def opened(source: Path, reader: Reader, page: str | None, seed: int | None) -> Fielded:
@@ -121,7 +131,7 @@ def of_project(project: Project, page: str | None, notices: list[str]) -> Fielde
         )
     copies = [own for own in stored if page_in_field(own) == page]
     answers = next(filter(None, (own.answers for own in copies)), None)
-    return Fielded(_in_the_field(copies[0]), project, page, answers, notices)
+    return Fielded(in_the_field(copies[0]), project, page, answers, notices)
 
 
 def page_in_field(stored: Scenario) -> str:
@@ -149,9 +159,11 @@ def _drawn_again(project: Project, seed: int | None, notices: list[str]) -> Proj
     return replace(project, result=result, sample=draw(result, seed=seed), seed=seed)
 
 
-def _in_the_field(stored: Scenario) -> Sample:
+def in_the_field(stored: Scenario) -> Sample:
     """Once clusters have been listed, it is the units that were selected among those."""
     assert stored.result is not None
+    if isinstance(stored.sample, TopUp):
+        return stored.sample
     state = State.of(stored.design, Dataset(stored.data_name, Table(stored.data)))
     work = Fieldwork.of(Solved(state, stored.result), stored.sample)
     if work is None or work.sample is None:

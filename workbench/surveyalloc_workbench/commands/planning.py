@@ -8,7 +8,7 @@ from pathlib import Path
 from surveyalloc.design import Design
 from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress
-from surveyalloc.projects.project import Project, load_project
+from surveyalloc.projects.project import Background, Project, load_project
 from surveyalloc.projects.reopening import SOLVED_ANEW, reopen
 from surveyalloc.result import Result
 from surveyalloc.sampling.sample import Sample
@@ -59,14 +59,18 @@ def plan_of(
     return reopened.result, reopened.sample, list(reopened.differences)
 
 
-def as_reported(result: Result, project: Project, notices: Sequence[str]) -> Result:
-    assumptions = (*project.background.assumed.values(), *result.assumptions)
+def as_reported(result: Result, background: Background, notices: Sequence[str]) -> Result:
+    assumptions = (*background.assumed.values(), *result.assumptions)
     return replace(result, notices=(*notices, *result.notices), assumptions=assumptions)
 
 
+def has_fieldwork(project: Project) -> bool:
+    """On the page in view."""
+    return any(page_of(work.design.method) == page_of(project.design.method) for work in project.fieldwork)
+
+
 def on_other_samples(project: Project) -> list[str]:
-    page = page_of(project.design.method)
-    if project.sample or not any(page_of(work.design.method) == page for work in project.fieldwork):
+    if project.sample or not has_fieldwork(project):
         return []
     return [
         "The project also holds a sample that was drawn for earlier settings, and these results are not "

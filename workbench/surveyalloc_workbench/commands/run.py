@@ -1,6 +1,5 @@
 """`surveyalloc run`: its options, and the writing of its tables and reports."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -12,10 +11,19 @@ from surveyalloc_workbench.commands import options
 from surveyalloc_workbench.commands.console import on_earlier_files, plain_errors, progress_bar
 from surveyalloc_workbench.commands.options import option
 
+_OF_MARKS = {"--selected", "--previous-stratum", "--previous-pi"}
+_OF_DRAWS = {"--simulate", "--solve-again", "--data", "--previous", "--keep", "--no-previous", *_OF_MARKS}
+_OF_TOP_UPS = {
+    *("ANSWERS", "--budget", "--units", "--using", "--listing", "--status", "--outcome", "--repeats"),
+    *("--no-answer", "--match", "--fresh", "--page"),
+}
+
 
 def run(
+    context: typer.Context,
     design: Annotated[Path, typer.Argument(metavar="DESIGN", help="A design file or a saved project.")],
     out: options.Out,
+    file: options.Returned = None,
     draw: Annotated[bool, typer.Option("--draw", help="Also draw the sample.")] = False,
     simulate: Annotated[
         int | None, option("--simulate", "R", "Also check the precision on R simulated samples.")
@@ -47,31 +55,73 @@ def run(
     no_previous: Annotated[
         bool, typer.Option("--no-previous", help="Draw without the round that a project's sample followed.")
     ] = False,
+    top_up: Annotated[
+        bool, typer.Option("--top-up", help="Add to the sample, from the outcomes so far in ANSWERS.")
+    ] = False,
+    budget: Annotated[str | None, option("--budget", "MONEY", "What is left for the top-up.")] = None,
+    units: Annotated[
+        int | None, option("--units", "N", "The most units that the top-up may add.", min=0)
+    ] = None,
+    using: Annotated[
+        str | None, option("--using", "cheapest|reserves|takes", "How a sample of clusters is topped up.")
+    ] = None,
+    counts: Annotated[
+        Path | None, option("--listing", "FILE", "The cluster sheet, with the listed counts of reserves.")
+    ] = None,
+    status: options.Status = None,
+    outcomes: options.Outcomes = None,
+    repeats: options.Repeats = None,
+    no_answer: options.NoAnswer = None,
+    matches: options.Matches = None,
+    fresh: options.Fresh = False,
+    page: options.Page = None,
 ) -> None:
-    """Solve a design file or a saved project, and write its tables and reports."""
+    """Solve a design file or a saved project, and write its tables and reports.
+
+    With --previous, its sample follows an earlier one. With --top-up, the sample that is in the field
+    gets a further wave; ANSWERS and all the options after --top-up are for that.
+    """
     from surveyalloc.reports.outputs import SUMMARY, write_outputs
-    from surveyalloc_workbench.commands import arguments, drawing, saving
+    from surveyalloc_workbench.commands import arguments, drawing, saving, topping_up
 
     with plain_errors(on_earlier_files(out, SUMMARY)), progress_bar() as progress:
         progress(0, "Reading")
-        marks = {"--selected": selected, "--previous-stratum": previous_stratum, "--previous-pi": previous_pi}
-        _refuse(previous is None, marks, "without --previous")
-        _refuse(no_previous, {"--previous": previous, "--keep": keep}, "with --no-previous")
+        given = _given(context)
+        _refuse(top_up, given & _OF_DRAWS, "with --top-up")
+        _refuse(not top_up, given & _OF_TOP_UPS, "without --top-up")
+        _refuse(previous is None, given & _OF_MARKS, "without --previous")
+        _refuse(no_previous, given & {"--previous", "--keep"}, "with --no-previous")
         saving.check_name(save)
-        reader = arguments.Reader(read or (), ("data", "previous"))
-        asked = drawing.Asked(
-            data=data,
-            ids=ids or (),
-            solve_again=solve_again,
-            draws=draw or no_previous or previous is not None or keep is not None,
-            seed=seed,
-            replicates=simulate,
-            previous=previous,
-            columns={"selected": selected, "stratum": previous_stratum, "pi": previous_pi},
-            keep=None if keep is None else arguments.share(keep, "--keep"),
-            is_independent=no_previous,
-        )
-        done = drawing.carried_out(design, asked, reader, progress)
+        reader = arguments.Reader(read or (), ("answers", "listing") if top_up else ("data", "previous"))
+        if top_up:
+            so_far = arguments.Outcomes(
+                file=file,
+                ids=ids,
+                repeats=repeats,
+                status=status,
+                meanings=outcomes,
+                no_answer=no_answer,
+                matches=matches,
+                fresh=fresh,
+            )
+            more = topping_up.Asked(
+                outcomes=so_far, page=page, seed=seed, budget=budget, units=units, using=using, listing=counts
+            )
+            done = topping_up.carried_out(design, more, reader, progress)
+        else:
+            asked = drawing.Asked(
+                data=data,
+                ids=ids or (),
+                solve_again=solve_again,
+                draws=bool(given & {"--draw", "--previous", "--keep", "--no-previous"}),
+                seed=seed,
+                replicates=simulate,
+                previous=previous,
+                columns={"selected": selected, "stratum": previous_stratum, "pi": previous_pi},
+                keep=None if keep is None else arguments.share(keep, "--keep"),
+                is_independent=no_previous,
+            )
+            done = drawing.carried_out(design, asked, reader, progress)
         progress(0.9, "Writing the results")
         inputs = [*done.project.paths, *reader.paths]
         with saving.saved(done.project, save, inputs):
@@ -82,14 +132,18 @@ def run(
                 simulation=done.simulation,
                 seed=done.seed,
                 inputs=inputs,
-                source=done.project.data_name,
+                source=done.data_name,
                 scenarios=done.scenarios,
                 atlas=done.project.atlas,
                 progress=portion(progress, 0.9, 1),
             )
     parts = [part for part in (done.result, done.sample, done.simulation) if part is not None]
+    notices = [*(notice for part in parts for notice in part.notices), *done.remarks]
     typer.echo(repr(done.result).strip("<>") + ".")
-    for notice in (*(notice for part in parts for notice in part.notices), *done.remarks):
+    if top_up and done.sample:
+        notices.remove(sentence := done.sample.notices[0])
+        typer.echo(printable(sentence))
+    for notice in notices:
         typer.echo(f"Notice: {printable(notice)}")
     if done.sample or done.simulation:
         typer.echo(f"Seed: {done.seed}")
@@ -98,10 +152,15 @@ def run(
         typer.echo(f"Saved the project as {save}")
 
 
-def _refuse(is_so: bool, values: Mapping[str, object], when: str) -> None:
+def _given(context: typer.Context) -> set[str]:
+    """The options that were typed."""
+    values = {own.opts[0]: context.params[str(own.name)] for own in context.command.params}
+    given = {name for name, value in values.items() if value not in (None, (), []) and value is not False}
+    return {"ANSWERS" if name == "file" else name for name in given}
+
+
+def _refuse(is_so: bool, given: set[str], when: str) -> None:
     """An option that would have no effect is taken for a slip."""
-    given = [name for name, value in values.items() if value is not None and value is not False]
     if is_so and given:
-        raise InputError(
-            f"{listing(given, quote=False)} cannot be given {when}.", "See surveyalloc run --help."
-        )
+        names = listing(sorted(given), quote=False)
+        raise InputError(f"{names} cannot be given {when}.", "See surveyalloc run --help.")

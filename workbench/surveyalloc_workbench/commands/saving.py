@@ -32,6 +32,7 @@ def write_project(project: Project, file: BinaryIO) -> None:
         atlas=project.atlas,
         dashboard=project.dashboard,
         answers=project.answers,
+        earlier=project.earlier,
     )
 
 
@@ -45,7 +46,12 @@ def with_new_sample(project: Project, result: Result, sample: Sample) -> Project
     page = page_of(result.design.method)
     fieldwork = tuple(work for work in project.fieldwork if page_of(work.design.method) != page)
     plan = replace(project, design=result.design, result=result, sample=sample, seed=sample.seed)
-    return replace(plan, fieldwork=fieldwork, answers=None)
+    rounds = (
+        replace(own, followed_by=tuple(name for name in own.followed_by if name != page))
+        for own in project.earlier
+    )
+    earlier = tuple(own for own in rounds if own.is_next or own.followed_by)
+    return replace(plan, fieldwork=fieldwork, answers=None, earlier=earlier)
 
 
 def check_name(path: Path | None) -> None:

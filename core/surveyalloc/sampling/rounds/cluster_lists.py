@@ -8,7 +8,6 @@ from surveyalloc.arrays import Ints
 from surveyalloc.design import Design
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import CROSS
-from surveyalloc.result import Result
 from surveyalloc.sampling.identifiers import Matched, identifiers
 from surveyalloc.sampling.rounds.following import matched_lists
 from surveyalloc.table import Partition, Table
@@ -16,10 +15,9 @@ from surveyalloc.table import Partition, Table
 PSU_FILE = {"psu": ("PSU_ID",), "stratum": ("STRATUM",), "size": "PSU_MOS"}
 
 
-def laid_out(result: Result) -> Design:
+def laid_out(design: Design, table: Table) -> Design:
     """The design with the columns of its clusters, which R2BEAT's file tells by their names alone."""
-    design = result.design
-    if "rho_file" not in dict(design) or not is_psu_file(result.table):
+    if "rho_file" not in dict(design) or not is_psu_file(table):
         return design
     return design.replace(**{key: own for key, own in PSU_FILE.items() if not dict(design)[key]})
 

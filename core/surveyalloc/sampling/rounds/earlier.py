@@ -192,7 +192,7 @@ def _numbered(units: Table, rows: str, within: list[str], sizes: np.ndarray) -> 
 
 
 def _in_clusters(sample: Sample, result: Result, design: Design | None) -> Register:
-    own, table = laid_out(result), Table(result.tables["psus"])
+    own, table = laid_out(result.design, result.table), Table(result.tables["psus"])
     names = naming_columns(own) or (naming_columns(design) if design else ())
     if design is not None and (wanted := naming_columns(design)) and all(map(table.has, wanted)):
         names = wanted
@@ -221,14 +221,18 @@ def _rows_of_sheet(sheet: Table, result: Result, psus: Table) -> Ints:
     """Its clusters' rows in the table "psus"."""
     if len(psus) == len(result.table) and row_column(result.table) in sheet.frame:
         return rows_in_list(result.table, sheet)
-    moved, settings = moved_columns(sheet.frame.columns), dict(laid_out(result))
+    moved, settings = moved_columns(sheet.frame.columns), dict(laid_out(result.design, result.table))
     names = [psus.find(name, "psu") for name in (*settings["stratum"], *settings["psu"]) if psus.has(name)]
     on_sheet = identifiers(sheet, [moved.get(name, name) for name in names], "previous")
     return identifiers(psus, names, "previous").get_indexer(on_sheet)
 
 
 def _units_in_clusters(sample: Sample, result: Result) -> pd.DataFrame:
-    units, listed, settings = Table(sample.units), list_of_units(sample), dict(laid_out(result))
+    units, listed, settings = (
+        Table(sample.units),
+        list_of_units(sample),
+        dict(laid_out(result.design, result.table)),
+    )
     if listed is None:
         within = [name for name in ("stratum", "psu", "substratum") if name in sample.units]
         within = within if settings.get("secondary_stratum") else within[:2]

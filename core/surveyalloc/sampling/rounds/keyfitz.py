@@ -79,7 +79,9 @@ def follow_clusters(
     assert following.earlier is not None and following.earlier.clusters is not None
     before, pi, result = following.earlier.clusters, clusters.pi, clusters.result
     table = Table(result.tables["psus"])
-    ids, own_strata = cluster_keys(table, laid_out(result), clusters.rows, following.is_top_up)
+    ids, own_strata = cluster_keys(
+        table, laid_out(result.design, result.table), clusters.rows, following.is_top_up
+    )
     now = pd.DataFrame({"id": ids, "stratum": np.array(own_strata.labels, dtype=object)[own_strata.codes]})
     places, notices = matched_clusters(before, now)
     was_selected = np.append(is_selected(before), False)[places]

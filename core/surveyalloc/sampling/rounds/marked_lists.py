@@ -12,7 +12,7 @@ from surveyalloc.arrays import Flags
 from surveyalloc.design import Design
 from surveyalloc.errors import InputError, listing
 from surveyalloc.sampling.identifiers import distinct_identifiers, labels_of
-from surveyalloc.sampling.rounds.cluster_lists import cluster_keys, naming_columns
+from surveyalloc.sampling.rounds.cluster_lists import cluster_keys, laid_out, naming_columns
 from surveyalloc.sampling.rounds.following import no_identifier
 from surveyalloc.sampling.rounds.register import NUMBER, SERVED, Register, first_roll
 from surveyalloc.strata.classing import CLASS
@@ -42,7 +42,7 @@ class Previous:
 def register_of_marks(previous: Previous, design: Design, has_clusters: bool, notices: list[str]) -> Register:
     table = previous.frame if isinstance(previous.frame, Table) else Table(previous.frame)
     if has_clusters:
-        return Register(1, _clusters(table, previous, design), None)
+        return Register(1, _clusters(table, previous, laid_out(design, table)), None)
     if not design.id:
         raise no_identifier()
     selected = _marks(table, previous.selected)
