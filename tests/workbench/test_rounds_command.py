@@ -216,13 +216,13 @@ def test_a_top_up_after_a_listing_takes_the_counts_of_reserves():
     sheet = (
         sa.draw(sa.solve(design, psus()), seed=1).tables["clusters"].assign(listed=lambda own: own["N"] + 1)
     )
-    first = sa.draw(sa.solve(design.replace(listing=sheet[sheet["reserve"] == 0]), psus()))
+    used = sheet.assign(listed=sheet["listed"].where(sheet["reserve"] == 0))
+    first = sa.draw(sa.solve(design.replace(listing=used), psus()))
     write_design(first.design, psus())
     write("returned.csv", so_far := outcomes_of(first, ["cluster_number", "unit"]))
     write("sheet.csv", sheet)
-    done(
-        f"run design.json --top-up returned.csv {MEANINGS} --using reserves --listing sheet.csv --save more.surveyalloc"
-    )
+    more = "--using reserves --listing sheet.csv --save more.surveyalloc"
+    done(f"run design.json --top-up returned.csv {MEANINGS} {more}")
     wanted = sa.top_up(first.result, first, so_far, using="reserves", listing=sheet, **SETTINGS)
     assert pd.read_csv("out/top_up.csv")["unit"].tolist() == wanted.further["unit"].tolist() != []
     done("answers more.surveyalloc --replicates 2")
