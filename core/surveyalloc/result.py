@@ -131,7 +131,7 @@ class Result:
     def __repr__(self) -> str:
         suffix = "" if self.whole else "_real"
         total, worst = self.summary[f"total{suffix}"], self.summary[f"max_cv{suffix}"]
-        precision = "" if worst is None else f", largest CV {worst:.2%}"
+        precision = "" if worst is None else f", largest CV {worst:.2%}".replace("inf%", "infinite")
         return f"<{self.design.title}: sample {total:,.0f}{precision}>"
 
     def _repr_html_(self) -> str:
@@ -158,6 +158,8 @@ class Result:
         """A CV or margin in the form on show: "4.8%", or "±2.9 points". Nothing for NaN."""
         if np.isnan(value):
             return ""
+        if np.isinf(value):
+            return "infinite"
         return (
             margin_in_words(value, variable in self.proportions)
             if self.by_margin

@@ -15,7 +15,9 @@ from surveyalloc.reports.naming import allocation_columns, allocation_names, is_
 from surveyalloc.reports.precision_shown import shown_values
 from surveyalloc.reports.report import Report
 from surveyalloc.reports.setting_words import settings_of
+from surveyalloc.sampling.sample import Sample
 from surveyalloc.sampling.topped_up import WAVES
+from surveyalloc.strata.drawn import SCALE
 
 ON_WHOLE_NUMBERS = (
     "Figures marked 'before rounding' belong to the best design if sample sizes could be fractions. The "
@@ -99,15 +101,31 @@ def _measure(report: Report) -> str:
     return f" A margin of error is half the width of a {' or '.join(levels)} confidence interval."
 
 
+def _on_rounds(sample: Sample) -> str:
+    text = ""
+    if sample.keep is not None and sample.round > 1:
+        means = (
+            "permanent random numbers (Ohlsson)" if sample.stages[0].cluster is None else "Keyfitz's method"
+        )
+        text += (
+            f" It is round {sample.round}, and was coordinated with the round before by {means}, to keep "
+            f"{sample.keep:.0%} of that sample."
+        )
+    if sample.result is not None and (waves := sample.result.summary.get(WAVES, 1)) > 1:
+        text += f" It was topped up during the field work, and its {waves} waves are weighted as one sample."
+    return text
+
+
 def _selection(report: Report) -> str:
     text = f"The allocation was computed with surveyalloc {getattr(report.result, 'version', __version__)}."
     if report.sample is None:
         return f"{text} No sample has been drawn from it for this report."
-    text += f" The sample was drawn with seed {report.sample.seed}."
+    text += f" The sample was drawn with seed {report.sample.seed}.{_on_rounds(report.sample)}"
     if "weight" in report.sample.units:
         weights = report.sample.units["weight"]
+        scaled = " scaled to each stratum's size" * (SCALE in report.sample.units)
         text += (
-            f" Its design weights, the inverses of the inclusion probabilities, range from "
+            f" Its design weights, the inverses of the inclusion probabilities{scaled}, range from "
             f"{weights.min():,.2f} to {weights.max():,.2f}, before any adjustment for nonresponse."
         )
     return text

@@ -325,3 +325,27 @@ def test_a_sample_of_numbered_units_is_followed_from_its_own_table_if_that_is_wh
     assert sa.draw(result, seed=1, previous=first.units, keep=0.5).units.equals(wanted.units)
     with pytest.raises(sa.InputError, match="with its nonrespondents"):
         sa.draw(result, previous=first.units[1:])
+
+
+@pytest.mark.parametrize("method", ["small_area", "two_stage"])
+def test_a_register_that_was_filtered_or_edited_is_refused(method):
+    result = sa.solve(*problem(method))
+    table = sa.draw(result, seed=1, previous=sa.draw(result, seed=1), keep=0.5).tables["rotation"]
+    edits = {
+        "and had": table[table["selected"] == 1],
+        "disagree": table.assign(selected=1),
+        "lacks 'stratum_size'": table.drop(columns="stratum_size"),
+        "lacks 'wave'": table.assign(wave=np.nan),
+    }
+    for words, edited in edits.items():
+        with pytest.raises(sa.InputError, match=words):
+            sa.draw(result, previous=edited)
+
+
+def test_the_report_tells_how_two_stages_were_coordinated_in_each_domain(tmp_path):
+    result = sa.solve(*problem("two_stage"))
+    sample = sa.draw(result, seed=1, previous=sa.draw(result, seed=1), keep=0.5)
+    assert sample.overlap["earlier"].tolist() == result.allocation["m"].tolist()
+    write_outputs(tmp_path, result, sample=sample)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "It is round 2, and was coordinated with the round before by Keyfitz" in page

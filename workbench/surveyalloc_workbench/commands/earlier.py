@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from surveyalloc.design import Design
 from surveyalloc.errors import InputError
 from surveyalloc.projects.project import EarlierRound, Project, load_project
@@ -79,12 +81,12 @@ def _in_folder(folder: Path, reader: Reader) -> Earlier:
         raise InputError(NOT_BALANCED, "Draw without the earlier sample.")
     reader.paths += [folder / name for name in names if (folder / name).exists()]
     if f"{ROTATION}.csv" in names:
-        register = read_table(folder / f"{ROTATION}.csv")
+        register = _as_written(folder / f"{ROTATION}.csv")
         # Of a design without an identifier, only the list itself can tell the units.
         if "id" in register or "unit" in register:
             return register
     if "psus.csv" in names:
-        clusters = read_table(folder / "psus.csv")
+        clusters = _as_written(folder / "psus.csv")
         if "selected" not in clusters:
             raise InputError(
                 f"The folder '{folder}' holds the sample after its listing, and not its list of clusters.",
@@ -92,13 +94,18 @@ def _in_folder(folder: Path, reader: Reader) -> Earlier:
             )
         return clusters
     if "units.csv" not in names:
-        return read_table(folder / "sample.csv")
-    units, allocation = (read_table(folder / name) for name in ("units.csv", "allocation.csv"))
+        return _as_written(folder / "sample.csv")
+    units, allocation = (_as_written(folder / name) for name in ("units.csv", "allocation.csv"))
     labels = list(allocation.columns[: list(allocation.columns).index("N")]) if "N" in allocation else None
     strata = labels if len(allocation) > 1 else []
     return Previous(
         Table(units), stratum=strata if strata is not None and set(strata) <= set(units) else None
     )
+
+
+def _as_written(path: Path) -> pd.DataFrame:
+    """In our own files, an empty cell or a ditto mark never stands for the cell above."""
+    return read_table(path, rules={"fill_down": False})
 
 
 def _held_sample(project: Project) -> Sample | None:

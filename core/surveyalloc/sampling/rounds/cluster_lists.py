@@ -39,7 +39,8 @@ def cluster_keys(
     Within one list, `by_row` lets rows stand in for labels that are lacking.
     """
     names = names or naming_columns(design)
-    strata = table.partition([*filter(table.has, dict(design)["stratum"])], "stratum", most=limits.ROWS)
+    given = dict.fromkeys((*dict(design).get("domain", ()), *dict(design)["stratum"]))
+    strata = table.partition([*filter(table.has, given)], "stratum", most=limits.ROWS)
     strata = Partition(strata.columns, strata.codes[rows], strata.index)
     if names:
         return identifiers(table, names, "psu")[rows], strata

@@ -10,7 +10,7 @@ import pandas as pd
 
 from surveyalloc import limits
 from surveyalloc.arrays import Flags, Ints
-from surveyalloc.errors import InputError
+from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import CROSS
 from surveyalloc.sampling.identifiers import identifiers, labels_of
 from surveyalloc.table import Partition, Table
@@ -24,6 +24,8 @@ STATES = ("", "kept", "new", "resting")
 one alone; and that has served, but not now."""
 _WHOLE_NUMBERS = ("row", "unit", "stratum_size", WAVE, SERVED)
 _LEVELS = ("cluster", "unit")
+_ROWS = "level_rows"
+"""It tells a whole roll from one that was filtered or cut short, which would give wrong probabilities."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class Register:
         """Both rolls in one, as a file holds them."""
         rolls = dict(zip(_LEVELS, (self.clusters, self.units), strict=True))
         parts = [
-            _flat(roll).assign(**{LEVEL: level, ROUND: self.round})
+            _flat(roll).assign(**{LEVEL: level, _ROWS: len(roll), ROUND: self.round})
             for level, roll in rolls.items()
             if roll is not None
         ]
@@ -70,12 +72,8 @@ class Register:
     def read(cls, table: Table) -> "Register":
         levels = table.column(LEVEL).to_numpy(dtype=object)
         if not np.isin(levels, _LEVELS).all():
-            raise InputError(
-                f"The column '{LEVEL}' of the earlier round has been changed.",
-                "Use the file as it was written.",
-                field="previous",
-            )
-        clusters, units = (_read_roll(table, levels == level) for level in _LEVELS)
+            raise _changed(f"its column '{LEVEL}' has other values")
+        clusters, units = (_read_roll(table, levels == level, level) for level in _LEVELS)
         return cls(int(table.numbers(ROUND, "previous", at_least=1, whole=True).max()), clusters, units)
 
 
@@ -152,11 +150,39 @@ def _flat(roll: pd.DataFrame) -> pd.DataFrame:
     return flat
 
 
-def _read_roll(stacked: Table, rows: Flags) -> pd.DataFrame | None:
+def _changed(how: str) -> InputError:
+    return InputError(
+        f"The table of the earlier round has been changed: {how}.",
+        "Use the file as it was written, with all its rows and columns.",
+        field="previous",
+    )
+
+
+def _check_whole(table: Table, filled: Sequence[str], level: str) -> None:
+    needed = [WAVE, SERVED]
+    if level == "cluster":
+        needed += ["id", "pi"]
+    elif "unit" in filled or "stratum_size" in filled:
+        needed += ["row", "unit", "stratum_size"]
+    elif ROTATION in filled:
+        needed += [NUMBER]
+    if absent := [name for name in needed if name not in filled]:
+        raise _changed(f"it lacks {listing(absent)}")
+    if _ROWS in filled and (written := table.numbers(_ROWS, "previous").max()) != len(table):
+        raise _changed(f"it has {len(table):,} {level}s, and had {written:,.0f}")
+    if (
+        "selected" in filled
+        and (table.flags("selected", "previous") != (table.numbers(WAVE, "previous") > 0)).any()
+    ):
+        raise _changed(f"its columns 'selected' and '{WAVE}' disagree")
+
+
+def _read_roll(stacked: Table, rows: Flags, level: str) -> pd.DataFrame | None:
     if not rows.any():
         return None
     table = stacked if rows.all() else stacked.subset(rows)
     filled = [name for name in table.frame.columns if table.column(name).notna().any()]
+    _check_whole(table, filled, level)
     columns: dict[str, Any] = {}
     for name in filled:
         if name in _WHOLE_NUMBERS:
