@@ -96,8 +96,8 @@ class EarlierRound:
     marks: Mapping[str, Any] | None = None
     """The keywords of `Previous` for that table."""
     notices: tuple[str, ...] = ()
-    followed_by: tuple[str, ...] = ()
-    """The names of those among the project's `fieldwork` that followed it."""
+    followed_by: Mapping[str, float | None] = field(default_factory=dict)
+    """The names of those among the project's `fieldwork` that followed it, with the share that each kept."""
     is_next: bool = False
     """Whether the next draw is to follow it."""
     keep: float | None = None
@@ -356,16 +356,19 @@ def _open_saved(contents: bytes, called: str, paths: tuple[Path, ...]) -> Projec
         return Scenario(name, design, data, data_name, result, sample, background, answers)
 
     def earlier_round(entry: dict[str, Any]) -> EarlierRound:
-        listed, keep = entry["listed"], entry["keep"]
+        def share(keep: Any) -> float | None:
+            return None if keep is None else float(keep)
+
+        listed = entry["listed"]
         return EarlierRound(
             str(entry["name"]),
             None if listed else scenario(entry["plan"]),
             listed and (str(listed[0]), table(listed[1])),
             entry["marks"] and dict(entry["marks"]),
             tuple(map(str, entry["notices"])),
-            tuple(map(str, entry["followed_by"])),
+            {name: share(kept) for name, kept in entry["followed_by"].items()},
             bool(entry["is_next"]),
-            None if keep is None else float(keep),
+            share(entry["keep"]),
         )
 
     def dashboard(entry: dict[str, Any]) -> Dashboard:

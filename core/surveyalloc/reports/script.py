@@ -28,6 +28,7 @@ def python_script(
     answers: Answers | None = None,
     answers_options: Mapping[str, Any] | None = None,
     variables: Sequence[str] = (),
+    earlier_project: str | None = None,
     **asked: Any,
 ) -> str:
     """A script that reads `data_name`, solves the design and, given a seed, draws its sample.
@@ -41,7 +42,8 @@ def python_script(
     which is one of that sample's tables. It also knows the seed of its first wave.
 
     With `answers`, whose file is read with `answers_options`, it goes on to weigh them, to compare them with
-    the promise, and to estimate any `variables` with the further arguments `asked`, such as `by`.
+    the promise, and to estimate any `variables` with the further arguments `asked`, such as `by`; and
+    their change since the round in the file `earlier_project`.
     """
     lines = ["import surveyalloc as sa"]
     if example is not None:
@@ -68,7 +70,7 @@ def python_script(
         if seed is None:
             raise InputError("Answers belong to a sample.", "Give the seed that drew it.", field="seed")
         lines += ["", f"answers = {_reading(answers.name, answers_options)}", *_weighing(answers)]
-        lines += _estimating(answers, variables, asked)
+        lines += _estimating(answers, variables, asked, earlier_project)
     return "\n".join(lines) + "\n"
 
 
@@ -113,7 +115,9 @@ def _weighing(answers: Answers) -> list[str]:
     ]
 
 
-def _estimating(answers: Answers, variables: Sequence[str], asked: Mapping[str, Any]) -> list[str]:
+def _estimating(
+    answers: Answers, variables: Sequence[str], asked: Mapping[str, Any], earlier_project: str | None
+) -> list[str]:
     lines = []
     if answers.variables != {}:
         matching = "" if answers.variables is None else f", {_laid_out(dict(answers.variables), 0)}"
@@ -122,6 +126,7 @@ def _estimating(answers: Answers, variables: Sequence[str], asked: Mapping[str, 
     if variables:
         given = {key: list(own) if isinstance(own, tuple) else own for key, own in asked.items() if own}
         keywords = "".join(f", {key}={literal(own)}" for key, own in given.items())
+        keywords += f", previous=sa.load_project({literal(earlier_project)})" if earlier_project else ""
         lines += ["", f"estimates = sa.estimate(weighed, {literal(list(variables))}{keywords})"]
         lines.append("print(estimates)")
     return lines

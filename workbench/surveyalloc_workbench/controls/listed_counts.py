@@ -1,7 +1,5 @@
 """The control in which a field team's listed counts are entered, and the units to visit that they give."""
 
-from dataclasses import replace
-
 import pandas as pd
 
 from surveyalloc.errors import InputError
@@ -101,10 +99,7 @@ class ListedCounts(Cells):
         self._count({**work.counts, number: count})
 
     def _count(self, counts: dict[int, Count]) -> None:
-        assert self.model.fieldwork is not None
-        work = replace(self.model.fieldwork, counts={n: c for n, c in counts.items() if c != Count()})
-        work.sample  # noqa: B018  A count that cannot be used is refused before it is kept.
-        self.model.set_fieldwork(work)
+        self.model.set_counts({number: count for number, count in counts.items() if count != Count()})
         self.model.refresh()
 
 

@@ -20,7 +20,7 @@ from surveyalloc_workbench.displays.sheets import formats_by_kind
 from surveyalloc_workbench.displays.specs import MOST_NAMED, Headline, Listing, Rows, Series, Sheet
 from surveyalloc_workbench.values.text import counted, number, percent
 
-Quantity = Literal["mean", "total", "ratio", "composite"]
+Quantity = Literal["mean", "total", "ratio", "composite", "change", "total_change", "ratio_change"]
 _BY_CHANCE = "Larger, but within chance"
 _COLOURS = dict(
     zip([*(f"Missed: {name}" for name, _ in CAUSES.values()), _BY_CHANCE], (1, 3, 4, 6), strict=True)
@@ -28,6 +28,8 @@ _COLOURS = dict(
 _GRAVITY = {MISSED: 2, WITHIN_CHANCE: 1}
 _MOST_MISSES = 15
 _EVERYONE = "Whole population"
+_OF_PERCENTAGES = {"mean": "Percentage", "change": "Change, in points"}
+_SINCE = "Since the earlier round. Where the interval holds 0, the survey does not show a change."
 
 
 class _Interval(NamedTuple):
@@ -39,8 +41,11 @@ class _Interval(NamedTuple):
 QUANTITIES: dict[Quantity, _Interval] = {
     "composite": _Interval("Composite estimate", "composite_low", "composite_high"),
     "ratio": _Interval("Ratio", "ratio_low", "ratio_high"),
+    "ratio_change": _Interval("Change of the ratio", "ratio_change_low", "ratio_change_high"),
     "mean": _Interval("Mean", "low", "high"),
+    "change": _Interval("Change of the mean", "change_low", "change_high"),
     "total": _Interval("Total", "total_low", "total_high"),
+    "total_change": _Interval("Change of the total", "total_change_low", "total_change_high"),
 }
 """By their columns. The first that a table has is the one that it was made for."""
 
@@ -226,9 +231,9 @@ def estimates_chart(
     rows, interval = table.xs(variable, level=-1), QUANTITIES[quantity]
     values, is_percent = (
         rows[quantity].to_numpy(dtype=float),
-        is_proportion and quantity in ("mean", "composite"),
+        is_proportion and quantity in ("mean", "composite", "change"),
     )
-    name = "Percentage" if is_percent and quantity == "mean" else interval.name
+    name = _OF_PERCENTAGES.get(quantity, interval.name) if is_percent else interval.name
     level = f"{100 * confidence:g}% interval"
     series = [
         Series(level, rows[interval.low], "span", 5, rows[interval.high]),
@@ -236,6 +241,11 @@ def estimates_chart(
     ]
     series += [Series("Direct estimate", rows["mean"], "ring", 1)] * (quantity == "composite")
     texts = [percent(value, 1) if is_percent else number(value) for value in values]
+    caption = "Each area's own mean, drawn toward what the others suggest." * (quantity == "composite")
+    if quantity.endswith("change"):
+        series.append(Series("No change", np.zeros(len(rows)), "limit"))
+        texts = [_signed(value, is_percent) for value in values]
+        caption = _SINCE
     return Rows(
         f"{variable}{_by(rows.index)}",
         _labels(rows.index),
@@ -243,8 +253,13 @@ def estimates_chart(
         series,
         percent=is_percent,
         texts=texts if len(rows) <= MOST_NAMED else None,
-        caption="Each area's own mean, drawn toward what the others suggest." * (quantity == "composite"),
+        caption=caption,
     )
+
+
+def _signed(value: float, in_points: bool) -> str:
+    size = f"{100 * abs(value):.1f}" if in_points else number(abs(value))
+    return f"{'−' if value < 0 else '+'}{size}" if np.isfinite(value) else "–"
 
 
 def _causes(rows: pd.DataFrame) -> list[str]:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from surveyalloc.sampling.rounds.register import NUMBER, ROTATION, SERVED
+from surveyalloc.sampling.rounds.register import NUMBER, ROTATION, SERVED, WAVE
 from surveyalloc_workbench.displays.sheets import sheet
 from surveyalloc_workbench.displays.specs import Headline, Sheet
 from surveyalloc_workbench.values.text import number, percent
@@ -10,7 +10,7 @@ from surveyalloc_workbench.values.text import number, percent
 if TYPE_CHECKING:
     from surveyalloc.sampling.sample import Sample
 
-SERVICE = (f"psu_{ROTATION}", f"psu_{SERVED}", ROTATION, SERVED)
+SERVICE = (WAVE, f"psu_{ROTATION}", f"psu_{SERVED}", ROTATION, SERVED)
 """The columns of a sample that tell who is kept."""
 
 
@@ -36,7 +36,7 @@ def round_sheets(sample: "Sample", method: str) -> dict[str, Sheet]:
         return {}
     roll = sample.link.own.main
     resting = roll[roll[ROTATION] == "resting"].astype({"stratum": str})
-    resting = resting.drop(columns=[ROTATION, NUMBER, "wave", "pi", "stratum_size"], errors="ignore")
+    resting = resting.drop(columns=[ROTATION, NUMBER, WAVE, "pi", "stratum_size"], errors="ignore")
     title = "What became of the earlier sample, by its strata"
     sheets = {"overlap": sheet(title, sample.overlap, method, table="overlap")}
     if len(resting):

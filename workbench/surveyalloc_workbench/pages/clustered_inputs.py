@@ -1,7 +1,6 @@
 """The tables that the page of cluster surveys takes."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -123,7 +122,7 @@ class _ListedCounts(TableInput):
             error.choices = {"Use this sheet in place of my sample": True}
             raise
         # Teams come back one at a time, so an empty cell or an absent row takes no count away.
-        model.set_fieldwork(replace(work, counts={**work.counts, **counts_of(returned)}))
+        model.set_counts({**work.counts, **counts_of(returned)})
 
 
 INPUTS = [

@@ -31,6 +31,7 @@ from surveyalloc_workbench.panels.spec import (
     RESULT,
     SAMPLE,
     SCENARIOS,
+    TOP_UP,
     WEIGHTS,
     PageSpec,
 )
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from surveyalloc_workbench.state.answering import AnswersModel
 
 _MOVED = "Your sample was drawn for an earlier plan. It is kept as it was, under Draw."
+_SWITCH = "sa-choice sa-switch"
 _SHOWN = ["solved", "scenarios", "pair", "fieldwork", "simulated", "earlier", "share"]
 
 
@@ -174,7 +176,11 @@ class Page(traitlets.HasTraits):
         result_views |= {title: own[PLAN].pop(title) for title in when}
         change_views = {"Ranking": late("ranking", "RankingPanel"), MAP: late("map", "ChangeMap")}
         scenarios = late("scenarios", "ScenariosPanel", change_views, self._host.survey, self._host.go_to)
-        result = partial(Views, result_views, "sa-choice sa-switch", *self._context, when=when)
+        result = partial(Views, result_views, _SWITCH, *self._context, when=when)
+        response_views = {
+            "Rates": late("answers.response", "ResponsePanel"),
+            TOP_UP: late("answers.top_up", "TopUpPanel"),
+        }
         return {
             PLAN: {**own[PLAN], RESULT: result, SCENARIOS: scenarios},
             DRAW: {
@@ -185,7 +191,7 @@ class Page(traitlets.HasTraits):
                 CHECK: late("check", "CheckPanel"),
             },
             ANSWERS: {
-                RESPONSE: late("answers.response", "ResponsePanel"),
+                RESPONSE: lambda: Views(response_views, _SWITCH, self._host.answering(), *self._context[1:]),
                 WEIGHTS: late("answers.weights", "WeightsPanel"),
                 PROMISE: late("answers.promise", "PromisePanel", self.spec, self._show_next_round),
                 ESTIMATES: late("answers.estimates", "EstimatesPanel"),

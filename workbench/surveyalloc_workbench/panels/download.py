@@ -30,15 +30,16 @@ from surveyalloc_workbench.state.downloads import (
     ANSWERS_FILE,
     CSV_IN_EXCEL,
     DATA_FILE,
-    EARLIER_ROUND,
     EXCEL_REPORT,
     HTML_REPORT,
     file_of,
+    read_by_script,
     report_of,
     script_of,
     table_downloads,
 )
 from surveyalloc_workbench.state.jobs import Runner
+from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.values.state import State
 from surveyalloc_workbench.values.text import tag
 
@@ -53,10 +54,11 @@ def _input_table(state: State) -> bytes:
     return csv_bytes(as_written(frame, state.table, state.settings.items()))
 
 
-def _r2beat(name: str, report: Report) -> bytes:
+def _r2beat(model: PageModel, name: str, report: Report) -> bytes:
+    """Of the plan on show, as a report may be that of a top-up."""
     from surveyalloc.stratified.r2beat import r2beat_tables
 
-    return csv_bytes(r2beat_tables(report.result)[name])
+    return csv_bytes(r2beat_tables(model.current().result)[name])
 
 
 class DownloadPanel(Panel):
@@ -72,13 +74,13 @@ class DownloadPanel(Panel):
         self._r2beat = titled(
             "For R2BEAT",
             "The strata and targets in the layout of that R package.",
-            self._button("Strata", "strata.csv", partial(_r2beat, "strata")),
-            self._button("Targets", "errors.csv", partial(_r2beat, "errors")),
+            self._button("Strata", "strata.csv", partial(_r2beat, self.model, "strata")),
+            self._button("Targets", "errors.csv", partial(_r2beat, self.model, "errors")),
         )
         self._r2beat.children = (*self._r2beat.children, self._r2beat_notes)
         self._data = self._button("Input table", DATA_FILE, lambda _: _input_table(self.model.state))
         self._answers = self._button("Answers table", ANSWERS_FILE, self._answers_table)
-        self._earlier = self._button(*EARLIER_ROUND)
+        self._for_script = box("sa-row")
         self.widget.children = (
             ProgressBar(self.runner, self.runner.cancel, report).widget,
             self.message.widget,
@@ -103,7 +105,7 @@ class DownloadPanel(Panel):
                 self._button("Design file", "design.json", self._design_file),
                 self._data,
                 self._answers,
-                self._earlier,
+                self._for_script,
             ),
             self._code,
         )
@@ -114,7 +116,6 @@ class DownloadPanel(Panel):
         set_visible(self._data, not self.model.state.dataset.is_file)
         work = self.model.current_fieldwork
         set_visible(self._answers, bool(work and work.answers and not work.answers.is_as_file))
-        set_visible(self._earlier, bool(work and work.earlier))
         set_visible(self._r2beat, self.model.state.method == "stratified")
         set_visible(self._moved, bool(self.model.fieldwork and not self.model.current_fieldwork))
         if not self.model.settled:
@@ -126,12 +127,13 @@ class DownloadPanel(Panel):
             from surveyalloc.stratified.r2beat import r2beat_tables
 
             self._r2beat_notes.value = tag(
-                "p", " ".join(r2beat_tables(report.result)["strata"].attrs["notices"])
+                "p", " ".join(r2beat_tables(self.model.current().result)["strata"].attrs["notices"])
             )
-        tables = table_downloads(report)
-        if (names := [table.name for table in tables]) != self._names:
-            self._names, old = names, self._csv.children
+        tables, needed = table_downloads(report), read_by_script(report.sample)
+        if (names := [table.name for table in (*tables, *needed)]) != self._names:
+            self._names, old = names, (*self._csv.children, *self._for_script.children)
             self._csv.children = [self._button(*table) for table in tables]
+            self._for_script.children = [self._button(*file) for file in needed]
             discard(old)
 
     def _rename(self, name: str) -> None:

@@ -141,9 +141,10 @@ class DrawControls(Panel):
             self.model.set_fieldwork(new)
             self.model.move_to(unlisted(self.model.state))
 
-        if old and (old.counts or old.answers) and not (earlier and earlier.is_of(old)):
+        if old and (old.counts or old.answers or old.topped) and not (earlier and earlier.is_of(old)):
             has = [f"counts for {counted(len(old.counts), 'cluster')}"] * bool(old.counts)
             has += [f"the answers in {old.answers.dataset.name}"] if old.answers else []
+            has += ["a top-up"] * bool(old.topped)
             cause = f"Your sample has {' and '.join(has)}, and a new one has none."
             question = SurveyError(cause, "Save the project first, if it is in the field.")
             self.message.show(

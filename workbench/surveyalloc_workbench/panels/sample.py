@@ -124,12 +124,15 @@ class SamplePanel(Panel):
         set_visible(self._save_clusters, bool(work and sample and work.sheet))
         self._drawn.value = tag("p", _NOT_YET)
         if work and sample:
-            notices = (*[_BROUGHT] * (work.drawn is None), *sample.notices)
+            notices = (*[_BROUGHT] * (work.brought is not None), *sample.notices)
             after = (
                 f" This is round {work.drawn.round}, after {work.earlier.name}."
                 if work.earlier and work.drawn
                 else ""
             )
+            if work.topped:
+                after += f" The last top-up added {len(work.topped.further):,} of them."
+                notices = work.first_wave.notices if work.first_wave else ()
             self._drawn.value = account(
                 f"Drew {counted(len(sample.units), 'unit')} with seed {sample.seed}.{after}", notices
             )

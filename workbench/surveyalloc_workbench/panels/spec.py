@@ -19,6 +19,8 @@ EARLIER = "Earlier sample"
 """The tabs that every method has."""
 RESPONSE, WEIGHTS, PROMISE, ESTIMATES, HAND_OVER = "Response", "Weights", "Promise", "Estimates", "Hand over"
 """Those of the step Answers."""
+TOP_UP = "Top up"
+"""A view of the tab Response."""
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,8 @@ from surveyalloc.progress import Progress, portion, silent
 from surveyalloc.projects import stored_tables
 from surveyalloc.projects.design_json import as_plain, build_design
 from surveyalloc.projects.publication import Publication
+from surveyalloc.sampling.cluster_sheet import Count, with_counts
+from surveyalloc.sampling.topped_up import OUTCOMES_USED, TopUp
 from surveyalloc.solving import solve
 from surveyalloc.table import Table
 from surveyalloc_workbench.pages import page_spec
@@ -26,6 +28,7 @@ from surveyalloc_workbench.state.fieldwork import Earlier, Fieldwork, drawn_afte
 from surveyalloc_workbench.state.marked_list import MarkedList, Marks
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.published import Published
+from surveyalloc_workbench.state.waves import Call, calls_of, listed_for, topped_again
 from surveyalloc_workbench.values.catalogue import PAGES, page_of
 from surveyalloc_workbench.values.state import Dataset, Edit, Solved, State, digest
 
@@ -33,6 +36,10 @@ if TYPE_CHECKING:
     from surveyalloc_workbench.state.returned import Returned
 
 _NO_ANSWERS = "the answers were not kept in this browser. Load them again, or open a project that has them."
+_NO_TOP_UP = (
+    "the sample is back without its top-up, which rests on the outcomes. If that is in the field, open the "
+    "project that you saved with it."
+)
 _NO_EARLIER_ANSWERS = (
     "The answers of the earlier round were not kept in this browser. To estimate the change, open a project "
     "that has them."
@@ -80,6 +87,16 @@ class KeptAnswers(BaseModel):
     guessed: tuple[str, ...]
 
 
+class ToppedUp(BaseModel):
+    calls: list[Call]
+    outcomes: Use
+    is_kept: bool
+    """Whether the browser holds them, which takes the user's consent for answers."""
+    counts: dict[int, tuple[int | None, float | None]]
+    """With those of the reserves."""
+    fingerprint: str
+
+
 class Entry(BaseModel):
     """A page's design, a scenario under its name, or the design that a sample was drawn for."""
 
@@ -97,6 +114,8 @@ class Entry(BaseModel):
     answers: KeptAnswers | None = None
     """Only if the user has agreed. The sample comes back without them too."""
     earlier: "Round | None" = None
+    topped: ToppedUp | None = None
+    """The first wave comes back without its outcomes too."""
 
     @property
     def keys(self) -> set[str]:
@@ -106,6 +125,7 @@ class Entry(BaseModel):
     @property
     def answers_keys(self) -> set[str]:
         own = {self.answers.table.key} if self.answers else set()
+        own |= {self.topped.outcomes.key} if self.topped and self.topped.is_kept else set()
         return own | (self.earlier.answers_keys if self.earlier else set())
 
 
@@ -205,10 +225,10 @@ def make_draft(work: Work) -> tuple[Draft, dict[str, Table | Boundaries]]:
     shapes = work.atlas.boundaries
     own: dict[str, Table | Boundaries] = {shapes.fingerprint: shapes} if shapes else {}
 
-    def use(dataset: Dataset) -> Use:
+    def use(dataset: Dataset, *, is_of_answers: bool = False) -> Use:
         original = dataset.original or dataset
         source = sources.setdefault(key := original.fingerprint, _source_of(original))
-        is_withheld = holds_answers(original.frame) and not work.keeps_answers
+        is_withheld = (is_of_answers or holds_answers(original.frame)) and not work.keeps_answers
         if not (source.example or source.cells or is_withheld):
             own[key] = original.table
         return Use(key=key, edits=list(dataset.edits))
@@ -230,7 +250,18 @@ def make_draft(work: Work) -> tuple[Draft, dict[str, Table | Boundaries]]:
             kept = KeptAnswers(table=use(answers.dataset), weighting=answers.weighting().model_dump(), **own)
         more = {"counts": field.counts, "has_answers": answers is not None, "answers": kept}
         earlier = field.earlier and earlier_round(field.earlier)
-        return entry(field.plan.state, drawn=drawn, brought=brought, earlier=earlier, **more)
+        topped = field.topped and topped_up(field.topped)
+        return entry(field.plan.state, drawn=drawn, brought=brought, earlier=earlier, topped=topped, **more)
+
+    def topped_up(sample: TopUp) -> ToppedUp:
+        outcomes = Dataset(f"{OUTCOMES_USED}.csv", Table(sample.tables[OUTCOMES_USED]))
+        return ToppedUp(
+            calls=calls_of(sample),
+            outcomes=use(outcomes, is_of_answers=True),
+            is_kept=work.keeps_answers,
+            counts=listed_for(sample),
+            fingerprint=digest(sample.units),
+        )
 
     def earlier_round(earlier: Earlier) -> Round:
         name, source, notices = earlier.name, earlier.source, earlier.notices
@@ -285,6 +316,8 @@ def open_draft(
     for entry, part in zip(drawn, parts, strict=False):
         if work := tables.fieldwork(entry, part):
             fieldwork.append(work)
+            if entry.topped and work.topped is None:
+                remarks.append(f"{PAGES[page_of(entry.method)].name}: {_NO_TOP_UP}")
             if entry.has_answers and work.answers is None:
                 asides.append(f"{PAGES[page_of(entry.method)].name}: {_NO_ANSWERS}")
         else:
@@ -359,7 +392,11 @@ class _Tables:
         """None if it does not come out the same."""
         if (key := entry.model_dump_json()) not in self._drawn:
             work = _drawn_again(entry, self, progress)
-            self._drawn[key] = work and work.with_answers(self._answers_of(entry))
+            if work and entry.topped:
+                work = work.with_top_up(self._topped_again(work, entry.topped))
+            self._drawn[key] = (
+                work.with_answers(self._answers_of(entry)) if work and (work.drawn or work.brought) else None
+            )
         return self._drawn[key]
 
     def earlier(self, kept: Round) -> Earlier | None:
@@ -370,8 +407,26 @@ class _Tables:
                 if isinstance(given, Use)
                 else self.fieldwork(given)
             )
+            if (
+                isinstance(given, Entry)
+                and given.topped
+                and isinstance(source, Fieldwork)
+                and not source.topped
+            ):
+                source = None
             self._rounds[key] = Earlier(kept.name, source, kept.notices) if source else None
         return self._rounds.get(key)
+
+    def _topped_again(self, work: Fieldwork, kept: ToppedUp) -> TopUp | None:
+        if kept.outcomes.key not in self._datasets or work.first_wave is None:
+            return None
+        counts = {number: Count(*count) for number, count in kept.counts.items()}
+        sheet = with_counts(work.sheet, counts) if work.sheet else None
+        try:
+            topped = topped_again(work.first_wave, kept.calls, self.dataset(kept.outcomes).frame, sheet)
+        except SurveyError:
+            return None
+        return topped if topped and digest(topped.units) == kept.fingerprint else None
 
     def _answers_of(self, entry: Entry) -> "Returned | None":
         if (kept := entry.answers) is None or kept.table.key not in self._datasets:
@@ -425,8 +480,4 @@ def _drawn_again(entry: Entry, tables: _Tables, progress: Progress) -> Fieldwork
         return None
     brought = tables.dataset(entry.brought) if entry.brought else None
     work = Fieldwork(Solved(state, result), sample, brought, earlier=earlier)
-    if not entry.counts:
-        return work
-    from surveyalloc.sampling.cluster_sheet import Count
-
     return replace(work, counts={number: Count(*count) for number, count in entry.counts.items()})

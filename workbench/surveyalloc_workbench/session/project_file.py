@@ -19,6 +19,7 @@ from surveyalloc.projects.project import (
 from surveyalloc.projects.reopening import SOLVED_ANEW, reopen, same_allocation, what_changed
 from surveyalloc.result import Result
 from surveyalloc.sampling.sample import Sample
+from surveyalloc.sampling.topped_up import OUTCOMES_USED, TopUp
 from surveyalloc.solving import solve
 from surveyalloc.table import Table
 from surveyalloc_workbench.pages import page_spec
@@ -82,10 +83,14 @@ def read_project(session: Session, name: str, content: bytes, progress: Progress
     parts = iter(portions(progress, len(designs) + len(project.scenarios)))
     remarks = [SOLVED_ANEW] if project.was_saved and project.result is None else []
     rounds = {stored: _earlier(stored, state_of) for stored in project.earlier}
-    followed = {page: earlier for stored, earlier in rounds.items() for page in stored.followed_by}
+    followed = {
+        page: (earlier, keep)
+        for stored, earlier in rounds.items()
+        for page, keep in stored.followed_by.items()
+    }
     fieldwork = {
         page_of(stored.design.method): _fieldwork(
-            Solved(state_of(stored), stored.result), stored.sample, stored, followed.get(stored.name)
+            Solved(state_of(stored), stored.result), stored.sample, stored, *followed.get(stored.name, ())
         )
         for stored in project.fieldwork
         if stored.result is not None
@@ -147,7 +152,11 @@ def _stored_rounds(session: Session, works: dict[str, Fieldwork]) -> list[Earlie
             EarlierRound(
                 earlier.name,
                 notices=earlier.notices,
-                followed_by=tuple(page for page, work in works.items() if work.earlier is earlier),
+                followed_by={
+                    page: work.drawn.keep if work.drawn else None
+                    for page, work in works.items()
+                    if work.earlier is earlier
+                },
                 is_next=is_next,
                 keep=session.share if is_next else None,
                 **given,
@@ -167,9 +176,17 @@ def _earlier(stored: EarlierRound, state_of: "_States") -> Earlier | None:
 
 
 def _fieldwork(
-    solved: Solved, sample: Sample | None, stored: Project | Scenario, earlier: Earlier | None = None
+    solved: Solved,
+    sample: Sample | None,
+    stored: Project | Scenario,
+    earlier: Earlier | None = None,
+    keep: float | None = None,
 ) -> Fieldwork | None:
-    work = Fieldwork.of(solved, sample, earlier)
+    work = (
+        Fieldwork.of_top_up(solved, sample, earlier, keep)
+        if isinstance(sample, TopUp)
+        else Fieldwork.of(solved, sample, earlier)
+    )
     if work is None or stored.answers is None:
         return work
     from surveyalloc_workbench.state.returned import Returned
@@ -181,7 +198,7 @@ def _fieldwork(
 
 
 def _stored_fieldwork(page: str, work: Fieldwork) -> Scenario:
-    stored = _stored(page, work.plan.state, work.with_listing(work.plan.result), work.drawn)
+    stored = _stored(page, work.plan.state, work.plan_of_sample(work.plan.result), work.topped or work.drawn)
     if work.answers is None:
         return stored
     guesses = {_OF_ANSWERS + guess: phrase for guess, phrase in work.answers.guesses().items()}
@@ -215,6 +232,9 @@ def datasets_in(name: str, content: bytes) -> list[Dataset]:
     ]
     named = [(own.answers.name, own.answers.table) for own in stored if own.answers]
     named += [own.listed for own in project.earlier if own.listed]
+    named += [
+        (OUTCOMES_USED, own.sample.tables[OUTCOMES_USED]) for own in stored if isinstance(own.sample, TopUp)
+    ]
     linked = (Earlier.linked_to(own.sample) for own in stored)
     return [
         *(dataset for own in stored for dataset in state_of(own).datasets),

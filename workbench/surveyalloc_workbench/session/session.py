@@ -9,6 +9,7 @@ import traitlets
 from surveyalloc.mapping.atlas import Atlas
 from surveyalloc.projects.publication import Publication
 from surveyalloc.result import Result
+from surveyalloc.sampling.topped_up import WAVES
 from surveyalloc_workbench.guide.survey import Survey
 from surveyalloc_workbench.pages import page_spec
 from surveyalloc_workbench.state.fieldwork import Earlier, Fieldwork
@@ -76,7 +77,10 @@ class Session(Shared):
         if self.page in self.held:
             return self.held[self.page].result
         model = self.models[self.page]
-        return model.with_fieldwork(model.solved)[0] if model.solved else None
+        if model.solved is None:
+            return None
+        work = model.current_fieldwork
+        return work.with_listing(model.solved.result) if work else model.solved.result
 
     @property
     def has_answers(self) -> bool:
@@ -174,7 +178,7 @@ class Session(Shared):
             at_hand = None if opened.is_whole else self.atlas.boundaries
             self.atlas = Atlas(opened.atlas.boundaries or at_hand, opened.atlas.choices)
         untouched = {page: plan for page, plan in self.held.items() if page not in states}
-        self.held = untouched | {page: plan for page, plan in opened.plans.items() if plan.result.as_saved}
+        self.held = untouched | {page: plan for page, plan in opened.plans.items() if _is_held(plan)}
         self.remarks = tuple(opened.remarks)
         self.unsaved = self.unsaved and not opened.is_whole
 
@@ -207,3 +211,8 @@ class Session(Shared):
         yield from (scenario.state for scenario in self.pins.pinned)
         if self.published:
             yield from (self.published.state, *dict(self.published.scenarios).values())
+
+
+def _is_held(plan: "Reopened") -> bool:
+    """The plan of a top-up is never the one that solving gives. Its field work has it."""
+    return plan.result.as_saved and (plan.today is None or WAVES not in plan.result.summary)

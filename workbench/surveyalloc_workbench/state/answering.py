@@ -7,14 +7,18 @@ from typing import cast
 
 import traitlets
 
+from surveyalloc.analysis.settings import RESPONDENT
 from surveyalloc.analysis.weighed import Weighed
 from surveyalloc.answering.promise import Achieved, achieved, matching_variables
 from surveyalloc.answering.weighing import weigh
 from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.progress import Progress, portion
+from surveyalloc.sampling.rounds.register import WAVE
 from surveyalloc.sampling.sample import Sample
+from surveyalloc.sampling.topped_up import TopUp
 from surveyalloc.strata.variables import OF_CATEGORY
 from surveyalloc_workbench.state.answer_columns import Columns
+from surveyalloc_workbench.state.fieldwork import Earlier
 from surveyalloc_workbench.state.model import PageModel
 from surveyalloc_workbench.state.returned import Returned
 from surveyalloc_workbench.values.state import State
@@ -50,6 +54,15 @@ class Findings:
         ]
 
     @property
+    def awaited(self) -> int:
+        """The units of the last top-up, so long as none of them has responded."""
+        if not isinstance(self.weighed.drawn, TopUp):
+            return 0
+        waves = self.weighed.drawn.units[WAVE].to_numpy()
+        is_last = waves == waves.max()
+        return 0 if (self.weighed.weights.outcome[is_last] == RESPONDENT).any() else int(is_last.sum())
+
+    @property
     def notices(self) -> list[str]:
         return list(dict.fromkeys([*self.weighed.notices, *(self.achieved.notices if self.achieved else ())]))
 
@@ -71,6 +84,11 @@ class AnswersModel(PageModel):
     @property
     def answers(self) -> Returned:
         return cast(Returned, self.state)
+
+    @property
+    def followed(self) -> Earlier | None:
+        """The round before that of these answers."""
+        return self.plan.fieldwork.earlier if self.plan.fieldwork else None
 
     @property
     def stale(self) -> bool:

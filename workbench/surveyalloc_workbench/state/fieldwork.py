@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from surveyalloc.design import OF_DISPLAY, Design, SideTable, same_but
 from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress, silent
 from surveyalloc.result import Result
 from surveyalloc.sampling.rounds.register import ROTATION
+from surveyalloc.sampling.topped_up import WAVES, TopUp
 from surveyalloc.solving import draw, solve
 from surveyalloc.table import Table
 from surveyalloc_workbench.state.marked_list import MarkedList
@@ -16,6 +17,7 @@ from surveyalloc_workbench.values.state import Dataset, Solved, State
 from surveyalloc_workbench.values.text import counted
 
 if TYPE_CHECKING:
+    from surveyalloc.analysis.weighed import Weighed
     from surveyalloc.sampling.cluster_sheet import Counts
     from surveyalloc.sampling.rounds.marked_lists import Previous
     from surveyalloc.sampling.sample import Sample
@@ -36,6 +38,8 @@ class Fieldwork:
     answers: "Returned | None" = None
     earlier: "Earlier | None" = None
     """The round that it followed."""
+    topped: TopUp | None = None
+    """The sample with all its top-ups. `drawn` and `counts` stay those of the first wave."""
 
     @classmethod
     def of(
@@ -51,6 +55,27 @@ class Fieldwork:
         if sample is None or ADDED[0] in sample.tables["clusters"]:
             return cls.of_sheet(plan, sheet, earlier)
         return cls(plan, sample, counts=counts_of(under_keys(sheet.table)), earlier=earlier)
+
+    @classmethod
+    def of_top_up(
+        cls, saved: Solved, topped: TopUp, earlier: "Earlier | None" = None, keep: float | None = None
+    ) -> "Fieldwork":
+        """A project holds only all waves together, so the first is drawn again, if it comes out the same."""
+        from surveyalloc_workbench.state.waves import first_seed, is_first_wave
+
+        state, earlier = saved.state, earlier or Earlier.linked_to(topped)
+        keep = keep if topped.keep is None else topped.keep
+        try:
+            plan = without_listing(Solved(state, solve(state.design(), state.table)))
+            if sheet := state.sides.get(_LISTING):
+                work = cls.of_sheet(plan, sheet, earlier, keep)
+            else:
+                work = cls(plan, drawn_after(earlier, keep, plan.result, first_seed(topped)))
+            if is_first_wave(work.first_wave, topped):
+                return replace(work, earlier=earlier, topped=topped)
+        except SurveyError:
+            pass  # The sample stands as it was saved, with no way back to its first wave.
+        return cls(without_listing(saved), None, earlier=earlier, topped=topped)
 
     @classmethod
     def of_sheet(
@@ -86,8 +111,12 @@ class Fieldwork:
     def is_listed(self) -> bool:
         return any(count.listed for count in self.counts.values())
 
-    @cached_property
+    @property
     def sample(self) -> "Sample | None":
+        return self.topped or self.first_wave
+
+    @cached_property
+    def first_wave(self) -> "Sample | None":
         """As drawn; or, once there are counts, the units to visit among those listed."""
         if not (self.is_listed and self.sheet):
             return self.drawn
@@ -96,14 +125,34 @@ class Fieldwork:
         result = self.with_listing(self.plan.result)
         return replace(households_to_visit(self.sheet), design=result.design, result=result)
 
+    @property
+    def to_follow(self) -> "Sample | None":
+        """The sample as it was drawn knows who rests, and that of a listing does not."""
+        return self.topped or self.drawn or self.first_wave
+
     def with_answers(self, answers: "Returned | None") -> "Fieldwork":
         """With the very same sample, so that nothing is selected or weighed again."""
-        work = replace(self, answers=answers)
-        vars(work).update({name: vars(self)[name] for name in ("sheet", "sample") if name in vars(self)})
+        return self._with(answers=answers)
+
+    def with_top_up(self, topped: TopUp | None) -> "Fieldwork":
+        return self._with(topped=topped)
+
+    def _with(self, **changes: Any) -> "Fieldwork":
+        work = replace(self, **changes)
+        vars(work).update({name: vars(self)[name] for name in ("sheet", "first_wave") if name in vars(self)})
         return work
 
+    @cached_property
+    def weighed(self) -> "Weighed | None":
+        """For a later round to compare with. The step Answers weighs for itself."""
+        from surveyalloc.answering.weighing import weigh
+
+        if self.answers is None or self.sample is None:
+            return None
+        return weigh(self.sample, self.answers.frame, **dict(self.answers.weighting()))
+
     def is_same_draw(self, other: "Fieldwork | None") -> bool:
-        """Whether the two differ in their counts and answers at most."""
+        """Whether the two differ in their counts, answers and top-ups at most."""
         return other is not None and self.plan is other.plan and self.drawn is other.drawn
 
     def is_for(self, solved: Solved) -> bool:
@@ -111,9 +160,17 @@ class Fieldwork:
         from surveyalloc.projects.reopening import same_allocation
 
         saved = self.plan.result
+        is_comparable = saved.as_saved and WAVES not in saved.summary
         return is_same_plan(self.plan, solved) and (
-            not saved.as_saved or same_allocation(saved, solved.result)
+            not is_comparable or same_allocation(saved, solved.result)
         )
+
+    def plan_of_sample(self, result: Result) -> Result:
+        """What the core has as the plan of `sample`, from a `result` of the plan that this was drawn for."""
+        if self.topped is None or (of_all := self.topped.result) is None:
+            return self.with_listing(result)
+        shown = {name: getattr(result.design, name) for name in OF_DISPLAY}
+        return replace(of_all, design=of_all.design.replace(**shown))
 
     def with_listing(self, result: Result) -> Result:
         """As the core has it, so that drawing from it gives `sample`."""
@@ -157,7 +214,7 @@ class Earlier:
 
     @property
     def summary(self) -> str:
-        if self.work is None or (sample := self.work.drawn or self.work.sample) is None:
+        if self.work is None or (sample := self.work.to_follow) is None:
             return f"Its list has {counted(len(self.dataset.table), 'row')}."
         size = counted(len(sample.units), "unit")
         return f"Round {sample.round}: {size}{', with answers' * (self.answers is not None)}."
@@ -166,14 +223,14 @@ class Earlier:
         """Whether it is that very sample, even if one of them has been through a file."""
         if self.work is None or self.work.is_same_draw(work):
             return self.work is not None
-        ours, theirs = self.work.drawn, work.drawn
+        ours, theirs = self.work.to_follow, work.to_follow
         return ours is not None and theirs is not None and ours.units.equals(theirs.units)
 
     def previous(self, design: Design) -> "Sample | Previous | Table | None":
-        """As `draw` takes it. Only the sample as it was drawn, before any listing, knows who rests."""
+        """As `draw` takes it."""
         if isinstance(self.source, MarkedList):
             return self.source.previous(design)
-        return self.source.drawn or self.source.sample
+        return self.source.to_follow
 
 
 def drawn_after(

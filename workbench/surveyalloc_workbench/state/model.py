@@ -19,8 +19,10 @@ from surveyalloc_workbench.state.scenarios import ON_THE_PAGE, Scenarios
 from surveyalloc_workbench.values.state import Dataset, Solved, State
 
 if TYPE_CHECKING:
+    from surveyalloc.sampling.cluster_sheet import Counts
     from surveyalloc.sampling.sample import Sample
     from surveyalloc.sampling.simulation import Simulation
+    from surveyalloc.sampling.topped_up import TopUp
     from surveyalloc_workbench.state.returned import Returned
 
 ONE_GESTURE = 0.8
@@ -121,7 +123,7 @@ class PageModel(traitlets.HasTraits):
         work = self.fieldwork
         if work is None or not work.is_for(solved):
             return solved.result, None
-        return work.with_listing(solved.result), work.sample
+        return work.plan_of_sample(solved.result), work.sample
 
     def follow(self, earlier: Earlier | None) -> None:
         self.earlier = earlier
@@ -145,10 +147,29 @@ class PageModel(traitlets.HasTraits):
         if self.fieldwork is not None and self.fieldwork.answers is not answers:
             self.fieldwork = self.fieldwork.with_answers(answers)
 
+    def set_counts(self, counts: "Counts") -> None:
+        """One that cannot be used is refused before it is kept."""
+        assert self.fieldwork is not None
+        if self.fieldwork.topped:
+            raise InputError(
+                "The sample has been topped up from these counts, so they can no longer change.",
+                "Take the top-up back first, in the step Answers. The counts of reserves go there too.",
+            )
+        work = replace(self.fieldwork, counts=counts)
+        work.sample  # noqa: B018
+        self.set_fieldwork(work)
+
+    def set_top_up(self, topped: "TopUp | None") -> None:
+        if self.fieldwork is not None:
+            self.fieldwork = self.fieldwork.with_top_up(topped)
+
     @property
     def has_earlier_counts(self) -> bool:
         """Whether the last change to the field work was to the counts of the same sample."""
-        return any(earlier.is_same_draw(self.fieldwork) for earlier in self._replaced[-1:])
+        work = self.fieldwork
+        return any(earlier.is_same_draw(work) for earlier in self._replaced[-1:]) and not (
+            work and work.topped
+        )
 
     @property
     def replaced_sample(self) -> Fieldwork | None:

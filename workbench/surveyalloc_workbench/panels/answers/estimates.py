@@ -21,12 +21,16 @@ from surveyalloc_workbench.panels.answers.base import FindingsPanel
 from surveyalloc_workbench.parts import box, labelled, markup, paragraph, set_visible
 from surveyalloc_workbench.state.answer_columns import groupings, single_variables
 from surveyalloc_workbench.state.answering import Findings
-from surveyalloc_workbench.state.asking import Asked, estimable
+from surveyalloc_workbench.state.asking import NO_CHANGE, Asked, estimable
 from surveyalloc_workbench.values.text import joined, tag
 
 _LEVELS = (0.8, 0.9, 0.95, 0.99)
 _LEADING = ("n", *(key for name, own in QUANTITIES.items() for key in (name, own.low, own.high)))
 """The columns that stand first in the grid."""
+
+
+def _stands_out(notice: str) -> bool:
+    return NOT_ASKED in notice or notice.startswith(NO_CHANGE)
 
 
 class EstimatesPanel(FindingsPanel):
@@ -50,13 +54,13 @@ class EstimatesPanel(FindingsPanel):
             *(card.widget for card in self.cards.values()),
         )
 
-    def choices(self, found: Findings) -> Asked:
+    def choices(self, found: Findings) -> tuple[Asked, object]:
         self._asking.show(self.model.state)
-        return Asked.of(self.model.state, found)
+        return Asked.of(self.model.state, found), self.model.followed
 
     def work(self, found: Findings) -> Callable[[Progress], tuple[Asked, pd.DataFrame | None]]:
-        asked = Asked.of(self.model.state, found)
-        return lambda progress: (asked, asked.estimates(found, progress))
+        asked, earlier = Asked.of(self.model.state, found), self.model.followed
+        return lambda progress: (asked, asked.estimates(found, earlier, progress))
 
     def show(self, figures: tuple[Asked, pd.DataFrame | None]) -> None:
         (asked, table), before = figures, self._table
@@ -68,10 +72,10 @@ class EstimatesPanel(FindingsPanel):
             *(
                 tag("p", notice, css="sa-question", role="status")
                 for notice in notices
-                if NOT_ASKED in notice
+                if _stands_out(notice)
             ),
             folded(
-                [notice for notice in notices if NOT_ASKED not in notice],
+                [notice for notice in notices if not _stands_out(notice)],
                 "notice on the estimates",
                 "notices on the estimates",
             ),

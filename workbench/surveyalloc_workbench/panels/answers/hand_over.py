@@ -1,12 +1,13 @@
 """The tab where the weighted file, the results and the Python behind them are taken away."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import ipywidgets as w
 
-from surveyalloc.errors import InputError
+from surveyalloc.errors import InputError, SurveyError
 from surveyalloc.progress import Progress, portion
 from surveyalloc.reports.answers_workbook import answers_workbook
 from surveyalloc.reports.csv_files import csv_bytes
@@ -18,7 +19,13 @@ from surveyalloc_workbench.panels.base import Panel
 from surveyalloc_workbench.parts import ProgressBar, box, button, labelled, make, markup, set_visible, titled
 from surveyalloc_workbench.state.answering import AnswersModel, Findings
 from surveyalloc_workbench.state.asking import Asked
-from surveyalloc_workbench.state.downloads import ANSWERS_FILE, DATA_FILE, script_of
+from surveyalloc_workbench.state.downloads import (
+    ANSWERS_FILE,
+    DATA_FILE,
+    EARLIER_PROJECT,
+    project_of,
+    script_of,
+)
 from surveyalloc_workbench.state.jobs import Runner
 from surveyalloc_workbench.values.text import tag
 from surveyalloc_workbench.values.typed_numbers import read_count
@@ -47,6 +54,7 @@ class HandOverPanel(Panel):
         self._copy = self._button(
             "Answers table", lambda found: self.bridge.download(ANSWERS_FILE, csv_bytes(found.answers.frame))
         )
+        self._earlier = self._button("Earlier round's project, for the script", self._earlier_project)
         self.widget.children = (
             ProgressBar(self.runner, self.runner.cancel, report).widget,
             self.message.widget,
@@ -66,13 +74,14 @@ class HandOverPanel(Panel):
             ),
             titled(
                 "To repeat this without the page",
-                f"Keep the script in one folder with your table and your answers. If it reads {DATA_FILE}, "
-                "take that under Download.",
+                f"Keep the script in one folder with your table and your answers. If it reads {DATA_FILE} "
+                "or another CSV file of ours, take that under Download.",
                 self._button("Show Python", self._show_code),
                 self._button(
                     "Python script", lambda found: self.bridge.download("answers.py", self._script(found))
                 ),
                 self._copy,
+                self._earlier,
             ),
             self._code,
         )
@@ -80,6 +89,7 @@ class HandOverPanel(Panel):
     def refresh(self) -> None:
         found = self.model.findings
         set_visible(self._copy, not self.model.answers.is_as_file)
+        set_visible(self._earlier, bool(self.model.followed and self.model.followed.answers))
         set_visible(self._declared, found is not None and self._made_from is found.weighed.weighting)
         if found is None or self.model.stale:
             set_visible(self._code, False)
@@ -116,10 +126,10 @@ class HandOverPanel(Panel):
         self._lines.value = tag("pre", self._declarations[self._program.value])
 
     def _workbook(self, found: Findings) -> None:
-        asked = Asked.of(self.model.state, found)
+        asked, earlier = Asked.of(self.model.state, found), self.model.followed
 
         def work(progress: Progress) -> bytes:
-            estimates = asked.estimates(found, portion(progress, 0, _ESTIMATED))
+            estimates = asked.estimates(found, earlier, portion(progress, 0, _ESTIMATED))
             progress(_ESTIMATED, "Writing the workbook")
             return answers_workbook(found.weighed, found.achieved, estimates)
 
@@ -128,8 +138,16 @@ class HandOverPanel(Panel):
     def _script(self, found: Findings) -> str:
         work, asked = self.model.plan.fieldwork, Asked.of(self.model.state, found)
         assert work is not None
-        design = work.with_listing(work.plan.result).design
-        return script_of(work.plan.state.dataset, design, work.sample, self.model.answers, **asked._asdict())
+        design = work.plan_of_sample(work.plan.result).design
+        arguments = asked._asdict()
+        with suppress(SurveyError):  # The tab Estimates says why there is no change.
+            arguments["earlier_project"] = asked.previous(found, work.earlier) and EARLIER_PROJECT
+        return script_of(work.plan.state.dataset, design, work.sample, self.model.answers, **arguments)
+
+    def _earlier_project(self, found: Findings) -> None:
+        if (earlier := self.model.followed) and (work := earlier.work):
+            send = partial(self.bridge.download, EARLIER_PROJECT)
+            self.runner.submit(lambda _: project_of(work), send, self.message.show)
 
     def _show_code(self, found: Findings) -> None:
         self._code.value = tag("pre", self._script(found))
