@@ -29,7 +29,7 @@ def test_from_last_years_project_and_this_years_list_to_the_new_field_list(page,
     user.type_by_keys("Share to keep", "75")
     user.press("Draw the sample")
     expect(user.figure("Overlap")).to_be_visible()
-    field_list = pd.read_excel(BytesIO(user.download("Download for Excel")))
+    field_list = pd.read_excel(BytesIO(user.download("Download for Excel")), engine="openpyxl")
 
     last = first_sample().units
     reached = overlap(last, field_list)

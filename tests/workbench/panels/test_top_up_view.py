@@ -62,7 +62,7 @@ def test_a_top_up_is_added_only_on_request_and_can_be_taken_back():
     visitor.press("The new units for Excel")
     (new,) = (
         own
-        for name, own in pd.read_excel(BytesIO(visitor.files["top_up.xlsx"]), None).items()
+        for name, own in pd.read_excel(BytesIO(visitor.files["top_up.xlsx"]), None, engine="openpyxl").items()
         if name != "About"
     )
     assert new["firm"].tolist() == wanted.further["firm"].tolist()
