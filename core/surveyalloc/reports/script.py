@@ -83,6 +83,8 @@ def _reading(name: str, read_options: Mapping[str, Any] | None) -> str:
 def _topping_up(sample: TopUp) -> list[str]:
     keys = [str(name) for name in sample.tables[OUTCOMES_USED].columns.drop([CALL, OUTCOME])]
     lines = ["", f"outcomes = {_reading(f'{OUTCOMES_USED}.csv', None)}"]
+    # The sheet has the takes of all waves, and only its counts are wanted.
+    reserves = f'{_reading("clusters.csv", None)}.drop(columns="take")'
     for call in sample.tables[CALLS].to_dict("records"):
         arguments = {"status": OUTCOME, "id": keys, "using": str(call["using"]), "seed": int(call["seed"])}
         arguments |= {key: kind(call[key]) for key, kind in _LEFT.items() if not math.isnan(call[key])}
@@ -92,7 +94,7 @@ def _topping_up(sample: TopUp) -> list[str]:
             "    sample,",
             f"    outcomes[outcomes[{literal(CALL)}] == {int(call[CALL])}],",
             *(f"    {name}={literal(value)}," for name, value in arguments.items()),
-            *[f"    listing={_reading('clusters.csv', None)},"] * bool(call["with_listing"]),
+            *[f"    listing={reserves},"] * bool(call["with_listing"]),
             ")",
             "print(sample.sentence)",
         ]

@@ -203,7 +203,9 @@ def test_the_sheet_of_a_later_round_is_known_for_the_plans_own():
 
     def page():
         visitor = Visitor(data=villages(), design=CLUSTERS)
-        visitor.load_earlier(project(first), "2025.surveyalloc")
+        visitor.load_earlier(first.tables["psus"], "psus.csv")
+        assert dict(visitor.inputs(w.Dropdown))["Probability of that time"].label == "pi"
+        visitor.press("Follow this sample")
         visitor.type("Share to keep", "50")
         return visitor
 
@@ -231,6 +233,8 @@ def test_permanent_numbers_select_the_smallest():
 
 def test_the_file_of_a_dashboard_has_no_earlier_round():
     visitor = following()
+    visitor.draw()
     visitor.app._save_for_viewers()
     assert sa.load_project(BytesIO(visitor.save())).earlier != ()
-    assert sa.load_project(BytesIO(visitor.files["dashboard.surveyalloc"])).earlier == ()
+    served = sa.load_project(BytesIO(visitor.files["dashboard.surveyalloc"]))
+    assert (served.earlier, served.sample, served.fieldwork) == ((), None, ())

@@ -52,7 +52,7 @@ def test_a_top_up_is_added_only_on_request_and_can_be_taken_back():
     visitor = in_the_field()
     assert expected().sentence in visitor.text and firms(visitor) == first_sample().units["firm"].tolist()
     visitor.choose("Top up to", "use the units left")
-    assert "needs a number" in visitor.messages[-1]
+    assert "Type what is left" in visitor.text
     visitor.type("Units left", "20")
     visitor.press(ADD)
     wanted = expected(n=20)
@@ -66,6 +66,9 @@ def test_a_top_up_is_added_only_on_request_and_can_be_taken_back():
         if name != "About"
     )
     assert new["firm"].tolist() == wanted.further["firm"].tolist()
+    visitor.app._save_for_viewers()
+    served = sa.load_project(BytesIO(visitor.files["dashboard.surveyalloc"]))
+    assert (served.sample, served.fieldwork) == (None, ())
 
     visitor.press("Take the top-up back")
     assert firms(visitor) == first_sample().units["firm"].tolist() and visitor.model.fieldwork.answers
@@ -122,8 +125,8 @@ def test_a_draft_holds_the_outcomes_of_a_top_up_only_with_consent():
     assert firms(later) == firms(visitor) and not later.having("sa-offer")
 
 
-def test_listed_clusters_grow_by_reserves_once_those_are_counted():
-    design = sa.Clustered(psu="village", size="households", margin=0.05, take=20, reserves=15)
+def test_listed_clusters_grow_by_reserves_once_those_are_counted(tmp_path, monkeypatch):
+    design = sa.Clustered(psu="village", size="households", margin=0.05, take=20, reserves=3)
     visitor = Visitor(data=villages(), design=design)
     visitor.app._session.seed = 1
     sheet = visitor.draw().tables["clusters"]
@@ -137,16 +140,28 @@ def test_listed_clusters_grow_by_reserves_once_those_are_counted():
     panel = visitor.tab("Response").open("Top up")
     panel.loader.receive("clusters.csv", sheet.assign(listed=sheet["N"]).to_csv(index=False).encode())
     visitor.press("Use this table")
+    visitor.choose("By", "the cheapest mixture")
     visitor.press(ADD)
     topped = visitor.model.fieldwork.sample
-    assert len(topped.further) and not set(topped.further["cluster_number"]) & set(first["cluster_number"])
+    assert set(topped.further["cluster_number"].isin(first["cluster_number"])) == {True, False}
 
     visitor.tab("Listing")
     visitor.type_in_grid(0, "Listed", "57")
     assert "can no longer change" in visitor.messages[0]
-    work = opening(visitor.save()).model.fieldwork
+    later = opening(visitor.save())
+    work = later.model.fieldwork
     assert work.counts == visitor.model.fieldwork.counts and work.brought is None
-    assert work.sample.units["weight"].tolist() == topped.units["weight"].tolist()
+    later.tab("Download")
+    for label in (
+        "Python script",
+        "Input table",
+        "Answers table",
+        "Clusters",
+        "Outcomes of the top-up, for the script",
+    ):
+        later.press(label)
+    for again in (work.sample, run_script(later, "design.py", tmp_path, monkeypatch)["sample"]):
+        assert again.units["weight"].tolist() == pytest.approx(topped.units["weight"].tolist())
 
 
 def second_round(visit=Visitor):

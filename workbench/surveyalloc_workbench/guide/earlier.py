@@ -64,7 +64,10 @@ def likely_marks(table: Table, design: Design) -> Marks:
 
 
 def _named(columns: list[Profile], pattern: str) -> list[Profile]:
-    return [own for own in columns if own.has_word(pattern)]
+    """Those that are called just so come first."""
+    return sorted(
+        (own for own in columns if own.has_word(pattern)), key=lambda own: not own.is_named(pattern)
+    )
 
 
 def _best(columns: list[Profile]) -> str:

@@ -59,6 +59,16 @@ def _sheets(work: Fieldwork, sample: "Sample") -> dict[str, Sheet]:
     return sheets
 
 
+def _account(work: Fieldwork, sample: "Sample") -> Html:
+    first = work.first_wave or sample
+    words = f"Drew {counted(len(first.units), 'unit')} with seed {first.seed}."
+    if work.earlier and work.drawn:
+        words += f" This is round {work.drawn.round}, after {work.earlier.name}."
+    if first is not sample:
+        words += f" Topping up has since added {len(sample.units) - len(first.units):,}."
+    return account(words, (*[_BROUGHT] * (work.brought is not None), *first.notices))
+
+
 def _how_moved(plan: Solved, now: Solved) -> Html:
     settings = differing_settings({"then": plan.result, "today": now.result})
     changes = [f"{name} was {then}, and is {today}" for name, then, today in settings.itertuples()]
@@ -124,18 +134,7 @@ class SamplePanel(Panel):
         set_visible(self._save_clusters, bool(work and sample and work.sheet))
         self._drawn.value = tag("p", _NOT_YET)
         if work and sample:
-            notices = (*[_BROUGHT] * (work.brought is not None), *sample.notices)
-            after = (
-                f" This is round {work.drawn.round}, after {work.earlier.name}."
-                if work.earlier and work.drawn
-                else ""
-            )
-            if work.topped:
-                after += f" The last top-up added {len(work.topped.further):,} of them."
-                notices = work.first_wave.notices if work.first_wave else ()
-            self._drawn.value = account(
-                f"Drew {counted(len(sample.units), 'unit')} with seed {sample.seed}.{after}", notices
-            )
+            self._drawn.value = _account(work, sample)
         figures = round_figures(work.drawn) if work and work.drawn else []
         self._figures.value = headline_html(figures)
         set_visible(self._figures, bool(figures))

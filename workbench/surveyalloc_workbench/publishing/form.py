@@ -43,7 +43,10 @@ _SERVING = (
     "To serve it, run `surveyalloc {}.surveyalloc` where you saved it. The file holds your table, so "
     "send viewers the address, and not the file."
 )
-_NO_ANSWERS = " It leaves out your answers and any earlier round: to keep those, press Save project."
+_NO_ANSWERS = (
+    " It leaves out your answers, and a sample that followed another or was topped up: to keep those, press "
+    "Save project."
+)
 _PILOT = (
     "The plan of a next round holds single answers as its pilot. Viewers do not see them, but they are in "
     "the saved file, so take care whom you give that."

@@ -47,6 +47,11 @@ def saved_project(session: Session, first: str | None, *, for_viewers: bool = Fa
         _stored_fieldwork(page, work.with_answers(None) if for_viewers else work)
         for page, work in works.items()
     ]
+    if for_viewers:
+        main, *others = (
+            replace(own, result=None, sample=None) if _has_past(own) else own for own in (main, *others)
+        )
+        fieldwork = [own for own in fieldwork if not _has_past(own)]
     of_main = (own.answers for own in fieldwork if own.name == main.name and main.sample is not None)
     file = BytesIO()
     save_project(
@@ -67,6 +72,11 @@ def saved_project(session: Session, first: str | None, *, for_viewers: bool = Fa
         earlier=() if for_viewers else _stored_rounds(session, works),
     )
     return file.getvalue()
+
+
+def _has_past(stored: Scenario) -> bool:
+    """Whether its sample holds who served in an earlier round, or who responded before a top-up."""
+    return isinstance(stored.sample, TopUp) or bool(stored.sample and stored.sample.keep is not None)
 
 
 def read_project(session: Session, name: str, content: bytes, progress: Progress) -> Opened:

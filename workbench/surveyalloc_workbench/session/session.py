@@ -89,7 +89,7 @@ class Session(Shared):
     @property
     def has_rounds(self) -> bool:
         works = [model.fieldwork for model in self.models.values() if model.fieldwork]
-        return self.earlier is not None or any(work.earlier for work in works)
+        return self.earlier is not None or any(work.earlier or work.topped for work in works)
 
     @property
     def plans_hold_answers(self) -> bool:

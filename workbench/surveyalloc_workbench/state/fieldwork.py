@@ -61,7 +61,7 @@ class Fieldwork:
         cls, saved: Solved, topped: TopUp, earlier: "Earlier | None" = None, keep: float | None = None
     ) -> "Fieldwork":
         """A project holds only all waves together, so the first is drawn again, if it comes out the same."""
-        from surveyalloc_workbench.state.waves import first_seed, is_first_wave
+        from surveyalloc_workbench.state.waves import first_seed, went_into
 
         state, earlier = saved.state, earlier or Earlier.linked_to(topped)
         keep = keep if topped.keep is None else topped.keep
@@ -71,7 +71,7 @@ class Fieldwork:
                 work = cls.of_sheet(plan, sheet, earlier, keep)
             else:
                 work = cls(plan, drawn_after(earlier, keep, plan.result, first_seed(topped)))
-            if is_first_wave(work.first_wave, topped):
+            if went_into(work.first_wave, topped, 1):
                 return replace(work, earlier=earlier, topped=topped)
         except SurveyError:
             pass  # The sample stands as it was saved, with no way back to its first wave.

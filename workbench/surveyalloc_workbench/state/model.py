@@ -133,7 +133,7 @@ class PageModel(traitlets.HasTraits):
     def _follow_own_sample(self, change: Mapping[str, Any]) -> None:
         """Counts and answers that the sample to follow gains belong to that round."""
         earlier, work = self.earlier, change["new"]
-        if earlier and work and work.is_same_draw(earlier.work):
+        if earlier and work and work is not earlier.work and work.is_same_draw(earlier.work):
             self.earlier = replace(earlier, source=work)
 
     def set_fieldwork(self, work: Fieldwork | None) -> None:

@@ -44,7 +44,7 @@ class Shared(traitlets.HasTraits):
 
     @property
     def has_rounds(self) -> bool:
-        """Whether an earlier round is held, with its list and perhaps its answers."""
+        """Whether an earlier round is held, or a top-up. Either may tell of answers."""
         return False
 
     @property

@@ -7,7 +7,8 @@ import pandas as pd
 
 from surveyalloc.analysis.growth import Using
 from surveyalloc.answering.top_up import top_up
-from surveyalloc.sampling.cluster_sheet import counts_of, under_keys
+from surveyalloc.errors import InputError
+from surveyalloc.sampling.cluster_sheet import NUMBER, counts_of, under_keys
 from surveyalloc.sampling.sample import Sample
 from surveyalloc.sampling.topped_up import CALL, CALLS, OUTCOME, OUTCOMES_USED, TopUp
 from surveyalloc.table import Table
@@ -40,12 +41,13 @@ def first_seed(topped: TopUp) -> int:
     return int(topped.tables[CALLS]["seed_before"].iloc[0])
 
 
-def is_first_wave(sample: Sample | None, topped: TopUp) -> bool:
+def went_into(sample: Sample | None, topped: TopUp, call: int) -> bool:
+    """Whether it is the sample that this call topped up."""
     outcomes = topped.tables[OUTCOMES_USED]
-    first = outcomes[outcomes[CALL] == 1].drop(columns=[CALL, OUTCOME])
-    if sample is None or len(sample.units) != len(first) or not set(first) <= set(sample.units):
+    then = outcomes[outcomes[CALL] == call].drop(columns=[CALL, OUTCOME])
+    if sample is None or len(sample.units) != len(then) or not set(then) <= set(sample.units):
         return False
-    return bool((sample.units[list(first)].to_numpy() == first.to_numpy()).all())
+    return bool((sample.units[list(then)].to_numpy() == then.to_numpy()).all())
 
 
 def topped_again(
@@ -66,14 +68,28 @@ def topped_again(
             n=call.n,
             using=call.using,
             seed=call.seed,
-            listing=sheet if call.with_listing else None,
+            listing=_listed_by_then(sheet, outcomes, number) if call.with_listing else None,
         )
     return topped
 
 
 def before_last(first: Sample, topped: TopUp) -> TopUp | None:
-    tables = topped.tables
-    return topped_again(first, calls_of(topped)[:-1], tables[OUTCOMES_USED], tables.get("clusters"))
+    tables, calls = topped.tables, calls_of(topped)
+    before = topped_again(first, calls[:-1], tables[OUTCOMES_USED], tables.get("clusters"))
+    if not went_into(before or first, topped, len(calls)):
+        raise InputError(
+            "The sample before this top-up does not come out as it was.",
+            "Open the project that you saved at that time.",
+        )
+    return before
+
+
+def _listed_by_then(sheet: pd.DataFrame | None, outcomes: pd.DataFrame, call: int) -> pd.DataFrame | None:
+    """Without the takes, which have grown since, and the clusters that a later call brought in."""
+    if sheet is None:
+        return None
+    in_use = outcomes.loc[outcomes[CALL] == call + 1, NUMBER]
+    return (sheet[sheet[NUMBER].isin(in_use)] if len(in_use) else sheet).drop(columns="take")
 
 
 def listed_for(topped: TopUp) -> dict[int, tuple[int | None, float | None]]:

@@ -20,11 +20,10 @@ class FindingsPanel(Panel):
 
     model: AnswersModel
 
-    def __init__(self, names: tuple[str, ...], *context: Any, halves: tuple[str, ...] = ()) -> None:
-        """The cards in `halves` stand side by side."""
+    def __init__(self, names: tuple[str, ...], *context: Any) -> None:
         super().__init__(*context)
         self.runner = Runner()
-        self.cards = {name: Card(wide=name not in halves) for name in names}
+        self.cards = {name: Card(wide=True) for name in names}
         self.progress = ProgressBar(self.runner, self._cancel, self.message.show).widget
         self._shown: object = ()
         self.widget.add_class("sa-cards")

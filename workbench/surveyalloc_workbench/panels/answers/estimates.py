@@ -42,7 +42,9 @@ class EstimatesPanel(FindingsPanel):
             Pick(lambda _: self._draw(), self.message.show, w.Dropdown) for _ in "12"
         )
         self._which = labelled("Chart of", self._variable.widget)
-        self._options = box("sa-row sa-options", self._which, labelled("Show", self._quantity.widget))
+        self._options = box(
+            "sa-row sa-options sa-roomy", self._which, labelled("Show", self._quantity.widget)
+        )
         self._notices, self._nothing = markup("sa-status sa-wide"), paragraph("Choose what to estimate.")
         self.widget.children = (
             self._asking.attach(self.model).add_class("sa-asking").add_class("sa-wide"),

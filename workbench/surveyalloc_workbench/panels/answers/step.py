@@ -47,6 +47,7 @@ _REPEATED = (
     "The file only repeats the list's values of {}, and the promise was checked on those. If the answers are "
     "in other columns, choose them on the left."
 )
+_TOPPED_UP = "The promise is now that of the top-up, and no longer that of the first plan."
 _AWAITED = "The top-up of {} has no answers yet, and counts as not having responded."
 _STALE = "These figures are for your earlier settings. The message in red says what to change."
 _UNWEIGHED = "The answers cannot be weighed yet. The message in red says what to change."
@@ -169,6 +170,7 @@ class AnswersStep(Views):
         remarks = {
             _SYNTHETIC: found.answers.dataset.name == NAME,
             _BROUGHT: work and work.brought,
+            _TOPPED_UP: work and work.topped,
             _AWAITED.format(counted(found.awaited, "unit")): found.awaited,
             _REPEATED.format(listing(found.repeated)): found.repeated,
         }

@@ -8,7 +8,7 @@ import ipywidgets as w
 
 from surveyalloc.analysis.growth import Using
 from surveyalloc.answering.top_up import top_up
-from surveyalloc.errors import InputError, SurveyError
+from surveyalloc.errors import SurveyError
 from surveyalloc.progress import Progress
 from surveyalloc.sampling.cluster_sheet import LISTED, SHEET_NAMES
 from surveyalloc.sampling.topped_up import FIELD_LIST, TopUp
@@ -25,7 +25,7 @@ from surveyalloc_workbench.state.jobs import Runner
 from surveyalloc_workbench.state.waves import before_last, calls_of
 from surveyalloc_workbench.values.state import Dataset
 from surveyalloc_workbench.values.text import counted, tag
-from surveyalloc_workbench.values.typed_numbers import Scale, answered_by, read_number
+from surveyalloc_workbench.values.typed_numbers import Scale, answered_by, read_number, write_number
 
 ADD, TAKE_BACK = "Add these to the sample", "Take the top-up back"
 _GOALS = [
@@ -58,25 +58,24 @@ class _Wish(NamedTuple):
 
 class TopUpPanel(FindingsPanel):
     def __init__(self, *context: Any) -> None:
-        super().__init__(CARDS, *context, halves=CARDS[:2])
+        super().__init__(CARDS, *context)
         report = self.message.show
         self._proposed: TopUp | None = None
         self._listing: tuple[object, Dataset] | None = None
         """The sample that it was loaded for, and a cluster sheet with the counts of reserves."""
+        self._is_writing = False
         self._saver, self._undoer = Runner(), Runner()
         self._goal, self._way = (Pick(lambda _: self.refresh(), report, w.Dropdown) for _ in range(2))
         self._goal.show(_GOALS, None)
         self._way.show(_WAYS, "cheapest")
         self._boxes = {key: make(w.Text, "sa-text-box", continuous_update=False) for key in _LEFT}
         for own in self._boxes.values():
-            on_value(own, lambda _: self.refresh(), report)
+            on_value(own, lambda _: None if self._is_writing else self.refresh(), report)
         self._left = {key: labelled(name, self._boxes[key]) for key, (name, _) in _LEFT.items()}
         self._using = labelled("By", self._way.widget)
         self._add = button(ADD, self._adopt, report, "sa-primary sa-last")
         goal = labelled("Top up to", self._goal.widget)
-        self._options = box(
-            "sa-row sa-options sa-topping", goal, *self._left.values(), self._using, self._add
-        )
+        self._options = box("sa-row sa-options sa-roomy", goal, *self._left.values(), self._using, self._add)
         self._sentence, self._notices = markup("sa-prose"), markup("sa-status sa-wide")
         self.loader = Loader(lambda dataset, _: self._take_listing(dataset))
         self.loader.usual_sheets = SHEET_NAMES
@@ -128,7 +127,7 @@ class TopUpPanel(FindingsPanel):
             *(own.value for own in self._boxes.values()),
         )
 
-    def work(self, found: Findings) -> Callable[[Progress], tuple[TopUp, Figures]]:
+    def work(self, found: Findings) -> Callable[[Progress], tuple[TopUp, Figures] | None]:
         sample, self._proposed = found.columns.sample, None
         self._offer_adding()
         if isinstance(sample, TopUp) and found.awaited:
@@ -137,6 +136,8 @@ class TopUpPanel(FindingsPanel):
             wish = self._wish()
         except SurveyError as error:
             return partial(_refuse, error)
+        if wish is None:
+            return lambda _: None
 
         def plan(progress: Progress) -> tuple[TopUp, Figures]:
             assert found.weighed.result is not None
@@ -154,33 +155,53 @@ class TopUpPanel(FindingsPanel):
 
         return plan
 
-    def show(self, figures: tuple[TopUp, Figures]) -> None:
+    def show(self, figures: tuple[TopUp, Figures] | None) -> None:
+        if self.runner.has_waiting:
+            return
+        if figures is None:
+            self._clear("Type what is left, and press Enter.")
+            return
         topped, specs = figures
         is_added = topped is self.model.sample
         self._proposed = topped if len(topped.further) and not is_added else None
-        self._sentence.value = "" if is_added else tag("p", tag("b", topped.sentence), role="status")
+        self._say("" if is_added else topped.sentence)
         self._notices.value = folded(topped.notices[1:], "notice on the top-up", "notices on the top-up")
         self._offer_adding()
         super().show(specs)
 
     def _fail(self, error: SurveyError) -> None:
-        self._sentence.value = self._notices.value = ""
-        FindingsPanel.show(self, {})
+        self._clear("")
         self.message.show(error, title=_LEFT.get(str(error.field), [None])[0])
+
+    def _clear(self, sentence: str) -> None:
+        self._say(sentence)
+        self._notices.value = ""
+        super().show({})
+
+    def _say(self, sentence: str) -> None:
+        self._sentence.value = tag("p", tag("b", sentence), role="status")
+        set_visible(self._sentence, bool(sentence))
 
     def _offer_adding(self) -> None:
         self._add.disabled = self._proposed is None
 
-    def _wish(self) -> _Wish:
+    def _wish(self) -> _Wish | None:
+        """None while the box of what is left is empty."""
         left: dict[str, Any] = dict.fromkeys(_LEFT)
         if (key := self._goal.value) is not None:
-            (name, scale), field = _LEFT[key], self._boxes[key]
+            scale, field = _LEFT[key][1], self._boxes[key]
             with answered_by(partial(setattr, field, "value"), field.value):
                 left[key] = read_number(field.value, scale)
             if left[key] is None:
-                raise InputError(f"{name} needs a number.", "Type it, and press Enter.")
-        using = "cheapest" if "sa-hidden" in self._using._dom_classes else self._way.value
+                return None
+            self._show_as_read(field, write_number(left[key], scale))
+        using: Using = "cheapest" if "sa-hidden" in self._using._dom_classes else self._way.value
         return _Wish(left["budget"], left["n"], using, self._listing[1] if self._listing else None)
+
+    def _show_as_read(self, field: w.Text, text: str) -> None:
+        self._is_writing = True
+        field.value = text
+        self._is_writing = False
 
     def _take_listing(self, dataset: Dataset) -> None:
         self._listing = (self.model.sample, dataset)
