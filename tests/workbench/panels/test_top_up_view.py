@@ -126,13 +126,13 @@ def test_a_draft_holds_the_outcomes_of_a_top_up_only_with_consent():
 
 
 def test_listed_clusters_grow_by_reserves_once_those_are_counted(tmp_path, monkeypatch):
-    design = sa.Clustered(psu="village", size="households", margin=0.05, take=20, reserves=3)
+    design = sa.Clustered(psu="village", size="households", margin=0.05, take=20, reserves=6)
     visitor = Visitor(data=villages(), design=design)
     visitor.app._session.seed = 1
     sheet = visitor.draw().tables["clusters"]
     visitor.load_as("Listed counts", sheet.assign(listed=sheet["N"].where(sheet["reserve"] == 0)))
     first = visitor.model.fieldwork.sample.units
-    responds = np.random.default_rng(0).random(len(first)) < 0.8
+    responds = np.random.default_rng(0).random(len(first)) < 0.6
     outcome = np.where(responds, "respondent", "nonrespondent")
     topping_up(visitor, first[["cluster_number", "unit"]].assign(outcome=outcome))
     visitor.choose("By", "reserves")
@@ -144,6 +144,9 @@ def test_listed_clusters_grow_by_reserves_once_those_are_counted(tmp_path, monke
     visitor.press(ADD)
     topped = visitor.model.fieldwork.sample
     assert set(topped.further["cluster_number"].isin(first["cluster_number"])) == {True, False}
+
+    next_round = sa.draw(sa.solve(design, villages()), seed=1, previous=topped)
+    assert next_round.overlap["earlier"].sum() == topped.units["cluster_number"].nunique()
 
     visitor.tab("Listing")
     visitor.type_in_grid(0, "Listed", "57")

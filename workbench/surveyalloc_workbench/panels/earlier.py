@@ -24,6 +24,8 @@ from surveyalloc_workbench.values.text import Html, joined, tag
 OWN_SAMPLE, IN_TABLE = "Follow the page's sample", "It is marked in the page's table"
 ReadRound = Callable[[str, bytes, str], Earlier]
 """From the name and the contents of a project, and the method of the page."""
+_OF_NUMBERED = ("stratum_size", "unit", "pi", "row")
+"""The columns by which the sample of a table of strata tells all."""
 _UNDATED = (
     "The earlier strata are today's, so every unit is taken to have been on the list then, in the same "
     "stratum. If units have come or moved since, their probabilities are wrong. Then add a column with the "
@@ -90,7 +92,8 @@ class EarlierPanel(Panel):
 
     def _use_table(self, dataset: Dataset) -> None:
         self.message.show(None)
-        if Register.is_in(dataset.table):
+        is_numbered = not _has_list(self.model.state) and all(map(dataset.table.has, _OF_NUMBERED))
+        if is_numbered or Register.is_in(dataset.table):
             self._form.close()
             self._take(lambda: Earlier(dataset.name, MarkedList(dataset)), self.message.show)
         elif _has_list(self.model.state):
@@ -98,7 +101,7 @@ class EarlierPanel(Panel):
         else:
             raise InputError(
                 "The page's table lists no units, so none of them can be found in an earlier list.",
-                "Load the project of that round. Or plan from today's list of units.",
+                "Load the project of that round, or its sample.csv. Or plan from today's list of units.",
             )
 
     def _use_marks(self, listed: MarkedList) -> None:

@@ -31,7 +31,7 @@ class Marks(NamedTuple):
 class MarkedList:
     dataset: Dataset
     marks: Marks | None = None
-    """None for a register, which explains itself."""
+    """None for a table of ours that explains itself, such as a register."""
 
     @classmethod
     def of_register(cls, register: Register) -> "MarkedList":

@@ -12,6 +12,7 @@ from surveyalloc.arrays import Flags, Ints
 from surveyalloc.design import Design
 from surveyalloc.errors import InputError, listing
 from surveyalloc.result import Result
+from surveyalloc.sampling.cluster_sheet import listed_of
 from surveyalloc.sampling.identifiers import distinct_identifiers, identifiers
 from surveyalloc.sampling.rounds.cluster_lists import cluster_keys, laid_out, naming_columns
 from surveyalloc.sampling.rounds.marked_lists import Previous, register_of_marks
@@ -207,14 +208,27 @@ def _in_clusters(sample: Sample, result: Result, design: Design | None) -> Regis
         return Register(1, clusters, _units_in_clusters(sample, result))
     # After a listing, only the sheet tells of the draw.
     sheet = Table(sample.tables["clusters"])
-    is_main = sheet.numbers("reserve", "previous") == 0 if sheet.has("reserve") else np.full(len(sheet), True)
+    is_main = _in_the_plan(sheet, is_topped_up=WAVE in sample.units)
     at = _rows_of_sheet(sheet, result, table)[is_main]
     served = np.zeros(len(table), dtype=np.int64)
     served[at] = sheet.numbers(f"psu_{SERVED}", "previous")[is_main] if sheet.has(f"psu_{SERVED}") else 1
+    served[at] = np.maximum(served[at], 1)
     number = int(sheet.numbers(ROUND, "previous").max()) if sheet.has(f"psu_{SERVED}") else 1
     return Register(
         number, first_roll(strata, served[rows] > 0, id=ids, pi=pi[rows], **{SERVED: served[rows]}), None
     )
+
+
+def _in_the_plan(sheet: Table, *, is_topped_up: bool) -> Flags:
+    """The rows that the plan's probabilities are those of. A top-up's allow for the reserves reached."""
+    if not sheet.has("reserve"):
+        return np.full(len(sheet), True)
+    place = sheet.numbers("reserve", "previous")
+    in_use = pd.Series(place * ~np.isnan(listed_of(sheet)) * is_topped_up)
+    reached = in_use.groupby(sheet.partition(["stratum"], "previous", most=limits.ROWS).codes).transform(
+        "max"
+    )
+    return place <= reached.to_numpy()
 
 
 def _rows_of_sheet(sheet: Table, result: Result, psus: Table) -> Ints:
