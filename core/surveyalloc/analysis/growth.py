@@ -28,7 +28,7 @@ from surveyalloc.targets.limits import Limits
 
 R = TypeVar("R", bound=Result)
 Using = Literal["cheapest", "reserves", "takes"]
-NEXT_TO_NOTHING = 0.01
+NEXT_TO_NOTHING = 1e-12
 """The answers that the search counts for a stratum with none, which keeps its error finite."""
 
 
@@ -182,7 +182,12 @@ class Growth(ABC, Generic[R]):
 
     @cached_property
     def is_lost(self) -> Flags:
-        return (self.seen.drawn > 0) & (self.seen.answers == 0) & (self.top == 0)
+        return self.is_silent & (self.top == 0)
+
+    @property
+    def is_silent(self) -> Flags:
+        """The strata that were to have answers, and have none."""
+        return (self.first.allocation["n"].to_numpy()[self.covered] > 0) & (self.seen.answers == 0)
 
     def expanded(self, values: np.ndarray) -> np.ndarray:
         """By row of the allocation."""

@@ -127,7 +127,7 @@ class InClusters(Growth[R]):
         pi, takes, in_use, expected = self._expected(*self.chosen(steps))
         units = self.further(steps).units
         selected = np.maximum(self.seen.drawn + units, expected * self._drawn_over_expected)
-        return Anticipated(pi, takes, in_use, quotient(self.answers(units), selected))
+        return Anticipated(pi, takes, in_use, self.answers(units) / selected)
 
     @cached_property
     def evenness(self) -> Floats:
@@ -213,7 +213,8 @@ class InClusters(Growth[R]):
 
     @cached_property
     def _drawn_over_expected(self) -> Floats:
-        return self.seen.drawn / self._expected(*self.chosen(np.zeros_like(self.top)))[3]
+        expected = self._expected(*self.chosen(np.zeros_like(self.top)))[3]
+        return np.where(self.seen.drawn > 0, self.seen.drawn / expected, 1)
 
     @cached_property
     def _ladders(self) -> tuple[Ints, Floats, Ints]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import dropwhile
 
 import numpy as np
 import pandas as pd
@@ -88,7 +89,9 @@ def joined(sample: Table, answers: Table, weighting: Weighting) -> Joined:
 
 def _of_earlier_waves(sample: Table, answers: Table, keys: Sequence[str]) -> list[str]:
     """Answers that were typed into the field lists bring the probabilities and weights of their own wave."""
-    if WAVE not in sample.frame or "pi" not in answers.frame:
+    # A list's own column of that name stands before all of ours.
+    ours = dropwhile(lambda name: name not in ("unit", "pi"), sample.frame.columns)
+    if WAVE not in ours or "pi" not in answers.frame:
         return []
     is_listed = LISTED in answers.frame and "cluster_number" in answers.frame
     names = (*_BY_WAVE, *["take"] * is_listed, *["weight"] * (is_listed or has_drawn_weights(answers)))

@@ -120,7 +120,7 @@ def _on_what_is_left(goal: Goal, steps: Ints, errors: Floats) -> list[str]:
     spent, needed = (float(goal.ladders.cost(own).sum()) for own in (steps, goal.cheapest))
     which = "the targets" + " that are within reach" * bool(goal.out_of_reach.any())
     if (goal.missed(errors) & ~goal.out_of_reach).any():
-        return [f"Meeting {which} would take {amount(needed)}, and there is room for {amount(goal.left)}."]
+        return [f"Meeting {which} would take {amount(needed)}, where {amount(goal.left)} may be spent."]
     notices = [f"To just meet {which}, {amount(needed)} would do."] * (0 < needed < spent)
     if steps.any() and spent < (1 - _NOTABLY_UNSPENT) * goal.left:
         notices.append(
@@ -132,7 +132,7 @@ def _on_what_is_left(goal: Goal, steps: Ints, errors: Floats) -> list[str]:
 def _on_silent_strata(goal: Goal, steps: Ints) -> list[str]:
     growth, seen = goal.growth, goal.growth.seen
     expected = seen.respondents + seen.rate * growth.further(steps).units
-    if not (silent := (seen.drawn > 0) & (seen.answers == 0) & (expected < _LIKELY_AN_ANSWER)).any():
+    if not (silent := growth.is_silent & (expected < _LIKELY_AN_ANSWER)).any():
         return []
     named = listing(joined_labels(growth.first.allocation.index[growth.covered][silent]), 3)
     counted = " The precision counts on one answer where no unit is left." * bool(growth.is_lost.any())

@@ -188,7 +188,8 @@ class ClusteredGrowth(InClusters[ClusteredResult]):
 
     def grown(self, steps: Ints) -> ClusteredResult:
         pi, takes, _, _ = self.anticipated(steps)
-        plan = replace(self.first.final_plan, pi=pi, takes=takes)
+        # After a listing, a next round follows the clusters as they were drawn, before any reserve.
+        plan = replace(self.first.final_plan, pi=self.cells.pi if self.is_listed else pi, takes=takes)
         return replace(self.first, plans={"_real": plan, "": plan})
 
     def selected(self, steps: Ints, rng: np.random.Generator, following: Following) -> Selected:

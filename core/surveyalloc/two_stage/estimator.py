@@ -17,7 +17,7 @@ from surveyalloc.two_stage.design import TwoStage
 if TYPE_CHECKING:
     from surveyalloc.analysis.settings import Weighting
 
-_LEAST_TAKE = 10
+LEAST_TAKE = 10
 """At a response rate of a half, one such PSU in a hundred has under two respondents."""
 _TOO_SKEWED = 0.5
 """Of a domain's estimated size. Its sample then tends to lack the few PSUs that hold the variance."""
@@ -34,7 +34,7 @@ def _within_psus(units: Table) -> Intended:
     names = [name for name in ("substratum", "psu") if name in units.frame.columns]
     strata = units.partition(["stratum"], "sample", most=limits.ROWS)
     cells = units.partition(["stratum", *reversed(names)], "sample", most=limits.ROWS)
-    is_class = cells.sums() >= _LEAST_TAKE
+    is_class = cells.sums() >= LEAST_TAKE
     if not is_class.any():
         return Intended()
     labels = np.array([*cells.labels, *strata.labels], dtype=object)
@@ -42,7 +42,7 @@ def _within_psus(units: Table) -> Intended:
     used, codes = np.unique(chosen, return_inverse=True)
     notice = f"The design assumed {_WORDS}, so those are the classes for nonresponse."
     if pooled := int((~is_class).sum()):
-        notice += f" The {pooled:,} with a take under {_LEAST_TAKE} are pooled within their strata."
+        notice += f" The {pooled:,} with a take under {LEAST_TAKE} are pooled within their strata."
     return Intended(
         words=_WORDS, classes=Partition(("psu",), codes, pd.Index(labels[used])), notices=(notice,)
     )
