@@ -123,3 +123,21 @@ def studies(data):
         ),
         "two stages": lambda: Study(stages, persons(data)),
     }
+
+
+def small_studies(data):
+    """With many domains, so that a few draws give many errors."""
+    common = {"stratum": "domain_", "domains": ["domain_"], "variables": "y", "response": 0.9}
+
+    def of_households():
+        frame = households(data)
+        frame["domain_"] = 100 + 10 * frame["domain_"] + frame["income_fifth"]
+        return Study(sa.Stratified(cv=0.25, **common), frame.assign(rate=0.8 * frame["rate"]))
+
+    def of_persons():
+        frame = persons(data).iloc[::2]
+        domain = 10 + pd.factorize(frame["block_group"], sort=True)[0] // 21
+        design = sa.Clustered(psu="block_group", cv=0.2, take=8, psu_cost=5, reserves=2, min_m=4, **common)
+        return Study(design, frame.assign(domain_=domain, rate=0.8 * _uneven(domain, 5)), "mean")
+
+    return {"many strata": of_households, "many strata of clusters": of_persons}

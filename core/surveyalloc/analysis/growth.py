@@ -144,6 +144,11 @@ class Growth(ABC, Generic[R]):
         """Whether `using` bars a way to grow."""
         return False
 
+    @property
+    def is_capped(self) -> bool:
+        """Whether the design has a maximum that a top-up keeps to."""
+        return any(dict(self.first.design).get(name) is not None for name in ("max_n", "max_take"))
+
     def on_alternatives(self, steps: Ints, steps_of: Callable[["Growth[R]"], Ints]) -> list[str]:
         """What the user could do for a better top-up."""
         return []

@@ -106,6 +106,8 @@ class InClusters(Growth[R]):
         has_reserves = self.using != "takes" and (self.fielded.drawn == 0).any()
         if self.using == "reserves":
             return "all the reserves"
+        if self.is_capped:
+            return super().largest
         return "all the reserves and the largest takes" if has_reserves else "the largest takes"
 
     def chosen(self, steps: Ints) -> tuple[Ints, Floats]:

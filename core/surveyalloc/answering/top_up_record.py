@@ -20,7 +20,7 @@ def record_of(seen: Seen, result: Result, asked: Mapping[str, Any]) -> dict[str,
     before = sample.tables if isinstance(sample, TopUp) else {}
     number = 1 + len(before.get(CALLS, ()))
     keys = [row_column(result.table)]
-    if list_of_units(sample) is None:
+    if list_of_units(sample) is None or dict(result.design).get("listing") is not None:
         keys = [NUMBER if sample.stages[0].cluster == NUMBER else keys[0], "unit"]
     outcomes = sample.units[keys].assign(**{CALL: number, OUTCOME: np.array(OUTCOMES)[seen.outcome]})
     call = pd.DataFrame([{CALL: number, "seed_before": str(sample.seed), **asked}])

@@ -42,9 +42,13 @@ def _counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'s' * (round(count) != 1)}"
 
 
+def _all(count: int) -> str:
+    return "both" if count == 2 else f"all {count:,}"
+
+
 def _aims(goal: Goal) -> str:
     count = int((~np.isnan(goal.aimed_at)).sum())
-    return "the target" if count == 1 else f"{'both' if count == 2 else f'all {count:,}'} targets"
+    return "the target" if count == 1 else f"{_all(count)} targets"
 
 
 def _some(goal: Goal, missed: Flags) -> str:
@@ -74,8 +78,8 @@ def _further(goal: Goal, steps: Ints) -> str:
     units, cost = further.units.sum(), further.cost.sum()
     words = f"Select {_counted(units, 'more unit')}"
     if len(steps) > 1:
-        some = "all" if steps.all() else f"{(steps > 0).sum():,} of the"
-        words += f" in {some} {len(steps):,} {method_named(design.method).words.rows}"
+        some = _all(len(steps)) if steps.all() else f"{(steps > 0).sum():,} of the {len(steps):,}"
+        words += f" in {some} {method_named(design.method).words.rows}"
     if further.clusters is not None and further.clusters.any():
         words += f", using {_counted(further.clusters.sum(), 'reserve cluster')}"
     words += f", for about {_counted(float(further.units @ growth.seen.rate), 'more answer')}"
@@ -103,7 +107,8 @@ def _on_reach(goal: Goal) -> list[str]:
     )
     near = f"The top-up aims at {NEAR_THE_LEAST - 1:.0%} above the least error there."
     advice = "To do better, follow up those who have not responded"
-    advice += ", or allow both reserves and larger takes." if growth.is_restricted else "."
+    advice += ", or allow both reserves and larger takes" * growth.is_restricted
+    advice += ", or raise the design's maximum." if growth.is_capped else "."
     return [
         f"The target of {target} for {estimate_in_words(limits.estimates[row])} is out of reach at the "
         f"response seen: with {growth.largest}, the error would still be {best}.{others} {near} {advice}"

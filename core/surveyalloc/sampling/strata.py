@@ -58,7 +58,9 @@ def every_stratum(
     def described(stratum: Ints) -> dict[str, np.ndarray]:
         size, take, label = sizes[stratum], takes[stratum], labelled(result.allocation.index, stratum)
         further = {name: values[stratum] for name, values in (beside or {}).items()}
-        return {**further, "stratum": label, "stratum_size": size, "pi": take / size, "weight": size / take}
+        # A draw that follows another asks for the labels of all strata, even those without a sample.
+        pi, weight = take / np.maximum(size, 1), size / np.maximum(take, 1)
+        return {**further, "stratum": label, "stratum_size": size, "pi": pi, "weight": weight}
 
     return Selected(
         noun="stratum",

@@ -11,6 +11,7 @@ import surveyalloc as sa
 from surveyalloc.projects.reopening import reopen
 from surveyalloc.reports.outputs import write_outputs
 from surveyalloc.reports.script import python_script
+from top_up_study import small_studies, summary
 
 STRATA = pd.DataFrame(
     {
@@ -235,19 +236,43 @@ def test_a_top_up_is_weighed_saved_topped_up_again_and_followed(name):
         assert identities(following.units) <= identities(more.units)
 
 
-def test_each_unit_comes_up_at_its_probability():
-    """Only how many respond decides the top-up, so its size is the same in every draw."""
-    table = pd.DataFrame({"y": np.arange(12) % 4 + 1.0})
-    result, draws = sa.solve(sa.Stratified(variables="y", n=4), table), 120
-    counts = np.zeros((2, len(table)))
-    for seed in range(draws):
-        sample = sa.draw(result, seed=seed)
-        answers = sample.units[["row"]].assign(outcome=["respondent"] * 3 + ["nonrespondent"])
-        units = sa.top_up(result, sample, answers, status="outcome").units
-        counts[units["wave"] - 1, units["row"] - 1] += 1
-    assert (units["pi"] == 6 / 12).all()
-    for found, pi in ((counts[1], 2 / 12), (counts.sum(axis=0), 6 / 12)):
-        assert np.abs(found - draws * pi).max() < 3 * np.sqrt(draws * pi * (1 - pi))
+def assert_at_chance(units, groups, pi):
+    """Each of the 12 places in a group, over all groups."""
+    found = np.bincount(units, minlength=12)
+    assert len(found) == 12
+    assert np.abs(found - groups * pi).max() < 3.5 * np.sqrt(groups * pi * (1 - pi))
+
+
+@pytest.mark.parametrize("kind", ["frame", "table", "clusters", "listing"])
+def test_each_unit_comes_up_at_its_probability(kind):
+    """In each of 600 like groups of 12 units, 3 of 4 respond, and 2 more make up for it."""
+    groups = pd.DataFrame({"group": range(600), "N": 12})
+    design = sa.Stratified(stratum="group", domains=["group"], size="N", proportion=0.5, n=2400)
+    if kind == "frame":
+        design, groups = design.replace(size=None), groups.loc[groups.index.repeat(12), ["group"]]
+    elif kind != "table":
+        design = sa.Clustered(psu="group", size="N", proportion=0.5, take=4, current_m=600)
+    result = sa.solve(design, groups)
+    if kind == "listing":
+        sheet = sa.draw(result, seed=1).tables["clusters"].assign(listed=12)
+        result = sa.solve(design.replace(listing=sheet), groups)
+    sample = sa.draw(result, seed=1)
+    silent = sample.units.groupby("group").cumcount() == 3
+    answers = outcomes(sample.units, 1)[~silent]
+    units = sa.top_up(result, sample, answers, status="outcome").units
+    np.testing.assert_allclose(units["pi"], 6 / 12)
+    place = (units["row" if kind == "frame" else "unit"] - 1) % 12
+    assert_at_chance(place, 600, 6 / 12)
+    assert_at_chance(place[units["wave"] == 2], 600, 2 / 12)
+
+
+@pytest.mark.parametrize(("name", "draws"), [("many strata", 5), ("many strata of clusters", 8)])
+def test_on_real_populations_the_targets_come_true_without_bias(shared, name, draws):
+    """`benchmarks/bench_top_up.py` has the full study. Here the Monte Carlo error of a ratio is about 7%."""
+    found = summary(small_studies(shared / "data")[name]().run(draws))
+    assert 0.8 < found["over_expected"] < 1.15
+    assert found["over_target"] < 1.15 < found["without"]
+    assert abs(found["bias"]) < 3 * found["bias_error"]
 
 
 def after_listing():
@@ -303,6 +328,25 @@ def test_a_stratum_without_a_respondent_has_no_precision_until_it_is_topped_up()
     assert np.isinf(more.precision["cv_without"]).tolist() == [True, False, True]
     assert more.strata["further"]["c"] > 0
     assert any("have no outcome" in notice for notice in more.notices)
+
+
+def test_a_stratum_that_is_left_out_stays_so_and_a_maximum_holds():
+    result = sa.solve(IN_STRATA.replace(max_n="most", targets=()), STRATA.assign(most=[12, 20, 0]))
+    more = topped_up(result)
+    assert more.strata["n"]["c"] == 0
+    assert (more.strata["n"] <= [12, 20, 0]).all()
+    assert "raise the design's maximum" in more.notices[1]
+
+
+def test_units_out_of_scope_are_answers_for_a_total_and_lost_for_a_mean():
+    for design, worth in ((IN_STRATA, 1), (IN_STRATA.replace(cv=None, targets=(), margin=4), 0.5)):
+        result = sa.solve(design.replace(min_n=20), STRATA)
+        sample = sa.draw(result, seed=1)
+        codes = np.where(sample.units.groupby("stratum").cumcount() < 10, "closed", "done")
+        answers = outcomes(sample.units).assign(outcome=codes)
+        meanings = {"done": "respondent", "closed": "ineligible"}
+        more = sa.top_up(result, sample, answers, status="outcome", outcomes=meanings)
+        np.testing.assert_allclose(more.strata["rate"], worth, atol=0.05)
 
 
 def test_answers_typed_into_the_field_lists_join_without_their_old_weights():

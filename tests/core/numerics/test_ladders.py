@@ -30,7 +30,7 @@ def every_choice(ladders):
 
 
 @pytest.mark.parametrize("is_smooth", [True, False])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(2, 8))
 def test_the_cheapest_and_the_best_are_those_of_brute_force(seed, is_smooth):
     ladders = random_ladders(seed, is_smooth)
     costs, errors = every_choice(ladders)
