@@ -47,7 +47,7 @@ def with_new_sample(project: Project, result: Result, sample: Sample) -> Project
     fieldwork = tuple(work for work in project.fieldwork if page_of(work.design.method) != page)
     plan = replace(project, design=result.design, result=result, sample=sample, seed=sample.seed)
     rounds = (
-        replace(own, followed_by=tuple(name for name in own.followed_by if name != page))
+        replace(own, followed_by={name: keep for name, keep in own.followed_by.items() if name != page})
         for own in project.earlier
     )
     earlier = tuple(own for own in rounds if own.is_next or own.followed_by)
