@@ -13,12 +13,13 @@ from surveyalloc.analysis.layout import Clusters, has_clusters
 from surveyalloc.analysis.weighed import Weighed
 from surveyalloc.arrays import Flags, Ints
 from surveyalloc.errors import InputError, listing
-from surveyalloc.labels import CROSS, as_labels
+from surveyalloc.labels import as_labels
 from surveyalloc.sampling.drawing import UNIT
-from surveyalloc.sampling.sample import Sample
+from surveyalloc.sampling.identifiers import distinct_identifiers, identifiers, matched
+from surveyalloc.sampling.rounds.register import ROTATION
+from surveyalloc.sampling.sample import Sample, list_of_units
 from surveyalloc.table import Table
 
-ROTATION = "rotation"
 _CALLED = ("the earlier round's sample", "this round's sample")
 _UNLABELLED = r"row \d+"
 """The `psu` of a cluster that its list does not name."""
@@ -81,7 +82,7 @@ def common_to(rounds: Sequence[Round], id: Sequence[str], notices: list[str]) ->
         return Common()
     units, keep = units or _NONE, None
     if is_kept is not None and _followed(rounds[1], is_kept, clusters or units, notices):
-        keep = getattr(rounds[1].sample, "keep", None)
+        keep = rounds[1].sample.keep if isinstance(rounds[1].sample, Sample) else None
     return Common(units, clusters, True, is_kept is not None, keep)
 
 
@@ -133,7 +134,7 @@ def _same_clusters(
     notices += spellings
     is_kept = _marked_as_kept(tables[1])
     if is_kept is not None and labels[0].is_unique and labels[1].is_unique:
-        anywhere = matched(labels[0], labels[1], once=True)[0]
+        anywhere = matched(labels[0], labels[1], once=True).places
         places = np.where((places < 0) & is_kept[members[1]] & ~np.isin(anywhere, places), anywhere, places)
     return Pairs.of(places)
 
@@ -185,7 +186,7 @@ def _of_lists(tables: Sequence[Table], keys: Sequence[str]) -> list[str]:
 
 def _design_keys(rounds: Sequence[Round]) -> list[str]:
     designs = (own.sample.design for own in reversed(rounds) if isinstance(own.sample, Sample))
-    return next((list(keys) for design in designs if (keys := getattr(design, "id", ()))), [])
+    return next((list(design.id) for design in designs if design and design.id), [])
 
 
 def _keys_of_answers(rounds: Sequence[Round], notices: list[str]) -> list[str]:
@@ -207,6 +208,8 @@ def _tell_apart(tables: Sequence[Table], keys: Sequence[str]) -> bool:
 
 def _is_numbered(own: Round) -> bool:
     """Whether its list had a row for each stratum or cluster, within which drawing numbered the units."""
+    if isinstance(own.sample, Sample) and own.sample.result is not None:
+        return list_of_units(own.sample) is None
     frame = own.table.frame
     rows = [name for name in frame.columns if name.endswith("row") and is_of_design(name)]
     return UNIT in frame.columns and (not rows or frame[rows[-1]].duplicated().any())
@@ -240,21 +243,3 @@ def _followed(later: Round, is_kept: Flags, found: Pairs, notices: list[str]) ->
             "same one, check the identifiers: the errors of the changes are otherwise too large."
         )
     return False
-
-
-def identifiers(table: Table, keys: Sequence[str]) -> pd.Index:
-    parts = [as_labels(table.column(table.find(key, "id")).astype(object).fillna("")) for key in keys]
-    return pd.Index([CROSS.join(own) if all(own) else "" for own in zip(*parts, strict=True)], dtype=object)
-
-
-def distinct_identifiers(table: Table, keys: Sequence[str], called: str) -> pd.Index:
-    found = identifiers(table, keys)
-    if (unfit := found.duplicated(keep=False) | (found == "")).any():
-        cause = f"The identifier {listing(keys)} is empty or repeated in {table.rows(unfit)} of {called}."
-        raise InputError(cause, "Give each row its own.", field="id")
-    return found
-
-
-def matched(known: pd.Index, sought: pd.Index, *, once: bool) -> tuple[Ints, list[str]]:
-    known, sought = (pd.Index(as_labels(each.tolist()), dtype=object) for each in (known, sought))
-    return known.get_indexer(sought), []
