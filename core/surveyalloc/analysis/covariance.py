@@ -24,6 +24,7 @@ from surveyalloc.arrays import Flags, Floats, Ints
 from surveyalloc.numerics.cells import totals
 from surveyalloc.numerics.ramps import quotient
 from surveyalloc.sampling.drawing import places_among
+from surveyalloc.sampling.rounds import keyfitz, numbers
 
 _BEYOND_CHANCE = 3
 """An overlap that is so many standard errors from that of independent rounds was meant."""
@@ -37,6 +38,8 @@ _AT_ONCE = 1000
 
 Joint = Callable[[Floats, Floats], Floats]
 """π₁₂, from π₁ and π₂."""
+Rule = Callable[[Floats, Floats, float], Floats]
+"""The same, for any share that is kept."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,10 +161,10 @@ def _first_link(phases: tuple[Phase, Phase], rows: Pairs, common: Common) -> Lin
     in_both = int(((first < CERTAIN) & (second < CERTAIN)).sum())
     if not common.is_coordinated and _could_be_independent(in_both, *by_chance):
         return Link(phases, pairs, _independent, whole, whole)
-    of_clusters, keep = common.clusters is not None, common.keep
+    rule, keep = numbers.in_both if common.clusters is None else keyfitz.in_both, common.keep
     if keep is None:
-        keep = _share_kept(first[second < CERTAIN], second[second < CERTAIN], len(by_chance[1]), of_clusters)
-    return Link(phases, pairs, _rotated(keep, of_clusters), whole, whole)
+        keep = _share_kept(first[second < CERTAIN], second[second < CERTAIN], len(by_chance[1]), rule)
+    return Link(phases, pairs, lambda one, other: rule(one, other, keep), whole, whole)
 
 
 def _next_link(before: Link, phases: tuple[Phase, Phase], rows: Pairs) -> Link:
@@ -202,17 +205,7 @@ def _least(first: Floats, second: Floats) -> Floats:
     return np.maximum(first + second - 1, 0)
 
 
-def _rotated(keep: float, of_clusters: bool) -> Joint:
-    """Keyfitz's rule for clusters, and that of permanent numbers for units."""
-
-    def joint(first: Floats, second: Floats) -> Floats:
-        most = np.minimum(first, second)
-        return np.minimum(np.maximum(keep * (most if of_clusters else first), _least(first, second)), most)
-
-    return joint
-
-
-def _share_kept(first: Floats, second: Floats, drawn: int, of_clusters: bool) -> float:
+def _share_kept(first: Floats, second: Floats, drawn: int, rule: Rule) -> float:
     """That with which the common items stand for all that were `drawn`. Births make it too low."""
     if not len(first):
         return 0
@@ -221,7 +214,7 @@ def _share_kept(first: Floats, second: Floats, drawn: int, of_clusters: bool) ->
     low, high = 0.0, 1.0
     for _ in range(_HALVINGS):
         keep = (low + high) / 2
-        stood_for = np.minimum(second, second_at_most) / _rotated(keep, of_clusters)(first, second)
+        stood_for = np.minimum(second, second_at_most) / rule(first, second, keep)
         low, high = (keep, high) if stood_for.sum() >= drawn else (low, keep)
     return high
 

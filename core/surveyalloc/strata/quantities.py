@@ -282,7 +282,8 @@ def _centred(groups: Partition, values: Floats, known: Flags) -> Floats:
 def _assumed_of_rounds(aim: TwoRounds) -> list[str]:
     if aim.overlap is None:
         return ["that round two is a new sample of the same size"]
-    return ["that the population is the same in both rounds"] if aim.staying == 1 else []
+    same = ["that the population is the same in both rounds"] if aim.staying == 1 else []
+    return [*same, "that units keep their stratum, and strata their sampling rate, from round to round"]
 
 
 def correlations(surveyed: Surveyed, one: Valued, other: Valued) -> Floats:

@@ -24,9 +24,14 @@ _WHOLE = 1e-9
 """Chances that pass a whole number by less need no phantom."""
 
 
+def in_both(before: Floats, pi: Floats, keep: float) -> Floats:
+    """The chance that a cluster with these two probabilities is in both samples."""
+    return np.maximum(keep * np.minimum(before, pi), before + pi - 1)
+
+
 def chances(before: Floats, was_selected: Flags, pi: Floats, keep: float) -> Floats:
     """Given the earlier sample, whose probabilities were `before`. Over both draws they come to `pi`."""
-    both = np.maximum(keep * np.minimum(before, pi), before + pi - 1)
+    both = in_both(before, pi, keep)
     return np.clip(np.where(was_selected, quotient(both, before), quotient(pi - both, 1 - before)), 0, 1)
 
 

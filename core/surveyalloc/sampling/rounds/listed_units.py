@@ -12,6 +12,7 @@ from surveyalloc.sampling.identifiers import Matched, distinct_identifiers, matc
 from surveyalloc.sampling.rounds import numbers as permanent
 from surveyalloc.sampling.rounds.following import AFRESH, Followed, Following, matched_lists, no_identifier
 from surveyalloc.sampling.rounds.overlap import Fates, on_churn
+from surveyalloc.sampling.rounds.promise import on_promised_change
 from surveyalloc.sampling.rounds.register import NUMBER, ROTATION, is_selected, roll_of, strata_of
 from surveyalloc.table import Table
 
@@ -64,6 +65,11 @@ def follow_listed(
     if before is not None and is_first_stage:
         fates = Fates.of_units(before, places, due, stratum, roll)
         notices += on_churn(is_selected(before), strata_of(before)[0], places, "units")
+        notices += (
+            []
+            if following.is_top_up
+            else on_promised_change(result.design, following.keep, before, roll, places)
+        )
     return Followed(roll, chosen, rows[chosen], stratum[chosen], None, fates, notices)
 
 

@@ -119,3 +119,8 @@ def passed_round(
     turned = np.empty(len(numbers))
     turned[units] = numbers[units][np.arange(len(units)) - ranks + new_ranks]
     return turned, units[new_ranks >= np.repeat(sizes - due, sizes)]
+
+
+def in_both(first: Floats, second: Floats, keep: float) -> Floats:
+    """The chance that permanent numbers put a unit with these two π into both samples."""
+    return np.minimum(np.maximum(keep * first, first + second - 1), second)
