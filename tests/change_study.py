@@ -1,6 +1,6 @@
 """Two rounds of a survey, planned for a change and really drawn, on lists with deaths, births and movers."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -66,12 +66,10 @@ class Rounds:
     first: pd.DataFrame
     second: pd.DataFrame
     keep: float | None = None
-    later: dict = field(default_factory=dict)
-    """Settings that differ in round two."""
 
     @cached_property
     def plans(self):
-        return sa.solve(self.design, self.first), sa.solve(self.design.replace(**self.later), self.second)
+        return sa.solve(self.design, self.first), sa.solve(self.design, self.second)
 
     @cached_property
     def truth(self):
@@ -84,6 +82,10 @@ class Rounds:
         result = self.plans[0]
         rows = result.precision[result.is_aim]
         return (rows["cv"] * rows["mean"]).to_numpy()
+
+    @property
+    def warns(self):
+        return any("may be a tenth or more above its promise" in own for own in self.drawn(0)[1].notices)
 
     def drawn(self, seed):
         first = sa.draw(self.plans[0], seed=seed)

@@ -292,9 +292,7 @@ def _on_changes(rows: pd.DataFrame) -> list[str]:
         )
     if blind := int((rows["change"].notna() & rows["change_se"].isna()).sum()):
         notices.append(f"{blind:,} {of_all} have no standard error, as one of their rounds has none.")
-    for flag, what in (("rough", "standard errors are rough"), ("doubtful", "intervals are doubtful")):
-        if count := int((rows[f"previous_{flag}"] & ~rows[flag]).sum()):
-            notices.append(
-                f"In the earlier round, {count:,} further {what}, and so are those of their changes."
-            )
+    for flag, what in (("rough", "a rough standard error"), ("doubtful", "a doubtful interval")):
+        if count := int((rows[f"previous_{flag}"] | rows[flag])[rows["change_se"].notna()].sum()):
+            notices.append(f"{count:,} {of_all} have {what}, as the estimate of one round has.")
     return notices

@@ -64,6 +64,7 @@ def common_to(rounds: Sequence[Round], id: Sequence[str], notices: list[str]) ->
     if has_clusters(tables[0]) != has_clusters(tables[1]):
         notices.append("Only one of the two rounds is a sample of clusters, so their units were not matched.")
         return Common()
+    notices += _on_order(rounds)
     keys = list(id) or _design_keys(rounds)
     if has_clusters(tables[1]):
         clusters, units = _in_two_stages(rounds, keys, notices)
@@ -84,6 +85,16 @@ def common_to(rounds: Sequence[Round], id: Sequence[str], notices: list[str]) ->
     if is_kept is not None and _followed(rounds[1], is_kept, clusters or units, notices):
         keep = rounds[1].sample.keep if isinstance(rounds[1].sample, Sample) else None
     return Common(units, clusters, True, is_kept is not None, keep)
+
+
+def _on_order(rounds: Sequence[Round]) -> list[str]:
+    earlier, later = (own.sample.round if isinstance(own.sample, Sample) else None for own in rounds)
+    if earlier is None or later is None or earlier <= later:
+        return []
+    return [
+        f"The sample given as the earlier one is of round {earlier}, and the other of round {later}. If they "
+        "are swapped, every change has the wrong sign."
+    ]
 
 
 def _in_one_stage(rounds: Sequence[Round], keys: Sequence[str], notices: list[str]) -> Pairs | None:

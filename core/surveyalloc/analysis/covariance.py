@@ -33,8 +33,8 @@ _MOST_MOVED = 5
 _HALVINGS = 30
 _FITTED = 1e-8
 """A residual that keeps less of its variance is 0 but for rounding."""
-_AT_ONCE = 1000
-"""Domains. After calibration, each has a term for every stratum."""
+_AT_ONCE = 2_000_000
+"""Domains times groups. After calibration, each domain has a term for every stratum, cluster and class."""
 
 Joint = Callable[[Floats, Floats], Floats]
 """π₁₂, from π₁ and π₂."""
@@ -139,8 +139,11 @@ class Covariance:
         found = np.zeros((len(values[0]), len(is_few)))
         if all(link.joint is _independent for link in self.links):
             return found
-        for start in range(0, len(is_few), _AT_ONCE):
-            few = is_few[start : start + _AT_ONCE]
+        step = len(is_few)
+        if any(own.calibration for own in self.weights):
+            step = max(_AT_ONCE // sum(int(link.phases[1].group.max()) + 1 for link in self.links), 1)
+        for start in range(0, len(is_few), step):
+            few = is_few[start : start + step]
             earlier, later = (
                 residuals_of(weights, Residuals.of(own, domain - start, len(few)))
                 for weights, own, domain in zip(self.weights, values, domains, strict=True)
@@ -150,7 +153,7 @@ class Covariance:
             second = sum(link.variance(1, own) for link, _, own in phases)
             both = sum(link.covariance(one, other, np.tile(few, len(found))) for link, one, other in phases)
             correlations = quotient(np.asarray(both), np.sqrt(first) * np.sqrt(second))
-            found[:, start : start + _AT_ONCE] = correlations.reshape(len(found), -1)
+            found[:, start : start + step] = correlations.reshape(len(found), -1)
         return np.clip(found, -1, 1)
 
 

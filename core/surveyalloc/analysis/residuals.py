@@ -11,14 +11,14 @@ from surveyalloc.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """Items × domains, held as S + L B. Each factor is sparse, where their product would be full."""
+    """Items × domains, held as S + L B. S and L are sparse, where the sum would be full."""
 
     own: Any
     """S."""
     loadings: Any
     """L: items × terms, where a term is a known total, or the mean of a class or a stratum."""
     terms: Any
-    """B: terms × domains."""
+    """B: terms × domains. A regression ties all domains to all terms, and it is then a plain array."""
 
     @classmethod
     def of(cls, values: Floats, domain: Ints, count: int) -> "Residuals":
@@ -39,9 +39,12 @@ class Residuals:
     def shifted(self, shift: Any, taking: Any, kernel: Any = None) -> "Residuals":
         """z → z + A K M z, where `shift` is A' and `taking` is M."""
         taken = taking @ self.own + (taking @ self.loadings) @ self.terms
-        taken = sparse.csr_array(taken if kernel is None else kernel @ taken)
+        taken = taken if kernel is None else kernel @ taken
         loadings = sparse.hstack([self.loadings, shift.T.tocsr()], format="csr")
-        return Residuals(self.own, loadings, sparse.vstack([self.terms, taken], format="csr"))
+        if sparse.issparse(taken):
+            return Residuals(self.own, loadings, sparse.vstack([self.terms, taken], format="csr"))
+        earlier = self.terms.toarray() if sparse.issparse(self.terms) else self.terms
+        return Residuals(self.own, loadings, np.vstack([earlier, taken]))
 
     def at(self, items: Ints) -> "Residuals":
         return Residuals(self.own[items], self.loadings[items], self.terms)
@@ -52,7 +55,7 @@ class Residuals:
             return np.zeros(self.own.shape[1])
         other = other.scaled(coefficients)
         of_terms = self.loadings.T @ other.own + (self.loadings.T @ other.loadings) @ other.terms
-        parts = (self.own * other.own, self.terms * of_terms, other.terms * (other.loadings.T @ self.own))
+        parts = (self.own * other.own, self.terms * of_terms, (other.loadings.T @ self.own) * other.terms)
         return np.sum([part.sum(axis=0) for part in parts], axis=0)
 
 

@@ -205,3 +205,48 @@ def test_doubts_about_the_matching_are_said():
     assert said(change(first.assign(firm=first["firm"] + 1000), second), "kept 60 units")
     found = change(first, second.drop(columns="rotation"), id=())
     assert said(found, "No identifier") and said(found, "taken as independent")
+
+
+def following(design, listed, keep=0.75):
+    """Round two is drawn from the same list in another order."""
+    first = sa.draw(sa.solve(design, listed), seed=1)
+    return first, sa.draw(sa.solve(design, listed[::-1]), seed=1, previous=first, keep=keep)
+
+
+def with_answers(sample, keys, seed):
+    """Each unit has its own level, which lasts."""
+    level = pd.util.hash_pandas_object(sample.units[keys].astype(str), index=False) % 100
+    return sample.units.assign(answer=level + np.random.default_rng(seed).normal(0, 3, len(level)))
+
+
+def test_numbered_units_are_matched_within_their_strata():
+    listed = pd.DataFrame({"h": [*"ab"], "N": [500, 300], "mean": [10, 20], "sd": [5, 9]})
+    rounds = following(sa.Stratified(stratum="h", size="N", mean="mean", sd="sd", cv=0.03), listed)
+    first, second = (with_answers(own, ["h", "unit"], own.round) for own in rounds)
+    found = change(first, second, "answer", id=()).iloc[0]
+    assert found["common"] == (second["rotation"] == "kept").sum() > 0
+    assert found["change_se"] == pytest.approx(
+        change(first, second, "answer", id=["h", "unit"]).iloc[0]["change_se"]
+    )
+
+
+@pytest.mark.parametrize("named_by", ["psu", "id"])
+def test_a_list_of_clusters_keeps_its_numbered_units(named_by):
+    listed = pd.DataFrame({"code": np.arange(200), "homes": np.random.default_rng(0).integers(40, 200, 200)})
+    design = sa.Clustered(size="homes", proportion=0.4, icc=0.05, take=10, n=300, **{named_by: "code"})
+    keys, rounds = ["code", "unit"], following(design, listed, keep=1)
+    answers = [with_answers(own, keys, own.round)[[*keys, "answer"]] for own in rounds]
+    first, second = (sa.weigh(own, told, id=keys) for own, told in zip(rounds, answers, strict=True))
+    found = sa.estimate(second, "answer", previous=first).iloc[0]
+    gains = (answers[1].set_index(keys) - answers[0].set_index(keys)).reset_index()
+    expected = sa.estimate(sa.weigh(rounds[1], gains, id=keys), "answer").iloc[0]
+    assert (found["common"], found["common_clusters"]) == (300, 30)
+    assert found["change_se"] == pytest.approx(expected["mean_se"])
+    assert said(sa.estimate(first, "answer", previous=second), "wrong sign")
+
+
+def test_many_domains_are_worked_through_in_blocks(monkeypatch):
+    first, second = (sa.weigh(own, totals={"staff": 1800}) for own in two_rounds())
+    whole = change(first, second, by="staff")
+    monkeypatch.setattr("surveyalloc.analysis.covariance._AT_ONCE", 6)
+    pd.testing.assert_frame_equal(change(first, second, by="staff"), whole)

@@ -9,12 +9,6 @@ import pytest
 import change_study as study
 from change_study import CLASSES, copies, in_clusters, in_strata
 
-WARNING = "may be a tenth or more above its promise"
-
-
-def warns(rounds):
-    return any(WARNING in notice for notice in rounds.drawn(0)[1].notices)
-
 
 def assert_sound(figures):
     assert figures.loc["ratio"].tolist() == pytest.approx([1, 1], abs=0.1)
@@ -33,7 +27,7 @@ def homes():
 
 def test_the_promise_comes_true_in_synthetic_strata(firms):
     assert firms.kept_promise(15) == pytest.approx(1, abs=0.1)
-    assert firms.drawn(0)[1].keep == study.OVERLAP and not warns(firms)
+    assert firms.drawn(0)[1].keep == study.OVERLAP and not firms.warns
 
 
 def test_the_promise_comes_true_in_synthetic_clusters(homes):
@@ -59,7 +53,7 @@ def test_the_promise_comes_true_in_clusters_of_real_towns(shared):
 
 def test_movers_that_break_the_promise_get_a_warning_and_a_true_error():
     rounds = in_strata(copies(study.synthetic_firms(500), 60), 0.05, years={"moving": 0.3})
-    assert rounds.kept_promise(4) > 1.1 and warns(rounds)
+    assert rounds.kept_promise(4) > 1.1 and rounds.warns
     assert_sound(rounds.judged(8))
 
 
