@@ -28,6 +28,9 @@ _KINDS = {"mean": ("mean_se", ""), "total": ("se", "total_"), "ratio": ("ratio_s
 _CANCELLED = 1e-12
 """A variance below this share of those of the two rounds is 0 but for rounding."""
 _FLAGS = ("rough", "doubtful")
+_INDEPENDENT = (
+    "The two rounds are taken as independent samples, so the variance of a change is the sum of theirs."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +182,7 @@ def changes(
 ) -> pd.DataFrame:
     """What `surveyalloc.estimate` gives with an earlier round."""
     later = Round(sample, request)
-    with _of_earlier_round():
+    with _of_earlier_round(reading=True):
         earlier = Round(previous, request)
     notices: list[str] = []
     common = common_to([earlier, later], id, notices)
@@ -212,18 +215,13 @@ def changes(
     return rows
 
 
-_INDEPENDENT = (
-    "The two rounds are taken as independent samples, so the variance of a change is the sum of theirs."
-)
-
-
 @contextmanager
-def _of_earlier_round() -> Iterator[None]:
+def _of_earlier_round(reading: bool = False) -> Iterator[None]:
     try:
         yield
     except SurveyError as error:
         remedy = error.remedy
-        if error.field in ("variables", "denominator", "among", "by"):
+        if reading and error.field in ("variables", "denominator", "among", "by"):
             remedy += " Both rounds need the column under the same name."
         raise InputError(
             f"In the earlier round: {error.cause}", remedy, field="previous", found=error.found
