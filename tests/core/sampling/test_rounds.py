@@ -335,6 +335,7 @@ def test_a_register_that_was_filtered_or_edited_is_refused(method):
         "and had": table[table["selected"] == 1],
         "disagree": table.assign(selected=1),
         "lacks 'stratum_size'": table.drop(columns="stratum_size"),
+        "has empty cells": table.assign(wave=table["wave"].where(table.index > 0)),
         "lacks 'wave'": table.assign(wave=np.nan),
     }
     for words, edited in edits.items():

@@ -61,7 +61,7 @@ def carried_out(source: Path, asked: Asked, reader: Reader, progress: Progress) 
     saved = _with_plan(project, result, sample, seed)
     is_held = sample is not None and sample.seed == seed and not _is_another(sample, asked)
     sample = sample if asked.draws and is_held else None
-    notices += planning.on_other_samples(project)
+    notices += [] if asked.previous or asked.data else planning.on_other_samples(opened)
     if result.as_saved and (asked.replicates is not None or (asked.draws and not sample)):
         raise InputError(
             f"{(*notices, *result.notices)[0]} So no new sample can be drawn or simulated from it.",

@@ -13,7 +13,7 @@ from surveyalloc.arrays import Flags, Ints
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import CROSS
 from surveyalloc.sampling.identifiers import identifiers, labels_of
-from surveyalloc.table import Partition, Table
+from surveyalloc.table import MissingValuesError, Partition, Table
 
 ROTATION, SERVED, NUMBER = "rotation", "rounds_served", "permanent_number"
 WAVE, ROUND, LEVEL = "wave", "round", "level"
@@ -73,7 +73,10 @@ class Register:
         levels = table.column(LEVEL).to_numpy(dtype=object)
         if not np.isin(levels, _LEVELS).all():
             raise _changed(f"its column '{LEVEL}' has other values")
-        clusters, units = (_read_roll(table, levels == level, level) for level in _LEVELS)
+        try:
+            clusters, units = (_read_roll(table, levels == level, level) for level in _LEVELS)
+        except MissingValuesError as error:
+            raise _changed(f"its column '{error.column}' has empty cells") from None
         return cls(int(table.numbers(ROUND, "previous", at_least=1, whole=True).max()), clusters, units)
 
 
