@@ -140,6 +140,22 @@ def test_listed_counts_stay_with_their_round():
     assert "take the sheet out" in command("run design.json --previous listed.surveyalloc --out out").stderr
 
 
+def test_a_page_s_project_is_followed_as_it_was_drawn_before_its_listing():
+    result = sa.solve(on_clusters().replace(size="people", eligible=1, margin=0.25), psus())
+    drawn = sa.draw(result, seed=1, previous=sa.draw(result, seed=1), keep=0)
+    design = result.design.replace(listing=drawn.tables["clusters"].assign(listed=900))
+    listed = sa.draw(sa.solve(design, psus()))
+    save(
+        "page.surveyalloc",
+        listed,
+        psus(),
+        fieldwork=[Scenario("clustered", design, psus(), "", listed.result, drawn)],
+    )
+    wanted = sa.draw(result, seed=1, previous=drawn, keep=1)
+    assert "several samples" not in assert_drawn("run page.surveyalloc --previous page.surveyalloc", wanted)
+    assert "resting" in set(pd.read_csv("out/rotation.csv")["rotation"])
+
+
 def test_saving_keeps_the_answers_of_a_sample_that_stays():
     save("answered.surveyalloc", FIRST, OLD, answers=Answers(FIRST.units[["vat"]].assign(rooms=2)))
     for name, options in {"same": "--id vat", "aside": "--solve-again", "other": "--draw --seed 2"}.items():

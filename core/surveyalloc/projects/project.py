@@ -146,7 +146,10 @@ class Project:
 
         Of several, that of this `method` comes first.
         """
-        held = [own for own in (self.sample, *(work.sample for work in self.fieldwork)) if own is not None]
+        # After a listing, only the field work has the sample as it was drawn, which knows who rests.
+        drawn = next((work.sample for work in self.fieldwork if work.design == self.design), None)
+        main = drawn if self.sample and drawn else self.sample
+        held = [own for own in (main, *(work.sample for work in self.fieldwork)) if own is not None]
         fitting = [own for own in held if own.design is not None and own.design.method == method] or held
         if fitting:
             sample, title = fitting[0], fitting[0].design.title if fitting[0].design else ""
