@@ -9,8 +9,9 @@ from surveyalloc.errors import InputError
 from surveyalloc.projects.answers import Answers
 from surveyalloc.projects.design_json import changed_settings, given_options
 from surveyalloc.reading.reader import READ_OPTIONS
+from surveyalloc.sampling.cluster_sheet import NUMBER
 from surveyalloc.sampling.rounds.register import EARLIER
-from surveyalloc.sampling.topped_up import CALL, CALLS, OUTCOME, OUTCOMES_USED, TopUp
+from surveyalloc.sampling.topped_up import CALL, CALLS, COUNTED, OUTCOME, OUTCOMES_USED, TopUp
 
 _WIDTH = 100
 _LEFT = {"budget": float, "n": int}
@@ -83,9 +84,12 @@ def _reading(name: str, read_options: Mapping[str, Any] | None) -> str:
 def _topping_up(sample: TopUp) -> list[str]:
     keys = [str(name) for name in sample.tables[OUTCOMES_USED].columns.drop([CALL, OUTCOME])]
     lines = ["", f"outcomes = {_reading(f'{OUTCOMES_USED}.csv', None)}"]
-    # The sheet has the takes of all waves, and only its counts are wanted.
-    reserves = f'{_reading("clusters.csv", None)}.drop(columns="take")'
+    if sample.tables[CALLS]["with_listing"].any():
+        # The sheet has the takes of all waves, and only its counts are wanted.
+        lines.append(f'sheet = {_reading("clusters.csv", None)}.drop(columns="take")')
     for call in sample.tables[CALLS].to_dict("records"):
+        counted = [int(number) for number in call[COUNTED].split()]
+        reserves = f"sheet[sheet[{literal(NUMBER)}].isin({counted})]"
         arguments = {"status": OUTCOME, "id": keys, "using": str(call["using"]), "seed": int(call["seed"])}
         arguments |= {key: kind(call[key]) for key, kind in _LEFT.items() if not math.isnan(call[key])}
         lines += [

@@ -12,7 +12,7 @@ FIELD_LIST, BY_STRATUM, PRECISION = "top_up", "top_up_strata", "top_up_precision
 """The names of its tables."""
 CALLS, OUTCOMES_USED = "top_up_calls", "top_up_outcomes"
 """Those of the arguments of each top-up so far, and of the outcomes that it was planned on."""
-CALL, OUTCOME = "call", "outcome"
+CALL, OUTCOME, COUNTED = "call", "outcome", "counted"
 """Their columns. The first counts the top-ups, with any that added nothing."""
 WAVES = "waves"
 """Their number, in the summary of the plan of all waves."""

@@ -376,6 +376,23 @@ def test_the_files_and_the_script_of_a_top_up(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(run["sample"].units[columns], more.units[columns])
 
 
+def test_the_script_gives_each_top_up_only_the_counts_that_it_had(tmp_path, monkeypatch):
+    result, sample, sheet = after_listing()
+    counts = sheet["N"] + 5
+    some = sheet.assign(listed=counts.where((sheet["reserve"] == 0) | (sheet["region"] == 0)))
+    first = topped_up(result, sample, rate=0.4, listing=some)
+    everything = first.tables["clusters"].assign(listed=counts)
+    more = topped_up(first.result, first, rate=0.3, using="reserves", listing=everything)
+    assert first.strata["further_clusters"].iloc[1] == 0 < more.strata["further_clusters"].iloc[1]
+    write_outputs(tmp_path, more.result, sample=more)
+    monkeypatch.chdir(tmp_path)
+    villages().to_csv("villages.csv", index=False)
+    run = {}
+    exec(python_script(result.design, "villages.csv", top_up=more), run)
+    columns = ["cluster_number", "unit", "wave", "weight"]
+    pd.testing.assert_frame_equal(run["sample"].units[columns], more.units[columns])
+
+
 @pytest.mark.parametrize(
     ("name", "arguments", "words"),
     [

@@ -250,6 +250,19 @@ def test_a_released_project_serves_as_an_earlier_round(name):
     assert said(sample, "Check it against the list") == (project.sample is None) == bool(notices)
 
 
+def test_a_released_project_with_a_second_round_and_a_top_up_opens_whole():
+    project = sa.load_project(RELEASED / "with_rounds.surveyalloc")
+    sample = project.sample
+    assert (sample.round, sample.keep, sample.overlap["kept"].sum()) == (2, 0.75, 45)
+    assert sample.units["wave"].value_counts().to_dict() == {1: 60, 2: len(sample.further)}
+    assert sample.units["weight"].sum() == pytest.approx(600)
+    again = sa.draw(RESULT, seed=5, previous=sample.tables["earlier_round"], keep=0.75)
+    assert ids(again) == ids(sample) - set(sample.further["vat"])
+    third = sa.draw(sa.solve(DESIGN.replace(n=150), FIRMS), seed=5, previous=project, keep=1)
+    assert ids(sample) < ids(third)
+    assert third.units["rounds_served"].value_counts()[3] == 45
+
+
 def other_list(**columns):
     return sa.solve(DESIGN, FIRMS.assign(**columns))
 

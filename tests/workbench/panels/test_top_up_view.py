@@ -74,6 +74,14 @@ def test_a_top_up_is_added_only_on_request_and_can_be_taken_back():
     assert firms(visitor) == first_sample().units["firm"].tolist() and visitor.model.fieldwork.answers
 
 
+def test_a_file_of_outcomes_alone_is_no_mistake():
+    visitor = in_the_field()
+    assert "nothing can be compared" in visitor.text
+    topping_up(visitor, answers(first_sample(), 0).drop(columns="sales"))
+    assert "nothing can be compared" not in visitor.text
+    assert expected().sentence in visitor.text
+
+
 def test_two_top_ups_outlast_a_project_and_the_script_makes_them_again(tmp_path, monkeypatch):
     visitor = in_the_field()
     visitor.press(ADD)

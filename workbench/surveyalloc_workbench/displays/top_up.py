@@ -72,7 +72,7 @@ def _where_chart(topped: TopUp, plan: Result) -> Rows | None:
     if strata.empty:
         return None
     noun = method_named(plan.design.method).words.rows
-    so_far = [f"{row.respondents:,} of {row.drawn:,} responded" for row in strata.itertuples()]
+    so_far = [f"{row.respondents / max(row.drawn, 1):.0%} responded" for row in strata.itertuples()]
     is_named = len(strata) <= MOST_NAMED
     return Rows(
         "Where the further units go",

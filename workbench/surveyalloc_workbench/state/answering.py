@@ -200,5 +200,6 @@ def _findings(answers: Returned, columns: Columns, weighed: Weighed | None, prog
         return Findings(answers, columns, weighed, variables, None, error)
     if promise.precision.empty:
         trouble = InputError(promise.sentence, "Choose the column of at least one.", field="variables")
-        return Findings(answers, columns, weighed, variables, None, trouble)
+        # In mid-field a file may hold only outcomes, and then there is no column to choose.
+        return Findings(answers, columns, weighed, variables, None, trouble if weighed.variables else None)
     return Findings(answers, columns, weighed, variables, promise)

@@ -5,8 +5,7 @@ import pandas as pd
 
 from surveyalloc.arrays import Floats, Ints
 from surveyalloc.design import Design
-from surveyalloc.numerics.cells import totals
-from surveyalloc.numerics.ramps import quotient
+from surveyalloc.numerics.ramps import group_sums, quotient
 from surveyalloc.sampling.rounds.numbers import in_both
 from surveyalloc.sampling.rounds.register import is_selected, strata_of
 from surveyalloc.targets.aims import TwoRounds
@@ -57,7 +56,7 @@ def _strata(roll: pd.DataFrame) -> tuple[Ints, Floats, Floats]:
     """Each row's stratum, and the strata's sizes and π."""
     codes = strata_of(roll)[0]
     sizes = np.bincount(codes).astype(float)
-    return codes, sizes, quotient(totals(codes, is_selected(roll).astype(float), 0), sizes)
+    return codes, sizes, quotient(group_sums(codes, is_selected(roll).astype(float)), sizes)
 
 
 def _most_went(old: Ints, new: Ints, earlier: int, later: int) -> tuple[Ints, Floats, int]:
