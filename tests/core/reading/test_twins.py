@@ -98,6 +98,6 @@ def test_the_quick_look_for_twins_misses_none(monkeypatch):
         for few in rng.choice(signs, (1500, 4))
     ]
     found = [spelling.find_twins(labels, {}) for labels in lists]
-    monkeypatch.setattr(spelling, "_with_namesakes", list)
+    monkeypatch.setattr(spelling, "with_namesakes", list)
     assert found == [spelling.find_twins(labels, {}) for labels in lists]
     assert sum(bool(twins.similar) for twins in found) > 200
