@@ -356,6 +356,18 @@ def test_a_register_that_was_filtered_or_edited_is_refused(method):
             sa.draw(result, previous=edited)
 
 
+@pytest.mark.parametrize("name", ["frame", "clusters of a frame"])
+@pytest.mark.parametrize("spelt", [str, int])
+def test_a_register_whose_identifiers_were_rounded_or_lost_is_refused(name, spelt):
+    result = sa.solve(FOLLOWED[name][0], FIRMS.assign(vat=FIRMS["vat"].map(spelt)))
+    table = sa.draw(result, seed=1, previous=sa.draw(result, seed=1), keep=1).tables["rotation"]
+    is_other = table.index < len(table) - 1
+    for words, last in {"is repeated": table["id"].iloc[-2], "is empty": None}.items():
+        with pytest.raises(sa.InputError, match=f"{words} in .* of the earlier round's table") as raised:
+            sa.draw(result, previous=table.assign(id=table["id"].where(is_other, last)))
+        assert raised.value.field == "previous"
+
+
 def test_the_report_tells_how_two_stages_were_coordinated_in_each_domain(tmp_path):
     result = sa.solve(*problem("two_stage"))
     sample = sa.draw(result, seed=1, previous=sa.draw(result, seed=1), keep=0.5)

@@ -12,7 +12,7 @@ from surveyalloc import limits
 from surveyalloc.arrays import Flags, Ints
 from surveyalloc.errors import InputError, listing
 from surveyalloc.labels import CROSS
-from surveyalloc.sampling.identifiers import identifiers, labels_of
+from surveyalloc.sampling.identifiers import distinct_identifiers, identifiers, labels_of
 from surveyalloc.table import MissingValuesError, Partition, Table
 
 ROTATION, SERVED, NUMBER = "rotation", "rounds_served", "permanent_number"
@@ -180,6 +180,17 @@ def _check_whole(table: Table, filled: Sequence[str], level: str) -> None:
         raise _changed(f"its columns 'selected' and '{WAVE}' disagree")
 
 
+def _read_identifiers(table: Table, level: str) -> pd.Index:
+    if level == "cluster":
+        # They may be numbered anew in each stratum, and are checked when they are matched.
+        return identifiers(table, ["id"], "previous")
+    try:
+        return distinct_identifiers(table, ["id"], "the earlier round's table", "previous")
+    except InputError as error:
+        remedy = "Use the file as it was written. A spreadsheet rounds long identifiers when it saves them."
+        raise InputError(error.cause, remedy, field="previous") from None
+
+
 def _read_roll(stacked: Table, rows: Flags, level: str) -> pd.DataFrame | None:
     if not rows.any():
         return None
@@ -193,7 +204,7 @@ def _read_roll(stacked: Table, rows: Flags, level: str) -> pd.DataFrame | None:
         elif name in ("pi", NUMBER):
             columns[name] = table.numbers(name, "previous", at_least=0, at_most=1)
     if "id" in filled:
-        columns["id"] = identifiers(table, ["id"], "previous")
+        columns["id"] = _read_identifiers(table, level)
     wave, served = columns.pop(WAVE), columns.pop(SERVED)
     if ROTATION in filled:
         is_kept = (table.column(ROTATION) == "kept").to_numpy(dtype=bool, na_value=False)
